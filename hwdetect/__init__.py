@@ -1,0 +1,3 @@
+"""Find and explain anomalies in network traffic."""
+
+__version__ = "0.1.0"

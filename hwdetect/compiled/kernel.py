@@ -1,0 +1,87 @@
+"""Calling a kernel: find or build its machine code for these argument types, then pass them to it."""
+
+import ctypes
+import os
+import threading
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any, Generic, ParamSpec, cast
+
+import numpy as np
+
+from hwdetect.compiled import cache
+from hwdetect.errors import log
+
+P = ParamSpec("P")
+_BUILDING = threading.Lock()
+_announced = threading.Event()
+
+
+class Kernel(Generic[P]):
+    """A function that runs as machine code."""
+
+    def __init__(self, function: Callable[P, int]) -> None:
+        self.function = cast(FunctionType, function)
+        self._entries: dict[Any, Callable[..., int]] = {}
+        self._under_numba = os.environ.get("NUMBA_BOUNDSCHECK", "0") not in ("", "0")
+
+    def __call__(self, *args: P.args, **_: P.kwargs) -> int:
+        flat: list[Any] = []
+        types = tuple([_flatten(arg, flat) for arg in args])
+        if types not in self._entries:
+            with _BUILDING:
+                if types not in self._entries:
+                    self._entries[types] = self._entry(types, flat)
+        return self._entries[types](*(args if self._under_numba else flat))
+
+    def _entry(self, types: tuple[Any, ...], flat: list[Any]) -> Callable[..., int]:
+        code = None if self._under_numba else _machine_code(self.function, types)
+        if code:
+            return _load(code, [type(value) for value in flat])
+        from hwdetect.compiled.build import under_numba
+
+        self._under_numba = True
+        return under_numba(self.function)
+
+
+def _machine_code(function: FunctionType, types: tuple[Any, ...]) -> bytes | None:
+    name = cache.name_for(function, types)
+    if code := cache.read(name):
+        return code
+    if not _announced.is_set():
+        _announced.set()
+        log.info("Compiling for this machine. This takes some seconds, and happens once.")
+    from hwdetect.compiled.build import machine_code
+
+    if code := machine_code(function, types):
+        cache.write(name, code)
+    else:
+        log.warning("With this version of numba, %s cannot be kept, so each run compiles it.", function.__name__)
+    return code
+
+
+def _flatten(value: Any, flat: list[Any]) -> Any:
+    """Append a value's C arguments to `flat`, and return its type."""
+    if isinstance(value, np.ndarray):
+        if not value.flags.c_contiguous:
+            raise ValueError("a kernel needs C-contiguous arrays")
+        flat.append(ctypes.c_void_p(value.ctypes.data))
+        flat.extend(map(ctypes.c_int64, value.shape))
+        return value.dtype, value.ndim
+    if isinstance(value, tuple):
+        return type(value), tuple(_flatten(item, flat) for item in value)
+    if isinstance(value, float):
+        flat.append(ctypes.c_double(value))
+        return float
+    flat.append(ctypes.c_int64(int(value)))
+    return int
+
+
+def _load(code: bytes, argument_types: list[Any]) -> Callable[..., int]:
+    import llvmlite.binding as llvm
+
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), cache.target_machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    engine.detach()  # the code must outlive every thread that may be inside it
+    return ctypes.CFUNCTYPE(ctypes.c_int64, *argument_types)(engine.get_function_address(cache.ENTRY))

@@ -1,0 +1,13 @@
+"""The errors that users see, and the log that carries notes and warnings to them."""
+
+import logging
+
+log = logging.getLogger("hwdetect")
+
+
+class HwdetectError(Exception):
+    """Something the user can put right. The message names the cause and what to do."""
+
+
+class UsageError(HwdetectError):
+    """An option that is malformed, or that contradicts another."""
