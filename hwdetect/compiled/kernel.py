@@ -56,7 +56,9 @@ def _machine_code(function: FunctionType, types: tuple[Any, ...]) -> bytes | Non
     if code := machine_code(function, types):
         cache.write(name, code)
     else:
-        log.warning("With this version of numba, %s cannot be kept, so each run compiles it.", function.__name__)
+        log.warning(
+            "With this version of numba, %s cannot be kept, so each run compiles it.", function.__name__
+        )
     return code
 
 
@@ -83,5 +85,6 @@ def _load(code: bytes, argument_types: list[Any]) -> Callable[..., int]:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), cache.target_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
+    address = engine.get_function_address(cache.ENTRY)
     engine.detach()  # the code must outlive every thread that may be inside it
-    return ctypes.CFUNCTYPE(ctypes.c_int64, *argument_types)(engine.get_function_address(cache.ENTRY))
+    return ctypes.CFUNCTYPE(ctypes.c_int64, *argument_types)(address)

@@ -1,0 +1,1 @@
+"""What readers produce and the store keeps: counts by second, labels, and who took part."""

@@ -1,0 +1,67 @@
+"""When a source was listening. Spans are rows of (start, end), in order and apart."""
+
+import numpy as np
+
+from hwdetect.arrays import Array
+from hwdetect.clock import DAY, HOUR
+
+NO_SPANS: Array = np.empty((0, 2), np.int64)
+_LONGEST_SILENCE = 8 * DAY
+_HABIT = 5  # this many long silences, and silence is how the source behaves
+_TRICKLE = 0.1  # of the earlier rate
+
+
+def merged(spans: Array, bridge: Array | int = 0) -> Array:
+    """Spans in order, joined where at most `bridge` seconds (one figure, or one a span) lie between."""
+    if not len(spans):
+        return NO_SPANS
+    order = np.argsort(spans[:, 0], kind="stable")
+    starts, ends = spans[order, 0], spans[order, 1]
+    reach = np.broadcast_to(bridge, len(spans))[order]
+    furthest = np.maximum.accumulate(ends)
+    apart = (starts[1:] > np.maximum.accumulate(ends + reach)[:-1]) & (starts[1:] - reach[1:] > furthest[:-1])
+    return np.column_stack([starts[np.r_[True, apart]], furthest[np.r_[apart, True]]])
+
+
+def listening(active: Array, patience: int) -> tuple[Array, int]:
+    """The spans in which a source with traffic at `active` was listening, and its longest silence in them.
+
+    A silence longer than `patience` is a time not captured, unless the source is sparse by habit.
+    """
+    gaps = active[1:, 0] - active[:-1, 1]
+    steps = int((active[:, 1] - active[:, 0]).sum())
+    rank = max(_HABIT, steps // 10)
+    habitual = int(np.partition(gaps, -rank)[-rank]) if len(gaps) >= rank else 0
+    limit = min(max(patience, 5 * habitual), _LONGEST_SILENCE)
+    return merged(active, limit), int(gaps[gaps <= limit].max(initial=0))
+
+
+def before_trickle(spans: Array, sessions: Array, last_seen: Array) -> Array:
+    """The spans without a last day or more in which the main services are gone and only a trickle goes on.
+
+    `sessions` and `last_seen` are by service. A second, nearly idle sensor left running looks like this.
+    """
+    if not len(spans):
+        return spans
+    gone = (last_seen < spans[-1, 1] - DAY) & (sessions > sessions.sum() / 1000)
+    if not gone.any():
+        return spans
+    cut = int(last_seen[gone].max()) + 1
+    rate_before = sessions[gone].sum() / max(cut - spans[0, 0], HOUR)
+    rate_after = sessions[~gone].sum() / (spans[-1, 1] - spans[0, 0])
+    return spans[spans[:, 0] < cut].clip(max=cut) if rate_after < _TRICKLE * rate_before else spans
+
+
+def seconds_within(spans: Array, edges: Array) -> Array:
+    """How many seconds of each interval between `edges` the spans cover."""
+    if not len(spans):
+        return np.zeros(len(edges) - 1, np.int64)
+    lengths = spans[:, 1] - spans[:, 0]
+    latest = (np.searchsorted(spans[:, 0], edges, side="right") - 1).clip(min=0)
+    before = np.r_[0, np.cumsum(lengths)][latest] + (edges - spans[latest, 0]).clip(0, lengths[latest])
+    return np.diff(before)
+
+
+def inside(spans: Array, times: Array) -> Array:
+    """Which times lie in a span."""
+    return np.searchsorted(spans.reshape(-1), times, side="right") % 2 == 1

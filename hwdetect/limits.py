@@ -1,0 +1,13 @@
+"""Every limit on input, each well above real use. Past one, the refusal is quick and names it."""
+
+RECORD_BYTES = 16 << 20  # one packet, or one block of a pcapng file
+LINE_BYTES = 1 << 20
+INTERFACES = 1 << 16  # in one section of a pcapng file
+FLOWS = 1 << 20  # followed at once in a capture; past it the stalest are dropped, and counted
+SERVICES = 1024  # in one store
+ATTACK_NAMES = 1 << 14  # in one list
+NAME_CHARACTERS = 200
+HOURS = 200_000  # distinct hours with traffic in one file
+POINTS = 5_000_000  # in one series
+CELLS = 10_000_000  # values in one CSV file
+DECOMPRESSOR_BYTES = 1 << 28  # the window that an xz or zstd file may ask for
