@@ -1,0 +1,71 @@
+"""What every reader is given, and what it offers."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from hwdetect.clock import HOUR
+from hwdetect.counts.tables import TRAFFIC_METRICS, Batch
+from hwdetect.errors import HwdetectError
+from hwdetect.readers.services import Services
+
+LAST_USABLE_TIME = 4102444800  # the year 2100
+
+
+class DamagedInputError(HwdetectError):
+    """A file that cannot be read past some point. What came before it is sound."""
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What a file cannot say about itself."""
+
+    zone: str | None = None
+    ports: Mapping[str, str] = field(default_factory=dict)
+    name: str | None = None
+    time_column: str | None = None
+    value_columns: tuple[str, ...] = ()
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+class Reader(ABC):
+    """Takes a file a piece at a time, so that one that is still being written can be followed."""
+
+    format: ClassVar[str]
+    unit: ClassVar[str] = "row"
+    metrics: ClassVar[tuple[str, ...]] = TRAFFIC_METRICS
+    patience: ClassVar[int] = 6 * HOUR  # the longest silence that still counts as listening
+
+    def __init__(self, options: ReadOptions) -> None:
+        self.options = options
+        self.services = Services(options.ports)
+        self.zone = options.zone
+        self.attack_names: list[str] = []
+        self.records = 0
+        self.fingerprint = 0  # of the records, whatever their order and spelling
+        self.skipped: Counter[str] = Counter()
+        self.first_skipped: dict[str, int] = {}
+        self.notes: list[str] = []
+
+    def skip(self, reason: str, count: int = 1, line: int | None = None) -> None:
+        """Count records that were left out. `reason` completes 'skipped 3 rows ...'."""
+        if count:
+            self.skipped[reason] += count
+            if line:
+                self.first_skipped.setdefault(reason, line)
+
+    @abstractmethod
+    def feed(self, piece: bytes) -> Iterator[Batch]:
+        """Read more. A batch is valid until the next one is asked for."""
+
+    def flush(self) -> Iterator[Batch]:
+        """Give up all that is held back, with more of the file still to come."""
+        yield from ()
+
+    def finish(self) -> Iterator[Batch]:
+        """The file has ended."""
+        yield from self.flush()

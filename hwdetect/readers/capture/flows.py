@@ -1,0 +1,144 @@
+"""The flow table: bounded, emptied of what has ended, and open to its neighbours at both ends."""
+
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hwdetect import limits
+from hwdetect.arrays import Array, pick
+from hwdetect.counts.connections import BRIEF_TIMEOUT, HEAD, KEY, OPEN_TIMEOUT, TAIL, Edges, timeout
+from hwdetect.counts.tables import COUNT, NO_PORT, VISIT, Batch
+from hwdetect.readers.capture.ftp import PROMISE, PROMISE_SLOTS, promise, promise_key
+from hwdetect.readers.capture.tracking import FLOW, PROGRESS, Tables, close_minutes, flow_key, rebuild, track
+from hwdetect.readers.services import FTP_DATA, FTP_DATA_PORT, TCP, UDP
+
+_FIRST_FLOWS = 1 << 16
+_ROWS = 1 << 16  # of counts, and of visits, in a batch
+_EDGE_FLOWS = 1 << 18  # remembered at each end of a capture
+
+
+class FlowTable:
+    """Turns dissected packets into batches."""
+
+    def __init__(self, ports: Array) -> None:
+        self._room = np.zeros(limits.FLOWS, FLOW)  # pages cost nothing until they are used
+        size = min(_FIRST_FLOWS, limits.FLOWS)
+        self._tables = Tables(
+            progress=np.zeros(1, PROGRESS),
+            flows=self._room[:size],
+            slots=np.zeros(4 * size, np.int32),
+            ports=ports,
+            promises=np.zeros(PROMISE_SLOTS, PROMISE),
+            counts=np.zeros(_ROWS, COUNT),
+            count_rows=np.full(limits.SERVICES, -1),
+            visits=np.zeros(_ROWS, VISIT),
+            heads=np.zeros(_EDGE_FLOWS, FLOW),
+        )
+        self.progress = self._tables.progress[0]
+        self.progress["first_nanos"] = np.iinfo(np.int64).max
+        self.progress["seed"] = int.from_bytes(os.urandom(7))  # crafted flows cannot be made to collide
+        self.dropped = 0
+
+    def expect(self, promised: Array) -> None:
+        """Take over the FTP data connections of the capture before."""
+        for key in promised["key"].tolist():
+            promise(self._tables.promises.view(np.recarray), key, 1)
+
+    def add(self, data: Array, packets: Array) -> Iterator[Batch]:
+        """Count packets."""
+        while len(packets := packets[track(data, packets, self._tables) :]):
+            if self.progress["flows"] == len(self._tables.flows):
+                yield from self._make_room()
+            else:
+                yield self._take()
+
+    def flush(self) -> Iterator[Batch]:
+        """All that has been counted and not yet handed over."""
+        yield from self._close(np.ones(self.progress["flows"], bool))
+        yield self._take()
+
+    def _take(self) -> Batch:
+        batch = Batch(
+            self._tables.counts[: self.progress["counts"]], self._tables.visits[: self.progress["visits"]]
+        )
+        self.progress["counts"] = self.progress["visits"] = 0
+        self._tables.count_rows[:] = -1
+        return batch
+
+    def _close(self, wanted: Array) -> Iterator[Batch]:
+        start = 0
+        while (start := close_minutes(self._tables, start, wanted)) < len(wanted):
+            yield self._take()
+
+    def _patience(self) -> Array:
+        """The seconds that each flow has left before it times out."""
+        flows = self._tables.flows[: self.progress["flows"]]
+        by_state = timeout(np.arange(256))
+        return by_state[flows["state"]] - np.abs(self.progress["now"] - flows["time"].astype(np.int64))
+
+    def _make_room(self) -> Iterator[Batch]:
+        """Drop the flows that have ended. If few have, grow; at the limit, drop those nearest their end."""
+        patience, size = self._patience(), len(self._tables.flows)
+        kept = patience >= 0
+        if size < limits.FLOWS and kept.sum() > size // 2:
+            size *= 2
+        elif kept.sum() > size * 3 // 4:
+            self.dropped += int(kept.sum()) - size // 2
+            kept[np.argsort(patience.clip(-1).astype(np.int16), kind="stable")[: size // 2]] = False
+        yield from self._close(~kept)
+        self._tables = self._tables._replace(flows=self._room[:size], slots=np.zeros(4 * size, np.int32))
+        self.progress["flows"] = rebuild(self._tables, kept)
+
+    def edges(self) -> Edges:
+        """The flows that may continue an earlier capture's, and those that a later one may continue."""
+        starts = self._tables.heads[: self.progress["heads"]]
+        heads = _keyed(starts, HEAD)
+        has_ports = (starts["protocol"] == TCP) | (starts["protocol"] == UDP)
+        heads["port"] = np.where(has_ports, starts["server_port"].astype(np.int64), NO_PORT)
+        first_of_key = np.unique(heads["key"], return_index=True)[1]
+
+        patience = self._patience()
+        alive = np.flatnonzero(patience >= 0)
+        if len(alive) > _EDGE_FLOWS:
+            alive = alive[np.argsort(patience[alive].clip(max=OPEN_TIMEOUT), kind="stable")[-_EDGE_FLOWS:]]
+        ends = pick(self._tables.flows, alive)
+        tails = _keyed(ends, TAIL)
+
+        promises = self._tables.promises
+        agreed = promises["key"][
+            (promises["key"] != 0) & (promises["time"] >= self.progress["now"] - BRIEF_TIMEOUT)
+        ]
+        data = pick(ends, (ends["service"] == FTP_DATA) & (ends["server_port"] != FTP_DATA_PORT))
+        promised = np.sort(
+            np.r_[agreed, promise_key(*_addresses(data), data["server_port"].astype(np.int64))]
+        )
+        return Edges(pick(heads, first_of_key), pick(tails, np.argsort(tails["key"])), promised.view(KEY))
+
+
+def keeps_promise(heads: Array, promised: Array) -> bool:
+    """Whether one of a capture's first flows would be ftp-data, had it known these promises."""
+    heads = pick(heads, (heads["state"] != 0) & (heads["service"] != FTP_DATA))
+    high, low, high_2, low_2 = _addresses(heads)
+    port, port_2 = heads["client_port"], heads["port"]
+    forward = promise_key(high, low, high_2, low_2, np.stack([port_2, -port]))
+    backward = promise_key(high_2, low_2, high, low, np.stack([port, -port_2]))
+    return bool(np.isin(promised["key"], np.r_[forward, backward]).any())
+
+
+def _addresses(flows: Array) -> tuple[Array, Array, Array, Array]:
+    return flows["client_high"], flows["client_low"], flows["server_high"], flows["server_low"]
+
+
+def _keyed(flows: Array, dtype: np.dtype[Any]) -> Array:
+    """Flows as heads or tails, under a key that is the same in every run."""
+    table = np.zeros(len(flows), dtype)
+    for name in set(dtype.names or ()) & set(FLOW.names or ()):
+        table[name] = flows[name]
+    high, low, high_2, low_2 = _addresses(flows)
+    ports = flows["client_port"], flows["server_port"]
+    table["key"] = flow_key(
+        high, low, ports[0], high_2, low_2, ports[1], flows["protocol"], np.zeros(1, np.int64)
+    )
+    return table

@@ -1,0 +1,55 @@
+"""The row that describes one packet, and reading numbers out of bytes."""
+
+import numpy as np
+
+from hwdetect.arrays import Array, layout
+
+PACKET = layout(
+    # From the record: where the captured bytes lie, and the length on the wire.
+    "time nanos wire link start end "
+    # From the headers, innermost where there are tunnels. `start` moves on to the TCP payload.
+    "protocol source_high source_low target_high target_low source_port target_port flags sequence "
+    # `datagram` identifies a fragmented datagram, and is 0 for a whole one.
+    "datagram shape"
+)
+# Shapes: without addresses; with addresses but no transport header; complete.
+BARE, HEADLESS, COMPLETE = 0, 1, 2
+
+# Link types, as tcpdump.org numbers them.
+LINK_NULL, LINK_ETHERNET, LINK_RAW, LINK_LOOP, LINK_SLL, LINK_SLL2 = 0, 1, 101, 108, 113, 276
+LINK_NFLOG = 239
+RAW_LINKS = (12, 14, LINK_RAW, 228, 229)
+FAST_LINKS = (LINK_NULL, LINK_ETHERNET, LINK_LOOP, LINK_SLL, LINK_SLL2, LINK_NFLOG, *RAW_LINKS)
+LINK_ARP, LINK_OPAQUE = -1, -2  # what scapy leaves of a frame of another link type
+
+
+# Indexes are made unsigned to spare the test for a negative one, which lets LLVM fuse the loads.
+def u8(data: Array, at: int) -> int:
+    """One byte."""
+    return np.int64(data[np.uintp(at)])  # type: ignore[return-value]
+
+
+def _next(data: Array, at: int, ahead: int) -> int:
+    return np.int64(data[np.uintp(at) + np.uintp(ahead)])  # type: ignore[return-value]
+
+
+def be16(data: Array, at: int) -> int:
+    """Two bytes, in network order."""
+    return _next(data, at, 0) << 8 | _next(data, at, 1)
+
+
+def be32(data: Array, at: int) -> int:
+    """Four bytes, in network order."""
+    return _next(data, at, 0) << 24 | _next(data, at, 1) << 16 | _next(data, at, 2) << 8 | _next(data, at, 3)
+
+
+def be64(data: Array, at: int) -> int:
+    """Eight bytes, in network order, as a signed number."""
+    return be32(data, at) << 32 | be32(data, at + 4)
+
+
+def u32(data: Array, at: int, big_endian: int) -> int:
+    """Four bytes, in a file's order."""
+    if big_endian:
+        return be32(data, at)
+    return _next(data, at, 3) << 24 | _next(data, at, 2) << 16 | _next(data, at, 1) << 8 | _next(data, at, 0)

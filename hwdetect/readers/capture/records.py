@@ -1,0 +1,195 @@
+"""Finding the packets in pcap and pcapng (IETF drafts opsawg-pcap and opsawg-pcapng)."""
+
+import struct
+
+import numpy as np
+
+from hwdetect.arrays import Array, Record, layout
+from hwdetect.compiled import Kernel
+from hwdetect.limits import INTERFACES, RECORD_BYTES
+from hwdetect.readers.base import LAST_USABLE_TIME, DamagedInputError
+from hwdetect.readers.capture.packet import u32
+
+# Magic number: ticks a second, and the length of a record's header.
+_PCAP_MAGIC = {0xA1B2C3D4: (10**6, 16), 0xA1B23C4D: (10**9, 16), 0xA1B2CD34: (10**6, 24)}
+_PCAP_HEADER = 24
+SECTION, INTERFACE, OLD_PACKET, SIMPLE_PACKET, ENHANCED_PACKET = 0x0A0D0D0A, 1, 2, 3, 6
+_BYTE_ORDER = 0x1A2B3C4D
+_RESOLUTION, _OFFSET = 9, 14  # options of an interface
+
+CURSOR = layout("at stop big_endian header untimed mistimed homeless")
+CLOCK = layout("link ticks offset")
+# Why a walk stops.
+NEEDS_MORE, FULL, DESCRIPTION, DAMAGED = range(4)
+
+
+def is_capture(start: bytes) -> bool:
+    """Whether a file's first bytes are those of pcap or pcapng."""
+    magic = {int.from_bytes(start[:4], "big"), int.from_bytes(start[:4], "little")}
+    return len(start) >= 4 and bool(magic & {SECTION, *_PCAP_MAGIC})
+
+
+@Kernel
+def walk_pcap(data: Array, cursors: Array, clocks: Array, packets: Array) -> int:
+    """Describe the whole records from the cursor on. Returns how many."""
+    cursor, clock = cursors[0], clocks[0]
+    at, big, found, nanos_a_tick = cursor.at, cursor.big_endian, 0, 10**9 // clock.ticks
+    cursor.stop = NEEDS_MORE
+    while at + cursor.header <= len(data):
+        seconds, captured, wire = u32(data, at, big), u32(data, at + 8, big), u32(data, at + 12, big)
+        if captured > RECORD_BYTES or wire > RECORD_BYTES or found == len(packets):
+            cursor.stop = FULL if found == len(packets) else DAMAGED
+            break
+        start = at + cursor.header
+        if start + captured > len(data):
+            break
+        if seconds >= LAST_USABLE_TIME:
+            cursor.mistimed += 1
+        elif seconds == 0 and captured == 0 and wire == 0:  # a crash leaves runs of zeros
+            cursor.stop = DAMAGED
+            break
+        else:
+            packet = packets[found]
+            packet.time, packet.nanos = seconds, min(u32(data, at + 4, big) * nanos_a_tick, 10**9 - 1)
+            packet.wire, packet.link, packet.start, packet.end = (
+                wire or captured,
+                clock.link,
+                start,
+                start + captured,
+            )
+            found += 1
+        at = start + captured
+    cursor.at = at
+    return found
+
+
+def _packet_block(data: Array, at: int, kind: int, cursor: Record, clocks: Array, packet: Record) -> int:
+    """Describe the packet of a sound block, and return 1; or count why not, and return 0."""
+    big = cursor.big_endian
+    interface = u32(data, at + 8, big)
+    if kind == OLD_PACKET:
+        interface = interface >> 16 if big else interface & 0xFFFF
+    if interface >= len(clocks):
+        cursor.homeless += 1
+        return 0
+    clock = clocks[interface]
+    ticks = np.uint64(u32(data, at + 12, big) << 32 | u32(data, at + 16, big))
+    whole = ticks // np.uint64(max(clock.ticks, 1))
+    seconds = np.int64(whole) + clock.offset
+    if clock.ticks == 0 or whole > np.uint64(1 << 62) or seconds < 0 or seconds >= LAST_USABLE_TIME:
+        cursor.mistimed += 1
+        return 0
+    rest = np.int64(ticks - whole * np.uint64(clock.ticks))
+    packet.time, packet.nanos = seconds, np.int64(rest * (1e9 / clock.ticks))
+    captured = u32(data, at + 20, big)
+    packet.wire, packet.link = u32(data, at + 24, big) or captured, clock.link
+    packet.start, packet.end = at + 28, at + 28 + captured
+    return 1
+
+
+@Kernel
+def walk_pcapng(data: Array, cursors: Array, clocks: Array, packets: Array) -> int:
+    """Describe the packets from the cursor on, up to a block that describes a section or an interface."""
+    cursor = cursors[0]
+    at, big, found = cursor.at, cursor.big_endian, 0
+    cursor.stop = NEEDS_MORE
+    while at + 12 <= len(data):
+        kind, length = u32(data, at, big), u32(data, at + 4, big)
+        if kind == SECTION or kind == INTERFACE or found == len(packets):  # noqa: SIM109
+            cursor.stop = FULL if found == len(packets) else DESCRIPTION
+            break
+        if length < 12 or length % 4 or length > RECORD_BYTES:
+            cursor.stop = DAMAGED
+            break
+        if at + length > len(data):
+            break
+        timed = kind in (ENHANCED_PACKET, OLD_PACKET)
+        if u32(data, at + length - 4, big) != length or (
+            timed
+            and (
+                length < 32 or u32(data, at + 20, big) > length - 32 or u32(data, at + 24, big) > RECORD_BYTES
+            )
+        ):
+            cursor.stop = DAMAGED
+            break
+        if timed:
+            found += _packet_block(data, at, kind, cursor, clocks, packets[found])
+        elif kind == SIMPLE_PACKET:
+            cursor.untimed += 1
+        at += length
+    cursor.at = at
+    return found
+
+
+class Records:
+    """Where a walk through one file stands: its byte order, and each interface's link type and clock."""
+
+    def __init__(self) -> None:
+        self._cursors = np.zeros(1, CURSOR)
+        self.cursor = self._cursors[0]
+        self._clocks = np.zeros(INTERFACES, CLOCK)
+        self._interfaces = 0
+        self.links: set[int] = set()
+        self.pcapng: bool | None = None
+
+    def next(self, data: Array, packets: Array) -> int:
+        """Describe the next packets in `data` and say how many. `cursor["stop"]` says why there are no more."""
+        if self.pcapng is None and not self._read_header(data):
+            return 0
+        walk = walk_pcapng if self.pcapng else walk_pcap
+        found = walk(data, self._cursors, self._clocks[: self._interfaces], packets)
+        if self.cursor["stop"] == DESCRIPTION:
+            self._read_description(data[self.cursor["at"] :])
+        return found
+
+    def _read_header(self, data: Array) -> bool:
+        if len(data) < _PCAP_HEADER:
+            return False
+        big = int.from_bytes(data[:4].tobytes()) in _PCAP_MAGIC
+        magic, link = struct.unpack_from(">I16xI" if big else "<I16xI", data.data)
+        self.pcapng = magic == SECTION
+        if not self.pcapng:
+            ticks, self.cursor["header"] = _PCAP_MAGIC[magic]
+            self.cursor["at"], self.cursor["big_endian"] = _PCAP_HEADER, big
+            self._add_interface(link & 0xFFFF, ticks, 0)
+        return True
+
+    def _read_description(self, data: Array) -> None:
+        section = int.from_bytes(data[:4].tobytes()) == SECTION
+        big = int.from_bytes(data[8:12].tobytes()) == _BYTE_ORDER if section else self.cursor["big_endian"]
+        order = ">" if big else "<"
+        length, magic = struct.unpack_from(order + "II", data.data, 4)
+        if length < 20 or length % 4 or length > RECORD_BYTES or (section and magic != _BYTE_ORDER):
+            self.cursor["stop"] = DAMAGED
+        elif length > len(data):
+            self.cursor["stop"] = NEEDS_MORE
+        else:
+            self.cursor["at"] += length
+            if section:
+                self.cursor["big_endian"], self._interfaces = big, 0
+            else:
+                self._add_interface(*_interface(data[8 : length - 4].tobytes(), order))
+
+    def _add_interface(self, link: int, ticks: int, offset: int) -> None:
+        if self._interfaces == INTERFACES:
+            raise DamagedInputError(f"it describes more than the limit of {INTERFACES:,} interfaces")
+        self._clocks[self._interfaces] = link, ticks, offset
+        self._interfaces += 1
+        self.links.add(link)
+
+
+def _interface(body: bytes, order: str) -> tuple[int, int, int]:
+    """Link type, ticks a second (0 if absurd) and the seconds to add."""
+    ticks, offset, at = 10**6, 0, 8
+    while at + 4 <= len(body):
+        code, size = struct.unpack_from(order + "HH", body, at)
+        value = body[at + 4 : at + 4 + size]
+        if code == 0:
+            break
+        if code == _RESOLUTION and len(value) == 1:
+            ticks = (2 if value[0] & 0x80 else 10) ** (value[0] & 0x7F)
+        elif code == _OFFSET and len(value) == 8:
+            (offset,) = struct.unpack(order + "q", value)
+        at += 4 + (size + 3) // 4 * 4
+    usable = ticks < 2**63 and abs(offset) < 2**62
+    return struct.unpack_from(order + "H", body)[0], ticks if usable else 0, offset if usable else 0

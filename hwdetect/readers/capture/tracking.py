@@ -1,0 +1,288 @@
+"""The kernel that gives each packet its flow and service, and counts it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hwdetect.arrays import Array, Record, layout
+from hwdetect.clock import MINUTE
+from hwdetect.compiled import Kernel
+from hwdetect.counts.connections import (
+    ANSWERED,
+    CLIENT_DONE,
+    OPEN,
+    RESET,
+    SERVER_DONE,
+    STREAM,
+    SYN_SEEN,
+    syn_repeats,
+    timeout,
+)
+from hwdetect.counts.tables import NO_PORT, mix
+from hwdetect.counts.tally import CLOCK_SET
+from hwdetect.readers.capture.ftp import listen, promise_key, redeem
+from hwdetect.readers.capture.packet import BARE, COMPLETE
+from hwdetect.readers.services import FTP, FTP_DATA, OTHER, TCP, UDP, source_serves, unnamed_service
+
+FIN, SYN, RST, ACK = 0x01, 0x02, 0x04, 0x10
+
+# One cache line. The three counts are for the minute of `time`, the flow's latest packet.
+FLOW = np.dtype(
+    [(name, "i8") for name in ("client_high", "client_low", "server_high", "server_low", "bytes")]
+    + [(name, "u4") for name in ("time", "sequence", "sessions", "packets")]
+    + [(name, "u2") for name in ("client_port", "server_port", "service")]
+    + [("protocol", "u1"), ("state", "u1")]
+)
+# How full each table is; the earliest, latest and most recent times; and a digest of the packets.
+PROGRESS = layout("flows counts visits heads first_nanos last_nanos now fingerprint seed")
+
+
+class Tables(NamedTuple):
+    """Everything that the kernel keeps between calls."""
+
+    progress: Array
+    flows: Array
+    slots: Array  # a hash index: 1 + a position in `flows`, or 0
+    ports: Array
+    promises: Array
+    counts: Array
+    count_rows: Array  # each service's latest row in `counts`
+    visits: Array
+    heads: Array
+
+
+def flow_key(
+    high: Any, low: Any, port: Any, high_2: Any, low_2: Any, port_2: Any, protocol: Any, seed: Any
+) -> Any:
+    """A hash of two ends that is the same in either direction. For kernels and arrays."""
+    spread = mix(seed + 1) | 1
+    one, other = (high * spread + low) * spread + port, (high_2 * spread + low_2) * spread + port_2
+    return mix(one * spread + protocol) + mix(other * spread + protocol)
+
+
+def _from_client(flow: Record, packet: Record) -> bool:
+    return (
+        (flow.client_low == packet.source_low)
+        & (flow.server_low == packet.target_low)
+        & (flow.client_port == packet.source_port)
+        & (flow.server_port == packet.target_port)
+        & (flow.client_high == packet.source_high)
+        & (flow.server_high == packet.target_high)
+    )
+
+
+def _from_server(flow: Record, packet: Record) -> bool:
+    return (
+        (flow.server_low == packet.source_low)
+        & (flow.client_low == packet.target_low)
+        & (flow.server_port == packet.source_port)
+        & (flow.client_port == packet.target_port)
+        & (flow.server_high == packet.source_high)
+        & (flow.client_high == packet.target_high)
+    )
+
+
+def find(packet: Record, tables: Tables) -> int:
+    """The slot that holds the packet's flow, or the empty one that should."""
+    source, target = packet.source_port, packet.target_port
+    key = flow_key(
+        packet.source_high, packet.source_low, source, packet.target_high, packet.target_low, target,
+        packet.protocol, tables.progress[0].seed,
+    )  # fmt: skip
+    mask = len(tables.slots) - 1
+    slot = key & mask
+    while tables.slots[slot]:
+        flow = tables.flows[tables.slots[slot] - 1]
+        if (flow.protocol == packet.protocol) & (_from_client(flow, packet) | _from_server(flow, packet)):
+            break
+        slot = (slot + 1) & mask
+    return slot
+
+
+def _promised(promises: Array, packet: Record, source_is_server: bool) -> bool:
+    """Whether FTP agreed on this connection, with the server at the given end."""
+    ends = packet.source_high, packet.source_low, packet.target_high, packet.target_low
+    high, low, server_high, server_low = (ends[2], ends[3], ends[0], ends[1]) if source_is_server else ends
+    ports = packet.source_port, packet.target_port
+    port, server_port = (ports[1], ports[0]) if source_is_server else ports
+    return redeem(promises, promise_key(high, low, server_high, server_low, server_port)) or redeem(
+        promises, promise_key(high, low, server_high, server_low, -port)
+    )
+
+
+def classify(packet: Record, tables: Tables) -> tuple[int, bool]:
+    """The service of the flow that a packet begins, and whether its source is the server."""
+    protocol, source, target = packet.protocol, packet.source_port, packet.target_port
+    if protocol not in (TCP, UDP):
+        return unnamed_service(protocol), False
+    if protocol == TCP:
+        for flipped in (False, True):
+            if _promised(tables.promises, packet, flipped):
+                return FTP_DATA, flipped
+    ports = tables.ports[1 if protocol == UDP else 0]
+    opened = protocol == TCP and packet.flags & SYN != 0
+    if opened and packet.flags & ACK:
+        flipped = not source_serves(ports[target], ports[source], target, source, opened)
+    else:
+        flipped = source_serves(ports[source], ports[target], source, target, opened)
+    service = ports[source if flipped else target]
+    return (service if service != OTHER else unnamed_service(protocol)), flipped
+
+
+def begin(flow: Record, packet: Record, tables: Tables) -> None:
+    """Make `flow` the new one that this packet is the first of."""
+    flow.service, flipped = classify(packet, tables)
+    source = packet.source_high, packet.source_low, packet.source_port
+    target = packet.target_high, packet.target_low, packet.target_port
+    flow.client_high, flow.client_low, flow.client_port = target if flipped else source
+    flow.server_high, flow.server_low, flow.server_port = source if flipped else target
+    flow.protocol, flow.state, flow.sequence, flow.time = packet.protocol, 0, 0, packet.time
+    flow.sessions, flow.packets, flow.bytes = 0, 0, 0
+
+
+def continues(flow: Record, packet: Record) -> bool:
+    """Whether a packet belongs to the flow known for its ports."""
+    idle = abs(packet.time - np.int64(flow.time))
+    if packet.flags & (SYN | ACK) == SYN:
+        return syn_repeats(flow.state, flow.sequence, packet.sequence, idle)
+    return idle <= 1 or idle <= timeout(flow.state)
+
+
+def follow_tcp(data: Array, flow: Record, packet: Record, promises: Array) -> None:
+    """Move a connection's state on."""
+    flags = packet.flags
+    if flags & (SYN | ACK) == SYN:
+        flow.sequence = packet.sequence
+        flow.state |= STREAM | SYN_SEEN
+    else:
+        flow.state |= STREAM | (RESET if flags & RST else ANSWERED if flags & SYN else OPEN)
+    if flags & FIN:
+        flow.state |= CLIENT_DONE if _from_client(flow, packet) else SERVER_DONE
+    if flow.service == FTP:
+        listen(data, packet, flow, _from_server(flow, packet), promises)
+
+
+def close_minute(flow: Record, tables: Tables) -> None:
+    """Hand a flow's counts over as a visit."""
+    if flow.packets:
+        progress = tables.progress[0]
+        visit = tables.visits[progress.visits]
+        progress.visits += 1
+        visit.time, visit.service = flow.time, flow.service
+        visit.client_high, visit.client_low = flow.client_high, flow.client_low
+        visit.server_high, visit.server_low = flow.server_high, flow.server_low
+        visit.port = flow.server_port if flow.protocol in (TCP, UDP) else NO_PORT
+        visit.sessions, visit.packets, visit.bytes = flow.sessions, flow.packets, flow.bytes
+        flow.sessions, flow.packets, flow.bytes = 0, 0, 0
+
+
+def _note_head(flow: Record, tables: Tables) -> None:
+    """Keep a flow's start if it is early enough to continue one of the capture before."""
+    progress = tables.progress[0]
+    could_wait = timeout(flow.state if flow.state & SYN_SEEN or not flow.state else STREAM | OPEN)
+    if flow.time <= progress.first_nanos // 10**9 + could_wait and progress.heads < len(tables.heads):
+        tables.heads[progress.heads] = flow
+        progress.heads += 1
+
+
+def attribute(data: Array, packet: Record, tables: Tables) -> tuple[int, int]:
+    """Add a packet to its flow. Returns its service, and 1 if it opens a session."""
+    progress, slot = tables.progress[0], find(packet, tables)
+    is_new = tables.slots[slot] == 0
+    if is_new:
+        progress.flows += 1
+        tables.slots[slot] = progress.flows
+    flow = tables.flows[tables.slots[slot] - 1]
+    if not is_new:
+        if packet.time < CLOCK_SET <= flow.time:
+            return flow.service, 0
+        is_new = not continues(flow, packet)
+        if is_new or packet.time // MINUTE != flow.time // MINUTE:
+            close_minute(flow, tables)
+    if is_new:
+        begin(flow, packet, tables)
+    opens = 1 if is_new and packet.shape == COMPLETE else 0
+    flow.time = packet.time
+    flow.sessions += opens
+    flow.packets += 1
+    flow.bytes += packet.wire
+    if packet.protocol == TCP:
+        follow_tcp(data, flow, packet, tables.promises)
+    if opens:
+        _note_head(flow, tables)
+    return flow.service, opens
+
+
+def count(packet: Record, service: int, opens: int, tables: Tables) -> None:
+    """Add a packet to its service's second."""
+    progress, row = tables.progress[0], tables.count_rows[service]
+    if row < 0 or tables.counts[row].time != packet.time:
+        row = tables.count_rows[service] = progress.counts
+        progress.counts += 1
+        new = tables.counts[row]
+        new.time, new.service, new.sessions, new.packets, new.bytes = packet.time, service, 0, 0, 0
+    second = tables.counts[row]
+    second.sessions += opens
+    second.packets += 1
+    second.bytes += packet.wire
+
+
+@Kernel
+def track(data: Array, packets: Array, tables: Tables) -> int:
+    """Count packets until a table is full. Returns how many."""
+    progress = tables.progress[0]
+    for index in range(len(packets)):
+        if (
+            progress.flows == len(tables.flows)
+            or progress.counts == len(tables.counts)
+            or progress.visits == len(tables.visits)
+        ):
+            return index
+        packet = packets[index]
+        nanos = packet.time * 10**9 + packet.nanos
+        if packet.time >= CLOCK_SET or progress.last_nanos < CLOCK_SET * 10**9:
+            clock_set_now = progress.first_nanos < CLOCK_SET * 10**9 <= nanos
+            progress.first_nanos = nanos if clock_set_now else min(progress.first_nanos, nanos)
+            progress.last_nanos, progress.now = max(progress.last_nanos, nanos), packet.time
+        marks = packet.wire
+        if packet.shape == BARE:
+            service, opens = unnamed_service(packet.protocol), 0
+        else:
+            service, opens = attribute(data, packet, tables)
+            marks += (
+                mix(packet.source_low * 65537 + packet.source_port)
+                ^ (packet.target_low << 16) + packet.target_port
+            )
+        count(packet, service, opens, tables)
+        progress.fingerprint += mix(nanos // 1000 + (marks << 32) + (marks >> 32))
+    return len(packets)
+
+
+@Kernel
+def close_minutes(tables: Tables, start: int, wanted: Array) -> int:
+    """Hand over the counts of the wanted flows from `start` on, until the visits are full. Returns where."""
+    for index in range(start, len(wanted)):
+        if tables.progress[0].visits == len(tables.visits):
+            return index
+        if wanted[index]:
+            close_minute(tables.flows[index], tables)
+    return len(wanted)
+
+
+@Kernel
+def rebuild(tables: Tables, kept: Array) -> int:
+    """Close up the kept flows, and index them in the emptied slots. Returns how many there are."""
+    mask, found = len(tables.slots) - 1, 0
+    for index in range(len(kept)):
+        if kept[index]:
+            flow = tables.flows[index]
+            slot = mask & flow_key(
+                flow.client_high, flow.client_low, flow.client_port, flow.server_high, flow.server_low,
+                flow.server_port, flow.protocol, tables.progress[0].seed,
+            )  # fmt: skip
+            while tables.slots[slot]:
+                slot = (slot + 1) & mask
+            tables.flows[found] = flow
+            found += 1
+            tables.slots[slot] = found
+    return found

@@ -1,0 +1,171 @@
+"""Times as people and programs write them. A doubtful order of day and month is never guessed."""
+
+import re
+from collections.abc import Iterable
+from datetime import date, datetime, timedelta
+from functools import lru_cache
+
+import numpy as np
+
+from hwdetect.arrays import Array
+from hwdetect.clock import DAY, EARLIEST, HOUR, LATEST, MINUTE, from_wall_clock, offsets
+from hwdetect.errors import HwdetectError
+
+NO_TIME = -(2**62)
+_NO_OFFSET = 2**30
+Reading = tuple[
+    int, int, int
+]  # seconds on the wall if the month comes first, and if the day does; the offset
+_UNREAD: Reading = (NO_TIME, NO_TIME, _NO_OFFSET)
+
+_EPOCH = datetime(1970, 1, 1)
+_SECOND = timedelta(seconds=1)
+_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_MONTH_NUMBERS = {name[:size]: number for number, name in enumerate(_MONTHS, 1) for size in (3, 4, 9)}
+_CLOCK = re.compile(
+    r"(?:^|(?<=\d)[t:_-]|,?\s+(?:at\s+)?)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])\.?m\.?)?"
+    r"\s*(z|utc|gmt)?\s*(?:([+-])(\d\d?)(?::?(\d\d))?)?(?=\s+\d{4}$|$)"
+)
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
+_EPOCH_NUMBER = re.compile(r"(\d{9,19})(?:[.,]\d*)?|\d\.\d{8,}e\+?\d\d?")
+TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?", re.IGNORECASE)
+
+
+def _day(year: int, month: int, day: int) -> int:
+    try:
+        return (date(year, month, day).toordinal() - _EPOCH.toordinal()) * DAY
+    except (ValueError, OverflowError):
+        return NO_TIME
+
+
+def full_year(digits: str) -> int:
+    """A year of four digits, or of two between 1970 and 2069."""
+    return int(digits) if len(digits) > 2 else int(digits) + (1900 if int(digits) >= 70 else 2000)
+
+
+@lru_cache(maxsize=4096)
+def _date(text: str, year_first: bool) -> tuple[int, int]:
+    """A date's midnight if the month comes first, and if the day does."""
+    if quarter := re.fullmatch(r"(\d{4})[ -]?q([1-4])", text):
+        return (_day(int(quarter[1]), int(quarter[2]) * 3 - 2, 1),) * 2
+    plain = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bof\b", "", _WEEKDAY.sub("", text))
+    parts, words = re.findall(r"\d+", plain), re.findall(r"[a-z]+", plain)
+    if re.search(r"[^a-z\d ,./年月日-]", plain) or not parts or max(map(len, parts)) > 4:
+        return NO_TIME, NO_TIME
+    day = NO_TIME
+    if words:
+        month = _MONTH_NUMBERS.get(words[0], 0) if len(words) == 1 else 0
+        if len(parts) == 2 or (len(parts) == 1 and len(parts[0]) == 4):
+            year, *rest = parts if len(parts[0]) == 4 or year_first else parts[::-1]
+            day = _day(full_year(year), month, int(rest[0]) if rest else 1)
+    elif len(parts) == 3 and (len(parts[0]) == 4 or year_first):
+        day = _day(full_year(parts[0]), int(parts[1]), int(parts[2]))
+    elif len(parts) == 3 and len(parts[2]) in (2, 4):
+        first, second, year_number = int(parts[0]), int(parts[1]), full_year(parts[2])
+        return _day(year_number, first, second), _day(year_number, second, first)
+    elif month_only := re.fullmatch(r"(\d{4})[-/](\d\d?)|(\d\d?)[-/](\d{4})", plain):
+        day = _day(int(month_only[1] or month_only[4]), int(month_only[2] or month_only[3]), 1)
+    elif re.fullmatch(r"1[6-9]\d\d|2[01]\d\d", plain):
+        day = _day(int(plain), 1, 1)
+    return day, day
+
+
+def _epoch(text: str) -> int:
+    """Seconds from a count of seconds, or of milli-, micro- or nanoseconds, told apart by size."""
+    number = int(float(text)) if "e" in text else int(re.split("[.,]", text)[0])
+    while number >= 10**11:
+        number //= 1000
+    return number
+
+
+def _spelled(text: str, year_first: bool) -> Reading:
+    seconds, offset = 0, _NO_OFFSET
+    if clock := _CLOCK.search(text):
+        hour, minute, second = int(clock[1]), int(clock[2]), int(clock[3] or 0)
+        if hour > (12 if clock[4] else 24) or minute > 59 or second > 60:
+            return _UNREAD
+        seconds = (hour % 12 + 12 * (clock[4] == "p") if clock[4] else hour) * HOUR + minute * MINUTE + second
+        if clock[5] or clock[6]:
+            offset = (int(clock[7] or 0) * HOUR + int(clock[8] or 0) * MINUTE) * (
+                -1 if clock[6] == "-" else 1
+            )
+        text = text[: clock.start()] + text[clock.end() :]
+    month_first, day_first = _date(text, year_first)
+    return (
+        month_first + seconds * (month_first != NO_TIME),
+        day_first + seconds * (day_first != NO_TIME),
+        offset,
+    )
+
+
+def read_time(text: str, year_first: bool = False) -> Reading:
+    """Both readings of a time; NO_TIME where one is impossible."""
+    text = text.strip().lstrip("'")
+    if len(text) > 64:
+        return _UNREAD
+    if text.isdigit() and len(text) in (12, 14) and text[:2] in ("19", "20"):
+        text = f"{text[:8]}T{text[8:]}"
+    elif text[4:5] != "-" and _EPOCH_NUMBER.fullmatch(lowered := text.lower()):
+        return (seconds := _epoch(lowered)), seconds, 0
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        return _spelled(text.lower(), year_first)
+    offset = moment.utcoffset()
+    seconds = ((moment if offset is None else moment.replace(tzinfo=None)) - _EPOCH) // _SECOND
+    return seconds, seconds, _NO_OFFSET if offset is None else offset // _SECOND
+
+
+def is_time(text: str) -> bool:
+    """Whether there is a way to read this as a time."""
+    return max(read_time(text)[:2]) != NO_TIME
+
+
+class TimeColumn:
+    """Times whose order of day and month is settled once all of them have been seen."""
+
+    def __init__(self, order: str | None) -> None:
+        self.order = order
+        self._readings = [np.empty((0, 3), np.int64)]
+        self._doubtful: str | None = None
+
+    def extend(self, texts: Iterable[str]) -> None:
+        """Take more times."""
+        texts, year_first = list(texts), self.order == "ymd"
+        known = {text: read_time(text, year_first) for text in dict.fromkeys(texts)}
+        readings = np.array([known[text] for text in texts], np.int64).reshape(-1, 3)
+        differing = np.flatnonzero(readings[:, 0] != readings[:, 1])
+        if len(differing) and not self._doubtful:
+            self._doubtful = texts[differing[0]].strip()
+        self._readings.append(readings)
+
+    def stated_offsets(self) -> tuple[Array, Array]:
+        """The instants whose text gave an offset from UTC, and those offsets."""
+        wall, _, offset = np.concatenate(self._readings).T
+        stated = (offset != _NO_OFFSET) & (wall != NO_TIME)
+        return (wall - offset)[stated], offset[stated]
+
+    def instants(self, zone: str, in_order: bool = False) -> Array:
+        """UTC seconds, or NO_TIME. If `in_order`, the hour that the clock repeats is told by position."""
+        month_first, day_first, offset = np.concatenate(self._readings).T
+        if self._doubtful and not self.order:
+            only_month, only_day = (
+                (day_first == NO_TIME) & (month_first != NO_TIME),
+                (month_first == NO_TIME) & (day_first != NO_TIME),
+            )
+            if only_month.any() == only_day.any():
+                raise HwdetectError(
+                    f"the order of day and month is ambiguous in dates like '{self._doubtful}'. "
+                    "Give --date-order dmy or --date-order mdy."
+                )
+            self.order = "mdy" if only_month.any() else "dmy"
+        wall = day_first if self.order == "dmy" else month_first
+        usable = (wall > EARLIEST) & (wall < LATEST)
+        naive = np.flatnonzero(usable & (offset == _NO_OFFSET))
+        result = np.where(usable, wall - offset, NO_TIME)
+        result[naive] = local = from_wall_clock(wall[naive], zone)
+        if in_order and len(local) and local[-1] > local[0]:
+            turned_back = offsets(local, zone) - offsets(local + HOUR, zone) == HOUR
+            seen_before = np.r_[False, local[1:] <= np.maximum.accumulate(local)[:-1]]
+            result[naive] += HOUR * (turned_back & seen_before)
+        return result

@@ -1,0 +1,185 @@
+"""The service table: one name for each kind of traffic, whichever reader saw it."""
+
+import re
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from hwdetect import limits
+from hwdetect.arrays import Array
+from hwdetect.errors import UsageError
+
+ICMP_PROTOCOL, TCP, UDP, ICMP6_PROTOCOL = 1, 6, 17, 58
+ARP_PROTOCOL, NO_PROTOCOL = 254, 255  # not IP; these two numbers are reserved there
+FTP_DATA_PORT = 20
+
+# Name, TCP ports, UDP ports. Stores keep names, never positions in this table.
+_TABLE: tuple[tuple[str, tuple[int, ...], tuple[int, ...]], ...] = (
+    ("other", (), ()),
+    ("other-tcp", (), ()),
+    ("other-udp", (), ()),
+    ("icmp", (), ()),
+    ("arp", (), ()),
+    ("ftp-data", (20,), ()),
+    ("ftp", (21,), ()),
+    ("ssh", (22,), ()),
+    ("telnet", (23,), ()),
+    ("smtp", (25,), ()),
+    ("time", (37,), (37,)),
+    ("dns", (53,), (53,)),
+    ("dhcp", (), (67, 68, 546, 547)),
+    ("tftp", (), (69,)),
+    ("finger", (79,), ()),
+    ("http", (80,), ()),
+    ("kerberos", (88,), (88,)),
+    ("pop2", (109,), ()),
+    ("pop3", (110,), ()),
+    ("sunrpc", (111,), (111,)),
+    ("ident", (113,), ()),
+    ("nntp", (119,), ()),
+    ("ntp", (123,), (123,)),
+    ("msrpc", (135,), ()),
+    ("netbios", (139,), (137, 138)),
+    ("imap", (143,), ()),
+    ("snmp", (), (161, 162)),
+    ("bgp", (179,), ()),
+    ("irc", (194, 6667), ()),
+    ("ldap", (389,), (389,)),
+    ("https", (443,), (443,)),
+    ("smb", (445,), ()),
+    ("smtps", (465,), ()),
+    ("ike", (), (500, 4500)),
+    ("exec", (512,), ()),
+    ("rlogin", (513,), ()),
+    ("rsh", (514,), ()),
+    ("syslog", (), (514,)),
+    ("printer", (515,), ()),
+    ("submission", (587,), ()),
+    ("ldaps", (636,), ()),
+    ("imaps", (993,), ()),
+    ("pop3s", (995,), ()),
+    ("openvpn", (), (1194,)),
+    ("mssql", (1433,), ()),
+    ("radius", (), (1812, 1813)),
+    ("ssdp", (), (1900,)),
+    ("nfs", (2049,), (2049,)),
+    ("mysql", (3306,), ()),
+    ("rdp", (3389,), (3389,)),
+    ("sip", (5060,), (5060,)),
+    ("mdns", (), (5353,)),
+    ("llmnr", (), (5355,)),
+    ("postgres", (5432,), ()),
+    ("vnc", (5900,), ()),
+    ("x11", (6000,), ()),
+    ("redis", (6379,), ()),
+    ("memcached", (11211,), (11211,)),
+)
+OTHER, OTHER_TCP, OTHER_UDP, ICMP, ARP, FTP_DATA, FTP = range(7)
+
+_SPELLINGS = {
+    "auth": "ident",
+    "domain": "dns",
+    "ftp_data": "ftp-data",
+    "login": "rlogin",
+    "lpr": "printer",
+    "nfsd": "nfs",
+    "pop-2": "pop2",
+    "pop-3": "pop3",
+    "shell": "rsh",
+    "www": "http",
+    "x-server": "x11",
+}
+_PROTOCOLS = {
+    "tcp": TCP,
+    "udp": UDP,
+    "arp": ARP_PROTOCOL,
+    **dict.fromkeys(["icmp", "icmp6", "icmpv6", "ipv6-icmp", "ipv6-icm", "58"], ICMP_PROTOCOL),
+}
+
+
+def usual_port(name: str) -> int | None:
+    """A service's first port."""
+    return next(((*tcp, *udp)[0] for known, tcp, udp in _TABLE if known == name and (tcp or udp)), None)
+
+
+def plain_name(spelling: str) -> str:
+    """Our name for a list's: `domain/u` is dns, and every `*/i` is icmp."""
+    base, _, protocol = spelling.lower().split(":")[0].partition("/")
+    return "icmp" if protocol == "i" else _SPELLINGS.get(base, base)
+
+
+@lru_cache
+def protocol_number(text: str) -> int:
+    """The protocol that a flow log gives by name or number."""
+    name = text.strip().lower()
+    return _PROTOCOLS.get(name) or (
+        int(name) if name.isdecimal() and int(name) < ARP_PROTOCOL else NO_PROTOCOL
+    )
+
+
+def parse_ports(options: Iterable[str]) -> dict[str, str]:
+    """`8080=web` or `udp/5000=game`, as names by `tcp/8080`."""
+    named = {}
+    for option in options:
+        found = re.fullmatch(
+            r"(?:(tcp|udp)/)?(\d{1,5})(?:/(tcp|udp))?=([a-z0-9][a-z0-9._-]{0,39})", option.lower()
+        )
+        if not found or not 0 < int(found[2]) < 65536 or found[4] == "all":
+            raise UsageError(
+                f"--port: '{option}' does not name a port. Write it like 8080=web or udp/5000=game."
+            )
+        only = found[1] or found[3]
+        named |= {
+            f"{protocol}/{int(found[2])}": found[4] for protocol in ([only] if only else ["tcp", "udp"])
+        }
+    return named
+
+
+class Services:
+    """The built-in table, and the user's own ports."""
+
+    def __init__(self, own_ports: Mapping[str, str] | None = None) -> None:
+        own_ports = own_ports or {}
+        self.names = list(dict.fromkeys([*(name for name, _, _ in _TABLE), *own_ports.values()]))
+        if len(self.names) > limits.SERVICES:
+            raise UsageError(f"--port: a store holds at most {limits.SERVICES:,} services.")
+        self.ids = {name: number for number, name in enumerate(self.names)}
+        self.ports = np.zeros((2, 65536), np.int16)  # [is UDP, port] is a service, or OTHER
+        self.own = np.zeros((2, 65536), bool)
+        for number, (_, tcp, udp) in enumerate(_TABLE):
+            self.ports[0, list(tcp)] = self.ports[1, list(udp)] = number
+        for key, name in own_ports.items():
+            where = int(key.startswith("udp")), int(key[4:])
+            self.ports[where], self.own[where] = self.ids[name], True
+
+    def classify(self, protocol: Array, source: Array, target: Array, opened: Array) -> tuple[Array, Array]:
+        """Each flow's service, and whether its source is the server. `opened` says the source surely began it."""
+        udp = (protocol == UDP).astype(np.intp)
+        has_ports = (protocol == TCP) | (protocol == UDP)
+        from_source, from_target = self.ports[udp, source.clip(0)], self.ports[udp, target.clip(0)]
+        flipped = has_ports & source_serves(from_source, from_target, source, target, opened)
+        named = np.where(flipped, from_source, from_target) * has_ports
+        return np.where(named != OTHER, named, unnamed_service(protocol)), flipped
+
+
+def source_serves(from_source: Any, from_target: Any, source: Any, target: Any, opened: Any) -> Any:
+    """Whether a flow's source is its server, given the service of each port. For kernels and arrays.
+
+    Active FTP is opened by its server. Where the opener is not known, a named port or else the lower serves.
+    """
+    source_named, target_named = from_source != OTHER, from_target != OTHER
+    guess = (source_named > target_named) | ((source_named == target_named) & (source < target))
+    active_ftp = (from_source == FTP_DATA) & (source == FTP_DATA_PORT) & (target >= 1024)
+    return active_ftp | ((opened == 0) & guess)
+
+
+def unnamed_service(protocol: Any) -> Any:
+    """The service of traffic without a named port. For kernels and arrays."""
+    return (
+        (protocol == TCP) * OTHER_TCP
+        + (protocol == UDP) * OTHER_UDP
+        + (protocol == ICMP_PROTOCOL) * ICMP
+        + (protocol == ARP_PROTOCOL) * ARP
+    )

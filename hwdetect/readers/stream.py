@@ -1,0 +1,140 @@
+"""A file's content in pieces, decompressed, and what identifies that content."""
+
+import zlib
+from collections.abc import Callable, Iterator
+from typing import Any, BinaryIO
+
+import xxhash
+
+from hwdetect import limits
+from hwdetect.errors import HwdetectError
+
+PIECE_BYTES = 1 << 19  # small enough to stay in a core's cache between reading and walking
+MAGIC_BYTES = 6
+_RUNG_BYTES, _OPENING_BYTES = 16, 2048
+_ZSTD_BITE = 256  # zstd cannot cap its output, and this much input makes at most 12 MB
+
+
+def compression_of(start: bytes) -> str | None:
+    """The compression that a file's first bytes show."""
+    if start[:3] == b"BZh" and start[3:4].isdigit():
+        return "bzip2"
+    if start[:4] == b"\x28\xb5\x2f\xfd" or (start[1:4] == b"\x2a\x4d\x18" and start[0] >> 4 == 5):
+        return "zstd"
+    return "gzip" if start[:2] == b"\x1f\x8b" else "xz" if start[:6] == b"\xfd7zXZ\0" else None
+
+
+class Decompressor:
+    """Takes a file in any pieces, and gives its content in bounded ones. Members may follow one another."""
+
+    def __init__(self) -> None:
+        self.kind: str | None = None
+        self._start: bytes | None = b""
+        self._member: Any = None
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether the input so far ends inside a member."""
+        return self._member is not None
+
+    def feed(self, data: bytes) -> Iterator[bytes]:
+        """The content that `data` completes. Empty data marks the end of the file."""
+        if self._start is not None:
+            if data and len(self._start + data[:MAGIC_BYTES]) < MAGIC_BYTES:
+                self._start += data
+                return
+            data, self._start = self._start + data, None
+            self.kind = compression_of(data)
+        if not self.kind:
+            yield data
+            return
+        try:
+            while data := data if self._member else data.lstrip(b"\0"):  # tapes and tar pad with zeros
+                self._member = self._member or self._open()
+                data = yield from self._inflate(data)
+        except MemoryError:
+            raise
+        except Exception as error:  # each library has its own error for bad data
+            # A checksum fails only at the end, so none of the content can be trusted.
+            raise HwdetectError(f"its {self.kind} data is damaged ({error}). Get a sound copy.") from None
+
+    def _open(self) -> Any:
+        if self.kind == "gzip":
+            return zlib.decompressobj(wbits=31)
+        if self.kind == "bzip2":
+            import bz2
+
+            return bz2.BZ2Decompressor()
+        if self.kind == "xz":
+            import lzma
+
+            return lzma.LZMADecompressor(memlimit=limits.DECOMPRESSOR_BYTES)
+        import zstandard
+
+        return zstandard.ZstdDecompressor(max_window_size=limits.DECOMPRESSOR_BYTES).decompressobj()
+
+    def _inflate(self, data: bytes) -> Any:
+        """Yield a member's content from `data`, and return what follows the member."""
+        member, unread = self._member, b""
+        if self.kind == "zstd":
+            for at in range(0, len(data), _ZSTD_BITE):
+                yield member.decompress(data[at : at + _ZSTD_BITE])
+                if member.eof:
+                    unread = data[at + _ZSTD_BITE :]
+                    break
+        else:
+            while True:
+                content = member.decompress(data, PIECE_BYTES)
+                yield content
+                data = getattr(member, "unconsumed_tail", b"")
+                if member.eof or (not data and len(content) < PIECE_BYTES):
+                    break
+        if not member.eof:
+            return b""
+        self._member = None
+        return member.unused_data + unread
+
+
+def content_of(file: BinaryIO, decompressor: Decompressor, advance: Callable[[int], None]) -> Iterator[bytes]:
+    """Pieces of PIECE_BYTES, then the rest: the same pieces however the file is compressed."""
+    held = bytearray()
+    while True:
+        data = file.read(PIECE_BYTES)
+        advance(len(data))
+        for content in decompressor.feed(data):
+            if not held and len(content) == PIECE_BYTES:
+                yield content
+                continue
+            held += content
+            while len(held) >= PIECE_BYTES:
+                yield bytes(held[:PIECE_BYTES])
+                del held[:PIECE_BYTES]
+        if not data:
+            break
+    yield bytes(held)
+
+
+class Identity:
+    """A running digest of content, and a ladder of checksums over its opening."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        self._hash = xxhash.xxh3_128()
+        self._opening = b""
+
+    def update(self, piece: bytes) -> None:
+        """Take in the next piece."""
+        self.size += len(piece)
+        self._hash.update(piece)
+        self._opening += piece[: _OPENING_BYTES - len(self._opening)]
+
+    @property
+    def digest(self) -> str:
+        """The same for the same content."""
+        return self._hash.hexdigest()
+
+    @property
+    def ladder(self) -> bytes:
+        """Begins with the ladder of any earlier state of the same file, and reveals none of its content."""
+        rungs = range(_RUNG_BYTES, len(self._opening) + 1, _RUNG_BYTES)
+        return b"".join(zlib.crc32(self._opening[:end]).to_bytes(4) for end in rungs)

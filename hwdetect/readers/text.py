@@ -1,0 +1,113 @@
+"""Text as people save it, turned into whole lines of UTF-8 that end in a line feed."""
+
+import codecs
+from abc import abstractmethod
+from collections.abc import Iterator
+
+from hwdetect import limits
+from hwdetect.counts.tables import Batch
+from hwdetect.errors import UsageError
+from hwdetect.readers.base import DamagedInputError, Reader, ReadOptions
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_FALLBACK = "cp1252"
+
+
+def check_encoding(name: str) -> None:
+    """Refuse a name that is not a text encoding."""
+    try:
+        b"text".decode(name, "replace")
+    except (LookupError, ValueError):
+        raise UsageError(
+            f"--encoding: '{name}' is not an encoding. Try utf-8, cp1250 or shift_jis."
+        ) from None
+
+
+def _shown_encoding(start: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or the zero bytes of UTF-16 without one."""
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return name
+    even, odd = start[0:256:2], start[1:256:2]
+    if odd.count(0) > 0.7 * len(odd) and even.count(0) < 0.1 * len(even):
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > 0.7 * len(even) and odd.count(0) < 0.1 * len(odd) else None
+
+
+class Lines:
+    """Decodes a file a piece at a time."""
+
+    def __init__(self, encoding: str | None) -> None:
+        self._encoding = encoding
+        self._decoder: codecs.IncrementalDecoder | None = None
+        self._started = False
+        self._rest = b""
+        self.guessed = False
+
+    def feed(self, piece: bytes, last: bool = False) -> bytes:
+        """The lines that this piece completes."""
+        if not self._started and piece:
+            self._started = True
+            encoding = _shown_encoding(piece) or self._encoding or "utf-8"
+            self._decoder = None if encoding == "utf-8" else codecs.getincrementaldecoder(encoding)("replace")
+            piece = piece.removeprefix(codecs.BOM_UTF8)
+        text = self._rest + (
+            self._decoder.decode(piece, last).encode(errors="replace") if self._decoder else piece
+        )
+        first_end = text.find(b"\n", 0, limits.LINE_BYTES + 1), text.find(b"\r", 0, limits.LINE_BYTES + 1)
+        if max(first_end) < 0 and len(text) > limits.LINE_BYTES:
+            self._rest = b""
+            raise DamagedInputError(f"a line is longer than the limit of {limits.LINE_BYTES >> 20} MiB")
+        cut = len(text) if last else text.rfind(b"\n") + 1 or text.rfind(b"\r") + 1
+        lines, self._rest = text[:cut], text[cut:]
+        if b"\r" in lines:
+            lines = lines.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if last:
+            lines = lines.rstrip(b"\x1a")  # the end-of-file mark of DOS
+            lines += b"\n" if lines and not lines.endswith(b"\n") else b""
+        return lines if lines.isascii() else self._as_utf8(lines)
+
+    def _as_utf8(self, lines: bytes) -> bytes:
+        try:
+            text = lines.decode()
+        except UnicodeDecodeError:
+            self.guessed = True
+            text = lines.decode(_FALLBACK, "replace")
+        return text.replace("\ufeff", "").replace("\xa0", " ").replace("\u202f", " ").encode()
+
+
+class TextReader(Reader):
+    """A reader of lines."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        super().__init__(options)
+        self._lines = Lines(options.encoding)
+        self.line = 0  # how many came before those now being read
+
+    @abstractmethod
+    def read(self, lines: bytes) -> Iterator[Batch]:
+        """Read whole lines."""
+
+    def _read(self, lines: bytes) -> Iterator[Batch]:
+        if lines:
+            yield from self.read(lines)
+            self.line += lines.count(b"\n")
+
+    def feed(self, piece: bytes) -> Iterator[Batch]:
+        """Read the lines that this piece completes."""
+        yield from self._read(self._lines.feed(piece))
+
+    def finish(self) -> Iterator[Batch]:
+        """Read a last line that lacks its line feed."""
+        yield from self._read(self._lines.feed(b"", last=True))
+        yield from self.flush()
+        if self._lines.guessed:
+            self.notes.append(
+                "it is not UTF-8, and was read as Windows-1252; if names look wrong, give --encoding"
+            )

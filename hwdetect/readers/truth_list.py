@@ -1,0 +1,220 @@
+"""Truth lists in the form of Lincoln Laboratory's DARPA evaluations.
+
+A row is: id, date, time, duration, service, source port, destination port, source, destination,
+attack flag, attack name.
+"""
+
+import re
+from collections.abc import Iterator
+from datetime import date
+
+import numpy as np
+
+from hwdetect import limits
+from hwdetect.arrays import Array, pick
+from hwdetect.clock import DAY, HOUR, from_wall_clock
+from hwdetect.counts.tables import IPV4_PREFIX, NO_PORT, Batch, batch_of_rows
+from hwdetect.errors import HwdetectError
+from hwdetect.readers.addresses import read_address
+from hwdetect.readers.base import LAST_USABLE_TIME, ReadOptions
+from hwdetect.readers.dates import NO_TIME, TimeColumn, full_year, read_time
+from hwdetect.readers.list_kernel import (
+    LINE,
+    NO_ATTACK,
+    ODD,
+    SEPARATORS,
+    UNNAMED_ATTACK,
+    WORD,
+    Words,
+    split_lines,
+)
+from hwdetect.readers.rows import ROW, visits_of
+from hwdetect.readers.services import ICMP, NO_PROTOCOL, OTHER, TCP, UDP, plain_name, unnamed_service
+from hwdetect.readers.text import TextReader
+
+DEFAULT_ZONE = "America/New_York"
+_GAP = r'[\s,;|"]+'
+_ROW = re.compile(
+    rf'[\s"]*[\w.]+{_GAP}(?P<when>\S.{{3,60}}?){_GAP}\d+:\d\d:\d\d{_GAP}(?P<service>(?!\d+:)[^\s,;|"]+)'
+    rf"{_GAP}(?P<source_port>\d{{1,5}}|-){_GAP}(?P<target_port>\d{{1,5}}|-)"
+    rf"{_GAP}(?P<source>[\w.:-]+){_GAP}(?P<target>[\w.:-]+)"
+    rf'(?:{_GAP}(?P<flag>[01-])(?:{_GAP}(?P<attack>[^\s,;|"]+).*)?)?[\s,;|"]*'
+)
+_EMPTY_CELL = re.compile(r"(?<=([,;\t]))(?=\1)")
+_UNPARSED, _UNDATED = "without the fields of a list row", "with an impossible date"
+
+
+def match_row(line: str) -> re.Match[str] | None:
+    """The fields of a row in any spelling."""
+    if len(line) > 1000:
+        return None
+    return _ROW.fullmatch(line) or _ROW.fullmatch(_EMPTY_CELL.sub("-", line))
+
+
+class TruthListReader(TextReader):
+    """A session a row, with its label."""
+
+    format = "list"
+    metrics = ("sessions",)
+    patience = HOUR  # a list may be put together from several captures
+
+    def __init__(self, options: ReadOptions) -> None:
+        super().__init__(options)
+        self.zone: str = options.zone or DEFAULT_ZONE
+        self._attack_ids: dict[str, int] = {}
+        self._spellings: dict[str, tuple[int, int]] = {}
+
+    def read(self, lines: bytes) -> Iterator[Batch]:
+        """Rows in the usual form go through the kernel, and the few others through a pattern."""
+        most = lines.count(b"\n")
+        table = np.empty(most, LINE)
+        words = Words(
+            np.empty(3 * most, WORD), np.zeros(1 << (4 * most).bit_length(), np.int32), np.zeros(1, np.int64)
+        )
+        table = table[
+            : split_lines(
+                np.frombuffer(lines, np.uint8), SEPARATORS, np.zeros((11, 2), np.int64), table, words
+            )
+        ]
+        texts = [lines[start:end].decode() for start, end in words.spans[: words.count[0]].tolist()]
+        odd = table["date"] == ODD
+        if odd.any():
+            yield from self._odd_rows(lines, pick(table, odd))
+            table = pick(table, ~odd)
+
+        rows = np.zeros(len(table), ROW)
+        rows["source_low"], rows["target_low"] = IPV4_PREFIX | table["source"], IPV4_PREFIX | table["target"]
+        rows["source_port"], rows["target_port"] = table["source_port"], table["target_port"]
+        midnights = np.zeros(len(texts), np.int64)
+        for number in _used(table["date"]):
+            midnights[number] = self._midnight(texts[number])
+        wall = midnights[table["date"]] + table["seconds"]
+        dated = wall > NO_TIME // 2
+        rows["time"] = np.where(
+            dated, _instants(np.where(dated, wall, wall.max(initial=0)), self.zone), NO_TIME
+        )
+        yield self._batch(rows, table, texts)
+
+    def _odd_rows(self, lines: bytes, table: Array) -> Iterator[Batch]:
+        found = []
+        for number, start, end in zip(
+            *(table[name].tolist() for name in ("number", "start", "end")), strict=True
+        ):
+            text = lines[start:end].decode()
+            row = match_row(text)
+            if (
+                row
+                and max(
+                    ports := [
+                        int(p) if p != "-" else NO_PORT for p in row.group("source_port", "target_port")
+                    ]
+                )
+                < 65536
+            ):
+                found.append((number, row, ports))
+            else:
+                heading = not (self.records or found or re.search(r"\d:\d\d:\d\d", text)) or text.startswith(
+                    "#"
+                )
+                self.skip("of heading or comment" if heading else _UNPARSED, line=self.line + number)
+        times = TimeColumn(self.options.date_order or "mdy")
+        times.extend(re.sub(r'[;|"\t]+|,(?=\d+:)', " ", row["when"]) for _, row, _ in found)
+        rows, table, texts = np.zeros(len(found), ROW), np.zeros(len(found), LINE), []
+        for index, (number, row, ports) in enumerate(found):
+            rows[index] = 0, *read_address(row["source"]), *read_address(row["target"]), *ports, 0, 0
+            table[index]["number"], table[index]["service"] = number, 2 * index
+            table[index]["attack"] = 2 * index + 1 if row["flag"] == "1" else NO_ATTACK
+            texts += [row["service"], row["attack"] or "-"]
+        rows["time"] = times.instants(self.zone)
+        yield self._batch(rows, table, texts)
+
+    def _midnight(self, text: str) -> int:
+        """Month first, as the format says. Day 32 is the first of the next month."""
+        order = self.options.date_order
+        month_first, day_first, _ = read_time(text, order == "ymd")
+        if order in ("dmy", "ymd"):
+            return day_first
+        if (
+            not order
+            and month_first != day_first
+            and day_first != NO_TIME
+            and (month_first == NO_TIME or "." in text)
+        ):
+            raise HwdetectError(
+                f"the date '{text}' is not month/day/year. Give --date-order dmy or --date-order mdy."
+            )
+        if month_first == NO_TIME and (
+            late := re.fullmatch(r"(0?[1-9]|1[0-2])/(29|3[0-2])/(\d\d|[12]\d{3})", text)
+        ):
+            first = date(full_year(late[3]), int(late[1]), 1).toordinal() - date(1970, 1, 1).toordinal()
+            return (first + int(late[2]) - 1) * DAY
+        return month_first
+
+    def _service(self, spelling: str) -> tuple[int, int]:
+        """The service that a spelling names (OTHER leaves it to the ports), and its protocol."""
+        if spelling not in self._spellings:
+            name, udp = plain_name(spelling), "/u" in spelling.lower()
+            by_number = name.isdecimal() and len(name) < 6 and int(name) < 65536
+            service = (
+                self.services.ports[int(udp), int(name)] if by_number else self.services.ids.get(name, OTHER)
+            )
+            if len(self._spellings) > 1 << 18:
+                self._spellings.clear()
+            self._spellings[spelling] = int(service), UDP if udp else TCP
+        return self._spellings[spelling]
+
+    def _attack(self, name: str) -> int:
+        name = "attack" if name == "-" else name.lower()[: limits.NAME_CHARACTERS]
+        if name not in self._attack_ids:
+            if len(self.attack_names) == limits.ATTACK_NAMES:
+                raise HwdetectError(f"it names more than the limit of {limits.ATTACK_NAMES:,} attacks.")
+            self._attack_ids[name] = len(self.attack_names)
+            self.attack_names.append(name)
+        return self._attack_ids[name]
+
+    def _batch(self, rows: Array, table: Array, texts: list[str]) -> Batch:
+        dated = (rows["time"] >= 0) & (rows["time"] < LAST_USABLE_TIME)
+        if not dated.all():
+            self.skip(_UNDATED, int((~dated).sum()), self.line + int(table["number"][~dated][0]))
+            rows, table = pick(rows, dated), pick(table, dated)
+        meanings = np.zeros((2, len(texts)), np.int64)
+        used = _used(table["service"])
+        meanings[:, used] = (
+            np.array([self._service(texts[number]) for number in used], np.int64).reshape(-1, 2).T
+        )
+        named, protocol = meanings[:, table["service"]]
+
+        attacks = np.full(len(texts) + 2, NO_ATTACK)  # the last two entries serve the negative codes
+        for number in _used(table["attack"][table["attack"] >= 0]):
+            attacks[number] = self._attack(texts[number])
+        if (table["attack"] == UNNAMED_ATTACK).any():
+            attacks[UNNAMED_ATTACK] = self._attack("-")
+
+        source, target = rows["source_port"], rows["target_port"]
+        has_ports = (target != NO_PORT) & (named != ICMP)
+        by_ports, flipped = self.services.classify(
+            np.where(has_ports, protocol, NO_PROTOCOL), source, target, has_ports
+        )
+        udp = (protocol == UDP).astype(np.intp)
+        ports = self.services.ports
+        flipped |= (named != OTHER) & (ports[udp, source] == named) & (ports[udp, target] != named)
+        own = has_ports & self.services.own[udp, np.where(flipped, source, target)]
+        pooled = unnamed_service(np.where(has_ports, protocol, NO_PROTOCOL))
+        service = np.where(
+            ~flipped & (own | (named == OTHER)), by_ports, np.where(named == OTHER, pooled, named)
+        )
+        return batch_of_rows(visits_of(self, rows, service, flipped, has_ports), attacks[table["attack"]])
+
+
+def _used(numbers: Array) -> list[int]:
+    return np.flatnonzero(np.bincount(numbers)).tolist()
+
+
+def _instants(wall: Array, zone: str) -> Array:
+    """`from_wall_clock`, quick where the clock does not change."""
+    if len(wall) and 0 <= (low := int(wall.min())) and (high := int(wall.max())) - low < 7 * DAY:
+        ends = np.array([low, high])
+        first, last = ends - from_wall_clock(ends, zone)
+        if first == last:
+            return wall - first
+    return from_wall_clock(wall, zone)
