@@ -1,0 +1,185 @@
+"""An ingest: scan files side by side, and commit them one by one, in order."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+
+from hwdetect.counts.source import Scan
+from hwdetect.errors import HwdetectError, UsageError, log
+from hwdetect.ingestion.listing import Input, list_inputs, storable
+from hwdetect.ingestion.workers import Workers, cluster_workers, cores, local_workers
+from hwdetect.readers.base import ReadOptions
+from hwdetect.readers.capture.flows import keeps_promise
+from hwdetect.readers.formats import EmptyFileError, ForeignFileError
+from hwdetect.readers.services import Services
+from hwdetect.store import Store, joins, sources
+from hwdetect.store.admission import UNCHANGED, admit
+from hwdetect.store.database import StoreError
+
+FAILED, PASSED_OVER, EMPTY = "failed", "passed over", "empty"
+Progress = Callable[[int, int], None]  # bytes just read, and bytes in all
+
+
+@dataclass
+class Outcome:
+    """What became of one file. The counts are the file's own, before overlaps are taken out."""
+
+    file: str
+    status: str
+    format: str = ""
+    records: int = 0
+    skipped: int = 0
+    sessions: int = 0
+    packets: int = 0
+    bytes: int = 0
+    attacks: int = 0
+    error: str = ""
+
+
+def with_stored_ports(store: Store, options: ReadOptions) -> ReadOptions:
+    """Ports that were named once stay named."""
+    with store.reading():
+        options = replace(options, ports=store.setting("ports", {}) | dict(options.ports))
+    Services(options.ports)
+    return options
+
+
+def ingest(
+    store: Store,
+    paths: Iterable[str],
+    options: ReadOptions,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = lambda done, total: None,
+) -> list[Outcome]:
+    """Read files into the store. A file that fails is logged, and the rest go on."""
+    if jobs is not None and jobs < 1:
+        raise UsageError("--jobs must be 1 or more.")
+    options = with_stored_ports(store, options)
+    inputs = list_inputs(paths, store.path)
+    with store.reading():
+        outcomes = {item: outcome for item in inputs if (outcome := _without_reading(store, item, options))}
+    unread = [item for item in inputs if item not in outcomes]
+    total = sum(item.size for item in unread)
+
+    def advance(size: int) -> None:
+        progress(size, total)
+
+    with (
+        cluster_workers(scheduler, advance)
+        if scheduler
+        else local_workers(jobs or cores(), advance) as workers
+    ):
+        for item, wait in _started(workers, unread, options):
+            try:
+                outcomes[item] = _commit(
+                    store, item, _scanned(store, workers, item, options, wait()), options
+                )
+            except StoreError:
+                raise
+            except HwdetectError as error:
+                outcomes[item] = refused(item, error)
+    if all(outcome.status == PASSED_OVER for outcome in outcomes.values()):
+        raise HwdetectError("None of these files is a capture, list, flow log or series. Check the path.")
+    return [outcomes[item] for item in inputs]
+
+
+def _started(
+    workers: Workers, inputs: list[Input], options: ReadOptions
+) -> Iterator[tuple[Input, Callable[[], Scan]]]:
+    """Scans in order, with enough begun ahead to keep the workers busy, and few enough to hold in memory."""
+    ahead: deque[tuple[Input, Callable[[], Scan]]] = deque()
+    for item in inputs:
+        ahead.append((item, workers.start(item, options, None)))
+        if len(ahead) > 2 * workers.slots:
+            yield ahead.popleft()
+    while ahead:
+        yield ahead.popleft()
+
+
+def stamp(item: Input, options: ReadOptions) -> str:
+    """Changes whenever reading the file again could give the store something new."""
+    return f"{item.stamp} {[options.name, options.time_column, *options.value_columns]!a}"
+
+
+def _without_reading(store: Store, item: Input, options: ReadOptions) -> Outcome | None:
+    if item.problem:
+        return refused(item, HwdetectError(item.problem))
+    if item.repeats_a_list:
+        log.info(
+            "%s: passed over, since it repeats sessions of tcpdump.list. Name it to ingest it.", item.shown
+        )
+        return Outcome(item.shown, PASSED_OVER)
+    known = sources.stamp_of(store, storable(item.path))
+    if known and known[0] == stamp(item, options):
+        (source,) = sources.find(store, "id = ?", known[1:])
+        _check_zone(item, options, source.zone)
+        return Outcome(item.shown, UNCHANGED, source.format)
+    return None
+
+
+def _check_zone(item: Input, options: ReadOptions, zone: str | None) -> None:
+    if options.zone not in (None, zone):
+        log.warning(
+            "%s is already in the store, so --tz changes nothing. `hwdetect forget` it first.", item.shown
+        )
+
+
+def refused(item: Input, error: HwdetectError) -> Outcome:
+    """Say why a file gave nothing. In a folder, an empty file or one that does not look like data is no failure."""
+    if isinstance(error, EmptyFileError) and item.in_folder:
+        log.info("%s: passed over, since it is empty.", item.shown)
+    elif isinstance(error, ForeignFileError) and not item.must_be_data:
+        log.info("%s: passed over: %s.", item.shown, str(error).split(". ")[0].rstrip("."))
+    else:
+        log.error("%s: %s", item.shown, error)
+        return Outcome(item.shown, FAILED, error=str(error))
+    return Outcome(item.shown, PASSED_OVER)
+
+
+def _scanned(store: Store, workers: Workers, item: Input, options: ReadOptions, scan: Scan) -> Scan:
+    """The scan, made again if FTP in the capture before agreed on one of its connections."""
+    if scan.edges and item.stamp:
+        with store.reading():
+            promised = joins.promised_to(store, scan.source)
+        if len(promised) and keeps_promise(scan.edges.heads, promised):
+            return workers.start(item, options, promised)()
+    return scan
+
+
+def _commit(store: Store, item: Input, scan: Scan, options: ReadOptions) -> Outcome:
+    source, status = scan.source, EMPTY
+    if source.records:
+        with store.writing():
+            status, holder = admit(store, scan)
+            if item.stamp and not scan.damage:
+                sources.set_stamp(store, source.path, stamp(item, options), holder.id)
+            if options.ports:
+                store.set("ports", options.ports)
+        if status == UNCHANGED:
+            _check_zone(item, options, holder.zone)
+            if holder.path != source.path:
+                scan.notes.append(f"its content is already in the store, from {holder.path}")
+    else:
+        scan.warnings.append("it holds nothing to count")
+    for note in scan.notes:
+        log.info("%s: %s.", item.shown, note)
+    for warning in scan.warnings:
+        log.warning("%s: %s.", item.shown, warning)
+    if scan.damage:
+        log.error("%s: %s", item.shown, scan.damage)
+    if status == UNCHANGED:
+        return Outcome(item.shown, status, source.format, error=scan.damage or "")
+    sessions, packets, size, attacks = scan.totals
+    return Outcome(
+        item.shown,
+        status,
+        source.format,
+        source.records,
+        source.skipped,
+        sessions,
+        packets,
+        size,
+        attacks,
+        scan.damage or "",
+    )

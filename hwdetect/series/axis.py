@@ -1,0 +1,112 @@
+"""A regular grid of intervals, numbered from 1970."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hwdetect.arrays import Array
+from hwdetect.clock import DAY, HOUR, MONTH, WEEK, from_wall_clock, offset_at, offsets
+
+MONTH_END = -1  # the phase of monthly points that fall on each month's last day
+_MONDAY = 4 * DAY
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Intervals up to an hour are all of one length. Longer ones follow the zone's clock and calendar.
+
+    `phase` is the seconds from a round time to an interval's start, or from the first of the month.
+    """
+
+    interval: int
+    zone: str
+    phase: int = 0
+    month_phase: int = 0
+
+    @classmethod
+    def aligned(cls, interval: int, zone: str, near: int) -> "Axis":
+        """Intervals that start at round times on the zone's clock. Weeks start on Monday."""
+        if interval <= HOUR:
+            return cls(interval, zone, -offset_at(near, zone) % interval)
+        return cls(interval, zone, _MONDAY if interval % WEEK == 0 else 0)
+
+    @classmethod
+    def through(cls, times: Array, zone: str) -> "Axis":
+        """The grid that points in order of time were most likely taken on."""
+        wall = times + offsets(times, zone)
+        gaps = np.diff(times)
+        if not len(gaps):
+            return cls(1, zone)
+        step = _usual(gaps)
+        if step >= 28 * DAY and (axis := cls._monthly(wall, zone)):
+            return axis
+        if step > HOUR:
+            step = max(_usual(np.diff(wall)), HOUR + 1)
+        return cls(step, zone, _commonest((times if step <= HOUR else wall) % step))
+
+    @classmethod
+    def _monthly(cls, wall: Array, zone: str) -> "Axis | None":
+        months = wall.astype("M8[s]").astype("M8[M]")
+        into = wall - months.astype("M8[s]").astype(np.int64)
+        step, phase = _usual(np.diff(months.astype(np.int64))), _commonest(into)
+        if np.mean((months + 1).astype("M8[s]").astype(np.int64) - wall <= DAY) > 0.8:
+            phase = MONTH_END
+        elif np.mean(np.abs(into - phase) <= 3 * DAY) <= 0.8:
+            return None
+        return cls(step * MONTH, zone, phase, _commonest(months.astype(np.int64) % step)) if step else None
+
+    def starts(self, numbers: Array) -> Array:
+        """When these intervals begin."""
+        if self.interval <= HOUR:
+            return numbers * self.interval + self.phase
+        if self.interval % MONTH:
+            return from_wall_clock(numbers * self.interval + self.phase, self.zone)
+        months = numbers * (self.interval // MONTH) + self.month_phase + (self.phase == MONTH_END)
+        firsts = months.astype("M8[M]").astype("M8[s]").astype(np.int64)
+        return from_wall_clock(firsts + (-DAY if self.phase == MONTH_END else self.phase), self.zone)
+
+    def numbers(self, times: Array) -> Array:
+        """The interval that holds each time."""
+        if self.interval <= HOUR:
+            return (times - self.phase) // self.interval
+        near = (
+            times + offsets(times, self.zone) - max(self.phase, 0) - self.month_phase * MONTH
+        ) // self.interval
+        for _ in range(2):
+            near = near + (self.starts(near + 1) <= times) - (self.starts(near) > times)
+        return near
+
+    def start(self, number: int) -> int:
+        """When one interval begins."""
+        return int(self.starts(np.array([number]))[0])
+
+    def number(self, time: int) -> int:
+        """The interval that holds one time."""
+        return int(self.numbers(np.array([time]))[0])
+
+    def slots(self, numbers: Array, period: int, clock: str) -> Array:
+        """Each interval's place in a season of `period` points. Whole days keep to the local clock."""
+        if (
+            self.interval < DAY
+            and period * self.interval % DAY == 0
+            and (self.interval <= HOUR or clock != self.zone)
+        ):
+            times = self.starts(numbers)
+            return (times + offsets(times, clock)) // self.interval % period
+        return numbers % period
+
+
+def _commonest(values: Array) -> int:
+    distinct, counts = np.unique(values, return_counts=True)
+    return int(distinct[counts.argmax()])
+
+
+def _usual(gaps: Array) -> int:
+    """The commonest gap; or, where the clock jitters, the roundest figure near the middle one."""
+    commonest, middle = _commonest(gaps), int(np.sort(gaps)[(len(gaps) - 1) // 2])
+    if np.mean(gaps == commonest) > 0.5:
+        return commonest
+    for unit in (DAY, HOUR, 1800, 300, 60, 10, 5):
+        if abs((rounded := round(middle / unit) * unit) - middle) <= middle / 20:
+            return rounded
+    return middle

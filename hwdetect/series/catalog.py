@@ -1,0 +1,230 @@
+"""Which series a store can give, on what grid, and their values."""
+
+import difflib
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from hwdetect import limits
+from hwdetect.arrays import Array
+from hwdetect.clock import ALWAYS, DAY, HOUR, MINUTE, YEAR, Span, format_duration, iso_time
+from hwdetect.counts.spans import merged, seconds_within
+from hwdetect.counts.tables import TRAFFIC_METRICS
+from hwdetect.errors import HwdetectError, UsageError, log
+from hwdetect.readers.services import plain_name
+from hwdetect.series.axis import Axis
+from hwdetect.series.series import ALL, BUSIEST, Key, Series
+from hwdetect.store import Store, maintenance, ready_made
+from hwdetect.store.traffic import Traffic
+
+_INTERVALS = (5 * MINUTE, MINUTE, 10, 5, 1)  # the first that gives enough points is chosen
+_ENOUGH_POINTS = 100
+_WHOLE = 0.9  # an interval captured for less than this share is partial
+_CELLS = 24_000_000  # values held in memory at once
+_SPARSE_POINTS = 100_000
+
+
+class Catalog:
+    """The series of a store. It reads as it goes, so use it within one transaction."""
+
+    def __init__(self, store: Store, zone: str | None = None, window: Span = ALWAYS) -> None:
+        self.store, self.zone = store, zone or store.zone()
+        self.traffic = Traffic(store, window)
+        self.ready_made = set(ready_made.keys(store))
+        self._windows = maintenance.windows(store)
+        self._points = lru_cache(maxsize=2)(lambda key: ready_made.points_of(store, *key))
+        self._warned = False
+
+    @property
+    def services(self) -> list[str]:
+        """Every name, with `all` last."""
+        names = {
+            *self.traffic.names,
+            *(name for name, _ in self.ready_made),
+            *([ALL] if self.traffic.names else []),
+        }
+        return sorted(names, key=lambda name: (name == ALL, name))
+
+    def resolve(self, spellings: Iterable[str]) -> list[str]:
+        """The services that a user means."""
+        names, found = self.services, []
+        folded = {name.lower(): name for name in names}
+        for spelling in spellings:
+            name = (
+                spelling
+                if spelling in names
+                else folded.get(spelling.lower()) or folded.get(plain_name(spelling))
+            )
+            if name is None:
+                nearest = difflib.get_close_matches(spelling.lower(), folded, n=1, cutoff=0.5)
+                hint = f"Did you mean '{folded[nearest[0]]}'? " if nearest else ""
+                raise HwdetectError(
+                    f"The store has no service '{spelling}'. {hint}`hwdetect services` lists them."
+                )
+            found.append(name)
+        return list(dict.fromkeys(found))
+
+    def keys(self, services: Sequence[str] = (), metric: str | None = None) -> list[Key]:
+        """The series of some services or all, for one metric or all that were counted."""
+        keys: list[Key] = []
+        for service in self.resolve(services) or self.services:
+            counted = self.traffic.metrics if service in self.traffic.seen or service == ALL else ()
+            if counted and metric == BUSIEST and service != ALL:
+                counted = (BUSIEST,)
+            own = sorted((m for s, m in self.ready_made if s == service), key=lambda m: (m != "sessions", m))
+            keys += [(service, m) for m in dict.fromkeys([*counted, *own]) if metric in (None, m)]
+        if not keys:
+            held = ", ".join(dict.fromkeys(m for _, m in self.keys(services)))
+            raise HwdetectError(
+                f"The store has no {metric} for these services, only: {held}. Choose one with --metric."
+            )
+        return keys
+
+    def is_traffic(self, key: Key) -> bool:
+        """Whether a series is counted from traffic. Such a one hides a ready-made one of its name."""
+        counted = key[0] in (*self.traffic.seen, ALL) and key[1] in (*self.traffic.metrics, BUSIEST)
+        return key not in self.ready_made or (counted and bool(self.traffic.names))
+
+    def captured(self, key: Key) -> Array:
+        """The spans of time that a series has data for."""
+        if self.is_traffic(key):
+            return self.traffic.coverage(*key)
+        times = self._points(key)[0]["time"]
+        return np.column_stack([times, times + 1])
+
+    def axis(self, key: Key, interval: int | None = None, until: int = ALWAYS.end) -> Axis:
+        """The grid for a series: at `interval`, or the one that suits its history before `until`."""
+        if self.is_traffic(key):
+            spans = self.captured(key)
+            if interval is None:
+                seconds = seconds_within(spans, np.array([ALWAYS.start, until]))[0]
+                interval = next((size for size in _INTERVALS if seconds >= _ENOUGH_POINTS * size), 1)
+            return Axis.aligned(interval, self.zone, int(spans[0, 0]) if len(spans) else 0)
+        points, zone = self._points(key)
+        own = Axis.through(points["time"][: max(np.searchsorted(points["time"], until), 2)], zone)
+        if interval is None or interval == own.interval:
+            return own
+        if interval < own.interval:
+            step = format_duration(own.interval)
+            raise UsageError(
+                f"--interval: {key[0]} is a ready-made series with a step of {step}, and has nothing finer."
+            )
+        return Axis.aligned(interval, zone if own.interval >= DAY else self.zone, int(points["time"][0]))
+
+    def extent(self, key: Key, axis: Axis, window: Span = ALWAYS) -> range:
+        """The numbers of the intervals that have data. Strays, years from all the rest, are left out."""
+        spans = self.captured(key)
+        if self.is_traffic(key) and len(spans) and key[1] not in ("packets", "bytes"):
+            last = max(last for _, last in self.traffic.seen.values())
+            spans = (
+                np.r_[spans, [[last, last + 1]]] if spans is self.traffic.coverage(ALL, "sessions") else spans
+            )
+        if not self.is_traffic(key):
+            spans = axis.starts(self._nearest(key, axis))[:, None] + [0, 1]
+        spans = spans[(spans[:, 1] > window.start) & (spans[:, 0] < window.end)].clip(*window)
+        if not len(spans):
+            return range(0)
+        islands = merged(spans, max(YEAR, 100 * axis.interval))
+        if len(islands) > 1 and (islands[-1, 1] - islands[0, 0]) // axis.interval > _SPARSE_POINTS:
+            islands = islands[[len(islands) - 1 - np.diff(islands)[::-1].argmax()]]
+            if not self._warned:
+                start, end = (iso_time(time, self.zone) for time in islands[0])
+                log.warning(
+                    "Some data lies years from the rest, and is left out: the series run from %s to %s.",
+                    start,
+                    end,
+                )
+                self._warned = True
+        numbers = range(axis.number(islands[0, 0]), axis.number(islands[-1, 1] - 1) + 1)
+        if len(numbers) > limits.POINTS:
+            raise HwdetectError(
+                f"At {format_duration(axis.interval)}, {key[0]} would have {len(numbers):,} points, over the limit "
+                f"of {limits.POINTS:,}. Give a longer --interval."
+            )
+        return numbers
+
+    def load(self, wanted: Sequence[tuple[Key, Axis, range]]) -> Iterator[Series]:
+        """Series on the given intervals, in order. Those on one grid share a pass over the store."""
+        at = 0
+        while at < len(wanted):
+            stop = at + max(int(np.searchsorted(np.cumsum([len(r) for _, _, r in wanted[at:]]), _CELLS)), 1)
+            grids: dict[tuple[Axis, range], list[Key]] = {}
+            for key, axis, numbers in wanted[at:stop]:
+                if self.is_traffic(key):
+                    grids.setdefault((axis, numbers), []).append(key)
+            counted = {
+                (s.service, s.metric, s.axis): s
+                for grid, keys in grids.items()
+                for s in self._count(keys, *grid)
+            }
+            for key, axis, numbers in wanted[at:stop]:
+                yield counted.pop((*key, axis), None) or self._resample(key, axis, numbers)
+            at = stop
+
+    def _excused(self, service: str, edges: Array) -> Array:
+        spans = [(w.start, w.end) for w in self._windows if w.service in (None, service) or service == ALL]
+        return seconds_within(merged(np.array(spans)), edges) > 0 if spans else np.zeros(len(edges) - 1, bool)
+
+    def _count(self, keys: list[Key], axis: Axis, numbers: range) -> Iterator[Series]:
+        edges, traffic = axis.starts(np.arange(numbers.start, numbers.stop + 1)), self.traffic
+        rows = [*keys, *((service, "attacks") for service in dict(keys) if traffic.attack_names)]
+        sums = np.zeros((len(rows), len(numbers)))
+        for table in traffic.counts(
+            Span(int(edges[0]), int(edges[-1])), by_second=bool((edges % MINUTE).any())
+        ):
+            bins = np.searchsorted(edges, table["time"], side="right") - 1
+            within = (bins >= 0) & (bins < len(numbers))
+            for metric in {metric for _, metric in rows} & set(table.dtype.names or ()):
+                amounts = table[metric] * within.astype(float)
+                row_of = np.array(
+                    [rows.index((n, metric)) if (n, metric) in rows else -1 for n in traffic.names], np.int64
+                )
+                row = row_of[table["service"]]
+                chosen = within & (row >= 0)
+                np.add.at(sums.reshape(-1), (row * len(numbers) + bins)[chosen], amounts[chosen])
+                if (ALL, metric) in rows:
+                    np.add.at(sums[rows.index((ALL, metric))], bins[within], amounts[within])
+        no_attacks = np.zeros(len(numbers))
+        for (service, metric), values in zip(keys, sums, strict=False):
+            share = seconds_within(traffic.coverage(service, metric), edges) / np.diff(edges).clip(1)
+            values[(share == 0) & (values == 0)] = np.nan
+            attacks = sums[rows.index((service, "attacks"))] if traffic.attack_names else no_attacks
+            yield Series(
+                service,
+                metric,
+                axis,
+                numbers.start,
+                edges,
+                values,
+                share < _WHOLE,
+                self._excused(service, edges),
+                attacks,
+            )
+
+    def _nearest(self, key: Key, axis: Axis) -> Array:
+        """The interval of each ready-made point: the nearest on its own step, or the coarser one that holds it."""
+        points, zone = self._points(key)
+        own_step = axis.interval < 1.5 * Axis.through(points["time"][:1000], zone).interval
+        return axis.numbers(points["time"] + own_step * min((axis.interval - 1) // 2, 12 * HOUR * 28))
+
+    def _resample(self, key: Key, axis: Axis, numbers: range) -> Series:
+        """Points that share an interval are averaged, or on a coarser grid added up if they are counts."""
+        points, zone = self._points(key)
+        edges = axis.starts(np.arange(numbers.start, numbers.stop + 1))
+        values, bins = points["value"].view(np.float64), self._nearest(key, axis) - numbers.start
+        within = (bins >= 0) & (bins < len(numbers)) & np.isfinite(values)
+        held = np.bincount(bins[within], minlength=len(numbers))
+        with np.errstate(invalid="ignore"):
+            result = np.bincount(bins[within], values[within], len(numbers)) / held
+        step = Axis.through(points["time"][:1000], zone).interval
+        opening = values[np.isfinite(values)][:1000]
+        partial = np.zeros(len(numbers), bool)
+        if axis.interval >= 1.5 * step:
+            partial = held < _WHOLE * np.round(np.diff(edges) / step)
+            if key[1] in TRAFFIC_METRICS or ((opening >= 0) & (opening % 1 == 0)).all():
+                result = np.where(held > 0, np.bincount(bins[within], values[within], len(numbers)), np.nan)
+        attacks = np.bincount(bins[within], points["attacks"][within], len(numbers))
+        return Series(
+            *key, axis, numbers.start, edges, result, partial, self._excused(key[0], edges), attacks
+        )

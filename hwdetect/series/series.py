@@ -1,0 +1,57 @@
+"""A regular series."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hwdetect.arrays import Array
+from hwdetect.series.axis import Axis
+
+ALL = "all"  # the service that is the sum of the others
+BUSIEST = "busiest"  # the metric that adds up the sessions of each minute's busiest client
+Key = tuple[str, str]  # service and metric
+
+
+@dataclass(frozen=True)
+class Series:
+    """One metric of one service, on consecutive intervals from number `first`."""
+
+    service: str
+    metric: str
+    axis: Axis
+    first: int
+    edges: Array  # one more than there are points
+    values: Array  # NaN where nothing was captured
+    partial: Array  # where only part of the interval was
+    excused: Array  # where a maintenance window falls
+    attacks: Array  # labelled sessions, which nothing on the way to a verdict reads
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def times(self) -> Array:
+        """When each point begins."""
+        return self.edges[:-1]
+
+    @property
+    def usable(self) -> Array:
+        """The values that may be judged and learned from."""
+        return np.where(self.excused, np.nan, self.values)
+
+    def slots(self, period: int, clock: str, ahead: int = 0) -> Array:
+        """Each point's place in a season, and those of `ahead` more."""
+        return self.axis.slots(np.arange(self.first, self.first + len(self) + ahead), period, clock)
+
+    def cut(self, start: int, stop: int) -> "Series":
+        """The points from one position up to another."""
+        arrays = {
+            name: getattr(self, name)[start:stop] for name in ("values", "partial", "excused", "attacks")
+        }
+        return replace(
+            self, first=self.first + start, edges=self.edges[start : max(stop, start) + 1], **arrays
+        )
+
+    def position(self, time: int) -> int:
+        """How many points begin before a time."""
+        return int(np.searchsorted(self.times, time))

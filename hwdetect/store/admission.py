@@ -1,0 +1,128 @@
+"""Letting a scan into the store so that nothing counts twice, and forgetting a source again."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+
+import numpy as np
+
+from hwdetect import limits
+from hwdetect.clock import MINUTE
+from hwdetect.counts.block import Block, clients, contains
+from hwdetect.counts.packing import pack
+from hwdetect.counts.source import PRECEDENCE, Scan, Source
+from hwdetect.errors import HwdetectError
+from hwdetect.store import joins, ready_made, sources
+from hwdetect.store.database import Store
+
+ADDED, GROWN, UNCHANGED = "added", "grown", "unchanged"
+Blocks = Callable[[int], Block | None]
+
+
+def admit(store: Store, scan: Scan) -> tuple[str, Source]:
+    """Store a scan unless its content is there. Returns what happened, and the source that holds it."""
+    new = scan.source
+    for twin in sources.find(store, "digest = ?", (new.digest,)):
+        return UNCHANGED, twin
+    where = "format = ? AND id IN (SELECT id FROM sources WHERE last >= ? AND first <= ? UNION SELECT id FROM sources WHERE path = ?)"
+    absorbed = []
+    for old in sources.find(store, where, (new.format, new.first, new.last, new.path)):
+        if not scan.series and _holds(
+            old, partial(sources.block_of, store, old.id), new, scan.blocks.get, scan.blocks
+        ):
+            return UNCHANGED, old
+        if _supersedes(store, scan, old):
+            absorbed.append(old)
+
+    for old in absorbed[1:]:
+        for table in ("files", "listening"):
+            store.sql(f"UPDATE OR IGNORE {table} SET source = ? WHERE source = ?", (absorbed[0].id, old.id))
+        store.sql("DELETE FROM sources WHERE id = ?", (old.id,))
+    if absorbed:
+        new.id = absorbed[0].id
+        sources.clear(store, new.id)
+    _note_overlaps(store, scan)
+    extend(store, scan)
+    return GROWN if absorbed else ADDED, new
+
+
+def extend(store: Store, scan: Scan) -> None:
+    """Add a scan's content to its source."""
+    sources.save(store, scan.source)
+    sources.add_blocks(store, scan.source.id, scan.blocks)
+    for (service, metric), points in scan.series.items():
+        store.sql("INSERT INTO series VALUES (?, ?, ?, ?)", (service, metric, scan.source.id, pack(points)))
+    if scan.series and store.value("SELECT count(DISTINCT service) FROM series") > limits.SERVICES:
+        raise HwdetectError(
+            f"the store would pass the limit of {limits.SERVICES:,} services. Use another store."
+        )
+    if scan.edges:
+        joins.save_edges(store, scan.source, scan.edges)
+
+
+def forget(store: Store, source: Source) -> None:
+    """Remove a source and all that it gave."""
+    store.sql("DELETE FROM sources WHERE id = ?", (source.id,))
+    if source.format == "capture":
+        joins.rejoin_after(store, source, undo=True)
+
+
+def _same_opening(one: Source, other: Source) -> bool:
+    shared = min(len(one.ladder), len(other.ladder))
+    return one.ladder[:shared] == other.ladder[:shared]
+
+
+def _holds(whole: Source, of_whole: Blocks, part: Source, of_part: Blocks, hours: Iterable[int]) -> bool:
+    """Whether `part` is `whole` in another spelling, an earlier state of it, or a stretch cut out of it."""
+    if (whole.fingerprint, whole.records) == (part.fingerprint, part.records):
+        return True
+    if part.first < whole.first or part.last > whole.last or part.records > whole.records:
+        return False
+    metrics = ("packets", "bytes") if part.format == "capture" else ("sessions",)
+    earlier_state, ours, theirs = _same_opening(whole, part), set(), set()
+    inner = part.first // MINUTE * MINUTE + MINUTE, part.last // MINUTE * MINUTE
+    for hour in hours:
+        outer, block = of_whole(hour), of_part(hour)
+        if not (outer and block and contains(outer, block, metrics)):
+            return False
+        if not earlier_state:
+            ours |= clients(outer, *inner)
+            theirs |= clients(block, *inner)
+    return earlier_state or len(ours & theirs) > 0.9 * len(ours)
+
+
+def _supersedes(store: Store, scan: Scan, old: Source) -> bool:
+    """Whether the scan has all that an old source gave, or is the same file after an edit."""
+    new = scan.source
+    if scan.series:
+        return all(
+            key in scan.series and np.isin(points["time"], scan.series[key]["time"]).all()
+            for key, points in ready_made.of_source(store, old.id)
+        ) and (old.path == new.path or _same_opening(old, new))
+    if (
+        old.path == new.path != "-"
+        and _same_opening(old, new)
+        and old.first <= new.last
+        and new.first <= old.last
+    ):
+        return True
+    return _holds(
+        new, scan.blocks.get, old, partial(sources.block_of, store, old.id), sources.hours_of(store, old.id)
+    )
+
+
+def _note_overlaps(store: Store, scan: Scan) -> None:
+    new = scan.source
+    if scan.series:
+        repeated = sum(
+            int(np.isin(points["time"], earlier["time"]).sum())
+            for key, points in scan.series.items()
+            for _, earlier in ready_made.parts(store, *key)
+        )
+        if repeated:
+            scan.warnings.append(f"{repeated:,} of its points replace others of the same service and time")
+        return
+    query = "SELECT DISTINCT format FROM sources WHERE last > ? AND first < ? AND format NOT IN (?, 'series')"
+    for (other,) in store.sql(query, (new.first, new.last, new.format)):
+        winner = min(other, new.format, key=PRECEDENCE.index)
+        gives = "the sessions of the services that it names" if winner == "list" else "the counts"
+        scan.notes.append(f"it overlaps a {other} source in time; there, the {winner} gives {gives}")

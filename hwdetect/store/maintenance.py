@@ -1,0 +1,33 @@
+"""Maintenance windows: times that neither alert nor teach."""
+
+from typing import NamedTuple
+
+from hwdetect.store.database import Store
+
+
+class Window(NamedTuple):
+    """`service` is None for a window on every service."""
+
+    id: int
+    start: int
+    end: int
+    service: str | None
+    note: str
+
+
+def windows(store: Store) -> list[Window]:
+    """Every window, in order of time."""
+    return [
+        Window(*row)
+        for row in store.sql("SELECT id, start, end, service, note FROM maintenance ORDER BY start, id")
+    ]
+
+
+def add(store: Store, start: int, end: int, service: str | None, note: str) -> None:
+    """Mark a window."""
+    store.sql("INSERT INTO maintenance VALUES (NULL, ?, ?, ?, ?)", (start, end, service, note))
+
+
+def remove(store: Store, number: int) -> bool:
+    """Unmark a window, and say whether there was one."""
+    return store.sql("DELETE FROM maintenance WHERE id = ?", (number,)).rowcount > 0

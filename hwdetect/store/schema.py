@@ -1,0 +1,53 @@
+"""The store's format. A change to the tables, or to what their blobs mean, adds a migration."""
+
+APPLICATION_ID = int.from_bytes(b"hwdt")
+
+# MIGRATIONS[n] turns format n into format n + 1. An empty file is format 0.
+MIGRATIONS: list[list[str]] = [
+    [
+        f"PRAGMA application_id = {APPLICATION_ID}",
+        "CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
+        """CREATE TABLE sources (
+            id INTEGER PRIMARY KEY AUTOINCREMENT, path TEXT NOT NULL, format TEXT NOT NULL,
+            digest TEXT NOT NULL, fingerprint TEXT NOT NULL, records INTEGER NOT NULL,
+            skipped INTEGER NOT NULL, zone TEXT, first INTEGER NOT NULL, last INTEGER NOT NULL,
+            first_nanos INTEGER NOT NULL, last_nanos INTEGER NOT NULL, quiet INTEGER NOT NULL,
+            spans BLOB NOT NULL, services TEXT NOT NULL, attacks TEXT NOT NULL, ladder BLOB NOT NULL)""",
+        "CREATE INDEX sources_by_digest ON sources (digest)",
+        "CREATE INDEX sources_by_path ON sources (path)",
+        "CREATE INDEX sources_by_last ON sources (last)",
+        "CREATE INDEX sources_with_zone ON sources (id) WHERE zone IS NOT NULL",
+        """CREATE TABLE files (
+            path TEXT PRIMARY KEY, stamp TEXT NOT NULL,
+            source INTEGER NOT NULL REFERENCES sources ON DELETE CASCADE)""",
+        "CREATE INDEX files_by_source ON files (source)",
+        """CREATE TABLE blocks (
+            hour INTEGER NOT NULL, source INTEGER NOT NULL REFERENCES sources ON DELETE CASCADE,
+            minutes BLOB NOT NULL, labels BLOB NOT NULL, talkers BLOB NOT NULL, seconds BLOB NOT NULL,
+            UNIQUE (hour, source))""",
+        "CREATE INDEX blocks_by_source ON blocks (source)",
+        """CREATE TABLE edges (
+            turn INTEGER PRIMARY KEY AUTOINCREMENT,
+            source INTEGER NOT NULL UNIQUE REFERENCES sources ON DELETE CASCADE,
+            size INTEGER NOT NULL, promised BLOB NOT NULL, tails BLOB NOT NULL, heads BLOB NOT NULL)""",
+        """CREATE TABLE listening (
+            source INTEGER NOT NULL REFERENCES sources ON DELETE CASCADE,
+            start INTEGER NOT NULL, end INTEGER NOT NULL, PRIMARY KEY (source, start))""",
+        "CREATE INDEX listening_by_end ON listening (end)",
+        """CREATE TABLE series (
+            service TEXT NOT NULL, metric TEXT NOT NULL,
+            source INTEGER NOT NULL REFERENCES sources ON DELETE CASCADE, points BLOB NOT NULL,
+            UNIQUE (service, metric, source))""",
+        """CREATE TABLE models (
+            service TEXT NOT NULL, metric TEXT NOT NULL, description TEXT NOT NULL, arrays BLOB NOT NULL,
+            UNIQUE (service, metric))""",
+        """CREATE TABLE maintenance (
+            id INTEGER PRIMARY KEY AUTOINCREMENT, start INTEGER NOT NULL, end INTEGER NOT NULL,
+            service TEXT, note TEXT NOT NULL)""",
+        """CREATE TABLE announcements (
+            id INTEGER PRIMARY KEY AUTOINCREMENT, start INTEGER NOT NULL, end INTEGER NOT NULL,
+            direction TEXT NOT NULL, closed INTEGER NOT NULL, line TEXT NOT NULL)""",
+        "CREATE INDEX announcements_by_end ON announcements (end)",
+        "CREATE INDEX announcements_open ON announcements (id) WHERE NOT closed",
+    ],
+]

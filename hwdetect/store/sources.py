@@ -1,0 +1,104 @@
+"""Sources and their blocks: writing, finding and removing them."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from hwdetect.arrays import layout
+from hwdetect.counts.block import Block, joined
+from hwdetect.counts.packing import pack, unpack
+from hwdetect.counts.source import Source
+from hwdetect.store.database import Store
+
+_COLUMNS = [field.name for field in fields(Source)]
+_SPAN = layout("start end")
+
+
+def find(store: Store, where: str = "1", parameters: Sequence[Any] = ()) -> list[Source]:
+    """The sources that meet a condition, in the order of their first ingest."""
+    found = []
+    for row in store.sql(f"SELECT {', '.join(_COLUMNS)} FROM sources WHERE {where}", parameters):
+        values = dict(zip(_COLUMNS, row, strict=True))
+        values["spans"] = unpack(values["spans"], _SPAN).view(np.int64).reshape(-1, 2)
+        values["services"] = {int(n): tuple(entry) for n, entry in json.loads(values["services"]).items()}
+        values["attacks"] = json.loads(values["attacks"])
+        found.append(Source(**values))
+    return sorted(found, key=lambda source: source.id)
+
+
+def save(store: Store, source: Source) -> None:
+    """Add a source and give it its id, or update the one that has its id."""
+    values = {name: getattr(source, name) for name in _COLUMNS if name != "id"}
+    values["spans"] = pack(np.ascontiguousarray(source.spans).reshape(-1).view(_SPAN))
+    values["services"], values["attacks"] = json.dumps(source.services), json.dumps(source.attacks)
+    if source.id:
+        store.sql(
+            f"UPDATE sources SET {' = ?, '.join(values)} = ? WHERE id = ?", [*values.values(), source.id]
+        )
+    else:
+        marks = ", ".join("?" * len(values))
+        source.id = (
+            store.sql(
+                f"INSERT INTO sources ({', '.join(values)}) VALUES ({marks})", [*values.values()]
+            ).lastrowid
+            or 0
+        )
+
+
+def block_of(store: Store, source: int, hour: int) -> Block | None:
+    """One hour of a source."""
+    row = store.sql(
+        f"SELECT {', '.join(Block._fields)} FROM blocks WHERE hour = ? AND source = ?", (hour, source)
+    ).fetchone()
+    return row and Block(*row)
+
+
+def hours_of(store: Store, source: int) -> list[int]:
+    """The hours for which a source has a block."""
+    return [hour for (hour,) in store.sql("SELECT hour FROM blocks WHERE source = ?", (source,))]
+
+
+def put_block(store: Store, source: int, hour: int, block: Block) -> None:
+    """Write one hour of a source."""
+    store.sql(
+        f"INSERT OR REPLACE INTO blocks (hour, source, {', '.join(Block._fields)}) VALUES (?, ?, ?, ?, ?, ?)",
+        (hour, source, *block),
+    )
+
+
+def add_blocks(store: Store, source: int, blocks: dict[int, Block]) -> None:
+    """Add to what a source already has."""
+    for hour, block in sorted(blocks.items()):
+        old = block_of(store, source, hour)
+        put_block(store, source, hour, joined(old, block) if old else block)
+
+
+def clear(store: Store, source: int) -> None:
+    """Remove a source's content, and keep its identity."""
+    for table in ("blocks", "series", "edges"):
+        store.sql(f"DELETE FROM {table} WHERE source = ?", (source,))
+
+
+def stamp_of(store: Store, path: str) -> tuple[str, int] | None:
+    """How a file looked when it was last ingested, and its source."""
+    return (
+        store.sql("SELECT stamp, source FROM files WHERE path = ?", (path,)).fetchone()
+        if store.exists
+        else None
+    )
+
+
+def set_stamp(store: Store, path: str, stamp: str, source: int) -> None:
+    """Remember how a file looks, so that it need not be read again while it looks so."""
+    store.sql("INSERT OR REPLACE INTO files VALUES (?, ?, ?)", (path, stamp, source))
+
+
+def listened(store: Store, source: int, start: int, end: int) -> None:
+    """Record that a source was being followed, so that its silence in that time is zeros."""
+    store.sql(
+        "INSERT INTO listening VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET end = max(end, excluded.end)",
+        (source, start, end),
+    )

@@ -1,0 +1,158 @@
+"""Reading traffic: every source's blocks under one set of names, with overlaps counted once."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from hwdetect import limits
+from hwdetect.arrays import Array, matrix, pick, stack
+from hwdetect.clock import ALWAYS, HOUR, MINUTE, Span
+from hwdetect.counts.block import by_minute
+from hwdetect.counts.packing import unpack
+from hwdetect.counts.source import PRECEDENCE, Source
+from hwdetect.counts.spans import NO_SPANS, inside, merged
+from hwdetect.counts.tables import COUNT, LABEL, MINUTE_COUNT, TALKER, TRAFFIC_METRICS
+from hwdetect.store import sources
+from hwdetect.store.database import Store
+
+_LEAST_BRIDGE, _MOST_BRIDGE = 5, HOUR
+_ROWS_AT_ONCE = 1 << 17
+
+
+class Traffic:
+    """The traffic in a store during a window of time."""
+
+    def __init__(self, store: Store, window: Span = ALWAYS) -> None:
+        self._store, self.window = store, window
+        margin = window.start - _MOST_BRIDGE, window.end + _MOST_BRIDGE
+        where = """format != 'series' AND id IN (SELECT id FROM sources WHERE last >= ?1 AND first < ?2
+                   UNION SELECT source FROM listening WHERE end >= ?1 AND start < ?2)"""
+        self.sources = {source.id: source for source in sources.find(store, where, margin)}
+        self._listened = store.sql(
+            "SELECT source, start, end FROM listening WHERE end >= ? AND start < ?", margin
+        ).fetchall()
+        self.seen: dict[str, tuple[int, int]] = {}  # each service's first and last second
+        for source in self.sources.values():
+            for name, first, last in source.services.values():
+                known = self.seen.get(name, (first, last))
+                self.seen[name] = min(first, known[0]), max(last, known[1])
+        self.names = sorted(self.seen)
+        self.numbers = {name: number for number, name in enumerate(self.names)}
+        self.attack_names = sorted({name for source in self.sources.values() for name in source.attacks})
+        self.formats = {source.format for source in self.sources.values()}
+
+    @property
+    def metrics(self) -> tuple[str, ...]:
+        """What the sources count. Lists count only sessions."""
+        return TRAFFIC_METRICS if self.formats - {"list"} else TRAFFIC_METRICS[: len(self.formats)]
+
+    def coverage(self, service: str, metric: str) -> Array:
+        """When this series was captured. Lists do not cover a service that none of them names."""
+        counts_lists = metric not in ("packets", "bytes") and (
+            service in self._listed or service not in self.seen
+        )
+        return self._covered if counts_lists or self.formats == {"list"} else self._covered_without_lists
+
+    @cached_property
+    def _listed(self) -> set[str]:
+        return {
+            entry[0] for s in self.sources.values() if s.format == "list" for entry in s.services.values()
+        }
+
+    @cached_property
+    def _covered(self) -> Array:
+        return self._cover(self.sources)
+
+    @cached_property
+    def _covered_without_lists(self) -> Array:
+        return self._cover({number: s for number, s in self.sources.items() if s.format != "list"})
+
+    def _cover(self, chosen: dict[int, Source]) -> Array:
+        """The time between two files counts as captured if it is no longer than the silences within them."""
+        parts = [(source.spans, 2 * source.quiet) for source in chosen.values()]
+        parts += [(np.array([[start, end]]), 0) for number, start, end in self._listened if number in chosen]
+        spans = np.concatenate([NO_SPANS, *(spans for spans, _ in parts)])
+        bridges = np.repeat([bridge for _, bridge in parts], [len(spans) for spans, _ in parts]).astype(
+            np.int64
+        )
+        return merged(spans, bridges.clip(_LEAST_BRIDGE, _MOST_BRIDGE))
+
+    def _blobs(self, column: str, span: Span) -> Iterator[tuple[int, Source, bytes]]:
+        query = f"SELECT hour, source, {column} FROM blocks WHERE hour > ? AND hour < ? ORDER BY hour, source"
+        for hour, number, blob in self._store.sql(query, (span.start - HOUR, span.end)):
+            if blob and number in self.sources:
+                yield hour, self.sources[number], blob
+
+    def _renamed(self, table: Array, source: Source) -> Array:
+        ours = np.zeros(limits.SERVICES, np.int64)
+        ours[list(source.services)] = [self.numbers[name] for name, _, _ in source.services.values()]
+        table["service"] = ours[table["service"]]
+        return table
+
+    @cached_property
+    def _extents(self) -> Array:
+        return np.array(
+            [(s.id, PRECEDENCE.index(s.format), s.first, s.last) for s in self.sources.values()]
+        ).T
+
+    def _outranking(self, source: Source, hour: int) -> list[Source]:
+        if len(self.formats) == 1:
+            return []
+        numbers, rank, first, last = self._extents
+        chosen = (rank < PRECEDENCE.index(source.format)) & (first < hour + HOUR) & (last >= hour)
+        return [self.sources[number] for number in numbers[chosen].tolist()]
+
+    def _yield_to(self, table: Array, others: list[Source], slack: int = 0) -> Array:
+        """Zero what other sources give. With `slack`, a row stands for that many more seconds."""
+        for other in others:
+            taken = inside(merged(other.spans - [slack, 0]), table["time"])
+            if other.format == "list":
+                named = [self.numbers[name] for name, _, _ in other.services.values()]
+                table["sessions"][taken & np.isin(table["service"], named)] = 0
+            else:
+                for metric in TRAFFIC_METRICS:
+                    table[metric][taken] = 0
+        return table
+
+    def counts(self, span: Span, by_second: bool) -> Iterator[Array]:
+        """Tables of COUNT, or of MINUTE_COUNT, for the hours that meet `span`. Keys may repeat."""
+        dtype, pending, rows = COUNT if by_second else MINUTE_COUNT, [], 0
+        for hour, source, blob in self._blobs("seconds" if by_second else "minutes", span):
+            table = self._renamed(unpack(blob, dtype), source)
+            if others := self._outranking(source, hour):
+                table = (
+                    self._yield_to(table, others) if by_second else self._minutes_after(source, hour, others)
+                )
+            pending.append(table)
+            if (rows := rows + len(table)) > _ROWS_AT_ONCE:
+                yield stack(pending, dtype)
+                pending, rows = [], 0
+        yield stack(pending, dtype)
+
+    def _minutes_after(self, source: Source, hour: int, others: list[Source]) -> Array:
+        block = sources.block_of(self._store, source.id, hour)
+        assert block
+        seconds = self._yield_to(self._renamed(unpack(block.seconds, COUNT), source), others)
+        return by_minute(seconds, self._renamed(unpack(block.talkers, TALKER), source))
+
+    def talkers(self, span: Span) -> Array:
+        """The leading clients, servers and ports in the minutes that meet `span`."""
+        tables = []
+        for hour, source, blob in self._blobs("talkers", span):
+            table = unpack(blob, TALKER)
+            table = self._renamed(
+                pick(table, (table["time"] > span.start - MINUTE) & (table["time"] < span.end)), source
+            )
+            table = self._yield_to(table, self._outranking(source, hour), MINUTE - 1)
+            tables.append(pick(table, matrix(table)[:, 5:8].any(axis=1)))
+        return stack(tables, TALKER)
+
+    def labels(self, span: Span) -> Array:
+        """The labelled sessions in `span`, with attacks numbered as in `attack_names`."""
+        numbers, tables = {name: number for number, name in enumerate(self.attack_names)}, []
+        for _, source, blob in self._blobs("labels", span):
+            table = self._renamed(unpack(blob, LABEL), source)
+            table["attack"] = np.array([numbers[name] for name in source.attacks])[table["attack"]]
+            tables.append(pick(table, (table["time"] >= span.start) & (table["time"] < span.end)))
+        return stack(tables, LABEL)
