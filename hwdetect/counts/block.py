@@ -22,19 +22,18 @@ class Block(NamedTuple):
 
 
 def by_minute(counts: Array, talkers: Array) -> Array:
-    """Counts by minute, with the sessions of each minute's busiest client."""
+    """Counts by minute, with the persistence of each minute's clients."""
     coarse = totalled(counts, MINUTE)
     minutes = np.zeros(len(coarse), MINUTE_COUNT)
     matrix(minutes)[:, :-1] = matrix(coarse)
     if len(minutes):
-        chosen = talkers["role"] == CLIENT
+        opening = pick(talkers, talkers["openings"] != 0)
         keys = minutes["time"] * limits.SERVICES + minutes["service"]
-        wanted = (talkers["time"] * limits.SERVICES + talkers["service"])[chosen]
-        busiest = np.zeros(len(keys), np.int64)
-        np.maximum.at(
-            busiest, np.searchsorted(keys, wanted).clip(max=len(keys) - 1), talkers["sessions"][chosen]
-        )
-        minutes["busiest"] = np.minimum(busiest, minutes["sessions"])
+        rows = np.searchsorted(keys, opening["time"] * limits.SERVICES + opening["service"])
+        seconds = np.minimum(np.bitwise_count(opening["openings"]), opening["sessions"])
+        most = np.zeros(len(keys), np.int64)
+        np.maximum.at(most, rows.clip(max=len(keys) - 1), seconds)
+        minutes["persistence"] = np.minimum(most, minutes["sessions"])
     return minutes
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hwdetect.arrays import Array
-from hwdetect.clock import DAY, HOUR
+from hwdetect.clock import DAY
 
 NO_SPANS: Array = np.empty((0, 2), np.int64)
 _LONGEST_SILENCE = 8 * DAY
@@ -46,8 +46,8 @@ def before_trickle(spans: Array, sessions: Array, last_seen: Array) -> Array:
     gone = (last_seen < spans[-1, 1] - DAY) & (sessions > sessions.sum() / 1000)
     if not gone.any():
         return spans
-    cut = int(last_seen[gone].max()) + 1
-    rate_before = sessions[gone].sum() / max(cut - spans[0, 0], HOUR)
+    cut = max(int(last_seen[gone].max()) + 1, int(spans[0, 0]) + DAY)
+    rate_before = sessions[gone].sum() / (cut - spans[0, 0])
     rate_after = sessions[~gone].sum() / (spans[-1, 1] - spans[0, 0])
     return spans[spans[:, 0] < cut].clip(max=cut) if rate_after < _TRICKLE * rate_before else spans
 

@@ -10,13 +10,16 @@ from hwdetect.arrays import Array, layout, matrix, pick, run_starts
 TRAFFIC_METRICS = ("sessions", "packets", "bytes")
 
 COUNT = layout("time service sessions packets bytes attacks")
-# `busiest` is the sessions of the client that opened the most in that minute.
-MINUTE_COUNT = layout("time service sessions packets bytes attacks busiest")
+# `persistence` is the most seconds of that minute in which any one client opened a session.
+MINUTE_COUNT = layout("time service sessions packets bytes attacks persistence")
 LABEL = layout("time service attack sessions")
 # One client's traffic with one server port, within one minute. An address is two halves of IPv6.
-VISIT = layout("time service client_high client_low server_high server_low port sessions packets bytes")
+# `openings` has a bit for each second of the minute in which it opened a session.
+VISIT = layout(
+    "time service client_high client_low server_high server_low port sessions packets bytes openings"
+)
 # A leading client, server or port of a service in a minute, and how many of that role there were.
-TALKER = layout("time service role high low sessions packets bytes distinct")
+TALKER = layout("time service role high low sessions packets bytes openings distinct")
 CLIENT, SERVER, PORT = 0, 1, 2
 # A ready-made series. `value` holds the bits of a float.
 POINT = layout("time value attacks")
@@ -62,7 +65,7 @@ def batch_of_rows(visits: Array, attacks: Array | None = None) -> Batch:
     """The batch for rows of a list or log. `attacks` is each row's label, or negative for none."""
     counts = np.zeros(len(visits), COUNT)
     matrix(counts)[:, :2] = matrix(visits)[:, :2]
-    matrix(counts)[:, 2:5] = matrix(visits)[:, -3:]
+    matrix(counts)[:, 2:5] = matrix(visits)[:, 7:10]
     if attacks is None:
         return Batch(counts, visits)
     counts["attacks"] = hit = attacks >= 0

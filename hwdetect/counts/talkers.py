@@ -12,8 +12,10 @@ from hwdetect.clock import MINUTE
 from hwdetect.compiled import Kernel
 from hwdetect.counts.tables import CLIENT, PORT, SERVER, TALKER, mix
 
-KEPT = (5, 3, 3)  # leaders by sessions, by packets and by bytes
-_HIGH, _LOW, _SESSIONS, _CHOSEN = 0, 1, 2, 5  # columns of the scratch table
+KEPT = (5, 3, 3, 1)  # leaders by sessions, by packets, by bytes and by seconds with an opening
+_HIGH, _LOW, _SESSIONS, _PACKETS, _BYTES, _SECONDS, _OPENINGS, _CHOSEN = range(
+    8
+)  # the scratch table's columns
 _SEED = int.from_bytes(os.urandom(7))  # crafted addresses cannot be made to collide
 
 
@@ -49,12 +51,17 @@ def _total(rows: Array, members: Array, high: int, low: int, weights: int, scrat
             found += 1
         for weight in range(3):
             totals[slots[slot], _SESSIONS + weight] += rows[row, weights + weight]
+        totals[slots[slot], _OPENINGS] |= rows[row, weights + 3]
     return found
 
 
-def _choose(totals: Array, found: int) -> None:
+def _choose(totals: Array, found: int, role: int) -> None:
     """Mark the leaders by each weight. Of equals, the first seen leads."""
-    for weight in range(3):
+    for key in range(found):
+        bits = totals[key, _OPENINGS] = totals[key, _OPENINGS] if role == CLIENT else 0
+        while bits:
+            totals[key, _SECONDS], bits = totals[key, _SECONDS] + 1, bits & (bits - 1)
+    for weight in range(len(KEPT)):
         column, mark = _SESSIONS + weight, 1 << weight
         for _ in range(KEPT[weight]):
             best, most = -1, 0
@@ -67,13 +74,14 @@ def _choose(totals: Array, found: int) -> None:
 
 
 def _write(totals: Array, found: int, like: Array, role: int, distinct: int, out: Array, written: int) -> int:
-    _choose(totals, found)
+    _choose(totals, found, role)
     for key in range(found):
         if totals[key, _CHOSEN]:
             talker = out[written]
             talker.time, talker.service, talker.role = like[0] // MINUTE * MINUTE, like[1], role
             talker.high, talker.low, talker.distinct = totals[key, _HIGH], totals[key, _LOW], distinct
-            talker.sessions, talker.packets, talker.bytes = totals[key, 2], totals[key, 3], totals[key, 4]
+            talker.sessions, talker.packets = totals[key, _SESSIONS], totals[key, _PACKETS]
+            talker.bytes, talker.openings = totals[key, _BYTES], totals[key, _OPENINGS]
             written += 1
     return written
 
@@ -98,7 +106,7 @@ def lead_talkers(talkers: Array, order: Array, edges: Array, scratch: Scratch, o
         members = order[edges[group] : edges[group + 1]]
         distinct = found = _total(talkers, members, 3, 4, 5, scratch)
         for row in members:
-            distinct = max(distinct, talkers[row, 8])
+            distinct = max(distinct, talkers[row, -1])
         first = talkers[members[0]]
         written = _write(scratch.totals, found, first, first[2], distinct, out, written)
     return written
@@ -116,7 +124,7 @@ def leaders(table: Array) -> Array:
     edges = np.r_[run_starts(keys[order]), len(table)]
     sizes = np.diff(edges)
     largest = int(sizes.max())
-    scratch = Scratch(np.empty(4 * largest + 4, np.int32), np.empty((largest, 6), np.int64), _SEED)
+    scratch = Scratch(np.empty(4 * largest + 4, np.int32), np.empty((largest, _CHOSEN + 1), np.int64), _SEED)
     out = np.empty(roles * int(np.minimum(sizes, sum(KEPT)).sum()), TALKER)
     return out[: kernel(matrix(table), order, edges, scratch, out)]
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hwdetect.arrays import Array, layout
+from hwdetect.clock import MINUTE
 from hwdetect.counts.tables import NO_PORT, VISIT, mix
 from hwdetect.readers.base import Reader
 
@@ -14,6 +15,7 @@ def visits_of(reader: Reader, rows: Array, service: Array, flipped: Array, has_p
     visits = np.empty(len(rows), VISIT)
     visits["time"], visits["service"], visits["sessions"] = rows["time"], service, 1
     visits["packets"], visits["bytes"] = rows["packets"], rows["bytes"]
+    visits["openings"] = 1 << rows["time"] % MINUTE
     for half in ("high", "low"):
         source, target = rows[f"source_{half}"], rows[f"target_{half}"]
         visits[f"client_{half}"], visits[f"server_{half}"] = (

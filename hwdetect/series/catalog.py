@@ -14,7 +14,7 @@ from hwdetect.counts.tables import TRAFFIC_METRICS
 from hwdetect.errors import HwdetectError, UsageError, log
 from hwdetect.readers.services import plain_name
 from hwdetect.series.axis import Axis
-from hwdetect.series.series import ALL, BUSIEST, Key, Series
+from hwdetect.series.series import ALL, PERSISTENCE, Key, Series
 from hwdetect.store import Store, maintenance, ready_made
 from hwdetect.store.traffic import Traffic
 
@@ -70,8 +70,8 @@ class Catalog:
         keys: list[Key] = []
         for service in self.resolve(services) or self.services:
             counted = self.traffic.metrics if service in self.traffic.seen or service == ALL else ()
-            if counted and metric == BUSIEST and service != ALL:
-                counted = (BUSIEST,)
+            if counted and metric == PERSISTENCE and service != ALL:
+                counted = (PERSISTENCE,)
             own = sorted((m for s, m in self.ready_made if s == service), key=lambda m: (m != "sessions", m))
             keys += [(service, m) for m in dict.fromkeys([*counted, *own]) if metric in (None, m)]
         if not keys:
@@ -83,7 +83,7 @@ class Catalog:
 
     def is_traffic(self, key: Key) -> bool:
         """Whether a series is counted from traffic. Such a one hides a ready-made one of its name."""
-        counted = key[0] in (*self.traffic.seen, ALL) and key[1] in (*self.traffic.metrics, BUSIEST)
+        counted = key[0] in (*self.traffic.seen, ALL) and key[1] in (*self.traffic.metrics, PERSISTENCE)
         return key not in self.ready_made or (counted and bool(self.traffic.names))
 
     def captured(self, key: Key) -> Array:

@@ -8,7 +8,9 @@ from hwdetect.arrays import Array
 from hwdetect.series.axis import Axis
 
 ALL = "all"  # the service that is the sum of the others
-BUSIEST = "busiest"  # the metric that adds up the sessions of each minute's busiest client
+# The seconds in which each minute's most persistent client opened a session. People come in bursts
+# and programs keep at it, so this shows a flood that is smaller than the crowd it hides in.
+PERSISTENCE = "persistence"
 Key = tuple[str, str]  # service and metric
 
 

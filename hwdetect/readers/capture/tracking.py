@@ -26,10 +26,11 @@ from hwdetect.readers.services import FTP, FTP_DATA, OTHER, TCP, UDP, source_ser
 
 FIN, SYN, RST, ACK = 0x01, 0x02, 0x04, 0x10
 
-# One cache line. The three counts are for the minute of `time`, the flow's latest packet.
+# One cache line. The counts are for the minute of `time`, the flow's latest packet; `opened` is 1 + the
+# second of that minute in which its session opened, or 0.
 FLOW = np.dtype(
     [(name, "i8") for name in ("client_high", "client_low", "server_high", "server_low", "bytes")]
-    + [(name, "u4") for name in ("time", "sequence", "sessions", "packets")]
+    + [(name, "u4") for name in ("time", "sequence", "opened", "packets")]
     + [(name, "u2") for name in ("client_port", "server_port", "service")]
     + [("protocol", "u1"), ("state", "u1")]
 )
@@ -137,7 +138,7 @@ def begin(flow: Record, packet: Record, tables: Tables) -> None:
     flow.client_high, flow.client_low, flow.client_port = target if flipped else source
     flow.server_high, flow.server_low, flow.server_port = source if flipped else target
     flow.protocol, flow.state, flow.sequence, flow.time = packet.protocol, 0, 0, packet.time
-    flow.sessions, flow.packets, flow.bytes = 0, 0, 0
+    flow.opened, flow.packets, flow.bytes = 0, 0, 0
 
 
 def continues(flow: Record, packet: Record) -> bool:
@@ -172,8 +173,9 @@ def close_minute(flow: Record, tables: Tables) -> None:
         visit.client_high, visit.client_low = flow.client_high, flow.client_low
         visit.server_high, visit.server_low = flow.server_high, flow.server_low
         visit.port = flow.server_port if flow.protocol in (TCP, UDP) else NO_PORT
-        visit.sessions, visit.packets, visit.bytes = flow.sessions, flow.packets, flow.bytes
-        flow.sessions, flow.packets, flow.bytes = 0, 0, 0
+        visit.sessions, visit.packets, visit.bytes = min(flow.opened, 1), flow.packets, flow.bytes
+        visit.openings = (1 << np.int64(flow.opened)) >> 1
+        flow.opened, flow.packets, flow.bytes = 0, 0, 0
 
 
 def _note_head(flow: Record, tables: Tables) -> None:
@@ -203,12 +205,12 @@ def attribute(data: Array, packet: Record, tables: Tables) -> tuple[int, int]:
         begin(flow, packet, tables)
     opens = 1 if is_new and packet.shape == COMPLETE else 0
     flow.time = packet.time
-    flow.sessions += opens
     flow.packets += 1
     flow.bytes += packet.wire
     if packet.protocol == TCP:
         follow_tcp(data, flow, packet, tables.promises)
     if opens:
+        flow.opened = 1 + packet.time % MINUTE
         _note_head(flow, tables)
     return flow.service, opens
 
