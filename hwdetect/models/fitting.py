@@ -1,0 +1,86 @@
+"""Fitting one series, and running the result."""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from hwdetect.arrays import Array
+from hwdetect.errors import HwdetectError
+from hwdetect.models.errors import error_measures
+from hwdetect.models.model import Forecaster, Model, Transform
+from hwdetect.models.options import FitOptions
+from hwdetect.models.planning import TooLittleHistoryError, plan
+from hwdetect.models.smoothing import Smoother
+from hwdetect.models.smoothing_fit import Mapper, fit_smoothing
+from hwdetect.models.ssa import SsaForecaster, fit_ssa
+from hwdetect.series.series import Series
+
+# Packets and bytes come a session at a time, so their least step is about one small session.
+_UNITS = {"packets": 10.0, "bytes": 10_000.0}
+_ANSCOMBE = 3 / 8
+_SIGMAS_AT_95 = 1.96
+
+
+def forecaster(model: Model) -> Forecaster:
+    """The model at the start of its series."""
+    return SsaForecaster(model) if model.kind == "ssa" else Smoother(model)
+
+
+def _transform(series: Series, kind: str, values: Array, unit: float, classic: bool) -> Transform:
+    """The square root evens out the noise of counts. The multiplicative form needs values above zero."""
+    lowest = float(values.min())
+    if kind == "multiplicative" and lowest <= 0:
+        if classic:
+            raise HwdetectError(
+                f"{series.service} has {int((values <= 0).sum()):,} points at or below zero, where the classic "
+                "multiplicative form is undefined. Use --model additive, or drop --classic to fit with an offset."
+            )
+        return Transform(max(unit, float(np.abs(values).mean()) / 100) - lowest or 1.0, root=True)
+    return Transform() if classic or lowest < 0 else Transform(_ANSCOMBE * unit, root=True)
+
+
+def fit_model(series: Series, options: FitOptions, clock: str, mapper: Mapper = map) -> Model:
+    """The model for a training series."""
+    known = np.flatnonzero(np.isfinite(series.usable))
+    if not len(known):
+        raise TooLittleHistoryError(
+            f"{series.service} has no {series.metric} to fit on. Give a later --train-until, or ingest earlier data."
+        )
+    series = series.cut(int(known[0]), len(series))
+    kind, periods, reason = plan(series, options)
+    values = series.usable[np.isfinite(series.usable)]
+    unit = _UNITS.get(series.metric, float((values % 1 == 0).all()))
+    transform = _transform(series, kind, values, unit, options.classic)
+    middle, least_change = float(np.median(values)), unit + float(np.abs(values).mean()) / 100
+    model = Model(
+        service=series.service,
+        metric=series.metric,
+        kind=kind,
+        axis=series.axis,
+        clock=clock,
+        first=series.first,
+        end=series.first + len(series),
+        classic=options.classic,
+        periods=periods,
+        transform=transform,
+        unit=unit,
+        floor=float(transform.forward(middle + least_change) - transform.forward(middle)) / 4,
+        nonnegative=bool(values.min() >= 0),
+        mean=float(values.mean()),
+        deviation=float(values.std(ddof=1)) if np.ptp(values) else 0.0,
+        facts={"median": middle},
+        options=asdict(options),
+    )
+    if kind == "ssa":
+        fit_ssa(model, series, options)
+    else:
+        fit_smoothing(model, series, options, mapper)
+    expected = model.values(forecaster(model).advance(series).expected)
+    errors = np.abs(series.usable - expected)
+    errors = errors[np.isfinite(errors)]
+    model.facts |= error_measures(series.usable, expected) | {"points": len(values), "reason": reason}
+    if len(errors):
+        model.error_sigma = (
+            model.facts["mse"] ** 0.5 if options.classic else float(np.quantile(errors, 0.95)) / _SIGMAS_AT_95
+        )
+    return model

@@ -1,0 +1,97 @@
+"""A fitted model: plain numbers, which a forecaster brings to life."""
+
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from hwdetect.arrays import Array
+from hwdetect.counts.packing import DamagedTableError
+from hwdetect.series.axis import Axis
+from hwdetect.series.series import Key, Series
+
+# What a forecaster may say of a point, beside what it expected.
+ORDINARY, RETURNED, SILENT = 0, 1, 2  # back at a level that it knew; nothing seen where something was due
+
+
+@dataclass(frozen=True)
+class Transform:
+    """The scale that a model works on: values plus an offset, and then perhaps their square root."""
+
+    offset: float = 0.0
+    root: bool = False
+
+    def forward(self, values: Any) -> Any:
+        """To the model's scale."""
+        shifted = values + self.offset
+        return np.sign(shifted) * np.sqrt(np.abs(shifted)) if self.root else shifted
+
+    def back(self, values: Any) -> Any:
+        """To the series' own."""
+        return (values * np.abs(values) if self.root else values) - self.offset
+
+
+@dataclass
+class Model:
+    """Everything needed to run a model again. It was trained on intervals `first` up to `end`."""
+
+    service: str
+    metric: str
+    kind: str  # level, additive, multiplicative, hwt2 or ssa
+    axis: Axis
+    clock: str
+    first: int
+    end: int
+    classic: bool
+    periods: tuple[int, int]  # in points; 1 for a season that it lacks
+    transform: Transform
+    unit: float  # the least step that the series takes; 0 if it is continuous
+    floor: float  # under its mean absolute error, on the model's scale
+    nonnegative: bool
+    mean: float  # of the training values
+    deviation: float
+    parameters: dict[str, float] = field(default_factory=dict)
+    arrays: dict[str, Array] = field(default_factory=dict)
+    error_sigma: float = 0.0
+    facts: dict[str, Any] = field(default_factory=dict)  # what `fit` reports
+    options: dict[str, Any] = field(default_factory=dict)  # what it was asked for
+
+    @property
+    def key(self) -> Key:
+        """Its series."""
+        return self.service, self.metric
+
+    def description(self) -> dict[str, Any]:
+        """All but its arrays, as JSON can hold it."""
+        return asdict(replace(self, arrays={}))
+
+    @classmethod
+    def described(cls, description: dict[str, Any], arrays: dict[str, Array]) -> "Model":
+        """The model that was saved as these."""
+        try:
+            parts = {"axis": Axis(**description["axis"]), "transform": Transform(**description["transform"])}
+            return cls(**description | parts | {"arrays": arrays, "periods": tuple(description["periods"])})
+        except (KeyError, TypeError):
+            raise DamagedTableError("a model cannot be read") from None
+
+    def values(self, scaled: Array) -> Array:
+        """Expected values on the series' own scale. Only the papers' equations may go below zero."""
+        values = self.transform.back(scaled)
+        return np.maximum(values, 0) if self.nonnegative and not self.classic else values
+
+
+class Steps(NamedTuple):
+    """One step ahead, on the model's scale. `expected` is NaN where the model had not started."""
+
+    expected: Array
+    remarks: Array
+
+
+class Forecaster(Protocol):
+    """A model in motion. Feeding it a series whole or in parts gives the same steps."""
+
+    def advance(self, series: Series) -> Steps:
+        """Expect each point, then learn from it."""
+
+    def ahead(self, first: int, horizon: int, method: str) -> tuple[Array, Array]:
+        """Forecasts for the intervals from `first` on, and the weight of an error after each number of steps."""

@@ -1,0 +1,148 @@
+"""Choosing the model and seasons that a history can support, and saying why."""
+
+import numpy as np
+
+from hwdetect.clock import DAY, MONTH, WEEK, YEAR, format_duration, parse_duration, spell_duration
+from hwdetect.errors import HwdetectError, UsageError
+from hwdetect.models.options import FitOptions
+from hwdetect.models.periodicity import find_season
+from hwdetect.series.series import Series
+
+LEAST_POINTS, LEAST_SSA_POINTS = 2, 12
+_CAPTURED = 0.25  # of the history that a season needs
+_SNAP = 0.03  # a period found this near a natural one is taken for it
+
+
+class TooLittleHistoryError(HwdetectError):
+    """A series is too short for what was asked."""
+
+
+def natural_seasons(interval: int) -> tuple[int, int]:
+    """A day and a week in points; for longer steps a week or a year. 1 where there is none."""
+    if interval < DAY:
+        return (DAY // interval, WEEK // interval) if DAY % interval == 0 else (1, 1)
+    if interval % MONTH == 0:
+        return max(YEAR // interval, 1) if YEAR % interval == 0 else 1, 1
+    return {DAY: 7, WEEK: 52}.get(interval, 1), 1
+
+
+def given_seasons(season: str | int, interval: int) -> tuple[int, int]:
+    """The points in `24`, `1d` or `1d,1w`. Without a second season, it is seven of the first."""
+    periods = []
+    for text in str(season).split(","):
+        seconds = int(text) * interval if text.strip().isdecimal() else parse_duration(text, "--season")
+        if seconds < 2 * interval:
+            raise UsageError(
+                f"--season {text} must hold at least two intervals, and the interval is {format_duration(interval)}. "
+                "Give a longer season or a shorter --interval."
+            )
+        if seconds % interval and seconds % YEAR:
+            raise UsageError(
+                f"--season {text} is not a whole number of {format_duration(interval)} intervals."
+            )
+        periods.append(round(seconds / interval))
+    if len(periods) > 2 or periods != sorted(set(periods)):
+        raise UsageError("--season takes one season, or for hwt2 a shorter and a longer one, like 1d,1w.")
+    return periods[0], periods[-1] if len(periods) == 2 else 7 * periods[0]
+
+
+def _found_seasons(series: Series) -> tuple[int, int]:
+    known = np.flatnonzero(np.isfinite(series.usable))
+    values = np.interp(np.arange(len(series)), known, series.usable[known])
+    period = (
+        find_season(values.clip(*np.quantile(values, [0.005, 0.995])))
+        if len(known) >= LEAST_SSA_POINTS
+        else None
+    )
+    if period is None:
+        return 1, 1
+    points = next(
+        (n for n in natural_seasons(series.axis.interval) if abs(period / n - 1) < _SNAP), round(period)
+    )
+    return points, 7 * points
+
+
+def needed(kind: str, periods: tuple[int, int]) -> int:
+    """The points of history that a model needs: two seasons, or for hwt2 eleven days of two weeks."""
+    return {"level": LEAST_POINTS, "ssa": LEAST_SSA_POINTS, "hwt2": -(-11 * periods[1] // 7)}.get(
+        kind, 2 * periods[0]
+    )
+
+
+def _supports(series: Series, kind: str, periods: tuple[int, int]) -> bool:
+    captured, points = int(np.isfinite(series.usable).sum()), needed(kind, periods)
+    return len(series) >= points and captured >= (points if kind in ("level", "ssa") else _CAPTURED * points)
+
+
+def season_name(points: int, interval: int) -> str:
+    """`daily`, `weekly`, `yearly`, or the length."""
+    return {DAY: "daily", WEEK: "weekly", YEAR: "yearly"}.get(points * interval, f"{points}-point")
+
+
+def plan(series: Series, options: FitOptions) -> tuple[str, tuple[int, int], str]:
+    """The kind of model, its seasons in points, and the reason."""
+    interval, kind = series.axis.interval, options.model
+    history = spell_duration(len(series) * interval)
+    if options.season is None:
+        periods = natural_seasons(interval)
+    else:
+        periods = (
+            _found_seasons(series) if options.season == "auto" else given_seasons(options.season, interval)
+        )
+    if kind == "auto":
+        return _choose(series, periods, options, history)
+    if kind != "ssa" and periods[kind == "hwt2"] == 1:
+        if options.season == "auto":
+            raise HwdetectError(f"{series.service} shows no season. Give --season, or use --model auto.")
+        raise UsageError(
+            f"At an interval of {format_duration(interval)}, the default season does not hold a whole number of "
+            f"intervals for --model {kind}. Give --season, or a shorter --interval."
+        )
+    if not _supports(series, kind, periods):
+        captured = spell_duration(int(np.isfinite(series.usable).sum()) * interval)
+        raise TooLittleHistoryError(
+            f"{series.service} has {captured} of history for {series.metric}, and {kind} needs "
+            f"{spell_duration(needed(kind, periods) * interval)}. Ingest more, give a shorter --season, or use --model auto."
+        )
+    found = (
+        f"; the periodicity test finds a season of {periods[0]} points"
+        if options.season == "auto" and periods[0] > 1
+        else ""
+    )
+    return kind, periods if kind == "hwt2" else (periods[0], 1), "as asked" + found
+
+
+def _choose(
+    series: Series, periods: tuple[int, int], options: FitOptions, history: str
+) -> tuple[str, tuple[int, int], str]:
+    interval = series.axis.interval
+    if not _supports(series, "level", periods):
+        raise TooLittleHistoryError(
+            f"{series.service} has fewer than {LEAST_POINTS} points to fit {series.metric} on. "
+            "Ingest more, or give a shorter --interval or a later --train-until."
+        )
+    if periods[0] == 1:
+        why = (
+            "the periodicity test finds no season"
+            if options.season == "auto"
+            else "no season fits this interval"
+        )
+        return "level", (1, 1), f"{why}, so only the level is followed"
+    second = periods[1] > 1 and (periods[1] * interval == WEEK or "," in str(options.season))
+    first_name, second_name = (season_name(points, interval) for points in periods)
+
+    def wait(kind: str) -> str:
+        short = max(
+            needed(kind, periods) - len(series),
+            round(_CAPTURED * needed(kind, periods) - np.isfinite(series.usable).sum()),
+            1,
+        )
+        return spell_duration(short * interval)
+
+    if second and _supports(series, "hwt2", periods):
+        return "hwt2", periods, f"{history} of history support a {first_name} and a {second_name} season"
+    if _supports(series, "additive", periods):
+        later = f"; still learning the {second_name} one, for {wait('hwt2')} more" if second else ""
+        return "additive", (periods[0], 1), f"{history} of history support a {first_name} season{later}"
+    reason = f"{history} of history support only a level; still learning the {first_name} season, for {wait('additive')} more"
+    return "level", (1, 1), reason

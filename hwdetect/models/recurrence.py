@@ -1,0 +1,145 @@
+"""The smoothing equations, written once, and the kernel that runs them for many parameter sets at a time.
+
+They are in error-correction form. With e = y - ŷ, the additive equations L' = α(y - D - W) + (1-α)(L + b)
+and so on become L' = L + b + αe, b' = b + αβe, D' = D + γ(1-α)e and W' = W + δ(1-α)e. One-season
+Holt-Winters is HWT2 with W = δ = 0, and simple smoothing has D = γ = 0 too.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hwdetect.arrays import Array
+from hwdetect.compiled import Kernel
+
+PARAMETERS = ("alpha", "beta", "gamma", "delta", "phi")
+LANES = 32  # parameter sets that go through the series together, as vectors
+# The rows of a block of lanes: the parameters, the state, then one for each slot of the two seasons.
+ALPHA, BETA, GAMMA, DELTA, PHI, LEVEL, TREND, ERROR, SCALE, LOSS, SEASONS = range(11)
+
+CLIP = 4.0  # mean absolute errors, or 3.2 sigma: an error teaches no more than this
+SCALE_RATE = 0.02
+_SMALLEST_FACTOR = 1e-3
+
+
+class Rules(NamedTuple):
+    """How a model runs."""
+
+    multiplicative: int
+    robust: int  # clip what errors teach, and hold the level through gaps
+    floor: float  # under the mean absolute error that clipping goes by
+
+
+class Training(NamedTuple):
+    """A series to find the loss on. A point adds weight × min(|error|, cap), squared if asked."""
+
+    values: Array
+    daily_rows: Array
+    weekly_rows: Array
+    weights: Array
+    cap: float
+    squared: int
+
+
+def expectation(base: float, daily: float, weekly: float, multiplicative: int) -> float:
+    """The forecast from level plus trend, and the seasons."""
+    return base * daily if multiplicative else base + daily + weekly
+
+
+def clipped(error: float, scale: float, rules: Rules) -> tuple[float, float]:
+    """What an error may teach, and the next mean absolute error (Gelper, Fried and Croux, 2010)."""
+    limit = CLIP * max(scale, rules.floor) if rules.robust else math.inf
+    lesson = min(max(error, -limit), limit)
+    return lesson, scale + SCALE_RATE * (abs(lesson) - scale)
+
+
+def learn(
+    state: tuple[float, float, float, float],
+    weights: tuple[float, float, float, float],
+    error: float,
+    rules: Rules,
+) -> tuple[float, float, float, float]:
+    """Level, trend and the two seasons after an error, given alpha, beta, gamma and delta."""
+    level, trend, daily, weekly = state
+    alpha, beta, gamma, delta = weights
+    base = level + trend
+    if rules.multiplicative:
+        step = alpha * error / daily
+        level = max(base + step, _SMALLEST_FACTOR * rules.floor) if rules.robust else base + step
+        daily += gamma * ((base * daily + error) / level - daily)
+        return (
+            level,
+            trend + beta * (level - base),
+            max(daily, _SMALLEST_FACTOR) if rules.robust else daily,
+            weekly,
+        )
+    step = alpha * error
+    return base + step, trend + beta * step, daily + gamma * (error - step), weekly + delta * (error - step)
+
+
+def _at(row: int, lane: int) -> int:
+    """Blocks are flat, so that LLVM sees that the rows do not overlap."""
+    return np.uintp(row * LANES + lane)  # type: ignore[return-value]
+
+
+def _observe(block: Array, training: Training, time: int, rules: Rules) -> None:
+    value, weight = training.values[time], training.weights[time]
+    daily, weekly = training.daily_rows[time], training.weekly_rows[time]
+    for lane in range(LANES):
+        state = (
+            block[_at(LEVEL, lane)],
+            block[_at(TREND, lane)],
+            block[_at(daily, lane)],
+            block[_at(weekly, lane)],
+        )
+        weights = (
+            block[_at(ALPHA, lane)],
+            block[_at(BETA, lane)],
+            block[_at(GAMMA, lane)],
+            block[_at(DELTA, lane)],
+        )
+        carried = block[_at(PHI, lane)] * block[_at(ERROR, lane)]
+        error = value - expectation(state[0] + state[1], state[2], state[3], rules.multiplicative) - carried
+        lesson, block[_at(SCALE, lane)] = clipped(error, block[_at(SCALE, lane)], rules)
+        size = min(abs(error), training.cap)
+        block[_at(LOSS, lane)] += weight * size * (size if training.squared else 1.0)
+        block[_at(ERROR, lane)] = lesson + carried
+        state = learn(state, weights, lesson + carried, rules)
+        (
+            block[_at(LEVEL, lane)],
+            block[_at(TREND, lane)],
+            block[_at(daily, lane)],
+            block[_at(weekly, lane)],
+        ) = state
+
+
+def _miss(block: Array, rules: Rules) -> None:
+    for lane in range(LANES):
+        block[_at(LEVEL, lane)] += 0.0 if rules.robust else block[_at(TREND, lane)]
+        block[_at(ERROR, lane)] *= block[_at(PHI, lane)]
+
+
+@Kernel
+def total_losses(
+    training: Training, rules: Rules, start: Array, candidates: Array, block: Array, out: Array
+) -> int:
+    """The summed loss of each row of parameters. `start` has a value for each row of `block`."""
+    additive, multiplicative = Rules(0, rules.robust, rules.floor), Rules(1, rules.robust, rules.floor)
+    for first in range(0, len(candidates), LANES):
+        for row in range(len(start)):
+            for lane in range(LANES):
+                block[_at(row, lane)] = start[row]
+        for lane in range(min(LANES, len(candidates) - first)):
+            for row in range(LEVEL):
+                block[_at(row, lane)] = candidates[first + lane, row]
+        for time in range(len(training.values)):
+            if math.isnan(training.values[time]):
+                _miss(block, rules)
+            elif rules.multiplicative:  # a constant form gives each branch a loop without the other's work
+                _observe(block, training, time, multiplicative)
+            else:
+                _observe(block, training, time, additive)
+        for lane in range(min(LANES, len(candidates) - first)):
+            out[first + lane] = block[_at(LOSS, lane)]
+    return len(candidates)

@@ -1,0 +1,187 @@
+"""Singular spectrum analysis as a forecaster."""
+
+import math
+
+import numpy as np
+
+from hwdetect.arrays import Array
+from hwdetect.clock import DAY
+from hwdetect.compiled import Kernel
+from hwdetect.errors import HwdetectError
+from hwdetect.models.model import Model, Steps
+from hwdetect.models.options import FitOptions
+from hwdetect.models.periodicity import find_season
+from hwdetect.models.profile import profile
+from hwdetect.models.recurrence import Rules, clipped
+from hwdetect.models.smoothing import typical_step
+from hwdetect.models.ssa_decomposition import average_diagonals, correlate, decompose, reconstruct, recurrence
+from hwdetect.series.series import Series
+
+LONGEST_WINDOW, ANALYSED_POINTS = 4096, 40_000
+_OFFSET_RATE = 0.05  # a robust model follows a new level, which its eigenvectors may not hold
+_SPIKE = 10  # typical steps from the local median
+_LEEWAY = 10  # ranges of the training values: past this, a recurrence has run away
+SEEN, OFFSET, SCALE = range(3)
+
+
+@Kernel
+def follow_ssa(
+    history: Array, weights: Array, state: Array, rules: Rules, bound: float, expected: Array
+) -> int:
+    """Expect each value from those before it. `history` opens with the window's, and is cleaned in place."""
+    for time in range(len(expected)):
+        at, guess = time + len(weights), 0.0
+        for lag in range(len(weights)):
+            guess += weights[lag] * history[time + lag]
+        guess, started = min(max(guess, -bound), bound), state[SEEN] >= len(weights)
+        expected[time] = guess + state[OFFSET] if started else math.nan
+        state[SEEN] += 1
+        if math.isnan(history[at]):
+            history[at] = guess if started else 0.0
+        elif started and rules.robust:
+            lesson, state[SCALE] = clipped(history[at] - expected[time], state[SCALE], rules)
+            history[at] = guess + lesson
+            state[OFFSET] += _OFFSET_RATE * lesson
+    return len(expected)
+
+
+def continued(tail: Array, weights: Array, horizon: int, bound: float) -> Array:
+    """The recurrence run on from the last values of a series."""
+    forecasts = np.empty(horizon)
+    state = np.array([len(weights), 0.0, 0.0])
+    follow_ssa(
+        np.r_[tail[-len(weights) :], np.full(horizon, np.nan)],
+        weights,
+        state,
+        Rules(0, 0, 0.0),
+        bound,
+        forecasts,
+    )
+    return forecasts
+
+
+def vector_forecast(last_window: Array, basis: Array, horizon: int, bound: float) -> Array:
+    """Carry the last lagged vector on within the eigenvectors' space, and average the diagonals."""
+    shift, coordinates = (
+        np.linalg.pinv(basis[:-1]) @ basis[1:],
+        np.empty((horizon + len(basis), basis.shape[1])),
+    )
+    coordinates[0], limit = last_window @ basis, bound * len(basis)
+    for step in range(1, len(coordinates)):
+        coordinates[step] = (shift @ coordinates[step - 1]).clip(-limit, limit)
+    return average_diagonals(basis, coordinates[1:])[len(basis) - 1 :][:horizon].clip(-bound, bound)
+
+
+def filled(values: Array, slots: Array, period: int, robust: bool = False) -> Array:
+    """A series without gaps: its season's shape on a line between their ends. If robust, without spikes too."""
+    shape = profile(values, slots, period)[slots]
+    rest, known = values - shape, np.flatnonzero(np.isfinite(values))
+    if robust and (reach := _SPIKE * typical_step(rest)):
+        local = np.median(
+            np.lib.stride_tricks.sliding_window_view(np.pad(rest[known], 12, "edge"), 25), axis=1
+        )
+        rest[known] = rest[known].clip(local - reach, local + reach)
+    return shape + np.interp(np.arange(len(values)), known, rest[known])
+
+
+def analysed(model: Model, series: Series) -> Array:
+    """The values that are decomposed: the latest of the training span, on the model's scale."""
+    values = model.transform.forward(np.where(series.partial & (not model.classic), np.nan, series.usable))
+    if not np.isfinite(values).any():
+        values = model.transform.forward(series.usable)
+    period = model.periods[0] if len(series) >= 2 * model.periods[0] else 1
+    return filled(values, series.slots(period, model.clock), period, not model.classic)[-ANALYSED_POINTS:]
+
+
+def _best_window(values: Array, model: Model) -> tuple[int, int]:
+    """The window that best forecasts the end of the training span from the rest, and how many were tried."""
+    season = model.periods[0]
+    held = min(max(len(values) // 8, 1), max(7 * season, 50))
+    past, most = values[:-held], min((len(values) - held - 1) // 2, LONGEST_WINDOW)
+    multiples = (
+        {season * n for n in (1, 2, 7, 14)}
+        if season > 2 and model.axis.interval <= DAY
+        else {season, 2 * season}
+    )
+    windows = sorted({w for w in multiples | {most // 2, most} if 2 < w <= most}, reverse=True) or [3]
+
+    def error(window: int) -> float:
+        basis = decompose(past - past.mean(), window, season).basis
+        forecast = continued(
+            reconstruct(past - past.mean(), basis), recurrence(basis), held, _LEEWAY * float(np.ptp(values))
+        )
+        return float(np.abs(values[-held:] - past.mean() - forecast).mean())
+
+    return min(windows, key=error), len(windows)
+
+
+def fit_ssa(model: Model, series: Series, options: FitOptions) -> None:
+    """Give the model its eigenvectors, and the end of its reconstruction to forecast from."""
+    values = analysed(model, series)
+    if options.ssa_window and 2 * options.ssa_window >= len(values):
+        raise HwdetectError(
+            f"--ssa-window must be under half of the {len(values):,} points of {model.service}."
+        )
+    window, tried = (options.ssa_window, 1) if options.ssa_window else _best_window(values, model)
+    centre, season = float(values.mean()), model.periods[0]
+    basis, groups = decompose(
+        values - centre, window, season if season > 1 else math.ceil(find_season(values) or 1)
+    )
+    model.arrays = {
+        "basis": basis,
+        "last": values[-window:] - centre,
+        "tail": reconstruct(values - centre, basis)[-window:],
+    }
+    model.parameters = {
+        "centre": centre,
+        "bound": _LEEWAY * float(np.ptp(values)),
+        "scale": typical_step(values),
+    }
+    model.facts |= {"evaluations": tried, "window": window, "groups": groups}
+
+
+def components(model: Model, series: Series) -> list[Array]:
+    """Each group's part of the end of the training span, on the model's scale. The noise is what is left."""
+    values = analysed(model, series) - model.parameters["centre"]
+    basis = model.arrays["basis"]
+    factors = correlate(values, basis)
+    parts = [
+        average_diagonals(basis[:, g["columns"]], factors[:, g["columns"]])
+        for g in model.facts["groups"][:-1]
+    ]
+    return [*parts, values - sum(parts)]
+
+
+class SsaForecaster:
+    """The recurrence, applied to the values before each point."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._weights = model, recurrence(model.arrays["basis"])
+        self._centre, self._bound = model.parameters["centre"], float(model.parameters["bound"])
+        self._window, self._state = (
+            np.zeros(len(self._weights)),
+            np.array([0.0, 0.0, model.parameters["scale"]]),
+        )
+
+    def advance(self, series: Series) -> Steps:
+        """Expect each point, then learn from it."""
+        model, expected = self._model, np.empty(len(series))
+        values = np.where(
+            series.partial & (not model.classic), np.nan, model.transform.forward(series.usable)
+        )
+        history, rules = (
+            np.r_[self._window, values - self._centre],
+            Rules(0, int(not model.classic), float(model.floor)),
+        )
+        follow_ssa(history, self._weights, self._state, rules, self._bound, expected)
+        self._window = history[-len(self._weights) :].copy()
+        return Steps(expected + self._centre, np.zeros(len(series), np.int8))
+
+    def ahead(self, first: int, horizon: int, method: str) -> tuple[Array, Array]:
+        """Forecasts from the end of the training span, by the `recurrent` or the `vector` method."""
+        arrays, impulse = self._model.arrays, np.r_[np.zeros(len(self._weights)), 1]
+        if method == "vector":
+            means = vector_forecast(arrays["last"], arrays["basis"], horizon, self._bound)
+        else:
+            means = continued(arrays["tail"], self._weights, horizon, self._bound)
+        return means + self._centre, np.r_[1, continued(impulse, self._weights, horizon - 1, 1e6)]
