@@ -1,0 +1,1 @@
+"""From expected values to verdicts, incidents, probabilities and scores against the truth."""

@@ -1,0 +1,39 @@
+"""What makes a point an alert."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from hwdetect.choices import DIRECTIONS, RULES, check_choice
+from hwdetect.errors import UsageError
+
+LONGEST_WINDOW = 1000
+
+
+@dataclass(frozen=True)
+class Rule:
+    """`k` is by default 5 for the threshold on departures, and 3 for the papers' rules."""
+
+    rule: str = "both"
+    m: float = 2.5
+    k: float | None = None
+    window: str = "1/1"
+    direction: str = "both"
+
+    def __post_init__(self) -> None:
+        check_choice("--rule", self.rule, RULES)
+        check_choice("--direction", self.direction, DIRECTIONS)
+        if not 0 < self.m < math.inf:
+            raise UsageError("-m must be a number above 0.")
+        if self.k is not None and not 0 <= self.k < math.inf:
+            raise UsageError("-k must be a number, 0 or more.")
+        if not 1 <= self.violations[0] <= self.violations[1] <= LONGEST_WINDOW:
+            raise UsageError(
+                f"--window: write violations/points, like 7/9, with at most {LONGEST_WINDOW} points."
+            )
+
+    @property
+    def violations(self) -> tuple[int, int]:
+        """How many violations make an alert, within how many points."""
+        found = re.fullmatch(r"\s*(\d+)\s*/\s*(\d+)\s*", self.window)
+        return (int(found[1]), int(found[2])) if found else (0, 0)
