@@ -1,8 +1,9 @@
 """An ingest: scan files side by side, and commit them one by one, in order."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from hwdetect.counts.source import Scan
 from hwdetect.errors import HwdetectError, UsageError, log
@@ -11,7 +12,7 @@ from hwdetect.ingestion.workers import Workers, cluster_workers, cores, local_wo
 from hwdetect.readers.base import ReadOptions
 from hwdetect.readers.capture.flows import keeps_promise
 from hwdetect.readers.formats import EmptyFileError, ForeignFileError
-from hwdetect.readers.services import Services
+from hwdetect.readers.services import Services, parse_ports
 from hwdetect.store import Store, joins, sources
 from hwdetect.store.admission import UNCHANGED, admit
 from hwdetect.store.database import StoreError
@@ -34,6 +35,14 @@ class Outcome:
     bytes: int = 0
     attacks: int = 0
     error: str = ""
+    first: int | None = None
+
+
+def read_options(options: Mapping[str, Any]) -> ReadOptions:
+    """How to read files, from a command's options."""
+    plain = {name: options.get(name) for name in ("name", "time_column", "date_order", "decimal", "encoding")}
+    ports, columns = parse_ports(options.get("ports", ())), tuple(options.get("value_columns", ()))
+    return ReadOptions(zone=options.get("tz"), ports=ports, value_columns=columns, **plain)
 
 
 def with_stored_ports(store: Store, options: ReadOptions) -> ReadOptions:
@@ -55,8 +64,23 @@ def ingest(
     """Read files into the store. A file that fails is logged, and the rest go on."""
     if jobs is not None and jobs < 1:
         raise UsageError("--jobs must be 1 or more.")
-    options = with_stored_ports(store, options)
-    inputs = list_inputs(paths, store.path)
+    outcomes = ingest_inputs(
+        store, list_inputs(paths, store.path), with_stored_ports(store, options), jobs, scheduler, progress
+    )
+    if all(outcome.status == PASSED_OVER for outcome in outcomes):
+        raise HwdetectError("None of these files is a capture, list, flow log or series. Check the path.")
+    return outcomes
+
+
+def ingest_inputs(
+    store: Store,
+    inputs: list[Input],
+    options: ReadOptions,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = lambda done, total: None,
+) -> list[Outcome]:
+    """`ingest`, for files that have been found."""
     with store.reading():
         outcomes = {item: outcome for item in inputs if (outcome := _without_reading(store, item, options))}
     unread = [item for item in inputs if item not in outcomes]
@@ -79,8 +103,6 @@ def ingest(
                 raise
             except HwdetectError as error:
                 outcomes[item] = refused(item, error)
-    if all(outcome.status == PASSED_OVER for outcome in outcomes.values()):
-        raise HwdetectError("None of these files is a capture, list, flow log or series. Check the path.")
     return [outcomes[item] for item in inputs]
 
 
@@ -182,4 +204,5 @@ def _commit(store: Store, item: Input, scan: Scan, options: ReadOptions) -> Outc
         size,
         attacks,
         scan.damage or "",
+        source.first,
     )

@@ -26,6 +26,7 @@ class Scanner:
     def __init__(self, reader: Reader, path: str) -> None:
         self.reader, self._path = reader, storable(path)
         self._tally, self._identity = Tally(), Identity()
+        self._quiet = 0
 
     def _add(self, batches: Iterable[Batch]) -> None:
         for batch in batches:
@@ -40,6 +41,8 @@ class Scanner:
         """The file as it stands, with only the blocks that no earlier call gave."""
         self._add(self.reader.flush())
         scan = self._scan()
+        if self.reader.format != "list":  # keep only the spans, so that a year of following costs no more
+            self._tally.active, self._quiet = scan.source.spans, scan.source.quiet
         scan.source.digest += "+"  # a last line may be waiting for its end
         return scan
 
@@ -67,7 +70,7 @@ class Scanner:
             last=last,
             first_nanos=first * 10**9,
             last_nanos=last * 10**9,
-            quiet=quiet,
+            quiet=max(quiet, self._quiet),
             spans=before_trickle(spans, tally.totals[:, 0], tally.last) if reader.format == "list" else spans,
             services={
                 number: (reader.services.names[number], int(tally.first[number]), int(tally.last[number]))

@@ -1,0 +1,1 @@
+"""Following traffic as it arrives: `following` stores it, `judging` keeps up with it, `announcing` tells."""

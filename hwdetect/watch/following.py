@@ -1,0 +1,226 @@
+"""Getting the new part of a pipe, or of a folder's files, into the store."""
+
+import os
+import select
+import sys
+import time
+from dataclasses import replace
+from typing import Protocol
+
+from hwdetect.clock import ALWAYS, DAY
+from hwdetect.counts.block import Block, joined
+from hwdetect.counts.packing import unpack
+from hwdetect.counts.source import Scan
+from hwdetect.counts.tables import MINUTE_COUNT
+from hwdetect.errors import HwdetectError, log
+from hwdetect.ingestion.listing import STDIN, Input, list_inputs
+from hwdetect.ingestion.run import ingest_inputs
+from hwdetect.ingestion.scanning import Scanner
+from hwdetect.readers.base import ReadOptions
+from hwdetect.readers.capture.reader import CaptureReader
+from hwdetect.readers.formats import EmptyFileError, ForeignFileError, reader_for
+from hwdetect.readers.stream import PIECE_BYTES, Decompressor
+from hwdetect.store import Store, admission, joins, sources
+from hwdetect.store.database import StoreError
+
+_IDLE = 120  # seconds without growth, after which a file is let go
+_FOLLOWED = 8  # files at once
+_OPENING_BYTES = 256
+
+
+class Feed(Protocol):
+    """Where traffic comes from."""
+
+    ended: bool
+
+    def poll(self, wait: float) -> int | None:
+        """Store what has arrived, waiting up to `wait` seconds. Returns the earliest time that it touches."""
+
+
+class Follower:
+    """One file or pipe, read as it grows."""
+
+    def __init__(self, store: Store, path: str, options: ReadOptions) -> None:
+        self._store, self.path, self._options = store, path, options
+        self._decompressor, self._start = Decompressor(), b""
+        self.scanner: Scanner | None = None
+        self._source = 0
+        self._held: dict[int, Block] = {}  # while all that it has read is in the store already
+        self._said: set[str] = set()
+        self.offset, self.opening, self.grown = 0, b"", time.monotonic()
+
+    def feed(self, data: bytes) -> None:
+        """Take more bytes; none mark the end. The format is told as soon as there are enough."""
+        self.offset, self.grown = self.offset + len(data), time.monotonic()
+        self.opening += data[: _OPENING_BYTES - len(self.opening)]
+        for piece in self._decompressor.feed(data):
+            if not self.scanner:
+                self._start += piece
+                try:
+                    self.scanner, piece = (
+                        Scanner(reader_for(self._start, self.path, self._options, whole=not data), self.path),
+                        self._start,
+                    )
+                except (ForeignFileError, EmptyFileError):
+                    if data and len(self._start) < PIECE_BYTES // 8:
+                        continue
+                    raise
+                self._expect_ftp()
+            self.scanner.feed(piece)
+
+    def _expect_ftp(self) -> None:
+        assert self.scanner
+        if isinstance(reader := self.scanner.reader, CaptureReader):
+            with self._store.reading():
+                for latest in sources.find(
+                    self._store, "id = (SELECT source FROM edges ORDER BY turn DESC LIMIT 1)"
+                ):
+                    after = replace(latest, id=0, first=latest.last, first_nanos=latest.last_nanos + 1)
+                    reader.flows.expect(joins.promised_to(self._store, after))
+
+    def commit(self, last: bool = False) -> int | None:
+        """Store what has been read since the last time, and return its earliest time."""
+        if not self.scanner:
+            return None
+        scan = self.scanner.finish() if last else self.scanner.so_far()
+        earliest = scan.source.first if scan.series else None
+        if scan.blocks:
+            earliest = int(
+                unpack(scan.blocks[min(scan.blocks)].minutes, MINUTE_COUNT)["time"].min(initial=ALWAYS.end)
+            )
+        if scan.source.records:
+            with self._store.writing():
+                self._keep(scan)
+        for message in scan.warnings + scan.notes:
+            if last or (kind := "".join(filter(str.isalpha, message))) not in self._said:
+                (log.warning if message in scan.warnings else log.info)("%s: %s.", scan.source.path, message)
+                self._said.add("" if last else kind)
+        return earliest if self._source else None
+
+    def _keep(self, scan: Scan) -> None:
+        if self._source and sources.find(self._store, "id = ?", (self._source,)):
+            scan.source.id = self._source
+            admission.extend(self._store, scan)
+            return
+        for hour, block in scan.blocks.items():
+            self._held[hour] = joined(self._held[hour], block) if hour in self._held else block
+        status, holder = admission.admit(self._store, replace(scan, blocks=self._held))
+        if status != admission.UNCHANGED:
+            self._source, self._held = holder.id, {}
+
+
+def _earliest(*times: int | None) -> int | None:
+    return min((time for time in times if time is not None), default=None)
+
+
+class Pipe:
+    """Standard input."""
+
+    def __init__(self, store: Store, options: ReadOptions) -> None:
+        self._follower, self.ended = Follower(store, STDIN, options), False
+
+    def poll(self, wait: float) -> int | None:
+        """Read for `wait` seconds, or until the pipe ends."""
+        deadline, descriptor, before = time.monotonic() + wait, sys.stdin.fileno(), self._follower.offset
+        try:
+            while (
+                not self.ended
+                and (left := deadline - time.monotonic()) > 0
+                and select.select([descriptor], [], [], left)[0]
+            ):
+                data = os.read(descriptor, PIECE_BYTES)
+                self.ended = not data
+                self._follower.feed(data)
+            return self._follower.commit(self.ended) if self.ended or self._follower.offset > before else None
+        except StoreError:
+            raise
+        except HwdetectError as error:
+            self._follower.commit()
+            raise HwdetectError(f"standard input: {error}") from None
+
+
+class Folder:
+    """A folder, or one file. Files are known by inode, so rotation may rename them."""
+
+    ended = False
+
+    def __init__(self, store: Store, path: str, options: ReadOptions, follow: bool) -> None:
+        self._store, self._path, self._options, self._follow = store, path, options, follow
+        self._stamps: dict[str, str | None] = {}
+        self._followers: dict[tuple[int, int], Follower] = {}
+
+    def poll(self, wait: float) -> int | None:
+        """Look through the folder once, after waiting."""
+        time.sleep(wait if self._stamps else 0)
+        inputs = [item for item in list_inputs([self._path], self._store.path) if item.stamp]
+        earliest, whole = None, []
+        for item in inputs:
+            if self._stamps.get(item.path) != item.stamp:
+                try:
+                    earliest = _earliest(earliest, self._read_on(item))
+                except StoreError:
+                    raise
+                except (HwdetectError, OSError):  # an ordinary ingest reads it, or says what is wrong
+                    whole.append(item)
+        self._stamps = {item.path: item.stamp for item in inputs} or {"": None}
+        if whole:
+            outcomes = ingest_inputs(self._store, whole, self._options)
+            earliest = _earliest(earliest, *(outcome.first for outcome in outcomes if outcome.records))
+        by_age = sorted(self._followers, key=lambda inode: -self._followers[inode].grown)
+        for age, inode in enumerate(by_age):
+            if age >= _FOLLOWED or time.monotonic() - self._followers[inode].grown > _IDLE:
+                earliest = _earliest(earliest, self._let_go(inode))
+        return earliest
+
+    def _read_on(self, item: Input) -> int | None:
+        with open(item.path, "rb") as file:
+            status = os.fstat(file.fileno())
+            inode = status.st_dev, status.st_ino
+            follower = self._followers.get(inode)
+            if follower and (
+                status.st_size < follower.offset or file.read(len(follower.opening)) != follower.opening
+            ):
+                self._let_go(inode)  # it was overwritten
+                follower = None
+            if not follower:
+                if not self._follow or time.time() - status.st_mtime > _IDLE or item.repeats_a_list:
+                    raise HwdetectError("it is not being written")
+                follower = Follower(self._store, item.path, self._options)
+            self._followers.pop(inode, None)
+            file.seek(follower.offset)
+            while follower.offset < item.size and (
+                data := file.read(min(PIECE_BYTES, item.size - follower.offset))
+            ):
+                follower.feed(data)
+        if follower.scanner and follower.scanner.reader.format == "series":
+            raise HwdetectError("a series is read whole")
+        earliest = follower.commit()
+        self._followers[inode] = follower
+        if len(self._followers) > 2 * _FOLLOWED:
+            self._let_go(next(iter(self._followers)))
+        return earliest
+
+    def _let_go(self, inode: tuple[int, int]) -> int | None:
+        follower = self._followers.pop(inode)
+        try:
+            if follower.offset:
+                follower.feed(b"")
+            return follower.commit(last=True)
+        except StoreError:
+            raise
+        except HwdetectError as error:
+            log.warning("%s: %s", follower.path, error)
+            return None
+
+
+def newest_data(store: Store) -> tuple[int, int]:
+    """The source with the newest data, and when that ends. A stray time far in the future is passed over."""
+    horizon = time.time() + DAY
+    found = sources.find(store, "id IN (SELECT id FROM sources ORDER BY last DESC LIMIT 8)")
+    ends = [
+        (int(end), source.id)
+        for source in found
+        for end in (source.spans[:, 1] if len(source.spans) else [source.last + 1])
+    ]
+    end, source = max([pair for pair in ends if pair[0] <= horizon] or ends, default=(ALWAYS.start, 0))
+    return source, end

@@ -1,0 +1,92 @@
+"""Keeping verdicts up to date at a cost that does not grow with the history.
+
+Monitors are kept as they stood an hour ago. Each step runs copies of them over the time since, so
+data that arrives up to an hour late is judged just as `report` would judge it.
+"""
+
+import copy
+from dataclasses import dataclass, replace
+
+from hwdetect.analysis.training import NEWCOMER, all_stored, stored_models
+from hwdetect.clock import HOUR, Span
+from hwdetect.detection.incidents import Incident, Mark, incidents_of, marks_of
+from hwdetect.detection.monitor import Monitor
+from hwdetect.detection.rule import Rule
+from hwdetect.models.model import Model
+from hwdetect.series.catalog import Catalog
+from hwdetect.series.series import ALL
+from hwdetect.store import Store
+
+UNSETTLED = HOUR
+_POINTS_AT_ONCE = 4096
+
+
+@dataclass
+class Position:
+    """A monitor, and the interval that it will see next."""
+
+    monitor: Monitor
+    next: int
+
+    def copied(self, model: Model) -> "Position":
+        """An independent one in the same state, for this model."""
+        return Position(copy.deepcopy(self.monitor, {id(self.monitor.model): model}), self.next)
+
+
+class Judge:
+    """The store's models, run up to a moving time. Use it within a transaction."""
+
+    def __init__(self, store: Store, rule: Rule, services: list[str], metric: str | None) -> None:
+        self._store, catalog = store, Catalog(store)
+        models = stored_models(catalog, services, metric)
+        models += [
+            m
+            for m in all_stored(store)
+            if m.service == NEWCOMER and not services and metric in (None, m.metric)
+        ]
+        self._positions = [
+            Position(Monitor(m, rule), catalog.extent((m.service or ALL, m.metric), m.axis).start)
+            for m in models
+        ]
+        self.interval = min(model.axis.interval for model in models)
+        self.axis = min(models, key=lambda model: model.axis.interval).axis
+        self.settled = min(p.monitor.model.axis.start(p.next) for p in self._positions)
+        self._marks: list[Mark] = []
+
+    def _advance(self, positions: list[Position], start: int, end: int) -> list[Mark]:
+        """Run monitors over the intervals that are complete by `end`."""
+        begins = min(start, *(p.monitor.model.axis.start(p.next) for p in positions))
+        catalog, wanted = Catalog(self._store, window=Span(begins, end)), []
+        known = {position.monitor.model.service for position in positions}
+        for spare in [position for position in positions if position.monitor.model.service == NEWCOMER]:
+            positions += [
+                spare.copied(replace(spare.monitor.model, service=s))
+                for s in catalog.traffic.names
+                if s not in known
+            ]
+        for position in positions:
+            model = position.monitor.model
+            stop = (
+                model.axis.number(end)
+                if catalog.is_traffic(model.key)
+                else min(model.axis.number(end - 1) + 1, catalog.extent(model.key, model.axis).stop)
+            )
+            wanted.append((model.key, model.axis, range(position.next, max(stop, position.next))))
+        marks = []
+        for position, series in zip(positions, catalog.load(wanted), strict=True):
+            if len(series):
+                verdicts, position.next = position.monitor.advance(series), position.next + len(series)
+                marks += marks_of(verdicts) if series.service != NEWCOMER else []
+        return marks
+
+    def incidents(self, until: int, wanted_from: int) -> list[Incident]:
+        """The incidents up to `until` that were still open at `wanted_from`."""
+        target = until - UNSETTLED
+        while self.settled < target:
+            end = min(self.settled + _POINTS_AT_ONCE * self.interval, target)
+            self._marks += self._advance(self._positions, self.settled, end)
+            self.settled = end
+            alive = [i for i in incidents_of(self._marks) if i.closes + UNSETTLED >= min(end, wanted_from)]
+            self._marks = [mark for incident in alive for mark in incident.marks]
+        recent = self._advance([p.copied(p.monitor.model) for p in self._positions], self.settled, until)
+        return [incident for incident in incidents_of(self._marks + recent) if incident.closes >= wanted_from]
