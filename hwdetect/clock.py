@@ -153,12 +153,14 @@ def iso_time(instant: int, zone: str) -> str:
     return iso_times(np.array([instant], np.int64), zone)[0]
 
 
-def parse_instant(value: str | datetime, zone: str, option: str, newest: int | None = None) -> int:
-    """A date or time, on the zone's clock unless it has an offset; or a duration back from `newest`."""
+def parse_instant(
+    value: str | datetime, zone: str, option: str, newest: int | None = None, forward: bool = False
+) -> int:
+    """A date or time, on the zone's clock unless it has an offset; or a duration back (or on) from `newest`."""
     if isinstance(value, str):
         text = value.strip()
         if newest is not None and (back := as_duration(text)):
-            return newest - back
+            return newest + (back if forward else -back)
         try:
             value = datetime.fromisoformat(text + "-01" if re.fullmatch(r"\d{4}-\d\d", text) else text)
         except ValueError:

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import ClassVar
 
-from hwdetect.clock import HOUR
+from hwdetect.choices import DATE_ORDERS, DECIMAL_MARKS, check_choice
+from hwdetect.clock import HOUR, get_zone
 from hwdetect.counts.tables import TRAFFIC_METRICS, Batch
-from hwdetect.errors import HwdetectError
+from hwdetect.errors import HwdetectError, UsageError
 from hwdetect.readers.services import Services
 
 LAST_USABLE_TIME = 4102444800  # the year 2100
@@ -30,6 +31,19 @@ class ReadOptions:
     date_order: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("--date-order", self.date_order, DATE_ORDERS)
+        check_choice("--decimal", self.decimal, DECIMAL_MARKS)
+        get_zone(self.zone or "UTC")
+        if self.name is not None and not self.name.strip():
+            raise UsageError("--name must not be empty.")
+        try:
+            b"text".decode(self.encoding or "utf-8", "replace")
+        except (LookupError, ValueError):
+            raise UsageError(
+                f"--encoding: '{self.encoding}' is not an encoding. Try utf-8, cp1250 or shift_jis."
+            ) from None
 
 
 class Reader(ABC):

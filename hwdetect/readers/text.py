@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 from hwdetect import limits
 from hwdetect.counts.tables import Batch
-from hwdetect.errors import UsageError
 from hwdetect.readers.base import DamagedInputError, Reader, ReadOptions
 
 _MARKS = (
@@ -17,16 +16,6 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _FALLBACK = "cp1252"
-
-
-def check_encoding(name: str) -> None:
-    """Refuse a name that is not a text encoding."""
-    try:
-        b"text".decode(name, "replace")
-    except (LookupError, ValueError):
-        raise UsageError(
-            f"--encoding: '{name}' is not an encoding. Try utf-8, cp1250 or shift_jis."
-        ) from None
 
 
 def _shown_encoding(start: bytes) -> str | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hwdetect import limits
 from hwdetect.arrays import Array
-from hwdetect.clock import ALWAYS, DAY, HOUR, MINUTE, YEAR, Span, format_duration, iso_time
+from hwdetect.clock import ALWAYS, DAY, HOUR, MINUTE, YEAR, Span, format_duration, get_zone, iso_time
 from hwdetect.counts.spans import merged, seconds_within
 from hwdetect.counts.tables import TRAFFIC_METRICS
 from hwdetect.errors import HwdetectError, UsageError, log
@@ -30,6 +30,7 @@ class Catalog:
 
     def __init__(self, store: Store, zone: str | None = None, window: Span = ALWAYS) -> None:
         self.store, self.zone = store, zone or store.zone()
+        get_zone(self.zone)
         self.traffic = Traffic(store, window)
         self.ready_made = set(ready_made.keys(store))
         self._windows = maintenance.windows(store)
@@ -92,6 +93,10 @@ class Catalog:
             return self.traffic.coverage(*key)
         times = self._points(key)[0]["time"]
         return np.column_stack([times, times + 1])
+
+    def newest(self, keys: Iterable[Key]) -> int:
+        """When the data of these series ends."""
+        return max((int(spans[-1, 1]) for spans in map(self.captured, keys) if len(spans)), default=0)
 
     def axis(self, key: Key, interval: int | None = None, until: int = ALWAYS.end) -> Axis:
         """The grid for a series: at `interval`, or the one that suits its history before `until`."""

@@ -1,0 +1,5 @@
+"""`python -m hwdetect`."""
+
+from hwdetect.cli import main
+
+main()

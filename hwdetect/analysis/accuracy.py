@@ -1,0 +1,119 @@
+"""Forecast errors on held-back data, beside those of the seasonal-naive forecast."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hwdetect.analysis.forecasting import horizon_points, look_ahead
+from hwdetect.arrays import Array
+from hwdetect.choices import MODELS, SEARCHES
+from hwdetect.errors import HwdetectError, log
+from hwdetect.models.errors import error_measures, grade
+from hwdetect.models.fitting import fit_model, forecaster
+from hwdetect.models.model import Model
+from hwdetect.models.options import FitOptions
+from hwdetect.series.catalog import Catalog
+from hwdetect.series.series import Series
+from hwdetect.table import Table
+
+_COLUMNS = """service metric model search evaluations train_end points mae mse mape grade naive_mae naive_mse naive_mape
+    horizon_mae horizon_mape naive_horizon_mae naive_horizon_mape"""
+_NOTE = "Errors are one step ahead; 'far' ones are forecast from the end of training. Naive repeats the last season."
+
+
+def seasonal_naive(values: Array, period: int) -> Array:
+    """Each point's latest known value from a whole number of seasons before."""
+    cycles = np.r_[np.full(period, np.nan), values, np.full(-len(values) % period, np.nan)].reshape(
+        -1, period
+    )
+    latest = np.maximum.accumulate(np.where(np.isnan(cycles), 0, np.arange(len(cycles))[:, None]), axis=0)
+    return np.take_along_axis(cycles, latest, axis=0).reshape(-1)[: len(values)]
+
+
+def scores(model: Model, series: Series, horizon: int | str | None) -> dict[str, Any]:
+    """A model's errors after its training span, on the points where the naive forecast has one too."""
+    split = model.end - series.first
+    if horizon is not None:
+        series = series.cut(0, split + model.facts.get("lead", 0) + horizon_points(horizon, model))
+    observed, period = np.where(series.partial, np.nan, series.usable), max(model.periods)
+    naive = seasonal_naive(observed, period)[split:]
+    naive_far = seasonal_naive(np.r_[observed[:split], np.full(len(naive), np.nan)], period)[split:]
+    held = np.where(np.isnan(naive), np.nan, observed[split:])
+    steps = model.values(forecaster(model).advance(series).expected)[split:]
+    far = look_ahead(model, series.cut(0, split), len(held))[0]
+    row = {
+        "service": model.service,
+        "metric": model.metric,
+        "model": model.kind,
+        "points": int(np.isfinite(held).sum()),
+    }
+    row |= {
+        "search": None if model.kind == "ssa" else model.options["search"],
+        "evaluations": model.facts["evaluations"],
+    }
+    for prefix, expected in (
+        ("", steps),
+        ("naive_", naive),
+        ("horizon_", far),
+        ("naive_horizon_", naive_far),
+    ):
+        row |= {prefix + name: value for name, value in error_measures(held, expected).items()}
+    return row | {"grade": grade(row["mape"]), "train_end": model.axis.start(model.end)}
+
+
+def _held_back(catalog: Catalog, models: list[Model]) -> Iterator[tuple[Model, Series]]:
+    """Each model with its whole series. One that was trained on all of it is fitted again on two thirds."""
+    refitted = 0
+    wanted = [(model.key, model.axis, catalog.extent(model.key, model.axis)) for model in models]
+    for model, series in zip(models, catalog.load(wanted), strict=True):
+        if not series.first < model.end < series.first + len(series):
+            try:
+                model = fit_model(
+                    series.cut(0, 2 * len(series) // 3), FitOptions(**model.options), model.clock
+                )
+            except HwdetectError as error:
+                if len(models) == 1:
+                    raise HwdetectError(f"Too little is left to hold a third back: {error}") from None
+                log.warning("Left out, as too little is left to hold a third back: %s", error)
+                continue
+            refitted += 1
+        yield model, series
+    if refitted:
+        log.info(
+            "%d models were trained on all the data, so they were fitted again on its first two thirds.",
+            refitted,
+        )
+
+
+def forecasts_table(catalog: Catalog, models: list[Model], horizon: int | str | None) -> Table:
+    """How each model did."""
+    rows = [scores(model, series, horizon) for model, series in _held_back(catalog, models)]
+    brief = "service metric mae=MAE naive_mae=naive mape=MAPE% naive_mape=naive% horizon_mae=far naive_horizon_mae=naive"
+    return replace(
+        Table.of_rows(_COLUMNS, rows, catalog.zone, brief, "Forecast errors on held-back data"), notes=[_NOTE]
+    )
+
+
+def models_table(catalog: Catalog, models: list[Model], horizon: int | str | None) -> Table:
+    """Every model under every search, on the same training span."""
+    rows = []
+    for model, series in _held_back(catalog, models):
+        shared = {name: model.options[name] for name in ("loss", "season", "seed", "classic")}
+        for kind in MODELS[1:]:
+            for search in SEARCHES[: 1 if kind == "ssa" else None]:
+                try:
+                    other = fit_model(
+                        series.cut(0, model.end - series.first),
+                        FitOptions(kind, search, **shared),
+                        model.clock,
+                    )
+                except HwdetectError as error:
+                    log.info("No %s: %s", kind, error)
+                    break
+                rows.append(scores(other, series, horizon))
+    brief = "service model search evaluations=tried mae=MAE naive_mae=naive mape=MAPE% horizon_mae=far"
+    return replace(
+        Table.of_rows(_COLUMNS, rows, catalog.zone, brief, "Models and searches side by side"), notes=[_NOTE]
+    )

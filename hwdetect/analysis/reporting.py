@@ -1,0 +1,181 @@
+"""Running the fitted models over the store: summary, incidents and points."""
+
+import time
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hwdetect.analysis.inventory import When, span_of
+from hwdetect.clock import ALWAYS, Span, as_duration, format_duration, iso_time, spell_duration
+from hwdetect.detection.bayes import after_normal, given_truth
+from hwdetect.detection.evidence import evidence_for
+from hwdetect.detection.explanation import incident_row
+from hwdetect.detection.incidents import Incident, Mark, incidents_of, marks_of
+from hwdetect.detection.monitor import BANDS, JUDGED, LEARNING, STATES, Monitor, Verdicts
+from hwdetect.detection.robust import LEARNING_POINTS
+from hwdetect.detection.rule import Rule
+from hwdetect.errors import log
+from hwdetect.models.model import Model
+from hwdetect.series.catalog import Catalog
+from hwdetect.table import Part, Table
+
+SUMMARY = """service metric model points anomalies p_anomaly p_normal p_normal_given_anomaly p_anomaly_given_normal
+    credible_low credible_high pairs pairs_anomaly pairs_normal pairs_anomaly_after_normal interval learning
+    attack_points attack_alerts p_attack p_alert_given_attack p_alert_given_no_attack p_attack_given_alert
+    p_attack_given_no_alert"""
+INCIDENTS = """start end raised services direction observed expected score metric bound band kind sources
+    destinations ports clients explanation"""
+POINTS = "timestamp service metric observed expected lower upper score anomaly band state attacks"
+
+
+class Report:
+    """The verdicts of some models between two times."""
+
+    def __init__(
+        self, catalog: Catalog, models: list[Model], rule: Rule, since: When = None, until: When = None
+    ) -> None:
+        self.catalog, self.models, self.rule, self.zone = catalog, models, rule, catalog.zone
+        self._wanted = [(model.key, model.axis, catalog.extent(model.key, model.axis)) for model in models]
+        self.newest = max(axis.start(numbers.stop) for _, axis, numbers in self._wanted)
+        self.span = span_of(since, until, self.zone, self.newest)
+        first = min(axis.start(numbers.start) for _, axis, numbers in self._wanted)
+        self.extent = Span(max(first, self.span.start), min(self.newest, self.span.end))
+        self.labelled = bool(catalog.traffic.attack_names)
+        self._summaries: list[dict[str, Any]] | None = None
+        self._marks: list[Mark] = []
+        if self.extent.start >= self.extent.end:
+            log.warning(
+                "No data lies in that time: it runs from %s to %s.",
+                iso_time(first, self.zone),
+                iso_time(self.newest, self.zone),
+            )
+        if (
+            isinstance(since, str)
+            and (back := as_duration(since))
+            and (age := time.time() - self.newest) > back
+        ):
+            newest = iso_time(self.newest, self.zone)
+            log.warning(
+                "The data is stale: it ends %s ago, at %s, and --since counts from there.",
+                spell_duration(age),
+                newest,
+            )
+
+    def verdicts(self) -> Iterator[tuple[Verdicts, slice]]:
+        """Each series' verdicts up to --until, and which of them are from --since on."""
+        summaries, marks, wanted = [], [], self._wanted
+        if self.span.end < ALWAYS.end:
+            wanted = [
+                (key, axis, numbers[: max(axis.number(self.span.end - 1) + 1 - numbers.start, 0)])
+                for key, axis, numbers in wanted
+            ]
+        for model, series in zip(self.models, self.catalog.load(wanted), strict=True):
+            verdicts, shown = (
+                Monitor(model, self.rule).advance(series),
+                slice(series.position(self.span.start), None),
+            )
+            summaries.append(self._summary(verdicts, shown))
+            marks += marks_of(verdicts)
+            yield verdicts, shown
+        self._summaries, self._marks = summaries, marks
+
+    def each(self, view: Callable[[Verdicts, slice], Any]) -> list[Any]:
+        """Something of each series, taken in the same pass as the summary and incidents."""
+        return [view(verdicts, shown) for verdicts, shown in self.verdicts()]
+
+    def _summary(self, verdicts: Verdicts, shown: slice) -> dict[str, Any]:
+        model, judged, alert = verdicts.model, verdicts.state[shown] == JUDGED, verdicts.alert[shown] != 0
+        row = {"service": model.service, "metric": model.metric, "model": model.kind}
+        row |= {"interval": format_duration(model.axis.interval)}
+        counts = {
+            "points": int(judged.sum()),
+            "anomalies": int(alert.sum()),
+            "learning": int((verdicts.state[shown] == LEARNING).sum()),
+        }
+        attack = verdicts.series.attacks > 0
+        labelled = attack.any() or (self.labelled and self.catalog.is_traffic(model.key))
+        return (
+            row
+            | counts
+            | after_normal(alert, judged)
+            | (given_truth(alert[judged], attack[shown][judged]) if labelled else {})
+        )
+
+    @property
+    def summaries(self) -> list[dict[str, Any]]:
+        """A row for each series."""
+        if self._summaries is None:
+            self.each(lambda verdicts, shown: None)
+        return self._summaries or []
+
+    @cached_property
+    def incidents(self) -> list[Incident]:
+        """Those that reach into the time asked for, whole, in order of start."""
+        found = incidents_of(self._marks if self.summaries else [])
+        return sorted((i for i in found if i.end > self.span.start), key=lambda incident: incident.start)
+
+    @property
+    def found_anomaly(self) -> bool:
+        """Whether there is anything to look into."""
+        return bool(self.incidents)
+
+    def explained(self, incidents: list[Incident]) -> list[dict[str, Any]]:
+        """Rows for incidents, with their evidence."""
+        return [
+            incident_row(incident, evidence_for(incident, self.catalog.traffic)) for incident in incidents
+        ]
+
+    def learning_notes(self) -> list[str]:
+        """What the models cannot yet judge, and for how long."""
+        reasons = (
+            model.facts["reason"].partition("; still ")[2]
+            for model in self.models
+            if model.metric in ("sessions", "value")
+        )
+        notes = [
+            f"When fitted, it was still {reason}. Fit again once it has that."
+            for reason in dict.fromkeys(reasons)
+            if reason
+        ]
+        waiting = [
+            (m, row["learning"])
+            for m, row in zip(self.models, self.summaries, strict=True)
+            if row["learning"] and not row["points"]
+        ]
+        if waiting:
+            model, seen = waiting[0]
+            more = spell_duration(
+                max((2 * max(model.periods) if model.classic else LEARNING_POINTS) - seen, 1)
+                * model.axis.interval
+            )
+            notes.append(
+                f"{len(waiting)} series are still learning their bands, for about {more} more, and judge nothing yet."
+            )
+        return notes
+
+    def table(self, name: str) -> Table:
+        """`summary`, `incidents` or `points`."""
+        if name == "points":
+            return Table(
+                POINTS.split(), self._points(), self.zone, {name: name for name in POINTS.split()[:9]}
+            )
+        if name == "incidents":
+            return Table.of_rows(INCIDENTS, self.explained(self.incidents), self.zone)
+        return Table.of_rows(SUMMARY, self.summaries, self.zone)
+
+    def _points(self) -> Iterator[Part]:
+        for verdicts, shown in self.verdicts():
+            series, count = verdicts.series, len(verdicts.series.times[shown])
+            yield {
+                "timestamp": series.times[shown],
+                "service": [series.service] * count,
+                "metric": [series.metric] * count,
+                "observed": series.values[shown],
+                **{name: getattr(verdicts, name)[shown] for name in ("expected", "lower", "upper", "score")},
+                "anomaly": np.abs(verdicts.alert[shown]).astype(np.int64),
+                "band": [BANDS[band] or None for band in verdicts.band[shown].tolist()],
+                "state": [STATES[state] for state in verdicts.state[shown].tolist()],
+                "attacks": series.attacks[shown].astype(np.int64),
+            }

@@ -1,0 +1,85 @@
+"""The command line: options in, one library call, output.
+
+Commands import what they need when they run, so that `--help` and completion load no numpy.
+"""
+
+import os
+import sys
+
+import click
+
+from hwdetect import __version__
+from hwdetect.cli import analysing, storing, whole
+from hwdetect.cli.messages import quiet_option, say, show_messages
+from hwdetect.errors import HwdetectError, UsageError
+
+_INTERRUPTED = 130
+
+
+class _InOrder(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(cls=_InOrder, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="hwdetect")
+@quiet_option
+def hwdetect() -> None:
+    """Find and explain anomalies in network traffic.
+
+    \b
+    Example:
+      hwdetect ingest captures/
+      hwdetect fit
+      hwdetect report
+    """
+
+
+for _command in (
+    *(storing.ingest, analysing.fit, analysing.report, whole.detect, whole.watch, whole.demo),
+    *(storing.services, storing.export, analysing.forecast, analysing.evaluate, analysing.plot),
+    *(storing.sources, storing.forget, storing.maintenance),
+):
+    hwdetect.add_command(_command)
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run a command, and give its exit code. This is the one place where errors are caught."""
+    show_messages()
+    try:
+        code = hwdetect.main(arguments, "hwdetect", standalone_mode=False)
+        sys.stdout.flush()
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except (click.Abort, KeyboardInterrupt):
+        say("error", "Interrupted. The store holds every file that was finished.")
+        return _INTERRUPTED
+    except HwdetectError as error:
+        say("error", str(error))
+        return 2 if isinstance(error, UsageError) else 1
+    except OSError as error:
+        say(
+            "error",
+            f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror or error}.",
+        )
+        return 1
+    except MemoryError:
+        say("error", "Out of memory. Try a longer --interval, fewer services or --jobs 1.")
+        return 1
+    except Exception as error:
+        if os.environ.get("HWDETECT_DEBUG"):
+            raise
+        say(
+            "error",
+            f"{type(error).__name__}: {error}. This is a fault in hwdetect; HWDETECT_DEBUG=1 shows where.",
+        )
+        return 1
+    return code if isinstance(code, int) else 0
+
+
+def main() -> None:
+    """The entry point."""
+    # Kernels do the work; BLAS's own threads would only slow the start and reserve memory.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.exit(run())

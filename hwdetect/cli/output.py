@@ -1,0 +1,123 @@
+"""Where results go, and in which format."""
+
+import io
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO, TextIO
+
+import click
+
+from hwdetect.cli.messages import wants_colour
+from hwdetect.errors import HwdetectError, UsageError, log
+from hwdetect.files import written_whole
+from hwdetect.store import default_path
+from hwdetect.table import Table
+
+if TYPE_CHECKING:
+    from hwdetect.analysis.reporting import Report
+
+_SUFFIXES = {
+    "": "table",
+    ".txt": "table",
+    ".csv": "csv",
+    ".json": "json",
+    ".html": "html",
+    ".htm": "html",
+    ".prom": "prometheus",
+}
+_SPOOLED_BYTES = 16 << 20
+ANOMALIES_FOUND = 3
+
+
+def drop_stdout() -> None:
+    """Its reader has gone, which is no error. Nothing more is written, at exit either."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@contextmanager
+def output_file(name: str, store: str | None) -> Iterator[BinaryIO]:
+    """The file of -o. It is opened at once, so that a bad path costs no work."""
+    path = Path(name)
+    if path.resolve() == Path(store or default_path()).resolve():
+        raise UsageError(f"-o {name} is the store. Name another file.")
+    try:
+        with written_whole(path) as file:
+            yield file
+    except OSError as error:
+        raise HwdetectError(
+            f"{name} was not written: {error.strerror or error}. Check its folder, and the disk."
+        ) from None
+
+
+class Output:
+    """A command's results."""
+
+    def __init__(self, stream: TextIO, kind: str, colour: bool) -> None:
+        self.stream, self.format, self._colour = stream, kind, colour
+
+    def table(self, table: Table) -> None:
+        """Write a table."""
+        from hwdetect.report.tables import WRITERS
+
+        WRITERS[self.format](table, self.stream)
+
+    def report(self, report: "Report", options: dict[str, Any]) -> int:
+        """Write a report, and give the exit code."""
+        if self.format == "html":
+            from hwdetect.report.html import write_html
+
+            write_html(report, self.stream)
+        elif self.format == "prometheus":
+            from hwdetect.report.prometheus import write_prometheus
+
+            write_prometheus(report, self.stream)
+        elif self.format == "table" and options["table"] != "points":
+            from hwdetect.report.terminal import write_report
+
+            write_report(report, self.stream, self._colour, options["table"])
+        else:
+            self.table(report.table(options["table"]))
+            for note in report.learning_notes():
+                log.info("%s", note)
+        return ANOMALIES_FOUND if options["fail_on_anomaly"] and report.found_anomaly else 0
+
+
+def _format(options: dict[str, Any], name: str | None) -> str:
+    allowed = next(p.type.choices for p in click.get_current_context().command.params if p.name == "format")  # type: ignore[attr-defined]
+    kind = options["format"] or _SUFFIXES.get(Path(name or "").suffix.lower())
+    if kind not in allowed:
+        raise UsageError(
+            f"The suffix of {name} names none of this command's formats. Give --format {'|'.join(allowed)}."
+        )
+    return kind
+
+
+@contextmanager
+def results(options: dict[str, Any]) -> Iterator[Output]:
+    """Results reach their reader only when complete, so that a slow reader never holds the store."""
+    name = None if options["output"] in (None, "-") else options["output"]
+    kind = _format(options, name)
+    if name:
+        with output_file(name, options.get("store")) as file:
+            stream = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
+            try:
+                yield Output(stream, kind, colour=False)
+            finally:
+                stream.detach()
+        return
+    encoding = sys.stdout.encoding if kind == "table" else "utf-8"
+    with tempfile.SpooledTemporaryFile(_SPOOLED_BYTES) as spool:
+        stream = io.TextIOWrapper(spool, encoding, "replace", newline="")  # type: ignore[type-var]
+        yield Output(stream, kind, wants_colour(sys.stdout))
+        stream.detach()
+        spool.seek(0)
+        try:
+            shutil.copyfileobj(spool, sys.stdout.buffer)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            drop_stdout()

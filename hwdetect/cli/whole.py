@@ -1,0 +1,109 @@
+"""The commands that run the whole pipeline."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hwdetect.cli import options as shared
+from hwdetect.cli.messages import is_quiet, quiet_option
+
+
+@click.command()
+@click.argument("paths", nargs=-1, required=True, type=click.Path(readable=False, allow_dash=True))
+@shared.together(
+    shared.reading,
+    shared.jobs,
+    shared.series,
+    shared.interval,
+    shared.train_until,
+    shared.fitting,
+    shared.reporting,
+)
+def detect(paths: tuple[str, ...], **options: Any) -> int:
+    """Ingest, fit and report in one go, leaving no store.
+
+    \b
+    Example:
+      hwdetect detect capture.pcap
+    """
+    from contextlib import ExitStack
+
+    from hwdetect.analysis import steps
+    from hwdetect.cli.output import results
+    from hwdetect.report.progress import progress_bar
+
+    with results(options) as out, ExitStack() as stack:
+        with progress_bar(not is_quiet()) as progress:
+            report, outcomes = stack.enter_context(steps.detect(paths, options, progress))
+        code = out.report(report, options)
+    return 1 if any(outcome.error for outcome in outcomes) else code
+
+
+@click.command()
+@click.argument("path", type=click.Path(readable=False, allow_dash=True))
+@click.option(
+    "--refit",
+    default="1w",
+    show_default=True,
+    metavar="DURATION",
+    help="How often to fit again; sooner while young.",
+)
+@click.option(
+    "--grace", metavar="DURATION", help="The wait for an interval's data.  [default: a fifth of it, 2s to 1m]"
+)
+@click.option("--once", is_flag=True, help="Take what the folder holds now, tell of new incidents, and stop.")
+@shared.together(
+    shared.store, shared.reading, shared.series, shared.interval, shared.fitting, shared.judging, quiet_option
+)
+def watch(path: str, **options: Any) -> None:
+    """Follow a folder or a pipe, and print incidents.
+
+    It prints one JSON line as an incident opens and one as it closes. Without a model it learns from
+    nothing, at an interval of 5m. After a restart it goes on where it was.
+
+    \b
+    Example:
+      hwdetect watch /var/log/zeek/current
+      tcpdump -U -w - | hwdetect watch -
+    """
+    import json
+    import signal
+
+    from hwdetect.cli.output import drop_stdout
+    from hwdetect.watch.loop import watch
+
+    stop: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, frame: stop.append(number))
+    try:
+        watch(path, options, lambda line: print(json.dumps(line), flush=True), lambda: bool(stop))
+    except BrokenPipeError:
+        drop_stdout()
+
+
+@click.command()
+@click.option("--seed", type=click.IntRange(0), default=0, help="Another seed gives other traffic.")
+@click.option(
+    "--keep",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="FOLDER",
+    help="Leave the files and their store here.",
+)
+@shared.reporting
+def demo(seed: int, keep: Path | None, **options: Any) -> int:
+    """Run the whole pipeline on synthetic traffic.
+
+    Four weeks are generated, with five incidents planted in the last two.
+
+    \b
+    Example:
+      hwdetect demo -o demo.html
+    """
+    from hwdetect.cli.output import results
+    from hwdetect.demo.run import demo
+
+    with results(options) as out, demo(seed, keep, options) as report:
+        if out.format == "table":
+            out.stream.write("All of this traffic is synthetic.\n")
+        return out.report(report, options)

@@ -1,0 +1,1 @@
+"""Seeded synthetic traffic with planted incidents, written as a truth list and a capture."""

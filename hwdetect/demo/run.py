@@ -1,0 +1,39 @@
+"""Sending the synthetic traffic through the real pipeline."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from hwdetect.analysis import steps
+from hwdetect.analysis.reporting import Report
+from hwdetect.clock import iso_time
+from hwdetect.demo.traffic import PLANTED, START, TRAINING
+from hwdetect.demo.writing import ZONE, write_files
+from hwdetect.errors import HwdetectError, log
+
+
+@contextmanager
+def demo(seed: int, keep: Path | None, options: steps.Options) -> Iterator[Report]:
+    """The report on four synthetic weeks, trained on the first two."""
+    with tempfile.TemporaryDirectory(prefix="hwdetect-") as scratch:
+        folder = keep or Path(scratch)
+        folder.mkdir(parents=True, exist_ok=True)
+        if (folder / "demo.db").exists():
+            raise HwdetectError(
+                f"{folder / 'demo.db'} exists already. Remove it, or keep the demo in another folder."
+            )
+        log.info("Generating four weeks of synthetic traffic, as a truth list and a capture. Planted:")
+        for planted in PLANTED:
+            log.info(
+                "  %s  %s on %s",
+                iso_time(START + planted.start, ZONE)[:16].replace("T", " "),
+                planted.kind,
+                planted.service,
+            )
+        # The capture is too short to learn packets and bytes from.
+        fitting = {"tz": ZONE, "train_until": iso_time(START + TRAINING, ZONE), "metric": "sessions"}
+        with steps.detect(
+            write_files(folder, seed), {**options, **fitting}, lambda size, total: None, folder / "demo.db"
+        ) as (report, _):
+            yield report

@@ -1,0 +1,1 @@
+"""Results as text, CSV, JSON, Prometheus metrics, HTML and pictures."""
