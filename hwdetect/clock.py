@@ -56,9 +56,7 @@ def parse_duration(text: str, option: str) -> int:
     """Like `as_duration`, but other text is a usage error."""
     seconds = as_duration(text)
     if seconds is None:
-        raise UsageError(
-            f"{option}: '{text}' is not a duration in whole seconds. Write it like 30s, 5m or 1d."
-        )
+        raise UsageError(f"{option}: '{text}' is not a duration in whole seconds. Write it like 30s, 5m or 1d.")
     return seconds
 
 
@@ -70,13 +68,7 @@ def format_duration(seconds: int) -> str:
 
 def spell_duration(seconds: float) -> str:
     """A rounded duration, for sentences."""
-    for unit, size in (
-        ("years", YEAR),
-        ("months", 2 * MONTH),
-        ("days", DAY),
-        ("hours", HOUR),
-        ("minutes", MINUTE),
-    ):
+    for unit, size in (("years", YEAR), ("months", 2 * MONTH), ("days", DAY), ("hours", HOUR), ("minutes", MINUTE)):
         if seconds >= 2 * size:
             return f"{round(seconds / (MONTH if unit == 'months' else size))} {unit}"
     return f"{round(seconds)} second{'' if round(seconds) == 1 else 's'}"
@@ -93,9 +85,7 @@ def get_zone(name: str) -> tzinfo:
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise UsageError(
-            f"--tz: unknown time zone '{name}'. Use a name like Europe/Prague, or UTC."
-        ) from None
+        raise UsageError(f"--tz: unknown time zone '{name}'. Use a name like Europe/Prague, or UTC.") from None
 
 
 def local_time(instant: int, zone: str) -> datetime:
@@ -140,8 +130,7 @@ def iso_times(instants: Array, zone: str) -> list[str]:
     """ISO 8601 with the zone's offset."""
     shift = offsets(instants, zone)
     suffix = {
-        s: f"{'-' if s < 0 else '+'}{abs(s) // HOUR:02}:{abs(s) % HOUR // MINUTE:02}"
-        for s in set(shift.tolist())
+        s: f"{'-' if s < 0 else '+'}{abs(s) // HOUR:02}:{abs(s) % HOUR // MINUTE:02}" for s in set(shift.tolist())
     }
     whole = np.sign(shift) * (np.abs(shift) // MINUTE * MINUTE)
     wall = np.datetime_as_string((instants + whole).astype("M8[s]")).tolist()
@@ -164,9 +153,7 @@ def parse_instant(
         try:
             value = datetime.fromisoformat(text + "-01" if re.fullmatch(r"\d{4}-\d\d", text) else text)
         except ValueError:
-            hint = "2024-05-01 or 2024-05-01T14:30" + (
-                ", or a duration like 2h" if newest is not None else ""
-            )
+            hint = "2024-05-01 or 2024-05-01T14:30" + (", or a duration like 2h" if newest is not None else "")
             raise UsageError(f"{option}: '{text}' is not a time. Write it like {hint}.") from None
     aware = value if value.tzinfo else value.replace(tzinfo=get_zone(zone))
     return min(max(int(aware.timestamp()), EARLIEST), LATEST)

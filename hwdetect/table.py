@@ -24,18 +24,9 @@ class Table:
 
     @classmethod
     def of_rows(
-        cls,
-        columns: str,
-        rows: Sequence[Mapping[str, Any]],
-        zone: str = "UTC",
-        brief: str = "",
-        title: str = "",
+        cls, columns: str, rows: Sequence[Mapping[str, Any]], zone: str = "UTC", brief: str = "", title: str = ""
     ) -> "Table":
         """A table of these space-separated columns. In `brief`, `name=heading` renames one."""
         names = columns.split()
-        headings = {
-            name: heading or name for name, _, heading in (word.partition("=") for word in brief.split())
-        }
-        return cls(
-            names, [{name: [row.get(name) for row in rows] for name in names}], zone, headings or None, title
-        )
+        headings = {name: heading or name for name, _, heading in (word.partition("=") for word in brief.split())}
+        return cls(names, [{name: [row.get(name) for row in rows] for name in names}], zone, headings or None, title)

@@ -25,9 +25,7 @@ _NOTE = "Errors are one step ahead; 'far' ones are forecast from the end of trai
 
 def seasonal_naive(values: Array, period: int) -> Array:
     """Each point's latest known value from a whole number of seasons before."""
-    cycles = np.r_[np.full(period, np.nan), values, np.full(-len(values) % period, np.nan)].reshape(
-        -1, period
-    )
+    cycles = np.r_[np.full(period, np.nan), values, np.full(-len(values) % period, np.nan)].reshape(-1, period)
     latest = np.maximum.accumulate(np.where(np.isnan(cycles), 0, np.arange(len(cycles))[:, None]), axis=0)
     return np.take_along_axis(cycles, latest, axis=0).reshape(-1)[: len(values)]
 
@@ -43,7 +41,7 @@ def scores(model: Model, series: Series, horizon: int | str | None) -> dict[str,
     held = np.where(np.isnan(naive), np.nan, observed[split:])
     steps = model.values(forecaster(model).advance(series).expected)[split:]
     far = look_ahead(model, series.cut(0, split), len(held))[0]
-    row = {
+    row: dict[str, Any] = {
         "service": model.service,
         "metric": model.metric,
         "model": model.kind,
@@ -53,12 +51,7 @@ def scores(model: Model, series: Series, horizon: int | str | None) -> dict[str,
         "search": None if model.kind == "ssa" else model.options["search"],
         "evaluations": model.facts["evaluations"],
     }
-    for prefix, expected in (
-        ("", steps),
-        ("naive_", naive),
-        ("horizon_", far),
-        ("naive_horizon_", naive_far),
-    ):
+    for prefix, expected in (("", steps), ("naive_", naive), ("horizon_", far), ("naive_horizon_", naive_far)):
         row |= {prefix + name: value for name, value in error_measures(held, expected).items()}
     return row | {"grade": grade(row["mape"]), "train_end": model.axis.start(model.end)}
 
@@ -70,9 +63,7 @@ def _held_back(catalog: Catalog, models: list[Model]) -> Iterator[tuple[Model, S
     for model, series in zip(models, catalog.load(wanted), strict=True):
         if not series.first < model.end < series.first + len(series):
             try:
-                model = fit_model(
-                    series.cut(0, 2 * len(series) // 3), FitOptions(**model.options), model.clock
-                )
+                model = fit_model(series.cut(0, 2 * len(series) // 3), FitOptions(**model.options), model.clock)
             except HwdetectError as error:
                 if len(models) == 1:
                     raise HwdetectError(f"Too little is left to hold a third back: {error}") from None
@@ -81,16 +72,15 @@ def _held_back(catalog: Catalog, models: list[Model]) -> Iterator[tuple[Model, S
             refitted += 1
         yield model, series
     if refitted:
-        log.info(
-            "%d models were trained on all the data, so they were fitted again on its first two thirds.",
-            refitted,
-        )
+        log.info("%d models were trained on all the data, so they were fitted again on its first two thirds.", refitted)
 
 
 def forecasts_table(catalog: Catalog, models: list[Model], horizon: int | str | None) -> Table:
     """How each model did."""
     rows = [scores(model, series, horizon) for model, series in _held_back(catalog, models)]
-    brief = "service metric mae=MAE naive_mae=naive mape=MAPE% naive_mape=naive% horizon_mae=far naive_horizon_mae=naive"
+    brief = (
+        "service metric mae=MAE naive_mae=naive mape=MAPE% naive_mape=naive% horizon_mae=far naive_horizon_mae=naive"
+    )
     return replace(
         Table.of_rows(_COLUMNS, rows, catalog.zone, brief, "Forecast errors on held-back data"), notes=[_NOTE]
     )
@@ -105,9 +95,7 @@ def models_table(catalog: Catalog, models: list[Model], horizon: int | str | Non
             for search in SEARCHES[: 1 if kind == "ssa" else None]:
                 try:
                     other = fit_model(
-                        series.cut(0, model.end - series.first),
-                        FitOptions(kind, search, **shared),
-                        model.clock,
+                        series.cut(0, model.end - series.first), FitOptions(kind, search, **shared), model.clock
                     )
                 except HwdetectError as error:
                     log.info("No %s: %s", kind, error)

@@ -37,18 +37,13 @@ def papers_ratio(p_anomaly: float, p_normal: float) -> float | None:
     return _ASSUMED * p_anomaly / p_normal if p_normal else None
 
 
-def experiment(
-    series: Series, split: int, options: FitOptions, clock: str, k: float | None
-) -> dict[str, Any]:
+def experiment(series: Series, split: int, options: FitOptions, clock: str, k: float | None) -> dict[str, Any]:
     """Unless it is given, k is the one at which the training span's forecasts most beat "always normal"."""
     training, observed = series.cut(0, split), series.usable[split:]
     model = fit_model(training, options, clock)
     steps = model.values(forecaster(model).advance(series).expected)
     if k is None:
-        gains = [
-            np.subtract(*agreement(training.usable, steps[:split], model.mean + k * model.deviation))
-            for k in _KS
-        ]
+        gains = [np.subtract(*agreement(training.usable, steps[:split], model.mean + k * model.deviation)) for k in _KS]
         k = float(_KS[np.argmax(gains)])
     threshold = model.mean + k * model.deviation
     accuracy, always_normal = agreement(observed, look_ahead(model, training, len(observed))[0], threshold)
@@ -99,6 +94,4 @@ def adhani_table(
         p_anomaly p_normal p_normal_given_anomaly p_anomaly_given_normal paper_ratio"""
     brief = "service train_end=week k accuracy always_normal=all-normal p_anomaly=P(A) p_anomaly_given_normal=P(A|B) paper_ratio=ratio"
     note = "The ratio is the paper's 0.5·P(A)/P(B), which is not a probability. P(A|B) is counted."
-    return replace(
-        Table.of_rows(columns, rows, catalog.zone, brief, "Two weeks to forecast one"), notes=[note]
-    )
+    return replace(Table.of_rows(columns, rows, catalog.zone, brief, "Two weeks to forecast one"), notes=[note])

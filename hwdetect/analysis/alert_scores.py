@@ -31,9 +31,7 @@ class AlertScores:
     def __init__(self, catalog: Catalog, models: list[Model], rule: Rule, since: When, until: When) -> None:
         models, traffic = [model for model in models if catalog.is_traffic(model.key)], catalog.traffic
         if not (traffic.attack_names and models):
-            raise HwdetectError(
-                "The store has no attack labels to score alerts against. Ingest a truth list."
-            )
+            raise HwdetectError("The store has no attack labels to score alerts against. Ingest a truth list.")
         self._catalog, self._models, self._rule = catalog, models, replace(rule, direction="up")
         self._report = Report(catalog, models, self._rule, since, until)
         self._span, main = self._report.extent, models[0]
@@ -50,12 +48,7 @@ class AlertScores:
     def _card_of(self, report: Report) -> Scorecard:
         traffic = self._catalog.traffic
         return Scorecard(
-            report.incidents,
-            self._labels,
-            self._attacks,
-            traffic.names,
-            traffic.coverage(ALL, "sessions"),
-            self._span,
+            report.incidents, self._labels, self._attacks, traffic.names, traffic.coverage(ALL, "sessions"), self._span
         )
 
     @cached_property
@@ -66,15 +59,10 @@ class AlertScores:
         """The headline figures."""
         title = f"Rises against the labels, from {iso_time(self._span.start, self._catalog.zone)}"
         table = Table.of_rows(
-            f"start end {_TOTALS}",
-            [self._card.totals() | self._span._asdict()],
-            self._catalog.zone,
-            _BRIEF,
-            title,
+            f"start end {_TOTALS}", [self._card.totals() | self._span._asdict()], self._catalog.zone, _BRIEF, title
         )
         return replace(
-            table,
-            notes=[f"A burst is an attack with {BURST_SESSIONS} sessions or more in some five minutes."],
+            table, notes=[f"A burst is an attack with {BURST_SESSIONS} sessions or more in some five minutes."]
         )
 
     def tradeoff(self) -> Table:
@@ -85,11 +73,9 @@ class AlertScores:
 
     def attacks(self) -> Table:
         """By name, with those that no rate can show."""
-        rows = []
+        rows: list[dict[str, Any]] = []
         for name in sorted({attack.name for attack in self._attacks}):
-            own = [
-                (attack, self._card.delay(n)) for n, attack in enumerate(self._attacks) if attack.name == name
-            ]
+            own = [(attack, self._card.delay(n)) for n, attack in enumerate(self._attacks) if attack.name == name]
             bursts, delays = (
                 [delay for attack, delay in own if attack.is_burst],
                 [delay for _, delay in own if delay is not None],
@@ -122,7 +108,7 @@ class AlertScores:
 
     def kinds(self) -> Table:
         """The kind that each incident was given, against the largest attack in it."""
-        largest = {}
+        largest: dict[int, str] = {}
         for attack, incidents in sorted(
             zip(self._attacks, self._card.matches, strict=True), key=lambda pair: pair[0].peak
         ):

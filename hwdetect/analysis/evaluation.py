@@ -31,15 +31,8 @@ def evaluate(
     as_stored = options == FitOptions()
     if table == "adhani":
         chosen = PAPERS_OPTIONS if as_stored else options
-        return [
-            adhani_table(catalog, selection.services, selection.metric, selection.interval, chosen, rule.k)
-        ]
-    if (
-        as_stored
-        and selection.interval is None
-        and selection.train_until is None
-        and all_stored(catalog.store)
-    ):
+        return [adhani_table(catalog, selection.services, selection.metric, selection.interval, chosen, rule.k)]
+    if as_stored and selection.interval is None and selection.train_until is None and all_stored(catalog.store):
         models = stored_models(catalog, selection.services, selection.metric)
     else:
         models = [model for model in fit_models(catalog, selection, options) if model.service != NEWCOMER]

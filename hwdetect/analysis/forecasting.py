@@ -31,9 +31,7 @@ def horizon_points(horizon: int | str, model: Model) -> int:
     return points
 
 
-def look_ahead(
-    model: Model, training: Series, horizon: int, method: str = "recurrent"
-) -> tuple[Array, Array]:
+def look_ahead(model: Model, training: Series, horizon: int, method: str = "recurrent") -> tuple[Array, Array]:
     """Expected values for the points after the training series, and the standard error of each."""
     running = forecaster(model)
     running.advance(training)
@@ -51,13 +49,8 @@ def forecast(
     check_choice("--method", method, SSA_METHODS)
     if not 0 < level < 100:
         raise UsageError("--level is a percentage, above 0 and below 100.")
-    sigmas, horizons = (
-        NormalDist().inv_cdf(0.5 + level / 200),
-        [horizon_points(horizon, model) for model in models],
-    )
-    if far := [
-        (m, points) for m, points in zip(models, horizons, strict=True) if 2 * points > m.end - m.first
-    ]:
+    sigmas, horizons = (NormalDist().inv_cdf(0.5 + level / 200), [horizon_points(horizon, model) for model in models])
+    if far := [(m, points) for m, points in zip(models, horizons, strict=True) if 2 * points > m.end - m.first]:
         model, points = far[0]
         log.warning(
             "A horizon of %s points is more than half of the history of %s (%s points), so expect the forecast to be poor.",

@@ -51,14 +51,10 @@ def services(catalog: Catalog) -> Table:
     for table in traffic.counts(ALWAYS, by_second=False):
         for sums, name in zip(totals, _TOTALS, strict=True):
             np.add.at(sums, table["service"], table[name])
-    for name, sums in [*zip(traffic.names, totals.T, strict=True), (ALL, totals.sum(axis=1))][
-        : 2 * len(traffic.names)
-    ]:
+    for name, sums in [*zip(traffic.names, totals.T, strict=True), (ALL, totals.sum(axis=1))][: 2 * len(traffic.names)]:
         times = np.array([traffic.seen[name]] if name in traffic.seen else [*traffic.seen.values()])
         counted = {
-            n: total
-            for n, total in zip(_TOTALS, sums.tolist(), strict=True)
-            if n in (*traffic.metrics, "attacks")
+            n: total for n, total in zip(_TOTALS, sums.tolist(), strict=True) if n in (*traffic.metrics, "attacks")
         }
         rows[name] = counted | {"first": int(times.min()), "last": int(times.max())}
     for name, metric in sorted(key for key in catalog.ready_made if not catalog.is_traffic(key)):
@@ -119,9 +115,7 @@ def forget(store: Store, names: Sequence[str]) -> Table:
         for name in names:
             path = storable(os.path.abspath(name))
             alias = (sources.stamp_of(store, path) or ("", 0))[1]
-            found = [s for s in held if name == str(s.id)] or [
-                s for s in held if s.path == path or s.id == alias
-            ]
+            found = [s for s in held if name == str(s.id)] or [s for s in held if s.path == path or s.id == alias]
             found = found or [s for s in held if os.path.basename(s.path) == name]
             if len(found) != 1:
                 cause = (
@@ -142,9 +136,7 @@ def maintenance_windows(catalog: Catalog) -> Table:
     return Table.of_rows("id start end service note", rows, catalog.zone)
 
 
-def add_maintenance(
-    store: Store, start: str, end: str, names: Sequence[str], note: str, zone: str | None
-) -> None:
+def add_maintenance(store: Store, start: str, end: str, names: Sequence[str], note: str, zone: str | None) -> None:
     """Mark a window on some services, or on all. `end` may be a duration from the start."""
     with store.writing():
         catalog = Catalog(store, zone)
@@ -161,6 +153,4 @@ def remove_maintenance(store: Store, number: int) -> None:
     """Unmark a window."""
     with store.writing():
         if not maintenance.remove(store, number):
-            raise HwdetectError(
-                f"There is no maintenance window {number}. `hwdetect maintenance list` shows them."
-            )
+            raise HwdetectError(f"There is no maintenance window {number}. `hwdetect maintenance list` shows them.")

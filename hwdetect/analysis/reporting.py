@@ -51,16 +51,10 @@ class Report:
                 iso_time(first, self.zone),
                 iso_time(self.newest, self.zone),
             )
-        if (
-            isinstance(since, str)
-            and (back := as_duration(since))
-            and (age := time.time() - self.newest) > back
-        ):
+        if isinstance(since, str) and (back := as_duration(since)) and (age := time.time() - self.newest) > back:
             newest = iso_time(self.newest, self.zone)
             log.warning(
-                "The data is stale: it ends %s ago, at %s, and --since counts from there.",
-                spell_duration(age),
-                newest,
+                "The data is stale: it ends %s ago, at %s, and --since counts from there.", spell_duration(age), newest
             )
 
     def verdicts(self) -> Iterator[tuple[Verdicts, slice]]:
@@ -72,10 +66,7 @@ class Report:
                 for key, axis, numbers in wanted
             ]
         for model, series in zip(self.models, self.catalog.load(wanted), strict=True):
-            verdicts, shown = (
-                Monitor(model, self.rule).advance(series),
-                slice(series.position(self.span.start), None),
-            )
+            verdicts, shown = (Monitor(model, self.rule).advance(series), slice(series.position(self.span.start), None))
             summaries.append(self._summary(verdicts, shown))
             marks += marks_of(verdicts)
             yield verdicts, shown
@@ -123,9 +114,7 @@ class Report:
 
     def explained(self, incidents: list[Incident]) -> list[dict[str, Any]]:
         """Rows for incidents, with their evidence."""
-        return [
-            incident_row(incident, evidence_for(incident, self.catalog.traffic)) for incident in incidents
-        ]
+        return [incident_row(incident, evidence_for(incident, self.catalog.traffic)) for incident in incidents]
 
     def learning_notes(self) -> list[str]:
         """What the models cannot yet judge, and for how long."""
@@ -147,8 +136,7 @@ class Report:
         if waiting:
             model, seen = waiting[0]
             more = spell_duration(
-                max((2 * max(model.periods) if model.classic else LEARNING_POINTS) - seen, 1)
-                * model.axis.interval
+                max((2 * max(model.periods) if model.classic else LEARNING_POINTS) - seen, 1) * model.axis.interval
             )
             notes.append(
                 f"{len(waiting)} series are still learning their bands, for about {more} more, and judge nothing yet."
@@ -158,9 +146,7 @@ class Report:
     def table(self, name: str) -> Table:
         """`summary`, `incidents` or `points`."""
         if name == "points":
-            return Table(
-                POINTS.split(), self._points(), self.zone, {name: name for name in POINTS.split()[:9]}
-            )
+            return Table(POINTS.split(), self._points(), self.zone, {name: name for name in POINTS.split()[:9]})
         if name == "incidents":
             return Table.of_rows(INCIDENTS, self.explained(self.incidents), self.zone)
         return Table.of_rows(SUMMARY, self.summaries, self.zone)

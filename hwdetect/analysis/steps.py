@@ -1,7 +1,7 @@
 """The steps as the command line and the Python API both take them: from a mapping of their options."""
 
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from itertools import groupby
@@ -78,18 +78,20 @@ def evaluate(options: Options, table: str | None) -> list[Table]:
 
 @contextmanager
 def detect(
-    paths: Sequence[str], options: Options, progress: Progress, store: Path | None = None
-) -> Iterator[tuple[Report, list[Outcome]]]:
+    paths: Sequence[str],
+    options: Options,
+    progress: Progress,
+    ingested: Callable[[list[Outcome]], None],
+    store: Path | None = None,
+) -> Iterator[Report]:
     """Ingest, fit and report, in a store that is then removed unless one is named."""
     taken(Rule, options), taken(FitOptions, options)  # wrong usage should not wait for the ingest
     with tempfile.TemporaryDirectory(prefix="hwdetect-") as folder:
         options = {**options, "store": store or Path(folder, "hwdetect.db")}
-        with open_store(options["store"], create=True) as opened_store:
-            outcomes = ingest(
-                opened_store, paths, read_options(options), options.get("jobs"), progress=progress
-            )
-            if not opened_store.exists:
+        with open_store(options["store"], create=True) as new_store:
+            ingested(ingest(new_store, paths, read_options(options), options.get("jobs"), progress=progress))
+            if not new_store.exists:
                 raise HwdetectError("Nothing was read, so there is nothing to report.")
         fit(options)
         with report(options) as result:
-            yield result, outcomes
+            yield result

@@ -38,9 +38,7 @@ class Selection:
     train_until: When = None
 
 
-def _training_series(
-    catalog: Catalog, selection: Selection, options: FitOptions, window: Span
-) -> Iterator[Series]:
+def _training_series(catalog: Catalog, selection: Selection, options: FitOptions, window: Span) -> Iterator[Series]:
     keys, interval = catalog.keys(selection.services, selection.metric), interval_of(selection.interval)
     watches_clients = selection.metric is None and options.model == "auto" and not options.classic
     wanted = []
@@ -54,12 +52,7 @@ def _training_series(
         if catalog.is_traffic(key) and numbers and axis.start(numbers.stop) > window.end:
             numbers = numbers[:-1]  # it holds traffic from after the end
         wanted.append((key, axis, numbers))
-        if (
-            watches_clients
-            and key[1] == "sessions"
-            and key[0] in catalog.traffic.seen
-            and axis.interval % MINUTE == 0
-        ):
+        if watches_clients and key[1] == "sessions" and key[0] in catalog.traffic.seen and axis.interval % MINUTE == 0:
             wanted.append(((key[0], PERSISTENCE), axis, numbers))
     spare = {}
     for series in catalog.load(wanted):
@@ -70,23 +63,17 @@ def _training_series(
     yield from spare.values()
 
 
-def fit_models(
-    catalog: Catalog, selection: Selection, options: FitOptions, window: Span = ALWAYS
-) -> list[Model]:
+def fit_models(catalog: Catalog, selection: Selection, options: FitOptions, window: Span = ALWAYS) -> list[Model]:
     """A model for each series that can have one. A service that was asked for by name must get at least one."""
     if selection.train_until is not None:
         newest = catalog.newest(catalog.keys(selection.services, selection.metric))
-        window = Span(
-            window.start, parse_instant(selection.train_until, catalog.zone, "--train-until", newest)
-        )
+        window = Span(window.start, parse_instant(selection.train_until, catalog.zone, "--train-until", newest))
     results: list[tuple[Key, Model | HwdetectError]] = []
     with ThreadPoolExecutor(cores()) as by_series, ThreadPoolExecutor(cores()) as by_candidates:
 
         def fit(series: Series) -> tuple[Key, Model | HwdetectError]:
             try:
-                return (series.service, series.metric), fit_model(
-                    series, options, catalog.zone, by_candidates.map
-                )
+                return (series.service, series.metric), fit_model(series, options, catalog.zone, by_candidates.map)
             except HwdetectError as error:
                 return (series.service, series.metric), error
 
@@ -94,9 +81,7 @@ def fit_models(
         while some := list(islice(pending, 4 * cores())):
             results += by_series.map(fit, some)
     models = [result for _, result in results if isinstance(result, Model)]
-    failures = [
-        (key, result) for key, result in results if not isinstance(result, Model) and key[0] != NEWCOMER
-    ]
+    failures = [(key, result) for key, result in results if not isinstance(result, Model) and key[0] != NEWCOMER]
     fitted = {model.service for model in models} - {NEWCOMER}
     for (service, _), error in failures:
         if not fitted or (selection.services and service not in fitted):
@@ -133,17 +118,9 @@ def stored_models(catalog: Catalog, services: Sequence[str] = (), metric: str | 
         {*catalog.keys(), *((s, PERSISTENCE) for s in catalog.traffic.seen)},
     )
     held += [
-        replace(m, service=s)
-        for m in held
-        if m.service == NEWCOMER
-        for s in catalog.traffic.names
-        if s not in fitted
+        replace(m, service=s) for m in held if m.service == NEWCOMER for s in catalog.traffic.names if s not in fitted
     ]
-    models = [
-        m
-        for m in held
-        if m.key in exists and metric in (None, m.metric) and (not names or m.service in names)
-    ]
+    models = [m for m in held if m.key in exists and metric in (None, m.metric) and (not names or m.service in names)]
     for name in names or [""] * (not models):
         if all(model.service != name for model in models):
             which = "".join([f" --service {name}" * bool(name), f" --metric {metric}" * bool(metric)])
@@ -156,11 +133,7 @@ def stored_models(catalog: Catalog, services: Sequence[str] = (), metric: str | 
 
 def model_row(model: Model) -> dict[str, Any]:
     """What `fit` says of a model."""
-    row = (
-        model.facts
-        | model.parameters
-        | {"service": model.service, "metric": model.metric, "model": model.kind}
-    )
+    row = model.facts | model.parameters | {"service": model.service, "metric": model.metric, "model": model.kind}
     return row | {
         "interval": format_duration(model.axis.interval),
         "grade": grade(model.facts["mape"]),
@@ -204,23 +177,15 @@ def _fit_notes(models: list[Model]) -> list[str]:
     notes = []
     for model in models if len(models) <= 4 else []:
         zeros = f", leaving out {model.facts['mape_zeros']:,} zeros" if model.facts["mape_zeros"] else ""
-        quality = (
-            f"MAPE is {grade(model.facts['mape'])}{zeros}"
-            if model.facts["mape"] is not None
-            else "all are zeros"
-        )
-        notes.append(
-            f"{model.service} {model.metric}: {model.facts['evaluations']:,} evaluations; {quality}."
-        )
+        quality = f"MAPE is {grade(model.facts['mape'])}{zeros}" if model.facts["mape"] is not None else "all are zeros"
+        notes.append(f"{model.service} {model.metric}: {model.facts['evaluations']:,} evaluations; {quality}.")
     if len(models) > 4:
         evaluations, grades = (
             sum(m.facts["evaluations"] for m in models),
             Counter(grade(m.facts["mape"]) for m in models),
         )
         counts = ", ".join(f"{count} {name}" for name, count in grades.most_common() if name)
-        notes.append(
-            f"{evaluations:,} evaluations. Grades of MAPE, which leaves zeros out: {counts or 'none'}."
-        )
+        notes.append(f"{evaluations:,} evaluations. Grades of MAPE, which leaves zeros out: {counts or 'none'}.")
     notes += [
         f"{m.service} {m.metric}: " + "; ".join(map(_group_text, m.facts["groups"])) + "."
         for m in models
@@ -232,17 +197,10 @@ def _fit_notes(models: list[Model]) -> list[str]:
 def explain_choices(models: list[Model]) -> None:
     """Say which interval and model were chosen and why, and state any offset."""
     models = [model for model in models if model.service != NEWCOMER]
-    choices = Counter(
-        (m.kind, m.axis.interval, m.facts["reason"]) for m in models if m.facts["reason"] != "as asked"
-    )
+    choices = Counter((m.kind, m.axis.interval, m.facts["reason"]) for m in models if m.facts["reason"] != "as asked")
     for (kind, interval, reason), count in choices.items():
         log.info("Chose %s at %s for %d series: %s.", kind, format_duration(interval), count, reason)
     for model in models:
         if model.kind == "multiplicative" and model.transform.offset > model.unit * 3 / 8:
             offset = np.format_float_positional(model.transform.offset, 4, trim="-")
-            log.info(
-                "%s %s reaches zero, so it is fitted with an offset of %s.",
-                model.service,
-                model.metric,
-                offset,
-            )
+            log.info("%s %s reaches zero, so it is fitted with an offset of %s.", model.service, model.metric, offset)

@@ -59,10 +59,7 @@ def run(arguments: list[str] | None = None) -> int:
         say("error", str(error))
         return 2 if isinstance(error, UsageError) else 1
     except OSError as error:
-        say(
-            "error",
-            f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror or error}.",
-        )
+        say("error", f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror or error}.")
         return 1
     except MemoryError:
         say("error", "Out of memory. Try a longer --interval, fewer services or --jobs 1.")
@@ -70,10 +67,7 @@ def run(arguments: list[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("HWDETECT_DEBUG"):
             raise
-        say(
-            "error",
-            f"{type(error).__name__}: {error}. This is a fault in hwdetect; HWDETECT_DEBUG=1 shows where.",
-        )
+        say("error", f"{type(error).__name__}: {error}. This is a fault in hwdetect; HWDETECT_DEBUG=1 shows where.")
         return 1
     return code if isinstance(code, int) else 0
 

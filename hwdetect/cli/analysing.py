@@ -12,9 +12,7 @@ from hwdetect.errors import UsageError
 
 
 @click.command()
-@shared.together(
-    shared.store, shared.series, shared.interval, shared.train_until, shared.fitting, shared.zone
-)
+@shared.together(shared.store, shared.series, shared.interval, shared.train_until, shared.fitting, shared.zone)
 @shared.choice("--table", choices.FIT_TABLES, "components lists the groups of SSA.", "models")
 @shared.output()
 def fit(**options: Any) -> None:
@@ -73,9 +71,7 @@ def forecast(**options: Any) -> None:
 
 
 @click.command()
-@shared.choice(
-    "--table", choices.EVALUATE_TABLES, "By default forecasts; a terminal also gets the alerts' scores."
-)
+@shared.choice("--table", choices.EVALUATE_TABLES, "By default forecasts; a terminal also gets the alerts' scores.")
 @click.option("--horizon", metavar="N", help="Score forecasts only this far past the training span.")
 @shared.together(shared.store, shared.series, shared.interval, shared.train_until, shared.fitting)
 @shared.together(shared.judging, shared.span, shared.zone, shared.output())
@@ -111,12 +107,7 @@ def evaluate(**options: Any) -> None:
 
 @click.command()
 @click.option(
-    "-o",
-    "--output",
-    required=True,
-    type=click.Path(readable=False),
-    metavar="FILE",
-    help="A .png, .svg or .pdf.",
+    "-o", "--output", required=True, type=click.Path(readable=False), metavar="FILE", help="A .png, .svg or .pdf."
 )
 @shared.together(shared.store, shared.series, shared.judging, shared.span, shared.zone, quiet_option)
 def plot(**options: Any) -> None:
@@ -130,13 +121,10 @@ def plot(**options: Any) -> None:
     """
     from hwdetect.analysis import steps
     from hwdetect.cli.output import output_file
-    from hwdetect.report.figure import write_figure
+    from hwdetect.rendering.figure import write_figure
 
     kind = Path(options["output"]).suffix.lower().lstrip(".")
     if kind not in ("png", "svg", "pdf"):
         raise UsageError(f"-o {options['output']}: a plot's name must end in .png, .svg or .pdf.")
-    with (
-        output_file(options["output"], options["store"]) as file,
-        steps.report(options, one_metric=True) as result,
-    ):
+    with output_file(options["output"], options["store"]) as file, steps.report(options, one_metric=True) as result:
         write_figure(result, file, kind)

@@ -20,7 +20,7 @@ def wants_colour(stream: TextIO) -> bool:
 
 def say(level: str, message: str) -> None:
     """One line."""
-    from hwdetect.report.text import printable
+    from hwdetect.rendering.text import printable
 
     label = f"{level}: " if level in _COLOURS else ""
     if label and wants_colour(sys.stderr):

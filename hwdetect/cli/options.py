@@ -35,11 +35,7 @@ def output(*formats: str) -> Callable[[F], F]:
     return together(
         choice("--format", (*TABLE_FORMATS, *formats), "By default table, or what the suffix of -o says."),
         click.option(
-            "-o",
-            "--output",
-            type=click.Path(readable=False),
-            metavar="FILE",
-            help="Write here, whole or not at all.",
+            "-o", "--output", type=click.Path(readable=False), metavar="FILE", help="Write here, whole or not at all."
         ),
         quiet_option,
     )
@@ -57,10 +53,7 @@ def _complete_service(context: click.Context, parameter: click.Parameter, begun:
 
 
 store = click.option(
-    "--store",
-    type=click.Path(readable=False),
-    metavar="FILE",
-    help="[default: $HWDETECT_STORE, or hwdetect.db]",
+    "--store", type=click.Path(readable=False), metavar="FILE", help="[default: $HWDETECT_STORE, or hwdetect.db]"
 )
 zone = click.option("--tz", metavar="ZONE", help="The clock for times and seasons, if not the store's.")
 series = together(
@@ -74,28 +67,18 @@ series = together(
     ),
     choice("--metric", choices.METRICS, "Only this one."),
 )
-interval = click.option(
-    "--interval", metavar="5m", help="The length of a point. By default, what suits the history."
-)
+interval = click.option("--interval", metavar="5m", help="The length of a point. By default, what suits the history.")
 train_until = click.option("--train-until", metavar="TIME", help="Train only on what comes before this.")
 span = together(
     click.option("--since", metavar="TIME", help="A time, or a duration back from the newest data."),
     click.option("--until", metavar="TIME", help="The same; exclusive."),
 )
 reading = together(
+    click.option("--tz", metavar="ZONE", help="For times without one. Lists are America/New_York, others UTC."),
     click.option(
-        "--tz", metavar="ZONE", help="For times without one. Lists are America/New_York, others UTC."
+        "--port", "ports", multiple=True, metavar="8080=web", help="Name a port of your own. The store remembers it."
     ),
-    click.option(
-        "--port",
-        "ports",
-        multiple=True,
-        metavar="8080=web",
-        help="Name a port of your own. The store remembers it.",
-    ),
-    click.option(
-        "--name", metavar="SERVICE", help="The service for a CSV series; joins several files into one."
-    ),
+    click.option("--name", metavar="SERVICE", help="The service for a CSV series; joins several files into one."),
     click.option("--time-column", metavar="NAME", help="The CSV column of times."),
     click.option(
         "--value-column",
@@ -108,16 +91,12 @@ reading = together(
     choice("--decimal", choices.DECIMAL_MARKS, "For numbers like 1.234."),
     click.option("--encoding", metavar="NAME", help="For text that is neither UTF-8 nor marked."),
 )
-jobs = click.option(
-    "-j", "--jobs", type=click.IntRange(1), help="Files read at once. By default, one for each core."
-)
+jobs = click.option("-j", "--jobs", type=click.IntRange(1), help="Files read at once. By default, one for each core.")
 fitting = together(
     choice("--model", choices.MODELS, "auto takes what the history supports.", "auto"),
     choice("--search", choices.SEARCHES, "How to find the parameters.", "grid"),
     choice("--loss", choices.LOSSES, "What the search minimises.", "mae"),
-    click.option(
-        "--season", metavar="1d", help="A duration, a number of points, two of those (1d,1w), or auto."
-    ),
+    click.option("--season", metavar="1d", help="A duration, a number of points, two of those (1d,1w), or auto."),
     *(
         click.option(f"--{name}", type=float, metavar="0..1", help=f"Fix {what}.")
         for name, what in (
@@ -128,14 +107,9 @@ fitting = together(
             ("phi", "the AR(1) correction's"),
         )
     ),
+    click.option("--ar1/--no-ar1", default=None, help="Taylor's correction. On for --model hwt2, unless --classic."),
     click.option(
-        "--ar1/--no-ar1", default=None, help="Taylor's correction. On for --model hwt2, unless --classic."
-    ),
-    click.option(
-        "--error-budget",
-        type=float,
-        metavar="POINTS",
-        help="Raise gamma and delta while MAE/mean grows by less.",
+        "--error-budget", type=float, metavar="POINTS", help="Raise gamma and delta while MAE/mean grows by less."
     ),
     click.option("--ssa-window", type=int, metavar="POINTS", help="Fix the window of SSA."),
     click.option("--seed", type=int, default=0, help="For the genetic search."),
@@ -144,10 +118,8 @@ fitting = together(
 judging = together(
     choice("--rule", choices.RULES, "Brutlag's band, mean + k sigma, or both.", "both"),
     click.option("-m", type=float, default=2.5, show_default=True, help="The band's width, in deviations."),
-    click.option("-k", type=float, help="The threshold, in sigmas.  [default: 5; 3 for sigma and classic]"),
-    click.option(
-        "--window", default="1/1", metavar="7/9", help="Alert on this many violations in this many points."
-    ),
+    click.option("-k", type=float, help="The threshold, in sigmas.  [default: 6; 3 for sigma and classic]"),
+    click.option("--window", default="1/1", metavar="7/9", help="Alert on this many violations in this many points."),
     choice("--direction", choices.DIRECTIONS, "Rises, drops or both.", "both"),
 )
 reporting = together(

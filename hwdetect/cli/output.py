@@ -62,22 +62,22 @@ class Output:
 
     def table(self, table: Table) -> None:
         """Write a table."""
-        from hwdetect.report.tables import WRITERS
+        from hwdetect.rendering.tables import WRITERS
 
         WRITERS[self.format](table, self.stream)
 
     def report(self, report: "Report", options: dict[str, Any]) -> int:
         """Write a report, and give the exit code."""
         if self.format == "html":
-            from hwdetect.report.html import write_html
+            from hwdetect.rendering.html import write_html
 
             write_html(report, self.stream)
         elif self.format == "prometheus":
-            from hwdetect.report.prometheus import write_prometheus
+            from hwdetect.rendering.prometheus import write_prometheus
 
             write_prometheus(report, self.stream)
         elif self.format == "table" and options["table"] != "points":
-            from hwdetect.report.terminal import write_report
+            from hwdetect.rendering.terminal import write_report
 
             write_report(report, self.stream, self._colour, options["table"])
         else:
@@ -94,7 +94,7 @@ def _format(options: dict[str, Any], name: str | None) -> str:
         raise UsageError(
             f"The suffix of {name} names none of this command's formats. Give --format {'|'.join(allowed)}."
         )
-    return kind
+    return str(kind)
 
 
 @contextmanager
@@ -112,7 +112,7 @@ def results(options: dict[str, Any]) -> Iterator[Output]:
         return
     encoding = sys.stdout.encoding if kind == "table" else "utf-8"
     with tempfile.SpooledTemporaryFile(_SPOOLED_BYTES) as spool:
-        stream = io.TextIOWrapper(spool, encoding, "replace", newline="")  # type: ignore[type-var]
+        stream = io.TextIOWrapper(spool, encoding, "replace", newline="")  # type: ignore[arg-type]
         yield Output(stream, kind, wants_colour(sys.stdout))
         stream.detach()
         spool.seek(0)

@@ -25,8 +25,8 @@ def ingest(paths: tuple[str, ...], **options: Any) -> int:
     """
     from hwdetect.cli.output import results
     from hwdetect.ingestion import run
-    from hwdetect.report.ingest_summary import outcomes_table, write_summary
-    from hwdetect.report.progress import progress_bar
+    from hwdetect.rendering.ingest_summary import outcomes_table, write_summary
+    from hwdetect.rendering.progress import progress_bar
     from hwdetect.store import open_store
 
     with results(options) as out, open_store(options["store"], create=True) as store:
@@ -73,9 +73,7 @@ def export(**options: Any) -> None:
 
     with results(options) as out, inventory.opened(options["store"], options["tz"]) as catalog:
         out.table(
-            inventory.export(
-                catalog, *(options[name] for name in ("services", "metric", "interval", "since", "until"))
-            )
+            inventory.export(catalog, *(options[name] for name in ("services", "metric", "interval", "since", "until")))
         )
 
 
@@ -128,9 +126,7 @@ def maintenance() -> None:
 @maintenance.command()
 @click.argument("start")
 @click.argument("end")
-@click.option(
-    "--service", "services", multiple=True, metavar="NAME", help="Only for this service. May be repeated."
-)
+@click.option("--service", "services", multiple=True, metavar="NAME", help="Only for this service. May be repeated.")
 @click.option("--note", default="", help="What it is for.")
 @shared.together(shared.store, shared.zone, quiet_option)
 def add(start: str, end: str, **options: Any) -> None:

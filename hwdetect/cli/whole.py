@@ -12,13 +12,7 @@ from hwdetect.cli.messages import is_quiet, quiet_option
 @click.command()
 @click.argument("paths", nargs=-1, required=True, type=click.Path(readable=False, allow_dash=True))
 @shared.together(
-    shared.reading,
-    shared.jobs,
-    shared.series,
-    shared.interval,
-    shared.train_until,
-    shared.fitting,
-    shared.reporting,
+    shared.reading, shared.jobs, shared.series, shared.interval, shared.train_until, shared.fitting, shared.reporting
 )
 def detect(paths: tuple[str, ...], **options: Any) -> int:
     """Ingest, fit and report in one go, leaving no store.
@@ -31,11 +25,12 @@ def detect(paths: tuple[str, ...], **options: Any) -> int:
 
     from hwdetect.analysis import steps
     from hwdetect.cli.output import results
-    from hwdetect.report.progress import progress_bar
+    from hwdetect.rendering.progress import progress_bar
 
+    outcomes: list[Any] = []
     with results(options) as out, ExitStack() as stack:
         with progress_bar(not is_quiet()) as progress:
-            report, outcomes = stack.enter_context(steps.detect(paths, options, progress))
+            report = stack.enter_context(steps.detect(paths, options, progress, outcomes.extend))
         code = out.report(report, options)
     return 1 if any(outcome.error for outcome in outcomes) else code
 
@@ -43,11 +38,7 @@ def detect(paths: tuple[str, ...], **options: Any) -> int:
 @click.command()
 @click.argument("path", type=click.Path(readable=False, allow_dash=True))
 @click.option(
-    "--refit",
-    default="1w",
-    show_default=True,
-    metavar="DURATION",
-    help="How often to fit again; sooner while young.",
+    "--refit", default="1w", show_default=True, metavar="DURATION", help="How often to fit again; sooner while young."
 )
 @click.option(
     "--grace", metavar="DURATION", help="The wait for an interval's data.  [default: a fifth of it, 2s to 1m]"

@@ -23,11 +23,7 @@ def reachable(function: FunctionType) -> list[FunctionType]:
     for caller in found:
         for name in caller.__code__.co_names:
             callee = caller.__globals__.get(name)
-            if (
-                isinstance(callee, FunctionType)
-                and callee.__module__.startswith("hwdetect")
-                and callee not in found
-            ):
+            if isinstance(callee, FunctionType) and callee.__module__.startswith("hwdetect") and callee not in found:
                 found.append(callee)
     return found
 
@@ -59,9 +55,7 @@ def name_for(function: FunctionType, types: tuple[Any, ...]) -> str:
 
     digest = xxhash.xxh3_128(repr((types, _processor(), sys.platform, llvmlite.__version__)).encode())
     parts = reachable(function)
-    for file in sorted(
-        {part.__code__.co_filename for part in parts} | {str(Path(__file__).with_name("build.py"))}
-    ):
+    for file in sorted({part.__code__.co_filename for part in parts} | {str(Path(__file__).with_name("build.py"))}):
         digest.update(Path(file).read_bytes())
     for part in parts:
         values = [part.__globals__.get(name) for name in part.__code__.co_names]
@@ -100,6 +94,4 @@ def write(name: str, code: bytes) -> None:
             with written_whole(folder / name) as file:
                 file.write(xxhash.xxh3_128_digest(code) + code)
             return
-    log.warning(
-        "Compiled code cannot be saved, so each run compiles. Set HWDETECT_CACHE to a writable folder."
-    )
+    log.warning("Compiled code cannot be saved, so each run compiles. Set HWDETECT_CACHE to a writable folder.")

@@ -56,9 +56,7 @@ def _machine_code(function: FunctionType, types: tuple[Any, ...]) -> bytes | Non
     if code := machine_code(function, types):
         cache.write(name, code)
     else:
-        log.warning(
-            "With this version of numba, %s cannot be kept, so each run compiles it.", function.__name__
-        )
+        log.warning("With this version of numba, %s cannot be kept, so each run compiles it.", function.__name__)
     return code
 
 

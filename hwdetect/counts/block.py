@@ -48,14 +48,12 @@ def extended(block: Block, counts: Array, labels: Array, talkers: Array) -> Bloc
     talkers = leaders(stack([unpack(block.talkers, TALKER), talkers], TALKER))
     talkers["sessions"] = talkers["sessions"].clip(min=0)
     labels = totalled(stack([unpack(block.labels, LABEL), labels], LABEL))
-    return make_block(pick(counts, matrix(counts)[:, 2:].any(axis=1)), labels, talkers)
+    return make_block(pick(counts, matrix(counts)[:, 2:].max(axis=1, initial=0) > 0), labels, talkers)
 
 
 def joined(first: Block, second: Block) -> Block:
     """The sum of two blocks of the same hour and source."""
-    return extended(
-        first, unpack(second.seconds, COUNT), unpack(second.labels, LABEL), unpack(second.talkers, TALKER)
-    )
+    return extended(first, unpack(second.seconds, COUNT), unpack(second.labels, LABEL), unpack(second.talkers, TALKER))
 
 
 def contains(whole: Block, part: Block, metrics: tuple[str, ...]) -> bool:
@@ -71,7 +69,5 @@ def contains(whole: Block, part: Block, metrics: tuple[str, ...]) -> bool:
 def clients(block: Block, start: int, end: int) -> set[tuple[int, ...]]:
     """The leading clients between two times, each as minute, service, address and bytes."""
     talkers = unpack(block.talkers, TALKER)
-    talkers = pick(
-        talkers, (talkers["time"] >= start) & (talkers["time"] < end) & (talkers["role"] == CLIENT)
-    )
+    talkers = pick(talkers, (talkers["time"] >= start) & (talkers["time"] < end) & (talkers["role"] == CLIENT))
     return set(talkers[["time", "service", "high", "low", "bytes"]].tolist())

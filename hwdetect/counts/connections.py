@@ -17,9 +17,7 @@ OPEN_TIMEOUT = 3600
 
 # A flow as a capture ends, and a flow's first packet early in one. `joined` is 1 once the two are matched.
 TAIL = layout("key time state sequence")
-HEAD = layout(
-    "key time state sequence service client_high client_low server_high server_low port client_port joined"
-)
+HEAD = layout("key time state sequence service client_high client_low server_high server_low port client_port joined")
 KEY = layout("key")
 
 
@@ -35,9 +33,7 @@ def timeout(state: Any) -> Any:
     """The silence that ends a flow in this state. For kernels and arrays."""
     is_open = (state & (OPEN | RESET) == OPEN) & (state & _BOTH_DONE != _BOTH_DONE)
     return (
-        DATAGRAM_TIMEOUT
-        + (state != 0) * (BRIEF_TIMEOUT - DATAGRAM_TIMEOUT)
-        + is_open * (OPEN_TIMEOUT - BRIEF_TIMEOUT)
+        DATAGRAM_TIMEOUT + (state != 0) * (BRIEF_TIMEOUT - DATAGRAM_TIMEOUT) + is_open * (OPEN_TIMEOUT - BRIEF_TIMEOUT)
     )
 
 

@@ -15,9 +15,7 @@ MINUTE_COUNT = layout("time service sessions packets bytes attacks persistence")
 LABEL = layout("time service attack sessions")
 # One client's traffic with one server port, within one minute. An address is two halves of IPv6.
 # `openings` has a bit for each second of the minute in which it opened a session.
-VISIT = layout(
-    "time service client_high client_low server_high server_low port sessions packets bytes openings"
-)
+VISIT = layout("time service client_high client_low server_high server_low port sessions packets bytes openings")
 # A leading client, server or port of a service in a minute, and how many of that role there were.
 TALKER = layout("time service role high low sessions packets bytes openings distinct")
 CLIENT, SERVER, PORT = 0, 1, 2
@@ -70,9 +68,5 @@ def batch_of_rows(visits: Array, attacks: Array | None = None) -> Batch:
         return Batch(counts, visits)
     counts["attacks"] = hit = attacks >= 0
     labels = np.ones(int(hit.sum()), LABEL)
-    labels["time"], labels["service"], labels["attack"] = (
-        visits["time"][hit],
-        visits["service"][hit],
-        attacks[hit],
-    )
+    labels["time"], labels["service"], labels["attack"] = (visits["time"][hit], visits["service"][hit], attacks[hit])
     return Batch(counts, visits, labels)

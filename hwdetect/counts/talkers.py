@@ -13,9 +13,7 @@ from hwdetect.compiled import Kernel
 from hwdetect.counts.tables import CLIENT, PORT, SERVER, TALKER, mix
 
 KEPT = (5, 3, 3, 1)  # leaders by sessions, by packets, by bytes and by seconds with an opening
-_HIGH, _LOW, _SESSIONS, _PACKETS, _BYTES, _SECONDS, _OPENINGS, _CHOSEN = range(
-    8
-)  # the scratch table's columns
+_HIGH, _LOW, _SESSIONS, _PACKETS, _BYTES, _SECONDS, _OPENINGS, _CHOSEN = range(8)  # the scratch table's columns
 _SEED = int.from_bytes(os.urandom(7))  # crafted addresses cannot be made to collide
 
 
@@ -39,9 +37,7 @@ def _total(rows: Array, members: Array, high: int, low: int, weights: int, scrat
     for row in members:
         key_high, key_low = (rows[row, high] if high >= 0 else 0), rows[row, low]
         slot = mix(mix(key_high + scratch.seed) + key_low) & (size - 1)
-        while slots[slot] >= 0 and (
-            totals[slots[slot], _LOW] != key_low or totals[slots[slot], _HIGH] != key_high
-        ):
+        while slots[slot] >= 0 and (totals[slots[slot], _LOW] != key_low or totals[slots[slot], _HIGH] != key_high):
             slot = (slot + 1) & (size - 1)
         if slots[slot] < 0:
             slots[slot] = found

@@ -64,15 +64,11 @@ class Tally:
         hours = np.r_[counts["time"], talkers["time"]] // HOUR * HOUR
         hours = np.array(sorted(set(hours[run_starts(hours)].tolist())), np.int64)
         if len(self.blocks) + len(hours) > limits.HOURS:
-            raise HwdetectError(
-                f"its times fall in more than {limits.HOURS:,} different hours. Is it damaged?"
-            )
+            raise HwdetectError(f"its times fall in more than {limits.HOURS:,} different hours. Is it damaged?")
         by_hour = (_split(table, hours) for table in (counts, minutes, labels, talkers))
         for hour, *parts in zip(hours.tolist(), *by_hour, strict=True):
             old = self.blocks.get(hour)
-            self.blocks[hour] = (
-                extended(old, parts[0], parts[2], parts[3]) if old else Block(*map(pack, parts))
-            )
+            self.blocks[hour] = extended(old, parts[0], parts[2], parts[3]) if old else Block(*map(pack, parts))
 
     def _note(self, counts: Array, minutes: Array) -> None:
         for column, name in enumerate(("sessions", "packets", "bytes", "attacks")):

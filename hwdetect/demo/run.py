@@ -20,9 +20,7 @@ def demo(seed: int, keep: Path | None, options: steps.Options) -> Iterator[Repor
         folder = keep or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
         if (folder / "demo.db").exists():
-            raise HwdetectError(
-                f"{folder / 'demo.db'} exists already. Remove it, or keep the demo in another folder."
-            )
+            raise HwdetectError(f"{folder / 'demo.db'} exists already. Remove it, or keep the demo in another folder.")
         log.info("Generating four weeks of synthetic traffic, as a truth list and a capture. Planted:")
         for planted in PLANTED:
             log.info(
@@ -33,7 +31,8 @@ def demo(seed: int, keep: Path | None, options: steps.Options) -> Iterator[Repor
             )
         # The capture is too short to learn packets and bytes from.
         fitting = {"tz": ZONE, "train_until": iso_time(START + TRAINING, ZONE), "metric": "sessions"}
+        paths, store = write_files(folder, seed), folder / "demo.db"
         with steps.detect(
-            write_files(folder, seed), {**options, **fitting}, lambda size, total: None, folder / "demo.db"
-        ) as (report, _):
+            paths, {**options, **fitting}, lambda size, total: None, lambda outcomes: None, store
+        ) as report:
             yield report

@@ -22,12 +22,7 @@ SERVICES = (
 HTTP, DNS, SMTP, FTP, TELNET, ICMP = range(6)
 BY_PORT = -1
 ATTACKS = ("-", "flood", "port-scan", "reflection")
-_OFFICE, _SERVERS, _OUTSIDE, _ATTACKER = (
-    0x0A000100,
-    0x0A000000,
-    0xC6120000,
-    0xCB007100,
-)  # private and reserved ranges
+_OFFICE, _SERVERS, _OUTSIDE, _ATTACKER = (0x0A000100, 0x0A000000, 0xC6120000, 0xCB007100)  # private and reserved ranges
 
 
 class Planted(NamedTuple):
@@ -76,7 +71,7 @@ def sessions(seed: int) -> Array:
         return planted.start + rng.integers(0, planted.length, count)
 
     scan = _sessions(rng, np.sort(during(SCAN, 2000)), BY_PORT, np.array(_ATTACKER + 99), attack=2)
-    scan["target_port"] = 1 + np.arange(len(scan))
+    scan["target_port"] = 7000 + np.arange(len(scan))
     rows = stack(
         [
             *(_ordinary(rng, service) for service in range(len(SERVICES))),

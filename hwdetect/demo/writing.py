@@ -17,14 +17,7 @@ ZONE = "UTC"
 _CAPTURED = 30 * MINUTE
 _SNAPLEN = 54
 # Whether the client sends it, its flags, and its payload.
-_TCP = (
-    (True, 0x02, 0),
-    (False, 0x12, 0),
-    (True, 0x18, 200),
-    (False, 0x18, 1200),
-    (True, 0x11, 0),
-    (False, 0x11, 0),
-)
+_TCP = ((True, 0x02, 0), (False, 0x12, 0), (True, 0x18, 200), (False, 0x18, 1200), (True, 0x11, 0), (False, 0x11, 0))
 
 
 def _list_lines(rows: Array) -> Iterator[str]:
@@ -43,28 +36,18 @@ def _list_lines(rows: Array) -> Iterator[str]:
 def _packets(rows: Array) -> Iterator[bytes]:
     for time, service, client, client_port, server, port, _ in rows.tolist():
         protocol = {DNS: 17, ICMP: 1}.get(service, 6)
-        for step, (outward, flags, payload) in enumerate(
-            _TCP if protocol == 6 else ((True, 0, 40), (False, 0, 90))
-        ):
+        for step, (outward, flags, payload) in enumerate(_TCP if protocol == 6 else ((True, 0, 40), (False, 0, 90))):
             ends, ports = (
-                ((client, server), (client_port, port))
-                if outward
-                else ((server, client), (port, client_port))
+                ((client, server), (client_port, port)) if outward else ((server, client), (port, client_port))
             )
             if protocol == 6:
                 header = struct.pack(">HHIIBBHI", *ports, time, 0, 0x50, flags, 8192, 0)
             else:
                 header = struct.pack(
-                    ">HHHH",
-                    *((*ports, 8 + payload) if protocol == 17 else (0x800 * outward, 0, client_port)),
-                    0,
+                    ">HHHH", *((*ports, 8 + payload) if protocol == 17 else (0x800 * outward, 0, client_port)), 0
                 )
             size = 20 + len(header) + payload
-            frame = (
-                bytes(12)
-                + struct.pack(">HBBHIBBHII", 0x0800, 0x45, 0, size, 0, 64, protocol, 0, *ends)
-                + header
-            )
+            frame = bytes(12) + struct.pack(">HBBHIBBHII", 0x0800, 0x45, 0, size, 0, 64, protocol, 0, *ends) + header
             yield struct.pack("<IIII", time, 1000 * step, len(frame), 14 + size) + frame
 
 

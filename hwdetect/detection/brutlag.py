@@ -28,9 +28,7 @@ class Measures(NamedTuple):
 
 def blank_measures(count: int) -> Measures:
     """Room for a kernel's results."""
-    return Measures(
-        np.full(count, np.nan), np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, bool)
-    )
+    return Measures(np.full(count, np.nan), np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, bool))
 
 
 @Kernel

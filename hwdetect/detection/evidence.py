@@ -42,10 +42,7 @@ class Activity:
         span = Span(span.start // MINUTE * MINUTE, -(-span.end // MINUTE) * MINUTE)
         counts, talkers = stack([*traffic.counts(span, by_second=False)], MINUTE_COUNT), traffic.talkers(span)
         counts = pick(
-            counts,
-            np.isin(counts["service"], numbers)
-            & (counts["time"] >= span.start)
-            & (counts["time"] < span.end),
+            counts, np.isin(counts["service"], numbers) & (counts["time"] >= span.start) & (counts["time"] < span.end)
         )
         self._talkers = pick(talkers, np.isin(talkers["service"], numbers))
         self.minutes = max((span.end - span.start) // MINUTE, 1)
@@ -62,9 +59,7 @@ class Activity:
             return []
         starts = np.union1d(run_starts(rows["high"]), run_starts(rows["low"]))
         totals = np.add.reduceat(rows[metric], starts)
-        seconds = (
-            np.add.reduceat(np.bitwise_count(rows["openings"]).astype(np.int64), starts) * by_persistence
-        )
+        seconds = np.add.reduceat(np.bitwise_count(rows["openings"]).astype(np.int64), starts) * by_persistence
         order = np.lexsort((-totals, -seconds))
         leaders = zip(
             rows["high"][starts][order].tolist(),
@@ -88,9 +83,7 @@ class Activity:
 
     def shares(self, role: int, metric: str, by_persistence: bool = False) -> Shares:
         """The first few leaders, by name."""
-        leaders = [x for x in self.ranked(role, metric, by_persistence) if role != PORT or x[1] != NO_PORT][
-            :SHOWN
-        ]
+        leaders = [x for x in self.ranked(role, metric, by_persistence) if role != PORT or x[1] != NO_PORT][:SHOWN]
         whole = max(self.totals[metric], 1)
         return [
             (str(low) if role == PORT else address_text(high, low), min(total / whole, 1.0))
@@ -120,9 +113,7 @@ def _is_crowd(during: Activity, before: Activity, service: str) -> bool:
         return False
     if not (usual_sessions and before.totals["packets"]):
         return not 0 < during.totals["packets"] < _HANDSHAKE * sessions
-    ratios = [
-        during.totals[m] / sessions * usual_sessions / max(before.totals[m], 1) for m in ("packets", "bytes")
-    ]
+    ratios = [during.totals[m] / sessions * usual_sessions / max(before.totals[m], 1) for m in ("packets", "bytes")]
     return not during.totals["packets"] or all(1 / _ORDINARY < ratio < _ORDINARY**2 for ratio in ratios)
 
 

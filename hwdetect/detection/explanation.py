@@ -9,6 +9,7 @@ from hwdetect.series.series import PERSISTENCE
 
 _BANDS = {"both": "the daily and weekly bands'", "sigma": "the mean ± kσ", "level": "the band's"}
 _NAMED_SERVICES = 3
+_NOTABLE = 0.05  # a share
 
 
 def number_text(value: float, apart_from: float | None = None) -> str:
@@ -28,9 +29,13 @@ def number_text(value: float, apart_from: float | None = None) -> str:
 
 
 def _listed(shares: Shares, separator: str) -> str:
-    return separator.join(
-        f"{name} ({share:.0%})" if share >= 0.005 else f"{name} (<1%)" for name, share in shares
-    )
+    return separator.join(f"{name} ({share:.0%})" if share >= 0.005 else f"{name} (<1%)" for name, share in shares)
+
+
+def _who(shares: Shares, plural: str) -> str:
+    """The leaders that matter; or if none does, the first."""
+    notable = [share for share in shares if share[1] >= _NOTABLE]
+    return _listed(notable, ", ") if notable else f"many {plural}, led by {_listed(shares[:1], '')}"
 
 
 def sentences(incident: Incident, evidence: Evidence) -> str:
@@ -55,17 +60,15 @@ def sentences(incident: Incident, evidence: Evidence) -> str:
         more = f" and {len(others) - _NAMED_SERVICES} more" if len(others) > _NAMED_SERVICES else ""
         parts.append(f"Also {', '.join(others[:_NAMED_SERVICES])}{more}.")
     if evidence.sources:
-        many = (
-            f", of at least {evidence.clients:,} clients"
-            if (evidence.clients or 0) > len(evidence.sources)
+        sources, clients = _who(evidence.sources, "clients"), evidence.clients or 0
+        many = f", among at least {clients:,}" if clients > len(evidence.sources) else ""
+        parts.append(f"{'From' if peak.side > 0 else 'Before it, from'} {sources}{many}.")
+        ports = (
+            f", on {'port ' * (evidence.ports[0][1] >= _NOTABLE)}{_who(evidence.ports, 'ports')}"
+            if evidence.ports
             else ""
         )
-        parts.append(
-            f"{'From' if peak.side > 0 else 'Before it, from'} {_listed(evidence.sources, ', ')}{many}."
-        )
-        parts.append(f"To {_listed(evidence.destinations, ', ')}.")
-    if evidence.ports:
-        parts.append(f"Ports {_listed(evidence.ports, ', ')}.")
+        parts.append(f"To {_who(evidence.destinations, 'hosts')}{ports}.")
     return " ".join(parts)
 
 
@@ -85,10 +88,7 @@ def incident_row(incident: Incident, evidence: Evidence) -> dict[str, Any]:
         "bound": peak.bound,
         "band": peak.band,
         "kind": evidence.kind,
-        **{
-            name: _listed(getattr(evidence, name), ";") or None
-            for name in ("sources", "destinations", "ports")
-        },
+        **{name: _listed(getattr(evidence, name), ";") or None for name in ("sources", "destinations", "ports")},
         "clients": evidence.clients,
         "explanation": sentences(incident, evidence),
     }

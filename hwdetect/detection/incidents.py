@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,28 +34,21 @@ def marks_of(verdicts: Verdicts) -> list[Mark]:
     series, at = verdicts.series, np.flatnonzero((verdicts.alert != 0) | verdicts.holding)
     alert = verdicts.alert[at]
     bound = np.where(alert > 0, verdicts.upper[at], verdicts.lower[at])
-    since = np.where(alert != 0, verdicts.since[at], series.edges[at])
-    columns = series.edges[at], series.edges[at + 1], since, alert, verdicts.score[at], series.values[at]
-    return [
-        Mark(
-            time,
-            end,
-            since,
-            series.service,
-            series.metric,
-            series.axis.interval,
-            side or -1,
-            side != 0,
-            score,
-            seen,
-            *rest,
-            BANDS[band],
-        )
-        for time, end, since, side, score, seen, *rest, band in zip(
-            *(column.tolist() for column in (*columns, verdicts.expected[at], bound, verdicts.band[at])),
-            strict=True,
-        )
-    ]
+    columns = {
+        "time": series.edges[at],
+        "end": series.edges[at + 1],
+        "since": np.where(alert != 0, verdicts.since[at], series.edges[at]),
+        "side": np.where(alert > 0, 1, -1),
+        "alert": alert != 0,
+        "score": verdicts.score[at],
+        "observed": series.values[at],
+        "expected": verdicts.expected[at],
+        "bound": bound,
+        "band": np.array(BANDS)[verdicts.band[at]],
+    }
+    shared: dict[str, Any] = {"service": series.service, "metric": series.metric, "interval": series.axis.interval}
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [Mark(**shared, **dict(zip(columns, row, strict=True))) for row in rows]
 
 
 def pause(interval: int) -> int:
@@ -88,9 +81,7 @@ class Incident:
     @property
     def services(self) -> list[str]:
         """Highest score first. `all` is named only if no service shows it alone."""
-        ranked = dict.fromkeys(
-            m.service for m in sorted(self.marks, key=lambda m: (-m.score, m.service)) if m.alert
-        )
+        ranked = dict.fromkeys(m.service for m in sorted(self.marks, key=lambda m: (-m.score, m.service)) if m.alert)
         return [name for name in ranked if name != ALL] or [ALL]
 
     @property

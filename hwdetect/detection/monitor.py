@@ -68,9 +68,7 @@ class Monitor:
             (side * holds).astype(np.int8),
             np.where(state == JUDGED, score.clip(max=_HIGHEST_SCORE), np.nan),
         )
-        return Verdicts(
-            model, series, expected, lower, upper, score, alert, holding, band * (side != 0), since, state
-        )
+        return Verdicts(model, series, expected, lower, upper, score, alert, holding, band * (side != 0), since, state)
 
     def _by_sigma(self, series: Series) -> tuple[Array, ...]:
         model, ones = self.model, np.ones(len(series))
@@ -78,9 +76,7 @@ class Monitor:
             (_SIGMA_K if self._rule.k is None else self._rule.k) * model.deviation,
             series.usable - model.mean,
         )
-        side = (
-            np.sign(away) * (np.abs(away) > reach + 1e-9 * abs(model.mean)) * ((away > 0) | ~series.partial)
-        )
+        side = np.sign(away) * (np.abs(away) > reach + 1e-9 * abs(model.mean)) * ((away > 0) | ~series.partial)
         score = np.abs(away) / max(model.deviation, 1e-9 * abs(model.mean), 1e-300)
         bounds = ones * model.mean, ones * (model.mean - reach), ones * (model.mean + reach)
         return *bounds, score, np.nan_to_num(side), np.full(len(series), BANDS.index("sigma"))

@@ -1,6 +1,6 @@
 """The default judgement: pooled bands, and a threshold that knows the largest departures so far.
 
-A point is looked at in three ways: its own error, the errors lately accumulated, and its value. Each
+A point is looked at in three ways: its own error, the errors lately accumulated, and its recent level. Each
 has a threshold of mean + kσ, raised to just beyond the record that this way of looking has seen.
 """
 
@@ -17,10 +17,10 @@ from hwdetect.models.model import RETURNED, SILENT, Model, Steps
 from hwdetect.models.planning import natural_seasons
 from hwdetect.series.series import PERSISTENCE, Series
 
-K = 5.0
+K = 6.0  # on normal noise, mean + 6σ of the absolute errors is 4.4 standard deviations
 LEARNING_POINTS = 24
 POOLS = 24  # of neighbouring slots, in a season: the hours of a day
-ERROR, ACCUMULATED, VALUE = range(3)
+ERROR, ACCUMULATED, LEVEL = range(3)
 UP, DOWN = 0, 1
 
 
@@ -30,24 +30,20 @@ class Tuning(NamedTuple):
     margin: float = 1.1  # a record must be clearly beaten, not just matched
     growth: float = 1.5  # one incident raises a record to at most this many thresholds
     accumulation: float = 0.125  # the weight of the newest error: memory of about eight points
-    values: int = 1  # whether to watch for values never seen before
-    habit: float = (
-        2.0  # up to this many times what the same slot did in both of the last two seasons is a habit
-    )
+    level: float = 0.25  # the same for the level, which alerts where it has never been before
+    habit: float = 2.0  # up to this many times what the same slot did in both of the last two seasons is a habit
     pooling: int = 1  # whether departures are weighed by the time of day's own deviation
-    unit_floor: float = 0.5  # noise is never taken for less than one unit of a count,
-    relative_floor: float = 0.003  # nor for less than this share of the level
+    unit_floor: float = 0.6  # noise is never taken for less than about one unit of a count,
+    relative_floor: float = 0.0025  # nor for less than this share of the level
     # Sessions are what attackers add, and attacks must not become normal by being repeated:
     ceiling: float = 12.0  # a departure of this many sigmas alerts whatever the record,
-    outright: float = 2.0  # and one of this many thresholds sets no record
+    outright: float = 2.0  # and one of this many thresholds teaches nothing
 
 
 TUNING = Tuning()
-_HELD_POINTS = (
-    6  # a record is raised when an excursion ends, or after this many points, so a ramp cannot creep
-)
+_HELD_POINTS = 6  # a record is raised when an excursion ends, or after this many points, so a ramp cannot creep
 _UNCLIPPED_POINTS = 10
-_CAUTION = 5  # a threshold from n points is raised by this many nths
+_CAUTION = 20  # a threshold from n points is raised by this many nths
 
 
 class Setting(NamedTuple):
@@ -106,42 +102,39 @@ def pooled(pool: Record, wider: float, prior: float) -> float:
 
 def headroom(view: int, side: int, floor: float, memory: Memory, setting: Setting, tuning: Tuning) -> float:
     """How far above the mean departure the threshold lies, at the default k."""
-    seen = memory.views[view]
+    seen, record, overall = memory.views[view], memory.records[view, side].size, memory.overall[0]
     sigma = max(math.sqrt(max(seen.square - seen.mean**2, 0.0)), floor)
-    to_record = tuning.margin * memory.records[view, side].size - seen.mean
-    if view == VALUE:  # a season alone spreads values over two sigmas
-        room = max(2 * sigma + K * floor, to_record)
+    if view == LEVEL:  # seasons alone spread it over two sigmas, and noise alone adds a deviation to its record
+        room = max(
+            2 * sigma + K * floor,
+            (record * (1 + tuning.margin) / 2 - seen.mean),
+            record + overall.deviation - seen.mean,
+        )
     else:
+        to_record = tuning.margin * record - seen.mean
         room = max(K * sigma, min(to_record, tuning.ceiling * sigma) if setting.guarded else to_record)
-    return room * (1 + _CAUTION / memory.overall[0].count)
+    return room * (1 + _CAUTION / overall.count)
 
 
 def remember(view: int, threshold: float, memory: Memory, setting: Setting, tuning: Tuning) -> None:
     """Learn from a view's current departure, as if it had been no larger than its threshold."""
     seen, count = memory.views[view], memory.overall[0].count
     size = abs(seen.current)
+    outright = tuning.outright if setting.guarded and view != LEVEL else math.inf
     for side in (UP, DOWN):
         record = memory.records[view, side]
         rising = (seen.current > 0) == (side == UP) and size > min(record.size, threshold)
         if rising:
-            record.pending, record.threshold, record.age = (
-                max(record.pending, size),
-                threshold,
-                record.age + 1,
-            )
+            record.pending, record.threshold, record.age = (max(record.pending, size), threshold, record.age + 1)
         if record.age and (not rising or record.age >= _HELD_POINTS or count <= LEARNING_POINTS):
-            if not (
-                setting.guarded and view != VALUE and record.pending > tuning.outright * record.threshold
-            ):
+            if record.pending <= outright * record.threshold:
                 record.size = max(record.size, min(record.pending, tuning.growth * record.threshold))
             record.pending, record.age = 0.0, 0
         record.size *= setting.fading
-    lesson, weight = (
-        size if count < _UNCLIPPED_POINTS else min(size, threshold),
-        1 / min(count, setting.memory),
-    )
-    seen.mean += weight * (lesson - seen.mean)
-    seen.square += weight * (lesson**2 - seen.square)
+    if size <= outright * threshold or count <= LEARNING_POINTS:
+        lesson, weight = (size if count < _UNCLIPPED_POINTS else min(size, threshold), 1 / min(count, setting.memory))
+        seen.mean += weight * (lesson - seen.mean)
+        seen.square += weight * (lesson**2 - seen.square)
 
 
 def look(
@@ -149,14 +142,16 @@ def look(
 ) -> tuple[float, float]:
     """The highest score among the views that lean the error's way, and the threshold for the error itself."""
     best, limit = -K, math.inf
-    for view in (ERROR, ACCUMULATED, VALUE):
+    for view in (ERROR, ACCUMULATED, LEVEL):
         seen, least = memory.views[view], floor
         before = seen.current
-        if view == ACCUMULATED:
-            seen.current += tuning.accumulation * (min(max(error, -limit), limit) - seen.current)
+        if view == ERROR:
+            seen.current = error
+        elif view == ACCUMULATED:
+            seen.current += tuning.accumulation * (min(max(error, -limit), limit) - before)
             least = floor * math.sqrt(tuning.accumulation or 1.0)
         else:
-            seen.current = error if view == ERROR else (value - setting.centre) * tuning.values
+            seen.current += tuning.level * (value - setting.centre - before)
         room = headroom(view, UP if seen.current > 0 else DOWN, least, memory, setting, tuning)
         if view == ERROR:
             limit = seen.mean + room
@@ -188,7 +183,16 @@ def _learn_deviation(size: float, time: int, inputs: Inputs, memory: Memory, set
         pool.deviation += (size - pool.deviation) / pool.count
 
 
-def score_point(time: int, floor: float, deviation: float, teaches: bool, inputs: Inputs, memory: Memory, setting: Setting, tuning: Tuning) -> float:
+def score_point(
+    time: int,
+    floor: float,
+    deviation: float,
+    teaches: bool,
+    inputs: Inputs,
+    memory: Memory,
+    setting: Setting,
+    tuning: Tuning,
+) -> float:
     """A point's score. If it teaches, the memory takes it in."""
     overall, value, slot = memory.overall[0], inputs.values[time], inputs.slots[time]
     error, weight = value - inputs.expected[time], 1.0
@@ -221,6 +225,7 @@ def measure_robust(inputs: Inputs, memory: Memory, setting: Setting, tuning: Tun
         score, whole = 0.0, not inputs.partial[time]
         if remark == RETURNED:
             memory.views[ACCUMULATED].current, overall.outage = 0.0, 0
+            memory.views[LEVEL].current = (inputs.values[time] - setting.centre) * (tuning.level > 0)
         elif whole or (judged and error > 0):  # part of an interval can show a rise, but no drop
             out.holding[time] = remark == SILENT and overall.outage != 0
             teaches = whole and not out.holding[time]
@@ -264,17 +269,9 @@ class RobustJudge:
     def advance(self, series: Series, values: Array, steps: Steps) -> Measures:
         """Measure each point, then learn from it."""
         model, out = self._model, blank_measures(len(series))
-        slots, weekly_slots = (
-            series.slots(self._period, model.clock),
-            series.slots(model.periods[1], model.clock),
-        )
+        slots, weekly_slots = (series.slots(self._period, model.clock), series.slots(model.periods[1], model.clock))
         pools = np.stack(
-            [
-                slots * self._pools // self._period,
-                self._pools + weekly_slots * self._weekly_pools // model.periods[1],
-            ]
+            [slots * self._pools // self._period, self._pools + weekly_slots * self._weekly_pools // model.periods[1]]
         )
-        measure_robust(
-            Inputs(values, *steps, series.partial, slots, pools), self._memory, self._setting, TUNING, out
-        )
+        measure_robust(Inputs(values, *steps, series.partial, slots, pools), self._memory, self._setting, TUNING, out)
         return out if model.kind == "hwt2" else out._replace(weekly=out.daily)

@@ -12,7 +12,7 @@ LONGEST_WINDOW = 1000
 
 @dataclass(frozen=True)
 class Rule:
-    """`k` is by default 5 for the threshold on departures, and 3 for the papers' rules."""
+    """`k` is by default 6 for the threshold on departures, and 3 for the papers' rules."""
 
     rule: str = "both"
     m: float = 2.5
@@ -28,9 +28,7 @@ class Rule:
         if self.k is not None and not 0 <= self.k < math.inf:
             raise UsageError("-k must be a number, 0 or more.")
         if not 1 <= self.violations[0] <= self.violations[1] <= LONGEST_WINDOW:
-            raise UsageError(
-                f"--window: write violations/points, like 7/9, with at most {LONGEST_WINDOW} points."
-            )
+            raise UsageError(f"--window: write violations/points, like 7/9, with at most {LONGEST_WINDOW} points.")
 
     @property
     def violations(self) -> tuple[int, int]:

@@ -50,9 +50,7 @@ def attacks_of(labels: Array, attack_names: list[str], service_names: list[str])
         busy = bins[sizes >= BURST_SESSIONS]
         services = frozenset(service_names[number] for number in set(rows["service"].tolist()))
         name, start = attack_names[rows["attack"][0]], int(rows["time"][0])
-        attacks.append(
-            Attack(name, start, int(sizes.sum()), int(sizes.max()), busy if len(busy) else bins, services)
-        )
+        attacks.append(Attack(name, start, int(sizes.sum()), int(sizes.max()), busy if len(busy) else bins, services))
     return sorted(attacks, key=lambda attack: attack.start)
 
 
@@ -72,8 +70,7 @@ class Scorecard:
         self.attacks, self._captured, self._span = attacks, captured, span
         extents = [(incident.start, incident.end, incident.services) for incident in self.incidents]
         self.matches = [
-            [self.incidents[n] for n, extent in enumerate(extents) if attack.meets(*extent)]
-            for attack in attacks
+            [self.incidents[n] for n, extent in enumerate(extents) if attack.meets(*extent)] for attack in attacks
         ]
         matched = {id(incident) for found in self.matches for incident in found}
         self.false_alarms = 0
@@ -95,9 +92,7 @@ class Scorecard:
         first, last = max(self._span.start, self._captured[0, 0]), min(self._span.end, self._captured[-1, 1])
         edges = np.arange(first // BIN * BIN, last + BIN, BIN)
         seconds = seconds_within(self._captured, edges)
-        quiet = (seconds > 0) & ~np.isin(
-            edges[:-1], np.concatenate([[], *(self.attacks[i].bins for i in bursts)])
-        )
+        quiet = (seconds > 0) & ~np.isin(edges[:-1], np.concatenate([[], *(self.attacks[i].bins for i in bursts)]))
         alarmed = np.zeros(len(quiet), bool)
         for incident in self.incidents:
             alarmed |= (edges[1:] > incident.start) & (edges[:-1] < incident.end)

@@ -10,9 +10,7 @@ from typing import NamedTuple
 from hwdetect.readers.formats import plain_file_name
 
 STDIN = "-"
-_DATA_NAME = re.compile(
-    r".*\.(pcap|pcapng|cap|dump|tcpdump|list|csv)\d*|tcpdump|conn\b.*\.log|conn\.log|eve\.json"
-)
+_DATA_NAME = re.compile(r".*\.(pcap|pcapng|cap|dump|tcpdump|list|csv)\d*|tcpdump|conn\b.*\.log|conn\.log|eve\.json")
 
 
 class Input(NamedTuple):
@@ -54,9 +52,7 @@ def _input(path: str, in_folder: bool) -> Input:
         return found._replace(problem=f"{error.strerror}. Check the path.")
     if not stat.S_ISREG(status.st_mode):
         return found
-    return found._replace(
-        size=status.st_size, stamp=f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
-    )
+    return found._replace(size=status.st_size, stamp=f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}")
 
 
 def _folder(path: str, store: Path, visited: set[str]) -> Iterator[Input]:
@@ -84,9 +80,7 @@ def list_inputs(paths: Iterable[str], store: Path) -> list[Input]:
         if path == STDIN:
             found = [Input("standard input", STDIN)]
         elif os.path.isdir(path):
-            empty = Input(
-                storable(path), os.path.abspath(path), problem="the folder holds no files. Check the path."
-            )
+            empty = Input(storable(path), os.path.abspath(path), problem="the folder holds no files. Check the path.")
             found = list(_folder(path, store.resolve(), set())) or [empty]
         else:
             found = [_input(path, in_folder=False)]

@@ -89,16 +89,10 @@ def ingest_inputs(
     def advance(size: int) -> None:
         progress(size, total)
 
-    with (
-        cluster_workers(scheduler, advance)
-        if scheduler
-        else local_workers(jobs or cores(), advance) as workers
-    ):
+    with cluster_workers(scheduler, advance) if scheduler else local_workers(jobs or cores(), advance) as workers:
         for item, wait in _started(workers, unread, options):
             try:
-                outcomes[item] = _commit(
-                    store, item, _scanned(store, workers, item, options, wait()), options
-                )
+                outcomes[item] = _commit(store, item, _scanned(store, workers, item, options, wait()), options)
             except StoreError:
                 raise
             except HwdetectError as error:
@@ -106,9 +100,7 @@ def ingest_inputs(
     return [outcomes[item] for item in inputs]
 
 
-def _started(
-    workers: Workers, inputs: list[Input], options: ReadOptions
-) -> Iterator[tuple[Input, Callable[[], Scan]]]:
+def _started(workers: Workers, inputs: list[Input], options: ReadOptions) -> Iterator[tuple[Input, Callable[[], Scan]]]:
     """Scans in order, with enough begun ahead to keep the workers busy, and few enough to hold in memory."""
     ahead: deque[tuple[Input, Callable[[], Scan]]] = deque()
     for item in inputs:
@@ -128,9 +120,7 @@ def _without_reading(store: Store, item: Input, options: ReadOptions) -> Outcome
     if item.problem:
         return refused(item, HwdetectError(item.problem))
     if item.repeats_a_list:
-        log.info(
-            "%s: passed over, since it repeats sessions of tcpdump.list. Name it to ingest it.", item.shown
-        )
+        log.info("%s: passed over, since it repeats sessions of tcpdump.list. Name it to ingest it.", item.shown)
         return Outcome(item.shown, PASSED_OVER)
     known = sources.stamp_of(store, storable(item.path))
     if known and known[0] == stamp(item, options):
@@ -142,9 +132,7 @@ def _without_reading(store: Store, item: Input, options: ReadOptions) -> Outcome
 
 def _check_zone(item: Input, options: ReadOptions, zone: str | None) -> None:
     if options.zone not in (None, zone):
-        log.warning(
-            "%s is already in the store, so --tz changes nothing. `hwdetect forget` it first.", item.shown
-        )
+        log.warning("%s is already in the store, so --tz changes nothing. `hwdetect forget` it first.", item.shown)
 
 
 def refused(item: Input, error: HwdetectError) -> Outcome:

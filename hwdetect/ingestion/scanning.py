@@ -78,9 +78,7 @@ class Scanner:
             },
             attacks=list(reader.attack_names),
         )
-        scan = Scan(
-            source, tally.blocks, totals=tuple(tally.totals.sum(axis=0).tolist()), notes=list(reader.notes)
-        )
+        scan = Scan(source, tally.blocks, totals=tuple(tally.totals.sum(axis=0).tolist()), notes=list(reader.notes))
         tally.blocks = {}
         self._describe_skips(scan, strays)
         if isinstance(reader, CaptureReader) and source.records:
@@ -96,9 +94,7 @@ class Scanner:
         scan.series = series
         source.first = min(int(points["time"][0]) for points in series.values())
         source.last = max(int(points["time"][-1]) for points in series.values())
-        if choices := [
-            choice for choice in (options.name, options.time_column, options.value_columns) if choice
-        ]:
+        if choices := [choice for choice in (options.name, options.time_column, options.value_columns) if choice]:
             source.digest += "/" + xxhash.xxh3_64_hexdigest(repr(choices).encode())
 
     def _describe_skips(self, scan: Scan, strays: int) -> None:
@@ -113,19 +109,12 @@ class Scanner:
                 (scan.notes if expected else scan.warnings).append(message)
         if scan.blocks and scan.source.last < CLOCK_SET:
             scan.warnings.append("all of its times are in 1970: its clock was probably not set")
-        if (
-            scan.blocks
-            and len(spans := scan.source.spans) > 1
-            and (spans[1:, 0] - spans[:-1, 1]).max() > CLOCK_SET
-        ):
+        if scan.blocks and len(spans := scan.source.spans) > 1 and (spans[1:, 0] - spans[:-1, 1]).max() > CLOCK_SET:
             scan.warnings.append("its times lie over a year apart: some may be wrong")
 
 
 def scan_file(
-    path: str,
-    options: ReadOptions,
-    promised: Array | None = None,
-    advance: Callable[[int], None] = lambda size: None,
+    path: str, options: ReadOptions, promised: Array | None = None, advance: Callable[[int], None] = lambda size: None
 ) -> Scan:
     """Read a file, or standard input. If it is damaged part of the way in, the scan has what came before."""
     scanner, damage, decompressor = None, None, Decompressor()

@@ -54,14 +54,10 @@ def local_workers(jobs: int, advance: Callable[[int], None]) -> Iterator[Workers
         pool.shutdown(cancel_futures=True)
 
 
-def _scan_remotely(
-    version: str, path: str, options: ReadOptions, promised: Array | None
-) -> Scan | HwdetectError:
+def _scan_remotely(version: str, path: str, options: ReadOptions, promised: Array | None) -> Scan | HwdetectError:
     """Errors are returned, so that Dask does not log an ordinary bad file as a crash."""
     if version != __version__:
-        return HwdetectError(
-            f"a worker runs hwdetect {__version__}, not {version}. Install the same everywhere."
-        )
+        return HwdetectError(f"a worker runs hwdetect {__version__}, not {version}. Install the same everywhere.")
     if not os.path.exists(path):
         return HwdetectError("a worker cannot see it. Every worker needs the files at the same path as here.")
     try:
@@ -80,9 +76,7 @@ def cluster_workers(address: str, advance: Callable[[int], None]) -> Iterator[Wo
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
-        raise HwdetectError(
-            f"No Dask scheduler answers at {address}. Check the address, and that it runs."
-        ) from None
+        raise HwdetectError(f"No Dask scheduler answers at {address}. Check the address, and that it runs.") from None
 
     def start(item: Input, options: ReadOptions, promised: Array | None) -> Callable[[], Scan]:
         if not item.stamp:
@@ -93,9 +87,7 @@ def cluster_workers(address: str, advance: Callable[[int], None]) -> Iterator[Wo
             try:
                 scan = future.result()
             except Exception as error:  # whatever went wrong elsewhere, this file alone has failed
-                raise HwdetectError(
-                    f"the cluster could not read it ({type(error).__name__}: {error})."
-                ) from None
+                raise HwdetectError(f"the cluster could not read it ({type(error).__name__}: {error}).") from None
             advance(item.size)
             if isinstance(scan, HwdetectError):
                 raise scan
@@ -107,7 +99,5 @@ def cluster_workers(address: str, advance: Callable[[int], None]) -> Iterator[Wo
         try:
             client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
         except TimeoutError:
-            raise HwdetectError(
-                f"The scheduler at {address} has no workers. Start one with `dask worker`."
-            ) from None
+            raise HwdetectError(f"The scheduler at {address} has no workers. Start one with `dask worker`.") from None
         yield Workers(start, sum(client.nthreads().values()))

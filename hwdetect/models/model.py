@@ -69,8 +69,12 @@ class Model:
     def described(cls, description: dict[str, Any], arrays: dict[str, Array]) -> "Model":
         """The model that was saved as these."""
         try:
-            parts = {"axis": Axis(**description["axis"]), "transform": Transform(**description["transform"])}
-            return cls(**description | parts | {"arrays": arrays, "periods": tuple(description["periods"])})
+            parts: dict[str, Any] = {
+                "axis": Axis(**description["axis"]),
+                "transform": Transform(**description["transform"]),
+            }
+            parts |= {"arrays": arrays, "periods": tuple(description["periods"])}
+            return cls(**description | parts)
         except (KeyError, TypeError):
             raise DamagedTableError("a model cannot be read") from None
 

@@ -30,9 +30,7 @@ def has_peak(values: Array) -> bool:
     if len(ordinates) < 3 or not ordinates.any():
         return False
     rest = 1 - ordinates.max() / ordinates.sum()
-    return bool(
-        rest ** ((len(values) - 3) / 2) < LEVEL and len(ordinates) * rest ** (len(ordinates) - 1) < LEVEL
-    )
+    return bool(rest ** ((len(values) - 3) / 2) < LEVEL and len(ordinates) * rest ** (len(ordinates) - 1) < LEVEL)
 
 
 def peak_frequency(values: Array, low: float = 0, high: float = 0.5) -> float:

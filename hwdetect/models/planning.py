@@ -37,9 +37,7 @@ def given_seasons(season: str | int, interval: int) -> tuple[int, int]:
                 "Give a longer season or a shorter --interval."
             )
         if seconds % interval and seconds % YEAR:
-            raise UsageError(
-                f"--season {text} is not a whole number of {format_duration(interval)} intervals."
-            )
+            raise UsageError(f"--season {text} is not a whole number of {format_duration(interval)} intervals.")
         periods.append(round(seconds / interval))
     if len(periods) > 2 or periods != sorted(set(periods)):
         raise UsageError("--season takes one season, or for hwt2 a shorter and a longer one, like 1d,1w.")
@@ -49,24 +47,16 @@ def given_seasons(season: str | int, interval: int) -> tuple[int, int]:
 def _found_seasons(series: Series) -> tuple[int, int]:
     known = np.flatnonzero(np.isfinite(series.usable))
     values = np.interp(np.arange(len(series)), known, series.usable[known])
-    period = (
-        find_season(values.clip(*np.quantile(values, [0.005, 0.995])))
-        if len(known) >= LEAST_SSA_POINTS
-        else None
-    )
+    period = find_season(values.clip(*np.quantile(values, [0.005, 0.995]))) if len(known) >= LEAST_SSA_POINTS else None
     if period is None:
         return 1, 1
-    points = next(
-        (n for n in natural_seasons(series.axis.interval) if abs(period / n - 1) < _SNAP), round(period)
-    )
+    points = next((n for n in natural_seasons(series.axis.interval) if abs(period / n - 1) < _SNAP), round(period))
     return points, 7 * points
 
 
 def needed(kind: str, periods: tuple[int, int]) -> int:
     """The points of history that a model needs: two seasons, or for hwt2 eleven days of two weeks."""
-    return {"level": LEAST_POINTS, "ssa": LEAST_SSA_POINTS, "hwt2": -(-11 * periods[1] // 7)}.get(
-        kind, 2 * periods[0]
-    )
+    return {"level": LEAST_POINTS, "ssa": LEAST_SSA_POINTS, "hwt2": -(-11 * periods[1] // 7)}.get(kind, 2 * periods[0])
 
 
 def _supports(series: Series, kind: str, periods: tuple[int, int]) -> bool:
@@ -86,9 +76,7 @@ def plan(series: Series, options: FitOptions) -> tuple[str, tuple[int, int], str
     if options.season is None:
         periods = natural_seasons(interval)
     else:
-        periods = (
-            _found_seasons(series) if options.season == "auto" else given_seasons(options.season, interval)
-        )
+        periods = _found_seasons(series) if options.season == "auto" else given_seasons(options.season, interval)
     if kind == "auto":
         return _choose(series, periods, options, history)
     if kind != "ssa" and periods[kind == "hwt2"] == 1:
@@ -122,11 +110,7 @@ def _choose(
             "Ingest more, or give a shorter --interval or a later --train-until."
         )
     if periods[0] == 1:
-        why = (
-            "the periodicity test finds no season"
-            if options.season == "auto"
-            else "no season fits this interval"
-        )
+        why = "the periodicity test finds no season" if options.season == "auto" else "no season fits this interval"
         return "level", (1, 1), f"{why}, so only the level is followed"
     second = periods[1] > 1 and (periods[1] * interval == WEEK or "," in str(options.season))
     first_name, second_name = (season_name(points, interval) for points in periods)

@@ -14,9 +14,7 @@ def medians(table: Array) -> Array:
     """Each row's median without its NaNs; NaN for an empty row. Several times faster than nanmedian."""
     ordered, held = np.sort(table, axis=1), (~np.isnan(table)).sum(axis=1)
     rows = np.arange(len(table))
-    return (
-        ordered[rows, ((held - 1) // 2).clip(0)] + ordered[rows, (held // 2).clip(max=table.shape[1] - 1)]
-    ) / 2
+    return (ordered[rows, ((held - 1) // 2).clip(0)] + ordered[rows, (held // 2).clip(max=table.shape[1] - 1)]) / 2
 
 
 def _windows(shape: Array, width: int) -> Array:
@@ -58,9 +56,7 @@ def profile(values: Array, slots: Array, period: int) -> Array:
 
     def error(width: int) -> float:
         halves = cycles[::2], cycles[1::2]
-        return float(
-            sum(np.nansum(np.abs(one - _shape(other, width))) for one, other in (halves, halves[::-1]))
-        )
+        return float(sum(np.nansum(np.abs(one - _shape(other, width))) for one, other in (halves, halves[::-1])))
 
     width = min((0, *(3**power for power in range(12, -1, -1) if 3**power <= max(period // 4, 1))), key=error)
     if width == 1:  # of an even number, a smoothed shape casts the deciding vote, lest one outlier count half

@@ -55,10 +55,7 @@ def clipped(error: float, scale: float, rules: Rules) -> tuple[float, float]:
 
 
 def learn(
-    state: tuple[float, float, float, float],
-    weights: tuple[float, float, float, float],
-    error: float,
-    rules: Rules,
+    state: tuple[float, float, float, float], weights: tuple[float, float, float, float], error: float, rules: Rules
 ) -> tuple[float, float, float, float]:
     """Level, trend and the two seasons after an error, given alpha, beta, gamma and delta."""
     level, trend, daily, weekly = state
@@ -68,12 +65,7 @@ def learn(
         step = alpha * error / daily
         level = max(base + step, _SMALLEST_FACTOR * rules.floor) if rules.robust else base + step
         daily += gamma * ((base * daily + error) / level - daily)
-        return (
-            level,
-            trend + beta * (level - base),
-            max(daily, _SMALLEST_FACTOR) if rules.robust else daily,
-            weekly,
-        )
+        return (level, trend + beta * (level - base), max(daily, _SMALLEST_FACTOR) if rules.robust else daily, weekly)
     step = alpha * error
     return base + step, trend + beta * step, daily + gamma * (error - step), weekly + delta * (error - step)
 
@@ -87,18 +79,8 @@ def _observe(block: Array, training: Training, time: int, rules: Rules) -> None:
     value, weight = training.values[time], training.weights[time]
     daily, weekly = training.daily_rows[time], training.weekly_rows[time]
     for lane in range(LANES):
-        state = (
-            block[_at(LEVEL, lane)],
-            block[_at(TREND, lane)],
-            block[_at(daily, lane)],
-            block[_at(weekly, lane)],
-        )
-        weights = (
-            block[_at(ALPHA, lane)],
-            block[_at(BETA, lane)],
-            block[_at(GAMMA, lane)],
-            block[_at(DELTA, lane)],
-        )
+        state = (block[_at(LEVEL, lane)], block[_at(TREND, lane)], block[_at(daily, lane)], block[_at(weekly, lane)])
+        weights = (block[_at(ALPHA, lane)], block[_at(BETA, lane)], block[_at(GAMMA, lane)], block[_at(DELTA, lane)])
         carried = block[_at(PHI, lane)] * block[_at(ERROR, lane)]
         error = value - expectation(state[0] + state[1], state[2], state[3], rules.multiplicative) - carried
         lesson, block[_at(SCALE, lane)] = clipped(error, block[_at(SCALE, lane)], rules)
@@ -106,12 +88,7 @@ def _observe(block: Array, training: Training, time: int, rules: Rules) -> None:
         block[_at(LOSS, lane)] += weight * size * (size if training.squared else 1.0)
         block[_at(ERROR, lane)] = lesson + carried
         state = learn(state, weights, lesson + carried, rules)
-        (
-            block[_at(LEVEL, lane)],
-            block[_at(TREND, lane)],
-            block[_at(daily, lane)],
-            block[_at(weekly, lane)],
-        ) = state
+        (block[_at(LEVEL, lane)], block[_at(TREND, lane)], block[_at(daily, lane)], block[_at(weekly, lane)]) = state
 
 
 def _miss(block: Array, rules: Rules) -> None:
@@ -121,9 +98,7 @@ def _miss(block: Array, rules: Rules) -> None:
 
 
 @Kernel
-def total_losses(
-    training: Training, rules: Rules, start: Array, candidates: Array, block: Array, out: Array
-) -> int:
+def total_losses(training: Training, rules: Rules, start: Array, candidates: Array, block: Array, out: Array) -> int:
     """The summed loss of each row of parameters. `start` has a value for each row of `block`."""
     additive, multiplicative = Rules(0, rules.robust, rules.floor), Rules(1, rules.robust, rules.floor)
     for first in range(0, len(candidates), LANES):

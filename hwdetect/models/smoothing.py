@@ -57,9 +57,7 @@ def classic_start(model: Model, values: Array) -> Array:
     one, changes = values[:period], values[period : 2 * period] - values[:period]
     state[LEVEL] = level = np.nanmean(one)
     state[TREND] = np.nanmean(changes) / period if np.isfinite(changes).any() else 0
-    shape = (
-        np.nan_to_num(one / level, nan=1) if model.kind == "multiplicative" else np.nan_to_num(one - level)
-    )
+    shape = np.nan_to_num(one / level, nan=1) if model.kind == "multiplicative" else np.nan_to_num(one - level)
     state[SEASONS : SEASONS + period] = model.kind == "multiplicative"
     state[season_rows(model, model.first, period)[0]] = shape
     return state
@@ -111,22 +109,16 @@ class Smoother:
 
     def advance(self, series: Series) -> Steps:
         """Expect each point, then learn from it."""
-        return self._follow(
-            series.first, self._model.transform.forward(series.usable), series.partial, self._rules
-        )
+        return self._follow(series.first, self._model.transform.forward(series.usable), series.partial, self._rules)
 
     def ahead(self, first: int, horizon: int, method: str) -> tuple[Array, Array]:
         """A forecast is a run through points that are missing, with the trend carried on."""
         kept = self._state.copy()
-        means = self._follow(
-            first, np.full(horizon, np.nan), np.zeros(horizon, bool), self._rules._replace(robust=0)
-        )
+        means = self._follow(first, np.full(horizon, np.nan), np.zeros(horizon, bool), self._rules._replace(robust=0))
         self._state = kept
         alpha, beta, gamma, delta, phi = kept[: len(PARAMETERS)]
         lags, (daily, weekly) = np.arange(horizon), self._model.periods
-        weights = alpha * (1 + lags * beta) + (1 - alpha) * (
-            gamma * (lags % daily == 0) + delta * (lags % weekly == 0)
-        )
+        weights = alpha * (1 + lags * beta) + (1 - alpha) * (gamma * (lags % daily == 0) + delta * (lags % weekly == 0))
         weights[0] = 1
         for lag in range(1, horizon if phi else 0):
             weights[lag] += phi * weights[lag - 1]

@@ -62,8 +62,8 @@ def _training(model: Model, series: Series, loss: str) -> tuple[Training, Array]
         sizes = np.nan_to_num(np.abs(series.values))
         slope = 2 * np.abs(np.nan_to_num(values)) if model.transform.root else 1.0
         weights *= np.divide(slope, sizes, out=np.zeros(len(sizes)), where=sizes > 0)
-    arrays = values, *season_rows(model, model.first, len(values)), weights
-    return Training(*(array[skip:] for array in arrays), float(cap), int(loss == "mse")), start  # type: ignore[arg-type, misc]
+    daily, weekly = season_rows(model, model.first + skip, max(len(values) - skip, 0))
+    return Training(values[skip:], daily, weekly, weights[skip:], float(cap), int(loss == "mse")), start
 
 
 def fit_smoothing(model: Model, series: Series, options: FitOptions, mapper: Mapper) -> None:

@@ -25,9 +25,7 @@ SEEN, OFFSET, SCALE = range(3)
 
 
 @Kernel
-def follow_ssa(
-    history: Array, weights: Array, state: Array, rules: Rules, bound: float, expected: Array
-) -> int:
+def follow_ssa(history: Array, weights: Array, state: Array, rules: Rules, bound: float, expected: Array) -> int:
     """Expect each value from those before it. `history` opens with the window's, and is cleaned in place."""
     for time in range(len(expected)):
         at, guess = time + len(weights), 0.0
@@ -50,22 +48,14 @@ def continued(tail: Array, weights: Array, horizon: int, bound: float) -> Array:
     forecasts = np.empty(horizon)
     state = np.array([len(weights), 0.0, 0.0])
     follow_ssa(
-        np.r_[tail[-len(weights) :], np.full(horizon, np.nan)],
-        weights,
-        state,
-        Rules(0, 0, 0.0),
-        bound,
-        forecasts,
+        np.r_[tail[-len(weights) :], np.full(horizon, np.nan)], weights, state, Rules(0, 0, 0.0), bound, forecasts
     )
     return forecasts
 
 
 def vector_forecast(last_window: Array, basis: Array, horizon: int, bound: float) -> Array:
     """Carry the last lagged vector on within the eigenvectors' space, and average the diagonals."""
-    shift, coordinates = (
-        np.linalg.pinv(basis[:-1]) @ basis[1:],
-        np.empty((horizon + len(basis), basis.shape[1])),
-    )
+    shift, coordinates = (np.linalg.pinv(basis[:-1]) @ basis[1:], np.empty((horizon + len(basis), basis.shape[1])))
     coordinates[0], limit = last_window @ basis, bound * len(basis)
     for step in range(1, len(coordinates)):
         coordinates[step] = (shift @ coordinates[step - 1]).clip(-limit, limit)
@@ -77,9 +67,7 @@ def filled(values: Array, slots: Array, period: int, robust: bool = False) -> Ar
     shape = profile(values, slots, period)[slots]
     rest, known = values - shape, np.flatnonzero(np.isfinite(values))
     if robust and (reach := _SPIKE * typical_step(rest)):
-        local = np.median(
-            np.lib.stride_tricks.sliding_window_view(np.pad(rest[known], 12, "edge"), 25), axis=1
-        )
+        local = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(rest[known], 12, "edge"), 25), axis=1)
         rest[known] = rest[known].clip(local - reach, local + reach)
     return shape + np.interp(np.arange(len(values)), known, rest[known])
 
@@ -99,9 +87,7 @@ def _best_window(values: Array, model: Model) -> tuple[int, int]:
     held = min(max(len(values) // 8, 1), max(7 * season, 50))
     past, most = values[:-held], min((len(values) - held - 1) // 2, LONGEST_WINDOW)
     multiples = (
-        {season * n for n in (1, 2, 7, 14)}
-        if season > 2 and model.axis.interval <= DAY
-        else {season, 2 * season}
+        {season * n for n in (1, 2, 7, 14)} if season > 2 and model.axis.interval <= DAY else {season, 2 * season}
     )
     windows = sorted({w for w in multiples | {most // 2, most} if 2 < w <= most}, reverse=True) or [3]
 
@@ -119,24 +105,16 @@ def fit_ssa(model: Model, series: Series, options: FitOptions) -> None:
     """Give the model its eigenvectors, and the end of its reconstruction to forecast from."""
     values = analysed(model, series)
     if options.ssa_window and 2 * options.ssa_window >= len(values):
-        raise HwdetectError(
-            f"--ssa-window must be under half of the {len(values):,} points of {model.service}."
-        )
+        raise HwdetectError(f"--ssa-window must be under half of the {len(values):,} points of {model.service}.")
     window, tried = (options.ssa_window, 1) if options.ssa_window else _best_window(values, model)
     centre, season = float(values.mean()), model.periods[0]
-    basis, groups = decompose(
-        values - centre, window, season if season > 1 else math.ceil(find_season(values) or 1)
-    )
+    basis, groups = decompose(values - centre, window, season if season > 1 else math.ceil(find_season(values) or 1))
     model.arrays = {
         "basis": basis,
         "last": values[-window:] - centre,
         "tail": reconstruct(values - centre, basis)[-window:],
     }
-    model.parameters = {
-        "centre": centre,
-        "bound": _LEEWAY * float(np.ptp(values)),
-        "scale": typical_step(values),
-    }
+    model.parameters = {"centre": centre, "bound": _LEEWAY * float(np.ptp(values)), "scale": typical_step(values)}
     model.facts |= {"evaluations": tried, "window": window, "groups": groups}
 
 
@@ -145,10 +123,7 @@ def components(model: Model, series: Series) -> list[Array]:
     values = analysed(model, series) - model.parameters["centre"]
     basis = model.arrays["basis"]
     factors = correlate(values, basis)
-    parts = [
-        average_diagonals(basis[:, g["columns"]], factors[:, g["columns"]])
-        for g in model.facts["groups"][:-1]
-    ]
+    parts = [average_diagonals(basis[:, g["columns"]], factors[:, g["columns"]]) for g in model.facts["groups"][:-1]]
     return [*parts, values - sum(parts)]
 
 
@@ -158,17 +133,12 @@ class SsaForecaster:
     def __init__(self, model: Model) -> None:
         self._model, self._weights = model, recurrence(model.arrays["basis"])
         self._centre, self._bound = model.parameters["centre"], float(model.parameters["bound"])
-        self._window, self._state = (
-            np.zeros(len(self._weights)),
-            np.array([0.0, 0.0, model.parameters["scale"]]),
-        )
+        self._window, self._state = (np.zeros(len(self._weights)), np.array([0.0, 0.0, model.parameters["scale"]]))
 
     def advance(self, series: Series) -> Steps:
         """Expect each point, then learn from it."""
         model, expected = self._model, np.empty(len(series))
-        values = np.where(
-            series.partial & (not model.classic), np.nan, model.transform.forward(series.usable)
-        )
+        values = np.where(series.partial & (not model.classic), np.nan, model.transform.forward(series.usable))
         history, rules = (
             np.r_[self._window, values - self._centre],
             Rules(0, int(not model.classic), float(model.floor)),

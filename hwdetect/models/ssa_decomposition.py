@@ -30,12 +30,8 @@ def average_diagonals(basis: Array, coordinates: Array) -> Array:
     """The series nearest to the matrix whose columns are `basis` times each row of `coordinates`."""
     length = len(basis) + len(coordinates) - 1
     size, places = 1 << length.bit_length(), np.arange(length)
-    sums = np.fft.irfft(
-        (np.fft.rfft(basis, size, axis=0) * np.fft.rfft(coordinates, size, axis=0)).sum(axis=1), size
-    )
-    return sums[:length] / np.minimum(
-        np.minimum(places + 1, length - places), min(len(basis), len(coordinates))
-    )
+    sums = np.fft.irfft((np.fft.rfft(basis, size, axis=0) * np.fft.rfft(coordinates, size, axis=0)).sum(axis=1), size)
+    return sums[:length] / np.minimum(np.minimum(places + 1, length - places), min(len(basis), len(coordinates)))
 
 
 def reconstruct(values: Array, basis: Array) -> Array:
@@ -106,9 +102,7 @@ def decompose(values: Array, window: int, season: int) -> Decomposition:
     for group in groups:
         frequency = group.pop("frequency")
         group["period"] = 1 / frequency if frequency else None
-        group["kind"] = (
-            "trend" if not frequency else "seasonal" if group["period"] < 1.03 * season else "cyclic"
-        )
+        group["kind"] = "trend" if not frequency else "seasonal" if group["period"] < 1.03 * season else "cyclic"
     noise = max(1 - sum(group["share"] for group in groups), 0.0)
     groups.append({"share": noise, "columns": [], "period": None, "kind": "noise"})
     return Decomposition(np.ascontiguousarray(vectors[:, kept]), groups)

@@ -109,11 +109,7 @@ def comes_back(
             for row in range(SEASONS, len(state)):
                 state[row] *= trip.gain
             _end_excursion(trip)
-    if (
-        trip.known_age < patience.forget
-        and value > expected
-        and not _fits(value, expected, state[SCALE], rules)
-    ):
+    if trip.known_age < patience.forget and value > expected and not _fits(value, expected, state[SCALE], rules):
         at_known = expectation(trip.known, seasons[0], seasons[1], rules.multiplicative)
         if _fits(value, at_known, trip.known_scale, rules):
             _leave_home(state, trip)
@@ -124,13 +120,7 @@ def comes_back(
 
 
 def accepts(
-    state: Array,
-    trip: Record,
-    value: float,
-    side: int,
-    seasons: tuple[float, float],
-    rules: Rules,
-    patience: Patience,
+    state: Array, trip: Record, value: float, side: int, seasons: tuple[float, float], rules: Rules, patience: Patience
 ) -> bool:
     """Count outliers in a row, and move the level to them once there are enough."""
     trip.run = trip.run + side if trip.run * side > 0 else side
@@ -178,9 +168,7 @@ def follow(points: Points, state: Array, trips: Array, rules: Rules, patience: P
         value, daily, weekly = points.values[time], points.daily_rows[time], points.weekly_rows[time]
         carried, seasons = state[PHI] * state[ERROR], (state[daily], state[weekly])
         base = state[LEVEL] + state[TREND]
-        expected = (
-            expectation(base, trip.gain * seasons[0], trip.gain * seasons[1], rules.multiplicative) + carried
-        )
+        expected = expectation(base, trip.gain * seasons[0], trip.gain * seasons[1], rules.multiplicative) + carried
         points.expected[time], points.remarks[time] = expected, ORDINARY
         if math.isnan(value) or (rules.robust and points.partial[time]):
             state[LEVEL], state[ERROR] = state[LEVEL] if rules.robust else base, carried

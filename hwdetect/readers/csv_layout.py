@@ -4,25 +4,14 @@ import csv
 import io
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 from hwdetect.errors import HwdetectError
 from hwdetect.readers.base import ReadOptions
 from hwdetect.readers.dates import TIME_OF_DAY, is_time
 from hwdetect.readers.numbers import is_number
 
-_TIME_NAMES = (
-    "timestamp",
-    "datetime",
-    "date_time",
-    "date",
-    "time",
-    "ts",
-    "ds",
-    "month",
-    "period",
-    "day",
-    "year",
-)
+_TIME_NAMES = ("timestamp", "datetime", "date_time", "date", "time", "ts", "ds", "month", "period", "day", "year")
 _LOOKED_AT = 200  # rows
 
 
@@ -37,14 +26,14 @@ class Layout:
     time_of_day: int | None  # a second column, where the first holds only the date
 
 
-def split(text: str, delimiter: str) -> "csv._reader":
+def split(text: str, delimiter: str) -> Any:
     """The rows of some lines."""
     return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
 
 
 def find_layout(text: str, options: ReadOptions) -> Layout | None:
     """The layout under the delimiter that gives a header and most rows of data; None if none gives any."""
-    found = []
+    found: list[tuple[tuple[bool, int], Layout]] = []
     for delimiter in ",;\t| ":
         try:
             if (scored := _layout(text, delimiter, options)) and not (delimiter == " " and found):
@@ -56,9 +45,7 @@ def find_layout(text: str, options: ReadOptions) -> Layout | None:
     layout = max(found, key=lambda scored: scored[0])[1]
     for wanted in filter(None, (options.time_column, *options.value_columns)):
         if wanted.strip().lower() not in layout.names:
-            raise HwdetectError(
-                f"it has no column '{wanted}'. Its columns: {', '.join(filter(None, layout.names))}."
-            )
+            raise HwdetectError(f"it has no column '{wanted}'. Its columns: {', '.join(filter(None, layout.names))}.")
     return layout
 
 
@@ -74,9 +61,7 @@ def _layout(text: str, delimiter: str, options: ReadOptions) -> tuple[tuple[bool
     if not data:
         return None
     sample = [rows[index][1] for index in data]
-    width = sorted(max(i for i, cell in enumerate(row) if cell.strip()) + 1 for row in sample)[
-        len(sample) // 2
-    ]
+    width = sorted(max(i for i, cell in enumerate(row) if cell.strip()) + 1 for row in sample)[len(sample) // 2]
     above = [
         (end, row)
         for end, row in rows[: data[0]]
@@ -94,17 +79,11 @@ def _layout(text: str, delimiter: str, options: ReadOptions) -> tuple[tuple[bool
     time = _time_column(names, sample, options)
     if time is None or (delimiter == " " and 2 * len(data) < len(rows)):
         return None
-    if (
-        is_number(cell := _cell(sample[0], time))
-        and names[time] not in _TIME_NAMES
-        and not options.time_column
-    ):
+    if is_number(cell := _cell(sample[0], time)) and names[time] not in _TIME_NAMES and not options.time_column:
         stamps = [_cell(row, time) for row in sample]  # a bare number is a time only if it acts like one
         if stamps not in (sorted(stamps), sorted(stamps, reverse=True)) or (time and len(cell) < 9):
             return None
-    clocks = [
-        i for i in range(len(names)) if i != time and all(TIME_OF_DAY.fullmatch(_cell(r, i)) for r in sample)
-    ]
+    clocks = [i for i in range(len(names)) if i != time and all(TIME_OF_DAY.fullmatch(_cell(r, i)) for r in sample)]
     time_of_day = clocks[0] if clocks and ":" not in _cell(sample[0], time) else None
     return (bool(headers), len(data)), Layout(delimiter, first_line, names, time, time_of_day)
 
@@ -117,9 +96,7 @@ def _time_column(names: list[str], sample: list[list[str]], options: ReadOptions
     """The named column; else one with a usual name; else the first whose times are more than numbers."""
     if (wanted := (options.time_column or "").strip().lower()) and wanted in names:
         return names.index(wanted)
-    columns = [
-        i for i in range(min(len(names), 64)) if 2 * sum(is_time(_cell(r, i)) for r in sample) > len(sample)
-    ]
+    columns = [i for i in range(min(len(names), 64)) if 2 * sum(is_time(_cell(r, i)) for r in sample) > len(sample)]
 
     def rank(index: int) -> tuple[bool, int, bool]:
         cell = _cell(sample[0], index)

@@ -13,9 +13,7 @@ from hwdetect.errors import HwdetectError
 
 NO_TIME = -(2**62)
 _NO_OFFSET = 2**30
-Reading = tuple[
-    int, int, int
-]  # seconds on the wall if the month comes first, and if the day does; the offset
+Reading = tuple[int, int, int]  # seconds on the wall if the month comes first, and if the day does; the offset
 _UNREAD: Reading = (NO_TIME, NO_TIME, _NO_OFFSET)
 
 _EPOCH = datetime(1970, 1, 1)
@@ -86,16 +84,10 @@ def _spelled(text: str, year_first: bool) -> Reading:
             return _UNREAD
         seconds = (hour % 12 + 12 * (clock[4] == "p") if clock[4] else hour) * HOUR + minute * MINUTE + second
         if clock[5] or clock[6]:
-            offset = (int(clock[7] or 0) * HOUR + int(clock[8] or 0) * MINUTE) * (
-                -1 if clock[6] == "-" else 1
-            )
+            offset = (int(clock[7] or 0) * HOUR + int(clock[8] or 0) * MINUTE) * (-1 if clock[6] == "-" else 1)
         text = text[: clock.start()] + text[clock.end() :]
     month_first, day_first = _date(text, year_first)
-    return (
-        month_first + seconds * (month_first != NO_TIME),
-        day_first + seconds * (day_first != NO_TIME),
-        offset,
-    )
+    return (month_first + seconds * (month_first != NO_TIME), day_first + seconds * (day_first != NO_TIME), offset)
 
 
 def read_time(text: str, year_first: bool = False) -> Reading:

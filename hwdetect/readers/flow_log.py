@@ -61,9 +61,7 @@ def _port(value: Any) -> int:
 def cells(line: str, delimiter: str) -> list[str]:
     """One line's cells."""
     return (
-        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        if '"' in line
-        else line.split(delimiter)
+        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else line.split(delimiter)
     )
 
 
@@ -93,9 +91,7 @@ class FlowLogReader(TextReader):
 
     def is_metadata(self, line: str) -> bool:
         """Take in a line that describes the log, and say so. A log may repeat its header."""
-        if (not self.columns or self.columns[0] in line[:64].lower()) and (
-            header := header_of(line, self.required)
-        ):
+        if (not self.columns or self.columns[0] in line[:64].lower()) and (header := header_of(line, self.required)):
             self.delimiter, self.columns = header
             return True
         return False
@@ -106,9 +102,7 @@ class FlowLogReader(TextReader):
         if not self.columns:
             return "of heading or comment"
         values = cells(line, self.delimiter)
-        return (
-            dict(zip(self.columns, values, strict=False)) if len(values) >= len(self.columns) else _MALFORMED
-        )
+        return dict(zip(self.columns, values, strict=False)) if len(values) >= len(self.columns) else _MALFORMED
 
     def read(self, lines: bytes) -> Iterator[Batch]:
         """Each row that cannot be read is counted, and the rest go on."""
@@ -123,28 +117,11 @@ class FlowLogReader(TextReader):
                     self.skip(flow, line=number)
                     continue
                 protocol = protocol_number(str(flow.protocol))
-                ports = (
-                    (_port(flow.source_port), _port(flow.target_port)) if protocol in (TCP, UDP) else (0, 0)
-                )
+                ports = (_port(flow.source_port), _port(flow.target_port)) if protocol in (TCP, UDP) else (0, 0)
                 rows.append(
-                    (
-                        0,
-                        *read_address(flow.source),
-                        *read_address(flow.target),
-                        *ports,
-                        flow.packets,
-                        flow.bytes,
-                    )
+                    (0, *read_address(flow.source), *read_address(flow.target), *ports, flow.packets, flow.bytes)
                 )
-            except (
-                ValueError,
-                KeyError,
-                TypeError,
-                AttributeError,
-                OverflowError,
-                RecursionError,
-                csv.Error,
-            ):
+            except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError, csv.Error):
                 self.skip(_MALFORMED, line=number)
                 continue
             times.append(str(flow.time))

@@ -49,20 +49,14 @@ def reader_for(start: bytes, path: str, options: ReadOptions, whole: bool = True
     from hwdetect.readers.text import Lines
 
     try:
-        text = (
-            Lines(options.encoding)
-            .feed(start[:_SNIFFED_BYTES], whole and len(start) <= _SNIFFED_BYTES)
-            .decode()
-        )
+        text = Lines(options.encoding).feed(start[:_SNIFFED_BYTES], whole and len(start) <= _SNIFFED_BYTES).decode()
     except DamagedInputError:
         text = "\0"
     if not text.strip() and len(start) <= _SNIFFED_BYTES:
         raise EmptyFileError("it is empty. Give a file that holds packets or rows.")
     reader = None if "\0" in text[:4096] else _text_reader(text, path, options)
     if reader is None:
-        cause = (
-            "its format is not recognised" if text else "its first line is too long to be a row or a header"
-        )
+        cause = "its format is not recognised" if text else "its first line is too long to be a row or a header"
         raise ForeignFileError(f"{cause}. {_KNOWN}")
     return reader
 
@@ -80,14 +74,8 @@ def _text_reader(text: str, path: str, options: ReadOptions) -> Reader | None:
 
     if layout := find_layout(text, options):
         return SeriesReader(options, layout, "stdin" if path == "-" else plain_file_name(path).stem)
-    if (
-        len(lines) > 0
-        and any(mark in lines[0] for mark in ",;\t")
-        and plain_file_name(path).suffix.lower() == ".csv"
-    ):
-        raise ForeignFileError(
-            "no row has both a time and a number. Times should look like 2024-05-01 14:30."
-        )
+    if len(lines) > 0 and any(mark in lines[0] for mark in ",;\t") and plain_file_name(path).suffix.lower() == ".csv":
+        raise ForeignFileError("no row has both a time and a number. Times should look like 2024-05-01 14:30.")
     return None
 
 
@@ -120,7 +108,5 @@ def _flow_log_reader(lines: list[str], options: ReadOptions) -> Reader | None:
             if header_of(line, kind.required):
                 return kind(options)
     if other_zeek_log:
-        raise ForeignFileError(
-            "it is a Zeek log, but not conn.log, which is the one that holds every connection."
-        )
+        raise ForeignFileError("it is a Zeek log, but not conn.log, which is the one that holds every connection.")
     return None

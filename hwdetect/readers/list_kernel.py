@@ -26,7 +26,7 @@ class Words(NamedTuple):
 
     spans: Array
     slots: Array
-    count: Array
+    used: Array
 
 
 def word(data: Array, start: int, end: int, words: Words) -> int:
@@ -44,10 +44,10 @@ def word(data: Array, start: int, end: int, words: Words) -> int:
         if same:
             return words.slots[slot] - 1
         slot = (slot + 1) & mask
-    words.spans[words.count[0]].start, words.spans[words.count[0]].end = start, end
-    words.count[0] += 1
-    words.slots[slot] = words.count[0]
-    return words.count[0] - 1
+    words.spans[words.used[0]].start, words.spans[words.used[0]].end = start, end
+    words.used[0] += 1
+    words.slots[slot] = words.used[0]
+    return words.used[0] - 1
 
 
 def numbers(data: Array, start: int, end: int, between: int, parts: int, base: int) -> int:
@@ -68,9 +68,7 @@ def numbers(data: Array, start: int, end: int, between: int, parts: int, base: i
 
 def port(data: Array, start: int, end: int) -> int:
     """A port, or NO_PORT for a dash."""
-    return (
-        NO_PORT if end - start == 1 and u8(data, start) == _DASH else numbers(data, start, end, 0, 1, 65536)
-    )
+    return NO_PORT if end - start == 1 and u8(data, start) == _DASH else numbers(data, start, end, 0, 1, 65536)
 
 
 def read_line(data: Array, fields: Array, found: int, line: Record, words: Words) -> None:
@@ -93,11 +91,7 @@ def read_line(data: Array, fields: Array, found: int, line: Record, words: Words
         line.service = word(data, fields[4, 0], fields[4, 1], words)
         named = flag and found == _FIELDS
         line.attack = (
-            word(data, fields[10, 0], fields[10, 1], words)
-            if named
-            else UNNAMED_ATTACK
-            if flag
-            else NO_ATTACK
+            word(data, fields[10, 0], fields[10, 1], words) if named else UNNAMED_ATTACK if flag else NO_ATTACK
         )
 
 

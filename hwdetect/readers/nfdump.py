@@ -28,9 +28,7 @@ class NfdumpReader(FlowLogReader):
 
     def flow(self, row: Mapping[str, Any]) -> Flow | str:
         """One record."""
-        time, protocol, source, source_port, target, target_port = (
-            row[n] for n in (_OLD if "sa" in row else _NEW)
-        )
+        time, protocol, source, source_port, target, target_port = (row[n] for n in (_OLD if "sa" in row else _NEW))
         flags = (row.get("flg") or row.get("flags") or "").upper()
         return Flow(
             time,

@@ -11,28 +11,8 @@ from hwdetect.errors import HwdetectError
 
 UNREADABLE = math.inf  # where NaN is a value that is missing
 _LARGEST = 1e100  # so that squares stay finite
-_MISSING = {
-    "",
-    "-",
-    "--",
-    "—",
-    "–",
-    "?",
-    ".",
-    "na",
-    "n/a",
-    "#n/a",
-    "nan",
-    "-nan",
-    "null",
-    "none",
-    "nil",
-    "u",
-    "<na>",
-}
-_ORNAMENTS = str.maketrans(
-    {"−": "-", "’": " ", "'": " ", "%": None, "$": None, "€": None, "£": None, "¥": None}
-)
+_MISSING = {"", "-", "--", "—", "–", "?", ".", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "nil", "u", "<na>"}
+_ORNAMENTS = str.maketrans({"−": "-", "’": " ", "'": " ", "%": None, "$": None, "€": None, "£": None, "¥": None})
 _WITH_POINT = re.compile(r"[+-]?(?:\d*|[1-9]\d{0,2}(?:[, ]\d{2,3})*[, ]\d{3})(?:\.\d*)?(?:e[+-]?\d+)?")
 _SWAP = str.maketrans(".,", ",.")
 

@@ -62,11 +62,7 @@ class SeriesReader(TextReader):
         reader, width, previous = split(lines.decode(), layout.delimiter), len(layout.names), 0
         try:
             for row in reader:
-                number, spanned, previous = (
-                    self.line + reader.line_num,
-                    reader.line_num - previous,
-                    reader.line_num,
-                )
+                number, spanned, previous = (self.line + reader.line_num, reader.line_num - previous, reader.line_num)
                 if number <= layout.first_line or not any(map(str.strip, row)):
                     continue
                 if len(row) > width and any(map(str.strip, row[width:])):
@@ -94,9 +90,7 @@ class SeriesReader(TextReader):
                 f"it is over the limit of {limits.POINTS:,} points or {limits.CELLS:,} values in a file. Split it up."
             )
         clock = layout.time_of_day
-        self._times.extend(
-            row[layout.time] if clock is None else f"{row[layout.time]} {row[clock]}" for row in rows
-        )
+        self._times.extend(row[layout.time] if clock is None else f"{row[layout.time]} {row[clock]}" for row in rows)
         for index, column in self._columns.items():
             column.extend(row[index] for row in rows)
         if self._attacks:
@@ -104,16 +98,9 @@ class SeriesReader(TextReader):
             self._attacks.extend(row[attacks] for row in rows)
         if self._long:
             service, metric = names.index("service"), names.index("metric") if "metric" in names else None
-            keys = (
-                (row[service].strip(), "" if metric is None else row[metric].strip().lower()) for row in rows
-            )
-            self._row_keys.append(
-                np.array([self._keys.setdefault(key, len(self._keys)) for key in keys], np.int32)
-            )
-            if (
-                len({name for name, _ in self._keys}) > limits.SERVICES
-                or len(self._keys) > 4 * limits.SERVICES
-            ):
+            keys = ((row[service].strip(), "" if metric is None else row[metric].strip().lower()) for row in rows)
+            self._row_keys.append(np.array([self._keys.setdefault(key, len(self._keys)) for key in keys], np.int32))
+            if len({name for name, _ in self._keys}) > limits.SERVICES or len(self._keys) > 4 * limits.SERVICES:
                 raise HwdetectError(f"it names more than the limit of {limits.SERVICES:,} services.")
 
     def finish(self) -> Iterator[Batch]:
@@ -141,9 +128,7 @@ class SeriesReader(TextReader):
             rows = np.flatnonzero(rows & timed & (values != UNREADABLE))
             key = _GUARDED.sub("", service)[: limits.NAME_CHARACTERS], metric[: limits.NAME_CHARACTERS]
             if key in self.series:
-                raise HwdetectError(
-                    f"two of its series would be called '{service}'. Choose one with --value-column."
-                )
+                raise HwdetectError(f"two of its series would be called '{service}'. Choose one with --value-column.")
             if np.isfinite(values[rows]).any():
                 self.series[key] = self._points(times[rows], values[rows], attacks[rows])
 
@@ -161,9 +146,7 @@ class SeriesReader(TextReader):
                 self.notes.append(f"column '{name}' holds no numbers, and was left out")
         if not columns:
             causes = "".join(f"; {count:,} rows are {reason}" for reason, count in self.skipped.items())
-            raise HwdetectError(
-                f"no column holds numbers beside a time{causes}. Try --time-column and --value-column."
-            )
+            raise HwdetectError(f"no column holds numbers beside a time{causes}. Try --time-column and --value-column.")
         return columns
 
     def _parts(self, columns: dict[int, Array]) -> Iterator[tuple[tuple[str, str], Array, Array]]:
@@ -172,11 +155,7 @@ class SeriesReader(TextReader):
             if self._long:
                 keys = np.concatenate(self._row_keys)
                 for (service, metric), number in self._keys.items():
-                    yield (
-                        (self.options.name or service or self._stem, metric or "value"),
-                        values,
-                        keys == number,
-                    )
+                    yield ((self.options.name or service or self._stem, metric or "value"), values, keys == number)
                 continue
             name = self._layout.names[index] or ("value" if len(columns) == 1 else f"{self._stem}-{position}")
             yield (
@@ -191,17 +170,11 @@ class SeriesReader(TextReader):
         known = np.isfinite(values)
         with np.errstate(invalid="ignore"):
             means = np.bincount(which, np.where(known, values, 0)) / np.bincount(which, known)
-        note = (
-            f"{len(times) - len(unique):,} of its timestamps are repeats; values that share one are averaged"
-        )
+        note = f"{len(times) - len(unique):,} of its timestamps are repeats; values that share one are averaged"
         if len(unique) < len(times) and note not in self.notes:
             self.notes.append(note)
         points = np.zeros(len(unique), POINT)
-        points["time"], points["value"], points["attacks"] = (
-            unique,
-            means.view(np.int64),
-            np.bincount(which, attacks),
-        )
+        points["time"], points["value"], points["attacks"] = (unique, means.view(np.int64), np.bincount(which, attacks))
         return points
 
     def _zone_from_offsets(self) -> str | None:
@@ -212,12 +185,7 @@ class SeriesReader(TextReader):
         sample = np.unique(instants // DAY, return_index=True)[1]
         sample = sample[:: max(len(sample) // 200, 1)]
         for zone in (*_LIKELY_ZONES, *sorted(name for name in available_timezones() if "/" in name)):
-            if all(
-                (offsets(instants[rows], zone) == stated[rows]).all()
-                for rows in (sample[:1], sample, slice(None))
-            ):
-                self.notes.append(
-                    f"its offsets change with daylight saving as in {zone}; give --tz for another clock"
-                )
+            if all((offsets(instants[rows], zone) == stated[rows]).all() for rows in (sample[:1], sample, slice(None))):
+                self.notes.append(f"its offsets change with daylight saving as in {zone}; give --tz for another clock")
                 return zone
         return None

@@ -114,26 +114,18 @@ def plain_name(spelling: str) -> str:
 def protocol_number(text: str) -> int:
     """The protocol that a flow log gives by name or number."""
     name = text.strip().lower()
-    return _PROTOCOLS.get(name) or (
-        int(name) if name.isdecimal() and int(name) < ARP_PROTOCOL else NO_PROTOCOL
-    )
+    return _PROTOCOLS.get(name) or (int(name) if name.isdecimal() and int(name) < ARP_PROTOCOL else NO_PROTOCOL)
 
 
 def parse_ports(options: Iterable[str]) -> dict[str, str]:
     """`8080=web` or `udp/5000=game`, as names by `tcp/8080`."""
-    named = {}
+    named: dict[str, str] = {}
     for option in options:
-        found = re.fullmatch(
-            r"(?:(tcp|udp)/)?(\d{1,5})(?:/(tcp|udp))?=([a-z0-9][a-z0-9._-]{0,39})", option.lower()
-        )
+        found = re.fullmatch(r"(?:(tcp|udp)/)?(\d{1,5})(?:/(tcp|udp))?=([a-z0-9][a-z0-9._-]{0,39})", option.lower())
         if not found or not 0 < int(found[2]) < 65536 or found[4] == "all":
-            raise UsageError(
-                f"--port: '{option}' does not name a port. Write it like 8080=web or udp/5000=game."
-            )
+            raise UsageError(f"--port: '{option}' does not name a port. Write it like 8080=web or udp/5000=game.")
         only = found[1] or found[3]
-        named |= {
-            f"{protocol}/{int(found[2])}": found[4] for protocol in ([only] if only else ["tcp", "udp"])
-        }
+        named |= {f"{protocol}/{int(found[2])}": found[4] for protocol in ([only] if only else ["tcp", "udp"])}
     return named
 
 

@@ -46,9 +46,7 @@ class Lines:
             encoding = _shown_encoding(piece) or self._encoding or "utf-8"
             self._decoder = None if encoding == "utf-8" else codecs.getincrementaldecoder(encoding)("replace")
             piece = piece.removeprefix(codecs.BOM_UTF8)
-        text = self._rest + (
-            self._decoder.decode(piece, last).encode(errors="replace") if self._decoder else piece
-        )
+        text = self._rest + (self._decoder.decode(piece, last).encode(errors="replace") if self._decoder else piece)
         first_end = text.find(b"\n", 0, limits.LINE_BYTES + 1), text.find(b"\r", 0, limits.LINE_BYTES + 1)
         if max(first_end) < 0 and len(text) > limits.LINE_BYTES:
             self._rest = b""
@@ -97,6 +95,4 @@ class TextReader(Reader):
         yield from self._read(self._lines.feed(b"", last=True))
         yield from self.flush()
         if self._lines.guessed:
-            self.notes.append(
-                "it is not UTF-8, and was read as Windows-1252; if names look wrong, give --encoding"
-            )
+            self.notes.append("it is not UTF-8, and was read as Windows-1252; if names look wrong, give --encoding")

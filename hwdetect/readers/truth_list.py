@@ -18,16 +18,7 @@ from hwdetect.errors import HwdetectError
 from hwdetect.readers.addresses import read_address
 from hwdetect.readers.base import LAST_USABLE_TIME, ReadOptions
 from hwdetect.readers.dates import NO_TIME, TimeColumn, full_year, read_time
-from hwdetect.readers.list_kernel import (
-    LINE,
-    NO_ATTACK,
-    ODD,
-    SEPARATORS,
-    UNNAMED_ATTACK,
-    WORD,
-    Words,
-    split_lines,
-)
+from hwdetect.readers.list_kernel import LINE, NO_ATTACK, ODD, SEPARATORS, UNNAMED_ATTACK, WORD, Words, split_lines
 from hwdetect.readers.rows import ROW, visits_of
 from hwdetect.readers.services import ICMP, NO_PROTOCOL, OTHER, TCP, UDP, plain_name, unnamed_service
 from hwdetect.readers.text import TextReader
@@ -68,15 +59,11 @@ class TruthListReader(TextReader):
         """Rows in the usual form go through the kernel, and the few others through a pattern."""
         most = lines.count(b"\n")
         table = np.empty(most, LINE)
-        words = Words(
-            np.empty(3 * most, WORD), np.zeros(1 << (4 * most).bit_length(), np.int32), np.zeros(1, np.int64)
-        )
+        words = Words(np.empty(3 * most, WORD), np.zeros(1 << (4 * most).bit_length(), np.int32), np.zeros(1, np.int64))
         table = table[
-            : split_lines(
-                np.frombuffer(lines, np.uint8), SEPARATORS, np.zeros((11, 2), np.int64), table, words
-            )
+            : split_lines(np.frombuffer(lines, np.uint8), SEPARATORS, np.zeros((11, 2), np.int64), table, words)
         ]
-        texts = [lines[start:end].decode() for start, end in words.spans[: words.count[0]].tolist()]
+        texts = [lines[start:end].decode() for start, end in words.spans[: words.used[0]].tolist()]
         odd = table["date"] == ODD
         if odd.any():
             yield from self._odd_rows(lines, pick(table, odd))
@@ -90,32 +77,22 @@ class TruthListReader(TextReader):
             midnights[number] = self._midnight(texts[number])
         wall = midnights[table["date"]] + table["seconds"]
         dated = wall > NO_TIME // 2
-        rows["time"] = np.where(
-            dated, _instants(np.where(dated, wall, wall.max(initial=0)), self.zone), NO_TIME
-        )
+        rows["time"] = np.where(dated, _instants(np.where(dated, wall, wall.max(initial=0)), self.zone), NO_TIME)
         yield self._batch(rows, table, texts)
 
     def _odd_rows(self, lines: bytes, table: Array) -> Iterator[Batch]:
         found = []
-        for number, start, end in zip(
-            *(table[name].tolist() for name in ("number", "start", "end")), strict=True
-        ):
+        for number, start, end in zip(*(table[name].tolist() for name in ("number", "start", "end")), strict=True):
             text = lines[start:end].decode()
             row = match_row(text)
             if (
                 row
-                and max(
-                    ports := [
-                        int(p) if p != "-" else NO_PORT for p in row.group("source_port", "target_port")
-                    ]
-                )
+                and max(ports := [int(p) if p != "-" else NO_PORT for p in row.group("source_port", "target_port")])
                 < 65536
             ):
                 found.append((number, row, ports))
             else:
-                heading = not (self.records or found or re.search(r"\d:\d\d:\d\d", text)) or text.startswith(
-                    "#"
-                )
+                heading = not (self.records or found or re.search(r"\d:\d\d:\d\d", text)) or text.startswith("#")
                 self.skip("of heading or comment" if heading else _UNPARSED, line=self.line + number)
         times = TimeColumn(self.options.date_order or "mdy")
         times.extend(re.sub(r'[;|"\t]+|,(?=\d+:)', " ", row["when"]) for _, row, _ in found)
@@ -134,18 +111,9 @@ class TruthListReader(TextReader):
         month_first, day_first, _ = read_time(text, order == "ymd")
         if order in ("dmy", "ymd"):
             return day_first
-        if (
-            not order
-            and month_first != day_first
-            and day_first != NO_TIME
-            and (month_first == NO_TIME or "." in text)
-        ):
-            raise HwdetectError(
-                f"the date '{text}' is not month/day/year. Give --date-order dmy or --date-order mdy."
-            )
-        if month_first == NO_TIME and (
-            late := re.fullmatch(r"(0?[1-9]|1[0-2])/(29|3[0-2])/(\d\d|[12]\d{3})", text)
-        ):
+        if not order and month_first != day_first and day_first != NO_TIME and (month_first == NO_TIME or "." in text):
+            raise HwdetectError(f"the date '{text}' is not month/day/year. Give --date-order dmy or --date-order mdy.")
+        if month_first == NO_TIME and (late := re.fullmatch(r"(0?[1-9]|1[0-2])/(29|3[0-2])/(\d\d|[12]\d{3})", text)):
             first = date(full_year(late[3]), int(late[1]), 1).toordinal() - date(1970, 1, 1).toordinal()
             return (first + int(late[2]) - 1) * DAY
         return month_first
@@ -155,9 +123,7 @@ class TruthListReader(TextReader):
         if spelling not in self._spellings:
             name, udp = plain_name(spelling), "/u" in spelling.lower()
             by_number = name.isdecimal() and len(name) < 6 and int(name) < 65536
-            service = (
-                self.services.ports[int(udp), int(name)] if by_number else self.services.ids.get(name, OTHER)
-            )
+            service = self.services.ports[int(udp), int(name)] if by_number else self.services.ids.get(name, OTHER)
             if len(self._spellings) > 1 << 18:
                 self._spellings.clear()
             self._spellings[spelling] = int(service), UDP if udp else TCP
@@ -179,9 +145,7 @@ class TruthListReader(TextReader):
             rows, table = pick(rows, dated), pick(table, dated)
         meanings = np.zeros((2, len(texts)), np.int64)
         used = _used(table["service"])
-        meanings[:, used] = (
-            np.array([self._service(texts[number]) for number in used], np.int64).reshape(-1, 2).T
-        )
+        meanings[:, used] = np.array([self._service(texts[number]) for number in used], np.int64).reshape(-1, 2).T
         named, protocol = meanings[:, table["service"]]
 
         attacks = np.full(len(texts) + 2, NO_ATTACK)  # the last two entries serve the negative codes
@@ -200,9 +164,7 @@ class TruthListReader(TextReader):
         flipped |= (named != OTHER) & (ports[udp, source] == named) & (ports[udp, target] != named)
         own = has_ports & self.services.own[udp, np.where(flipped, source, target)]
         pooled = unnamed_service(np.where(has_ports, protocol, NO_PROTOCOL))
-        service = np.where(
-            ~flipped & (own | (named == OTHER)), by_ports, np.where(named == OTHER, pooled, named)
-        )
+        service = np.where(~flipped & (own | (named == OTHER)), by_ports, np.where(named == OTHER, pooled, named))
         return batch_of_rows(visits_of(self, rows, service, flipped, has_ports), attacks[table["attack"]])
 
 
@@ -212,7 +174,7 @@ def _used(numbers: Array) -> list[int]:
 
 def _instants(wall: Array, zone: str) -> Array:
     """`from_wall_clock`, quick where the clock does not change."""
-    if len(wall) and 0 <= (low := int(wall.min())) and (high := int(wall.max())) - low < 7 * DAY:
+    if len(wall) and (low := int(wall.min())) >= 0 and (high := int(wall.max())) - low < 7 * DAY:
         ends = np.array([low, high])
         first, last = ends - from_wall_clock(ends, zone)
         if first == last:

@@ -14,11 +14,7 @@ def flat(row: Mapping[str, Any]) -> Mapping[str, Any]:
     """A JSON row with the ends spelled `id.orig_h`, as the text form has them."""
     if "id.orig_h" in row:
         return row
-    nested = (
-        row["id"]
-        if isinstance(row.get("id"), dict)
-        else {k[3:]: v for k, v in row.items() if k.startswith("id_")}
-    )
+    nested = row["id"] if isinstance(row.get("id"), dict) else {k[3:]: v for k, v in row.items() if k.startswith("id_")}
     return {**row, **{f"id.{name}": value for name, value in nested.items()}}
 
 

@@ -33,9 +33,7 @@ def genetic(problem: Problem, seed: int = 0) -> None:
     population = rng.random((CHROMOSOMES, length)) < 0.5
     for _ in range(GENERATIONS):
         losses = problem(decode(population))
-        fitness = 1 / (
-            1 + losses.argsort(kind="stable").argsort()
-        )  # by rank: the loss's own scale is arbitrary
+        fitness = 1 / (1 + losses.argsort(kind="stable").argsort())  # by rank: the loss's own scale is arbitrary
         mothers, fathers = population[rng.choice(CHROMOSOMES, (2, CHROMOSOMES), p=fitness / fitness.sum())]
         children = np.where(np.arange(length) < rng.integers(1, length, (CHROMOSOMES, 1)), mothers, fathers)
         children[0] = population[losses.argmin()]

@@ -69,9 +69,7 @@ class Axis:
         """The interval that holds each time."""
         if self.interval <= HOUR:
             return (times - self.phase) // self.interval
-        near = (
-            times + offsets(times, self.zone) - max(self.phase, 0) - self.month_phase * MONTH
-        ) // self.interval
+        near = (times + offsets(times, self.zone) - max(self.phase, 0) - self.month_phase * MONTH) // self.interval
         for _ in range(2):
             near = near + (self.starts(near + 1) <= times) - (self.starts(near) > times)
         return near
@@ -86,11 +84,7 @@ class Axis:
 
     def slots(self, numbers: Array, period: int, clock: str) -> Array:
         """Each interval's place in a season of `period` points. Whole days keep to the local clock."""
-        if (
-            self.interval < DAY
-            and period * self.interval % DAY == 0
-            and (self.interval <= HOUR or clock != self.zone)
-        ):
+        if self.interval < DAY and period * self.interval % DAY == 0 and (self.interval <= HOUR or clock != self.zone):
             times = self.starts(numbers)
             return (times + offsets(times, clock)) // self.interval % period
         return numbers % period

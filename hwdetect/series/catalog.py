@@ -40,11 +40,7 @@ class Catalog:
     @property
     def services(self) -> list[str]:
         """Every name, with `all` last."""
-        names = {
-            *self.traffic.names,
-            *(name for name, _ in self.ready_made),
-            *([ALL] if self.traffic.names else []),
-        }
+        names = {*self.traffic.names, *(name for name, _ in self.ready_made), *([ALL] if self.traffic.names else [])}
         return sorted(names, key=lambda name: (name == ALL, name))
 
     def resolve(self, spellings: Iterable[str]) -> list[str]:
@@ -52,17 +48,11 @@ class Catalog:
         names, found = self.services, []
         folded = {name.lower(): name for name in names}
         for spelling in spellings:
-            name = (
-                spelling
-                if spelling in names
-                else folded.get(spelling.lower()) or folded.get(plain_name(spelling))
-            )
+            name = spelling if spelling in names else folded.get(spelling.lower()) or folded.get(plain_name(spelling))
             if name is None:
                 nearest = difflib.get_close_matches(spelling.lower(), folded, n=1, cutoff=0.5)
                 hint = f"Did you mean '{folded[nearest[0]]}'? " if nearest else ""
-                raise HwdetectError(
-                    f"The store has no service '{spelling}'. {hint}`hwdetect services` lists them."
-                )
+                raise HwdetectError(f"The store has no service '{spelling}'. {hint}`hwdetect services` lists them.")
             found.append(name)
         return list(dict.fromkeys(found))
 
@@ -122,9 +112,7 @@ class Catalog:
         spans = self.captured(key)
         if self.is_traffic(key) and len(spans) and key[1] not in ("packets", "bytes"):
             last = max(last for _, last in self.traffic.seen.values())
-            spans = (
-                np.r_[spans, [[last, last + 1]]] if spans is self.traffic.coverage(ALL, "sessions") else spans
-            )
+            spans = np.r_[spans, [[last, last + 1]]] if spans is self.traffic.coverage(ALL, "sessions") else spans
         if not self.is_traffic(key):
             spans = axis.starts(self._nearest(key, axis))[:, None] + [0, 1]
         spans = spans[(spans[:, 1] > window.start) & (spans[:, 0] < window.end)].clip(*window)
@@ -136,9 +124,7 @@ class Catalog:
             if not self._warned:
                 start, end = (iso_time(time, self.zone) for time in islands[0])
                 log.warning(
-                    "Some data lies years from the rest, and is left out: the series run from %s to %s.",
-                    start,
-                    end,
+                    "Some data lies years from the rest, and is left out: the series run from %s to %s.", start, end
                 )
                 self._warned = True
         numbers = range(axis.number(islands[0, 0]), axis.number(islands[-1, 1] - 1) + 1)
@@ -159,12 +145,10 @@ class Catalog:
                 if self.is_traffic(key):
                     grids.setdefault((axis, numbers), []).append(key)
             counted = {
-                (s.service, s.metric, s.axis): s
-                for grid, keys in grids.items()
-                for s in self._count(keys, *grid)
+                (s.service, s.metric, s.axis): s for grid, keys in grids.items() for s in self._count(keys, *grid)
             }
             for key, axis, numbers in wanted[at:stop]:
-                yield counted.pop((*key, axis), None) or self._resample(key, axis, numbers)
+                yield counted.pop((*key, axis)) if self.is_traffic(key) else self._resample(key, axis, numbers)
             at = stop
 
     def _excused(self, service: str, edges: Array) -> Array:
@@ -175,9 +159,7 @@ class Catalog:
         edges, traffic = axis.starts(np.arange(numbers.start, numbers.stop + 1)), self.traffic
         rows = [*keys, *((service, "attacks") for service in dict(keys) if traffic.attack_names)]
         sums = np.zeros((len(rows), len(numbers)))
-        for table in traffic.counts(
-            Span(int(edges[0]), int(edges[-1])), by_second=bool((edges % MINUTE).any())
-        ):
+        for table in traffic.counts(Span(int(edges[0]), int(edges[-1])), by_second=bool((edges % MINUTE).any())):
             bins = np.searchsorted(edges, table["time"], side="right") - 1
             within = (bins >= 0) & (bins < len(numbers))
             for metric in {metric for _, metric in rows} & set(table.dtype.names or ()):
@@ -230,6 +212,4 @@ class Catalog:
             if key[1] in TRAFFIC_METRICS or ((opening >= 0) & (opening % 1 == 0)).all():
                 result = np.where(held > 0, np.bincount(bins[within], values[within], len(numbers)), np.nan)
         attacks = np.bincount(bins[within], points["attacks"][within], len(numbers))
-        return Series(
-            *key, axis, numbers.start, edges, result, partial, self._excused(key[0], edges), attacks
-        )
+        return Series(*key, axis, numbers.start, edges, result, partial, self._excused(key[0], edges), attacks)

@@ -47,12 +47,8 @@ class Series:
 
     def cut(self, start: int, stop: int) -> "Series":
         """The points from one position up to another."""
-        arrays = {
-            name: getattr(self, name)[start:stop] for name in ("values", "partial", "excused", "attacks")
-        }
-        return replace(
-            self, first=self.first + start, edges=self.edges[start : max(stop, start) + 1], **arrays
-        )
+        arrays = {name: getattr(self, name)[start:stop] for name in ("values", "partial", "excused", "attacks")}
+        return replace(self, first=self.first + start, edges=self.edges[start : max(stop, start) + 1], **arrays)
 
     def position(self, time: int) -> int:
         """How many points begin before a time."""

@@ -23,12 +23,11 @@ def admit(store: Store, scan: Scan) -> tuple[str, Source]:
     new = scan.source
     for twin in sources.find(store, "digest = ?", (new.digest,)):
         return UNCHANGED, twin
-    where = "format = ? AND id IN (SELECT id FROM sources WHERE last >= ? AND first <= ? UNION SELECT id FROM sources WHERE path = ?)"
+    where = """format = ? AND id IN (SELECT id FROM sources WHERE last >= ? AND first <= ?
+               UNION SELECT id FROM sources WHERE path = ?)"""
     absorbed = []
     for old in sources.find(store, where, (new.format, new.first, new.last, new.path)):
-        if not scan.series and _holds(
-            old, partial(sources.block_of, store, old.id), new, scan.blocks.get, scan.blocks
-        ):
+        if not scan.series and _holds(old, partial(sources.block_of, store, old.id), new, scan.blocks.get, scan.blocks):
             return UNCHANGED, old
         if _supersedes(store, scan, old):
             absorbed.append(old)
@@ -52,9 +51,7 @@ def extend(store: Store, scan: Scan) -> None:
     for (service, metric), points in scan.series.items():
         store.sql("INSERT INTO series VALUES (?, ?, ?, ?)", (service, metric, scan.source.id, pack(points)))
     if scan.series and store.value("SELECT count(DISTINCT service) FROM series") > limits.SERVICES:
-        raise HwdetectError(
-            f"the store would pass the limit of {limits.SERVICES:,} services. Use another store."
-        )
+        raise HwdetectError(f"the store would pass the limit of {limits.SERVICES:,} services. Use another store.")
     if scan.edges:
         joins.save_edges(store, scan.source, scan.edges)
 
@@ -98,16 +95,9 @@ def _supersedes(store: Store, scan: Scan, old: Source) -> bool:
             key in scan.series and np.isin(points["time"], scan.series[key]["time"]).all()
             for key, points in ready_made.of_source(store, old.id)
         ) and (old.path == new.path or _same_opening(old, new))
-    if (
-        old.path == new.path != "-"
-        and _same_opening(old, new)
-        and old.first <= new.last
-        and new.first <= old.last
-    ):
+    if old.path == new.path != "-" and _same_opening(old, new) and old.first <= new.last and new.first <= old.last:
         return True
-    return _holds(
-        new, scan.blocks.get, old, partial(sources.block_of, store, old.id), sources.hours_of(store, old.id)
-    )
+    return _holds(new, scan.blocks.get, old, partial(sources.block_of, store, old.id), sources.hours_of(store, old.id))
 
 
 def _note_overlaps(store: Store, scan: Scan) -> None:

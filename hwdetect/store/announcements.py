@@ -20,7 +20,7 @@ class Announcement(NamedTuple):
 def since(store: Store, time: int) -> list[Announcement]:
     """Those that are open, or that ended after a time."""
     query = "SELECT * FROM announcements WHERE end >= ? UNION SELECT * FROM announcements WHERE NOT closed ORDER BY id"
-    return [Announcement(*row[:-1], json.loads(row[-1])) for row in store.sql(query, (time,))]
+    return [Announcement(*row)._replace(line=json.loads(row[-1])) for row in store.sql(query, (time,))]
 
 
 def save(store: Store, told: Announcement) -> Announcement:

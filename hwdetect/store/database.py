@@ -98,9 +98,7 @@ class Store:
             if waited == 20:
                 log.info("Waiting for another process to finish with %s.", self.path)
             time.sleep(0.01)
-        raise StoreError(
-            f"{self.path}: another process has held the store for ten minutes. Try again when it ends."
-        )
+        raise StoreError(f"{self.path}: another process has held the store for ten minutes. Try again when it ends.")
 
     def _connect(self, mode: str) -> sqlite3.Connection:
         uri = f"{self.path.absolute().as_uri()}?mode={mode}"
@@ -155,9 +153,7 @@ def _explained(path: Path, error: Exception) -> StoreError:
         )
     if code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM):
         return StoreError(f"{path}: {error}. Check that its folder exists and that you may write there.")
-    return StoreError(
-        f"{path} is damaged ({error}), and was left untouched. Restore it, or ingest into a new store."
-    )
+    return StoreError(f"{path} is damaged ({error}), and was left untouched. Restore it, or ingest into a new store.")
 
 
 @contextmanager
@@ -170,9 +166,7 @@ def open_store(path: str | os.PathLike[str] | None, create: bool = False) -> Ite
                 with store.reading():
                     if not (store.exists and store.value("SELECT 1 FROM sources LIMIT 1")):
                         state = "holds no data" if store.path.exists() else "does not exist"
-                        raise StoreError(
-                            f"The store {store.path} {state} yet. Run `hwdetect ingest PATH` first."
-                        )
+                        raise StoreError(f"The store {store.path} {state} yet. Run `hwdetect ingest PATH` first.")
             yield store
         except (sqlite3.DatabaseError, DamagedTableError, json.JSONDecodeError) as error:
             raise _explained(store.path, error) from None

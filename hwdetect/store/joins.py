@@ -5,16 +5,7 @@ import numpy as np
 from hwdetect.arrays import Array, pick, stack
 from hwdetect.clock import HOUR, MINUTE
 from hwdetect.counts.block import extended
-from hwdetect.counts.connections import (
-    BRIEF_TIMEOUT,
-    HEAD,
-    KEY,
-    OPEN_TIMEOUT,
-    SYN_SEEN,
-    TAIL,
-    Edges,
-    continued,
-)
+from hwdetect.counts.connections import BRIEF_TIMEOUT, HEAD, KEY, OPEN_TIMEOUT, SYN_SEEN, TAIL, Edges, continued
 from hwdetect.counts.packing import pack, unpack
 from hwdetect.counts.source import Source
 from hwdetect.counts.tables import CLIENT, COUNT, LABEL, PORT, SERVER, TALKER
@@ -53,9 +44,7 @@ def save_edges(store: Store, source: Source, edges: Edges) -> None:
     heads, old = edges.heads.copy(), unpack(_edge(store, source.id, "heads"), HEAD)
     heads["joined"] = np.isin(heads["key"], old["key"][old["joined"] == 1]) if len(old) else 0
     blobs = pack(edges.promised), pack(edges.tails), pack(heads)
-    store.sql(
-        "INSERT OR REPLACE INTO edges VALUES (NULL, ?, ?, ?, ?, ?)", (source.id, sum(map(len, blobs)), *blobs)
-    )
+    store.sql("INSERT OR REPLACE INTO edges VALUES (NULL, ?, ?, ?, ?, ?)", (source.id, sum(map(len, blobs)), *blobs))
     _join(store, source, undo=False)
     rejoin_after(store, source, undo=False)
     store.sql(
@@ -112,9 +101,6 @@ def _add_sessions(store: Store, source: int, heads: Array, change: Array) -> Non
         if block := sources.block_of(store, source, hour):
             within = hours == hour
             changed = extended(
-                block,
-                counts[within],
-                np.empty(0, LABEL),
-                np.ascontiguousarray(talkers[:, within]).reshape(-1),
+                block, counts[within], np.empty(0, LABEL), np.ascontiguousarray(talkers[:, within]).reshape(-1)
             )
             sources.put_block(store, source, hour, changed)

@@ -18,8 +18,7 @@ class Window(NamedTuple):
 def windows(store: Store) -> list[Window]:
     """Every window, in order of time."""
     return [
-        Window(*row)
-        for row in store.sql("SELECT id, start, end, service, note FROM maintenance ORDER BY start, id")
+        Window(*row) for row in store.sql("SELECT id, start, end, service, note FROM maintenance ORDER BY start, id")
     ]
 
 

@@ -26,8 +26,7 @@ def save(store: Store, description: dict[str, Any], arrays: dict[str, Array]) ->
 def remove(store: Store, service: str | None, metric: str | None) -> None:
     """Remove the models of a service and metric; None stands for any."""
     store.sql(
-        "DELETE FROM models WHERE service = coalesce(?, service) AND metric = coalesce(?, metric)",
-        (service, metric),
+        "DELETE FROM models WHERE service = coalesce(?, service) AND metric = coalesce(?, metric)", (service, metric)
     )
 
 
@@ -38,10 +37,7 @@ def load(store: Store) -> list[Saved]:
         description, numbers, arrays = json.loads(text), unpack(packed, _FLOAT).view(np.float64), {}
         try:
             for name, shape in description.pop("arrays").items():
-                arrays[name], numbers = (
-                    numbers[: math.prod(shape)].reshape(shape),
-                    numbers[math.prod(shape) :],
-                )
+                arrays[name], numbers = (numbers[: math.prod(shape)].reshape(shape), numbers[math.prod(shape) :])
         except (KeyError, TypeError, ValueError, AttributeError):
             raise DamagedTableError("a model cannot be read") from None
         models.append((description, arrays))

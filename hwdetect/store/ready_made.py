@@ -17,9 +17,7 @@ def keys(store: Store) -> list[tuple[str, str]]:
 
 def of_source(store: Store, source: int) -> Iterator[tuple[tuple[str, str], Array]]:
     """Each series that a source gave."""
-    for service, metric, points in store.sql(
-        "SELECT service, metric, points FROM series WHERE source = ?", (source,)
-    ):
+    for service, metric, points in store.sql("SELECT service, metric, points FROM series WHERE source = ?", (source,)):
         yield (service, metric), unpack(points, POINT)
 
 

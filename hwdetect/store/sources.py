@@ -35,16 +35,11 @@ def save(store: Store, source: Source) -> None:
     values["spans"] = pack(np.ascontiguousarray(source.spans).reshape(-1).view(_SPAN))
     values["services"], values["attacks"] = json.dumps(source.services), json.dumps(source.attacks)
     if source.id:
-        store.sql(
-            f"UPDATE sources SET {' = ?, '.join(values)} = ? WHERE id = ?", [*values.values(), source.id]
-        )
+        store.sql(f"UPDATE sources SET {' = ?, '.join(values)} = ? WHERE id = ?", [*values.values(), source.id])
     else:
         marks = ", ".join("?" * len(values))
         source.id = (
-            store.sql(
-                f"INSERT INTO sources ({', '.join(values)}) VALUES ({marks})", [*values.values()]
-            ).lastrowid
-            or 0
+            store.sql(f"INSERT INTO sources ({', '.join(values)}) VALUES ({marks})", [*values.values()]).lastrowid or 0
         )
 
 
@@ -84,11 +79,7 @@ def clear(store: Store, source: int) -> None:
 
 def stamp_of(store: Store, path: str) -> tuple[str, int] | None:
     """How a file looked when it was last ingested, and its source."""
-    return (
-        store.sql("SELECT stamp, source FROM files WHERE path = ?", (path,)).fetchone()
-        if store.exists
-        else None
-    )
+    return store.sql("SELECT stamp, source FROM files WHERE path = ?", (path,)).fetchone() if store.exists else None
 
 
 def set_stamp(store: Store, path: str, stamp: str, source: int) -> None:

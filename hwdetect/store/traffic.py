@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hwdetect import limits
-from hwdetect.arrays import Array, matrix, pick, stack
+from hwdetect.arrays import Array, pick, stack
 from hwdetect.clock import ALWAYS, HOUR, MINUTE, Span
 from hwdetect.counts.block import by_minute
 from hwdetect.counts.packing import unpack
@@ -49,16 +49,12 @@ class Traffic:
 
     def coverage(self, service: str, metric: str) -> Array:
         """When this series was captured. Lists do not cover a service that none of them names."""
-        counts_lists = metric not in ("packets", "bytes") and (
-            service in self._listed or service not in self.seen
-        )
+        counts_lists = metric not in ("packets", "bytes") and (service in self._listed or service not in self.seen)
         return self._covered if counts_lists or self.formats == {"list"} else self._covered_without_lists
 
     @cached_property
     def _listed(self) -> set[str]:
-        return {
-            entry[0] for s in self.sources.values() if s.format == "list" for entry in s.services.values()
-        }
+        return {entry[0] for s in self.sources.values() if s.format == "list" for entry in s.services.values()}
 
     @cached_property
     def _covered(self) -> Array:
@@ -73,9 +69,7 @@ class Traffic:
         parts = [(source.spans, 2 * source.quiet) for source in chosen.values()]
         parts += [(np.array([[start, end]]), 0) for number, start, end in self._listened if number in chosen]
         spans = np.concatenate([NO_SPANS, *(spans for spans, _ in parts)])
-        bridges = np.repeat([bridge for _, bridge in parts], [len(spans) for spans, _ in parts]).astype(
-            np.int64
-        )
+        bridges = np.repeat([bridge for _, bridge in parts], [len(spans) for spans, _ in parts]).astype(np.int64)
         return merged(spans, bridges.clip(_LEAST_BRIDGE, _MOST_BRIDGE))
 
     def _blobs(self, column: str, span: Span) -> Iterator[tuple[int, Source, bytes]]:
@@ -92,9 +86,7 @@ class Traffic:
 
     @cached_property
     def _extents(self) -> Array:
-        return np.array(
-            [(s.id, PRECEDENCE.index(s.format), s.first, s.last) for s in self.sources.values()]
-        ).T
+        return np.array([(s.id, PRECEDENCE.index(s.format), s.first, s.last) for s in self.sources.values()]).T
 
     def _outranking(self, source: Source, hour: int) -> list[Source]:
         if len(self.formats) == 1:
@@ -121,9 +113,7 @@ class Traffic:
         for hour, source, blob in self._blobs("seconds" if by_second else "minutes", span):
             table = self._renamed(unpack(blob, dtype), source)
             if others := self._outranking(source, hour):
-                table = (
-                    self._yield_to(table, others) if by_second else self._minutes_after(source, hour, others)
-                )
+                table = self._yield_to(table, others) if by_second else self._minutes_after(source, hour, others)
             pending.append(table)
             if (rows := rows + len(table)) > _ROWS_AT_ONCE:
                 yield stack(pending, dtype)
@@ -145,7 +135,7 @@ class Traffic:
                 pick(table, (table["time"] > span.start - MINUTE) & (table["time"] < span.end)), source
             )
             table = self._yield_to(table, self._outranking(source, hour), MINUTE - 1)
-            tables.append(pick(table, matrix(table)[:, 5:8].any(axis=1)))
+            tables.append(pick(table, table["sessions"] + table["packets"] > 0))
         return stack(tables, TALKER)
 
     def labels(self, span: Span) -> Array:

@@ -36,12 +36,8 @@ def _tell(store: Store, new: Announcement, old: Announcement | None, emit: Emit)
 
 def _is(told: Announcement, incident: Incident) -> bool:
     """A refit may move an incident's edges, so it is known by overlap."""
-    overlaps = (
-        told.direction == incident.direction and told.start < incident.end and incident.start < told.end
-    )
-    return overlaps and (
-        incident.side > 0 or bool(incident.named.intersection(told.line["services"].split(";")))
-    )
+    overlaps = told.direction == incident.direction and told.start < incident.end and incident.start < told.end
+    return overlaps and (incident.side > 0 or bool(incident.named.intersection(told.line["services"].split(";"))))
 
 
 def announce(store: Store, incidents: list[Incident], until: int, after: int, zone: str, emit: Emit) -> None:

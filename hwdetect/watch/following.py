@@ -72,9 +72,7 @@ class Follower:
         assert self.scanner
         if isinstance(reader := self.scanner.reader, CaptureReader):
             with self._store.reading():
-                for latest in sources.find(
-                    self._store, "id = (SELECT source FROM edges ORDER BY turn DESC LIMIT 1)"
-                ):
+                for latest in sources.find(self._store, "id = (SELECT source FROM edges ORDER BY turn DESC LIMIT 1)"):
                     after = replace(latest, id=0, first=latest.last, first_nanos=latest.last_nanos + 1)
                     reader.flows.expect(joins.promised_to(self._store, after))
 
@@ -85,9 +83,7 @@ class Follower:
         scan = self.scanner.finish() if last else self.scanner.so_far()
         earliest = scan.source.first if scan.series else None
         if scan.blocks:
-            earliest = int(
-                unpack(scan.blocks[min(scan.blocks)].minutes, MINUTE_COUNT)["time"].min(initial=ALWAYS.end)
-            )
+            earliest = int(unpack(scan.blocks[min(scan.blocks)].minutes, MINUTE_COUNT)["time"].min(initial=ALWAYS.end))
         if scan.source.records:
             with self._store.writing():
                 self._keep(scan)
@@ -177,9 +173,7 @@ class Folder:
             status = os.fstat(file.fileno())
             inode = status.st_dev, status.st_ino
             follower = self._followers.get(inode)
-            if follower and (
-                status.st_size < follower.offset or file.read(len(follower.opening)) != follower.opening
-            ):
+            if follower and (status.st_size < follower.offset or file.read(len(follower.opening)) != follower.opening):
                 self._let_go(inode)  # it was overwritten
                 follower = None
             if not follower:
@@ -188,9 +182,7 @@ class Folder:
                 follower = Follower(self._store, item.path, self._options)
             self._followers.pop(inode, None)
             file.seek(follower.offset)
-            while follower.offset < item.size and (
-                data := file.read(min(PIECE_BYTES, item.size - follower.offset))
-            ):
+            while follower.offset < item.size and (data := file.read(min(PIECE_BYTES, item.size - follower.offset))):
                 follower.feed(data)
         if follower.scanner and follower.scanner.reader.format == "series":
             raise HwdetectError("a series is read whole")

@@ -40,13 +40,10 @@ class Judge:
         self._store, catalog = store, Catalog(store)
         models = stored_models(catalog, services, metric)
         models += [
-            m
-            for m in all_stored(store)
-            if m.service == NEWCOMER and not services and metric in (None, m.metric)
+            m for m in all_stored(store) if m.service == NEWCOMER and not services and metric in (None, m.metric)
         ]
         self._positions = [
-            Position(Monitor(m, rule), catalog.extent((m.service or ALL, m.metric), m.axis).start)
-            for m in models
+            Position(Monitor(m, rule), catalog.extent((m.service or ALL, m.metric), m.axis).start) for m in models
         ]
         self.interval = min(model.axis.interval for model in models)
         self.axis = min(models, key=lambda model: model.axis.interval).axis
@@ -60,9 +57,7 @@ class Judge:
         known = {position.monitor.model.service for position in positions}
         for spare in [position for position in positions if position.monitor.model.service == NEWCOMER]:
             positions += [
-                spare.copied(replace(spare.monitor.model, service=s))
-                for s in catalog.traffic.names
-                if s not in known
+                spare.copied(replace(spare.monitor.model, service=s)) for s in catalog.traffic.names if s not in known
             ]
         for position in positions:
             model = position.monitor.model

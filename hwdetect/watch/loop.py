@@ -56,12 +56,7 @@ class Watch:
         self._interval = interval_of(selection.interval or _INTERVAL) or 0
         self._judge: Judge | None = None
         self._basis: object = None  # the fits and maintenance windows that the judge was built on
-        self._closed, self._late, self._may_replay, self._next_try = (
-            ALWAYS.start,
-            ALWAYS.end,
-            0.0,
-            ALWAYS.start,
-        )
+        self._closed, self._late, self._may_replay, self._next_try = (ALWAYS.start, ALWAYS.end, 0.0, ALWAYS.start)
         with store.writing():
             self._source, self._newest = newest_data(store)
             self._state = store.setting("watch") or {"since": self._newest, "told": self._newest}
@@ -110,12 +105,8 @@ class Watch:
             replay = self._judge and self._late < self._judge.settled and time.monotonic() >= self._may_replay
             if basis[0] and (basis != self._basis or replay):
                 if replay:
-                    self._state["told"] = min(
-                        self._state["told"], max(self._late + UNSETTLED, self._state["since"])
-                    )
-                self._judge = Judge(
-                    self._store, self._rule, list(self._selection.services), self._selection.metric
-                )
+                    self._state["told"] = min(self._state["told"], max(self._late + UNSETTLED, self._state["since"]))
+                self._judge = Judge(self._store, self._rule, list(self._selection.services), self._selection.metric)
                 self._basis, self._interval, self._late = basis, self._judge.interval, ALWAYS.end
                 self._closed, self._may_replay = ALWAYS.start, 0.0
 
@@ -139,9 +130,7 @@ class Watch:
             self._fit(until, final)
 
     def _first_due(self) -> int:
-        return self._state.setdefault(
-            "due", max(self._state["since"], self._newest - self._refit // 2) + self._refit
-        )
+        return self._state.setdefault("due", max(self._state["since"], self._newest - self._refit // 2) + self._refit)
 
     def _fit(self, until: int, final: bool) -> None:
         """Fit on the latest weeks, as the last fit was made unless told otherwise."""
@@ -155,8 +144,7 @@ class Watch:
             if catalog.traffic.names and not selection.interval:
                 selection = replace(selection, interval=format_duration(self._interval))
             history = until - max(
-                window.start,
-                self._store.value("SELECT min(first) FROM sources WHERE last >= ?", window[:1]) or until,
+                window.start, self._store.value("SELECT min(first) FROM sources WHERE last >= ?", window[:1]) or until
             )
             try:
                 if history < LEARNING_POINTS * self._interval:
@@ -183,12 +171,7 @@ def watch(path: str, options: Options, emit: Emit, stopped: Callable[[], bool]) 
     if path != STDIN and not (os.path.isdir(path) or os.path.isfile(path)):
         raise HwdetectError(f"{path}: there is no such folder or file. Check the path; for a pipe, give -.")
     once, read = bool(options.get("once")), read_options(options)
-    wishes = (
-        taken(Selection, options),
-        taken(FitOptions, options),
-        taken(Rule, options),
-        taken(Schedule, options),
-    )
+    wishes = (taken(Selection, options), taken(FitOptions, options), taken(Rule, options), taken(Schedule, options))
     with open_store(options.get("store"), create=True) as store:
         watcher, read = Watch(store, *wishes, read.zone, emit), with_stored_ports(store, read)
         with store.writing():

@@ -60,9 +60,7 @@ class FlowTable:
         yield self._take()
 
     def _take(self) -> Batch:
-        batch = Batch(
-            self._tables.counts[: self.progress["counts"]], self._tables.visits[: self.progress["visits"]]
-        )
+        batch = Batch(self._tables.counts[: self.progress["counts"]], self._tables.visits[: self.progress["visits"]])
         self.progress["counts"] = self.progress["visits"] = 0
         self._tables.count_rows[:] = -1
         return batch
@@ -107,13 +105,9 @@ class FlowTable:
         tails = _keyed(ends, TAIL)
 
         promises = self._tables.promises
-        agreed = promises["key"][
-            (promises["key"] != 0) & (promises["time"] >= self.progress["now"] - BRIEF_TIMEOUT)
-        ]
+        agreed = promises["key"][(promises["key"] != 0) & (promises["time"] >= self.progress["now"] - BRIEF_TIMEOUT)]
         data = pick(ends, (ends["service"] == FTP_DATA) & (ends["server_port"] != FTP_DATA_PORT))
-        promised = np.sort(
-            np.r_[agreed, promise_key(*_addresses(data), data["server_port"].astype(np.int64))]
-        )
+        promised = np.sort(np.r_[agreed, promise_key(*_addresses(data), data["server_port"].astype(np.int64))])
         return Edges(pick(heads, first_of_key), pick(tails, np.argsort(tails["key"])), promised.view(KEY))
 
 
@@ -138,7 +132,5 @@ def _keyed(flows: Array, dtype: np.dtype[Any]) -> Array:
         table[name] = flows[name]
     high, low, high_2, low_2 = _addresses(flows)
     ports = flows["client_port"], flows["server_port"]
-    table["key"] = flow_key(
-        high, low, ports[0], high_2, low_2, ports[1], flows["protocol"], np.zeros(1, np.int64)
-    )
+    table["key"] = flow_key(high, low, ports[0], high_2, low_2, ports[1], flows["protocol"], np.zeros(1, np.int64))
     return table

@@ -41,9 +41,7 @@ ACK = 0x10
 MOST_LAYERS = 32
 
 # The first fragments of recent datagrams, from which later ones take their ports.
-FIRST_FRAGMENT = layout(
-    "datagram protocol source_high source_low target_high target_low source_port target_port"
-)
+FIRST_FRAGMENT = layout("datagram protocol source_high source_low target_high target_low source_port target_port")
 FRAGMENT_SLOTS = 1 << 14
 
 Step = tuple[int, int]
@@ -108,9 +106,7 @@ def ppp(data: Array, at: int, packet: Record) -> Step:
     if be16(data, at) == 0xFF03:
         at += 2
     protocol, at = (u8(data, at), at + 1) if u8(data, at) & 1 else (be16(data, at), at + 2)
-    return (
-        IPV4 if protocol == 0x21 else IPV6 if protocol == 0x57 else MPLS[0] if protocol == 0x281 else DONE
-    ), at
+    return (IPV4 if protocol == 0x21 else IPV6 if protocol == 0x57 else MPLS[0] if protocol == 0x281 else DONE), at
 
 
 def any_ip(data: Array, at: int, packet: Record) -> Step:
@@ -267,11 +263,7 @@ def below_ip(data: Array, at: int, packet: Record, layer: int) -> Step:
 def _copy_ends(source: Record, target: Record) -> None:
     target.source_high, target.source_low = source.source_high, source.source_low
     target.target_high, target.target_low = source.target_high, source.target_low
-    target.protocol, target.source_port, target.target_port = (
-        source.protocol,
-        source.source_port,
-        source.target_port,
-    )
+    target.protocol, target.source_port, target.target_port = (source.protocol, source.source_port, source.target_port)
 
 
 def reunite(packet: Record, fragments: Array) -> None:
@@ -291,13 +283,7 @@ def dissect(data: Array, packets: Array, fragments: Array) -> int:
     orphans = 0
     for index in range(len(packets)):
         packet = packets[index]
-        packet.protocol, packet.shape, packet.datagram, packet.flags, packet.sequence = (
-            NO_PROTOCOL,
-            BARE,
-            0,
-            ACK,
-            0,
-        )
+        packet.protocol, packet.shape, packet.datagram, packet.flags, packet.sequence = (NO_PROTOCOL, BARE, 0, ACK, 0)
         layer, at = link(data, packet.start, packet)
         for _ in range(MOST_LAYERS):
             if layer == ETHERNET:  # the usual order, so that one round reads most packets

@@ -54,9 +54,7 @@ def _network_layer(link: int, frame: bytes) -> tuple[int, int]:
             if kind is not None and (offset := frame.find(layer.original[:_HEADER_BYTES])) >= 0:
                 return kind, offset
             # Some link layers hold the packet in a field rather than as their payload.
-            values = [
-                v for value in layer.fields.values() for v in (value if isinstance(value, list) else [value])
-            ]
+            values = [v for value in layer.fields.values() for v in (value if isinstance(value, list) else [value])]
             layers += [inner for inner in (layer.payload, *values) if getattr(inner, "original", None)]
     except Exception:  # scapy fails in many ways on a malformed frame, which then counts as `other`
         return LINK_OPAQUE, 0

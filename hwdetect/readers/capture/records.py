@@ -51,12 +51,7 @@ def walk_pcap(data: Array, cursors: Array, clocks: Array, packets: Array) -> int
         else:
             packet = packets[found]
             packet.time, packet.nanos = seconds, min(u32(data, at + 4, big) * nanos_a_tick, 10**9 - 1)
-            packet.wire, packet.link, packet.start, packet.end = (
-                wire or captured,
-                clock.link,
-                start,
-                start + captured,
-            )
+            packet.wire, packet.link, packet.start, packet.end = (wire or captured, clock.link, start, start + captured)
             found += 1
         at = start + captured
     cursor.at = at
@@ -105,10 +100,7 @@ def walk_pcapng(data: Array, cursors: Array, clocks: Array, packets: Array) -> i
             break
         timed = kind in (ENHANCED_PACKET, OLD_PACKET)
         if u32(data, at + length - 4, big) != length or (
-            timed
-            and (
-                length < 32 or u32(data, at + 20, big) > length - 32 or u32(data, at + 24, big) > RECORD_BYTES
-            )
+            timed and (length < 32 or u32(data, at + 20, big) > length - 32 or u32(data, at + 24, big) > RECORD_BYTES)
         ):
             cursor.stop = DAMAGED
             break

@@ -52,9 +52,7 @@ class Tables(NamedTuple):
     heads: Array
 
 
-def flow_key(
-    high: Any, low: Any, port: Any, high_2: Any, low_2: Any, port_2: Any, protocol: Any, seed: Any
-) -> Any:
+def flow_key(high: Any, low: Any, port: Any, high_2: Any, low_2: Any, port_2: Any, protocol: Any, seed: Any) -> Any:
     """A hash of two ends that is the same in either direction. For kernels and arrays."""
     spread = mix(seed + 1) | 1
     one, other = (high * spread + low) * spread + port, (high_2 * spread + low_2) * spread + port_2
@@ -252,8 +250,7 @@ def track(data: Array, packets: Array, tables: Tables) -> int:
         else:
             service, opens = attribute(data, packet, tables)
             marks += (
-                mix(packet.source_low * 65537 + packet.source_port)
-                ^ (packet.target_low << 16) + packet.target_port
+                mix(packet.source_low * 65537 + packet.source_port) ^ (packet.target_low << 16) + packet.target_port
             )
         count(packet, service, opens, tables)
         progress.fingerprint += mix(nanos // 1000 + (marks << 32) + (marks >> 32))

@@ -31,6 +31,4 @@ def write_summary(outcomes: list[Outcome], out: TextIO) -> None:
         totals = {field: sum(getattr(outcome, field) for outcome in own) for field in fields}
         names = {"records": "rows", "attacks": "of them labelled attacks"}
         counts = [f"{total:,} {names.get(field, field)}" for field, total in totals.items() if total]
-        out.write(
-            f"  {kind}: {', '.join(counts) or 'nothing'}; {sum(outcome.skipped for outcome in own):,} skipped\n"
-        )
+        out.write(f"  {kind}: {', '.join(counts) or 'nothing'}; {sum(outcome.skipped for outcome in own):,} skipped\n")

@@ -12,9 +12,9 @@ from hwdetect.analysis.reporting import Report
 from hwdetect.arrays import Array
 from hwdetect.clock import local_time, offset_at, offsets, spell_duration
 from hwdetect.detection.monitor import Verdicts
-from hwdetect.report.terminal import percent, spark
-from hwdetect.report.text import printable
-from hwdetect.report.thinning import thin
+from hwdetect.rendering.terminal import percent, spark
+from hwdetect.rendering.text import printable
+from hwdetect.rendering.thinning import thin
 
 _PAGE = Path(__file__).with_name("page")
 _POINTS, _SERIES_POINTS = 120_000, 15_000  # on the page, and in one chart
@@ -31,12 +31,7 @@ def _thinned(chart: Chart, most: int) -> Chart:
 def _chart(verdicts: Verdicts, shown: slice) -> Chart:
     series, gap = verdicts.series, np.where(np.isnan(verdicts.series.values), np.nan, 0)
     chart = {name: getattr(verdicts, name) + gap for name in ("expected", "lower", "upper")}
-    chart |= {
-        "time": series.times,
-        "observed": series.values,
-        "alert": verdicts.alert,
-        "attacks": series.attacks,
-    }
+    chart |= {"time": series.times, "observed": series.values, "alert": verdicts.alert, "attacks": series.attacks}
     return _thinned({name: values[shown] for name, values in chart.items()}, _SERIES_POINTS)
 
 
@@ -44,16 +39,13 @@ def _share(sizes: list[int]) -> int:
     """The most points that any chart may have, when small charts leave their share to the others."""
     ordered = np.sort(sizes)
     shares = (_POINTS - np.r_[0, np.cumsum(ordered)[:-1]]) // np.arange(len(sizes), 0, -1)
-    return int(
-        next((share for share, size in zip(shares, ordered, strict=True) if size > share), _SERIES_POINTS)
-    )
+    return int(next((share for share, size in zip(shares, ordered, strict=True) if size > share), _SERIES_POINTS))
 
 
 def _numbers(values: Array, digits: int) -> list[float | None]:
     rounded = (float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in values.tolist())
     return [
-        int(value) if value is not None and value.is_integer() and abs(value) < 1e15 else value
-        for value in rounded
+        int(value) if value is not None and value.is_integer() and abs(value) < 1e15 else value for value in rounded
     ]
 
 
@@ -68,9 +60,7 @@ def _chart_data(chart: Chart, interval: int, zone: str) -> dict[str, Any]:
         "unit": unit,
         "interval": interval,
         "steps": (np.diff(wall) // unit).tolist(),
-        "observed": _numbers(
-            chart["observed"], 12 if (np.nan_to_num(chart["observed"]) % 1 == 0).all() else 6
-        ),
+        "observed": _numbers(chart["observed"], 12 if (np.nan_to_num(chart["observed"]) % 1 == 0).all() else 6),
         **{name: _numbers(chart[name], 4 if spread > 0.05 else 7) for name in ("expected", "lower", "upper")},
         "alerts": np.flatnonzero(chart["alert"]).tolist(),
         "attacks": [[at, int(chart["attacks"][at])] for at in np.flatnonzero(chart["attacks"]).tolist()],
@@ -85,9 +75,7 @@ def _plotly() -> str:
 
 def write_html(report: Report, out: TextIO) -> None:
     """An overview, ranked incidents, a chart for each series and the Bayes table."""
-    views = report.each(
-        lambda verdicts, shown: (_chart(verdicts, shown), spark(verdicts, shown, _SPARK_CELLS))
-    )
+    views = report.each(lambda verdicts, shown: (_chart(verdicts, shown), spark(verdicts, shown, _SPARK_CELLS)))
     most, zone = _share([len(chart["time"]) for chart, _ in views]), report.zone
     charts = [
         _chart_data(_thinned(chart, most), m.axis.interval, zone)
@@ -96,15 +84,12 @@ def write_html(report: Report, out: TextIO) -> None:
     places = {model.key: place for place, model in enumerate(report.models)}
     ranked = sorted(report.incidents, key=lambda incident: -incident.score)[:_INCIDENTS]
     incidents = [
-        row
-        | {
-            "chart": places[i.peak.service, i.peak.metric],
-            "names": i.services,
-            "offset": offset_at(i.start, zone),
-        }
+        row | {"chart": places[i.peak.service, i.peak.metric], "names": i.services, "offset": offset_at(i.start, zone)}
         for i, row in zip(ranked, report.explained(ranked), strict=True)
     ]
-    series = [row | {"place": place, "spark": views[place][1]} for place, row in enumerate(report.summaries)]
+    series: list[dict[str, Any]] = [
+        row | {"place": place, "spark": views[place][1]} for place, row in enumerate(report.summaries)
+    ]
     services: dict[str, dict[str, Any]] = {}
     for row in series:
         services.setdefault(
@@ -112,17 +97,11 @@ def write_html(report: Report, out: TextIO) -> None:
         )
 
     environment = Environment(
-        loader=FileSystemLoader(_PAGE),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
+        loader=FileSystemLoader(_PAGE), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.policies["json.dumps_function"] = lambda value, **_: json.dumps(value, separators=(",", ":"))
     environment.filters |= {"percent": percent, "text": printable, "duration": spell_duration}
-    environment.filters["when"] = lambda instant: (
-        f"{local_time(instant, zone):%Y-%m-%d %H:%M:%S}".removesuffix(":00")
-    )
+    environment.filters["when"] = lambda instant: f"{local_time(instant, zone):%Y-%m-%d %H:%M:%S}".removesuffix(":00")
     environment.get_template("report.html").stream(
         report=report,
         services=sorted(services.values(), key=lambda row: -row["incidents"]),

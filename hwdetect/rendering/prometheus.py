@@ -7,7 +7,7 @@ import numpy as np
 
 from hwdetect.analysis.reporting import Report
 from hwdetect.detection.monitor import JUDGED, Verdicts
-from hwdetect.report.text import printable
+from hwdetect.rendering.text import printable
 
 _LATEST = {
     "observed": "The value of the latest judged interval.",
@@ -36,9 +36,7 @@ def _latest(verdicts: Verdicts, shown: slice) -> dict[str, float]:
 
 
 def _labels(**labels: str) -> str:
-    escaped = {
-        name: printable(text).replace("\\", "\\\\").replace('"', '\\"') for name, text in labels.items()
-    }
+    escaped = {name: printable(text).replace("\\", "\\\\").replace('"', '\\"') for name, text in labels.items()}
     return "{" + ",".join(f'{name}="{text}"' for name, text in escaped.items()) + "}"
 
 
@@ -47,21 +45,13 @@ def write_prometheus(report: Report, out: TextIO) -> None:
 
     def gauge(name: str, description: str, samples: dict[str, float | None]) -> None:
         out.write(f"# HELP hwdetect_{name} {description}\n# TYPE hwdetect_{name} gauge\n")
-        out.writelines(
-            f"hwdetect_{name}{labels} {float(v):.15g}\n" for labels, v in samples.items() if v is not None
-        )
+        out.writelines(f"hwdetect_{name}{labels} {float(v):.15g}\n" for labels, v in samples.items() if v is not None)
 
     latest = report.each(_latest)
     series = [_labels(service=model.service, metric=model.metric) for model in report.models]
     for descriptions, rows in ((_LATEST, latest), (_SUMMARY, report.summaries)):
         for name, description in descriptions.items():
-            gauge(
-                name, description, {labels: row.get(name) for labels, row in zip(series, rows, strict=True)}
-            )
+            gauge(name, description, {labels: row.get(name) for labels, row in zip(series, rows, strict=True)})
     directions = Counter(incident.direction for incident in report.incidents)
-    gauge(
-        "incidents",
-        "Incidents in the reported time.",
-        {_labels(direction=d): directions[d] for d in ("up", "down")},
-    )
+    gauge("incidents", "Incidents in the reported time.", {_labels(direction=d): directions[d] for d in ("up", "down")})
     gauge("newest_data_timestamp_seconds", "When the newest interval ends.", {"": report.newest})

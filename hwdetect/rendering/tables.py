@@ -11,7 +11,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from hwdetect.clock import iso_times
-from hwdetect.report.text import printable, spreadsheet_safe, width
+from hwdetect.rendering.text import printable, spreadsheet_safe, width
 from hwdetect.table import TIME_COLUMNS, Table
 
 _ROWS_AT_ONCE = 50_000
@@ -23,11 +23,7 @@ def _plain(value: Any) -> Any:
     if not isinstance(value, float):
         return value
     return (
-        None
-        if not math.isfinite(value)
-        else int(value)
-        if value.is_integer() and abs(value) < _EXACT
-        else float(value)
+        None if not math.isfinite(value) else int(value) if value.is_integer() and abs(value) < _EXACT else float(value)
     )
 
 
@@ -90,11 +86,7 @@ def cell_text(value: Any) -> str:
         if abs(value) >= 1e12 or abs(value) < 1e-4:
             return f"{value:.2g}"
         return (
-            f"{value:,.0f}"
-            if abs(value) >= 1000
-            else f"{value:.4g}"
-            if abs(value) >= 1
-            else f"{value:.4f}".rstrip("0")
+            f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}" if abs(value) >= 1 else f"{value:.4f}".rstrip("0")
         )
     return "-" if value is None else f"{value:,}" if isinstance(value, int) else printable(str(value))
 
@@ -108,25 +100,22 @@ def _agreeing(names: list[str], columns: list[list[Any]], texts: list[list[str]]
         for row, (value, limit) in enumerate(zip(columns[seen], columns[bound], strict=True)):
             if texts[seen][row] == texts[bound][row] and value != limit:
                 digits = next(
-                    n
-                    for n in range(5, 18)
-                    if f"{value:.{n}g}" != f"{limit:.{n}g}" and n > len(str(int(value)))
+                    n for n in range(5, 18) if f"{value:.{n}g}" != f"{limit:.{n}g}" and n > len(str(int(value)))
                 )
                 texts[seen][row], texts[bound][row] = f"{value:,.{digits}g}", f"{limit:,.{digits}g}"
 
 
 def _short_times(times: list[str]) -> list[str]:
     """Without the offset, and without seconds or time of day where all are zero."""
-    keep = (
-        19 if any(t[16:19] != ":00" for t in times) else 16 if any(t[11:16] != "00:00" for t in times) else 10
-    )
+    keep = 19 if any(t[16:19] != ":00" for t in times) else 16 if any(t[11:16] != "00:00" for t in times) else 10
     return [time[:keep].replace("T", " ") for time in times]
 
 
 def write_text(table: Table, out: TextIO) -> None:
     """Aligned columns. Those that are empty throughout a short table are left out."""
     headings = table.brief or {name: name for name in table.columns}
-    names, widths, room = list(headings), [], shutil.get_terminal_size().columns
+    names, room = list(headings), shutil.get_terminal_size().columns
+    widths: list[int] = []
     if table.title:
         out.write(f"{printable(table.title)}\n")
     for columns in chunks(table, names):
@@ -137,9 +126,7 @@ def write_text(table: Table, out: TextIO) -> None:
         _agreeing(names, columns, texts)
         if not widths:
             shown = [
-                i
-                for i, c in enumerate(columns)
-                if not isinstance(table.parts, list) or any(x is not None for x in c)
+                i for i, c in enumerate(columns) if not isinstance(table.parts, list) or any(x is not None for x in c)
             ]
             left, widths = [_is_text(column) for column in columns], [0] * len(names)
             texts = [[headings[name], *column] for name, column in zip(names, texts, strict=True)]
@@ -147,18 +134,10 @@ def write_text(table: Table, out: TextIO) -> None:
         gap = " " * (2 if sum(widths[i] + 2 for i in shown) - 2 <= room else 1)
         for row in zip(*texts, strict=True):
             padded = ((row[i], " " * (widths[i] - width(row[i])), left[i]) for i in shown)
-            out.write(
-                gap.join(text + pad if is_left else pad + text for text, pad, is_left in padded).rstrip()
-                + "\n"
-            )
-    notes = [
-        *table.notes,
-        *[f"Times are in {table.zone}."] * bool(widths and TIME_COLUMNS.intersection(names)),
-    ]
+            out.write(gap.join(text + pad if is_left else pad + text for text, pad, is_left in padded).rstrip() + "\n")
+    notes = [*table.notes, *[f"Times are in {table.zone}."] * bool(widths and TIME_COLUMNS.intersection(names))]
     out.write("Nothing to show.\n" * (not widths))
-    out.writelines(
-        textwrap.fill(printable(note), max(room, 40), subsequent_indent="  ") + "\n" for note in notes
-    )
+    out.writelines(textwrap.fill(printable(note), max(room, 40), subsequent_indent="  ") + "\n" for note in notes)
 
 
 WRITERS = {"table": write_text, "csv": write_csv, "json": write_json}

@@ -11,8 +11,8 @@ from hwdetect.clock import format_duration, offsets
 from hwdetect.detection.monitor import Verdicts
 from hwdetect.errors import HwdetectError
 from hwdetect.models.ssa import components
-from hwdetect.report.text import printable
-from hwdetect.report.thinning import thin
+from hwdetect.rendering.text import printable
+from hwdetect.rendering.thinning import thin
 
 _POINTS = 20_000
 _COMPONENTS = 6  # drawn one by one; smaller ones go with the noise
@@ -40,37 +40,21 @@ def _draw_rate(axes: Any, verdicts: Verdicts, shown: slice, zone: str) -> None:
     if attack.any():
         top = np.full(attack.sum(), 0.98)
         axes.plot(
-            times[attack],
-            top,
-            "v",
-            color=_AMBER,
-            ms=4,
-            label="labelled attack",
-            transform=axes.get_xaxis_transform(),
+            times[attack], top, "v", color=_AMBER, ms=4, label="labelled attack", transform=axes.get_xaxis_transform()
         )
-    if np.isfinite(observed).any() and np.nanmax(observed) > _FLATTENED * max(
-        np.nanquantile(observed, 0.95), 1
-    ):
+    if np.isfinite(observed).any() and np.nanmax(observed) > _FLATTENED * max(np.nanquantile(observed, 0.95), 1):
         axes.set_yscale("symlog", linthresh=max(np.nanquantile(observed, 0.95), 1))
     axes.set_ylabel(
-        "value"
-        if model.metric == "value"
-        else f"{printable(model.metric)} in {format_duration(model.axis.interval)}"
+        "value" if model.metric == "value" else f"{printable(model.metric)} in {format_duration(model.axis.interval)}"
     )
     axes.set_title(f"{printable(model.service)} ({model.kind})", loc="left")
-    axes.legend(
-        loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, borderaxespad=0, fontsize="small"
-    )
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, borderaxespad=0, fontsize="small")
 
 
 def _components(verdicts: Verdicts, zone: str) -> list[tuple[str, Array, Array]]:
     model, series = verdicts.model, verdicts.series
     training = series.cut(max(model.first - series.first, 0), max(model.end - series.first, 0))
-    if (
-        model.kind != "ssa"
-        or not np.isfinite(training.usable).any()
-        or len(training) <= model.facts["window"]
-    ):
+    if model.kind != "ssa" or not np.isfinite(training.usable).any() or len(training) <= model.facts["window"]:
         return []
     parts, groups = components(model, training), model.facts["groups"][:-1][:_COMPONENTS]
     names = [f"{g['kind']}\n{g['period']:.1f} points" if g["period"] else g["kind"] for g in groups]
@@ -78,7 +62,9 @@ def _components(verdicts: Verdicts, zone: str) -> list[tuple[str, Array, Array]]
     times = _wall(training.times[-len(parts[0]) :], zone)
     return [
         (name, times, part)
-        for name, part in zip([*names, rest], [*parts[: len(groups)], sum(parts[len(groups) :])], strict=True)
+        for name, part in zip(
+            [*names, rest], [*parts[: len(groups)], np.sum(parts[len(groups) :], axis=0)], strict=True
+        )
     ]
 
 
@@ -112,9 +98,7 @@ def write_figure(report: Report, out: BinaryIO, kind: str) -> None:
                 (axes := next(rows)).plot(times, values, color=_BLUE, lw=0.6)
                 axes.set_ylabel(name, fontsize="small")
         axes.set_xlim(
-            *_wall(
-                np.array([report.extent.start, max(report.extent.end, report.extent.start + 1)]), report.zone
-            )
+            *_wall(np.array([report.extent.start, max(report.extent.end, report.extent.start + 1)]), report.zone)
         )
         axes.set_xlabel(f"time ({report.zone})")
         figure.savefig(out, format=kind)

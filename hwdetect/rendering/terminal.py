@@ -1,10 +1,10 @@
 """The report for a terminal: a line for each service, and the top incidents."""
 
+import textwrap
 from typing import Any, TextIO
 
 import numpy as np
 from rich.console import Console
-from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
@@ -12,7 +12,7 @@ from hwdetect.analysis.reporting import Report
 from hwdetect.clock import DAY, MINUTE, local_time, spell_duration
 from hwdetect.detection.incidents import Incident
 from hwdetect.detection.monitor import Verdicts
-from hwdetect.report.text import printable
+from hwdetect.rendering.text import printable
 
 TOP_INCIDENTS = 10
 _BARS = "▁▂▃▄▅▆▇█"
@@ -29,13 +29,7 @@ def spark(verdicts: Verdicts, shown: slice, cells: int) -> list[tuple[int, bool]
     for part in parts:
         known, side = values[part][np.isfinite(values[part])], alert[part].sum()
         heights.append(
-            np.nan
-            if not len(known)
-            else known.max()
-            if side > 0
-            else known.min()
-            if side < 0
-            else known.mean()
+            np.nan if not len(known) else known.max() if side > 0 else known.min() if side < 0 else known.mean()
         )
     if not np.isfinite(heights).any():
         return [(-1, False)] * len(parts)
@@ -49,13 +43,7 @@ def percent(share: float | None) -> str:
     """A probability, with small ones kept apart from zero."""
     if share is None:
         return "-"
-    return (
-        f"{share:.0%}"
-        if share >= 0.0995 or share == 0
-        else f"{share:.1%}"
-        if share >= 0.00995
-        else f"{share:.2%}"
-    )
+    return f"{share:.0%}" if share >= 0.0995 or share == 0 else f"{share:.1%}" if share >= 0.00995 else f"{share:.2%}"
 
 
 def _summary(report: Report, sparks: list[Any], name_width: int, labelled: bool) -> Table:
@@ -69,23 +57,14 @@ def _summary(report: Report, sparks: list[Any], name_width: int, labelled: bool)
         if row["service"] in named and not row["anomalies"]:
             continue
         name = (
-            Text(f"  {printable(row['metric'])}", "dim")
-            if row["service"] in named
-            else Text(printable(row["service"]))
+            Text(f"  {printable(row['metric'])}", "dim") if row["service"] in named else Text(printable(row["service"]))
         )
         named.add(row["service"])
         line = Text.assemble(
             *((" " if level < 0 else _BARS[level], "bold red" if hit else "cyan") for level, hit in cells)
         )
-        shares = [
-            "p_anomaly",
-            "p_normal_given_anomaly",
-            "p_anomaly_given_normal",
-            *["p_attack_given_alert"] * labelled,
-        ]
-        table.add_row(
-            name, line, f"{row['points']:,}", f"{row['anomalies']:,}", *(percent(row.get(s)) for s in shares)
-        )
+        shares = ["p_anomaly", "p_normal_given_anomaly", "p_anomaly_given_normal", *["p_attack_given_alert"] * labelled]
+        table.add_row(name, line, f"{row['points']:,}", f"{row['anomalies']:,}", *(percent(row.get(s)) for s in shares))
     return table
 
 
@@ -93,6 +72,12 @@ def _when(instant: int, zone: str, interval: int) -> str:
     return f"{local_time(instant, zone):%Y-%m-%d %H:%M:%S}"[
         : 10 if interval >= DAY else 16 if interval >= MINUTE else 19
     ]
+
+
+def _wrapped(text: str, console: Console, indent: str = "") -> str:
+    return textwrap.fill(
+        printable(text), console.width, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False
+    )
 
 
 def _print_incidents(console: Console, report: Report, incidents: list[Incident]) -> None:
@@ -106,7 +91,7 @@ def _print_incidents(console: Console, report: Report, incidents: list[Incident]
                 (f", {spell_duration(incident.end - incident.start)}, score {incident.score:,.0f}", "dim"),
             )
         )
-        console.print(Padding(Text(printable(row["explanation"])), (0, 0, 0, 2), expand=False))
+        console.print(_wrapped(row["explanation"], console, "  "))
 
 
 def write_report(report: Report, out: TextIO, colour: bool, table: str = "summary") -> None:
@@ -131,13 +116,12 @@ def write_report(report: Report, out: TextIO, colour: bool, table: str = "summar
         report.models[0].axis.interval,
     )
     start, end = (_when(time, report.zone, interval) for time in report.extent)
-    console.print(
-        f"{start} to {end} ({report.zone})" if start < end else "No data in that time", style="bold"
-    )
+    console.print(f"{start} to {end} ({report.zone})" if start < end else "No data in that time", style="bold")
     console.print(_summary(report, sparks, name_width, report.labelled))
     truth = " P(atk|A): the share of alerts that fell on a labelled attack." * report.labelled
     legend = f"A: a point is anomalous. B: the point before it was normal.{truth}"
-    console.print(Text(" ".join([legend, *report.learning_notes()]), "dim"))
+    for note in (legend, *report.learning_notes()):
+        console.print(_wrapped(note, console), style="dim")
     top = sorted(report.incidents, key=lambda incident: -incident.score)[:TOP_INCIDENTS]
     count = len(report.incidents)
     heading = (
