@@ -92,6 +92,7 @@ def adhani_table(
         raise HwdetectError("Adhani's experiment needs data in three calendar weeks in a row. Ingest more.")
     columns = """service metric train_start train_end alpha beta gamma k points accuracy always_normal one_step_accuracy
         p_anomaly p_normal p_normal_given_anomaly p_anomaly_given_normal paper_ratio"""
-    brief = "service train_end=week k accuracy always_normal=all-normal p_anomaly=P(A) p_anomaly_given_normal=P(A|B) paper_ratio=ratio"
+    brief = """service train_end=week k accuracy always_normal=all-normal p_anomaly=P(A)
+        p_anomaly_given_normal=P(A|B) paper_ratio=ratio"""
     note = "The ratio is the paper's 0.5·P(A)/P(B), which is not a probability. P(A|B) is counted."
     return replace(Table.of_rows(columns, rows, catalog.zone, brief, "Two weeks to forecast one"), notes=[note])

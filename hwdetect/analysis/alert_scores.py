@@ -21,8 +21,10 @@ from hwdetect.series.series import ALL
 from hwdetect.table import Table
 
 _KS = (3, 4, 5, 6, 8, 12, 20)
-_TOTALS = "attacks attacks_found bursts bursts_found incidents false_alarms precision false_alarms_per_day time_in_alarm median_delay_seconds"
-_BRIEF = "bursts bursts_found=found incidents precision false_alarms_per_day=false/day time_in_alarm=in-alarm median_delay_seconds=delay(s)"
+_TOTALS = """attacks attacks_found bursts bursts_found incidents false_alarms precision false_alarms_per_day
+    time_in_alarm median_delay_seconds"""
+_BRIEF = """bursts bursts_found=found incidents precision false_alarms_per_day=false/day time_in_alarm=in-alarm
+    median_delay_seconds=delay(s)"""
 
 
 class AlertScores:
@@ -98,11 +100,13 @@ class AlertScores:
                 }
             )
         columns = "attack attacks attacks_found bursts bursts_found peak_sessions median_delay_seconds rate_can_show"
-        brief = "attack attacks attacks_found=found bursts bursts_found=found peak_sessions=peak median_delay_seconds=delay(s)"
+        brief = """attack attacks attacks_found=found bursts bursts_found=found peak_sessions=peak
+            median_delay_seconds=delay(s)"""
         table = Table.of_rows(columns, rows, brief=brief, title="Attacks by name")
         if hidden := [row["attack"] for row in rows if not row["rate_can_show"]]:
             table.notes.append(
-                f"No rate can show these, which never reach {BURST_SESSIONS} sessions in five minutes: {', '.join(hidden)}."
+                f"No rate can show these, which never reach {BURST_SESSIONS} sessions in five minutes: "
+                f"{', '.join(hidden)}."
             )
         return table
 

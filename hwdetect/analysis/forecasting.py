@@ -53,7 +53,8 @@ def forecast(
     if far := [(m, points) for m, points in zip(models, horizons, strict=True) if 2 * points > m.end - m.first]:
         model, points = far[0]
         log.warning(
-            "A horizon of %s points is more than half of the history of %s (%s points), so expect the forecast to be poor.",
+            "A horizon of %s points is more than half of the history of %s (%s points), "
+            "so expect the forecast to be poor.",
             *(f"{points:,}", model.service, f"{model.end - model.first:,}"),
         )
 

@@ -57,9 +57,14 @@ def _training_series(catalog: Catalog, selection: Selection, options: FitOptions
     spare = {}
     for series in catalog.load(wanted):
         yield series
-        if watches_clients and not selection.services and catalog.is_traffic((series.service, series.metric)):
-            if series.service == ALL or series.metric not in spare:
-                spare[series.metric] = replace(series, service=NEWCOMER, values=series.values * 0)
+        counted = catalog.is_traffic((series.service, series.metric))
+        if (
+            watches_clients
+            and counted
+            and not selection.services
+            and (series.service == ALL or series.metric not in spare)
+        ):
+            spare[series.metric] = replace(series, service=NEWCOMER, values=series.values * 0)
     yield from spare.values()
 
 

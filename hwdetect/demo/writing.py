@@ -30,7 +30,8 @@ def _list_lines(rows: Array) -> Iterator[str]:
             "- -" if service == ICMP else f"{source_port} {port}",
         )
         ends = f"{socket.inet_ntoa(source.to_bytes(4))} {socket.inet_ntoa(target.to_bytes(4))}"
-        yield f"{number} {stamp[5:7]}/{stamp[8:10]}/{stamp[:4]} {stamp[11:]} 00:00:01 {name} {ports} {ends} {min(attack, 1)} {ATTACKS[attack]}\n"
+        yield f"{number} {stamp[5:7]}/{stamp[8:10]}/{stamp[:4]} {stamp[11:]} 00:00:01 "
+        yield f"{name} {ports} {ends} {min(attack, 1)} {ATTACKS[attack]}\n"
 
 
 def _packets(rows: Array) -> Iterator[bytes]:

@@ -54,7 +54,8 @@ def sentences(incident: Incident, evidence: Evidence) -> str:
     band = _BANDS.get(peak.band, f"the {peak.band} band's")
     bound = number_text(peak.bound, float(seen.replace(",", "")))
     parts = [
-        f"{what}, against {number_text(peak.expected)} expected: {'above' if peak.side > 0 else 'below'} {band} bound of {bound}."
+        f"{what}, against {number_text(peak.expected)} expected: "
+        f"{'above' if peak.side > 0 else 'below'} {band} bound of {bound}."
     ]
     if others:
         more = f" and {len(others) - _NAMED_SERVICES} more" if len(others) > _NAMED_SERVICES else ""

@@ -61,6 +61,11 @@ class Spectrum:
         """Whether the slowest changes are more than white noise would show."""
         return self._beyond(self._raw[1 : LEAST_CYCLES + 1].max(initial=0), self._raw[1:])
 
+    def exceeds_noise(self, frequency: float) -> bool:
+        """Whether there is more here than white noise would show."""
+        at = round(frequency * self._length)
+        return self._beyond(self.ordinates[max(at - 1, 1) : at + 2].max(initial=0), self.ordinates[1:])
+
     def repeats(self, frequency: float) -> bool:
         """Whether there is a peak here, above the ordinates round it."""
         at = round(frequency * self._length)

@@ -90,7 +90,8 @@ def plan(series: Series, options: FitOptions) -> tuple[str, tuple[int, int], str
         captured = spell_duration(int(np.isfinite(series.usable).sum()) * interval)
         raise TooLittleHistoryError(
             f"{series.service} has {captured} of history for {series.metric}, and {kind} needs "
-            f"{spell_duration(needed(kind, periods) * interval)}. Ingest more, give a shorter --season, or use --model auto."
+            f"{spell_duration(needed(kind, periods) * interval)}. "
+            "Ingest more, give a shorter --season, or use --model auto."
         )
     found = (
         f"; the periodicity test finds a season of {periods[0]} points"
@@ -128,5 +129,5 @@ def _choose(
     if _supports(series, "additive", periods):
         later = f"; still learning the {second_name} one, for {wait('hwt2')} more" if second else ""
         return "additive", (periods[0], 1), f"{history} of history support a {first_name} season{later}"
-    reason = f"{history} of history support only a level; still learning the {first_name} season, for {wait('additive')} more"
-    return "level", (1, 1), reason
+    later = f"still learning the {first_name} season, for {wait('additive')} more"
+    return "level", (1, 1), f"{history} of history support only a level; {later}"

@@ -6,7 +6,7 @@ Holt-Winters is HWT2 with W = δ = 0, and simple smoothing has D = γ = 0 too.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,8 +42,8 @@ class Training(NamedTuple):
     squared: int
 
 
-def expectation(base: float, daily: float, weekly: float, multiplicative: int) -> float:
-    """The forecast from level plus trend, and the seasons."""
+def expectation(base: Any, daily: Any, weekly: Any, multiplicative: int) -> Any:
+    """The forecast from level plus trend, and the seasons. For kernels and arrays."""
     return base * daily if multiplicative else base + daily + weekly
 
 

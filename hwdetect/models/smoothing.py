@@ -9,11 +9,12 @@ from hwdetect.clock import DAY, HOUR
 from hwdetect.counts.packing import DamagedTableError
 from hwdetect.models.model import Model, Steps
 from hwdetect.models.profile import profile
-from hwdetect.models.recurrence import LEVEL, PARAMETERS, SCALE, SEASONS, TREND, Rules
+from hwdetect.models.recurrence import ERROR, LEVEL, PARAMETERS, SCALE, SEASONS, TREND, Rules, expectation
 from hwdetect.models.tracking import EXCURSION, Patience, Points, follow
 from hwdetect.series.series import Series
 
 _OPENING_POINTS = 9
+_STEADY = 0.7  # the mean sign of the changes
 
 
 def rules_of(model: Model) -> Rules:
@@ -69,23 +70,34 @@ def typical_step(values: Array) -> float:
     return float(np.minimum(steps, np.quantile(steps, 0.95)).mean()) if len(steps) else 0.0
 
 
-def robust_start(model: Model, values: Array, shaping: slice) -> tuple[Array, float]:
+def steady_trend(values: Array, period: int) -> float:
+    """The median change from a season before, for each point, if nearly all such changes go one way; else 0."""
+    lag = period if period > 1 else max(len(values) // 4, 1)
+    changes = values[lag:] - values[:-lag]
+    changes = changes[np.isfinite(changes)]
+    return float(np.median(changes)) / lag if len(changes) > 3 and abs(np.sign(changes).mean()) > _STEADY else 0.0
+
+
+def robust_start(model: Model, values: Array, shaping: slice, trended: bool) -> tuple[Array, float]:
     """A state whose seasons have the shape of `values[shaping]`, and the level as that stretch opens."""
     state, (daily, weekly) = np.zeros(SEASONS + sum(model.periods)), model.periods
     daily_rows, weekly_rows = season_rows(model, model.first, len(values))
     multiplicative = model.kind == "multiplicative"
-    additive = np.log(values) if multiplicative else values
-    state[SEASONS : SEASONS + daily] = profile(additive[shaping], daily_rows[shaping] - SEASONS, daily)
-    rest = additive - state[daily_rows]
-    state[SEASONS + daily :] = profile(rest[shaping], weekly_rows[shaping] - SEASONS - daily, weekly)
-    rest -= state[weekly_rows]
+    additive, times = np.log(values) if multiplicative else values, np.arange(len(values))
+    flat = additive - trended * steady_trend(additive, max(model.periods)) * times
+    state[SEASONS : SEASONS + daily] = profile(flat[shaping], daily_rows[shaping] - SEASONS, daily)
+    flat -= state[daily_rows]
+    state[SEASONS + daily :] = profile(flat[shaping], weekly_rows[shaping] - SEASONS - daily, weekly)
+    rest = additive - state[daily_rows] - state[weekly_rows]
     if multiplicative:
         state[SEASONS : SEASONS + daily], rest = np.exp(state[SEASONS : SEASONS + daily]), np.exp(rest)
+    state[TREND] = trended * steady_trend(rest, max(model.periods))
+    rest -= state[TREND] * (times + 1)
     state[SCALE] = typical_step(rest)
     state[LEVEL], later = (
         np.median(part[np.isfinite(part)][:_OPENING_POINTS]) for part in (rest, rest[shaping.start :])
     )
-    return state, float(later)
+    return state, float(later + state[TREND] * shaping.start)
 
 
 class Smoother:
@@ -100,26 +112,33 @@ class Smoother:
         self._trips = np.zeros(1, EXCURSION)
         self._trips["gain"], self._trips["known"] = 1, np.nan
 
-    def _follow(self, first: int, values: Array, partial: Array, rules: Rules) -> Steps:
-        steps = Steps(np.full(len(values), np.nan), np.zeros(len(values), np.int8))
-        skip = max(first_step(self._model) - first, 0) if self._model.classic else 0
-        whole = Points(values, partial, *season_rows(self._model, first, len(values)), *steps)
-        follow(Points(*(array[skip:] for array in whole)), self._state, self._trips, rules, self._patience)
-        return steps
-
     def advance(self, series: Series) -> Steps:
         """Expect each point, then learn from it."""
-        return self._follow(series.first, self._model.transform.forward(series.usable), series.partial, self._rules)
+        model = self._model
+        steps = Steps(np.full(len(series), np.nan), np.zeros(len(series), np.int8))
+        skip = max(first_step(model) - series.first, 0) if model.classic else 0
+        whole = Points(
+            model.transform.forward(series.usable),
+            series.partial,
+            *season_rows(model, series.first, len(series)),
+            *steps,
+        )
+        follow(Points(*(array[skip:] for array in whole)), self._state, self._trips, self._rules, self._patience)
+        return steps
 
     def ahead(self, first: int, horizon: int, method: str) -> tuple[Array, Array]:
-        """A forecast is a run through points that are missing, with the trend carried on."""
-        kept = self._state.copy()
-        means = self._follow(first, np.full(horizon, np.nan), np.zeros(horizon, bool), self._rules._replace(robust=0))
-        self._state = kept
-        alpha, beta, gamma, delta, phi = kept[: len(PARAMETERS)]
-        lags, (daily, weekly) = np.arange(horizon), self._model.periods
-        weights = alpha * (1 + lags * beta) + (1 - alpha) * (gamma * (lags % daily == 0) + delta * (lags % weekly == 0))
+        """A robust model's trend goes back to its starting one as fast as it was learned; a classic one stays."""
+        state, model, steps = self._state, self._model, np.arange(1, horizon + 1)
+        alpha, beta, gamma, delta, phi = state[: len(PARAMETERS)]
+        steady = model.arrays["start"][TREND]
+        lasting = steps if model.classic else np.cumsum((1 - beta) ** (steps - 1.0))
+        base = state[LEVEL] + steady * steps + (state[TREND] - steady) * lasting
+        seasons = (self._trips["gain"][0] * state[rows] for rows in season_rows(model, first, horizon))
+        means = expectation(base, *seasons, self._rules.multiplicative) + state[ERROR] * phi**steps  # type: ignore[call-arg]
+        lags, (daily, weekly) = steps - 1, model.periods
+        weights = alpha * (1 + beta * np.r_[0, lasting[:-1]])
+        weights += (1 - alpha) * (gamma * (lags % daily == 0) + delta * (lags % weekly == 0))
         weights[0] = 1
         for lag in range(1, horizon if phi else 0):
             weights[lag] += phi * weights[lag - 1]
-        return means.expected, weights
+        return means, weights

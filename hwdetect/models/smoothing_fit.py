@@ -39,7 +39,7 @@ def _ranges(model: Model, options: FitOptions) -> dict[str, tuple[float, float]]
     return ranges | {name: (fixed, fixed) for name in ranges if (fixed := getattr(options, name)) is not None}
 
 
-def _training(model: Model, series: Series, loss: str) -> tuple[Training, Array]:
+def _training(model: Model, series: Series, loss: str, trended: bool) -> tuple[Training, Array]:
     """What the loss is taken on, and the state that it starts from. Also gives the model its own."""
     values, weights, cap = model.transform.forward(series.usable), np.ones(len(series)), math.inf
     if model.classic:
@@ -54,7 +54,7 @@ def _training(model: Model, series: Series, loss: str) -> tuple[Training, Array]
         skip = int(known[-max(SEARCHED_POINTS, SEARCHED_SEASONS * longest) :][0])
         cycles = (known[-1] + 1 - skip) // longest
         half = skip + cycles // 2 * longest if cycles >= SEARCHED_SEASONS and longest > 1 else len(values)
-        model.arrays["start"], level = robust_start(model, values, slice(skip, half))
+        model.arrays["start"], level = robust_start(model, values, slice(skip, half), trended)
         start = model.arrays["start"].copy()
         start[LEVEL], cap = level, _LOSS_CAP * max(start[SCALE], model.floor)
         weights[: half if half < len(values) else 0] = 0
@@ -69,7 +69,7 @@ def _training(model: Model, series: Series, loss: str) -> tuple[Training, Array]
 def fit_smoothing(model: Model, series: Series, options: FitOptions, mapper: Mapper) -> None:
     """Give the model its starting state and its parameters."""
     ranges, rules = _ranges(model, options), rules_of(model)
-    training, start = _training(model, series, options.loss)
+    training, start = _training(model, series, options.loss, trended=ranges["beta"][1] > 0)
     low, high = np.array([ranges.get(name, (0, 0)) for name in PARAMETERS], float).T
     free = np.flatnonzero(low < high)
 

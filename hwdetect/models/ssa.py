@@ -19,6 +19,7 @@ from hwdetect.series.series import Series
 
 LONGEST_WINDOW, ANALYSED_POINTS = 4096, 40_000
 _OFFSET_RATE = 0.05  # a robust model follows a new level, which its eigenvectors may not hold
+_GROSS = 3  # clipping limits: a value further out is replaced, lest it echo through the window
 _SPIKE = 10  # typical steps from the local median
 _LEEWAY = 10  # ranges of the training values: past this, a recurrence has run away
 SEEN, OFFSET, SCALE = range(3)
@@ -37,9 +38,11 @@ def follow_ssa(history: Array, weights: Array, state: Array, rules: Rules, bound
         if math.isnan(history[at]):
             history[at] = guess if started else 0.0
         elif started and rules.robust:
-            lesson, state[SCALE] = clipped(history[at] - expected[time], state[SCALE], rules)
-            history[at] = guess + lesson
-            state[OFFSET] += _OFFSET_RATE * lesson
+            error = history[at] - expected[time]
+            lesson, state[SCALE] = clipped(error, state[SCALE], rules)
+            gross = abs(error) > _GROSS * abs(lesson)
+            history[at] = guess + lesson if gross else history[at] - state[OFFSET]
+            state[OFFSET] += _OFFSET_RATE * lesson * (lesson != error)
     return len(expected)
 
 

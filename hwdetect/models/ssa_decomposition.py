@@ -66,7 +66,12 @@ def _nature(factor: Array, spectrum: Spectrum, window: int, length: int) -> floa
     """
     frequency = peak_frequency(factor)
     slow = frequency * length < LEAST_CYCLES
-    if not slow and has_peak(factor) and spectrum.repeats(frequency):
+    if (
+        not slow
+        and has_peak(factor)
+        and spectrum.exceeds_noise(frequency)
+        and (frequency * window >= 1 or spectrum.repeats(frequency))
+    ):
         return frequency
     constant = abs(factor.mean()) > factor.std()
     return (

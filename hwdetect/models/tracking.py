@@ -33,9 +33,10 @@ from hwdetect.models.recurrence import (
 EXCURSION = np.dtype(
     [(name, "i8") for name in ("age", "moved", "run", "silent", "known_age")]
     # `gain` shrinks the seasons along with a level that has fallen. `known` is a higher level once held for long.
-    + [(name, "f8") for name in ("home", "home_scale", "gain", "run_mean", "known", "known_scale")]
+    + [(name, "f8") for name in ("home", "home_trend", "home_scale", "gain", "run_mean", "known", "known_scale")]
 )
 _RUN_MEAN_POINTS = 4
+_TREND_DOUBT = 24.0  # only as much of a trend is carried through an excursion as would last this many points
 
 
 class Patience(NamedTuple):
@@ -64,13 +65,14 @@ def _fits(value: float, expected: float, scale: float, rules: Rules) -> bool:
     return abs(value - expected) <= CLIP * max(scale, rules.floor)
 
 
-def _jump(state: Array, level: float, scale: float) -> None:
-    state[LEVEL], state[TREND], state[ERROR], state[SCALE] = level, 0.0, 0.0, scale
+def _jump(state: Array, trip: Record, level: float, scale: float) -> None:
+    state[LEVEL], state[TREND], state[ERROR], state[SCALE] = level, trip.home_trend, 0.0, scale
 
 
 def _leave_home(state: Array, trip: Record) -> None:
     if not trip.age:
-        trip.age, trip.home, trip.home_scale = 1, state[LEVEL], state[SCALE]
+        trip.age, trip.home, trip.home_scale = 1, state[LEVEL] + state[TREND], state[SCALE]
+        trip.home_trend = state[TREND] * (1 - state[BETA]) ** _TREND_DOUBT
 
 
 def _end_excursion(trip: Record) -> None:
@@ -94,13 +96,14 @@ def comes_back(
     trip.known_age += 1
     if trip.age:
         trip.age += 1
+        trip.home += trip.home_trend
         at_home = expectation(trip.home, seasons[0], seasons[1], rules.multiplicative)
         if _fits(value, at_home, trip.home_scale, rules) and not (trip.silent and value <= patience.zero):
             if trip.moved and trip.age > patience.settle and state[LEVEL] > trip.home:
                 _note_level(trip, state[LEVEL], state[SCALE])
             nearer = abs(value - at_home) < abs(value - expected) or trip.moved != 0
             if nearer:
-                _jump(state, trip.home, trip.home_scale)
+                _jump(state, trip, trip.home, trip.home_scale)
             _end_excursion(trip)
             return nearer
         if trip.age > patience.remember:
@@ -113,7 +116,7 @@ def comes_back(
         at_known = expectation(trip.known, seasons[0], seasons[1], rules.multiplicative)
         if _fits(value, at_known, trip.known_scale, rules):
             _leave_home(state, trip)
-            _jump(state, trip.known, trip.known_scale)
+            _jump(state, trip, trip.known, trip.known_scale)
             trip.moved, trip.run = 1, 0
             return True
     return False
@@ -131,7 +134,7 @@ def accepts(
     if patience.proportional and trip.home + season > 0:
         trip.gain = min(max(trip.run_mean, 0.0) / (trip.home + season), 1.0)
     level = trip.run_mean / seasons[0] if rules.multiplicative else trip.run_mean - trip.gain * season
-    _jump(state, level, min(state[SCALE], max(trip.home_scale, abs(value - trip.run_mean))))
+    _jump(state, trip, level, min(state[SCALE], max(trip.home_scale, abs(value - trip.run_mean))))
     trip.moved, trip.run = 1, 0
     return True
 
