@@ -171,7 +171,8 @@ def fit_table(models: list[Model], zone: str, table: str = "models") -> Table:
         ]
         return Table.of_rows("service metric kind period share eigenvectors", rows)
     columns = """service metric interval model alpha beta gamma delta mae mse mape grade mape_zeros phi season
-        second_season search loss evaluations classic offset ssa_window components points train_start train_end reason"""
+        second_season search loss evaluations classic offset ssa_window components points
+        train_start train_end reason"""
     brief = "service metric model alpha=α beta=β gamma=γ delta=δ phi=φ ssa_window=window mae=MAE mape=MAPE%"
     result = Table.of_rows(columns, [*map(model_row, models)], zone, brief)
     result.notes = _fit_notes(models)

@@ -3,6 +3,7 @@
 Commands import what they need when they run, so that `--help` and completion load no numpy.
 """
 
+import gc
 import os
 import sys
 
@@ -76,4 +77,7 @@ def main() -> None:
     """The entry point."""
     # Kernels do the work; BLAS's own threads would only slow the start and reserve memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    sys.exit(run())
+    gc.set_threshold(50_000)
+    code = run()
+    gc.freeze()  # the process is ending, so searching its modules for garbage is wasted time
+    sys.exit(code)

@@ -13,6 +13,7 @@ from hwdetect.compiled import cache
 from hwdetect.errors import log
 
 P = ParamSpec("P")
+_C_TYPES: dict[type, Any] = {int: ctypes.c_int64, float: ctypes.c_double}
 _BUILDING = threading.Lock()
 _announced = threading.Event()
 
@@ -37,7 +38,7 @@ class Kernel(Generic[P]):
     def _entry(self, types: tuple[Any, ...], flat: list[Any]) -> Callable[..., int]:
         code = None if self._under_numba else _machine_code(self.function, types)
         if code:
-            return _load(code, [type(value) for value in flat])
+            return _load(code, [_C_TYPES.get(type(value), ctypes.c_void_p) for value in flat])
         from hwdetect.compiled.build import under_numba
 
         self._under_numba = True
@@ -66,14 +67,14 @@ def _flatten(value: Any, flat: list[Any]) -> Any:
         if not value.flags.c_contiguous:
             raise ValueError("a kernel needs C-contiguous arrays")
         flat.append(ctypes.c_void_p(value.ctypes.data))
-        flat.extend(map(ctypes.c_int64, value.shape))
+        flat += value.shape
         return value.dtype, value.ndim
     if isinstance(value, tuple):
         return type(value), tuple(_flatten(item, flat) for item in value)
     if isinstance(value, float):
-        flat.append(ctypes.c_double(value))
+        flat.append(float(value))
         return float
-    flat.append(ctypes.c_int64(int(value)))
+    flat.append(int(value))
     return int
 
 

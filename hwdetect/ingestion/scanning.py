@@ -1,8 +1,10 @@
 """Reading one file into a scan. This touches no store, so it can run anywhere."""
 
 import sys
-from collections.abc import Callable, Iterable
-from contextlib import nullcontext
+from collections.abc import Callable, Generator, Iterable
+from contextlib import closing, nullcontext
+from itertools import chain
+from typing import Any
 
 import numpy as np
 import xxhash
@@ -17,7 +19,7 @@ from hwdetect.ingestion.listing import STDIN, storable
 from hwdetect.readers.base import DamagedInputError, Reader, ReadOptions
 from hwdetect.readers.capture.reader import CaptureReader
 from hwdetect.readers.formats import reader_for
-from hwdetect.readers.stream import Decompressor, Identity, content_of
+from hwdetect.readers.stream import PIECE_BYTES, Decompressor, Identity, content_of, read_ahead
 
 
 class Scanner:
@@ -32,10 +34,16 @@ class Scanner:
         for batch in batches:
             self._tally.add(batch)
 
-    def feed(self, piece: bytes) -> None:
-        """Read more of the file."""
-        self._identity.update(piece)
-        self._add(self.reader.feed(piece))
+    def _prepare(self, pieces: Iterable[bytes]) -> Generator[Any, None, None]:
+        for piece in pieces:
+            self._identity.update(piece)
+            yield from self.reader.prepare(piece)
+
+    def feed(self, pieces: Iterable[bytes], ahead: bool = False) -> None:
+        """Read more of the file. With `ahead`, a second thread reads and prepares while this one counts."""
+        with closing(read_ahead(self._prepare(pieces)) if ahead else self._prepare(pieces)) as prepared:
+            for part in prepared:
+                self._add(self.reader.take(part))
 
     def so_far(self) -> Scan:
         """The file as it stands, with only the blocks that no earlier call gave."""
@@ -82,8 +90,7 @@ class Scanner:
         tally.blocks = {}
         self._describe_skips(scan, strays)
         if isinstance(reader, CaptureReader) and source.records:
-            progress = reader.flows.progress
-            source.first_nanos, source.last_nanos = int(progress["first_nanos"]), int(progress["last_nanos"])
+            source.first_nanos, source.last_nanos = int(reader.survey["first_nanos"]), int(reader.survey["last_nanos"])
             scan.edges = reader.flows.edges()
         if series := getattr(reader, "series", None):
             self._take_series(scan, series)
@@ -120,15 +127,13 @@ def scan_file(
     scanner, damage, decompressor = None, None, Decompressor()
     try:
         with nullcontext(sys.stdin.buffer) if path == STDIN else open(path, "rb") as file:
-            for piece in content_of(file, decompressor, advance):
-                if not scanner:
-                    if not piece and decompressor.cut_short:
-                        raise DamagedInputError(f"its {decompressor.kind} data is damaged or cut short")
-                    scanner = Scanner(reader_for(piece, path, options), path)
-                    if promised is not None and isinstance(scanner.reader, CaptureReader):
-                        scanner.reader.flows.expect(promised)
-                scanner.feed(piece)
-        assert scanner
+            pieces = content_of(file, decompressor, advance)
+            if not (first := next(pieces)) and decompressor.cut_short:
+                raise DamagedInputError(f"its {decompressor.kind} data is damaged or cut short")
+            scanner = Scanner(reader_for(first, path, options), path)
+            if promised is not None and isinstance(scanner.reader, CaptureReader):
+                scanner.reader.flows.expect(promised)
+            scanner.feed(chain([first], pieces), ahead=len(first) == PIECE_BYTES and file.seekable())
         scan = scanner.finish()
     except DamagedInputError as error:
         if not scanner or not scanner.reader.records:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from hwdetect.choices import DATE_ORDERS, DECIMAL_MARKS, check_choice
 from hwdetect.clock import HOUR, get_zone
@@ -12,6 +12,7 @@ from hwdetect.counts.tables import TRAFFIC_METRICS, Batch
 from hwdetect.errors import HwdetectError, UsageError
 from hwdetect.readers.services import Services
 
+READ_AHEAD = 3
 LAST_USABLE_TIME = 4102444800  # the year 2100
 
 
@@ -72,9 +73,13 @@ class Reader(ABC):
             if line:
                 self.first_skipped.setdefault(reason, line)
 
+    def prepare(self, piece: bytes) -> Iterator[Any]:
+        """The work on a piece that another thread may do, up to READ_AHEAD results ahead of `take`."""
+        yield piece
+
     @abstractmethod
-    def feed(self, piece: bytes) -> Iterator[Batch]:
-        """Read more. A batch is valid until the next one is asked for."""
+    def take(self, prepared: Any) -> Iterator[Batch]:
+        """Read on. A batch is valid until the next one is asked for."""
 
     def flush(self) -> Iterator[Batch]:
         """Give up all that is held back, with more of the file still to come."""

@@ -1,15 +1,18 @@
 """A file's content in pieces, decompressed, and what identifies that content."""
 
 import zlib
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, BinaryIO
 
 import xxhash
 
 from hwdetect import limits
 from hwdetect.errors import HwdetectError
+from hwdetect.readers.base import READ_AHEAD
 
-PIECE_BYTES = 1 << 19  # small enough to stay in a core's cache between reading and walking
+PIECE_BYTES = 1 << 21  # small enough to stay in cache between reading and walking
 MAGIC_BYTES = 6
 _RUNG_BYTES, _OPENING_BYTES = 16, 2048
 _ZSTD_BITE = 256  # zstd cannot cap its output, and this much input makes at most 12 MB
@@ -112,6 +115,16 @@ def content_of(file: BinaryIO, decompressor: Decompressor, advance: Callable[[in
         if not data:
             break
     yield bytes(held)
+
+
+def read_ahead(items: Iterator[Any]) -> Generator[Any, None, None]:
+    """The same items, made by another thread while the last ones are in use."""
+    done = object()
+    with ThreadPoolExecutor(1) as thread:
+        coming = deque(thread.submit(next, items, done) for _ in range(READ_AHEAD))
+        while (item := coming.popleft().result()) is not done:
+            coming.append(thread.submit(next, items, done))
+            yield item
 
 
 class Identity:

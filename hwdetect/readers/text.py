@@ -29,6 +29,15 @@ def _shown_encoding(start: bytes) -> str | None:
     return "utf-16-be" if even.count(0) > 0.7 * len(even) and odd.count(0) < 0.1 * len(odd) else None
 
 
+def _has_long_line(text: bytes) -> bool:
+    start = 0
+    while len(text) - start > limits.LINE_BYTES:
+        end = start + limits.LINE_BYTES + 1
+        if (start := (text.rfind(b"\n", start, end) + 1 or text.rfind(b"\r", start, end) + 1)) == 0:
+            return True
+    return False
+
+
 class Lines:
     """Decodes a file a piece at a time."""
 
@@ -47,8 +56,7 @@ class Lines:
             self._decoder = None if encoding == "utf-8" else codecs.getincrementaldecoder(encoding)("replace")
             piece = piece.removeprefix(codecs.BOM_UTF8)
         text = self._rest + (self._decoder.decode(piece, last).encode(errors="replace") if self._decoder else piece)
-        first_end = text.find(b"\n", 0, limits.LINE_BYTES + 1), text.find(b"\r", 0, limits.LINE_BYTES + 1)
-        if max(first_end) < 0 and len(text) > limits.LINE_BYTES:
+        if _has_long_line(text):
             self._rest = b""
             raise DamagedInputError(f"a line is longer than the limit of {limits.LINE_BYTES >> 20} MiB")
         cut = len(text) if last else text.rfind(b"\n") + 1 or text.rfind(b"\r") + 1
@@ -81,18 +89,19 @@ class TextReader(Reader):
     def read(self, lines: bytes) -> Iterator[Batch]:
         """Read whole lines."""
 
-    def _read(self, lines: bytes) -> Iterator[Batch]:
-        if lines:
-            yield from self.read(lines)
-            self.line += lines.count(b"\n")
+    def take(self, prepared: bytes) -> Iterator[Batch]:
+        """Read lines, and count them."""
+        if prepared:
+            yield from self.read(prepared)
+            self.line += prepared.count(b"\n")
 
-    def feed(self, piece: bytes) -> Iterator[Batch]:
-        """Read the lines that this piece completes."""
-        yield from self._read(self._lines.feed(piece))
+    def prepare(self, piece: bytes) -> Iterator[bytes]:
+        """The lines that this piece completes."""
+        yield self._lines.feed(piece)
 
     def finish(self) -> Iterator[Batch]:
         """Read a last line that lacks its line feed."""
-        yield from self._read(self._lines.feed(b"", last=True))
+        yield from self.take(self._lines.feed(b"", last=True))
         yield from self.flush()
         if self._lines.guessed:
             self.notes.append("it is not UTF-8, and was read as Windows-1252; if names look wrong, give --encoding")

@@ -25,7 +25,7 @@ from hwdetect.store.database import StoreError
 
 _IDLE = 120  # seconds without growth, after which a file is let go
 _FOLLOWED = 8  # files at once
-_OPENING_BYTES = 256
+_OPENING_BYTES, _SNIFFED_BYTES = 256, 1 << 16
 
 
 class Feed(Protocol):
@@ -62,11 +62,11 @@ class Follower:
                         self._start,
                     )
                 except (ForeignFileError, EmptyFileError):
-                    if data and len(self._start) < PIECE_BYTES // 8:
+                    if data and len(self._start) < _SNIFFED_BYTES:
                         continue
                     raise
                 self._expect_ftp()
-            self.scanner.feed(piece)
+            self.scanner.feed([piece])
 
     def _expect_ftp(self) -> None:
         assert self.scanner

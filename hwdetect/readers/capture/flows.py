@@ -30,14 +30,13 @@ class FlowTable:
             flows=self._room[:size],
             slots=np.zeros(4 * size, np.int32),
             ports=ports,
-            promises=np.zeros(PROMISE_SLOTS, PROMISE),
+            promises=np.zeros(PROMISE_SLOTS + 1, PROMISE),
             counts=np.zeros(_ROWS, COUNT),
             count_rows=np.full(limits.SERVICES, -1),
             visits=np.zeros(_ROWS, VISIT),
             heads=np.zeros(_EDGE_FLOWS, FLOW),
         )
         self.progress = self._tables.progress[0]
-        self.progress["first_nanos"] = np.iinfo(np.int64).max
         self.progress["seed"] = int.from_bytes(os.urandom(7))  # crafted flows cannot be made to collide
         self.dropped = 0
 

@@ -7,10 +7,10 @@ from hwdetect.counts.tables import IPV4_PREFIX, mix
 from hwdetect.readers.capture.packet import be32, u8
 
 PROMISE = layout("key time")
-PROMISE_SLOTS, _WAYS = 1 << 14, 4
+PROMISE_SLOTS, _WAYS = 1 << 14, 4  # one more slot follows them, whose time is 1 once any promise has been made
 _PASV, _EPSV, _PORT, _EPRT = (int.from_bytes(word) for word in (b"227 ", b"229 ", b"PORT", b"EPRT"))
 _UPPER_CASE, _ZERO, _NEWLINE, _COMMA = 0xDFDFDFDF, ord("0"), ord("\n"), ord(",")
-_LOOKED_AT = 512  # bytes of a payload
+_LOOKED_AT = 256  # bytes of a payload
 
 
 def promise_key(client_high: Any, client_low: Any, server_high: Any, server_low: Any, port: Any) -> Any:
@@ -28,7 +28,7 @@ def promise(promises: Array, key: int, time: int) -> None:
             break
         if promises[slot].time < promises[oldest].time:
             oldest = slot
-    promises[oldest].key, promises[oldest].time = key, time
+    promises[oldest].key, promises[oldest].time, promises[PROMISE_SLOTS].time = key, time, 1
 
 
 def redeem(promises: Array, key: int) -> bool:

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from hwdetect.arrays import Array, layout
+from hwdetect.arrays import Array
 
-PACKET = layout(
-    # From the record: where the captured bytes lie, and the length on the wire.
-    "time nanos wire link start end "
-    # From the headers, innermost where there are tunnels. `start` moves on to the TCP payload.
-    "protocol source_high source_low target_high target_low source_port target_port flags sequence "
-    # `datagram` identifies a fragmented datagram, and is 0 for a whole one.
-    "datagram shape"
+# From the record: the time, the length on the wire, the link type, and where the captured bytes start and end.
+# From the headers, innermost where there are tunnels: the rest, with `start` moved on to any TCP payload.
+# `datagram` identifies a fragmented datagram, and is 0 for a whole one; `key` is a hash of the flow.
+PACKET = np.dtype(
+    [(name, "i8") for name in ("time", "source_high", "source_low", "target_high", "target_low", "datagram", "key")]
+    + [(name, "i4") for name in ("nanos", "wire", "link", "start", "end", "source_port", "target_port")]
+    + [("sequence", "u4"), ("protocol", "i2"), ("flags", "i2"), ("shape", "i4")]
 )
 # Shapes: without addresses; with addresses but no transport header; complete.
 BARE, HEADLESS, COMPLETE = 0, 1, 2

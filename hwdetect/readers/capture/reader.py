@@ -1,20 +1,23 @@
 """The reader for pcap and pcapng."""
 
 from collections.abc import Iterator
+from itertools import cycle
 
 import numpy as np
 
 from hwdetect import limits
 from hwdetect.arrays import Array
 from hwdetect.counts.tables import Batch
-from hwdetect.readers.base import DamagedInputError, Reader, ReadOptions
+from hwdetect.readers.base import READ_AHEAD, DamagedInputError, Reader, ReadOptions
 from hwdetect.readers.capture import other_links
 from hwdetect.readers.capture.flows import FlowTable
 from hwdetect.readers.capture.layers import FIRST_FRAGMENT, FRAGMENT_SLOTS, dissect
 from hwdetect.readers.capture.packet import FAST_LINKS, PACKET
 from hwdetect.readers.capture.records import DAMAGED, NEEDS_MORE, Records
+from hwdetect.readers.capture.tracking import SURVEY, survey
 
-_PACKETS = 4096  # in one round of the three kernels
+_PACKETS = 24_576  # in one round of the kernels
+_BRIDGE_BYTES = 1 << 12
 _SKIPPED = {
     "untimed": "without a timestamp",
     "mistimed": "with an impossible timestamp",
@@ -32,43 +35,57 @@ class CaptureReader(Reader):
         super().__init__(options)
         self.flows = FlowTable(self.services.ports)
         self._records = Records()
-        self._packets = np.zeros(_PACKETS, PACKET)
+        self._buffers = cycle([np.zeros(_PACKETS, PACKET) for _ in range(READ_AHEAD + 2)])
+        self._packets = next(self._buffers)
         self._fragments = np.zeros(FRAGMENT_SLOTS, FIRST_FRAGMENT)
+        self._surveys = np.array([(np.iinfo(np.int64).max, 0, 0, self.flows.progress["seed"])], SURVEY)
+        self.survey = self._surveys[0]
         self._slow_links: set[int] = set()
         self._rest = b""  # the start of a record that the next piece completes
         self._offset = 0  # of that record in the file
 
-    def feed(self, piece: bytes) -> Iterator[Batch]:
-        """Count the records that this piece completes."""
-        content = self._rest + piece
+    def prepare(self, piece: bytes) -> Iterator[tuple[Array, Array]]:
+        """The packets that this piece completes, dissected, with the bytes that they lie in."""
+        if self._rest and len(piece) > _BRIDGE_BYTES:  # finish the cut record without copying the whole piece
+            yield from self._walk(self._rest + piece[:_BRIDGE_BYTES], 0)
+            if len(self._rest) <= _BRIDGE_BYTES:
+                self._offset -= (start := _BRIDGE_BYTES - len(self._rest))
+                yield from self._walk(piece, start)
+                return
+            piece = piece[_BRIDGE_BYTES:]
+        yield from self._walk(self._rest + piece, 0)
+
+    def _walk(self, content: bytes, start: int) -> Iterator[tuple[Array, Array]]:
         data, cursor = np.frombuffer(content, np.uint8), self._records.cursor
+        cursor["at"] = start
         while True:
-            yield from self._count(data, self._packets[: self._records.next(data, self._packets)])
+            if len(packets := self._packets[: self._records.next(data, self._packets)]):
+                if self._records.links.difference(FAST_LINKS):
+                    self._slow_links |= set(packets["link"].tolist()).difference(FAST_LINKS)
+                    other_links.unwrap(data, packets)
+                dissect(data, packets, self._fragments)
+                survey(packets, self._surveys)
+                self._packets = next(self._buffers)
+                yield data, packets
             if cursor["stop"] in (NEEDS_MORE, DAMAGED):
                 break
         self._offset += int(cursor["at"])
-        self._rest, cursor["at"] = content[cursor["at"] :], 0
+        self._rest = content[cursor["at"] :]
         if cursor["stop"] == DAMAGED:
-            self._rest = b""
             raise DamagedInputError(
                 f"the record at byte {self._offset:,} is damaged: its length is impossible, "
                 f"or over the limit of {limits.RECORD_BYTES >> 20} MiB"
             )
 
-    def _count(self, data: Array, packets: Array) -> Iterator[Batch]:
-        if not len(packets):
-            return
-        if self._records.links.difference(FAST_LINKS):
-            self._slow_links |= set(packets["link"].tolist()).difference(FAST_LINKS)
-            other_links.unwrap(data, packets)
-        dissect(data, packets, self._fragments)
-        self.records += len(packets)
-        yield from self.flows.add(data, packets)
+    def take(self, prepared: tuple[Array, Array]) -> Iterator[Batch]:
+        """Count dissected packets."""
+        self.records += len(prepared[1])
+        yield from self.flows.add(*prepared)
 
     def flush(self) -> Iterator[Batch]:
         """Hand over the counts so far."""
         yield from self.flows.flush()
-        self.fingerprint = int(self.flows.progress["fingerprint"])
+        self.fingerprint = int(self.survey["fingerprint"])
         for field, reason in _SKIPPED.items():
             self.skip(reason, int(self._records.cursor[field]))
             self._records.cursor[field] = 0

@@ -20,7 +20,7 @@ from hwdetect.counts.connections import (
 )
 from hwdetect.counts.tables import NO_PORT, mix
 from hwdetect.counts.tally import CLOCK_SET
-from hwdetect.readers.capture.ftp import listen, promise_key, redeem
+from hwdetect.readers.capture.ftp import PROMISE_SLOTS, listen, promise_key, redeem
 from hwdetect.readers.capture.packet import BARE, COMPLETE
 from hwdetect.readers.services import FTP, FTP_DATA, OTHER, TCP, UDP, source_serves, unnamed_service
 
@@ -34,8 +34,8 @@ FLOW = np.dtype(
     + [(name, "u2") for name in ("client_port", "server_port", "service")]
     + [("protocol", "u1"), ("state", "u1")]
 )
-# How full each table is; the earliest, latest and most recent times; and a digest of the packets.
-PROGRESS = layout("flows counts visits heads first_nanos last_nanos now fingerprint seed")
+PROGRESS = layout("flows counts visits heads first now seed")  # how full each table is; the first and latest second
+SURVEY = layout("first_nanos last_nanos fingerprint seed")
 
 
 class Tables(NamedTuple):
@@ -81,18 +81,38 @@ def _from_server(flow: Record, packet: Record) -> bool:
     )
 
 
+@Kernel
+def survey(packets: Array, surveys: Array) -> int:
+    """Hash each packet's flow, and note the earliest and latest times and a digest of the packets."""
+    found = surveys[0]
+    first, last, fingerprint, seed = found.first_nanos, found.last_nanos, found.fingerprint, found.seed
+    for index in range(len(packets)):
+        packet = packets[index]
+        nanos, source, target = packet.time * 10**9 + packet.nanos, packet.source_port, packet.target_port
+        if packet.time >= CLOCK_SET or last < CLOCK_SET * 10**9:
+            first, last = nanos if first < CLOCK_SET * 10**9 <= nanos else min(first, nanos), max(last, nanos)
+        packet.key = flow_key(
+            packet.source_high, packet.source_low, source, packet.target_high, packet.target_low, target,
+            packet.protocol, seed,
+        )  # fmt: skip
+        ends = (packet.source_low * 65537 + source) * 65599 + (packet.target_low << 16) + target
+        fingerprint += mix(
+            packet.time * 10**6 + packet.nanos // 1000 + (packet.wire << 50) + ends * 92821 * (packet.shape != BARE)
+        )
+    found.first_nanos, found.last_nanos, found.fingerprint = first, last, fingerprint
+    return len(packets)
+
+
+def _holds(flow: Record, packet: Record) -> bool:
+    return (flow.protocol == packet.protocol) & (_from_client(flow, packet) | _from_server(flow, packet))
+
+
 def find(packet: Record, tables: Tables) -> int:
     """The slot that holds the packet's flow, or the empty one that should."""
-    source, target = packet.source_port, packet.target_port
-    key = flow_key(
-        packet.source_high, packet.source_low, source, packet.target_high, packet.target_low, target,
-        packet.protocol, tables.progress[0].seed,
-    )  # fmt: skip
     mask = len(tables.slots) - 1
-    slot = key & mask
-    while tables.slots[slot]:
-        flow = tables.flows[tables.slots[slot] - 1]
-        if (flow.protocol == packet.protocol) & (_from_client(flow, packet) | _from_server(flow, packet)):
+    slot = packet.key & mask
+    while tables.slots[np.uintp(slot)]:
+        if _holds(tables.flows[np.uintp(tables.slots[np.uintp(slot)] - 1)], packet):
             break
         slot = (slot + 1) & mask
     return slot
@@ -114,7 +134,7 @@ def classify(packet: Record, tables: Tables) -> tuple[int, bool]:
     protocol, source, target = packet.protocol, packet.source_port, packet.target_port
     if protocol not in (TCP, UDP):
         return unnamed_service(protocol), False
-    if protocol == TCP:
+    if protocol == TCP and tables.promises[PROMISE_SLOTS].time:
         for flipped in (False, True):
             if _promised(tables.promises, packet, flipped):
                 return FTP_DATA, flipped
@@ -180,7 +200,7 @@ def _note_head(flow: Record, tables: Tables) -> None:
     """Keep a flow's start if it is early enough to continue one of the capture before."""
     progress = tables.progress[0]
     could_wait = timeout(flow.state if flow.state & SYN_SEEN or not flow.state else STREAM | OPEN)
-    if flow.time <= progress.first_nanos // 10**9 + could_wait and progress.heads < len(tables.heads):
+    if flow.time <= progress.first + could_wait and progress.heads < len(tables.heads):
         tables.heads[progress.heads] = flow
         progress.heads += 1
 
@@ -227,34 +247,57 @@ def count(packet: Record, service: int, opens: int, tables: Tables) -> None:
     second.bytes += packet.wire
 
 
+def _add_plain(packets: Array, start: int, tables: Tables) -> int:
+    """Count packets for as long as each only adds to a known flow and a known second, as nearly all do.
+
+    It does just what `attribute` and `count` would, in a loop short enough to overlap its cache misses.
+    """
+    flows, counts = tables.flows, tables.counts
+    for index in range(start, len(packets)):
+        packet = packets[np.uintp(index)]
+        place = tables.slots[np.uintp(find(packet, tables))]
+        if not place:
+            return index
+        flow = flows[np.uintp(place - 1)]
+        row, idle = tables.count_rows[flow.service], packet.time - np.int64(flow.time)
+        plain = (packet.flags & (FIN | SYN | RST) == 0) & (packet.shape != BARE) & (row >= 0)
+        plain &= (flow.service != FTP) | (packet.start >= packet.end)
+        if not (plain & (idle >= 0) & (idle <= np.uint32(packet.time) % np.uint32(MINUTE))):
+            return index
+        second = counts[np.uintp(row)]
+        if second.time != packet.time:
+            return index
+        flow.time = packet.time
+        flow.state |= (STREAM | OPEN) * (packet.protocol == TCP)
+        flow.packets += 1
+        flow.bytes += packet.wire
+        second.packets += 1
+        second.bytes += packet.wire
+    return len(packets)
+
+
 @Kernel
 def track(data: Array, packets: Array, tables: Tables) -> int:
     """Count packets until a table is full. Returns how many."""
-    progress = tables.progress[0]
-    for index in range(len(packets)):
+    progress, index = tables.progress[0], _add_plain(packets, 0, tables)
+    while index < len(packets):
+        packet = packets[index]
+        if packet.time >= CLOCK_SET or progress.now < CLOCK_SET:
+            progress.first = packet.time if progress.first < CLOCK_SET else min(progress.first, packet.time)
+            progress.now = packet.time
         if (
             progress.flows == len(tables.flows)
             or progress.counts == len(tables.counts)
             or progress.visits == len(tables.visits)
         ):
-            return index
-        packet = packets[index]
-        nanos = packet.time * 10**9 + packet.nanos
-        if packet.time >= CLOCK_SET or progress.last_nanos < CLOCK_SET * 10**9:
-            clock_set_now = progress.first_nanos < CLOCK_SET * 10**9 <= nanos
-            progress.first_nanos = nanos if clock_set_now else min(progress.first_nanos, nanos)
-            progress.last_nanos, progress.now = max(progress.last_nanos, nanos), packet.time
-        marks = packet.wire
+            break
         if packet.shape == BARE:
             service, opens = unnamed_service(packet.protocol), 0
         else:
             service, opens = attribute(data, packet, tables)
-            marks += (
-                mix(packet.source_low * 65537 + packet.source_port) ^ (packet.target_low << 16) + packet.target_port
-            )
         count(packet, service, opens, tables)
-        progress.fingerprint += mix(nanos // 1000 + (marks << 32) + (marks >> 32))
-    return len(packets)
+        index = _add_plain(packets, index + 1, tables)
+    return index
 
 
 @Kernel
