@@ -12,7 +12,7 @@ from hwdetect import limits
 from hwdetect.errors import HwdetectError
 from hwdetect.readers.base import READ_AHEAD
 
-PIECE_BYTES = 1 << 21  # small enough to stay in cache between reading and walking
+PIECE_BYTES = 3 << 20  # large enough that handing a piece between threads costs little, and still in cache
 MAGIC_BYTES = 6
 _RUNG_BYTES, _OPENING_BYTES = 16, 2048
 _ZSTD_BITE = 256  # zstd cannot cap its output, and this much input makes at most 12 MB

@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_PART_BYTES = 3 << 19  # rows take many times their own size while they are parsed
 _FALLBACK = "cp1252"
 
 
@@ -97,7 +98,8 @@ class TextReader(Reader):
 
     def prepare(self, piece: bytes) -> Iterator[bytes]:
         """The lines that this piece completes."""
-        yield self._lines.feed(piece)
+        for start in range(0, len(piece), _PART_BYTES):
+            yield self._lines.feed(piece[start : start + _PART_BYTES])
 
     def finish(self) -> Iterator[Batch]:
         """Read a last line that lacks its line feed."""

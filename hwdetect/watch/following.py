@@ -124,7 +124,7 @@ class Pipe:
                 and (left := deadline - time.monotonic()) > 0
                 and select.select([descriptor], [], [], left)[0]
             ):
-                data = os.read(descriptor, PIECE_BYTES)
+                data = os.read(descriptor, _SNIFFED_BYTES)
                 self.ended = not data
                 self._follower.feed(data)
             return self._follower.commit(self.ended) if self.ended or self._follower.offset > before else None

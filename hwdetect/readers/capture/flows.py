@@ -28,7 +28,7 @@ class FlowTable:
         self._tables = Tables(
             progress=np.zeros(1, PROGRESS),
             flows=self._room[:size],
-            slots=np.zeros(4 * size, np.int32),
+            slots=np.zeros(2 * size, np.int64),
             ports=ports,
             promises=np.zeros(PROMISE_SLOTS + 1, PROMISE),
             counts=np.zeros(_ROWS, COUNT),
@@ -45,9 +45,10 @@ class FlowTable:
         for key in promised["key"].tolist():
             promise(self._tables.promises.view(np.recarray), key, 1)
 
-    def add(self, data: Array, packets: Array) -> Iterator[Batch]:
+    def add(self, data: Array, packets: Array, briefs: Array) -> Iterator[Batch]:
         """Count packets."""
-        while len(packets := packets[track(data, packets, self._tables) :]):
+        done = 0
+        while (done := done + track(data, packets[done:], briefs[done:], self._tables)) < len(packets):
             if self.progress["flows"] == len(self._tables.flows):
                 yield from self._make_room()
             else:
@@ -85,7 +86,7 @@ class FlowTable:
             self.dropped += int(kept.sum()) - size // 2
             kept[np.argsort(patience.clip(-1).astype(np.int16), kind="stable")[: size // 2]] = False
         yield from self._close(~kept)
-        self._tables = self._tables._replace(flows=self._room[:size], slots=np.zeros(4 * size, np.int32))
+        self._tables = self._tables._replace(flows=self._room[:size], slots=np.zeros(2 * size, np.int64))
         self.progress["flows"] = rebuild(self._tables, kept)
 
     def edges(self) -> Edges:

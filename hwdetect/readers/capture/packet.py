@@ -6,9 +6,9 @@ from hwdetect.arrays import Array
 
 # From the record: the time, the length on the wire, the link type, and where the captured bytes start and end.
 # From the headers, innermost where there are tunnels: the rest, with `start` moved on to any TCP payload.
-# `datagram` identifies a fragmented datagram, and is 0 for a whole one; `key` is a hash of the flow.
+# `datagram` identifies a fragmented datagram, and is 0 for a whole one.
 PACKET = np.dtype(
-    [(name, "i8") for name in ("time", "source_high", "source_low", "target_high", "target_low", "datagram", "key")]
+    [(name, "i8") for name in ("time", "source_high", "source_low", "target_high", "target_low", "datagram")]
     + [(name, "i4") for name in ("nanos", "wire", "link", "start", "end", "source_port", "target_port")]
     + [("sequence", "u4"), ("protocol", "i2"), ("flags", "i2"), ("shape", "i4")]
 )

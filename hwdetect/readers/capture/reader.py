@@ -14,9 +14,9 @@ from hwdetect.readers.capture.flows import FlowTable
 from hwdetect.readers.capture.layers import FIRST_FRAGMENT, FRAGMENT_SLOTS, dissect
 from hwdetect.readers.capture.packet import FAST_LINKS, PACKET
 from hwdetect.readers.capture.records import DAMAGED, NEEDS_MORE, Records
-from hwdetect.readers.capture.tracking import SURVEY, survey
+from hwdetect.readers.capture.tracking import BRIEF, SURVEY, survey
 
-_PACKETS = 24_576  # in one round of the kernels
+_PACKETS = 1 << 15  # in one round of the kernels
 _BRIDGE_BYTES = 1 << 12
 _SKIPPED = {
     "untimed": "without a timestamp",
@@ -35,8 +35,8 @@ class CaptureReader(Reader):
         super().__init__(options)
         self.flows = FlowTable(self.services.ports)
         self._records = Records()
-        self._buffers = cycle([np.zeros(_PACKETS, PACKET) for _ in range(READ_AHEAD + 2)])
-        self._packets = next(self._buffers)
+        self._buffers = cycle([(np.zeros(_PACKETS, PACKET), np.zeros(_PACKETS, BRIEF)) for _ in range(READ_AHEAD + 2)])
+        self._packets, self._briefs = next(self._buffers)
         self._fragments = np.zeros(FRAGMENT_SLOTS, FIRST_FRAGMENT)
         self._surveys = np.array([(np.iinfo(np.int64).max, 0, 0, self.flows.progress["seed"])], SURVEY)
         self.survey = self._surveys[0]
@@ -44,7 +44,7 @@ class CaptureReader(Reader):
         self._rest = b""  # the start of a record that the next piece completes
         self._offset = 0  # of that record in the file
 
-    def prepare(self, piece: bytes) -> Iterator[tuple[Array, Array]]:
+    def prepare(self, piece: bytes) -> Iterator[tuple[Array, Array, Array]]:
         """The packets that this piece completes, dissected, with the bytes that they lie in."""
         if self._rest and len(piece) > _BRIDGE_BYTES:  # finish the cut record without copying the whole piece
             yield from self._walk(self._rest + piece[:_BRIDGE_BYTES], 0)
@@ -55,7 +55,7 @@ class CaptureReader(Reader):
             piece = piece[_BRIDGE_BYTES:]
         yield from self._walk(self._rest + piece, 0)
 
-    def _walk(self, content: bytes, start: int) -> Iterator[tuple[Array, Array]]:
+    def _walk(self, content: bytes, start: int) -> Iterator[tuple[Array, Array, Array]]:
         data, cursor = np.frombuffer(content, np.uint8), self._records.cursor
         cursor["at"] = start
         while True:
@@ -64,9 +64,9 @@ class CaptureReader(Reader):
                     self._slow_links |= set(packets["link"].tolist()).difference(FAST_LINKS)
                     other_links.unwrap(data, packets)
                 dissect(data, packets, self._fragments)
-                survey(packets, self._surveys)
-                self._packets = next(self._buffers)
-                yield data, packets
+                survey(packets, briefs := self._briefs[: len(packets)], self._surveys)
+                self._packets, self._briefs = next(self._buffers)
+                yield data, packets, briefs
             if cursor["stop"] in (NEEDS_MORE, DAMAGED):
                 break
         self._offset += int(cursor["at"])
@@ -77,7 +77,7 @@ class CaptureReader(Reader):
                 f"or over the limit of {limits.RECORD_BYTES >> 20} MiB"
             )
 
-    def take(self, prepared: tuple[Array, Array]) -> Iterator[Batch]:
+    def take(self, prepared: tuple[Array, Array, Array]) -> Iterator[Batch]:
         """Count dissected packets."""
         self.records += len(prepared[1])
         yield from self.flows.add(*prepared)

@@ -35,6 +35,11 @@ FLOW = np.dtype(
     + [("protocol", "u1"), ("state", "u1")]
 )
 PROGRESS = layout("flows counts visits heads first now seed")  # how full each table is; the first and latest second
+# All that counting needs of a packet that only adds to its flow. `key` is a secret hash of that flow.
+BRIEF = np.dtype([("key", "i8"), ("time", "u4"), ("marks", "u4")])
+_IRREGULAR, _PAYLOAD, _MARK_BITS = 1, 2, 2  # marks: these two bits, below the length on the wire
+_PLACE_BITS = 22
+_PLACE = (1 << _PLACE_BITS) - 1
 SURVEY = layout("first_nanos last_nanos fingerprint seed")
 
 
@@ -43,7 +48,7 @@ class Tables(NamedTuple):
 
     progress: Array
     flows: Array
-    slots: Array  # a hash index: 1 + a position in `flows`, or 0
+    slots: Array  # a hash index: the high bits of a flow's key above 1 + its place in `flows`; or 0
     ports: Array
     promises: Array
     counts: Array
@@ -52,11 +57,15 @@ class Tables(NamedTuple):
     heads: Array
 
 
+def _end_key(high: Any, low: Any, port: Any, protocol: Any, spread: Any) -> Any:
+    address = ((high ^ high >> 32) * spread + (low ^ low >> 32)) * spread
+    return mix((address + (port * np.int64(256) + protocol)) * spread)
+
+
 def flow_key(high: Any, low: Any, port: Any, high_2: Any, low_2: Any, port_2: Any, protocol: Any, seed: Any) -> Any:
     """A hash of two ends that is the same in either direction. For kernels and arrays."""
     spread = mix(seed + 1) | 1
-    one, other = (high * spread + low) * spread + port, (high_2 * spread + low_2) * spread + port_2
-    return mix(one * spread + protocol) + mix(other * spread + protocol)
+    return _end_key(high, low, port, protocol, spread) + _end_key(high_2, low_2, port_2, protocol, spread)
 
 
 def _from_client(flow: Record, packet: Record) -> bool:
@@ -82,8 +91,8 @@ def _from_server(flow: Record, packet: Record) -> bool:
 
 
 @Kernel
-def survey(packets: Array, surveys: Array) -> int:
-    """Hash each packet's flow, and note the earliest and latest times and a digest of the packets."""
+def survey(packets: Array, briefs: Array, surveys: Array) -> int:
+    """Write each packet's brief, and note the earliest and latest times and a digest of the packets."""
     found = surveys[0]
     first, last, fingerprint, seed = found.first_nanos, found.last_nanos, found.fingerprint, found.seed
     for index in range(len(packets)):
@@ -91,7 +100,13 @@ def survey(packets: Array, surveys: Array) -> int:
         nanos, source, target = packet.time * 10**9 + packet.nanos, packet.source_port, packet.target_port
         if packet.time >= CLOCK_SET or last < CLOCK_SET * 10**9:
             first, last = nanos if first < CLOCK_SET * 10**9 <= nanos else min(first, nanos), max(last, nanos)
-        packet.key = flow_key(
+        irregular = (packet.flags & (FIN | SYN | RST) != 0) | (packet.shape == BARE)
+        brief = briefs[index]
+        brief.time, brief.marks = (
+            packet.time,
+            packet.wire << _MARK_BITS | (packet.start < packet.end) * _PAYLOAD | irregular,
+        )
+        brief.key = flow_key(
             packet.source_high, packet.source_low, source, packet.target_high, packet.target_low, target,
             packet.protocol, seed,
         )  # fmt: skip
@@ -107,13 +122,13 @@ def _holds(flow: Record, packet: Record) -> bool:
     return (flow.protocol == packet.protocol) & (_from_client(flow, packet) | _from_server(flow, packet))
 
 
-def find(packet: Record, tables: Tables) -> int:
+def find(packet: Record, key: int, tables: Tables) -> int:
     """The slot that holds the packet's flow, or the empty one that should."""
-    mask = len(tables.slots) - 1
-    slot = packet.key & mask
-    while tables.slots[np.uintp(slot)]:
-        if _holds(tables.flows[np.uintp(tables.slots[np.uintp(slot)] - 1)], packet):
-            break
+    slots, mask = tables.slots, len(tables.slots) - 1
+    slot = key & mask
+    while slots[slot] and (
+        (slots[slot] ^ key) >> _PLACE_BITS or not _holds(tables.flows[(slots[slot] & _PLACE) - 1], packet)
+    ):
         slot = (slot + 1) & mask
     return slot
 
@@ -205,14 +220,14 @@ def _note_head(flow: Record, tables: Tables) -> None:
         progress.heads += 1
 
 
-def attribute(data: Array, packet: Record, tables: Tables) -> tuple[int, int]:
+def attribute(data: Array, packet: Record, key: int, tables: Tables) -> tuple[int, int]:
     """Add a packet to its flow. Returns its service, and 1 if it opens a session."""
-    progress, slot = tables.progress[0], find(packet, tables)
+    progress, slot = tables.progress[0], find(packet, key, tables)
     is_new = tables.slots[slot] == 0
     if is_new:
         progress.flows += 1
-        tables.slots[slot] = progress.flows
-    flow = tables.flows[tables.slots[slot] - 1]
+        tables.slots[slot] = key & ~_PLACE | progress.flows
+    flow = tables.flows[(tables.slots[slot] & _PLACE) - 1]
     if not is_new:
         if packet.time < CLOCK_SET <= flow.time:
             return flow.service, 0
@@ -247,39 +262,40 @@ def count(packet: Record, service: int, opens: int, tables: Tables) -> None:
     second.bytes += packet.wire
 
 
-def _add_plain(packets: Array, start: int, tables: Tables) -> int:
+def _add_plain(briefs: Array, start: int, tables: Tables) -> int:
     """Count packets for as long as each only adds to a known flow and a known second, as nearly all do.
 
-    It does just what `attribute` and `count` would, in a loop short enough to overlap its cache misses.
+    It does what `attribute` and `count` would, from the briefs alone. Two flows whose keys agree in
+    some 60 bits would be taken for one here, which no capture is large enough to expect.
     """
-    flows, counts = tables.flows, tables.counts
-    for index in range(start, len(packets)):
-        packet = packets[np.uintp(index)]
-        place = tables.slots[np.uintp(find(packet, tables))]
-        if not place:
+    slots, mask = tables.slots, len(tables.slots) - 1
+    for index in range(start, len(briefs)):
+        brief = briefs[np.uintp(index)]
+        slot, time = brief.key & mask, np.int64(brief.time)
+        while slots[np.uintp(slot)] and (slots[np.uintp(slot)] ^ brief.key) >> _PLACE_BITS:
+            slot = (slot + 1) & mask
+        if brief.marks & _IRREGULAR or not slots[np.uintp(slot)]:
             return index
-        flow = flows[np.uintp(place - 1)]
-        row, idle = tables.count_rows[flow.service], packet.time - np.int64(flow.time)
-        plain = (packet.flags & (FIN | SYN | RST) == 0) & (packet.shape != BARE) & (row >= 0)
-        plain &= (flow.service != FTP) | (packet.start >= packet.end)
-        if not (plain & (idle >= 0) & (idle <= np.uint32(packet.time) % np.uint32(MINUTE))):
+        flow = tables.flows[np.uintp((slots[np.uintp(slot)] & _PLACE) - 1)]
+        row, idle = tables.count_rows[flow.service], time - np.int64(flow.time)
+        if (row < 0) | (idle < 0) | (idle > time % MINUTE) | ((flow.service == FTP) & (brief.marks & _PAYLOAD != 0)):
             return index
-        second = counts[np.uintp(row)]
-        if second.time != packet.time:
+        second, wire = tables.counts[np.uintp(row)], np.int64(brief.marks) >> _MARK_BITS
+        if second.time != time:
             return index
-        flow.time = packet.time
-        flow.state |= (STREAM | OPEN) * (packet.protocol == TCP)
+        flow.time = time
+        flow.state |= (STREAM | OPEN) * (flow.protocol == TCP)
         flow.packets += 1
-        flow.bytes += packet.wire
+        flow.bytes += wire
         second.packets += 1
-        second.bytes += packet.wire
-    return len(packets)
+        second.bytes += wire
+    return len(briefs)
 
 
 @Kernel
-def track(data: Array, packets: Array, tables: Tables) -> int:
+def track(data: Array, packets: Array, briefs: Array, tables: Tables) -> int:
     """Count packets until a table is full. Returns how many."""
-    progress, index = tables.progress[0], _add_plain(packets, 0, tables)
+    progress, index = tables.progress[0], _add_plain(briefs, 0, tables)
     while index < len(packets):
         packet = packets[index]
         if packet.time >= CLOCK_SET or progress.now < CLOCK_SET:
@@ -294,9 +310,9 @@ def track(data: Array, packets: Array, tables: Tables) -> int:
         if packet.shape == BARE:
             service, opens = unnamed_service(packet.protocol), 0
         else:
-            service, opens = attribute(data, packet, tables)
+            service, opens = attribute(data, packet, briefs[index].key, tables)
         count(packet, service, opens, tables)
-        index = _add_plain(packets, index + 1, tables)
+        index = _add_plain(briefs, index + 1, tables)
     return index
 
 
@@ -318,13 +334,14 @@ def rebuild(tables: Tables, kept: Array) -> int:
     for index in range(len(kept)):
         if kept[index]:
             flow = tables.flows[index]
-            slot = mask & flow_key(
+            key = flow_key(
                 flow.client_high, flow.client_low, flow.client_port, flow.server_high, flow.server_low,
                 flow.server_port, flow.protocol, tables.progress[0].seed,
             )  # fmt: skip
+            slot = key & mask
             while tables.slots[slot]:
                 slot = (slot + 1) & mask
             tables.flows[found] = flow
             found += 1
-            tables.slots[slot] = found
+            tables.slots[slot] = key & ~_PLACE | found
     return found

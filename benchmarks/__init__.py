@@ -1,0 +1,1 @@
+"""Measurements of hwdetect beside its peers. `python -m benchmarks --help` lists them."""
