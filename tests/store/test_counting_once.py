@@ -1,0 +1,112 @@
+import gzip
+import itertools
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests import build
+from tests.build import T0, connection, list_row, pcap, tcp, timed, udp, write
+from tests.readers.frames import passive_ftp
+
+RECORDS = build.syns(range(T0, T0 + 600, 2))
+ROWS = [list_row(T0 + 2 * n) for n in range(300)]
+
+
+def test_again_renamed_recompressed_or_converted_changes_nothing(cli):
+    cli("ingest", write("a.pcap", pcap(RECORDS)))
+    before = cli.totals()
+    copies = write("b", pcap(RECORDS)), write("c.gz", gzip.compress(pcap(RECORDS))), write("d", build.pcapng(RECORDS))
+    assert "4 already in the store" in cli("ingest", "a.pcap", *copies).out
+    assert cli.totals() == before
+
+
+@pytest.mark.parametrize("whole", [pcap(RECORDS), "".join(ROWS).encode()], ids=["capture", "list"])
+@pytest.mark.parametrize("cut", [150, 1000, 9001])
+def test_a_grown_file_adds_its_new_part_and_an_old_copy_nothing(cli, whole, cut):
+    cli("ingest", write("f", whole[:cut]))
+    assert "grown" in cli("ingest", write("renamed", whole)).out
+    cli("ingest", write("old", whole[: cut + 300]))
+    assert cli.sessions()["all"] == 300 and len(cli.rows("sources")) == 1
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_merged_capture_and_its_parts_count_once(cli, order):
+    paths = [write("a", pcap(RECORDS[:150])), write("b", pcap(RECORDS[150:])), write("whole", pcap(RECORDS))]
+    cli("ingest", *paths[::order])
+    assert cli.sessions()["all"] == 300
+
+
+def test_other_traffic_at_the_same_time_or_under_the_same_name_adds_up(cli):
+    cli("ingest", write("c.pcap", pcap(RECORDS)))
+    cli("ingest", write("other.pcap", pcap(build.syns(range(T0, T0 + 600, 2), first=50_000))))
+    cli("ingest", write("c.pcap", pcap(build.syns(range(T0 + 900, T0 + 910), first=900))))
+    assert cli.sessions()["all"] == 610
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_list_gives_its_services_sessions_and_the_capture_all_else(cli, order):
+    capture = timed([*connection(40000, 80), udp(40001, 53)], T0 + 30) + timed(connection(40002, 80), T0 + 100)
+    rows = list_row(T0 + 20) + list_row(T0 + 30, attack="probe") + list_row(T0 + 90)
+    for path in [write("c.pcap", pcap(capture)), write("l.list", rows)][::order]:
+        cli("ingest", path, "--tz", "UTC")
+    assert {n: c[:2] for n, c in cli.totals().items()} == {"http": (4, 16), "dns": (1, 1), "all": (5, 17)}
+    for interval in ("1s", "1m"):
+        points = cli.rows("export", "--service", "http", "--interval", interval)
+        assert [sum(p[name] or 0 for p in points) for name in ("value", "attacks")] == [4, 1]
+    cli("forget", "l.list")
+    assert cli.sessions()["http"] == 2
+
+
+def test_the_audit_list_is_passed_over_in_a_folder_only(cli):
+    write("day/tcpdump.list", "".join(ROWS))
+    write("day/bsm.list", list_row(T0 + 1, "ftp", 21))
+    assert "bsm.list: passed over" in cli("ingest", "day").err
+    assert "ftp" not in cli.sessions()
+    cli("ingest", "day/bsm.list")
+    assert "ftp" in cli.sessions()
+
+
+TRAFFIC = timed(
+    [tcp(40009, 22), *passive_ftp(), tcp(40009, 22), udp(40008, 53), udp(40008, 53), *connection(40007, 80) * 2]
+)
+
+
+def test_a_connection_that_spans_files_is_one_session_wherever_they_are_cut(cli):
+    cli("ingest", write("whole", pcap(TRAFFIC)))
+    whole = cli.totals()
+    for cut in range(1, len(TRAFFIC)):
+        cli("ingest", write("a", pcap(TRAFFIC[:cut])), write("b", pcap(TRAFFIC[cut:])), "--store", f"{cut}.db")
+        assert cli.totals("--store", f"{cut}.db") == whole, cut
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations("abc")))
+def test_files_join_in_any_order_and_part_when_one_is_forgotten(cli, order):
+    records = timed(connection(40000, 22), step=100)
+    for name in order:
+        cli("ingest", write(name, pcap(records[3 * "abc".index(name) :][:3])))
+    assert cli.totals()["ssh"][:2] == (1, 8)
+    cli("forget", "a")
+    assert cli.totals()["ssh"][:2] == (1, 5)
+    assert [row["value"] for row in cli.rows("export", "--service", "ssh", "--interval", "1m")][:2] == [1, 0]
+
+
+def test_sources_are_listed_and_forgotten(cli):
+    cli("ingest", write("x/a.list", "".join(ROWS[:100])), write("y/a.list", list_row(T0 + 9999, "ftp", 21)))
+    assert [(row["id"], row["records"]) for row in cli.rows("sources")] == [(1, 100), (2, 1)]
+    assert "give an id" in cli("forget", "a.list", code=1).err
+    assert "no source 'b'" in cli("forget", "1", "b", code=1).err
+    cli("forget", "1")
+    assert cli.sessions() == {"ftp": 1, "all": 1}
+    cli("ingest", "x")
+    assert cli.sessions()["http"] == 100
+
+
+def test_the_store_is_the_same_on_any_number_of_cores(cli):
+    for number in range(0, len(TRAFFIC), 4):
+        write(f"in/cap{number}", pcap(TRAFFIC[number : number + 4]))
+    for jobs in (1, 4):
+        cli("ingest", "in", "--jobs", jobs)
+        shutil.move("hwdetect.db", f"{jobs}.db")
+    assert Path("1.db").read_bytes() == Path("4.db").read_bytes()
+    assert cli.sessions("--store", "4.db") == {"ssh": 1, "ftp": 1, "ftp-data": 1, "dns": 1, "http": 2, "all": 6}
