@@ -11,6 +11,9 @@ import numpy as np
 from scapy.layers.inet import IP, TCP, UDP
 from scapy.layers.l2 import Ether
 
+from hwdetect.series.axis import Axis
+from hwdetect.series.series import Series
+
 T0 = 1_704_067_200  # 2024-01-01 00:00 UTC, a Monday
 HOUR, DAY = 3600, 86400
 CLIENT, SERVER = "10.0.0.1", "10.0.0.2"
@@ -120,3 +123,10 @@ def iso(seconds):
 def dump(store):
     with closing(sqlite3.connect(store)) as connection:
         return list(connection.iterdump())
+
+
+def series(values, step=HOUR, first=T0 // HOUR, metric="value"):
+    values, none = np.asarray(values, float), np.zeros(len(values), bool)
+    return Series(
+        "s", metric, Axis(step, "UTC"), first, (first + np.arange(len(values) + 1)) * step, values, none, none, none * 0
+    )

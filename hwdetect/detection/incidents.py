@@ -80,8 +80,12 @@ class Incident:
 
     @property
     def services(self) -> list[str]:
-        """Highest score first. `all` is named only if no service shows it alone."""
-        ranked = dict.fromkeys(m.service for m in sorted(self.marks, key=lambda m: (-m.score, m.service)) if m.alert)
+        """By the summed scores of their rates. `all` is named only if no service shows it alone."""
+        totals: dict[str, list[float]] = {}
+        for mark in self.marks:
+            if mark.alert:
+                totals.setdefault(mark.service, [0, 0])[mark.metric == PERSISTENCE] -= mark.score
+        ranked = sorted(totals, key=lambda name: (totals[name], name))
         return [name for name in ranked if name != ALL] or [ALL]
 
     @property

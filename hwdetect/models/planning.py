@@ -127,7 +127,7 @@ def _choose(
     if second and _supports(series, "hwt2", periods):
         return "hwt2", periods, f"{history} of history support a {first_name} and a {second_name} season"
     if _supports(series, "additive", periods):
-        later = f"; still learning the {second_name} one, for {wait('hwt2')} more" if second else ""
+        later = f"; still learning the {second_name} season, for {wait('hwt2')} more" if second else ""
         return "additive", (periods[0], 1), f"{history} of history support a {first_name} season{later}"
     later = f"still learning the {first_name} season, for {wait('additive')} more"
     return "level", (1, 1), f"{history} of history support only a level; {later}"

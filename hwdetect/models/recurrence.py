@@ -19,6 +19,7 @@ LANES = 32  # parameter sets that go through the series together, as vectors
 ALPHA, BETA, GAMMA, DELTA, PHI, LEVEL, TREND, ERROR, SCALE, LOSS, SEASONS = range(11)
 
 CLIP = 4.0  # mean absolute errors, or 3.2 sigma: an error teaches no more than this
+GROSS = 3.0  # such limits: an error beyond this teaches nothing but that errors can be large
 SCALE_RATE = 0.02
 _SMALLEST_FACTOR = 1e-3
 
@@ -51,7 +52,7 @@ def clipped(error: float, scale: float, rules: Rules) -> tuple[float, float]:
     """What an error may teach, and the next mean absolute error (Gelper, Fried and Croux, 2010)."""
     limit = CLIP * max(scale, rules.floor) if rules.robust else math.inf
     lesson = min(max(error, -limit), limit)
-    return lesson, scale + SCALE_RATE * (abs(lesson) - scale)
+    return (lesson if abs(error) <= GROSS * limit else 0.0), scale + SCALE_RATE * (abs(lesson) - scale)
 
 
 def learn(

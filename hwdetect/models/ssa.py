@@ -12,14 +12,13 @@ from hwdetect.models.model import Model, Steps
 from hwdetect.models.options import FitOptions
 from hwdetect.models.periodicity import find_season
 from hwdetect.models.profile import profile
-from hwdetect.models.recurrence import Rules, clipped
+from hwdetect.models.recurrence import CLIP, GROSS, Rules, clipped
 from hwdetect.models.smoothing import typical_step
 from hwdetect.models.ssa_decomposition import average_diagonals, correlate, decompose, reconstruct, recurrence
 from hwdetect.series.series import Series
 
 LONGEST_WINDOW, ANALYSED_POINTS = 4096, 40_000
 _OFFSET_RATE = 0.05  # a robust model follows a new level, which its eigenvectors may not hold
-_GROSS = 3  # clipping limits: a value further out is replaced, lest it echo through the window
 _SPIKE = 10  # typical steps from the local median
 _LEEWAY = 10  # ranges of the training values: past this, a recurrence has run away
 SEEN, OFFSET, SCALE = range(3)
@@ -39,10 +38,11 @@ def follow_ssa(history: Array, weights: Array, state: Array, rules: Rules, bound
             history[at] = guess if started else 0.0
         elif started and rules.robust:
             error = history[at] - expected[time]
+            limit = CLIP * max(state[SCALE], rules.floor)
             lesson, state[SCALE] = clipped(error, state[SCALE], rules)
-            gross = abs(error) > _GROSS * abs(lesson)
-            history[at] = guess + lesson if gross else history[at] - state[OFFSET]
-            state[OFFSET] += _OFFSET_RATE * lesson * (lesson != error)
+            history[at] = guess if abs(error) > GROSS * limit else history[at] - state[OFFSET]  # lest it echo
+            if lesson != error:
+                state[OFFSET] += _OFFSET_RATE * math.copysign(limit, error)
     return len(expected)
 
 

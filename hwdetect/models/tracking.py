@@ -106,7 +106,7 @@ def comes_back(
                 _jump(state, trip, trip.home, trip.home_scale)
             _end_excursion(trip)
             return nearer
-        if trip.age > patience.remember:
+        if trip.age > (patience.forget if trip.silent else patience.remember):
             if trip.home > state[LEVEL]:
                 _note_level(trip, trip.home, trip.home_scale)
             for row in range(SEASONS, len(state)):

@@ -121,4 +121,6 @@ def test_the_kernel_agrees_with_the_pattern(rows):
         return {hour: block.seconds for hour, block in scan.blocks.items()}, scan.source.fingerprint
 
     text = "".join(list_row(T0 + time, service, attack=attack) for time, service, attack in rows)
-    assert blocks(text) == blocks(re.sub(r" (?=00:00:01 \w+ 40000)", ".000 ", text))  # fractions are left to the pattern
+    assert blocks(text) == blocks(
+        re.sub(r" (?=00:00:01 \w+ 40000)", ".000 ", text)
+    )  # fractions are left to the pattern

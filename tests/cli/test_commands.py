@@ -1,0 +1,236 @@
+import os
+import re
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import click
+import numpy as np
+import pandas as pd
+import pytest
+
+import hwdetect
+from hwdetect.cli import hwdetect as group
+from tests.build import COMMAND, HOUR, T0, daily, iso, list_row, series_csv, write
+
+COLUMNS = {
+    "services": "service,sessions,packets,bytes,attacks,first,last",
+    "export": "timestamp,service,metric,value,attacks",
+    "fit": "service,metric,interval,model,alpha,beta,gamma,delta,mae,mse,mape",
+    "report": "service,metric,model,points,anomalies,p_anomaly,p_normal,p_normal_given_anomaly,p_anomaly_given_normal",
+    "report --table incidents": "start,end,raised,services,direction,observed,expected,score",
+    "report --table points": "timestamp,service,metric,observed,expected,lower,upper,score,anomaly",
+    "forecast --horizon 3": "timestamp,service,metric,expected,lower,upper",
+}
+
+
+@pytest.fixture
+def spiked(cli):
+    values = daily()
+    values[-3] = 900
+    cli("ingest", write("link.csv", series_csv(values)))
+    cli("fit")
+    return values
+
+
+@pytest.mark.parametrize("command", COLUMNS)
+def test_columns_in_csv_and_json(cli, spiked, command):
+    cli(*command.split(), "-o", "out.csv")
+    header, *lines = Path("out.csv").read_text().splitlines()
+    assert (header + ",").startswith(COLUMNS[command] + ",")
+    rows = cli.rows(*command.split())
+    assert len(rows) == len(lines) > 0 and ",".join(rows[0]) == header
+
+
+@pytest.mark.parametrize(
+    ("command", "advice"),
+    [
+        ("ingest nowhere", "nowhere: No such file"),
+        ("ingest empty", "empty: it is empty"),
+        ("ingest foreign", "hwdetect reads pcap"),
+        ("ingest folder", "holds no files"),
+        ("fit", "hwdetect ingest"),
+        ("services", "hwdetect ingest"),
+        ("detect foreign", "hwdetect reads pcap"),
+        ("watch nowhere", "no such folder"),
+    ],
+)
+def test_errors_without_a_store_leave_none(cli, command, advice):
+    write("empty", ""), write("foreign", bytes(range(256))), Path("folder").mkdir()
+    result = cli(*command.split(), code=1)
+    assert advice in result.err and len(result.err.splitlines()) <= 2 and not result.out
+    assert sorted(os.listdir()) == ["empty", "folder", "foreign"]
+
+
+@pytest.mark.parametrize(
+    ("command", "code", "advice"),
+    [
+        ("report", 1, "Run `hwdetect fit` first"),
+        ("fit --service ftpp", 1, "Did you mean 'ftp'?"),
+        ("fit --model hwt2", 1, "hwt2 needs 11 days"),
+        ("fit --metric bytes", 1, "only: sessions"),
+        ("fit --train-until 1990-01-01", 1, "later --train-until"),
+        ("fit -o nowhere/fit.csv", 1, "nowhere/fit.csv was not written"),
+        ("fit -o hwdetect.db --format csv", 2, "is the store"),
+        ("fit -o fit.xlsx", 2, "--format"),
+        ("fit --alpha 2", 2, "from 0 to 1"),
+        ("fit --alpha nan", 2, "from 0 to 1"),
+        ("fit --interval soon", 2, "5m"),
+        ("fit --tz Mars/Olympus", 2, "unknown time zone"),
+        ("fit --train-until yesterday", 2, "2024-05-01"),
+        ("report --window 9/7", 2, "7/9"),
+        ("export --since 2025-01-01 --until 2024-01-01", 2, "before"),
+    ],
+)
+def test_errors_say_what_to_do_and_leave_the_store_as_it_was(cli, command, code, advice):
+    cli("ingest", write("l", "".join(list_row(T0 + 60 * n, "ftp", 21) for n in range(600))))
+    before = Path("hwdetect.db").read_bytes()
+    result = cli(*command.split(), code=code)
+    assert advice in result.err and len(result.err.splitlines()) == 1
+    assert Path("hwdetect.db").read_bytes() == before
+
+
+def test_a_fit_replaces_only_what_it_was_asked_for(cli, demo_store):
+    assert [
+        row["service"]
+        for row in cli.rows("fit", "--service", "domain/u", "--metric", "sessions", "--model", "additive")
+    ] == ["dns"]
+    assert {row["service"]: row["model"] for row in cli.rows("report", "--service", "DNS", "--service", "ftp")} == {
+        "dns": "additive",
+        "ftp": "hwt2",
+    }
+
+
+def test_the_terminal_report_fits_80_columns(cli, demo_store):
+    lines = cli("report").out.splitlines()
+    assert max(map(len, lines)) <= 80 and "\x1b" not in "".join(lines)
+    assert sum(bool(re.match(r"[a-z-]+ +[▁-█]{10}", line)) for line in lines) == len(cli.rows("services"))
+    assert any("distributed flood on icmp" in line for line in lines)
+
+
+def test_for_cron(cli, spiked):
+    assert "stale" in cli("report", "--since", "3h", "--fail-on-anomaly", code=3).err
+    assert len(cli.points("--since", "2h")) == 2
+    cli("report", "--since", "2h", "--fail-on-anomaly")
+    cli("report", "--until", "3h", "--fail-on-anomaly")
+    cli(
+        "ingest",
+        write("now.csv", series_csv(daily(3), start=int(time.time()) // HOUR * HOUR - 71 * HOUR)),
+        "--store",
+        "now.db",
+    )
+    cli("fit", "--store", "now.db")
+    assert "stale" not in cli("report", "--since", "1h", "--store", "now.db").err
+
+
+def test_a_failed_command_leaves_the_old_output(cli, spiked):
+    write("out.csv", "old")
+    cli("report", "--service", "nothing", "-o", "out.csv", code=1)
+    assert Path("out.csv").read_text() == "old" and sorted(os.listdir()) == ["hwdetect.db", "link.csv", "out.csv"]
+
+
+def test_names_from_files_stay_text(cli):
+    names = ["=cmd|x", "[red]a\x1b[2j", "x'); drop table series;--", "@sum(a1)"]
+    rows = series_csv([*daily(3), 900]).splitlines()[1:]
+    write("s.csv", "\n".join(["time," + ",".join(names), *(row + row[row.index(",") :] * 3 for row in rows)]))
+    assert "\x1b" not in cli("ingest", "s.csv", write("\x1b[31m", ""), code=1).err
+    assert sorted(row["service"] for row in cli.rows("fit")) == sorted(names)
+    for command in ("services", "report", "report --table incidents", "report --table points"):
+        assert "[red]a\\x1b[2j" in cli(*command.split()).out
+        assert not any(re.search(r"(^|;)[=@]|\x1b", cell) for row in cli.csv(*command.split()) for cell in row.values())
+
+
+def commands(parent, path=()):
+    for name, command in parent.commands.items():
+        yield (*path, name)
+        if isinstance(command, click.Group):
+            yield from commands(command, (*path, name))
+
+
+@pytest.mark.parametrize("path", list(commands(group)), ids=" ".join)
+def test_help_has_an_example(cli, path):
+    assert f"Example:\n    hwdetect {' '.join(path)}" in cli(*path, "--help").out
+
+
+def test_help_and_version_load_nothing_heavy():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "hwdetect", "--version"], capture_output=True, text=True
+    )
+    assert hwdetect.__version__ in done.stdout and not re.search(r"numpy|pandas|numba|scapy|rich", done.stderr)
+
+
+def test_quiet_and_the_store_from_the_environment(cli, monkeypatch):
+    monkeypatch.setenv("HWDETECT_STORE", "mine.db")
+    assert cli("ingest", write("s.csv", series_csv(daily())), "--quiet")[1:] == ("", "")
+    assert cli("-q", "fit").err == "" and cli("fit").err and Path("mine.db").exists()
+
+
+def test_completion_offers_the_stores_services(demo_store):
+    environment = os.environ | {
+        "_HWDETECT_COMPLETE": "bash_complete",
+        "COMP_WORDS": "hwdetect fit --service f",
+        "COMP_CWORD": "3",
+    }
+    assert subprocess.run(COMMAND, env=environment, capture_output=True, text=True).stdout.split() == ["plain,ftp"]
+
+
+def test_a_closed_pipe_is_no_error(demo_store):
+    process = subprocess.Popen([*COMMAND, "export"], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    process.stdout.close()
+    assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+@pytest.mark.parametrize(("no_color", "coloured"), [("", True), ("1", False)])
+def test_colour_on_a_terminal(demo_store, no_color, coloured):
+    script = "import pty, sys; pty.spawn(sys.argv[1:])"
+    environment = os.environ | {"NO_COLOR": no_color, "TERM": "xterm"}
+    done = subprocess.run(
+        [sys.executable, "-c", script, *COMMAND, "report"],
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+    )
+    assert b"incidents" in done.stdout and (b"\x1b[" in done.stdout) == coloured
+
+
+def test_evaluate_beside_the_seasonal_naive_forecast(cli, spiked):
+    cli("fit", "--model", "additive", "--train-until", "2024-01-15")
+    (row,) = cli.rows("evaluate")
+    assert row["naive_mae"] == pytest.approx(np.abs(spiked[336:] - spiked[312:-24]).mean())
+    assert row["mae"] == pytest.approx(np.mean([abs(p["observed"] - p["expected"]) for p in cli.points()[336:]]))
+    assert row["horizon_mae"] == pytest.approx(
+        np.abs(spiked[336:] - [r["expected"] for r in cli.rows("forecast", "--horizon", 168)]).mean()
+    )
+    assert len({(r["model"], r["search"]) for r in cli.rows("evaluate", "--table", "models")}) == 10
+    assert "truth list" in cli("evaluate", "--table", "alerts", code=1).err
+
+
+def test_adhanis_k_comes_from_the_training_weeks_alone(cli):
+    ks = []
+    for store, factor in (("a.db", 1), ("b.db", 3)):
+        cli("ingest", write("s.csv", series_csv(daily() * np.where(np.arange(504) < 336, 1, factor))), "--store", store)
+        (row,) = cli.rows("evaluate", "--table", "adhani", "--store", store)
+        ks.append(row["k"])
+        assert (row["accuracy"] > 0.9) == (factor == 1)
+    assert ks[0] == ks[1]
+
+
+def test_the_python_api(spiked):
+    values = pd.Series(
+        spiked, pd.date_range("2024-01-01", periods=len(spiked), freq="h", tz="Europe/Prague"), name="uplink"
+    )
+    incidents = hwdetect.detect(values)
+    assert (incidents.start.tolist(), incidents.services.tolist()) == ([values.index[-3]], ["uplink"])
+    assert hwdetect.ingest(values.to_frame(), store="api.db").records.tolist() == [len(values)]
+    assert hwdetect.fit(store="api.db", service="uplink", model="additive", alpha=0.1).alpha.tolist() == [0.1]
+    assert hwdetect.export(store="api.db").value.tolist() == values.tolist()
+    assert hwdetect.report(store="api.db", table="points", direction="up").anomaly.sum() == 1
+    assert hwdetect.forecast(2, store="api.db").timestamp[0] == values.index[-1] + pd.Timedelta("1h")
+    assert hwdetect.evaluate(store="api.db").points[0] == 168
+    assert hwdetect.services()["first"][0].isoformat() == iso(T0)
+    with pytest.raises(hwdetect.HwdetectError, match="No such file"):
+        hwdetect.ingest(Path("nowhere"))
+    with pytest.raises(TypeError, match="modle"):
+        hwdetect.fit(modle="hwt2")
+    assert all(callable(getattr(hwdetect, name)) for name in hwdetect.__all__)

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from hwdetect.models.periodicity import find_season, gph
+from hwdetect.models.ssa_decomposition import decompose, eigenvectors, reconstruct
+from tests.build import series_csv, write
+
+TIME = np.arange(2000)
+TREND, FAST, SLOW = 0.02 * TIME, 8 * np.sin(2 * np.pi * TIME / 24), 5 * np.sin(2 * np.pi * TIME / 100 + 1)
+
+
+def noise(seed, length=2000):
+    return np.random.default_rng(seed).normal(size=length)
+
+
+@pytest.mark.parametrize("window", [20, 150])
+def test_the_decomposition_agrees_with_the_trajectory_matrix(window):
+    values = (FAST + SLOW + noise(0))[:400]
+    matrix = np.lib.stride_tricks.sliding_window_view(values, window).T
+    leading = np.linalg.svd(matrix)[0][:, :4]
+    part = (leading @ leading.T @ matrix)[::-1]
+    averaged = [part.diagonal(n).mean() for n in range(1 - window, matrix.shape[1])]
+    assert_allclose(reconstruct(values, eigenvectors(values, window)[:, :4]), averaged, atol=1e-5)
+
+
+def test_it_recovers_the_trend_and_both_periods():
+    values = TREND + FAST + SLOW + noise(0)
+    basis, groups = decompose(values - values.mean(), 600, 24)
+    assert [(g["kind"], g["period"] and round(g["period"])) for g in groups] == [
+        ("trend", None),
+        ("seasonal", 24),
+        ("cyclic", 100),
+        ("noise", None),
+    ]
+    for group, truth in zip(groups, (TREND - TREND.mean(), FAST, SLOW), strict=False):
+        assert np.abs(reconstruct(values - values.mean(), basis[:, group["columns"]]) - truth).mean() < 0.25
+
+
+@pytest.mark.parametrize(
+    ("seed", "length", "window"), [(0, 2000, 600), (1, 2000, 24), (2, 300, 100), (3, 100, 12), (4, 5000, 168)]
+)
+def test_white_noise_is_noise(seed, length, window):
+    values = noise(seed, length)
+    assert [group["kind"] for group in decompose(values - values.mean(), window, 24).groups] == ["noise"]
+    assert find_season(values) is None
+
+
+def test_gph_tells_a_walk_from_noise():
+    assert abs(gph(noise(0))) < 0.25 and gph(noise(0).cumsum()) > 0.75
+
+
+@pytest.mark.parametrize(
+    "shape", [lambda t: np.sin(2 * np.pi * t / 37), lambda t: 9.0 * (t % 37 == 0), lambda t: t % 37 / 10]
+)
+def test_the_season_is_found_and_not_a_harmonic(shape):
+    assert round(find_season(shape(TIME) + TREND / 10 + 0.3 * noise(0))) == 37
+
+
+def test_from_the_command_line(cli):
+    truth, values = 50 + TREND + FAST + SLOW, 50 + TREND + FAST + SLOW + noise(1)
+    values[1900] += 60
+    cli("ingest", write("s.csv", series_csv(values)))
+    assert cli.rows("fit", "--season", "auto")[0]["season"] == 24
+    assert "seasonal 24.0" in cli("fit", "--model", "ssa", "--train-until", "2024-03-16").out
+    assert [row["start"] for row in cli.incidents()] == ["2024-03-20T04:00:00+00:00"]
+    forecasts = [
+        [row["expected"] for row in cli.rows("forecast", "--horizon", 100, "--method", m)]
+        for m in ("recurrent", "vector")
+    ]
+    assert forecasts[0] != forecasts[1]
+    assert_allclose(forecasts, [truth[1800:1900]] * 2, atol=2)

@@ -1,0 +1,103 @@
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hwdetect.rendering.thinning import thin
+from tests.build import daily, series_csv, write
+
+HOSTILE = '</script><img src=x onerror=document.title=1>"$\\x$'
+
+
+@given(st.integers(0, 999), st.integers(0, 19_999), st.integers(0, 19_999), st.sampled_from([100, 2000]))
+def test_thinning_hides_no_spike_drop_or_gap(seed, spike, drop, most):
+    values = np.random.default_rng(seed).normal(100, 5, 20_000)
+    values[7000:7003] = np.nan
+    values[spike], values[drop] = 500, 0
+    kept = thin(values, values + 9, np.arange(20_000) == 123, most)
+    assert {spike, drop, 123} <= set(kept) and np.isnan(values[kept]).any() and len(kept) <= 1.3 * most
+
+
+@pytest.fixture(scope="module")
+def browser(tool):
+    webdriver = pytest.importorskip("selenium.webdriver")
+    options = webdriver.ChromeOptions()
+    options.binary_location = tool("chromium")
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+    for flag in [*flags.split(), "host-resolver-rules=MAP * ~NOTFOUND", *["no-sandbox"] * (os.geteuid() == 0)]:
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(tool("chromedriver"))) as driver:
+        yield driver
+
+
+def show(browser, width):
+    browser.execute_cdp_cmd(
+        "Emulation.setDeviceMetricsOverride",
+        {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": width < 500},
+    )
+    browser.get(Path("report.html").resolve().as_uri())
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+def test_a_click_on_an_incident_zooms_to_it_and_explains_it(cli, demo_store, browser, width):
+    cli("report", "-o", "report.html")
+    show(browser, width)
+    assert len(browser.find_elements("css selector", ".service")) == len(cli.rows("services"))
+    next(b for b in browser.find_elements("css selector", ".incident") if "ftp" in b.text).click()
+    assert "203.0.113.7 (98%)" in browser.find_element("id", "explanation").text
+    chart = "document.getElementById('chart')"
+    assert browser.execute_script(f"return {chart}.layout.xaxis.range") == [
+        "2024-01-23 09:00:00",
+        "2024-01-23 11:25:00",
+    ]
+    assert browser.execute_script(f"return {chart}.data.map(t => t.name)") == [
+        "band",
+        "expected",
+        "observed",
+        "flagged",
+        "labelled attack",
+    ]
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= width
+    assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
+    assert browser.get_log("browser") == []
+
+
+@pytest.fixture
+def hostile(cli):
+    values = daily()
+    values[300:330], values[400] = np.nan, 900
+    cli("ingest", write("s.csv", series_csv(values)), "--name", HOSTILE)
+    cli("fit", "--model", "ssa")
+
+
+def test_names_stay_text_on_the_page_and_gaps_show(cli, hostile, browser):
+    cli("report", "-o", "report.html")
+    show(browser, 1280)
+    browser.find_element("css selector", ".incident").click()
+    assert browser.find_element("id", "explanation").text.startswith(HOSTILE)
+    assert browser.title == "hwdetect report" and not browser.find_elements("tag name", "img")
+    assert browser.execute_script("return document.getElementById('chart').data[0].name") == "not captured"
+
+
+@pytest.mark.parametrize(("suffix", "opening"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")])
+def test_plots(cli, hostile, suffix, opening):
+    pytest.importorskip("matplotlib")
+    cli("plot", "-o", f"p.{suffix}")
+    content = Path(f"p.{suffix}").read_bytes()
+    assert content.startswith(opening)
+    assert suffix != "svg" or all(word in content for word in (b"anomaly", b"forecast", b"24.0 points", b"noise"))
+
+
+def test_prometheus_passes_its_own_checker(cli, hostile, tool):
+    text = cli("report", "--format", "prometheus").out
+    assert (
+        'hwdetect_incidents{direction="up"} 1\n' in text
+        and "hwdetect_newest_data_timestamp_seconds 1705881600\n" in text
+    )
+    done = subprocess.run([tool("promtool"), "check", "metrics"], input=text, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
