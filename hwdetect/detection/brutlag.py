@@ -24,11 +24,18 @@ class Measures(NamedTuple):
     weekly: Array
     score: Array  # how many sigmas beyond the mean its departure lies
     holding: Array  # whether it goes on with an outage that is already an alert
+    waited: Array  # for how many points an outage had gone on before it
 
 
 def blank_measures(count: int) -> Measures:
     """Room for a kernel's results."""
-    return Measures(np.full(count, np.nan), np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, bool))
+    return Measures(
+        np.full(count, np.nan),
+        np.full(count, np.nan),
+        np.full(count, np.nan),
+        np.zeros(count, bool),
+        np.zeros(count, np.int64),
+    )
 
 
 @Kernel

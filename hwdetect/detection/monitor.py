@@ -9,8 +9,8 @@ from hwdetect.detection.brutlag import ClassicJudge, Measures
 from hwdetect.detection.robust import RobustJudge
 from hwdetect.detection.rule import Rule
 from hwdetect.models.fitting import forecaster
-from hwdetect.models.model import RETURNED, Model, Steps
-from hwdetect.series.series import Series
+from hwdetect.models.model import RETURNED, STIRRING, Model, Steps
+from hwdetect.series.series import PERSISTENCE, Series
 
 BANDS = ("", "daily", "weekly", "both", "level", "sigma")  # the first four by their bits
 STATES = ("judged", "not captured", "learning", "maintenance")
@@ -51,19 +51,28 @@ class Monitor:
         with np.errstate(all="ignore"):
             if rule.rule == "sigma":
                 expected, lower, upper, score, side, band = self._by_sigma(series)
-                holding = np.zeros(len(series), bool)
+                holding, waited = np.zeros(len(series), bool), np.zeros(len(series), np.int64)
             else:
                 values, steps = model.transform.forward(series.usable), self._forecaster.advance(series)
                 measures = self._judge.advance(series, values, steps)
                 expected, lower, upper, score, side, band = self._by_band(series, values, steps, measures)
-                holding = measures.holding & (rule.direction != "up")
+                holding, waited = (
+                    measures.holding & (rule.direction != "up") & (model.metric != PERSISTENCE) & ~series.excused,
+                    measures.waited,
+                )
         if model.nonnegative:
             lower = np.minimum(np.maximum(lower, 0), upper)
         state = np.select(
             [np.isnan(series.values), series.excused, np.isnan(score)], [NOT_CAPTURED, MAINTENANCE, LEARNING]
         )
-        side = side * (state == JUDGED) * (side != {"up": -1, "down": 1}.get(rule.direction, 0))
+        side = (
+            side
+            * (state == JUDGED)
+            * (side != {"up": -1, "down": 1}.get(rule.direction, 0))
+            * ((side > 0) | (model.metric != PERSISTENCE))
+        )
         holds, since = self._window(side != 0, state == JUDGED, series.times)
+        since = np.minimum(since, series.times - waited * series.axis.interval)
         alert, score = (
             (side * holds).astype(np.int8),
             np.where(state == JUDGED, score.clip(max=_HIGHEST_SCORE), np.nan),
@@ -89,12 +98,14 @@ class Monitor:
         band = (size > rule.m * measures.daily) + 2 * (size > rule.m * measures.weekly)
         outside = (band > 0) & ((series.values < lower) | (series.values > upper))
         if not model.classic:
-            outside &= (steps.remarks != RETURNED) & ((error > 0) | ~series.partial)
+            outside &= ~np.isin(steps.remarks, (RETURNED, STIRRING)) & ((error > 0) | ~series.partial)
         if rule.rule == "band":
             score = np.where(np.isnan(deviation), np.nan, size.clip(0) / deviation.clip(1e-300))
         else:
             score = np.where(np.isnan(deviation), np.nan, measures.score)
-            outside &= (score > (self._judge.default_k if rule.k is None else rule.k)) | measures.holding
+            outside &= (score > (self._judge.default_k if rule.k is None else rule.k)) | (
+                measures.holding & (error < 0)
+            )
         if model.kind != "hwt2":
             band = (band > 0) * BANDS.index("daily" if model.periods[0] > 1 else "level")
         expected = np.where(np.isfinite(steps.expected), model.values(steps.expected), np.nan)

@@ -13,7 +13,7 @@ from hwdetect.arrays import Array, Record
 from hwdetect.clock import DAY, WEEK
 from hwdetect.compiled import Kernel
 from hwdetect.detection.brutlag import Measures, blank_measures
-from hwdetect.models.model import RETURNED, SILENT, Model, Steps
+from hwdetect.models.model import RETURNED, SILENT, STIRRING, Model, Steps
 from hwdetect.models.planning import natural_seasons
 from hwdetect.series.series import PERSISTENCE, Series
 
@@ -43,6 +43,7 @@ class Tuning(NamedTuple):
 TUNING = Tuning()
 _HELD_POINTS = 6  # a record is raised when an excursion ends, or after this many points, so a ramp cannot creep
 _UNCLIPPED_POINTS = 10
+_OUTAGE_DEVIATIONS = 30  # summed over its points
 _CAUTION = 20  # a threshold from n points is raised by this many nths
 
 
@@ -64,6 +65,7 @@ class Memory(NamedTuple):
     """What the kernel keeps between calls."""
 
     overall: Array
+    outage: Array
     views: Array
     records: Array  # by view and side
     pools: Array  # the daily season's, then the weekly one's
@@ -81,7 +83,9 @@ class Inputs(NamedTuple):
     pools: Array  # each point's daily pool and weekly pool
 
 
-OVERALL = np.dtype([("count", "i8"), ("outage", "i8"), ("deviation", "f8")])
+OVERALL = np.dtype([("count", "i8"), ("deviation", "f8")])
+# Its length in points; whether it is an alert; the traffic that it has missed, and the threshold and record for that.
+OUTAGE = np.dtype([("length", "i8"), ("alerted", "i8")] + [(name, "f8") for name in ("missed", "threshold", "record")])
 VIEW = np.dtype([(name, "f8") for name in ("current", "mean", "square")])
 RECORD = np.dtype([("size", "f8"), ("pending", "f8"), ("threshold", "f8"), ("age", "i8")])
 POOL = np.dtype([("count", "f8"), ("deviation", "f8")])
@@ -208,10 +212,27 @@ def score_point(
     return min(score, K * abs(error) / habit) if habit else score
 
 
+def score_outage(error: float, score: float, deviation: float, outage: Record, tuning: Tuning) -> float:
+    """An outage also scores by all that it has missed so far, against the longest before it."""
+    if not outage.length:
+        outage.threshold = max(_OUTAGE_DEVIATIONS * deviation, tuning.margin * outage.record)
+    outage.length += 1
+    outage.missed += max(-error - deviation, 0.0)
+    score = max(score, min(K * outage.missed / outage.threshold, 2 * K))
+    outage.alerted |= score > K
+    return score
+
+
+def end_outage(outage: Record, setting: Setting, tuning: Tuning) -> None:
+    """Let any outage raise the record, as an excursion does."""
+    outage.record = max(outage.record * setting.fading, min(outage.missed, tuning.growth * outage.threshold))
+    outage.length, outage.alerted, outage.missed = 0, 0, 0.0
+
+
 @Kernel
 def measure_robust(inputs: Inputs, memory: Memory, setting: Setting, tuning: Tuning, out: Measures) -> int:
     """Measure each point against what came before it, then learn from it."""
-    overall = memory.overall[0]
+    overall, outage = memory.overall[0], memory.outage[0]
     for time in range(len(inputs.values)):
         error, remark = inputs.values[time] - inputs.expected[time], inputs.remarks[time]
         floor = noise_floor(inputs.expected[time], setting, tuning)
@@ -220,18 +241,21 @@ def measure_robust(inputs: Inputs, memory: Memory, setting: Setting, tuning: Tun
         if judged:
             out.daily[time] = deviation
             out.weekly[time] = max(pooled(memory.pools[inputs.pools[1, time]], daily, setting.prior), floor)
+        whole = math.isfinite(error) and not inputs.partial[time]
+        if whole and remark not in (SILENT, STIRRING):
+            end_outage(outage, setting, tuning)
+        out.holding[time] = outage.alerted and remark != STIRRING
         if not math.isfinite(error):
             continue
-        score, whole = 0.0, not inputs.partial[time]
+        score = 0.0
         if remark == RETURNED:
-            memory.views[ACCUMULATED].current, overall.outage = 0.0, 0
+            memory.views[ACCUMULATED].current = 0.0
             memory.views[LEVEL].current = (inputs.values[time] - setting.centre) * (tuning.level > 0)
-        elif whole or (judged and error > 0):  # part of an interval can show a rise, but no drop
-            out.holding[time] = remark == SILENT and overall.outage != 0
-            teaches = whole and not out.holding[time]
-            score = score_point(time, floor, deviation, teaches, inputs, memory, setting, tuning)
-            if teaches:
-                overall.outage = judged and remark == SILENT and score > K
+        elif remark != STIRRING and (whole or (judged and error > 0)):  # part of an interval can show only a rise
+            score = score_point(time, floor, deviation, whole and not outage.length, inputs, memory, setting, tuning)
+            if remark == SILENT and judged:
+                score = score_outage(error, score, deviation, outage, tuning)
+                out.waited[time] = outage.length - 1
         if judged:
             out.score[time] = score
     return len(inputs.values)
@@ -260,6 +284,7 @@ class RobustJudge:
         )
         self._memory = Memory(
             np.zeros(1, OVERALL),
+            np.zeros(1, OUTAGE),
             np.zeros(3, VIEW),
             np.zeros((3, 2), RECORD),
             np.zeros(self._pools + self._weekly_pools, POOL),

@@ -10,8 +10,9 @@ from hwdetect.counts.packing import DamagedTableError
 from hwdetect.series.axis import Axis
 from hwdetect.series.series import Key, Series
 
-# What a forecaster may say of a point, beside what it expected.
-ORDINARY, RETURNED, SILENT = 0, 1, 2  # back at a level that it knew; nothing seen where something was due
+# What a forecaster may say of a point, beside what it expected: the series is back at a level that it knew;
+# next to nothing came where traffic was due; or some came again, and it is too soon to call that a recovery.
+ORDINARY, RETURNED, SILENT, STIRRING = range(4)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hwdetect.arrays import Array
-from hwdetect.clock import DAY
+from hwdetect.clock import DAY, MINUTE
 from hwdetect.errors import HwdetectError
 from hwdetect.models.errors import error_measures
 from hwdetect.models.model import Model
@@ -22,7 +22,7 @@ Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`
 
 SEARCHED_POINTS, SEARCHED_SEASONS = 20_000, 4  # a robust search looks at the latest of whichever is more
 # Under `auto`, the level of traffic may not follow an incident, nor stop following the traffic.
-AUTO_ALPHA = (0.005, 0.2)
+AUTO_ALPHA = (0.005, 0.2)  # at five minutes and above; the top falls with shorter intervals, to a fifth of this
 _LOSS_CAP = 10  # typical steps: a robust loss gains nothing by chasing what lies further out
 _UNSEARCHED = {"alpha": 0.05, "gamma": 0.05, "delta": 0.05}  # for a series that has never moved
 _STEPS_A_TASK = 4_000_000
@@ -35,7 +35,8 @@ def _ranges(model: Model, options: FitOptions) -> dict[str, tuple[float, float]]
     ar1 = options.ar1 if options.ar1 is not None else options.model == "hwt2" and not options.classic
     ranges = dict.fromkeys([*names, *["phi"] * (ar1 or options.phi is not None)], (0.0, 1.0))
     if options.model == "auto" and not options.classic and model.axis.interval < DAY:
-        ranges |= {"alpha": AUTO_ALPHA, "beta": (0.0, 0.0)}
+        top = AUTO_ALPHA[1] * min(max(model.axis.interval / (5 * MINUTE), 0.2), 1)
+        ranges |= {"alpha": (AUTO_ALPHA[0], top), "beta": (0.0, 0.0)}
     return ranges | {name: (fixed, fixed) for name in ranges if (fixed := getattr(options, name)) is not None}
 
 

@@ -7,6 +7,7 @@ from itertools import islice
 from typing import Any
 
 from hwdetect.errors import HwdetectError
+from hwdetect.readers.addresses import UNKNOWN, read_address
 from hwdetect.readers.base import ReadOptions
 from hwdetect.readers.dates import TIME_OF_DAY, is_time
 from hwdetect.readers.numbers import is_number
@@ -24,6 +25,7 @@ class Layout:
     names: list[str]
     time: int
     time_of_day: int | None  # a second column, where the first holds only the date
+    addresses: int  # how many columns hold IP addresses
 
 
 def split(text: str, delimiter: str) -> Any:
@@ -85,7 +87,8 @@ def _layout(text: str, delimiter: str, options: ReadOptions) -> tuple[tuple[bool
             return None
     clocks = [i for i in range(len(names)) if i != time and all(TIME_OF_DAY.fullmatch(_cell(r, i)) for r in sample)]
     time_of_day = clocks[0] if clocks and ":" not in _cell(sample[0], time) else None
-    return (bool(headers), len(data)), Layout(delimiter, first_line, names, time, time_of_day)
+    addresses = sum(read_address(cell) != UNKNOWN for cell in sample[0][:64])
+    return (bool(headers), len(data)), Layout(delimiter, first_line, names, time, time_of_day, addresses)
 
 
 def _cell(row: list[str], index: int) -> str:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
@@ -45,6 +46,8 @@ def amount(value: Any) -> int:
     try:
         number = int(value)
     except ValueError:
+        if not re.fullmatch(r"\s*\d+(\.0{1,2}|(\.\d+)?[eE]\+?\d+)\s*", value):  # 1.234 may mean thousands
+            raise
         number = int(float(value))
     if not 0 <= number < _LARGEST_COUNT:
         raise ValueError(value)
@@ -52,8 +55,8 @@ def amount(value: Any) -> int:
 
 
 def _port(value: Any) -> int:
-    number = NO_PORT if value in _UNSET else int(value)
-    if not NO_PORT <= number < 65536:
+    number = NO_PORT if value in _UNSET else amount(value)
+    if number >= 65536:
         raise ValueError(value)
     return number
 
@@ -68,7 +71,7 @@ def cells(line: str, delimiter: str) -> list[str]:
 def header_of(line: str, required: Sequence[set[str]]) -> tuple[str, list[str]] | None:
     """A line's delimiter and column names in lower case, if it has one of the required sets of them."""
     for delimiter in DELIMITERS if len(line) < 10_000 else "":
-        names = [name.strip().lower() for name in cells(line, delimiter)]
+        names = [name.replace(" ", "").lower() for name in cells(line, delimiter)]
         if any(wanted <= set(names) for wanted in required):
             return delimiter, names
     return None
@@ -91,7 +94,9 @@ class FlowLogReader(TextReader):
 
     def is_metadata(self, line: str) -> bool:
         """Take in a line that describes the log, and say so. A log may repeat its header."""
-        if (not self.columns or self.columns[0] in line[:64].lower()) and (header := header_of(line, self.required)):
+        if (not self.columns or self.columns[0] in line[:64].replace(" ", "").lower()) and (
+            header := header_of(line, self.required)
+        ):
             self.delimiter, self.columns = header
             return True
         return False

@@ -1,6 +1,7 @@
 """Telling a file's format from its content."""
 
 import json
+import re
 from pathlib import PurePath
 
 from hwdetect.errors import HwdetectError
@@ -54,7 +55,7 @@ def reader_for(start: bytes, path: str, options: ReadOptions, whole: bool = True
         text = "\0"
     if not text.strip() and len(start) <= _SNIFFED_BYTES:
         raise EmptyFileError("it is empty. Give a file that holds packets or rows.")
-    reader = None if "\0" in text[:4096] else _text_reader(text, path, options)
+    reader = None if 10 * text.count("\0") > len(text) else _text_reader(text, path, options)
     if reader is None:
         cause = "its format is not recognised" if text else "its first line is too long to be a row or a header"
         raise ForeignFileError(f"{cause}. {_KNOWN}")
@@ -73,8 +74,15 @@ def _text_reader(text: str, path: str, options: ReadOptions) -> Reader | None:
     from hwdetect.readers.series_csv import SeriesReader
 
     if layout := find_layout(text, options):
+        if layout.addresses > 1 and not options.value_columns:
+            raise ForeignFileError(
+                "it looks like a flow log, but lacks the columns of Zeek, nfdump or Argus. "
+                "To read it as a series, give --value-column."
+            )
         return SeriesReader(options, layout, "stdin" if path == "-" else plain_file_name(path).stem)
-    if len(lines) > 0 and any(mark in lines[0] for mark in ",;\t") and plain_file_name(path).suffix.lower() == ".csv":
+    if re.match(r"\s*\[\s*\{", text):
+        raise ForeignFileError("it is a JSON array, and logs have an object a line. Convert it with `jq -c '.[]'`.")
+    if lines and any(mark in lines[0] for mark in ",;\t") and plain_file_name(path).suffix.lower() == ".csv":
         raise ForeignFileError("no row has both a time and a number. Times should look like 2024-05-01 14:30.")
     return None
 

@@ -182,3 +182,10 @@ def test_a_maintenance_window_neither_alerts_nor_teaches(cli, flagged):
     cli("maintenance", "remove", 2)
     assert [row["id"] for row in cli.rows("maintenance", "list")] == [1]
     assert cli.incidents()[0]["start"] == iso(T0 + 500 * HOUR)
+
+
+def test_a_flood_that_ebbs_is_followed_by_no_drop(cli, flagged):
+    values = daily(28)
+    values[500:514], values[514:518] = 9000, 2000
+    flagged(values, "--train-until", "2024-01-15")
+    assert {row["direction"] for row in cli.incidents()} == {"up"}

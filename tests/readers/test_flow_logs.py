@@ -115,3 +115,12 @@ def test_real_output_agrees_with_the_capture(cli, tool, program, script):
     assert {n: c[:2] for n, c in cli.totals().items()} == {
         n: c[:2] for n, c in cli.totals("--store", "capture.db").items()
     }
+
+
+def test_an_unknown_flow_log_is_not_taken_for_a_series(cli):
+    assert "flow log" in cli("ingest", write("flows.csv", nfdump().replace(",pr,", ",kind,")), code=1).err
+
+
+@pytest.mark.parametrize("harm", [(",TCP,", ",,"), (",100,", ",1.234,")])
+def test_a_doubtful_field_is_skipped_and_not_misread(cli, harm):
+    assert "skipped 1 row" in cli("ingest", write("log", nfdump().replace(*harm, 1))).err
