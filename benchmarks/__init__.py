@@ -1,1 +1,1 @@
-"""Measurements of hwdetect beside its peers. `python -m benchmarks --help` lists them."""
+"""Measurements of hwdetect beside its peers and its papers. Each module runs with `python -m`."""
