@@ -49,8 +49,6 @@ class Scanner:
         """The file as it stands, with only the blocks that no earlier call gave."""
         self._add(self.reader.flush())
         scan = self._scan()
-        if self.reader.format != "list":  # keep only the spans, so that a year of following costs no more
-            self._tally.active, self._quiet = scan.source.spans, scan.source.quiet
         scan.source.digest += "+"  # a last line may be waiting for its end
         return scan
 
@@ -64,6 +62,7 @@ class Scanner:
         tally.finish()
         strays = int(tally.strays[int(reader.unit == "packet")])
         spans, quiet = listening(tally.active, reader.patience) if len(tally.active) else (NO_SPANS, 0)
+        tally.active, self._quiet = spans, max(quiet, self._quiet)  # so that following for a year costs no more
         first, last = (int(spans[0, 0]), int(spans[-1, 1]) - 1) if len(spans) else (0, 0)
         source = Source(
             path=self._path,
@@ -78,7 +77,7 @@ class Scanner:
             last=last,
             first_nanos=first * 10**9,
             last_nanos=last * 10**9,
-            quiet=max(quiet, self._quiet),
+            quiet=self._quiet,
             spans=before_trickle(spans, tally.totals[:, 0], tally.last) if reader.format == "list" else spans,
             services={
                 number: (reader.services.names[number], int(tally.first[number]), int(tally.last[number]))

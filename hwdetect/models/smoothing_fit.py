@@ -22,7 +22,7 @@ Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`
 
 SEARCHED_POINTS, SEARCHED_SEASONS = 20_000, 4  # a robust search looks at the latest of whichever is more
 # Under `auto`, the level of traffic may not follow an incident, nor stop following the traffic.
-AUTO_ALPHA = (0.005, 0.2)  # at five minutes and above; the top falls with shorter intervals, to a fifth of this
+AUTO_ALPHA = (0.005, 0.3)  # at five minutes and above; the top falls with shorter intervals, to a fifth of this
 _LOSS_CAP = 10  # typical steps: a robust loss gains nothing by chasing what lies further out
 _UNSEARCHED = {"alpha": 0.05, "gamma": 0.05, "delta": 0.05}  # for a series that has never moved
 _STEPS_A_TASK = 4_000_000

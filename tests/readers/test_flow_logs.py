@@ -15,7 +15,8 @@ FLOWS = [
     ("tcp", 40004, 443),
 ]
 NAMES = ["dns", "ftp-data", "http", "https", "icmp", "other-tcp"]
-ZEEK_FIELDS = "ts uid id.orig_h id.orig_p id.resp_h id.resp_p proto service history orig_pkts orig_ip_bytes resp_pkts resp_ip_bytes".split()  # noqa: SIM905
+ZEEK_FIELDS = ["ts", "uid", "id.orig_h", "id.orig_p", "id.resp_h", "id.resp_p", "proto", "service", "history"]
+ZEEK_FIELDS += ["orig_pkts", "orig_ip_bytes", "resp_pkts", "resp_ip_bytes"]
 
 
 def zeek_rows():
@@ -65,7 +66,8 @@ def argus():
         f"{T0 + n}.5, e ,{p},{CLIENT},{names.get(s, s)},   ->,{SERVER},{names.get(d, d)},3,150\n"
         for n, (p, s, d) in enumerate(FLOWS)
     )
-    return f"StartTime,Flgs,Proto,SrcAddr,Sport,Dir,DstAddr,Dport,TotPkts,TotBytes\n{T0 + 999},,man,0,0,,0,0,0,0\n{''.join(rows)}"
+    header = "StartTime,Flgs,Proto,SrcAddr,Sport,Dir,DstAddr,Dport,TotPkts,TotBytes"
+    return f"{header}\n{T0 + 999},,man,0,0,,0,0,0,0\n{''.join(rows)}"
 
 
 @pytest.mark.parametrize("log", [zeek, zeek_json, suricata, nfdump, new_nfdump, argus])
