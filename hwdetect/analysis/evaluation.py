@@ -4,12 +4,11 @@ from hwdetect.analysis.accuracy import forecasts_table, models_table
 from hwdetect.analysis.adhani import PAPERS_OPTIONS, adhani_table
 from hwdetect.analysis.alert_scores import AlertScores
 from hwdetect.analysis.inventory import When
-from hwdetect.analysis.training import NEWCOMER, Selection, all_stored, fit_models, stored_models
+from hwdetect.analysis.training import NEWCOMER, Selection, all_stored, fit_models, of_rates, stored_models
 from hwdetect.choices import EVALUATE_TABLES, check_choice
 from hwdetect.detection.rule import Rule
 from hwdetect.models.options import FitOptions
 from hwdetect.series.catalog import Catalog
-from hwdetect.series.series import PERSISTENCE
 from hwdetect.table import Table
 
 
@@ -36,7 +35,7 @@ def evaluate(
         models = stored_models(catalog, selection.services, selection.metric)
     else:
         models = [model for model in fit_models(catalog, selection, options) if model.service != NEWCOMER]
-    rates = [model for model in models if model.metric != PERSISTENCE] or models
+    rates = of_rates(models)
     if table in ("forecasts", "models"):
         return [(forecasts_table if table == "forecasts" else models_table)(catalog, rates, horizon)]
     if table:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hwdetect.analysis.inventory import When, span_of
+from hwdetect.analysis.training import of_rates
 from hwdetect.clock import ALWAYS, Span, as_duration, format_duration, iso_time, spell_duration
 from hwdetect.detection.bayes import after_normal, given_truth
 from hwdetect.detection.evidence import evidence_for
@@ -42,6 +43,7 @@ class Report:
         self.span = span_of(since, until, self.zone, self.newest)
         first = min(axis.start(numbers.start) for _, axis, numbers in self._wanted)
         self.extent = Span(max(first, self.span.start), min(self.newest, self.span.end))
+        self._tabled = {model.key for model in of_rates(models)}
         self.labelled = bool(catalog.traffic.attack_names)
         self._summaries: list[dict[str, Any]] | None = None
         self._marks: list[Mark] = []
@@ -149,10 +151,14 @@ class Report:
             return Table(POINTS.split(), self._points(), self.zone, {name: name for name in POINTS.split()[:9]})
         if name == "incidents":
             return Table.of_rows(INCIDENTS, self.explained(self.incidents), self.zone)
-        return Table.of_rows(SUMMARY, self.summaries, self.zone)
+        return Table.of_rows(
+            SUMMARY, [r for r in self.summaries if (r["service"], r["metric"]) in self._tabled], self.zone
+        )
 
     def _points(self) -> Iterator[Part]:
         for verdicts, shown in self.verdicts():
+            if verdicts.model.key not in self._tabled:
+                continue
             series, count = verdicts.series, len(verdicts.series.times[shown])
             yield {
                 "timestamp": series.times[shown],

@@ -11,14 +11,13 @@ from typing import Any, TypeVar
 from hwdetect.analysis import evaluation, forecasting
 from hwdetect.analysis.inventory import opened
 from hwdetect.analysis.reporting import Report
-from hwdetect.analysis.training import Selection, explain_choices, fit_models, fit_table, keep, stored_models
+from hwdetect.analysis.training import Selection, explain_choices, fit_models, fit_table, keep, of_rates, stored_models
 from hwdetect.detection.rule import Rule
 from hwdetect.errors import HwdetectError
 from hwdetect.ingestion.run import Outcome, Progress, ingest, read_options
 from hwdetect.models.model import Model
 from hwdetect.models.options import FitOptions
 from hwdetect.series.catalog import Catalog
-from hwdetect.series.series import PERSISTENCE
 from hwdetect.store import open_store
 from hwdetect.table import Table
 
@@ -62,8 +61,7 @@ def report(options: Options, one_metric: bool = False) -> Iterator[Report]:
 def forecast(options: Options) -> Iterator[Table]:
     """The stored models' forecasts of rates."""
     with opened(options.get("store"), options.get("tz")) as catalog:
-        models = _models(catalog, options)
-        rates = [model for model in models if model.metric != PERSISTENCE] or models
+        rates = of_rates(_models(catalog, options))
         yield forecasting.forecast(catalog, rates, options["horizon"], options["level"], options["method"])
 
 

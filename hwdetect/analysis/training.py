@@ -136,6 +136,12 @@ def stored_models(catalog: Catalog, services: Sequence[str] = (), metric: str | 
     return sorted(models, key=lambda m: (order[m.service], (*_METRIC_ORDER, m.metric).index(m.metric)))
 
 
+def of_rates(models: list[Model]) -> list[Model]:
+    """Those that tables show. Persistence works behind the sessions, and is shown only when asked for alone."""
+    models = [model for model in models if model.service != NEWCOMER]
+    return [model for model in models if model.metric != PERSISTENCE] or models
+
+
 def model_row(model: Model) -> dict[str, Any]:
     """What `fit` says of a model."""
     row = model.facts | model.parameters | {"service": model.service, "metric": model.metric, "model": model.kind}
@@ -162,7 +168,7 @@ def _group_text(group: dict[str, Any]) -> str:
 
 def fit_table(models: list[Model], zone: str, table: str = "models") -> Table:
     """A row for each model; or for each group of each SSA model."""
-    models = [model for model in models if model.service != NEWCOMER]
+    models = of_rates(models)
     if table == "components":
         rows = [
             group | {"service": m.service, "metric": m.metric, "eigenvectors": len(group["columns"]) or None}
@@ -173,7 +179,9 @@ def fit_table(models: list[Model], zone: str, table: str = "models") -> Table:
     columns = """service metric interval model alpha beta gamma delta mae mse mape grade mape_zeros phi season
         second_season search loss evaluations classic offset ssa_window components points
         train_start train_end reason"""
-    brief = "service metric model alpha=α beta=β gamma=γ delta=δ phi=φ ssa_window=window mae=MAE mape=MAPE%"
+    brief = (
+        "service metric interval=step model alpha=α beta=β gamma=γ delta=δ phi=φ ssa_window=window mae=MAE mape=MAPE%"
+    )
     result = Table.of_rows(columns, [*map(model_row, models)], zone, brief)
     result.notes = _fit_notes(models)
     return result
@@ -202,7 +210,7 @@ def _fit_notes(models: list[Model]) -> list[str]:
 
 def explain_choices(models: list[Model]) -> None:
     """Say which interval and model were chosen and why, and state any offset."""
-    models = [model for model in models if model.service != NEWCOMER]
+    models = of_rates(models)
     choices = Counter((m.kind, m.axis.interval, m.facts["reason"]) for m in models if m.facts["reason"] != "as asked")
     for (kind, interval, reason), count in choices.items():
         log.info("Chose %s at %s for %d series: %s.", kind, format_duration(interval), count, reason)

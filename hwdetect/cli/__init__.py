@@ -54,7 +54,7 @@ def run(arguments: list[str] | None = None) -> int:
         error.show()
         return error.exit_code
     except (click.Abort, KeyboardInterrupt):
-        say("error", "Interrupted. The store holds every file that was finished.")
+        say("error", "Interrupted. Nothing was left half written, so the same command can be run again.")
         return _INTERRUPTED
     except HwdetectError as error:
         say("error", str(error))

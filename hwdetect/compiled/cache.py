@@ -4,6 +4,7 @@ import contextlib
 import os
 import sys
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -28,6 +29,7 @@ def reachable(function: FunctionType) -> list[FunctionType]:
     return found
 
 
+@cache
 def _processor() -> tuple[str, str]:
     import llvmlite.binding as llvm
 

@@ -18,7 +18,7 @@ from hwdetect.models.planning import natural_seasons
 from hwdetect.series.series import PERSISTENCE, Series
 
 K = 6.0  # on normal noise, mean + 6σ of the absolute errors is 4.4 standard deviations
-LEARNING_POINTS = 24
+LEARNING_POINTS = 12
 POOLS = 24  # of neighbouring slots, in a season: the hours of a day
 ERROR, ACCUMULATED, LEVEL = range(3)
 UP, DOWN = 0, 1

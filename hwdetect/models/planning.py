@@ -82,9 +82,10 @@ def plan(series: Series, options: FitOptions) -> tuple[str, tuple[int, int], str
     if kind != "ssa" and periods[kind == "hwt2"] == 1:
         if options.season == "auto":
             raise HwdetectError(f"{series.service} shows no season. Give --season, or use --model auto.")
+        lacking = "second season" if periods[0] > 1 else "season"
         raise UsageError(
-            f"At an interval of {format_duration(interval)}, the default season does not hold a whole number of "
-            f"intervals for --model {kind}. Give --season, or a shorter --interval."
+            f"No default {lacking} holds a whole number of {format_duration(interval)} intervals, "
+            f"and {kind} needs one. Give --season, or a shorter --interval."
         )
     if not _supports(series, kind, periods):
         captured = spell_duration(int(np.isfinite(series.usable).sum()) * interval)

@@ -205,14 +205,18 @@ class Folder:
             return None
 
 
-def newest_data(store: Store) -> tuple[int, int]:
-    """The source with the newest data, and when that ends. A stray time far in the future is passed over."""
-    horizon = time.time() + DAY
-    found = sources.find(store, "id IN (SELECT id FROM sources ORDER BY last DESC LIMIT 8)")
+def newest_data(store: Store) -> tuple[int, int, bool]:
+    """The source with the newest data, when that ends, and whether all before it has come by then.
+
+    A flow log has a connection only once that is over. A stray time far in the future is passed over.
+    """
+    horizon, found = time.time() + DAY, sources.find(store, "id IN (SELECT id FROM sources ORDER BY last DESC LIMIT 8)")
     ends = [
-        (int(end), source.id)
+        (int(end), source.id, source.format in ("capture", "list", "series"))
         for source in found
         for end in (source.spans[:, 1] if len(source.spans) else [source.last + 1])
     ]
-    end, source = max([pair for pair in ends if pair[0] <= horizon] or ends, default=(ALWAYS.start, 0))
-    return source, end
+    end, source, in_order = max(
+        [entry for entry in ends if entry[0] <= horizon] or ends, default=(ALWAYS.start, 0, False)
+    )
+    return source, end, in_order

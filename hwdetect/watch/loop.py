@@ -58,7 +58,7 @@ class Watch:
         self._basis: object = None  # the fits and maintenance windows that the judge was built on
         self._closed, self._late, self._may_replay, self._next_try = (ALWAYS.start, ALWAYS.end, 0.0, ALWAYS.start)
         with store.writing():
-            self._source, self._newest = newest_data(store)
+            self._source, self._newest, self._in_order = newest_data(store)
             self._state = store.setting("watch") or {"since": self._newest, "told": self._newest}
             store.set("watch", self._state)
         self._arrived = time.monotonic()
@@ -72,7 +72,7 @@ class Watch:
         """Catch up after a poll. `earliest` is the first time that the poll's data touched."""
         if earliest is not None:
             with self._store.reading():
-                self._source, newest = newest_data(self._store)
+                self._source, newest, self._in_order = newest_data(self._store)
             if newest > self._newest or self._silent_from:
                 self._newest, self._arrived, self._silent_from = newest, time.monotonic(), None
             self._late = min(self._late, earliest)
@@ -81,7 +81,9 @@ class Watch:
         self._prepare()
         interval, quiet_from = self._interval, self._silent_from or self._newest
         grace = self._grace or min(max(interval // 5, 2), MINUTE)
-        now = self._newest if final else quiet_from + int(time.monotonic() - self._arrived) - grace
+        now = quiet_from + int(time.monotonic() - self._arrived) - grace
+        if final or (self._in_order and not self._grace):
+            now = self._newest if final else max(now, self._newest)
         until = (
             self._judge.axis.start(self._judge.axis.number(now - final) + final)
             if self._judge

@@ -107,7 +107,7 @@ def test_thirty_hours_say_what_is_still_being_learned(cli):
     cli("ingest", write("s.csv", series_csv(daily()[:30])))
     for command in ("fit", "report"):
         assert "still learning the daily season, for 18 hours more" in " ".join(" ".join(cli(command)[1:]).split())
-    assert [row["state"] for row in cli.points()] == ["learning"] * 24 + ["judged"] * 6
+    assert [row["state"] for row in cli.points()] == ["learning"] * 12 + ["judged"] * 18
 
 
 def test_one_session_a_day(cli):
