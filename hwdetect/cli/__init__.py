@@ -3,6 +3,7 @@
 Commands import what they need when they run, so that `--help` and completion load no numpy.
 """
 
+import contextlib
 import gc
 import os
 import sys
@@ -77,7 +78,10 @@ def main() -> None:
     """The entry point."""
     # Kernels do the work; BLAS's own threads would only slow the start and reserve memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.setswitchinterval(0.0005)  # a thread that comes out of a kernel should not wait 5 ms for the GIL
     gc.set_threshold(50_000)
     code = run()
-    gc.freeze()  # the process is ending, so searching its modules for garbage is wasted time
-    sys.exit(code)
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+        sys.stderr.flush()
+    os._exit(code)  # every file is closed, and taking numpy and LLVM apart would only add to each run

@@ -35,7 +35,9 @@ class CaptureReader(Reader):
         super().__init__(options)
         self.flows = FlowTable(self.services.ports)
         self._records = Records()
-        self._buffers = cycle([(np.zeros(_PACKETS, PACKET), np.zeros(_PACKETS, BRIEF)) for _ in range(READ_AHEAD + 2)])
+        self._buffers = cycle(
+            zip(*(np.zeros((READ_AHEAD + 2, _PACKETS), kind) for kind in (PACKET, BRIEF)), strict=True)
+        )
         self._packets, self._briefs = next(self._buffers)
         self._fragments = np.zeros(FRAGMENT_SLOTS, FIRST_FRAGMENT)
         self._surveys = np.array([(np.iinfo(np.int64).max, 0, 0, self.flows.progress["seed"])], SURVEY)

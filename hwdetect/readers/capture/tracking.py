@@ -58,14 +58,14 @@ class Tables(NamedTuple):
 
 
 def _end_key(high: Any, low: Any, port: Any, protocol: Any, spread: Any) -> Any:
-    address = ((high ^ high >> 32) * spread + (low ^ low >> 32)) * spread
-    return mix((address + (port * np.int64(256) + protocol)) * spread)
+    key = (((high ^ high >> 32) * spread + (low ^ low >> 32)) * spread + (port * np.int64(256) + protocol)) * spread
+    return key ^ key >> 29
 
 
 def flow_key(high: Any, low: Any, port: Any, high_2: Any, low_2: Any, port_2: Any, protocol: Any, seed: Any) -> Any:
     """A hash of two ends that is the same in either direction. For kernels and arrays."""
     spread = mix(seed + 1) | 1
-    return _end_key(high, low, port, protocol, spread) + _end_key(high_2, low_2, port_2, protocol, spread)
+    return mix(_end_key(high, low, port, protocol, spread) + _end_key(high_2, low_2, port_2, protocol, spread))
 
 
 def _from_client(flow: Record, packet: Record) -> bool:
@@ -112,7 +112,10 @@ def survey(packets: Array, briefs: Array, surveys: Array) -> int:
         )  # fmt: skip
         ends = (packet.source_low * 65537 + source) * 65599 + (packet.target_low << 16) + target
         fingerprint += mix(
-            packet.time * 10**6 + packet.nanos // 1000 + (packet.wire << 50) + ends * 92821 * (packet.shape != BARE)
+            packet.time * 10**6
+            + np.int64(np.uint32(packet.nanos) // np.uint32(1000))
+            + (packet.wire << 50)
+            + ends * 92821 * (packet.shape != BARE)
         )
     found.first_nanos, found.last_nanos, found.fingerprint = first, last, fingerprint
     return len(packets)
