@@ -9,13 +9,10 @@ from pathlib import Path
 
 from benchmarks import synthetic
 from benchmarks.common import show
-from hwdetect.analysis.training import Selection
-from hwdetect.detection.rule import Rule
 from hwdetect.ingestion.run import read_options
-from hwdetect.models.options import FitOptions
 from hwdetect.store import open_store
 from hwdetect.watch.following import Folder
-from hwdetect.watch.loop import Schedule, Watch
+from hwdetect.watch.loop import Watch
 
 SERVICES, QUARTER = 10, 91
 
@@ -34,7 +31,7 @@ def replay(folder: Path) -> Iterator[list[object]]:
         (folder / "growing.list").open("ab", buffering=0) as log,
     ):
         feed = Folder(store, log.name, read_options({"tz": "UTC", "ports": ports}), follow=True)
-        watch = Watch(store, Selection(), FitOptions(), Rule(), Schedule(), None, lines.append)
+        watch = Watch(store, {}, lines.append)
         for quarter in range(4):
             steps, sizes = [], []
             for day in range(quarter * QUARTER, (quarter + 1) * QUARTER):

@@ -99,11 +99,12 @@ def fit_models(catalog: Catalog, selection: Selection, options: FitOptions, wind
     return models
 
 
-def keep(store: Store, models: list[Model], selection: Selection) -> None:
-    """Store models in place of those that the same selection had."""
+def keep(store: Store, models: list[Model], selection: Selection | None = None) -> None:
+    """Store models in place of their series' last, and of all others that a selection had."""
     with store.writing():
-        for service in {model.service for model in models} if selection.services else [None]:
-            saved.remove(store, service, selection.metric)
+        if selection:
+            for service in {model.service for model in models} if selection.services else [None]:
+                saved.remove(store, service, selection.metric)
         for model in models:
             saved.save(store, model.description(), model.arrays)
 

@@ -54,6 +54,10 @@ def run(arguments: list[str] | None = None) -> int:
     except click.ClickException as error:
         error.show()
         return error.exit_code
+    except SystemExit as leaving:  # click leaves with 1 when help meets a closed pipe
+        if not isinstance(leaving.__context__, BrokenPipeError):
+            raise
+        return 0
     except (click.Abort, KeyboardInterrupt):
         say("error", "Interrupted. Nothing was left half written, so the same command can be run again.")
         return _INTERRUPTED

@@ -65,7 +65,7 @@ def watch(path: str, **options: Any) -> None:
     from hwdetect.watch.loop import watch
 
     stop: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in () if options["once"] else (signal.SIGINT, signal.SIGTERM):  # end the step in hand, then stop
         signal.signal(number, lambda number, frame: stop.append(number))
     try:
         watch(path, options, lambda line: print(json.dumps(line), flush=True), lambda: bool(stop))

@@ -7,7 +7,7 @@ import time
 from dataclasses import replace
 from typing import Protocol
 
-from hwdetect.clock import ALWAYS, DAY
+from hwdetect.clock import ALWAYS
 from hwdetect.counts.block import Block, joined
 from hwdetect.counts.packing import unpack
 from hwdetect.counts.source import Scan
@@ -24,6 +24,7 @@ from hwdetect.store import Store, admission, joins, sources
 from hwdetect.store.database import StoreError
 
 _IDLE = 120  # seconds without growth, after which a file is let go
+_FILES_A_POLL = 5000  # a larger folder is looked through less often
 _FOLLOWED = 8  # files at once
 _OPENING_BYTES, _SNIFFED_BYTES = 256, 1 << 16
 
@@ -147,7 +148,7 @@ class Folder:
 
     def poll(self, wait: float) -> int | None:
         """Look through the folder once, after waiting."""
-        time.sleep(wait if self._stamps else 0)
+        time.sleep(wait * max(len(self._stamps) / _FILES_A_POLL, bool(self._stamps)))
         inputs = [item for item in list_inputs([self._path], self._store.path) if item.stamp]
         earliest, whole = None, []
         for item in inputs:
@@ -203,20 +204,3 @@ class Folder:
         except HwdetectError as error:
             log.warning("%s: %s", follower.path, error)
             return None
-
-
-def newest_data(store: Store) -> tuple[int, int, bool]:
-    """The source with the newest data, when that ends, and whether all before it has come by then.
-
-    A flow log has a connection only once that is over. A stray time far in the future is passed over.
-    """
-    horizon, found = time.time() + DAY, sources.find(store, "id IN (SELECT id FROM sources ORDER BY last DESC LIMIT 8)")
-    ends = [
-        (int(end), source.id, source.format in ("capture", "list", "series"))
-        for source in found
-        for end in (source.spans[:, 1] if len(source.spans) else [source.last + 1])
-    ]
-    end, source, in_order = max(
-        [entry for entry in ends if entry[0] <= horizon] or ends, default=(ALWAYS.start, 0, False)
-    )
-    return source, end, in_order

@@ -10,14 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hwdetect.analysis.training import Selection
-from hwdetect.detection.rule import Rule
-from hwdetect.models.options import FitOptions
 from hwdetect.readers.base import ReadOptions
 from hwdetect.store import open_store
 from hwdetect.store.traffic import Traffic
 from hwdetect.watch.following import Folder
-from hwdetect.watch.loop import Schedule, Watch
+from hwdetect.watch.loop import Watch
 from tests import build
 from tests.build import COMMAND, DAY, HOUR, T0, connection, iso, list_row, pcap, timed, write
 
@@ -42,7 +39,7 @@ class Stepper:
 
     def __init__(self, store, lines, refit="1y"):
         self.feed = Folder(store, "in", ReadOptions(zone="UTC"), follow=True)
-        self.watch = Watch(store, Selection(), FitOptions(), Rule(), Schedule(refit), None, lines.append)
+        self.watch = Watch(store, {"refit": refit}, lines.append)
 
     def append(self, text, name="in/day.list"):
         Path(name).parent.mkdir(exist_ok=True)
@@ -79,6 +76,27 @@ def test_late_data_is_judged_as_the_report_judges_it(cli, trained):
         stepper.append(rows(3 * DAY, 3 * DAY + HOUR))
         stepper.append("".join(list_row(T0 + 3 * DAY + 1200 + n % 300, "ftp", 21) for n in range(500)))
     assert closed(lines) == cli.incidents("--since", iso(T0 + 3 * DAY)) != []
+
+
+def test_once_tells_of_what_is_new_even_if_it_fills_an_old_gap(cli, trained):
+    def once():
+        return [json.loads(line) for line in cli("watch", "in", "--once", "--tz", "UTC").out.splitlines()]
+
+    write("in/b", rows(4 * DAY, 5 * DAY))
+    assert [line["services"] for line in once()] == ["ssh", "ssh"]
+    assert once() == []
+    write("in/a", rows(3 * DAY, 4 * DAY))
+    assert [line["services"] for line in closed(once())] == ["ftp", "http"]
+
+
+def test_a_pipe_that_is_slow_to_start_is_not_taken_for_the_present(cli, trained):
+    with Running("-", "--tz", "UTC") as watch:
+        time.sleep(2)
+        watch.process.stdin.write(rows(3 * DAY, 4 * DAY).encode())
+        watch.process.stdin.close()
+        assert watch.until(event="close", id=2)["services"] == "http"
+        assert watch.process.wait(30) == 0
+    assert cli.rows("export", "--service", "ftp")[-1]["timestamp"] < iso(T0 + 4 * DAY)
 
 
 def test_a_step_reads_no_more_of_a_long_history_than_of_a_short_one(trained, monkeypatch):

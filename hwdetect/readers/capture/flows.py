@@ -10,8 +10,9 @@ from hwdetect import limits
 from hwdetect.arrays import Array, pick
 from hwdetect.counts.connections import BRIEF_TIMEOUT, HEAD, KEY, OPEN_TIMEOUT, TAIL, Edges, timeout
 from hwdetect.counts.tables import COUNT, NO_PORT, VISIT, Batch
+from hwdetect.readers.capture.briefs import flow_key
 from hwdetect.readers.capture.ftp import PROMISE, PROMISE_SLOTS, promise, promise_key
-from hwdetect.readers.capture.tracking import FLOW, PROGRESS, Tables, close_minutes, flow_key, rebuild, track
+from hwdetect.readers.capture.tracking import FLOW, PROGRESS, Tables, close_minutes, rebuild, track
 from hwdetect.readers.services import FTP_DATA, FTP_DATA_PORT, TCP, UDP
 
 _FIRST_FLOWS = 1 << 16

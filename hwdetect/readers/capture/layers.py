@@ -8,6 +8,7 @@ from hwdetect.arrays import Array, Record, layout
 from hwdetect.compiled import Kernel
 from hwdetect.counts.tables import IPV4_PREFIX, mix
 from hwdetect.readers.capture.packet import (
+    ACK,
     BARE,
     COMPLETE,
     HEADLESS,
@@ -37,7 +38,6 @@ IPV6_OPTIONS = (0, 43, 60, 135)
 VXLAN_PORTS, GENEVE_PORT = (4789, 8472), 6081
 NFLOG_PAYLOAD = 9
 ECHOES = (0, 8, 128, 129)
-ACK = 0x10
 MOST_LAYERS = 32
 
 # The first fragments of recent datagrams, from which later ones take their ports.

@@ -10,11 +10,11 @@ from hwdetect.arrays import Array
 from hwdetect.counts.tables import Batch
 from hwdetect.readers.base import READ_AHEAD, DamagedInputError, Reader, ReadOptions
 from hwdetect.readers.capture import other_links
+from hwdetect.readers.capture.briefs import BRIEF, SURVEY, survey
 from hwdetect.readers.capture.flows import FlowTable
 from hwdetect.readers.capture.layers import FIRST_FRAGMENT, FRAGMENT_SLOTS, dissect
 from hwdetect.readers.capture.packet import FAST_LINKS, PACKET
 from hwdetect.readers.capture.records import DAMAGED, NEEDS_MORE, Records
-from hwdetect.readers.capture.tracking import BRIEF, SURVEY, survey
 
 _PACKETS = 1 << 15  # in one round of the kernels
 _BRIDGE_BYTES = 1 << 12

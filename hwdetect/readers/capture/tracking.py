@@ -1,6 +1,6 @@
 """The kernel that gives each packet its flow and service, and counts it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,13 +18,12 @@ from hwdetect.counts.connections import (
     syn_repeats,
     timeout,
 )
-from hwdetect.counts.tables import NO_PORT, mix
+from hwdetect.counts.tables import NO_PORT
 from hwdetect.counts.tally import CLOCK_SET
+from hwdetect.readers.capture.briefs import IRREGULAR, MARK_BITS, PAYLOAD, flow_key
 from hwdetect.readers.capture.ftp import PROMISE_SLOTS, listen, promise_key, redeem
-from hwdetect.readers.capture.packet import BARE, COMPLETE
+from hwdetect.readers.capture.packet import ACK, BARE, COMPLETE, FIN, RST, SYN
 from hwdetect.readers.services import FTP, FTP_DATA, OTHER, TCP, UDP, source_serves, unnamed_service
-
-FIN, SYN, RST, ACK = 0x01, 0x02, 0x04, 0x10
 
 # One cache line. The counts are for the minute of `time`, the flow's latest packet; `opened` is 1 + the
 # second of that minute in which its session opened, or 0.
@@ -35,12 +34,8 @@ FLOW = np.dtype(
     + [("protocol", "u1"), ("state", "u1")]
 )
 PROGRESS = layout("flows counts visits heads first now seed")  # how full each table is; the first and latest second
-# All that counting needs of a packet that only adds to its flow. `key` is a secret hash of that flow.
-BRIEF = np.dtype([("key", "i8"), ("time", "u4"), ("marks", "u4")])
-_IRREGULAR, _PAYLOAD, _MARK_BITS = 1, 2, 2  # marks: these two bits, below the length on the wire
 _PLACE_BITS = 22
 _PLACE = (1 << _PLACE_BITS) - 1
-SURVEY = layout("first_nanos last_nanos fingerprint seed")
 
 
 class Tables(NamedTuple):
@@ -55,17 +50,6 @@ class Tables(NamedTuple):
     count_rows: Array  # each service's latest row in `counts`
     visits: Array
     heads: Array
-
-
-def _end_key(high: Any, low: Any, port: Any, protocol: Any, spread: Any) -> Any:
-    key = (((high ^ high >> 32) * spread + (low ^ low >> 32)) * spread + (port * np.int64(256) + protocol)) * spread
-    return key ^ key >> 29
-
-
-def flow_key(high: Any, low: Any, port: Any, high_2: Any, low_2: Any, port_2: Any, protocol: Any, seed: Any) -> Any:
-    """A hash of two ends that is the same in either direction. For kernels and arrays."""
-    spread = mix(seed + 1) | 1
-    return mix(_end_key(high, low, port, protocol, spread) + _end_key(high_2, low_2, port_2, protocol, spread))
 
 
 def _from_client(flow: Record, packet: Record) -> bool:
@@ -88,37 +72,6 @@ def _from_server(flow: Record, packet: Record) -> bool:
         & (flow.server_high == packet.source_high)
         & (flow.client_high == packet.target_high)
     )
-
-
-@Kernel
-def survey(packets: Array, briefs: Array, surveys: Array) -> int:
-    """Write each packet's brief, and note the earliest and latest times and a digest of the packets."""
-    found = surveys[0]
-    first, last, fingerprint, seed = found.first_nanos, found.last_nanos, found.fingerprint, found.seed
-    for index in range(len(packets)):
-        packet = packets[index]
-        nanos, source, target = packet.time * 10**9 + packet.nanos, packet.source_port, packet.target_port
-        if packet.time >= CLOCK_SET or last < CLOCK_SET * 10**9:
-            first, last = nanos if first < CLOCK_SET * 10**9 <= nanos else min(first, nanos), max(last, nanos)
-        irregular = (packet.flags & (FIN | SYN | RST) != 0) | (packet.shape == BARE)
-        brief = briefs[index]
-        brief.time, brief.marks = (
-            packet.time,
-            packet.wire << _MARK_BITS | (packet.start < packet.end) * _PAYLOAD | irregular,
-        )
-        brief.key = flow_key(
-            packet.source_high, packet.source_low, source, packet.target_high, packet.target_low, target,
-            packet.protocol, seed,
-        )  # fmt: skip
-        ends = (packet.source_low * 65537 + source) * 65599 + (packet.target_low << 16) + target
-        fingerprint += mix(
-            packet.time * 10**6
-            + np.int64(np.uint32(packet.nanos) // np.uint32(1000))
-            + (packet.wire << 50)
-            + ends * 92821 * (packet.shape != BARE)
-        )
-    found.first_nanos, found.last_nanos, found.fingerprint = first, last, fingerprint
-    return len(packets)
 
 
 def _holds(flow: Record, packet: Record) -> bool:
@@ -277,13 +230,13 @@ def _add_plain(briefs: Array, start: int, tables: Tables) -> int:
         slot, time = brief.key & mask, np.int64(brief.time)
         while slots[np.uintp(slot)] and (slots[np.uintp(slot)] ^ brief.key) >> _PLACE_BITS:
             slot = (slot + 1) & mask
-        if brief.marks & _IRREGULAR or not slots[np.uintp(slot)]:
+        if brief.marks & IRREGULAR or not slots[np.uintp(slot)]:
             return index
         flow = tables.flows[np.uintp((slots[np.uintp(slot)] & _PLACE) - 1)]
         row, idle = tables.count_rows[flow.service], time - np.int64(flow.time)
-        if (row < 0) | (idle < 0) | (idle > time % MINUTE) | ((flow.service == FTP) & (brief.marks & _PAYLOAD != 0)):
+        if (row < 0) | (idle < 0) | (idle > time % MINUTE) | ((flow.service == FTP) & (brief.marks & PAYLOAD != 0)):
             return index
-        second, wire = tables.counts[np.uintp(row)], np.int64(brief.marks) >> _MARK_BITS
+        second, wire = tables.counts[np.uintp(row)], np.int64(brief.marks) >> MARK_BITS
         if second.time != time:
             return index
         flow.time = time
