@@ -1,0 +1,59 @@
+"""A store of each released format must open whole.
+
+`format_N.sql` is a dump of a small synthetic store, frozen when that format was released. Never regenerate one:
+when the format changes, add a migration, and freeze the next with `python -m tests.store.test_formats`.
+"""
+
+import sqlite3
+import tempfile
+from contextlib import chdir, closing
+from pathlib import Path
+
+import pytest
+
+from hwdetect.cli import run
+from hwdetect.store.schema import APPLICATION_ID, MIGRATIONS
+from tests.build import HOUR, T0, connection, daily, dump, iso, list_row, pcap, series_csv, timed, write
+
+HERE = Path(__file__).resolve().parent
+SSH = timed(connection(40000, 22), T0 + 2 * HOUR, step=10)
+
+
+def freeze():
+    rows = [list_row(T0 + t) for t in range(0, 2 * HOUR, 20)]
+    rows += [list_row(T0 + 5400 + t, source="203.0.113.9", attack="flood") for t in range(60)] * 3
+    values = daily(3).round()
+    values[60] = 900
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        inputs = write("a.list", "".join(rows)), write("a.pcap", pcap(SSH[:4])), write("link.csv", series_csv(values))
+        commands = (
+            ["ingest", *map(str, inputs), "--tz", "UTC", "--port", "8080=web"],
+            ["maintenance", "add", iso(T0), "5m", "--service", "ssh"],
+            ["fit", "--service", "http", "--metric", "sessions"],
+            ["fit", "--service", "link", "--model", "additive"],
+        )
+        assert not any(map(run, commands))
+        lines = [line.replace(folder, "") for line in dump("hwdetect.db") if not line.startswith('INSERT INTO "files"')]
+    marks = [f"PRAGMA application_id = {APPLICATION_ID};", f"PRAGMA user_version = {len(MIGRATIONS)};"]
+    with (HERE / f"format_{len(MIGRATIONS)}.sql").open("x") as file:
+        file.write("\n".join([*marks, *lines, ""]))
+
+
+@pytest.mark.parametrize("version", range(1, len(MIGRATIONS) + 1))
+def test_a_released_store_opens_whole(cli, version):
+    with closing(sqlite3.connect("hwdetect.db")) as database:
+        database.executescript((HERE / f"format_{version}.sql").read_text())
+    assert cli.sessions() == {"http": 540, "link": None, "ssh": 1, "all": 541}
+    assert [(row["start"], row["services"], row["kind"], row["sources"]) for row in cli.incidents()] == [
+        (iso(T0 + 5400), "http", "flood", "203.0.113.9 (98%);10.0.0.1 (2%)"),
+        (iso(T0 + 60 * HOUR), "link", "surge", None),
+    ]
+    assert cli.rows("report", "--service", "http")[0]["p_attack_given_alert"] == 1
+    assert [row["service"] for row in cli.rows("maintenance", "list")] == ["ssh"]
+    assert "already in the store" in cli("ingest", write("again", pcap(SSH[:4]))).out
+    cli("ingest", write("next", pcap(SSH[4:] + timed(connection(40001, 8080), T0 + 2 * HOUR + 90))))
+    assert (cli.totals()["ssh"][:2], cli.sessions()["web"]) == ((1, 8), 1)
+
+
+if __name__ == "__main__":
+    freeze()
