@@ -99,6 +99,16 @@ def _growth(big: Cost, small: Cost) -> str:
     return f"{big.seconds / small.seconds:.1f}× the time, {big.megabytes / small.megabytes:.2f}× the memory"
 
 
+def flow_logs() -> Rows:
+    """These are parsed a row at a time."""
+    Path("logs").mkdir()
+    synthetic.write_zeek_log(Path("logs/conn.log"), 500_000)
+    Path("plain").mkdir()
+    Path("plain/conn.log").write_text(Path("logs/conn.log").read_text().removeprefix("#fields\t"))
+    ours, theirs = race(ingest("logs"), [*_PEER, "pandas", "plain"], runs=3)
+    yield versus("ingest 500,000 rows of conn.log", ours, "pandas.read_csv", theirs)
+
+
 def public_data() -> Rows:
     """pandas, statsmodels and R."""
     if has(lists := DATA / "darpa" / "rebuilt"):
@@ -161,7 +171,7 @@ def main() -> None:
         os.chdir(folder)
         parts = [
             part
-            for part in (starting, captures, public_data, long_history)
+            for part in (starting, captures, flow_logs, public_data, long_history)
             if part.__name__ in sys.argv or len(sys.argv) == 1
         ]
         show("Speed", ["work", "hwdetect", "peer", "its cost", "ratio"], (row for part in parts for row in part()))

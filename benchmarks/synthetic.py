@@ -92,6 +92,18 @@ def write_list(path: Path, days: range, services: int, rate: float = 0.15) -> No
             )
 
 
+def write_zeek_log(path: Path, rows: int) -> None:
+    """A conn.log of a hundred connections a second."""
+    fields = (
+        "ts uid id.orig_h id.orig_p id.resp_h id.resp_p proto history orig_pkts orig_ip_bytes resp_pkts resp_ip_bytes"
+    )
+    with path.open("w") as file:
+        file.write(f"#fields {fields}\n".replace(" ", "\t"))
+        for n in range(rows):
+            ends = f"10.0.{n % 7}.{n % 251} {10_000 + n % 50_021} 198.18.0.{n % 199} {_PORTS[n % len(_PORTS)]}"
+            file.write(f"{START + n / 100:.6f} C{n} {ends} tcp ShADdFf 9 {n % 999} 8 {n % 9999}\n".replace(" ", "\t"))
+
+
 def port_options(services: int) -> list[str]:
     """The options that give each of `write_list`'s ports a service of its own."""
     return [f"--port={20_001 + number}=service-{number}" for number in range(services)]

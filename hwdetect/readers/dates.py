@@ -26,6 +26,7 @@ _CLOCK = re.compile(
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _EPOCH_NUMBER = re.compile(r"(\d{9,19})(?:[.,]\d*)?|\d\.\d{8,}e\+?\d\d?")
+_EPOCH_SECONDS = re.compile(r"(?:[0-9]{10}(?:\.[0-9]*+)?(?:\n|$))++")
 TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?", re.IGNORECASE)
 
 
@@ -124,6 +125,12 @@ class TimeColumn:
     def extend(self, texts: Iterable[str]) -> None:
         """Take more times."""
         texts, year_first = list(texts), self.order == "ymd"
+        if (
+            _EPOCH_SECONDS.fullmatch(joined := "\n".join(texts)) and joined.count("\n") == len(texts) - 1 and texts[-1]
+        ):  # as flow logs have them, in bulk
+            seconds = np.array([int(text[:10]) for text in texts], np.int64)
+            self._readings.append(np.column_stack([seconds, seconds, seconds * 0]))
+            return
         known = {text: read_time(text, year_first) for text in dict.fromkeys(texts)}
         readings = np.array([known[text] for text in texts], np.int64).reshape(-1, 3)
         differing = np.flatnonzero(readings[:, 0] != readings[:, 1])

@@ -94,6 +94,8 @@ class FlowLogReader(TextReader):
 
     def is_metadata(self, line: str) -> bool:
         """Take in a line that describes the log, and say so. A log may repeat its header."""
+        if line.startswith("{"):
+            return False
         if (not self.columns or self.columns[0] in line[:64].replace(" ", "").lower()) and (
             header := header_of(line, self.required)
         ):

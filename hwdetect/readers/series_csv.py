@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import deque
 from collections.abc import Iterator
 from zoneinfo import available_timezones
 
@@ -52,17 +53,28 @@ class SeriesReader(TextReader):
         self._times = TimeColumn(options.date_order)
         self._keys: dict[tuple[str, str], int] = {}
         self._row_keys: list[Array] = []
-        self._row_lines: list[Array] = [np.empty(0, np.int64)]
-        self._rows = 0
+        self._row_lines: list[Array] = [np.empty(0, np.int32)]
+        self._held: deque[tuple[int, bytes]] = deque()
         self.series: dict[tuple[str, str], Array] = {}  # points by service and metric, once finished
 
     def read(self, lines: bytes) -> Iterator[Batch]:
-        """Take rows. Series yield no batches: they are in `series` at the end."""
+        """Only hold the text, so that a file over the limits is refused at once. Series yield no batches."""
+        self._held.append((self.line, lines))
+        rows = self.line + lines.count(b"\n") - self._layout.first_line
+        too_many = rows > limits.CSV_ROWS or rows * len(self._columns) > limits.CSV_CELLS
+        if too_many or sum(len(text) for _, text in self._held) > limits.CSV_BYTES:
+            raise HwdetectError(
+                f"it is over the limit of {limits.CSV_ROWS:,} rows, {limits.CSV_CELLS:,} values or "
+                f"{limits.CSV_BYTES >> 20} MiB in a file of series. Split it, and join the parts with --name."
+            )
+        yield from ()
+
+    def _parse(self, before: int, lines: bytes) -> None:
         layout, rows, numbers = self._layout, [], []
         reader, width, previous = split(lines.decode(), layout.delimiter), len(layout.names), 0
         try:
             for row in reader:
-                number, spanned, previous = (self.line + reader.line_num, reader.line_num - previous, reader.line_num)
+                number, spanned, previous = (before + reader.line_num, reader.line_num - previous, reader.line_num)
                 if number <= layout.first_line or not any(map(str.strip, row)):
                     continue
                 if len(row) > width and any(map(str.strip, row[width:])):
@@ -75,20 +87,12 @@ class SeriesReader(TextReader):
                     rows.append(row if len(row) >= width else row + [""] * (width - len(row)))
                     numbers.append(number)
         except csv.Error as error:
-            raise HwdetectError(
-                f"line {self.line + reader.line_num}: {error}. Is a quotation mark not closed?"
-            ) from None
+            raise HwdetectError(f"line {before + reader.line_num}: {error}. Is a quotation mark not closed?") from None
         self._take(rows)
-        self._row_lines.append(np.array(numbers, np.int64))
-        yield from ()
+        self._row_lines.append(np.array(numbers, np.int32))
 
     def _take(self, rows: list[list[str]]) -> None:
         layout, names = self._layout, self._layout.names
-        self._rows += len(rows)
-        if self._rows > limits.POINTS or self._rows * len(self._columns) > limits.CELLS:
-            raise HwdetectError(
-                f"it is over the limit of {limits.POINTS:,} points or {limits.CELLS:,} values in a file. Split it up."
-            )
         clock = layout.time_of_day
         self._times.extend(row[layout.time] if clock is None else f"{row[layout.time]} {row[clock]}" for row in rows)
         for index, column in self._columns.items():
@@ -106,6 +110,8 @@ class SeriesReader(TextReader):
     def finish(self) -> Iterator[Batch]:
         """Settle the order of dates and the decimal mark, and part the rows into series."""
         yield from super().finish()
+        while self._held:
+            self._parse(*self._held.popleft())
         lines = np.concatenate(self._row_lines)
         times = self._times.instants(self.zone or "UTC", in_order=not self._long)
         self.zone = self.zone or self._zone_from_offsets()

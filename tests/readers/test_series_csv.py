@@ -142,5 +142,5 @@ def test_limits(cli, monkeypatch):
     assert "1,024 services" in cli("ingest", write("wide.csv", wide), code=1).err
     cli("ingest", write("far.csv", "time,value\n" + "".join(f"{T0 + t},1\n" for t in (0, 1, 2, 3, 10**7))))
     assert "longer --interval" in cli("fit", code=1).err
-    monkeypatch.setattr(limits, "POINTS", 10)
-    assert "limit of 10 points" in cli("ingest", write("long.csv", series_csv(daily(1))), code=1).err
+    monkeypatch.setattr(limits, "CSV_ROWS", 10)
+    assert "limit of 10 rows" in cli("ingest", write("long.csv", series_csv(daily(1))), code=1).err
