@@ -22,17 +22,17 @@ def _windows(shape: Array, width: int) -> Array:
     return sliding_window_view(wrapped, width)[:, :: max(width // _WINDOW_SAMPLES, 1)]
 
 
-def _shape(cycles: Array, width: int) -> Array:
-    """The median of each slot, smoothed over `width` slots. Width 0 is no season at all."""
-    if not width:
-        return np.zeros(cycles.shape[1])
-    shape = medians(cycles.T)
+def _smoothed(shape: Array, width: int) -> Array:
+    """The shape smoothed over `width` slots, with its gaps bridged. Width 0 is no season at all."""
+    if not width or not np.nan_to_num(shape).any():
+        return np.zeros(len(shape))
     if width > 1:
         shape = medians(_windows(shape, width))
     known = np.flatnonzero(~np.isnan(shape))
     if not len(known):
         return np.zeros(len(shape))
-    shape = np.interp(np.arange(len(shape)), known, shape[known], period=len(shape))
+    if len(known) < len(shape):
+        shape = np.interp(np.arange(len(shape)), known, shape[known], period=len(shape))
     return _windows(shape, max(width // 2 | 1, min(width, 3))).mean(axis=1)
 
 
@@ -53,13 +53,13 @@ def profile(values: Array, slots: Array, period: int) -> Array:
         levels = medians(table - shape)
         shape = np.nan_to_num(medians((table - levels[:, None])[fullest >= fullest.max() / 2].T))
     cycles = table - medians(table - shape)[:, None]
+    trials = (cycles[::2], medians(cycles[1::2].T)), (cycles[1::2], medians(cycles[::2].T))
 
     def error(width: int) -> float:
-        halves = cycles[::2], cycles[1::2]
-        return float(sum(np.nansum(np.abs(one - _shape(other, width))) for one, other in (halves, halves[::-1])))
+        return float(sum(np.nansum(np.abs(half - _smoothed(other, width))) for half, other in trials))
 
     width = min((0, *(3**power for power in range(12, -1, -1) if 3**power <= max(period // 4, 1))), key=error)
     if width == 1:  # of an even number, a smoothed shape casts the deciding vote, lest one outlier count half
         even = (~np.isnan(cycles)).sum(axis=0) % 2 == 0
-        cycles = np.vstack([cycles, np.where(even, _shape(cycles, 3), np.nan)])
-    return _shape(cycles, width)
+        cycles = np.vstack([cycles, np.where(even, _smoothed(medians(cycles.T), 3), np.nan)])
+    return _smoothed(medians(cycles.T), width)
