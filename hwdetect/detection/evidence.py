@@ -45,7 +45,6 @@ class Activity:
             counts, np.isin(counts["service"], numbers) & (counts["time"] >= span.start) & (counts["time"] < span.end)
         )
         self._talkers = pick(talkers, np.isin(talkers["service"], numbers))
-        self.minutes = max((span.end - span.start) // MINUTE, 1)
         self.totals = {metric: int(counts[metric].sum()) for metric in TRAFFIC_METRICS}
 
     def _of(self, role: int) -> Array:

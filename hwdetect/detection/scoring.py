@@ -22,7 +22,6 @@ class Attack:
 
     name: str
     start: int
-    sessions: int
     peak: int  # in one bin
     bins: Array  # the busy ones, or for an attack that has none, all
     services: frozenset[str]
@@ -50,7 +49,7 @@ def attacks_of(labels: Array, attack_names: list[str], service_names: list[str])
         busy = bins[sizes >= BURST_SESSIONS]
         services = frozenset(service_names[number] for number in set(rows["service"].tolist()))
         name, start = attack_names[rows["attack"][0]], int(rows["time"][0])
-        attacks.append(Attack(name, start, int(sizes.sum()), int(sizes.max()), busy if len(busy) else bins, services))
+        attacks.append(Attack(name, start, int(sizes.max()), busy if len(busy) else bins, services))
     return sorted(attacks, key=lambda attack: attack.start)
 
 

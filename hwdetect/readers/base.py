@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 from hwdetect.choices import DATE_ORDERS, DECIMAL_MARKS, check_choice
 from hwdetect.clock import HOUR, get_zone
-from hwdetect.counts.tables import TRAFFIC_METRICS, Batch
+from hwdetect.counts.tables import Batch
 from hwdetect.errors import HwdetectError, UsageError
 from hwdetect.readers.services import Services
 
@@ -52,7 +52,6 @@ class Reader(ABC):
 
     format: ClassVar[str]
     unit: ClassVar[str] = "row"
-    metrics: ClassVar[tuple[str, ...]] = TRAFFIC_METRICS
     patience: ClassVar[int] = 6 * HOUR  # the longest silence that still counts as listening
 
     def __init__(self, options: ReadOptions) -> None:

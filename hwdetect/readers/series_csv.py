@@ -34,7 +34,6 @@ class SeriesReader(TextReader):
     """Holds the whole file as numbers, since its last row may settle how its first is read."""
 
     format = "series"
-    metrics = ()
 
     def __init__(self, options: ReadOptions, layout: Layout, stem: str) -> None:
         super().__init__(options)

@@ -131,13 +131,11 @@ class Identity:
     """A running digest of content, and a ladder of checksums over its opening."""
 
     def __init__(self) -> None:
-        self.size = 0
         self._hash = xxhash.xxh3_128()
         self._opening = b""
 
     def update(self, piece: bytes) -> None:
         """Take in the next piece."""
-        self.size += len(piece)
         self._hash.update(piece)
         self._opening += piece[: _OPENING_BYTES - len(self._opening)]
 

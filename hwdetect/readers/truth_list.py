@@ -46,7 +46,6 @@ class TruthListReader(TextReader):
     """A session a row, with its label."""
 
     format = "list"
-    metrics = ("sessions",)
     patience = HOUR  # a list may be put together from several captures
 
     def __init__(self, options: ReadOptions) -> None:

@@ -41,9 +41,9 @@ class Series:
         """The values that may be judged and learned from."""
         return np.where(self.excused, np.nan, self.values)
 
-    def slots(self, period: int, clock: str, ahead: int = 0) -> Array:
-        """Each point's place in a season, and those of `ahead` more."""
-        return self.axis.slots(np.arange(self.first, self.first + len(self) + ahead), period, clock)
+    def slots(self, period: int, clock: str) -> Array:
+        """Each point's place in a season."""
+        return self.axis.slots(np.arange(self.first, self.first + len(self)), period, clock)
 
     def cut(self, start: int, stop: int) -> "Series":
         """The points from one position up to another."""

@@ -24,7 +24,7 @@ class Traffic:
     """The traffic in a store during a window of time."""
 
     def __init__(self, store: Store, window: Span = ALWAYS) -> None:
-        self._store, self.window = store, window
+        self._store = store
         margin = window.start - _MOST_BRIDGE, window.end + _MOST_BRIDGE
         where = """format != 'series' AND id IN (SELECT id FROM sources WHERE last >= ?1 AND first < ?2
                    UNION SELECT source FROM listening WHERE end >= ?1 AND start < ?2)"""
