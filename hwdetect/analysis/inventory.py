@@ -12,8 +12,8 @@ from hwdetect.clock import ALWAYS, Span, parse_duration, parse_instant
 from hwdetect.counts.tables import TRAFFIC_METRICS
 from hwdetect.errors import HwdetectError, UsageError
 from hwdetect.ingestion.listing import storable
-from hwdetect.series.catalog import Catalog
-from hwdetect.series.series import ALL, PERSISTENCE
+from hwdetect.series.catalog import Catalog, check_interval
+from hwdetect.series.series import ALL
 from hwdetect.store import Store, admission, maintenance, open_store, ready_made, sources
 from hwdetect.table import Part, Table
 
@@ -81,8 +81,7 @@ def export(
     window, wanted = span_of(since, until, catalog.zone, catalog.newest(keys)), []
     for key in keys:
         axis = catalog.axis(key, interval_of(interval))
-        if key[1] == PERSISTENCE and axis.interval % 60:
-            raise UsageError("persistence is kept by the minute. Give an --interval in whole minutes.")
+        check_interval(key, axis)
         wanted.append((key, axis, catalog.extent(key, axis, window)))
 
     def parts() -> Iterator[Part]:

@@ -11,14 +11,14 @@ import numpy as np
 
 from hwdetect.analysis.inventory import When, interval_of
 from hwdetect.clock import ALWAYS, MINUTE, Span, format_duration, parse_instant
-from hwdetect.errors import HwdetectError, UsageError, log
+from hwdetect.errors import HwdetectError, log
 from hwdetect.ingestion.workers import cores
 from hwdetect.models.errors import grade
-from hwdetect.models.fitting import fit_model
+from hwdetect.models.fitting import ANSCOMBE, fit_model
 from hwdetect.models.model import Model
 from hwdetect.models.options import FitOptions
 from hwdetect.models.planning import given_seasons
-from hwdetect.series.catalog import Catalog
+from hwdetect.series.catalog import Catalog, check_interval
 from hwdetect.series.series import ALL, PERSISTENCE, Key, Series
 from hwdetect.store import Store
 from hwdetect.store import models as saved
@@ -46,8 +46,7 @@ def _training_series(catalog: Catalog, selection: Selection, options: FitOptions
         axis = catalog.axis(key, interval, window.end)
         if options.season not in (None, "auto"):
             given_seasons(options.season or 0, axis.interval)
-        if key[1] == PERSISTENCE and axis.interval % MINUTE:
-            raise UsageError("persistence is kept by the minute. Give an --interval in whole minutes.")
+        check_interval(key, axis)
         numbers = catalog.extent(key, axis, window)
         if catalog.is_traffic(key) and numbers and axis.start(numbers.stop) > window.end:
             numbers = numbers[:-1]  # it holds traffic from after the end
@@ -216,6 +215,6 @@ def explain_choices(models: list[Model]) -> None:
     for (kind, interval, reason), count in choices.items():
         log.info("Chose %s at %s for %d series: %s.", kind, format_duration(interval), count, reason)
     for model in models:
-        if model.kind == "multiplicative" and model.transform.offset > model.unit * 3 / 8:
+        if model.kind == "multiplicative" and model.transform.offset > ANSCOMBE * model.unit:
             offset = np.format_float_positional(model.transform.offset, 4, trim="-")
             log.info("%s %s reaches zero, so it is fitted with an offset of %s.", model.service, model.metric, offset)

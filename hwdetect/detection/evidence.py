@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hwdetect import limits
 from hwdetect.arrays import Array, pick, run_starts, stack
 from hwdetect.clock import HOUR, MINUTE, Span
 from hwdetect.counts.tables import CLIENT, MINUTE_COUNT, NO_PORT, PORT, SERVER, TRAFFIC_METRICS
@@ -71,7 +72,7 @@ class Activity:
     def distinct(self, role: int) -> Array:
         """How many of a role each service had in each minute."""
         rows = self._of(role)
-        return rows["distinct"][run_starts(rows["time"] * 65536 + rows["service"])]
+        return rows["distinct"][run_starts(rows["time"] * limits.SERVICES + rows["service"])]
 
     def at_least(self, role: int) -> int:
         """A lower bound on how many of a role there were in all."""
@@ -140,18 +141,13 @@ def evidence_for(incident: Incident, traffic: Traffic) -> Evidence:
         ]
         excess = sum(mark.observed - mark.expected for mark in counted)
         few = sum(total for _, _, total in clients[:_FEW]) >= excess / 2
-        if persistent or few:
-            many = not persistent and len(clients) > _FEW and clients[0][2] < excess / 4
-            kind = (
-                "scan"
-                if metric == "sessions" and excess and _is_scan(seen, excess)
-                else "distributed flood"
-                if many
-                else "flood"
-            )
-        elif _is_crowd(seen, Activity(traffic, services, earlier), services[0]):
-            kind = "crowd"
+        if not (persistent or few):
+            crowd = _is_crowd(seen, Activity(traffic, services, earlier), services[0])
+            kind = "crowd" if crowd else "distributed flood"
+        elif metric == "sessions" and excess and _is_scan(seen, excess):
+            kind = "scan"
         else:
-            kind = "distributed flood"
+            many = not persistent and len(clients) > _FEW and clients[0][2] < excess / 4
+            kind = "distributed flood" if many else "flood"
     shares = seen.shares(CLIENT, metric, persistent), seen.shares(SERVER, metric), seen.shares(PORT, metric)
     return Evidence(kind, *shares, seen.at_least(CLIENT))

@@ -17,7 +17,7 @@ from hwdetect.series.series import Series
 
 # Packets and bytes come a session at a time, so their least step is about one small session.
 _UNITS = {"packets": 10.0, "bytes": 10_000.0}
-_ANSCOMBE = 3 / 8
+ANSCOMBE = 3 / 8
 _SIGMAS_AT_95 = 1.96
 
 
@@ -36,7 +36,7 @@ def _transform(series: Series, kind: str, values: Array, unit: float, classic: b
                 "multiplicative form is undefined. Use --model additive, or drop --classic to fit with an offset."
             )
         return Transform(max(unit, float(np.abs(values).mean()) / 100) - lowest or 1.0, root=True)
-    return Transform() if classic or lowest < 0 else Transform(_ANSCOMBE * unit, root=True)
+    return Transform() if classic or lowest < 0 else Transform(ANSCOMBE * unit, root=True)
 
 
 def fit_model(series: Series, options: FitOptions, clock: str, mapper: Mapper = map) -> Model:

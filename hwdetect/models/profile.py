@@ -47,9 +47,8 @@ def profile(values: Array, slots: Array, period: int) -> Array:
     table = table[~np.isnan(table).all(axis=1)]
     if period < 2 or len(table) < 2:
         return np.zeros(period)
-    shape = np.zeros(period)
+    shape, fullest = np.zeros(period), (~np.isnan(table)).sum(axis=1)
     for _ in range(_POLISHES):
-        fullest = (~np.isnan(table)).sum(axis=1)
         levels = medians(table - shape)
         shape = np.nan_to_num(medians((table - levels[:, None])[fullest >= fullest.max() / 2].T))
     cycles = table - medians(table - shape)[:, None]

@@ -13,7 +13,7 @@ from hwdetect.models.options import FitOptions
 from hwdetect.models.periodicity import find_season
 from hwdetect.models.profile import profile
 from hwdetect.models.recurrence import CLIP, GROSS, Rules, clipped
-from hwdetect.models.smoothing import typical_step
+from hwdetect.models.smoothing import rules_of, typical_step
 from hwdetect.models.ssa_decomposition import average_diagonals, correlate, decompose, reconstruct, recurrence
 from hwdetect.series.series import Series
 
@@ -142,11 +142,8 @@ class SsaForecaster:
         """Expect each point, then learn from it."""
         model, expected = self._model, np.empty(len(series))
         values = np.where(series.partial & (not model.classic), np.nan, model.transform.forward(series.usable))
-        history, rules = (
-            np.r_[self._window, values - self._centre],
-            Rules(0, int(not model.classic), float(model.floor)),
-        )
-        follow_ssa(history, self._weights, self._state, rules, self._bound, expected)
+        history = np.r_[self._window, values - self._centre]
+        follow_ssa(history, self._weights, self._state, rules_of(model), self._bound, expected)
         self._window = history[-len(self._weights) :].copy()
         return Steps(expected + self._centre, np.zeros(len(series), np.int8))
 

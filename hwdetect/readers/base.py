@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+from hwdetect.arrays import Array
 from hwdetect.choices import DATE_ORDERS, DECIMAL_MARKS, check_choice
 from hwdetect.clock import HOUR, get_zone
 from hwdetect.counts.tables import Batch
@@ -71,6 +72,11 @@ class Reader(ABC):
             self.skipped[reason] += count
             if line:
                 self.first_skipped.setdefault(reason, line)
+
+    def skip_rows(self, reason: str, rows: Array, lines: Array) -> None:
+        """`skip` for the rows that a mask marks, given each row's line."""
+        if rows.any():
+            self.skip(reason, int(rows.sum()), int(lines[rows][0]))
 
     def prepare(self, piece: bytes) -> Iterator[Any]:
         """The work on a piece that another thread may do, up to READ_AHEAD results ahead of `take`."""

@@ -142,8 +142,7 @@ class FlowLogReader(TextReader):
         rows["time"] = column.instants(self.zone or "UTC")
         self._date_order = column.order
         usable = (rows["time"] >= 0) & (rows["time"] < LAST_USABLE_TIME)
-        if not usable.all():
-            self.skip("without a usable time", int((~usable).sum()), int(marks[~usable, 3][0]))
+        self.skip_rows("without a usable time", ~usable, marks[:, 3])
         rows, (protocol, opened, ftp_data, _) = pick(rows, usable), marks[usable].T
         service, flipped = self.services.classify(protocol, rows["source_port"], rows["target_port"], opened)
         service = np.where((ftp_data == 1) & (service == OTHER_TCP), FTP_DATA, service)

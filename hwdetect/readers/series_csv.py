@@ -115,13 +115,13 @@ class SeriesReader(TextReader):
         times = self._times.instants(self.zone or "UTC", in_order=not self._long)
         self.zone = self.zone or self._zone_from_offsets()
         timed = times != NO_TIME
-        self._skip_rows("without a readable time", ~timed, lines)
+        self.skip_rows("without a readable time", ~timed, lines)
         mark = {"point": ".", "comma": ","}.get(self.options.decimal or "") or decimal_mark(
             list(self._columns.values()), self._layout.delimiter
         )
         columns = self._numeric_columns(mark, timed)
         unreadable = np.any([values == UNREADABLE for values in columns.values()], axis=0) & timed
-        self._skip_rows("with a value that is not a number", unreadable, lines)
+        self.skip_rows("with a value that is not a number", unreadable, lines)
         self.records = int((timed & ~unreadable).sum())
         attacks = (
             np.nan_to_num(self._attacks.values(mark), posinf=0).clip(0, 2**50)
@@ -136,10 +136,6 @@ class SeriesReader(TextReader):
                 raise HwdetectError(f"two of its series would be called '{service}'. Choose one with --value-column.")
             if np.isfinite(values[rows]).any():
                 self.series[key] = self._points(times[rows], values[rows], attacks[rows])
-
-    def _skip_rows(self, reason: str, rows: Array, lines: Array) -> None:
-        if rows.any():
-            self.skip(reason, int(rows.sum()), int(lines[rows][0]))
 
     def _numeric_columns(self, mark: str, timed: Array) -> dict[int, Array]:
         columns = {}

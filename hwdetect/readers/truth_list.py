@@ -140,7 +140,7 @@ class TruthListReader(TextReader):
     def _batch(self, rows: Array, table: Array, texts: list[str]) -> Batch:
         dated = (rows["time"] >= 0) & (rows["time"] < LAST_USABLE_TIME)
         if not dated.all():
-            self.skip(_UNDATED, int((~dated).sum()), self.line + int(table["number"][~dated][0]))
+            self.skip_rows(_UNDATED, ~dated, self.line + table["number"])
             rows, table = pick(rows, dated), pick(table, dated)
         meanings = np.zeros((2, len(texts)), np.int64)
         used = _used(table["service"])

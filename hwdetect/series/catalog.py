@@ -25,6 +25,12 @@ _CELLS = 24_000_000  # values held in memory at once
 _SPARSE_POINTS = 100_000
 
 
+def check_interval(key: Key, axis: Axis) -> None:
+    """Refuse a grid that a series cannot be given on."""
+    if key[1] == PERSISTENCE and axis.interval % MINUTE:
+        raise UsageError("persistence is kept by the minute. Give an --interval in whole minutes.")
+
+
 class Catalog:
     """The series of a store. It reads as it goes, so use it within one transaction."""
 
@@ -189,27 +195,31 @@ class Catalog:
                 attacks,
             )
 
+    def _step(self, key: Key) -> int:
+        """A ready-made series' own interval."""
+        points, zone = self._points(key)
+        return Axis.through(points["time"][:1000], zone).interval
+
     def _nearest(self, key: Key, axis: Axis) -> Array:
         """The interval of each ready-made point: the nearest on its own step, or the coarser one that holds it."""
-        points, zone = self._points(key)
-        own_step = axis.interval < 1.5 * Axis.through(points["time"][:1000], zone).interval
+        points, own_step = self._points(key)[0], axis.interval < 1.5 * self._step(key)
         return axis.numbers(points["time"] + own_step * min((axis.interval - 1) // 2, 12 * HOUR * 28))
 
     def _resample(self, key: Key, axis: Axis, numbers: range) -> Series:
         """Points that share an interval are averaged, or on a coarser grid added up if they are counts."""
-        points, zone = self._points(key)
+        points, step = self._points(key)[0], self._step(key)
         edges = axis.starts(np.arange(numbers.start, numbers.stop + 1))
         values, bins = points["value"].view(np.float64), self._nearest(key, axis) - numbers.start
         within = (bins >= 0) & (bins < len(numbers)) & np.isfinite(values)
         held = np.bincount(bins[within], minlength=len(numbers))
+        sums = np.bincount(bins[within], values[within], len(numbers))
         with np.errstate(invalid="ignore"):
-            result = np.bincount(bins[within], values[within], len(numbers)) / held
-        step = Axis.through(points["time"][:1000], zone).interval
+            result = sums / held
         opening = values[np.isfinite(values)][:1000]
         partial = np.zeros(len(numbers), bool)
         if axis.interval >= 1.5 * step:
             partial = held < _WHOLE * np.round(np.diff(edges) / step)
             if key[1] in TRAFFIC_METRICS or ((opening >= 0) & (opening % 1 == 0)).all():
-                result = np.where(held > 0, np.bincount(bins[within], values[within], len(numbers)), np.nan)
+                result = np.where(held > 0, sums, np.nan)
         attacks = np.bincount(bins[within], points["attacks"][within], len(numbers))
         return Series(*key, axis, numbers.start, edges, result, partial, self._excused(key[0], edges), attacks)
