@@ -46,12 +46,15 @@ def local_workers(jobs: int, advance: Callable[[int], None]) -> Iterator[Workers
         # A pipe may block for ever, so it is read by the thread that Ctrl-C reaches.
         return pool.submit(work).result if item.stamp and promised is None else work
 
-    pool = ThreadPoolExecutor(jobs)
+    pool, interrupted = ThreadPoolExecutor(jobs), False
     try:
         yield Workers(start, jobs)
+    except KeyboardInterrupt:
+        interrupted = True  # it may have left one of the pool's locks held, and then its threads never end
+        raise
     finally:
         stopped.set()
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=not interrupted, cancel_futures=True)
 
 
 def _scan_remotely(version: str, path: str, options: ReadOptions, promised: Array | None) -> Scan | HwdetectError:

@@ -2,6 +2,7 @@ import resource
 import signal
 import sqlite3
 import subprocess
+import threading
 import time
 from contextlib import closing
 from pathlib import Path
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.synthetic import write_syn_flood
+from hwdetect.ingestion import workers
 from hwdetect.store import schema
 from tests import build
 from tests.build import COMMAND, T0, list_row, pcap, write
@@ -33,7 +35,9 @@ def start(*arguments, **options):
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_ingest_leaves_whole_files_and_a_second_gives_exact_totals(cli, folder, how):
-    size, process = STORE.stat().st_size, start("ingest", folder)
+    size = STORE.stat().st_size
+    # A shell's background job ignores SIGINT, and so would its children.
+    process = start("ingest", folder, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     while STORE.stat().st_size < size + 50_000 and process.poll() is None:
         time.sleep(0.001)
     process.send_signal(how)
@@ -41,6 +45,17 @@ def test_a_stopped_ingest_leaves_whole_files_and_a_second_gives_exact_totals(cli
     assert cli.sessions()["all"] in range(EACH, FILES * EACH, EACH)
     cli("ingest", folder)
     assert cli.sessions()["all"] == FILES * EACH
+
+
+def test_an_interrupt_does_not_wait_for_a_stuck_thread(monkeypatch):
+    began, released, ended = threading.Event(), threading.Event(), threading.Event()
+    monkeypatch.setattr(workers, "scan_file", lambda *_: (began.set(), released.wait(10), ended.set()))
+    with pytest.raises(KeyboardInterrupt), workers.local_workers(1, lambda size: None) as pool:
+        pool.start(workers.Input("f", "f", stamp="1"), None, None)
+        assert began.wait(10)
+        raise KeyboardInterrupt
+    assert not ended.is_set()
+    released.set()
 
 
 def test_a_full_disk(cli, folder):
