@@ -129,7 +129,7 @@ def ideas() -> dict[str, AbstractContextManager[Any]]:
     """A way to turn each idea off."""
     patience, rules = smoothing.patience_of, smoothing.rules_of
     return {
-        "records": _without(margin=0.0, level=0.0),
+        "records, and the level view": _without(margin=0.0, level=0.0),
         "the limit on a record's growth": _without(growth=1e9),
         "the guard on sessions": _without(ceiling=0.0),
         "accumulated errors": _without(accumulation=0.0),
