@@ -8,6 +8,8 @@ from hwdetect.arrays import Array
 _MOST_CYCLES = 28
 _POLISHES = 2
 _WINDOW_SAMPLES = 27
+_BLENDS = np.linspace(0, 1, 5)
+_NO_SEASON = np.zeros(1)
 
 
 def medians(table: Array) -> Array:
@@ -36,29 +38,55 @@ def _smoothed(shape: Array, width: int) -> Array:
     return _windows(shape, max(width // 2 | 1, min(width, 3))).mean(axis=1)
 
 
-def profile(values: Array, slots: Array, period: int) -> Array:
-    """The additive shape of a season, by Tukey's median polish, so that incidents stay out of it.
+def _smoothed_by_day(shape: Array, width: int, daily: Array) -> Array:
+    """What a week adds to the daily shape, smoothed without blurring that shape's sharp edges.
 
-    It is smoothed as much as makes the odd cycles best predict the even ones, and the reverse.
+    A day that lacks an edge, as a Sunday lacks the start of office hours, must cancel it exactly. So the week is
+    smoothed twice, without the daily shape and with it, and each day takes the blend that fits it best.
     """
+    like_other_days = _smoothed(shape, width)
+    if width <= 1 or not daily.any():
+        return like_other_days
+    repeated = np.resize(daily, len(shape))
+    on_its_own = _smoothed(shape + repeated, width) - repeated
+    blends = like_other_days + _BLENDS[:, None] * (on_its_own - like_other_days)
+    misfits = np.nansum(np.abs(blends - shape).reshape(len(_BLENDS), -1, len(daily)), axis=2)
+    best = np.repeat(misfits.argmin(axis=0), len(daily))
+    return blends[best, np.arange(len(shape))]
+
+
+def _cycles(values: Array, slots: Array, period: int) -> Array:
+    """A row for each cycle, less its own level. Tukey's median polish finds the levels."""
     values, slots = values[-_MOST_CYCLES * period :], slots[-_MOST_CYCLES * period :]
     table = np.full((-(-len(values) // period), period), np.nan)
     table[np.arange(len(values)) // period, slots] = values
     table = table[~np.isnan(table).all(axis=1)]
-    if period < 2 or len(table) < 2:
-        return np.zeros(period)
+    if len(table) < 2:
+        return table
     shape, fullest = np.zeros(period), (~np.isnan(table)).sum(axis=1)
     for _ in range(_POLISHES):
         levels = medians(table - shape)
         shape = np.nan_to_num(medians((table - levels[:, None])[fullest >= fullest.max() / 2].T))
-    cycles = table - medians(table - shape)[:, None]
+    return table - medians(table - shape)[:, None]
+
+
+def profile(values: Array, slots: Array, period: int, daily: Array = _NO_SEASON) -> Array:
+    """The additive shape of a season, from each slot's median, so that incidents stay out of it.
+
+    It is smoothed as much as makes the odd cycles best predict the even ones, and the reverse.
+    For a week, `daily` is the shape that has already been taken out of the values.
+    """
+    if period < 2 or len(cycles := _cycles(values, slots, period)) < 2:
+        return np.zeros(period)
+    if period % len(daily):
+        daily = _NO_SEASON
     trials = (cycles[::2], medians(cycles[1::2].T)), (cycles[1::2], medians(cycles[::2].T))
 
     def error(width: int) -> float:
-        return float(sum(np.nansum(np.abs(half - _smoothed(other, width))) for half, other in trials))
+        return float(sum(np.nansum(np.abs(half - _smoothed_by_day(other, width, daily))) for half, other in trials))
 
     width = min((0, *(3**power for power in range(12, -1, -1) if 3**power <= max(period // 4, 1))), key=error)
     if width == 1:  # of an even number, a smoothed shape casts the deciding vote, lest one outlier count half
         even = (~np.isnan(cycles)).sum(axis=0) % 2 == 0
-        cycles = np.vstack([cycles, np.where(even, _smoothed(medians(cycles.T), 3), np.nan)])
-    return _smoothed(medians(cycles.T), width)
+        cycles = np.vstack([cycles, np.where(even, _smoothed_by_day(medians(cycles.T), 3, daily), np.nan)])
+    return _smoothed_by_day(medians(cycles.T), width, daily)

@@ -85,9 +85,9 @@ def robust_start(model: Model, values: Array, shaping: slice, trended: bool) -> 
     multiplicative = model.kind == "multiplicative"
     additive, times = np.log(values) if multiplicative else values, np.arange(len(values))
     flat = additive - trended * steady_trend(additive, max(model.periods)) * times
-    state[SEASONS : SEASONS + daily] = profile(flat[shaping], daily_rows[shaping] - SEASONS, daily)
+    day = state[SEASONS : SEASONS + daily] = profile(flat[shaping], daily_rows[shaping] - SEASONS, daily)
     flat -= state[daily_rows]
-    state[SEASONS + daily :] = profile(flat[shaping], weekly_rows[shaping] - SEASONS - daily, weekly)
+    state[SEASONS + daily :] = profile(flat[shaping], weekly_rows[shaping] - SEASONS - daily, weekly, day)
     rest = additive - state[daily_rows] - state[weekly_rows]
     if multiplicative:
         state[SEASONS : SEASONS + daily], rest = np.exp(state[SEASONS : SEASONS + daily]), np.exp(rest)
