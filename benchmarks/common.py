@@ -8,7 +8,6 @@ from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("HWDETECT_DATA") or ROOT.parent / "shared" / "data").resolve()
-SCORERS = Path(os.environ.get("HWDETECT_SCORERS") or DATA.parent / "tools")
 COMMAND = [sys.executable, "-m", "hwdetect"]
 
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hwdetect.analysis.forecasting import horizon_points, look_ahead
+from hwdetect.analysis.forecasting import horizon_points
+from hwdetect.analysis.lookahead import look_ahead
 from hwdetect.arrays import Array
 from hwdetect.choices import MODELS, SEARCHES
 from hwdetect.errors import HwdetectError, log
@@ -39,8 +40,8 @@ def scores(model: Model, series: Series, horizon: int | str | None) -> dict[str,
     naive = seasonal_naive(observed, period)[split:]
     naive_far = seasonal_naive(np.r_[observed[:split], np.full(len(naive), np.nan)], period)[split:]
     held = np.where(np.isnan(naive), np.nan, observed[split:])
-    steps = model.values(forecaster(model).advance(series).expected)[split:]
-    far = look_ahead(model, series.cut(0, split), len(held))[0]
+    steps = model.values(forecaster(model).advance(series))[split:]
+    far = look_ahead(model, series.cut(0, split), len(held)).expected
     row: dict[str, Any] = {
         "service": model.service,
         "metric": model.metric,

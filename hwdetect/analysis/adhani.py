@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hwdetect.analysis.forecasting import look_ahead
 from hwdetect.analysis.inventory import interval_of
+from hwdetect.analysis.lookahead import look_ahead
 from hwdetect.arrays import Array
 from hwdetect.clock import HOUR, WEEK
 from hwdetect.detection.bayes import after_normal
@@ -41,7 +41,7 @@ def experiment(series: Series, split: int, options: FitOptions, clock: str, k: f
     """Unless it is given, k is the one at which the training span's forecasts most beat "always normal"."""
     training, observed = series.cut(0, split), series.usable[split:]
     model = fit_model(training, options, clock)
-    steps = model.values(forecaster(model).advance(series).expected)
+    steps = model.values(forecaster(model).advance(series))
     if k is None:
         gains = [np.subtract(*agreement(training.usable, steps[:split], model.mean + k * model.deviation)) for k in _KS]
         k = float(_KS[np.argmax(gains)])

@@ -11,12 +11,13 @@ from hwdetect.analysis.inventory import When, span_of
 from hwdetect.analysis.training import of_rates
 from hwdetect.clock import ALWAYS, Span, as_duration, format_duration, iso_time, spell_duration
 from hwdetect.detection.bayes import after_normal, given_truth
+from hwdetect.detection.clients import LeadingClients
 from hwdetect.detection.evidence import evidence_for
 from hwdetect.detection.explanation import incident_row
 from hwdetect.detection.incidents import Incident, Mark, incidents_of, marks_of
-from hwdetect.detection.monitor import BANDS, JUDGED, LEARNING, STATES, Monitor, Verdicts
-from hwdetect.detection.robust import LEARNING_POINTS
+from hwdetect.detection.monitor import BANDS, JUDGED, LEARNING, REASONS, STATES, Monitor, Verdicts
 from hwdetect.detection.rule import Rule
+from hwdetect.detection.tuning import LEARNING_POINTS
 from hwdetect.errors import log
 from hwdetect.models.model import Model
 from hwdetect.series.catalog import Catalog
@@ -28,7 +29,8 @@ SUMMARY = """service metric model points anomalies p_anomaly p_normal p_normal_g
     p_attack_given_no_alert"""
 INCIDENTS = """start end raised services direction observed expected score metric bound band kind sources
     destinations ports clients explanation"""
-POINTS = "timestamp service metric observed expected lower upper score anomaly band state attacks"
+POINTS = """timestamp service metric observed expected lower upper score anomaly band state attacks alert_lower
+    alert_upper reason"""
 
 
 class Report:
@@ -47,6 +49,7 @@ class Report:
         self.labelled = bool(catalog.traffic.attack_names)
         self._summaries: list[dict[str, Any]] | None = None
         self._marks: list[Mark] = []
+        self._clients = LeadingClients(catalog)
         if self.extent.start >= self.extent.end:
             log.warning(
                 "No data lies in that time: it runs from %s to %s.",
@@ -59,8 +62,8 @@ class Report:
                 "The data is stale: it ends %s ago, at %s, and --since counts from there.", spell_duration(age), newest
             )
 
-    def verdicts(self) -> Iterator[tuple[Verdicts, slice]]:
-        """Each series' verdicts up to --until, and which of them are from --since on."""
+    def verdicts(self, lines: bool = False) -> Iterator[tuple[Verdicts, slice]]:
+        """Each series' verdicts up to --until, and which of them are from --since on. See `Monitor` for `lines`."""
         summaries, marks, wanted = [], [], self._wanted
         if self.span.end < ALWAYS.end:
             wanted = [
@@ -68,15 +71,16 @@ class Report:
                 for key, axis, numbers in wanted
             ]
         for model, series in zip(self.models, self.catalog.load(wanted), strict=True):
-            verdicts, shown = (Monitor(model, self.rule).advance(series), slice(series.position(self.span.start), None))
+            verdicts = Monitor(model, self.rule, lines).advance(series, self._clients.of(model.key))
+            shown = slice(series.position(self.span.start), None)
             summaries.append(self._summary(verdicts, shown))
             marks += marks_of(verdicts)
             yield verdicts, shown
         self._summaries, self._marks = summaries, marks
 
-    def each(self, view: Callable[[Verdicts, slice], Any]) -> list[Any]:
+    def each(self, view: Callable[[Verdicts, slice], Any], lines: bool = False) -> list[Any]:
         """Something of each series, taken in the same pass as the summary and incidents."""
-        return [view(verdicts, shown) for verdicts, shown in self.verdicts()]
+        return [view(verdicts, shown) for verdicts, shown in self.verdicts(lines)]
 
     def _summary(self, verdicts: Verdicts, shown: slice) -> dict[str, Any]:
         model, judged, alert = verdicts.model, verdicts.state[shown] == JUDGED, verdicts.alert[shown] != 0
@@ -156,7 +160,7 @@ class Report:
         )
 
     def _points(self) -> Iterator[Part]:
-        for verdicts, shown in self.verdicts():
+        for verdicts, shown in self.verdicts(lines=True):
             if verdicts.model.key not in self._tabled:
                 continue
             series, count = verdicts.series, len(verdicts.series.times[shown])
@@ -170,4 +174,7 @@ class Report:
                 "band": [BANDS[band] or None for band in verdicts.band[shown].tolist()],
                 "state": [STATES[state] for state in verdicts.state[shown].tolist()],
                 "attacks": series.attacks[shown].astype(np.int64),
+                "alert_lower": verdicts.alert_lower[shown],
+                "alert_upper": verdicts.alert_upper[shown],
+                "reason": [REASONS[reason] for reason in verdicts.reason[shown].tolist()],
             }

@@ -4,6 +4,7 @@ import contextlib
 import os
 import sys
 from collections.abc import Iterator
+from enum import EnumType
 from functools import cache
 from pathlib import Path
 from types import FunctionType
@@ -61,12 +62,15 @@ def name_for(function: FunctionType, types: tuple[Any, ...]) -> str:
         digest.update(Path(file).read_bytes())
     for part in parts:
         values = [part.__globals__.get(name) for name in part.__code__.co_names]
-        digest.update(repr([getattr(v, "_fields", v) for v in values if _is_constant(v)]).encode())
+        digest.update(repr([_constant(value) for value in values]).encode())
     return f"{function.__name__}-{digest.hexdigest()}.kernel"
 
 
-def _is_constant(value: Any) -> bool:
-    return isinstance(value, int | float | tuple) or hasattr(value, "_fields")
+def _constant(value: Any) -> Any:
+    """What a global that is compiled into a kernel holds; None for any other."""
+    if isinstance(value, EnumType):
+        return list(value)
+    return value if isinstance(value, int | float | tuple) else getattr(value, "_fields", None)
 
 
 def _folders() -> Iterator[Path]:

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hwdetect.clock import HOUR, MINUTE
+from hwdetect.clock import HOUR
 from hwdetect.detection.monitor import BANDS, Verdicts
+from hwdetect.detection.tuning import pause
 from hwdetect.series.series import ALL, PERSISTENCE
 
 
 class Mark(NamedTuple):
-    """An alert on one point, or (with `alert` false) a point that keeps an outage open."""
+    """An alert on one point, or (with `alert` false) a point that keeps an incident open."""
 
     time: int
     end: int
@@ -31,14 +32,15 @@ class Mark(NamedTuple):
 
 def marks_of(verdicts: Verdicts) -> list[Mark]:
     """The marks of one series."""
-    series, at = verdicts.series, np.flatnonzero((verdicts.alert != 0) | verdicts.holding)
+    series, at = verdicts.series, np.flatnonzero(verdicts.alert | verdicts.holding)
     alert = verdicts.alert[at]
-    bound = np.where(alert > 0, verdicts.upper[at], verdicts.lower[at])
+    side = np.where(alert != 0, alert, verdicts.holding[at])
+    bound = np.where(side > 0, verdicts.upper[at], verdicts.lower[at])
     columns = {
         "time": series.edges[at],
         "end": series.edges[at + 1],
         "since": np.where(alert != 0, verdicts.since[at], series.edges[at]),
-        "side": np.where(alert > 0, 1, -1),
+        "side": side,
         "alert": alert != 0,
         "score": verdicts.score[at],
         "observed": series.values[at],
@@ -49,11 +51,6 @@ def marks_of(verdicts: Verdicts) -> list[Mark]:
     shared: dict[str, Any] = {"service": series.service, "metric": series.metric, "interval": series.axis.interval}
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     return [Mark(**shared, **dict(zip(columns, row, strict=True))) for row in rows]
-
-
-def pause(interval: int) -> int:
-    """The longest quiet within one incident: two short intervals, or one long one."""
-    return interval * (2 if interval <= 5 * MINUTE else 1)
 
 
 @dataclass

@@ -1,127 +1,235 @@
-"""A model, a judge and a rule, run over a series. `report` and `watch` share this, and so agree."""
+"""A detector and the user's rule, run over a series. `report` and `watch` share this, and so agree."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hwdetect.arrays import Array
-from hwdetect.detection.brutlag import ClassicJudge, Measures
-from hwdetect.detection.robust import RobustJudge
+from hwdetect.clock import offsets
+from hwdetect.detection import tuning
+from hwdetect.detection.brutlag import ClassicDetector
+from hwdetect.detection.detector import Detector
+from hwdetect.detection.measures import Measures, Reason
 from hwdetect.detection.rule import Rule
-from hwdetect.models.fitting import forecaster
-from hwdetect.models.model import RETURNED, STIRRING, Model, Steps
+from hwdetect.detection.stages.episode import Course
+from hwdetect.detection.stages.excuse import Clients, Excess, Habits, no_clients
+from hwdetect.detection.window import Window
+from hwdetect.models.model import Model
 from hwdetect.series.series import PERSISTENCE, Series
 
 BANDS = ("", "daily", "weekly", "both", "level", "sigma")  # the first four by their bits
 STATES = ("judged", "not captured", "learning", "maintenance")
 JUDGED, NOT_CAPTURED, LEARNING, MAINTENANCE = range(4)
+REASONS = tuple(None if reason == Reason.NONE else reason.name.lower() for reason in Reason)
 _SIGMA_K = 3.0
 _HIGHEST_SCORE = 1e6
+_ROUNDING = 1e-9  # of a value: an error this small is the arithmetic's
 
 
 @dataclass(frozen=True)
 class Verdicts:
-    """What was made of each point of a series. Values are on the series' own scale."""
+    """What was made of each point of a series. Values are on the series' own scale, and a side is 1, -1 or 0."""
 
     model: Model
     series: Series
     expected: Array
-    lower: Array
+    lower: Array  # the band
     upper: Array
+    alert_lower: Array  # the lines beyond which this point alone would have alerted
+    alert_upper: Array
     score: Array
-    alert: Array  # 1 for an anomaly above, -1 below, 0 for none
-    holding: Array  # an outage goes on, though this point alone would not show it
+    alert: Array  # its side
+    holding: Array  # the side of an episode that goes on, though this point alone does not alert
+    new_level: Array  # whether an episode ends here because its level is accepted
+    reason: Array
     band: Array
     since: Array  # when the violations behind an alert began
     state: Array
 
 
+class Findings(NamedTuple):
+    """What one of the three rules finds, before --direction and --window. The fields are those of `Verdicts`."""
+
+    expected: Array
+    lower: Array
+    upper: Array
+    alert_lower: Array
+    alert_upper: Array
+    score: Array
+    violation: Array  # its side
+    episode: Array  # its side
+    new_level: Array
+    reason: Array  # for a violation, or an excuse
+    band: Array
+
+
 class Monitor:
-    """Feeding it a series whole or in parts gives the same verdicts."""
+    """Feeding it a series whole or in parts gives the same verdicts. The lines take time, and can be left out."""
 
-    def __init__(self, model: Model, rule: Rule) -> None:
-        self.model, self._rule = model, rule
-        self._forecaster = forecaster(model)
-        self._judge = ClassicJudge(model) if model.classic else RobustJudge(model)
-        self._recent = np.zeros(0, bool), np.zeros(0, np.int64)  # the window's violations, and their times
+    def __init__(self, model: Model, rule: Rule, lines: bool = True) -> None:
+        self._lines = lines
+        self.model = model
+        self.rule = rule
+        # A level that was accepted before --window had filled could never alert.
+        accept_after = max(tuning.ACCEPT_AFTER, rule.violations[1] * model.axis.interval)
+        self._detector = ClassicDetector(model) if model.classic else Detector(model, accept_after)
+        self._habits = Habits(model.axis.interval, tuning.TUNING)
+        self._window = Window(*rule.violations)
 
-    def advance(self, series: Series) -> Verdicts:
+    def saved(self) -> dict[str, Any]:
+        """A copy of all that it has learned: `arrays` by name, and the rest as JSON can hold it."""
+        arrays = {name: array.copy() for name, array in self._detector.arrays().items()}
+        return {"arrays": arrays, "habits": self._habits.saved(), "window": self._window.saved()}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        """Go on from where a monitor of the same model and rule was."""
+        for name, array in self._detector.arrays().items():
+            array[...] = saved["arrays"][name]
+        self._habits.restore(saved["habits"])
+        self._window.restore(saved["window"])
+
+    def advance(self, series: Series, clients: Clients = no_clients) -> Verdicts:
         """Judge the points that follow those already seen."""
-        model, rule = self.model, self._rule
         with np.errstate(all="ignore"):
-            if rule.rule == "sigma":
-                expected, lower, upper, score, side, band = self._by_sigma(series)
-                holding, waited = np.zeros(len(series), bool), np.zeros(len(series), np.int64)
-            else:
-                values, steps = model.transform.forward(series.usable), self._forecaster.advance(series)
-                measures = self._judge.advance(series, values, steps)
-                expected, lower, upper, score, side, band = self._by_band(series, values, steps, measures)
-                holding, waited = (
-                    measures.holding & (rule.direction != "up") & (model.metric != PERSISTENCE) & ~series.excused,
-                    measures.waited,
-                )
-        if model.nonnegative:
-            lower = np.minimum(np.maximum(lower, 0), upper)
-        state = np.select(
-            [np.isnan(series.values), series.excused, np.isnan(score)], [NOT_CAPTURED, MAINTENANCE, LEARNING]
+            found = self._by_sigma(series) if self.rule.rule == "sigma" else self._by_band(series, clients)
+        unjudged = [np.isnan(series.values), series.excused, np.isnan(found.score)]
+        state = np.select(unjudged, [NOT_CAPTURED, MAINTENANCE, LEARNING], JUDGED)
+        judged = state == JUDGED
+        violation = self._watched(found.violation * judged)
+        holds, since = self._window.advance(violation != 0, judged, series.times)
+        alert = violation * holds
+        excused = judged & (found.violation == 0) & (found.reason >= Reason.RETURN)
+        reason = np.where((violation != 0) | excused, found.reason, Reason.NONE)
+        reason[alert != violation] = Reason.WINDOW
+        alert_lower, alert_upper = self._watched_lines(found, series)
+        return Verdicts(
+            model=self.model,
+            series=series,
+            expected=found.expected,
+            lower=self._at_least_zero(found.lower, found.upper),
+            upper=found.upper,
+            alert_lower=alert_lower,
+            alert_upper=alert_upper,
+            score=np.where(judged, found.score.clip(max=_HIGHEST_SCORE), np.nan),
+            alert=alert,
+            holding=self._watched(found.episode * (alert == 0)),
+            new_level=found.new_level,
+            reason=reason,
+            band=found.band * (violation != 0),
+            since=since,
+            state=state,
         )
-        side = (
-            side
-            * (state == JUDGED)
-            * (side != {"up": -1, "down": 1}.get(rule.direction, 0))
-            * ((side > 0) | (model.metric != PERSISTENCE))
-        )
-        holds, since = self._window(side != 0, state == JUDGED, series.times)
-        since = np.minimum(since, series.times - waited * series.axis.interval)
-        alert, score = (
-            (side * holds).astype(np.int8),
-            np.where(state == JUDGED, score.clip(max=_HIGHEST_SCORE), np.nan),
-        )
-        return Verdicts(model, series, expected, lower, upper, score, alert, holding, band * (side != 0), since, state)
 
-    def _by_sigma(self, series: Series) -> tuple[Array, ...]:
-        model, ones = self.model, np.ones(len(series))
-        reach, away = (
-            (_SIGMA_K if self._rule.k is None else self._rule.k) * model.deviation,
-            series.usable - model.mean,
-        )
-        side = np.sign(away) * (np.abs(away) > reach + 1e-9 * abs(model.mean)) * ((away > 0) | ~series.partial)
-        score = np.abs(away) / max(model.deviation, 1e-9 * abs(model.mean), 1e-300)
-        bounds = ones * model.mean, ones * (model.mean - reach), ones * (model.mean + reach)
-        return *bounds, score, np.nan_to_num(side), np.full(len(series), BANDS.index("sigma"))
+    @property
+    def _watches_drops(self) -> bool:
+        """A client that is less persistent than usual is no news."""
+        return self.rule.direction != "up" and self.model.metric != PERSISTENCE
 
-    def _by_band(self, series: Series, values: Array, steps: Steps, measures: Measures) -> tuple[Array, ...]:
-        model, rule, error = self.model, self._rule, values - steps.expected
-        size = np.abs(error) - 1e-9 * np.abs(values)
+    def _watched(self, sides: Array) -> Array:
+        lowest = -1 if self._watches_drops else 0
+        highest = 0 if self.rule.direction == "down" else 1
+        return sides.clip(lowest, highest).astype(np.int8)
+
+    def _at_least_zero(self, lower: Array, upper: Array) -> Array:
+        return np.minimum(np.maximum(lower, 0), upper) if self.model.nonnegative else lower
+
+    def _watched_lines(self, found: Findings, series: Series) -> tuple[Array, Array]:
+        """Where no drop can alert, the lower line is zero, or absent if values can be negative."""
+        lower = found.alert_lower
+        partial = series.partial & (self.rule.rule == "sigma" or not self.model.classic)
+        blind = (partial | (not self._watches_drops)) & ~np.isnan(lower)
+        lower = np.where(blind, 0.0 if self.model.nonnegative else np.nan, lower)
+        upper = np.full(len(series), np.nan) if self.rule.direction == "down" else found.alert_upper
+        return self._at_least_zero(lower, found.alert_upper), upper
+
+    def _by_sigma(self, series: Series) -> Findings:
+        model = self.model
+        reach = (_SIGMA_K if self.rule.k is None else self.rule.k) * model.deviation
+        away = series.usable - model.mean
+        rounding = _ROUNDING * abs(model.mean)
+        outside = (np.abs(away) > reach + rounding) & ((away > 0) | ~series.partial)
+        mean = np.full(len(series), model.mean)
+        return Findings(
+            expected=mean,
+            lower=mean - reach,
+            upper=mean + reach,
+            alert_lower=mean - reach,
+            alert_upper=mean + reach,
+            score=np.abs(away) / max(model.deviation, rounding, 1e-300),
+            violation=np.where(outside, np.sign(away), 0),
+            episode=np.zeros(len(series), np.int8),
+            new_level=np.zeros(len(series), bool),
+            reason=np.full(len(series), Reason.SIGMA),
+            band=np.full(len(series), BANDS.index("sigma")),
+        )
+
+    def _by_band(self, series: Series, clients: Clients) -> Findings:
+        """Brutlag's band; and under the rule `both`, the threshold and habits too."""
+        model, rule = self.model, self.rule
+        k = self._detector.default_k if rule.k is None else rule.k
+        measures = self._detector.advance(series, k if self._lines else np.nan)
+        values = model.transform.forward(series.usable)
+        error = values - measures.expected
+        size = np.abs(error) - _ROUNDING * np.abs(values)
         deviation = np.fmin(measures.daily, measures.weekly)
-        lower, upper = (model.values(steps.expected + sign * rule.m * deviation) for sign in (-1, 1))
+        lower = model.values(measures.expected - rule.m * deviation)
+        upper = model.values(measures.expected + rule.m * deviation)
         band = (size > rule.m * measures.daily) + 2 * (size > rule.m * measures.weekly)
         outside = (band > 0) & ((series.values < lower) | (series.values > upper))
         if not model.classic:
-            outside &= ~np.isin(steps.remarks, (RETURNED, STIRRING)) & ((error > 0) | ~series.partial)
-        if rule.rule == "band":
-            score = np.where(np.isnan(deviation), np.nan, size.clip(0) / deviation.clip(1e-300))
-        else:
-            score = np.where(np.isnan(deviation), np.nan, measures.score)
-            outside &= (score > (self._judge.default_k if rule.k is None else rule.k)) | (
-                measures.holding & (error < 0)
-            )
+            outside &= (error > 0) | ~series.partial
         if model.kind != "hwt2":
             band = (band > 0) * BANDS.index("daily" if model.periods[0] > 1 else "level")
-        expected = np.where(np.isfinite(steps.expected), model.values(steps.expected), np.nan)
-        return expected, lower, upper, score, np.where(outside, np.sign(error), 0), band
+        found = Findings(
+            expected=np.where(np.isfinite(measures.expected), model.values(measures.expected), np.nan),
+            lower=lower,
+            upper=upper,
+            alert_lower=lower,
+            alert_upper=upper,
+            score=np.where(np.isnan(deviation), np.nan, size.clip(0) / deviation.clip(1e-300)),
+            violation=np.where(outside & (measures.returning == 0), np.sign(error), 0),
+            episode=np.zeros(len(series), np.int8),
+            new_level=measures.course == Course.NEW_LEVEL,
+            reason=np.where(measures.returning, Reason.RETURN, Reason.BAND),
+            band=band,
+        )
+        if rule.rule == "band":
+            return found
+        violation = np.where(outside & (measures.score > k), np.sign(error), 0)
+        found = found._replace(
+            alert_lower=np.minimum(lower, model.values(measures.lower_line)) if self._lines else measures.lower_line,
+            alert_upper=np.maximum(upper, model.values(measures.upper_line)) if self._lines else measures.upper_line,
+            score=np.where(np.isnan(deviation), np.nan, measures.score),
+            violation=violation,
+            episode=measures.side.copy(),
+            reason=np.where(measures.returning & (violation == 0), Reason.RETURN, measures.highest_view),
+        )
+        self._excuse_habits(found, measures, series, clients)
+        return found
 
-    def _window(self, violated: Array, judged: Array, times: Array) -> tuple[Array, Array]:
-        """Where enough of the latest judged points are violations, and when the first of those was."""
-        needed, length = self._rule.violations
-        if length == 1:
-            return violated, times
-        flags, stamps = np.r_[self._recent[0], violated[judged]], np.r_[self._recent[1], times[judged]]
-        totals = np.r_[0, np.cumsum(flags)]
-        ends = np.arange(len(self._recent[0]), len(flags)) + 1
-        before = totals[(ends - length).clip(0)]
-        holds, since = np.zeros(len(times), bool), times.copy()
-        holds[judged] = totals[ends] - before >= needed
-        since[judged] = np.r_[stamps[flags], 0][before]
-        self._recent = flags[1 - length :], stamps[1 - length :]
-        return holds, since
+    def _excuse_habits(self, found: Findings, measures: Measures, series: Series, clients: Clients) -> None:
+        """Take habits out of the findings. Their lines and scores become those of what the habit allows."""
+        places = np.flatnonzero(self._watched(measures.side))
+        if not len(places):
+            return
+        starts = series.times[places]
+        columns = (
+            starts,
+            series.edges[places + 1],
+            starts + offsets(starts, self.model.clock),
+            measures.side[places],
+            np.abs(series.values - found.expected)[places],
+            measures.course[places] == Course.OPENS,
+        )
+        points = map(Excess._make, zip(*(column.tolist() for column in columns), strict=True))
+        for place, point in zip(places.tolist(), points, strict=True):
+            if allowed := self._habits.allowance(point, clients):
+                found.violation[place] = found.episode[place] = 0
+                found.reason[place] = Reason.HABIT
+                found.score[place] = min(found.score[place], tuning.K * point.size / allowed)
+                if point.side > 0:
+                    found.alert_upper[place] = max(found.alert_upper[place], found.expected[place] + allowed)
+                else:
+                    found.alert_lower[place] = min(found.alert_lower[place], found.expected[place] - allowed)

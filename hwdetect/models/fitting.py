@@ -15,8 +15,7 @@ from hwdetect.models.smoothing_fit import Mapper, fit_smoothing
 from hwdetect.models.ssa import SsaForecaster, fit_ssa
 from hwdetect.series.series import Series
 
-# Packets and bytes come a session at a time, so their least step is about one small session.
-_UNITS = {"packets": 10.0, "bytes": 10_000.0}
+_SMALL_SESSION = {"packets": 10.0, "bytes": 10_000.0}
 ANSCOMBE = 3 / 8
 _SIGMAS_AT_95 = 1.96
 
@@ -24,6 +23,16 @@ _SIGMAS_AT_95 = 1.96
 def forecaster(model: Model) -> Forecaster:
     """The model at the start of its series."""
     return SsaForecaster(model) if model.kind == "ssa" else Smoother(model)
+
+
+def _unit(metric: str, values: Array) -> float:
+    """The least step of a series: 1 for a count, and 0 for anything else.
+
+    In a service that is often idle, packets and bytes come a session at a time, so the step is one small session.
+    """
+    if metric in _SMALL_SESSION and np.quantile(values, 0.25) == 0:
+        return _SMALL_SESSION[metric]
+    return float((values % 1 == 0).all())
 
 
 def _transform(series: Series, kind: str, values: Array, unit: float, classic: bool) -> Transform:
@@ -49,7 +58,7 @@ def fit_model(series: Series, options: FitOptions, clock: str, mapper: Mapper = 
     series = series.cut(int(known[0]), len(series))
     kind, periods, reason = plan(series, options)
     values = series.usable[np.isfinite(series.usable)]
-    unit = _UNITS.get(series.metric, float((values % 1 == 0).all()))
+    unit = _unit(series.metric, values)
     transform = _transform(series, kind, values, unit, options.classic)
     middle, least_change = float(np.median(values)), unit + float(np.abs(values).mean()) / 100
     model = Model(
@@ -75,7 +84,7 @@ def fit_model(series: Series, options: FitOptions, clock: str, mapper: Mapper = 
         fit_ssa(model, series, options)
     else:
         fit_smoothing(model, series, options, mapper)
-    expected = model.values(forecaster(model).advance(series).expected)
+    expected = model.values(forecaster(model).advance(series))
     errors = np.abs(series.usable - expected)
     errors = errors[np.isfinite(errors)]
     model.facts |= error_measures(series.usable, expected) | {"points": len(values), "reason": reason}

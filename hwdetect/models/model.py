@@ -1,7 +1,7 @@
 """A fitted model: plain numbers, which a forecaster brings to life."""
 
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -9,10 +9,6 @@ from hwdetect.arrays import Array
 from hwdetect.counts.packing import DamagedTableError
 from hwdetect.series.axis import Axis
 from hwdetect.series.series import Key, Series
-
-# What a forecaster may say of a point, beside what it expected: the series is back at a level that it knew;
-# next to nothing came where traffic was due; or some came again, and it is too soon to call that a recovery.
-ORDINARY, RETURNED, SILENT, STIRRING = range(4)
 
 
 @dataclass(frozen=True)
@@ -85,18 +81,14 @@ class Model:
         return np.maximum(values, 0) if self.nonnegative and not self.classic else values
 
 
-class Steps(NamedTuple):
-    """One step ahead, on the model's scale. `expected` is NaN where the model had not started."""
-
-    expected: Array
-    remarks: Array
-
-
 class Forecaster(Protocol):
-    """A model in motion. Feeding it a series whole or in parts gives the same steps."""
+    """A model in motion. Feeding it a series whole or in parts gives the same forecasts."""
 
-    def advance(self, series: Series) -> Steps:
-        """Expect each point, then learn from it."""
+    def advance(self, series: Series) -> Array:
+        """Expect each point, then learn from it. On the model's scale, and NaN where it had not started."""
+
+    def arrays(self) -> dict[str, Array]:
+        """Its state, by name. Writing to these arrays changes it."""
 
     def ahead(self, first: int, horizon: int, method: str) -> tuple[Array, Array]:
         """Forecasts for the intervals from `first` on, and the weight of an error after each number of steps."""

@@ -1,4 +1,4 @@
-"""The smoothing equations, written once, and the kernel that runs them for many parameter sets at a time.
+"""The smoothing equations, written once, and the kernels that run them for one parameter set and for many.
 
 They are in error-correction form. With e = y - ŷ, the additive equations L' = α(y - D - W) + (1-α)(L + b)
 and so on become L' = L + b + αe, b' = b + αβe, D' = D + γ(1-α)e and W' = W + δ(1-α)e. One-season
@@ -69,6 +69,27 @@ def learn(
         return (level, trend + beta * (level - base), max(daily, _SMALLEST_FACTOR) if rules.robust else daily, weekly)
     step = alpha * error
     return base + step, trend + beta * step, daily + gamma * (error - step), weekly + delta * (error - step)
+
+
+@Kernel
+def follow(values: Array, daily_rows: Array, weekly_rows: Array, state: Array, rules: Rules, expected: Array) -> int:
+    """Expect each value from the state before it, then bring the state up to date."""
+    weights = state[ALPHA], state[BETA], state[GAMMA], state[DELTA]
+    for time in range(len(values)):
+        daily = daily_rows[time]
+        weekly = weekly_rows[time]
+        carried = state[PHI] * state[ERROR]
+        base = state[LEVEL] + state[TREND]
+        expected[time] = expectation(base, state[daily], state[weekly], rules.multiplicative) + carried
+        if math.isnan(values[time]):
+            state[LEVEL] = state[LEVEL] if rules.robust else base
+            state[ERROR] = carried
+            continue
+        lesson, state[SCALE] = clipped(values[time] - expected[time], state[SCALE], rules)
+        state[ERROR] = lesson + carried
+        before = state[LEVEL], state[TREND], state[daily], state[weekly]
+        state[LEVEL], state[TREND], state[daily], state[weekly] = learn(before, weights, state[ERROR], rules)
+    return len(values)
 
 
 def _at(row: int, lane: int) -> int:

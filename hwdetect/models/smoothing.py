@@ -1,16 +1,24 @@
 """Holt-Winters and HWT2 as forecasters, and the states that they start from."""
 
-import math
-
 import numpy as np
 
 from hwdetect.arrays import Array
-from hwdetect.clock import DAY, HOUR
 from hwdetect.counts.packing import DamagedTableError
-from hwdetect.models.model import Model, Steps
+from hwdetect.models.model import Model
 from hwdetect.models.profile import profile
-from hwdetect.models.recurrence import ERROR, LEVEL, PARAMETERS, SCALE, SEASONS, TREND, Rules, expectation
-from hwdetect.models.tracking import EXCURSION, Patience, Points, follow
+from hwdetect.models.recurrence import (
+    BETA,
+    ERROR,
+    LEVEL,
+    PARAMETERS,
+    PHI,
+    SCALE,
+    SEASONS,
+    TREND,
+    Rules,
+    expectation,
+    follow,
+)
 from hwdetect.series.series import Series
 
 _OPENING_POINTS = 9
@@ -22,22 +30,10 @@ def rules_of(model: Model) -> Rules:
     return Rules(int(model.kind == "multiplicative"), int(not model.classic), float(model.floor))
 
 
-def patience_of(model: Model) -> Patience:
-    """A level is accepted after an hour and known after half a day; an outage may last a long weekend."""
-
-    def points(seconds: int, least: int) -> int:
-        return max(seconds // model.axis.interval, least)
-
-    zero = float(model.transform.forward(0.0)) if model.nonnegative else -math.inf
-    proportional = int(model.nonnegative and model.kind != "multiplicative")
-    return Patience(
-        points(HOUR, 12), points(DAY // 2, 24), points(3 * DAY, 72), points(14 * DAY, 336), zero, proportional
-    )
-
-
 def season_rows(model: Model, first: int, count: int) -> tuple[Array, Array]:
     """The rows of the state that hold each interval's two seasons."""
-    numbers, (daily, weekly) = np.arange(first, first + count), model.periods
+    numbers = range(first, first + count)
+    daily, weekly = model.periods
     return (
         SEASONS + model.axis.slots(numbers, daily, model.clock),
         SEASONS + daily + model.axis.slots(numbers, weekly, model.clock),
@@ -100,45 +96,63 @@ def robust_start(model: Model, values: Array, shaping: slice, trended: bool) -> 
     return state, float(later + state[TREND] * shaping.start)
 
 
+def starting_state(model: Model) -> Array:
+    """The stored starting state, with the parameters in their rows."""
+    state = model.arrays["start"].copy()
+    if len(state) != SEASONS + sum(model.periods):
+        raise DamagedTableError("a model's starting state does not match its seasons")
+    state[: len(PARAMETERS)] = [model.parameters.get(name, 0.0) for name in PARAMETERS]
+    return state
+
+
 class Smoother:
-    """A smoothing model in motion."""
+    """A smoothing model in motion, from its starting state or from another."""
 
-    def __init__(self, model: Model) -> None:
-        self._model, self._rules, self._patience = model, rules_of(model), patience_of(model)
-        self._state = model.arrays["start"].copy()
-        if len(self._state) != SEASONS + sum(model.periods):
-            raise DamagedTableError("a model's starting state does not match its seasons")
-        self._state[: len(PARAMETERS)] = [model.parameters.get(name, 0.0) for name in PARAMETERS]
-        self._trips = np.zeros(1, EXCURSION)
-        self._trips["gain"], self._trips["known"] = 1, np.nan
+    def __init__(self, model: Model, state: Array | None = None) -> None:
+        self._model = model
+        self._rules = rules_of(model)
+        self._state = starting_state(model) if state is None else state
 
-    def advance(self, series: Series) -> Steps:
+    def advance(self, series: Series) -> Array:
         """Expect each point, then learn from it."""
         model = self._model
-        steps = Steps(np.full(len(series), np.nan), np.zeros(len(series), np.int8))
+        expected = np.full(len(series), np.nan)
         skip = max(first_step(model) - series.first, 0) if model.classic else 0
-        whole = Points(
-            model.transform.forward(series.usable),
-            series.partial,
-            *season_rows(model, series.first, len(series)),
-            *steps,
-        )
-        follow(Points(*(array[skip:] for array in whole)), self._state, self._trips, self._rules, self._patience)
-        return steps
+        values = model.transform.forward(np.where(series.partial & (not model.classic), np.nan, series.usable))
+        daily_rows, weekly_rows = season_rows(model, series.first, len(series))
+        follow(values[skip:], daily_rows[skip:], weekly_rows[skip:], self._state, self._rules, expected[skip:])
+        return expected
+
+    def arrays(self) -> dict[str, Array]:
+        """Its state, by name."""
+        return {"model": self._state}
+
+    def _trend_steps(self, horizon: int) -> Array:
+        """How many points' worth of the learned trend each forecast holds.
+
+        A robust model's trend goes back to its starting one as fast as it was learned; a classic one stays.
+        """
+        steps = np.arange(1, horizon + 1)
+        return steps if self._model.classic else np.cumsum((1 - self._state[BETA]) ** (steps - 1.0))
+
+    def forecasts(self, first: int, horizon: int) -> Array:
+        """Forecasts for the intervals from `first` on, on the model's scale."""
+        state = self._state
+        steps = np.arange(1, horizon + 1)
+        steady = self._model.arrays["start"][TREND]
+        base = state[LEVEL] + steady * steps + (state[TREND] - steady) * self._trend_steps(horizon)
+        daily_rows, weekly_rows = season_rows(self._model, first, horizon)
+        seasonal = expectation(base, state[daily_rows], state[weekly_rows], self._rules.multiplicative)
+        return seasonal + state[ERROR] * state[PHI] ** steps
 
     def ahead(self, first: int, horizon: int, method: str) -> tuple[Array, Array]:
-        """A robust model's trend goes back to its starting one as fast as it was learned; a classic one stays."""
-        state, model, steps = self._state, self._model, np.arange(1, horizon + 1)
-        alpha, beta, gamma, delta, phi = state[: len(PARAMETERS)]
-        steady = model.arrays["start"][TREND]
-        lasting = steps if model.classic else np.cumsum((1 - beta) ** (steps - 1.0))
-        base = state[LEVEL] + steady * steps + (state[TREND] - steady) * lasting
-        seasons = (self._trips["gain"][0] * state[rows] for rows in season_rows(model, first, horizon))
-        means = expectation(base, *seasons, self._rules.multiplicative) + state[ERROR] * phi**steps  # type: ignore[call-arg]
-        lags, (daily, weekly) = steps - 1, model.periods
-        weights = alpha * (1 + beta * np.r_[0, lasting[:-1]])
+        """Forecasts, and the weight of an error after each number of steps."""
+        alpha, beta, gamma, delta, phi = self._state[: len(PARAMETERS)]
+        daily, weekly = self._model.periods
+        lags = np.arange(horizon)
+        weights = alpha * (1 + beta * np.r_[0, self._trend_steps(horizon)[:-1]])
         weights += (1 - alpha) * (gamma * (lags % daily == 0) + delta * (lags % weekly == 0))
         weights[0] = 1
         for lag in range(1, horizon if phi else 0):
             weights[lag] += phi * weights[lag - 1]
-        return means, weights
+        return self.forecasts(first, horizon), weights

@@ -110,7 +110,7 @@ def _spend_budget(model: Model, series: Series, names: list[str], budget: float)
     """Szmit and Szmit: raise gamma and delta while MAE over the mean grows by under `budget` points."""
 
     def mae(parameters: dict[str, float]) -> float:
-        expected = model.values(Smoother(replace(model, parameters=parameters)).advance(series).expected)
+        expected = model.values(Smoother(replace(model, parameters=parameters)).advance(series))
         model.facts["evaluations"] += 1
         return error_measures(series.usable, expected)["mae"] or 0.0
 

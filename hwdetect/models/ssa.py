@@ -8,7 +8,7 @@ from hwdetect.arrays import Array
 from hwdetect.clock import DAY
 from hwdetect.compiled import Kernel
 from hwdetect.errors import HwdetectError
-from hwdetect.models.model import Model, Steps
+from hwdetect.models.model import Model
 from hwdetect.models.options import FitOptions
 from hwdetect.models.periodicity import find_season
 from hwdetect.models.profile import profile
@@ -24,14 +24,21 @@ _LEEWAY = 10  # ranges of the training values: past this, a recurrence has run a
 SEEN, OFFSET, SCALE = range(3)
 
 
+def next_of_recurrence(history: Array, first: int, weights: Array, bound: float) -> float:
+    """The value that follows the window of `history` from `first` on. NaN if the window holds one."""
+    guess = 0.0
+    for lag in range(len(weights)):
+        guess += weights[lag] * history[first + lag]
+    return guess if math.isnan(guess) else min(max(guess, -bound), bound)
+
+
 @Kernel
 def follow_ssa(history: Array, weights: Array, state: Array, rules: Rules, bound: float, expected: Array) -> int:
     """Expect each value from those before it. `history` opens with the window's, and is cleaned in place."""
     for time in range(len(expected)):
-        at, guess = time + len(weights), 0.0
-        for lag in range(len(weights)):
-            guess += weights[lag] * history[time + lag]
-        guess, started = min(max(guess, -bound), bound), state[SEEN] >= len(weights)
+        at = time + len(weights)
+        guess = next_of_recurrence(history, time, weights, bound)
+        started = state[SEEN] >= len(weights)
         expected[time] = guess + state[OFFSET] if started else math.nan
         state[SEEN] += 1
         if math.isnan(history[at]):
@@ -138,14 +145,18 @@ class SsaForecaster:
         self._centre, self._bound = model.parameters["centre"], float(model.parameters["bound"])
         self._window, self._state = (np.zeros(len(self._weights)), np.array([0.0, 0.0, model.parameters["scale"]]))
 
-    def advance(self, series: Series) -> Steps:
+    def advance(self, series: Series) -> Array:
         """Expect each point, then learn from it."""
         model, expected = self._model, np.empty(len(series))
         values = np.where(series.partial & (not model.classic), np.nan, model.transform.forward(series.usable))
         history = np.r_[self._window, values - self._centre]
         follow_ssa(history, self._weights, self._state, rules_of(model), self._bound, expected)
-        self._window = history[-len(self._weights) :].copy()
-        return Steps(expected + self._centre, np.zeros(len(series), np.int8))
+        self._window[:] = history[-len(self._weights) :]
+        return expected + self._centre
+
+    def arrays(self) -> dict[str, Array]:
+        """Its state, by name."""
+        return {"model": self._state, "window": self._window}
 
     def ahead(self, first: int, horizon: int, method: str) -> tuple[Array, Array]:
         """Forecasts from the end of the training span, by the `recurrent` or the `vector` method."""

@@ -15,7 +15,7 @@ _LATEST = {
     "lower": "The lower bound of its band.",
     "upper": "The upper bound of its band.",
     "score": "Its score, which alerts above k.",
-    "anomaly": "1 if it is an anomaly, or an outage goes on.",
+    "anomaly": "1 if it is an anomaly, or an incident goes on.",
 }
 _SUMMARY = {
     "points": "Points judged in the reported time.",
@@ -26,7 +26,7 @@ _SUMMARY = {
 
 def _latest(verdicts: Verdicts, shown: slice) -> dict[str, float]:
     """An interval that is still filling counts only if it already alerts."""
-    alerting = (verdicts.alert != 0) | verdicts.holding
+    alerting = (verdicts.alert != 0) | (verdicts.holding != 0)
     judged = np.flatnonzero((verdicts.state == JUDGED) & (alerting | ~verdicts.series.partial))
     if not len(judged):
         return {}

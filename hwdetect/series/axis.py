@@ -1,6 +1,7 @@
 """A regular grid of intervals, numbered from 1970."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -82,12 +83,20 @@ class Axis:
         """The interval that holds one time."""
         return int(self.numbers(np.array([time]))[0])
 
-    def slots(self, numbers: Array, period: int, clock: str) -> Array:
-        """Each interval's place in a season of `period` points. Whole days keep to the local clock."""
-        if self.interval < DAY and period * self.interval % DAY == 0 and (self.interval <= HOUR or clock != self.zone):
-            times = self.starts(numbers)
-            return (times + offsets(times, clock)) // self.interval % period
-        return numbers % period
+    def slots(self, numbers: range, period: int, clock: str) -> Array:
+        """Each interval's place in a season of `period` points. Whole days keep to the local clock. Read-only."""
+        return _slots(self, numbers, period, clock)
+
+
+@lru_cache(maxsize=4)  # the series of a store mostly share one grid, and each has two seasons
+def _slots(axis: Axis, numbers: range, period: int, clock: str) -> Array:
+    places = np.arange(numbers.start, numbers.stop)
+    if axis.interval < DAY and period * axis.interval % DAY == 0 and (axis.interval <= HOUR or clock != axis.zone):
+        times = axis.starts(places)
+        places = (times + offsets(times, clock)) // axis.interval
+    places %= period
+    places.flags.writeable = False
+    return places
 
 
 def _commonest(values: Array) -> int:

@@ -43,7 +43,7 @@ class Series:
 
     def slots(self, period: int, clock: str) -> Array:
         """Each point's place in a season."""
-        return self.axis.slots(np.arange(self.first, self.first + len(self)), period, clock)
+        return self.axis.slots(range(self.first, self.first + len(self)), period, clock)
 
     def cut(self, start: int, stop: int) -> "Series":
         """The points from one position up to another."""

@@ -4,11 +4,11 @@ Monitors are kept as they stood an hour ago. Each step runs copies of them over 
 data that arrives up to an hour late is judged just as `report` would judge it.
 """
 
-import copy
 from dataclasses import dataclass, replace
 
 from hwdetect.analysis.training import NEWCOMER, all_stored, stored_models
 from hwdetect.clock import HOUR, Span
+from hwdetect.detection.clients import LeadingClients
 from hwdetect.detection.incidents import Incident, Mark, incidents_of, marks_of
 from hwdetect.detection.monitor import Monitor
 from hwdetect.detection.rule import Rule
@@ -30,7 +30,9 @@ class Position:
 
     def copied(self, model: Model) -> "Position":
         """An independent one in the same state, for this model."""
-        return Position(copy.deepcopy(self.monitor, {id(self.monitor.model): model}), self.next)
+        monitor = Monitor(model, self.monitor.rule, lines=False)
+        monitor.restore(self.monitor.saved())
+        return Position(monitor, self.next)
 
 
 class Judge:
@@ -43,7 +45,8 @@ class Judge:
             m for m in all_stored(store) if m.service == NEWCOMER and not services and metric in (None, m.metric)
         ]
         self._positions = [
-            Position(Monitor(m, rule), catalog.extent((m.service or ALL, m.metric), m.axis).start) for m in models
+            Position(Monitor(m, rule, lines=False), catalog.extent((m.service or ALL, m.metric), m.axis).start)
+            for m in models
         ]
         self.interval = min(model.axis.interval for model in models)
         self.axis = min(models, key=lambda model: model.axis.interval).axis
@@ -68,9 +71,11 @@ class Judge:
             )
             wanted.append((model.key, model.axis, range(position.next, max(stop, position.next))))
         marks = []
+        clients = LeadingClients(catalog)
         for position, series in zip(positions, catalog.load(wanted), strict=True):
             if len(series):
-                verdicts, position.next = position.monitor.advance(series), position.next + len(series)
+                verdicts = position.monitor.advance(series, clients.of(position.monitor.model.key))
+                position.next += len(series)
                 marks += marks_of(verdicts) if series.service != NEWCOMER else []
         return marks
 

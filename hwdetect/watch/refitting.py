@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from hwdetect.analysis.training import Selection, all_stored, explain_choices, fit_models, keep
 from hwdetect.clock import WEEK, Span, format_duration, spell_duration
-from hwdetect.detection.robust import LEARNING_POINTS
+from hwdetect.detection.tuning import LEARNING_POINTS
 from hwdetect.models.options import FitOptions
 from hwdetect.models.planning import TooLittleHistoryError
 from hwdetect.series.catalog import Catalog

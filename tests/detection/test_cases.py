@@ -154,7 +154,7 @@ def test_a_service_that_appears_and_stays_is_one_incident(cli, fitted_first):
     if not fitted_first:
         cli("fit", "--interval", "1h", "--train-until", "2024-01-22")
     assert [(row["services"], row["start"], row["end"]) for row in cli.incidents()] == [
-        ("snmp", iso(T0 + 23 * DAY), iso(T0 + 23 * DAY + 12 * HOUR))
+        ("snmp", iso(T0 + 23 * DAY), iso(T0 + 23 * DAY + 6 * HOUR))
     ]
 
 

@@ -132,7 +132,7 @@ def test_the_three_rules(cli, two_events):
     )
     mean, deviation = two_events[:336].mean(), two_events[:336].std(ddof=1)
     assert [row["anomaly"] for row in sigma] == list(np.abs(two_events - mean) > deviation)
-    assert sum(row["anomaly"] for row in band) > sum(row["anomaly"] for row in both) == 11
+    assert sum(row["anomaly"] for row in band) > sum(row["anomaly"] for row in both) == 7
     for loose, strict in zip(band[24:], both[24:], strict=True):
         assert strict["anomaly"] == (loose["anomaly"] and strict["score"] > 6)
         assert not loose["anomaly"] or not loose["lower"] <= loose["observed"] <= loose["upper"]

@@ -74,10 +74,8 @@ def test_every_lane_agrees_with_a_single_run_across_gaps(classic):
     total_losses(training._replace(cap=np.inf), rules_of(model), start, rows, np.empty(len(start) * LANES), losses)
     for row, loss in zip(rows, losses, strict=True):
         model.parameters = dict(zip(model.parameters, row, strict=True))
-        running = forecaster(model)
-        running._patience = running._patience._replace(accept=0)  # the search knows no excursions
         assert loss == pytest.approx(
-            np.nansum(np.abs(model.transform.forward(values) - running.advance(whole).expected))
+            np.nansum(np.abs(model.transform.forward(values) - forecaster(model).advance(whole)))
         )
 
 

@@ -6,8 +6,10 @@ from pathlib import Path
 import pytest
 
 import hwdetect
-from benchmarks import detection
-from benchmarks.common import SCORERS
+from benchmarks.detection.cesnet import Cesnet
+from benchmarks.detection.darpa import Darpa
+from benchmarks.detection.kpi import Kpi
+from benchmarks.detection.nab import Nab
 
 SAMPLE = {
     "ftp": (14, 691, 51_443),
@@ -56,6 +58,9 @@ def test_the_main_job(cli, data):
         cli.sessions()["all"] == sum(row["value"] or 0 for row in cli.rows("export", "--service", "all")) == 2_881_864
     )
     chosen = "--service", "ftp", "--service", "ftp-data", "--service", "telnet"
+    cli("fit", "--service", "ftp")
+    floods = [point for point in cli.points("--service", "ftp") if point["attacks"] >= 190]
+    assert len({point["timestamp"][:10] for point in floods}) >= 6 and all(point["anomaly"] for point in floods)
     for model in ("additive", "multiplicative", "hwt2"):
         assert all(
             math.isfinite(row[n]) for row in cli.rows("fit", *chosen, "--model", model) for n in ("mae", "mse", "mape")
@@ -109,17 +114,22 @@ def test_the_hurricane_is_one_drop_and_no_alarm_follows(data, interval):
     assert f"{found.start[0]:%d %H}" in ("01 14", "01 15") and "03 04" < f"{found.end[0]:%d %H}" < "03 12"
 
 
-@pytest.fixture
-def scorers(data):
-    return SCORERS.exists() or pytest.skip("the scorers are absent; see datasets/README.md")
+def test_alerts_on_darpa(data, tmp_path):
+    figures = Darpa(data / "darpa" / "rebuilt", tmp_path).ours().figures
+    assert figures["bursts"] == 69 and figures["found"] >= 66
+    assert figures["a_day"] <= 1.2 and figures["alarm_time"] <= 0.032
 
 
-def test_alerts_on_darpa(scorers, tmp_path):
-    darpa = detection.Darpa(tmp_path)
-    score = darpa.score(darpa.ours())
-    assert score["found"] >= 65 and score["false_alarms_per_day"] <= 1.5 and score["alarm_time"] <= 0.015
-
-
-def test_alerts_on_nab(scorers, tmp_path):
-    nab = detection.Nab(tmp_path)
-    assert nab.score(nab.ours()) >= 60
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda data, scratch: Kpi("AIOps", data / "kpi" / "aiops", 0.65, scratch),
+        lambda data, scratch: Kpi("WSD", data / "kpi" / "wsd", 0.78, scratch),
+        lambda data, scratch: Cesnet(data / "cesnet", "flows", scratch),
+        lambda data, scratch: Nab(data / "nab", scratch),
+    ],
+    ids=["AIOps", "WSD", "CESNET", "NAB"],
+)
+def test_alerts_meet_their_goals(data, tmp_path, make):
+    score = make(data, tmp_path).ours()
+    assert score.merit >= 0, score.text

@@ -1,0 +1,1 @@
+"""How well alerts match labels on five public data sets, beside peers, and what each constant is worth."""

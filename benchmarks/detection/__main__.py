@@ -1,0 +1,63 @@
+"""Print the tables. Name some of `detectors`, `left-out`, `constants` and `kinds` to print only those."""
+
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import hwdetect
+from benchmarks.common import DATA, has, show
+from benchmarks.detection import constants, peers
+from benchmarks.detection.base import DataSet
+from benchmarks.detection.cesnet import Cesnet
+from benchmarks.detection.clean import Clean
+from benchmarks.detection.darpa import TRAINED_UNTIL, Darpa
+from benchmarks.detection.kpi import Kpi
+from benchmarks.detection.nab import Nab
+
+PARTS = ("detectors", "left-out", "constants", "kinds")
+
+
+def detectors(sets: list[DataSet]) -> Iterator[list[str]]:
+    """hwdetect and its peers, each peer with the settings that it was given."""
+    yield ["hwdetect", *(data.ours().text for data in sets)]
+    yield ["hwdetect `--classic`", *(data.ours(classic=True).text for data in sets)]
+    others = {"rolling median": peers.rolling_median} | ({"RRDtool": peers.rrdtool} if shutil.which("rrdtool") else {})
+    for name, settings in others.items():
+        best = [peers.best_of(settings(), data) for data in sets]
+        yield [name, *(score.text for _, score in best)]
+        yield ["its setting", *(setting for setting, _ in best)]
+
+
+def main(parts: list[str]) -> None:
+    """Measure the parts asked for."""
+    if unknown := set(parts) - set(PARTS):
+        sys.exit(f"There is no part {unknown.pop()}. Choose from {', '.join(PARTS)}.")
+    if not all(has(DATA / folder) for folder in ("darpa/rebuilt", "kpi/aiops", "kpi/wsd", "cesnet", "nab")):
+        return
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        darpa = Darpa(DATA / "darpa" / "rebuilt", scratch)
+        sets: list[DataSet] = [
+            darpa,
+            Kpi("AIOps", DATA / "kpi" / "aiops", 0.65, scratch),
+            Kpi("WSD", DATA / "kpi" / "wsd", 0.78, scratch),
+            Cesnet(DATA / "cesnet", "flows", scratch),
+            Nab(DATA / "nab", scratch),
+        ]
+        names = [data.name for data in sets]
+        if "detectors" in parts:
+            in_bytes = Cesnet(DATA / "cesnet", "bytes", scratch)
+            show("Detectors", ["detector", *names, in_bytes.name], detectors([*sets, in_bytes]))
+        if "left-out" in parts:
+            show("Each set left out of the choice", names, [[score.text for score in constants.left_out(sets)]])
+        if "constants" in parts:
+            show("What each constant is worth", ["change", *names, Clean.name], constants.worth([*sets, Clean()]))
+        if "kinds" in parts:
+            kinds = hwdetect.evaluate(store=darpa.labelled, table="kinds", train_until=TRAINED_UNTIL)
+            show("Kinds against DARPA's labels", list(kinds.columns), kinds.to_numpy().tolist())
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or list(PARTS))

@@ -1,0 +1,47 @@
+"""What a detector says of each point, before the user's rule is applied."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from hwdetect.arrays import Array
+
+
+class Reason(IntEnum):
+    """Why a point alerted, or what excused it. The first five are the views of `stages/depart.py`."""
+
+    POINT = 0
+    RUN = 1
+    DRIFT = 2
+    SILENCE = 3
+    RECORD = 4
+    BAND = 5  # under --rule band
+    SIGMA = 6  # under --rule sigma
+    RETURN = 7  # the series is back at a level that it knew
+    HABIT = 8
+    WINDOW = 9  # too few violations so far for --window
+    NONE = 10
+
+
+class Measures(NamedTuple):
+    """An array for each, on the model's scale, as things stood before each point. NaN while still learning."""
+
+    expected: Array
+    daily: Array  # Brutlag's deviations
+    weekly: Array
+    score: Array
+    lower_line: Array  # the values that would score k
+    upper_line: Array
+    highest_view: Array  # the one that gave the score
+    returning: Array  # whether it is far from the forecast only because it is on its way back to normal
+    side: Array  # of the episode that the point is part of: 1, -1, or 0 for none
+    course: Array  # see stages/episode.py
+
+
+def blank_measures(count: int) -> Measures:
+    """Room for a kernel's results."""
+    codes = {"highest_view", "returning", "side", "course"}
+    return Measures(
+        *(np.zeros(count, np.int8) if name in codes else np.full(count, np.nan) for name in Measures._fields)
+    )

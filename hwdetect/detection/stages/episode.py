@@ -1,0 +1,91 @@
+"""Episodes: the stretches in which one series is out of bounds. Outages are followed here, and nowhere else."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from hwdetect.arrays import Record
+from hwdetect.detection.stages.judge import Score
+from hwdetect.detection.stages.sides import DOWN
+from hwdetect.detection.tuning import K, Setting
+
+_LULL = 12  # a twelfth of its age: half an hour, by the time that it is accepted
+
+
+class Course(IntEnum):
+    """What a point does to the episode."""
+
+    IN_BOUNDS = 0
+    OPENS = 1
+    GOES_ON = 2
+    NEW_LEVEL = 3  # it has gone on for so long that it ends here, and its level is accepted
+
+
+EPISODE = np.dtype(
+    [
+        ("open", "i8"),
+        ("side", "i8"),
+        ("beyond_threshold", "i8"),  # whether a calibrated view has alerted, and not the record alone
+        ("age", "i8"),  # in points
+        ("outage", "i8"),  # how many of those were an outage
+        ("quiet", "i8"),  # points in bounds since the last one that was not
+        ("seen", "i8"),  # ordinary points, up to the memory
+        ("idle", "f8"),  # the share of them that had no traffic
+    ]
+)
+
+
+def end_episode(episode: Record) -> None:
+    """The next alert opens another."""
+    episode.open = 0
+
+
+def pass_quietly(episode: Record, setting: Setting) -> None:
+    """Count a point that is in bounds or not captured. More than a pause of them ends the episode.
+
+    A long episode outlives a longer lull. Otherwise a new level that flickers about the line would never be accepted.
+    """
+    episode.age += 1
+    episode.quiet += 1
+    if episode.quiet > max(setting.pause, min(episode.age, setting.accept_after) // _LULL):
+        end_episode(episode)
+
+
+def note_ordinary(silent: bool, episode: Record, setting: Setting) -> None:
+    """Learn how often the series is idle."""
+    episode.seen = min(episode.seen + 1, setting.memory)
+    episode.idle += (silent - episode.idle) / episode.seen
+
+
+def _open_episode(side: int, episode: Record) -> None:
+    episode.open = 1
+    episode.side = side
+    episode.beyond_threshold = 0
+    episode.age = 0
+    episode.outage = 0
+
+
+def follow_episode(side: int, outside_band: bool, score: Score, silent: bool, episode: Record, setting: Setting) -> int:
+    """The `Course` of a point. An alert opens an episode, or keeps it open.
+
+    In a series that usually has traffic, silence is an outage and no level to accept. So it stays open for days,
+    even through the hours in which little is expected.
+    """
+    alert = outside_band and score.highest > K
+    outage = silent and episode.idle < 0.5
+    same_side = episode.open and episode.side == side
+    course = Course.GOES_ON.value
+    if alert and not same_side:
+        _open_episode(side, episode)
+        course = Course.OPENS.value
+    elif not (same_side and (alert or (outage and side == DOWN))):
+        pass_quietly(episode, setting)
+        return Course.IN_BOUNDS.value
+    episode.beyond_threshold |= alert and score.calibrated > K
+    episode.age += 1
+    episode.outage += outage
+    episode.quiet = 0
+    if episode.age - episode.outage < setting.accept_after and episode.age < setting.longest_outage:
+        return course
+    end_episode(episode)
+    return Course.NEW_LEVEL.value
