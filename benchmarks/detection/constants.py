@@ -14,27 +14,27 @@ from hwdetect.detection.tuning import Tuning
 CHOICES: dict[str, Sequence[float]] = {
     "block": (4 * HOUR, 6 * HOUR, 8 * HOUR),
     "memory": (WEEK, 2 * WEEK),
-    "run": (3, 4, 5),
     "trimmed": (0.0, 0.03, 0.05, 0.08),
     "least_sigma": (0.15, 0.25, 0.33),
     "caution": (2.0, 4.0, 8.0),
     "bursty": (0.1, 0.15, 0.2, 0.25),
     "count_floor": (0.6, 0.7, 0.8, 1.0),
     "relative_floor": (0.005, 0.0075, 0.01),
-    "record_margin": (0.75, 1.0, 1.5),
+    "smoothing": (0.25, 0.33, 0.5),
+    "record_margin": (0.75, 1.0, 1.25, 1.5),
     "habit": (1.2, 1.3, 1.5),
 }
 # and those that turn each idea off, or nearly.
 WITHOUT: dict[str, float] = {
     "block": HOUR,
     "memory": DAY,
-    "run": 2,
     "trimmed": 0.0,
     "least_sigma": 0.0,
     "caution": 0.0,
     "bursty": 1.0,
     "count_floor": 0.0,
     "relative_floor": 0.0,
+    "smoothing": 1.0,
     "record_margin": 1e9,
     "habit": 1.0,
 }

@@ -57,7 +57,8 @@ class Darpa:
             hit = np.array(services)[labels["service"]]
             self._attacked = {name: np.sort(labels["time"][hit == name]) for name in set(services)}
         with opened(self._store) as catalog:
-            wanted = [(key, axis := catalog.axis(key), catalog.extent(key, axis)) for key in catalog.keys()]
+            keys = catalog.keys()
+            wanted = [(key, axis := catalog.axis(key), catalog.extent(key, axis)) for key in keys]
             self._series = list(catalog.load(wanted))
         total = next(series for series in self._series if series.service == ALL)
         self._busy = total.times[(total.values > 0) & (total.times >= self._since)]

@@ -49,7 +49,7 @@ class Detector:
             levels=first_levels(start[LEVEL]),
             candidate=np.zeros(1, CANDIDATE),
             pools=first_pools(model),
-            recent=first_recent(self._tuning),
+            recent=first_recent(),
             calibration=first_calibration(self._setting),
             episode=np.zeros(1, EPISODE),
         )

@@ -14,7 +14,7 @@ class Reason(IntEnum):
     POINT = 0
     RUN = 1
     DRIFT = 2
-    SILENCE = 3
+    SHORTFALL = 3
     RECORD = 4
     BAND = 5  # under --rule band
     SIGMA = 6  # under --rule sigma
@@ -36,12 +36,14 @@ class Measures(NamedTuple):
     highest_view: Array  # the one that gave the score
     returning: Array  # whether it is far from the forecast only because it is on its way back to normal
     side: Array  # of the episode that the point is part of: 1, -1, or 0 for none
+    waited: Array  # how many points before it that view took in
     course: Array  # see stages/episode.py
 
 
 def blank_measures(count: int) -> Measures:
     """Room for a kernel's results."""
     codes = {"highest_view", "returning", "side", "course"}
+    kinds = dict.fromkeys(codes, np.int8) | {"waited": np.int32}
     return Measures(
-        *(np.zeros(count, np.int8) if name in codes else np.full(count, np.nan) for name in Measures._fields)
+        *(np.zeros(count, kinds[name]) if name in kinds else np.full(count, np.nan) for name in Measures._fields)
     )

@@ -61,6 +61,7 @@ class Findings(NamedTuple):
     violation: Array  # its side
     episode: Array  # its side
     new_level: Array
+    waited: Array  # the points before a violation that were part of it
     reason: Array  # for a violation, or an excuse
     band: Array
 
@@ -72,8 +73,8 @@ class Monitor:
         self._lines = lines
         self.model = model
         self.rule = rule
-        # A level that was accepted before --window had filled could never alert.
-        accept_after = max(tuning.ACCEPT_AFTER, rule.violations[1] * model.axis.interval)
+        # A level that was accepted as soon as --window had filled, or before, could hardly alert.
+        accept_after = max(tuning.ACCEPT_AFTER, 2 * rule.violations[1] * model.axis.interval)
         self._detector = ClassicDetector(model) if model.classic else Detector(model, accept_after)
         self._habits = Habits(model.axis.interval, tuning.TUNING)
         self._window = Window(*rule.violations)
@@ -118,7 +119,7 @@ class Monitor:
             new_level=found.new_level,
             reason=reason,
             band=found.band * (violation != 0),
-            since=since,
+            since=np.minimum(since, series.times - found.waited.astype(np.int64) * series.axis.interval),
             state=state,
         )
 
@@ -161,6 +162,7 @@ class Monitor:
             violation=np.where(outside, np.sign(away), 0),
             episode=np.zeros(len(series), np.int8),
             new_level=np.zeros(len(series), bool),
+            waited=np.zeros(len(series), np.int32),
             reason=np.full(len(series), Reason.SIGMA),
             band=np.full(len(series), BANDS.index("sigma")),
         )
@@ -192,6 +194,7 @@ class Monitor:
             violation=np.where(outside & (measures.returning == 0), np.sign(error), 0),
             episode=np.zeros(len(series), np.int8),
             new_level=measures.course == Course.NEW_LEVEL,
+            waited=measures.waited * (rule.rule == "both"),
             reason=np.where(measures.returning, Reason.RETURN, Reason.BAND),
             band=band,
         )

@@ -21,14 +21,16 @@ class Tuning(NamedTuple):
 
     block: int = 6 * HOUR  # gives one peak: long enough to hold an ordinary burst
     memory: int = WEEK  # of peaks, deviations and levels: every weekday is in it
-    run: int = 3  # points in a run: the fewest that still make a mean when the largest is left out
     trimmed: float = 0.05  # this share of the peaks is cut down to the next, so that a near miss adds little to σ
-    least_sigma: float = 0.33  # of the mean peak: a few alike peaks do not show how high the next may be
-    caution: float = 4.0  # blocks: σ starts nearly doubled, and is half as large again after this many
+    least_sigma: float = 0.4  # of the mean peak: a few alike peaks do not show how high the next may be
+    caution: float = 6.0  # blocks: σ starts nearly doubled, and is half as large again after this many
     bursty: float = 0.2  # a series bursts by nature if more than this share of its blocks hold repeated alerts
-    count_floor: float = 0.7  # σ is at least this many counts: a quiet service has no noise to go by
+    count_floor: float = 0.6  # σ is at least this many counts: a quiet service has no noise to go by
     relative_floor: float = 0.0075  # and this share of the level: nor has a flat one
-    record_margin: float = 1.0  # deviations by which a record must be beaten
+    smoothing: float = (
+        0.5  # the newest point's weight in the record's view: one spike counts, and a stretch counts more
+    )
+    record_margin: float = 1.25  # deviations by which a record must be beaten
     habit: float = 1.3  # sizes within this factor are about the same
 
 

@@ -28,10 +28,13 @@ def forecaster(model: Model) -> Forecaster:
 def _unit(metric: str, values: Array) -> float:
     """The least step of a series: 1 for a count, and 0 for anything else.
 
-    In a service that is often idle, packets and bytes come a session at a time, so the step is one small session.
+    Where packets or bytes are often zero, or jump about by much of their size, they come from a few sessions at a
+    time. The step is then one small session.
     """
-    if metric in _SMALL_SESSION and np.quantile(values, 0.25) == 0:
-        return _SMALL_SESSION[metric]
+    if metric in _SMALL_SESSION and len(values) > 1:
+        lower_quartile, median = np.quantile(values, [0.25, 0.5])
+        if lower_quartile == 0 or np.median(np.abs(np.diff(values))) > median / 4:
+            return _SMALL_SESSION[metric]
     return float((values % 1 == 0).all())
 
 

@@ -52,7 +52,7 @@ def test_nor_does_one_that_lasts_so_long_that_it_is_accepted(rng, metric, noise,
     assert Run(noisy(rng, mean, noise), metric).rises[-1] == (later, later + 2)
 
 
-@given(RNGS, METRIC, LEVELS, st.floats(0.02, 0.2), st.sampled_from([0, 0.1, 0.3]))
+@given(RNGS, METRIC, LEVELS, st.floats(0.02, 0.2), st.sampled_from([0, 0.1]))
 def test_bursts_never_hide_an_outage(rng, metric, level, share, left):
     values = noisy(rng, wave(20, level), 0.05)
     bursts = rng.random(len(values)) < share

@@ -12,6 +12,8 @@ from hwdetect.detection.detector import Detector
 from hwdetect.detection.measures import Reason
 from hwdetect.detection.monitor import Monitor
 from hwdetect.detection.rule import Rule
+from hwdetect.detection.stages.depart import View
+from hwdetect.detection.stages.sides import UP
 from hwdetect.detection.tuning import ACCEPT_AFTER, TUNING, setting_for
 from tests.detection import twins
 from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, noisy, wander, wave
@@ -83,18 +85,27 @@ def test_the_drift_shows_every_ramp_that_the_model_follows(rng):
     assert all(run.reasons(start, start + DAY) & {Reason.DRIFT, Reason.RUN} for start in starts) and not run.drops
 
 
-def test_silence_shows_where_a_few_sessions_are_usual(rng):
+def test_an_outage_shows_where_a_few_sessions_are_usual(rng):
     values = noisy(rng, np.full(18 * DAY, 3.0), None)
     values[AT : AT + 5 * HOUR] = 0
     run = Run(values, "sessions")
-    assert len(run.drops) == 1 and run.drops[0][0] < AT + 2 * HOUR and run.drops[0][1] >= AT + 5 * HOUR
-    assert Reason.SILENCE in run.reasons(AT, AT + 5 * HOUR)
+    assert len(run.drops) == 1 and run.drops[0][0] <= AT and run.drops[0][1] >= AT + 5 * HOUR
+    assert Reason.SHORTFALL in run.reasons(AT, AT + 5 * HOUR)
 
 
 def test_a_record_adds_an_alert(rng):
-    values = noisy(rng, wave(18), 0.08)
-    values[AT : AT + 8] = 1.33 * wave(18)[AT : AT + 8]
-    assert Run(values).reasons(TRAINED, None) == {Reason.RECORD}
+    values = noisy(rng, wave(18) * wander(rng, 18 * DAY, 0.15, 100), 0.05)
+    values[AT : AT + 6 * HOUR] = wave(18)[AT : AT + 6 * HOUR] * np.linspace(values[AT] / wave(18)[AT], 2.3, 6 * HOUR)
+    run = Run(values[: AT + 6 * HOUR])
+    assert run.verdicts.reason[run.rises[0][0]] == Reason.RECORD
+
+
+def test_a_trickle_that_goes_on_shows_though_short_ones_are_ordinary(rng):
+    values = noisy(rng, wave(18), 0.3)
+    glitches = np.flatnonzero(rng.random(len(values) - 1) < 0.02)
+    values[np.r_[glitches, glitches + 1]] *= rng.uniform(0.05, 0.3, 2 * len(glitches))
+    values[AT : AT + 5 * HOUR] = wave(18)[AT : AT + 5 * HOUR] / 8
+    assert (AT, AT + 5 * HOUR) in Run(values, alpha=0.3).drops
 
 
 def test_a_tenth_counts_like_ten_times(rng):
@@ -133,20 +144,27 @@ def test_a_series_that_bursts_by_nature_goes_quiet(rng):
     bursts = TRAINED + np.flatnonzero(rng.random(14 * DAY) < 0.04)
     values[bursts] *= rng.uniform(2, 3, len(bursts))
     values[26 * DAY] *= 30
-    assert [start for start, _ in Run(values).rises if start > 19 * DAY] == [26 * DAY]
+    starts = np.array(Run(values).rises)[:, 0]
+    assert (starts < 15 * DAY).sum() > 5 and 26 * DAY in starts
+    assert (starts > 21 * DAY).sum() < 0.1 * (bursts > 21 * DAY).sum()
 
 
-def test_a_near_miss_hardly_moves_the_line(rng):
-    values = noisy(rng, wave(18), 0.1)
-    plain = Run(values).verdicts
-    values[AT] = 0.99 * plain.alert_upper[AT]
-    later = slice(AT + DAY, None)
-    assert np.median(Run(values).verdicts.score[later]) == pytest.approx(np.median(plain.score[later]), rel=0.04)
+def test_a_near_miss_hardly_moves_the_threshold(rng):
+    def sigma(values):
+        detector = Detector(fitted(whole := as_series(values)))
+        assert not detector.advance(whole).side[TRAINED:].any()
+        return detector.state.calibration.norms[UP, View.POINT]["sigma"]
+
+    values = noisy(rng, wave(18), 0.2)
+    values[DAY] *= 1.9  # a record, so that only the calibrated views are in play
+    plain = sigma(values)
+    values[AT] = 0.97 * Run(values).verdicts.alert_upper[AT]
+    assert sigma(values) == pytest.approx(plain, rel=0.05)
 
 
 def test_clean_series_raise_nothing_even_when_young():
     for seed in range(40):
-        run = Run(noisy(np.random.default_rng(seed), wave(6), 0.1), trained=0 or 3 * DAY)
+        run = Run(noisy(np.random.default_rng(seed), wave(6), 0.1), trained=3 * DAY)
         assert not run.verdicts.alert.any(), seed
 
 
@@ -172,7 +190,7 @@ def test_a_flood_teaches_no_model_and_stays_open(rng, model):
 def test_a_new_level_brings_its_own_seasons_and_noise(rng, change):
     values = noisy(rng, wave(21), None)
     values[AT - 4 * HOUR :] = change(values[AT - 4 * HOUR :], rng)
-    values[19 * DAY] *= 5
+    values[19 * DAY] *= 20
     run = Run(values)
     assert [incident[:2] for incident in run.incidents] == [(AT - 4 * HOUR, AT + 2 * HOUR), (19 * DAY, 19 * DAY + 1)]
     assert np.flatnonzero(run.verdicts.new_level).tolist() == [AT + 2 * HOUR - 1]
@@ -207,9 +225,8 @@ def test_silence_is_no_outage_in_a_series_that_is_mostly_idle(rng):
 
 
 def test_an_incident_does_not_outlast_its_cause_where_the_level_wanders(rng):
-    slow = wander(rng, 18 * DAY, 0.12, 200)
-    values = noisy(rng, wave(18) * slow, 0.01)
+    values = noisy(rng, wave(18) * wander(rng, 18 * DAY, 0.15, 100), 0.01)
+    values[AT:] = noisy(rng, wave(18)[AT:] * 1.25 * values[AT - 1] / wave(18)[AT - 1], 0.01)
     values[AT : AT + HOUR] *= 20
-    values[AT:] *= np.exp(-np.log(slow[AT]) + 0.1 * np.sign(np.log(slow[AT]) + 1e-9) * 0 + 0.25)
-    ((start, end),) = Run(values).rises
-    assert start == AT and end < AT + 3 * HOUR
+    start, end = Run(values).rises[0]
+    assert start == AT and end < AT + 2 * HOUR

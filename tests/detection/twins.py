@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from hwdetect.detection.tuning import TUNING, K, M
 
-VIEWS = ("point", "run", "drift", "silence")
+VIEWS = ("point", "run", "drift", "shortfall")
 CLIP = 4
 
 
@@ -14,7 +14,7 @@ class HoltWinters:
     """Expect, without trend."""
 
     def __init__(self, model):
-        daily, weekly = model.periods
+        daily = model.periods[0]
         start = model.arrays["start"].tolist()
         self.level, self.scale, self.floor = start[5], start[8], model.floor
         self.daily, self.weekly = start[10 : 10 + daily], start[10 + daily :]
@@ -50,7 +50,7 @@ class Level:
         return self.usual + self.gain * season
 
 
-def accepted_level(points, old, deviation):
+def accepted_level(points, old, deviation, setting):
     """The level of an episode's (value, season) points."""
     values, seasons = zip(*points, strict=True)
     value = season = 0
@@ -62,7 +62,7 @@ def accepted_level(points, old, deviation):
     if ratio > 1:
         gain = min(max(statistics.linear_regression(seasons, values).slope, old.gain / ratio), gain)
     steps = sum(abs(b - a) for a, b in zip(values, values[1:], strict=False)) / len(values)  # noqa: RUF007
-    return Level(value - gain * season, gain, max(steps / math.sqrt(2) / deviation, 1))
+    return Level(value - gain * season, gain, max(steps / math.sqrt(2) / max(deviation, floor_at(value, setting)), 1))
 
 
 class Pools:
@@ -85,12 +85,6 @@ class Pools:
 def floor_at(level, setting):
     count = setting.unit / (level + math.sqrt(setting.unit) / 2)
     return max(TUNING.count_floor * count + TUNING.relative_floor * level, setting.least_floor)
-
-
-def run_of(distances):
-    """Depart."""
-    latest = distances[-TUNING.run :]
-    return min(statistics.fmean(sorted(latest)[:-1]), latest[-1])
 
 
 @dataclass
@@ -147,8 +141,8 @@ class Detector:
         self.start_afresh()
 
     def start_afresh(self):
-        self.distances = {(side, view): [0] * TUNING.run for side in (1, -1) for view in ("run", "drift")}
-        self.smoothed = self.missed = 0
+        self.distances = {(side, view): [0] for side in (1, -1) for view in ("run", "drift")}
+        self.smoothed = self.missed = self.trickled = 0
 
     def change_level(self, new):
         self.level.remembered, self.level.short = min(self.level.held, self.setting.memory), 4
@@ -197,28 +191,32 @@ class Detector:
         for way in (1, -1):
             self.distances[way, "run"].append(distance(way, edge[way]))
             self.distances[way, "drift"].append(distance(way, usual_edge[way]))
-        self.missed = self.missed + edge[-1] ** 2 - zero**2 if silent else 0
-        smoothed = 0 if away else self.smoothed + ((value - usual) / level.noise - self.smoothed) / TUNING.run
-        departures = {view: run_of(self.distances[side, view]) for view in ("run", "drift")}
-        departures |= {"point": distance(side, edge[side]), "silence": math.sqrt(self.missed)}
+        trickle = value**2 - zero**2 <= (usual_edge[-1] ** 2 - zero**2) / 3 and self.idle < 0.2
+        self.missed = self.missed + max(usual_edge[-1] - value, 0) / weight if trickle else 0
+        self.trickled = self.trickled + 1 if self.missed else 0
+        outside = abs(value - expected) > M * level.noise * min(daily, weekly)
+        smoothed = 0 if away else self.smoothed + ((value - usual) / level.noise - self.smoothed) * TUNING.smoothing
+        departures = {view: min(self.distances[side, view][-2:]) for view in ("run", "drift")}
+        departures |= {"point": distance(side, edge[side]), "shortfall": self.missed / math.sqrt(self.trickled or 1)}
 
         blocks, out_of_bounds, opens = self.blocks[side], False, False
         if ready:
-            bars = {view: blocks.bar(view, floor_at(zero, setting) if view == "silence" else floor) for view in VIEWS}
+            bars = {view: blocks.bar(view, floor) for view in VIEWS}
+            bars["shortfall"] = blocks.bar("shortfall", bars["point"][1] / blocks.caution())
             views = VIEWS if self.missed else VIEWS[:3]
             score = calibrated = max(-K, *((departures[view] - bars[view][0]) / bars[view][1] for view in views))
-            if side * smoothed > 0:
+            if side * smoothed > 0 and len(blocks.kept) >= 3:
                 margin = TUNING.record_margin * blocks.caution() * daily
                 score = max(score, min(K / 2 * (1 + (side * smoothed - blocks.record) / margin), 1.25 * K))
-            alert = score > K and abs(value - expected) > M * level.noise * min(daily, weekly)
-            outage = silent and self.idle < 0.5
+            alert = score > K and outside
+            failing = trickle and side < 0
             opens = alert and not (self.episode and self.episode.side == side)
             self.episode = Episode(side) if opens else self.episode
-            out_of_bounds = alert or (outage and bool(self.episode) and self.episode.side < 0)
+            out_of_bounds = alert or (failing and bool(self.episode) and self.episode.side < 0)
             if out_of_bounds:
                 self.episode.strong |= alert and calibrated > K
                 self.episode.age += 1
-                self.episode.outage += outage
+                self.episode.outage += failing and silent
                 self.episode.quiet = 0
             else:
                 self.pass_quietly()
@@ -240,26 +238,28 @@ class Detector:
 
         if out_of_bounds:
             mean, sigma = blocks.bar("drift", floor)
-            if not silent and distance(side, usual_edge[side]) <= mean + K * sigma:
+            if not self.missed and distance(side, usual_edge[side]) <= mean + K * sigma:
                 model.learn(n, value - forecast, level.noise, False)
             episode = self.episode
             episode.points.append((value, season))
             if episode.age - episode.outage >= setting.accept_after or episode.age >= setting.longest_outage:
                 home = self.former
-                self.change_level(accepted_level(episode.points, level, overall))
+                self.change_level(accepted_level(episode.points, level, self.pools.deviation("all", 0), setting))
                 self.former = home if away else self.former
             return result
         if away:
             gone = 1 if usual > former else -1
             near = max(self.blocks[gone].moments["drift"][0], overall) * self.former.noise
             if abs(usual - former) >= 2 * near:
-                self.former.short += (max(-4, min(4, gone * (value - former) / near)) - self.former.short) / TUNING.run
+                self.former.short += (max(-4, min(4, gone * (value - former) / near)) - self.former.short) / 3
                 if self.former.short < 1:
                     self.change_level(self.former)
                     return result
         target = side * min(side * value, side * usual_edge[side])
         if side * (target - expected) > model.limit():
             model.level = target - level.gain * season
+            return result
+        if self.trickled > 1 and outside:
             return result
         if not away:
             size = min(abs(value - expected) / level.noise, model.limit())

@@ -59,7 +59,7 @@ def test_the_main_job(cli, data):
     )
     chosen = "--service", "ftp", "--service", "ftp-data", "--service", "telnet"
     cli("fit", "--service", "ftp")
-    floods = [point for point in cli.points("--service", "ftp") if point["attacks"] >= 190]
+    floods = [point for point in cli.points("--service", "ftp") if point["attacks"] >= 20]
     assert len({point["timestamp"][:10] for point in floods}) >= 6 and all(point["anomaly"] for point in floods)
     for model in ("additive", "multiplicative", "hwt2"):
         assert all(
@@ -117,7 +117,7 @@ def test_the_hurricane_is_one_drop_and_no_alarm_follows(data, interval):
 def test_alerts_on_darpa(data, tmp_path):
     figures = Darpa(data / "darpa" / "rebuilt", tmp_path).ours().figures
     assert figures["bursts"] == 69 and figures["found"] >= 66
-    assert figures["a_day"] <= 1.2 and figures["alarm_time"] <= 0.032
+    assert figures["a_day"] <= 1.2 and figures["alarm_time"] <= 0.03
 
 
 @pytest.mark.parametrize(

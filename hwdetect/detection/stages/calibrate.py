@@ -14,6 +14,7 @@ from hwdetect.detection.stages.depart import CALIBRATED_VIEWS, Departures
 from hwdetect.detection.stages.sides import SIDES
 from hwdetect.detection.tuning import LEARNING_POINTS, Setting, Tuning
 
+_BLOCKS_FOR_A_RECORD = 3
 _REPEATED = 2  # episodes that begin in one block
 _LEAST_IGNORED = 2  # blocks of repeated alerts, so that one bad day does not make a short history bursty
 
@@ -59,6 +60,11 @@ def first_calibration(setting: Setting) -> Calibration:
 def is_ready(calibration: Calibration) -> bool:
     """Whether there is anything to judge by."""
     return calibration.clock[0].points >= LEARNING_POINTS
+
+
+def has_record(side: int, calibration: Calibration) -> bool:
+    """Whether the record has stood for long enough to mean something."""
+    return calibration.blocks[side].number >= _BLOCKS_FOR_A_RECORD
 
 
 def note_peaks(departures: Departures, side: int, calibration: Calibration) -> None:

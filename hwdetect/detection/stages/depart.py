@@ -18,27 +18,31 @@ class View(IntEnum):
     """The ways of looking at a point. All but the last are calibrated."""
 
     POINT = 0  # its own distance beyond the forecast
-    RUN = 1  # the same over the last few points
-    DRIFT = 2  # the last few points' distance beyond the usual level, which a ramp leaves behind
-    SILENCE = 3  # the traffic that has been missed since there was any
+    RUN = 1  # the lesser of that and the last point's, so that one spike makes no run
+    DRIFT = 2  # a run beyond the usual level, which a ramp leaves behind
+    SHORTFALL = 3  # the errors that have mounted up while only a trickle came
     RECORD = 4  # the smoothed distance from the usual level, against the furthest that it has ever been
 
 
 CALIBRATED_VIEWS = 4
+_TRICKLE = 1 / 3  # of the usual traffic
+_SELDOM = 0.2  # of the points
+LAST = np.dtype([("point", "f8"), ("from_usual", "f8")])
 TRAIL = np.dtype(
     [
         ("smoothed", "f8"),  # the record's view, signed
-        ("missed", "f8"),  # on the series' own scale
-        ("turn", "i8"),  # the column of `runs` and `drifts` that is the oldest
+        ("missed", "f8"),  # the sum of the errors of a trickle,
+        ("trickled", "i8"),  # over this many points
+        ("ordinary", "i8"),  # points, up to the memory
+        ("idle", "f8"),  # the share of them that had no traffic
     ]
 )
 
 
 class Recent(NamedTuple):
-    """What the views keep of the points before. `runs` and `drifts` have a row for each side."""
+    """What the views keep of the points before."""
 
-    runs: Array
-    drifts: Array
+    last: Array  # the last point's distances, by side
     trail: Array
 
 
@@ -48,14 +52,14 @@ class Departures(NamedTuple):
     point: float
     run: float
     drift: float
-    silence: float
+    shortfall: float
     record: float
     from_usual: float  # this point's own part in the drift
 
 
-def first_recent(tuning: Tuning) -> Recent:
+def first_recent() -> Recent:
     """As if the points before had all been as expected."""
-    return Recent(np.zeros((SIDES, tuning.run - 1)), np.zeros((SIDES, tuning.run - 1)), np.zeros(1, TRAIL))
+    return Recent(np.zeros(SIDES, LAST), np.zeros(1, TRAIL))
 
 
 def _cushion(band: Band) -> float:
@@ -82,47 +86,55 @@ def value_at_distance(size: float, edge: float, side: int, band: Band, setting: 
     return edge + sign_of(side) * gap
 
 
-def _sum_and_largest(earlier: Array, side: int) -> tuple[float, float]:
-    total = 0.0
-    largest = -math.inf
-    for column in range(earlier.shape[1]):
-        total += earlier[side, column]
-        largest = max(largest, earlier[side, column])
-    return total, largest
+def needed_for_run(size: float, last: float) -> float:
+    """The distance that makes a run of this size; infinite if the last point fell short of it."""
+    return size if last > size else math.inf
 
 
-def run_of(newest: float, earlier: Array, side: int) -> float:
-    """The mean of the last few distances without the largest, so that one spike makes no run.
-
-    It is no more than the newest, so that it is over as soon as the traffic is back.
-    """
-    total, largest = _sum_and_largest(earlier, side)
-    return min((total + newest - max(largest, newest)) / earlier.shape[1], newest)
+def trickle_line(outlook: Outlook, recent: Recent, setting: Setting) -> float:
+    """A value at or below this is a trickle. There is none in a series that is often idle, or can be negative."""
+    if not setting.root or recent.trail[0].idle >= _SELDOM:
+        return -math.inf
+    return math.sqrt(setting.zero**2 + _TRICKLE * (usual_edge(outlook, DOWN) ** 2 - setting.zero**2))
 
 
-def newest_for_run(size: float, earlier: Array, side: int) -> float:
-    """The inverse of `run_of`; infinite if no one point could make such a run."""
-    total, largest = _sum_and_largest(earlier, side)
-    if total <= earlier.shape[1] * size:
-        return math.inf
-    return max(earlier.shape[1] * size - total + largest, size)
+def note_ordinary(value: float, recent: Recent, setting: Setting) -> None:
+    """Learn how often the series is idle."""
+    trail = recent.trail[0]
+    trail.ordinary = min(trail.ordinary + 1, setting.memory)
+    trail.idle += ((value <= setting.zero) - trail.idle) / trail.ordinary
 
 
-def missed_if_silent(outlook: Outlook, recent: Recent, setting: Setting) -> float:
-    """All that will have been missed if nothing comes now either."""
-    return recent.trail[0].missed + normal_edge(outlook, DOWN) ** 2 - setting.zero**2 if setting.root else 0.0
+def _missed_with(value: float, outlook: Outlook, band: Band, recent: Recent, setting: Setting) -> float:
+    """The sum of the errors since there was more than a trickle."""
+    if value > trickle_line(outlook, recent, setting):
+        return 0.0
+    return recent.trail[0].missed + max(usual_edge(outlook, DOWN) - value, 0.0) / band.weight
+
+
+def _shortfall(value: float, outlook: Outlook, band: Band, recent: Recent, setting: Setting) -> float:
+    """Over the root of their number, that sum is comparable with one error, and grows for as long as the trickle."""
+    missed = _missed_with(value, outlook, band, recent, setting)
+    return missed / math.sqrt(recent.trail[0].trickled + 1) if missed else 0.0
+
+
+def value_for_shortfall(size: float, outlook: Outlook, band: Band, recent: Recent, setting: Setting) -> float:
+    """The inverse of `_shortfall`."""
+    trail = recent.trail[0]
+    gap = (size * math.sqrt(trail.trickled + 1) - trail.missed) * band.weight
+    return min(usual_edge(outlook, DOWN) - gap, trickle_line(outlook, recent, setting))
 
 
 def _smoothed(value: float, outlook: Outlook, band: Band, recent: Recent, tuning: Tuning) -> float:
     """A series that is away has left its records behind, and sets none."""
     before = recent.trail[0].smoothed
-    return 0.0 if outlook.away else before + ((value - outlook.usual) / band.noise - before) / tuning.run
+    return 0.0 if outlook.away else before + tuning.smoothing * ((value - outlook.usual) / band.noise - before)
 
 
 def value_for_smoothed(size: float, side: int, outlook: Outlook, band: Band, recent: Recent, tuning: Tuning) -> float:
     """The value that would bring the record's view to this size on a side."""
     before = sign_of(side) * recent.trail[0].smoothed
-    return outlook.usual + sign_of(side) * band.noise * (before + tuning.run * (size - before))
+    return outlook.usual + sign_of(side) * band.noise * (before + (size - before) / tuning.smoothing)
 
 
 def departures_of(
@@ -131,12 +143,11 @@ def departures_of(
     """A point in every view."""
     point = distance(value, normal_edge(outlook, side), side, band, setting)
     from_usual = distance(value, usual_edge(outlook, side), side, band, setting)
-    silent = side == DOWN and value <= setting.zero
     return Departures(
         point,
-        run_of(point, recent.runs, side),
-        run_of(from_usual, recent.drifts, side),
-        math.sqrt(missed_if_silent(outlook, recent, setting)) if silent else 0.0,
+        min(point, recent.last[side].point),
+        min(from_usual, recent.last[side].from_usual),
+        _shortfall(value, outlook, band, recent, setting),
         sign_of(side) * _smoothed(value, outlook, band, recent, tuning),
         from_usual,
     )
@@ -148,20 +159,20 @@ def smooth(departures: Departures, side: int, recent: Recent) -> None:
 
 
 def remember(value: float, outlook: Outlook, band: Band, recent: Recent, setting: Setting) -> None:
-    """Keep a point for the runs and the silence that may follow."""
+    """Keep a point for the runs and the shortfall that may follow."""
     trail = recent.trail[0]
     for side in range(SIDES):
-        recent.runs[side, trail.turn] = distance(value, normal_edge(outlook, side), side, band, setting)
-        recent.drifts[side, trail.turn] = distance(value, usual_edge(outlook, side), side, band, setting)
-    trail.turn = trail.turn + 1 if trail.turn + 1 < recent.runs.shape[1] else 0
-    trail.missed = missed_if_silent(outlook, recent, setting) if value <= setting.zero else 0.0
+        recent.last[side].point = distance(value, normal_edge(outlook, side), side, band, setting)
+        recent.last[side].from_usual = distance(value, usual_edge(outlook, side), side, band, setting)
+    trail.missed = _missed_with(value, outlook, band, recent, setting)
+    trail.trickled = trail.trickled + 1 if trail.missed > 0 else 0
 
 
 def start_afresh(recent: Recent) -> None:
     """Forget the points before, which were measured from another level."""
     for side in range(SIDES):
-        for column in range(recent.runs.shape[1]):
-            recent.runs[side, column] = 0.0
-            recent.drifts[side, column] = 0.0
+        recent.last[side].point = 0.0
+        recent.last[side].from_usual = 0.0
     recent.trail[0].smoothed = 0.0
     recent.trail[0].missed = 0.0
+    recent.trail[0].trickled = 0

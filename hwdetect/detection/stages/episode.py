@@ -29,8 +29,6 @@ EPISODE = np.dtype(
         ("age", "i8"),  # in points
         ("outage", "i8"),  # how many of those were an outage
         ("quiet", "i8"),  # points in bounds since the last one that was not
-        ("seen", "i8"),  # ordinary points, up to the memory
-        ("idle", "f8"),  # the share of them that had no traffic
     ]
 )
 
@@ -51,12 +49,6 @@ def pass_quietly(episode: Record, setting: Setting) -> None:
         end_episode(episode)
 
 
-def note_ordinary(silent: bool, episode: Record, setting: Setting) -> None:
-    """Learn how often the series is idle."""
-    episode.seen = min(episode.seen + 1, setting.memory)
-    episode.idle += (silent - episode.idle) / episode.seen
-
-
 def _open_episode(side: int, episode: Record) -> None:
     episode.open = 1
     episode.side = side
@@ -65,25 +57,27 @@ def _open_episode(side: int, episode: Record) -> None:
     episode.outage = 0
 
 
-def follow_episode(side: int, outside_band: bool, score: Score, silent: bool, episode: Record, setting: Setting) -> int:
+def follow_episode(
+    side: int, outside_band: bool, score: Score, silent: bool, trickle: bool, episode: Record, setting: Setting
+) -> int:
     """The `Course` of a point. An alert opens an episode, or keeps it open.
 
-    In a series that usually has traffic, silence is an outage and no level to accept. So it stays open for days,
-    even through the hours in which little is expected.
+    A drop goes on for as long as no more than a trickle comes, even through the
+    hours in which little is expected. Silence is an outage and no level to accept, so that stays open for days.
     """
     alert = outside_band and score.highest > K
-    outage = silent and episode.idle < 0.5
+    failing = side == DOWN and trickle
     same_side = episode.open and episode.side == side
     course = Course.GOES_ON.value
     if alert and not same_side:
         _open_episode(side, episode)
         course = Course.OPENS.value
-    elif not (same_side and (alert or (outage and side == DOWN))):
+    elif not (same_side and (alert or failing)):
         pass_quietly(episode, setting)
         return Course.IN_BOUNDS.value
     episode.beyond_threshold |= alert and score.calibrated > K
     episode.age += 1
-    episode.outage += outage
+    episode.outage += failing and silent
     episode.quiet = 0
     if episode.age - episode.outage < setting.accept_after and episode.age < setting.longest_outage:
         return course

@@ -1,18 +1,17 @@
 """Judge: a point's score in sigmas, and the line at which a point would score k. It has no state of its own."""
 
-import math
 from typing import NamedTuple
 
-from hwdetect.detection.stages.band import Band, noise_floor
-from hwdetect.detection.stages.calibrate import Calibration
+from hwdetect.detection.stages.band import Band
+from hwdetect.detection.stages.calibrate import Calibration, has_record
 from hwdetect.detection.stages.depart import (
     CALIBRATED_VIEWS,
     Departures,
     Recent,
     View,
-    missed_if_silent,
-    newest_for_run,
+    needed_for_run,
     value_at_distance,
+    value_for_shortfall,
     value_for_smoothed,
 )
 from hwdetect.detection.stages.levels import Outlook, normal_edge, usual_edge
@@ -20,7 +19,6 @@ from hwdetect.detection.stages.sides import DOWN, sign_of
 from hwdetect.detection.tuning import K, Setting, Tuning
 
 RECORD_SCORE = 1.25 * K  # the most that a record scores
-_JUST_ABOVE = 0.01  # floors: where the line lies when nothing but silence would alert
 
 
 class Bar(NamedTuple):
@@ -44,9 +42,10 @@ def bar_of(view: int, side: int, floor: float, calibration: Calibration) -> Bar:
     return Bar(norm.mean, max(norm.sigma, floor) * calibration.blocks[side].caution)
 
 
-def silence_bar(calibration: Calibration, setting: Setting, tuning: Tuning) -> Bar:
-    """What a silence has missed is counted up from nothing, so its floor is that of no traffic."""
-    return bar_of(View.SILENCE.value, DOWN, noise_floor(setting.zero, setting, tuning), calibration)
+def shortfall_bar(band: Band, calibration: Calibration) -> Bar:
+    """Most series have too few trickles to measure a σ by, so it is at least that of one point."""
+    floor = max(band.floor, calibration.norms[DOWN, View.POINT.value].sigma)
+    return bar_of(View.SHORTFALL.value, DOWN, floor, calibration)
 
 
 def is_beyond(size: float, view: int, side: int, band: Band, calibration: Calibration) -> bool:
@@ -62,24 +61,22 @@ def record_bar(side: int, band: Band, calibration: Calibration, tuning: Tuning) 
     return Bar(block.record - margin, 2 * margin / K)
 
 
-def score_of(
-    departures: Departures, side: int, band: Band, calibration: Calibration, setting: Setting, tuning: Tuning
-) -> Score:
+def score_of(departures: Departures, side: int, band: Band, calibration: Calibration, tuning: Tuning) -> Score:
     """The highest score among the views."""
     calibrated = -K
     highest_view = View.POINT.value
     for view in range(CALIBRATED_VIEWS):
-        if view != View.SILENCE:
+        if view != View.SHORTFALL:
             bar = bar_of(view, side, band.floor, calibration)
-        elif departures.silence > 0:
-            bar = silence_bar(calibration, setting, tuning)
+        elif departures.shortfall > 0:
+            bar = shortfall_bar(band, calibration)
         else:
             continue
         score = (departures[view] - bar.mean) / bar.sigma
         if score > calibrated:
             calibrated = score
             highest_view = view
-    if departures.record <= 0:
+    if departures.record <= 0 or not has_record(side, calibration):
         return Score(calibrated, highest_view, calibrated)
     # A record can add an alert, but how large that is, is for the calibrated views to say.
     bar = record_bar(side, band, calibration, tuning)
@@ -104,18 +101,19 @@ def line_of(
     point = bar_of(View.POINT.value, side, band.floor, calibration)
     run = bar_of(View.RUN.value, side, band.floor, calibration)
     drift = bar_of(View.DRIFT.value, side, band.floor, calibration)
-    from_normal = min(point.mean + k * point.sigma, newest_for_run(run.mean + k * run.sigma, recent.runs, side))
-    from_usual = newest_for_run(drift.mean + k * drift.sigma, recent.drifts, side)
+    from_normal = min(point.mean + k * point.sigma, needed_for_run(run.mean + k * run.sigma, recent.last[side].point))
+    from_usual = needed_for_run(drift.mean + k * drift.sigma, recent.last[side].from_usual)
     nearest = min(
         sign * value_at_distance(from_normal, normal_edge(outlook, side), side, band, setting),
         sign * value_at_distance(from_usual, usual_edge(outlook, side), side, band, setting),
     )
-    if k < RECORD_SCORE and not outlook.away:
+    if k < RECORD_SCORE and not outlook.away and has_record(side, calibration):
         record = record_bar(side, band, calibration, tuning)
         size = max(record.mean + k * record.sigma, 0.0)
         nearest = min(nearest, sign * value_for_smoothed(size, side, outlook, band, recent, tuning))
     if side == DOWN and setting.root:
-        silence = silence_bar(calibration, setting, tuning)
-        if math.sqrt(missed_if_silent(outlook, recent, setting)) > silence.mean + k * silence.sigma:
-            nearest = min(nearest, -(setting.zero + _JUST_ABOVE * band.floor))
+        shortfall = shortfall_bar(band, calibration)
+        nearest = min(
+            nearest, sign * value_for_shortfall(shortfall.mean + k * shortfall.sigma, outlook, band, recent, setting)
+        )
     return sign * nearest

@@ -12,10 +12,11 @@ import numpy as np
 from hwdetect.arrays import Array, Record
 from hwdetect.detection.stages.expect import Running, Seasons, forecast, largest_lesson, level_for, move_to, value_at
 from hwdetect.detection.stages.sides import sign_of
-from hwdetect.detection.tuning import LEARNING_POINTS, Setting, Tuning
+from hwdetect.detection.tuning import LEARNING_POINTS, Setting
 from hwdetect.models.recurrence import CLIP, LEVEL
 
 _FAR = 4.0  # in `near`s: any further counts the same, so that coming back from a large flood takes no longer
+_LATEST = 3  # points over which the way back is averaged
 CURRENT = 0
 FORMER = 1
 USUAL_LEVEL = np.dtype(
@@ -98,14 +99,14 @@ def resumes_former(value: float, outlook: Outlook, reach: float) -> bool:
     return not outlook.away and abs(value - outlook.former) < min(reach, abs(value - outlook.usual) - reach)
 
 
-def has_come_back(value: float, outlook: Outlook, near: float, levels: Array, tuning: Tuning) -> bool:
+def has_come_back(value: float, outlook: Outlook, near: float, levels: Array) -> bool:
     """Whether the series, having been away, has for the last few points been no further than `near` from home."""
     way = outlook.usual - outlook.former
     if abs(way) < 2 * near:
         return False
     former = levels[FORMER]
     short = (value - outlook.former) / math.copysign(near, way)
-    former.short += (min(max(short, -_FAR), _FAR) - former.short) / tuning.run
+    former.short += (min(max(short, -_FAR), _FAR) - former.short) / _LATEST
     return former.short < 1
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from hwdetect.arrays import Array
 from hwdetect.compiled import Kernel
 from hwdetect.detection.measures import Measures
-from hwdetect.detection.stages.band import Band, band_at, learn_deviation, noise_floor
+from hwdetect.detection.stages.band import OVERALL, Band, band_at, learn_deviation, noise_floor
 from hwdetect.detection.stages.calibrate import (
     Calibration,
     count_point,
@@ -19,8 +19,18 @@ from hwdetect.detection.stages.calibrate import (
     note_incident,
     note_peaks,
 )
-from hwdetect.detection.stages.depart import Departures, Recent, View, departures_of, remember, smooth, start_afresh
-from hwdetect.detection.stages.episode import Course, end_episode, follow_episode, note_ordinary, pass_quietly
+from hwdetect.detection.stages.depart import (
+    Departures,
+    Recent,
+    View,
+    departures_of,
+    note_ordinary,
+    remember,
+    smooth,
+    start_afresh,
+    trickle_line,
+)
+from hwdetect.detection.stages.episode import Course, end_episode, follow_episode, pass_quietly
 from hwdetect.detection.stages.expect import (
     Running,
     Seasons,
@@ -116,20 +126,28 @@ def _draw(point: Point, k: float, state: State, setting: Setting, tuning: Tuning
     )
 
 
+def _is_outside_band(point: Point) -> bool:
+    return abs(point.value - point.outlook.expected) > M * min(point.band.daily, point.band.weekly)
+
+
 def _judge(point: Point, departures: Departures, state: State, setting: Setting, tuning: Tuning, out: Measures) -> int:
     """Score a point, and return its `Course` in the episode."""
     episode = state.episode[0]
-    score = score_of(departures, point.side, point.band, state.calibration, setting, tuning)
-    error = abs(point.value - point.outlook.expected)
-    outside = error > M * min(point.band.daily, point.band.weekly)
-    course = follow_episode(point.side, outside, score, point.value <= setting.zero, episode, setting)
+    score = score_of(departures, point.side, point.band, state.calibration, tuning)
+    silent = point.value <= setting.zero
+    trickle = point.value <= trickle_line(point.outlook, state.recent, setting)
+    course = follow_episode(point.side, _is_outside_band(point), score, silent, trickle, episode, setting)
+    if score.highest_view == View.SHORTFALL:
+        out.waited[point.time] = state.recent.trail[0].trickled
+    elif score.highest_view == View.RUN or score.highest_view == View.DRIFT:
+        out.waited[point.time] = 1
     out.score[point.time] = score.highest
     out.highest_view[point.time] = score.highest_view
     out.course[point.time] = course
     if course != Course.IN_BOUNDS:
         out.side[point.time] = int(sign_of(episode.side))
     elif normal_edge(point.outlook, point.side) != point.outlook.expected:
-        size = error / point.band.weight
+        size = abs(point.value - point.outlook.expected) / point.band.weight
         out.returning[point.time] = is_beyond(size, View.POINT.value, point.side, point.band, state.calibration)
     return course
 
@@ -168,10 +186,17 @@ def _near_home(point: Point, state: State) -> float:
     return ordinary * state.levels[FORMER].noise
 
 
-def _learn_in_bounds(point: Point, model: Running, state: State, setting: Setting, tuning: Tuning) -> None:
-    if point.outlook.away and has_come_back(point.value, point.outlook, _near_home(point, state), state.levels, tuning):
+def _may_be_outage(point: Point, state: State) -> bool:
+    """A trickle that goes on must not be learned while its shortfall is still mounting up."""
+    return state.recent.trail[0].trickled > 1 and _is_outside_band(point)
+
+
+def _learn_in_bounds(point: Point, model: Running, state: State, setting: Setting) -> None:
+    if point.outlook.away and has_come_back(point.value, point.outlook, _near_home(point, state), state.levels):
         _go_back(point, model, state, setting)
-    elif step_back(point.value, point.side, point.outlook, point.seasons, model, state.levels):
+    elif step_back(point.value, point.side, point.outlook, point.seasons, model, state.levels) or _may_be_outage(
+        point, state
+    ):
         pass_over(point.time, point.value, point.seasons, model)
     else:
         if not point.outlook.away:
@@ -179,15 +204,15 @@ def _learn_in_bounds(point: Point, model: Running, state: State, setting: Settin
             learn_deviation(size, point.daily_pool, point.weekly_pool, state.pools, setting)
         _teach_model(point, not point.outlook.away, model, state)
         follow_model(point.outlook.away, model, state.levels, setting)
-        note_ordinary(point.value <= setting.zero, state.episode[0], setting)
+        note_ordinary(point.value, state.recent, setting)
 
 
 def _learn_out_of_bounds(
-    point: Point, departures: Departures, course: int, model: Running, state: State, setting: Setting
+    point: Point, departures: Departures, course: int, model: Running, state: State, setting: Setting, tuning: Tuning
 ) -> None:
     """Only the level may follow, and only to where it often wanders: or the episode would outlast its cause."""
     too_far = is_beyond(departures.from_usual, View.DRIFT.value, point.side, point.band, state.calibration)
-    if too_far or point.value <= setting.zero:
+    if too_far or departures.shortfall > 0:
         pass_over(point.time, point.value, point.seasons, model)
     else:
         _teach_model(point, False, model, state)
@@ -195,7 +220,9 @@ def _learn_out_of_bounds(
         start_candidate(point.value, state.candidate[0])
     add_to_candidate(point.value, point.seasons, state.candidate[0])
     if course == Course.NEW_LEVEL:
-        accept(state.candidate[0], point.outlook.away, point.band.overall, model, state.levels, setting)
+        floor = noise_floor(state.candidate[0].recent_value, setting, tuning)
+        deviation = max(state.pools[OVERALL].deviation, floor)
+        accept(state.candidate[0], point.outlook.away, deviation, model, state.levels, setting)
         start_afresh(state.recent)
 
 
@@ -219,9 +246,9 @@ def _step(
         return
     _calibrate(point, departures, course, state, setting, tuning)
     if course == Course.IN_BOUNDS:
-        _learn_in_bounds(point, model, state, setting, tuning)
+        _learn_in_bounds(point, model, state, setting)
     else:
-        _learn_out_of_bounds(point, departures, course, model, state, setting)
+        _learn_out_of_bounds(point, departures, course, model, state, setting, tuning)
 
 
 @Kernel
