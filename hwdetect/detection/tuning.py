@@ -27,9 +27,7 @@ class Tuning(NamedTuple):
     bursty: float = 0.2  # a series bursts by nature if more than this share of its blocks hold repeated alerts
     count_floor: float = 0.6  # σ is at least this many counts: a quiet service has no noise to go by
     relative_floor: float = 0.0075  # and this share of the level: nor has a flat one
-    smoothing: float = (
-        0.5  # the newest point's weight in the record's view: one spike counts, and a stretch counts more
-    )
+    smoothing: float = 0.5  # the newest point's weight in the record's view: a stretch counts more than a spike
     record_margin: float = 1.25  # deviations by which a record must be beaten
     habit: float = 1.3  # sizes within this factor are about the same
 

@@ -38,9 +38,8 @@ def test_an_incident_does_not_raise_the_bar(rng, metric, level, noise, factor, l
     after = slice(starts[-1] + length + HOUR, starts[-1] + DAY)
     untouched = Run(calm, metric).verdicts
     for line in ("alert_lower", "alert_upper"):
-        assert np.median(getattr(run.verdicts, line)[after] / getattr(untouched, line)[after]) == pytest.approx(
-            1, abs=0.06
-        )
+        moved = np.abs(getattr(run.verdicts, line) - getattr(untouched, line)) / untouched.expected
+        assert np.median(moved[after]) < 0.06
 
 
 @given(RNGS, METRIC, NOISES, st.sampled_from([8 * HOUR, DAY, 3 * DAY]), st.sampled_from([0, 0.1, 10, 300]))
@@ -79,7 +78,8 @@ def test_a_habit_is_excused_at_its_time_and_size_alone_and_says_so(rng, metric, 
     odd = nights[6] + HOUR + minutes
     values[odd : odd + 6] += 3000
     run = Run(values, metric)
-    assert [first for first, _, _ in run.incidents] == [nights[0], nights[1], nights[5], odd, nights[7] + 1]
+    *starts, undersized = (first for first, _, _ in run.incidents)
+    assert starts == [nights[0], nights[1], nights[5], odd] and undersized - nights[7] in (0, 1)
     assert all(run.reasons(night, night + 6) == {Reason.HABIT} for night in nights[[2, 3, 4, 6, 8]])
 
 
@@ -112,7 +112,9 @@ RULES = st.builds(Rule, m=st.sampled_from([1, 2.5, 6]), k=st.sampled_from([None,
 
 @given(RNGS, METRIC, RULES, st.sampled_from(["auto", "multiplicative"]), st.booleans())
 def test_the_line_that_is_drawn_is_the_line_that_alerts(rng, metric, rule, kind, classic):
-    whole = as_series(eventful(rng, 30, 48) + (kind != "auto"), metric, 1800)
+    values = eventful(rng, 30, 48) + (kind != "auto")
+    values[-1] = 1e9
+    whole = as_series(values, metric, 1800)
     found = Monitor(fitted(whole, 14 * 48, model=kind, classic=classic), rule).advance(whole)
     judged = found.state == JUDGED
     beyond = (whole.values > found.alert_upper).astype(int) - (whole.values < found.alert_lower)

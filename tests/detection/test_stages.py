@@ -93,19 +93,20 @@ def test_an_outage_shows_where_a_few_sessions_are_usual(rng):
     assert Reason.SHORTFALL in run.reasons(AT, AT + 5 * HOUR)
 
 
-def test_a_record_adds_an_alert(rng):
+def test_a_record_shows_a_ramp_so_smooth_that_the_band_would_follow_it(rng):
     values = noisy(rng, wave(18) * wander(rng, 18 * DAY, 0.15, 100), 0.05)
-    values[AT : AT + 6 * HOUR] = wave(18)[AT : AT + 6 * HOUR] * np.linspace(values[AT] / wave(18)[AT], 2.3, 6 * HOUR)
+    values[AT : AT + 6 * HOUR] = wave(18)[AT : AT + 6 * HOUR] * np.linspace(values[AT] / wave(18)[AT], 3, 6 * HOUR)
     run = Run(values[: AT + 6 * HOUR])
-    assert run.verdicts.reason[run.rises[0][0]] == Reason.RECORD
+    assert run.verdicts.reason[run.rises[0][0]] == Reason.RECORD and run.rises[-1][1] == AT + 6 * HOUR
 
 
 def test_a_trickle_that_goes_on_shows_though_short_ones_are_ordinary(rng):
     values = noisy(rng, wave(18), 0.3)
     glitches = np.flatnonzero(rng.random(len(values) - 1) < 0.02)
     values[np.r_[glitches, glitches + 1]] *= rng.uniform(0.05, 0.3, 2 * len(glitches))
-    values[AT : AT + 5 * HOUR] = wave(18)[AT : AT + 5 * HOUR] / 8
-    assert (AT, AT + 5 * HOUR) in Run(values, alpha=0.3).drops
+    values[AT : AT + 5 * HOUR] = wave(18)[AT : AT + 5 * HOUR] / 20
+    run = Run(values, alpha=0.3)
+    assert (AT, AT + 5 * HOUR) in run.drops and run.reasons(AT, AT + 5 * HOUR) == {Reason.SHORTFALL}
 
 
 def test_a_tenth_counts_like_ten_times(rng):

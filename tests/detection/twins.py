@@ -197,13 +197,14 @@ class Detector:
         outside = abs(value - expected) > M * level.noise * min(daily, weekly)
         smoothed = 0 if away else self.smoothed + ((value - usual) / level.noise - self.smoothed) * TUNING.smoothing
         departures = {view: min(self.distances[side, view][-2:]) for view in ("run", "drift")}
-        departures |= {"point": distance(side, edge[side]), "shortfall": self.missed / math.sqrt(self.trickled or 1)}
+        shortfall = self.missed / math.sqrt(self.trickled) if self.missed and side < 0 else 0
+        departures |= {"point": distance(side, edge[side]), "shortfall": shortfall}
 
         blocks, out_of_bounds, opens = self.blocks[side], False, False
         if ready:
             bars = {view: blocks.bar(view, floor) for view in VIEWS}
             bars["shortfall"] = blocks.bar("shortfall", bars["point"][1] / blocks.caution())
-            views = VIEWS if self.missed else VIEWS[:3]
+            views = VIEWS if shortfall else VIEWS[:3]
             score = calibrated = max(-K, *((departures[view] - bars[view][0]) / bars[view][1] for view in views))
             if side * smoothed > 0 and len(blocks.kept) >= 3:
                 margin = TUNING.record_margin * blocks.caution() * daily
@@ -238,7 +239,7 @@ class Detector:
 
         if out_of_bounds:
             mean, sigma = blocks.bar("drift", floor)
-            if not self.missed and distance(side, usual_edge[side]) <= mean + K * sigma:
+            if not shortfall and distance(side, usual_edge[side]) <= mean + K * sigma:
                 model.learn(n, value - forecast, level.noise, False)
             episode = self.episode
             episode.points.append((value, season))
@@ -259,7 +260,7 @@ class Detector:
         if side * (target - expected) > model.limit():
             model.level = target - level.gain * season
             return result
-        if self.trickled > 1 and outside:
+        if result[2] > K or (self.trickled > 1 and outside):
             return result
         if not away:
             size = min(abs(value - expected) / level.noise, model.limit())

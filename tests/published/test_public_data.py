@@ -59,8 +59,9 @@ def test_the_main_job(cli, data):
     )
     chosen = "--service", "ftp", "--service", "ftp-data", "--service", "telnet"
     cli("fit", "--service", "ftp")
-    floods = [point for point in cli.points("--service", "ftp") if point["attacks"] >= 20]
-    assert len({point["timestamp"][:10] for point in floods}) >= 6 and all(point["anomaly"] for point in floods)
+    flooded = {point["timestamp"] for point in cli.points("--service", "ftp") if point["attacks"] >= 20}
+    rises = [row for row in cli.incidents("--direction", "up") if row["start"] in flooded]
+    assert len(rises) == 7 and all(any(row["start"] <= time < row["end"] for row in rises) for time in flooded)
     for model in ("additive", "multiplicative", "hwt2"):
         assert all(
             math.isfinite(row[n]) for row in cli.rows("fit", *chosen, "--model", model) for n in ("mae", "mse", "mape")

@@ -147,7 +147,7 @@ def departures_of(
         point,
         min(point, recent.last[side].point),
         min(from_usual, recent.last[side].from_usual),
-        _shortfall(value, outlook, band, recent, setting),
+        _shortfall(value, outlook, band, recent, setting) if side == DOWN else 0.0,
         sign_of(side) * _smoothed(value, outlook, band, recent, tuning),
         from_usual,
     )

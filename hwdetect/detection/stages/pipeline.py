@@ -59,7 +59,7 @@ from hwdetect.detection.stages.levels import (
     step_back,
 )
 from hwdetect.detection.stages.sides import DOWN, UP, sign_of
-from hwdetect.detection.tuning import M, Setting, Tuning
+from hwdetect.detection.tuning import K, M, Setting, Tuning
 
 
 class State(NamedTuple):
@@ -191,12 +191,13 @@ def _may_be_outage(point: Point, state: State) -> bool:
     return state.recent.trail[0].trickled > 1 and _is_outside_band(point)
 
 
-def _learn_in_bounds(point: Point, model: Running, state: State, setting: Setting) -> None:
+def _learn_in_bounds(point: Point, score: float, model: Running, state: State, setting: Setting) -> None:
+    """A score above the threshold teaches nothing even inside the band, or the band would follow a smooth ramp."""
     if point.outlook.away and has_come_back(point.value, point.outlook, _near_home(point, state), state.levels):
         _go_back(point, model, state, setting)
-    elif step_back(point.value, point.side, point.outlook, point.seasons, model, state.levels) or _may_be_outage(
-        point, state
-    ):
+        return
+    stepped_back = step_back(point.value, point.side, point.outlook, point.seasons, model, state.levels)
+    if stepped_back or score > K or _may_be_outage(point, state):
         pass_over(point.time, point.value, point.seasons, model)
     else:
         if not point.outlook.away:
@@ -246,7 +247,7 @@ def _step(
         return
     _calibrate(point, departures, course, state, setting, tuning)
     if course == Course.IN_BOUNDS:
-        _learn_in_bounds(point, model, state, setting)
+        _learn_in_bounds(point, out.score[point.time], model, state, setting)
     else:
         _learn_out_of_bounds(point, departures, course, model, state, setting, tuning)
 
