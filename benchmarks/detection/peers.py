@@ -50,19 +50,19 @@ def rrdtool() -> Settings:
 
 
 def rolling_median() -> Settings:
-    """The jump from the median of the last few values, on the square root, over the last week's typical jump."""
-    for points in (10, 50):
+    """The jump from the median of the last few values, over a quantile of the last week's jumps."""
+    for points, quantile in product((10, 50), (0.9, 0.99, 0.999)):
 
-        def jumps_in_scales(series: Series, points: int = points) -> Array:
+        def jumps_in_scales(series: Series, points: int = points, quantile: float = quantile) -> Array:
             values = pd.Series(np.sign(series.values) * np.sqrt(np.abs(series.values)))
             jumps = values - values.rolling(points, min_periods=1).median().shift()
-            typical = jumps.abs().rolling(7 * _day(series), min_periods=12).quantile(0.9).shift()
+            typical = jumps.abs().rolling(7 * _day(series), min_periods=12).quantile(quantile).shift()
             counted = (np.nan_to_num(series.values) % 1 == 0).all()
             return (jumps / typical.clip(lower=0.5 if counted else 1e-9)).to_numpy()
 
         ratios = _remembered(jumps_in_scales)
-        for k in _MULTIPLES:
-            yield f"{points} points, k {k}", _beyond(ratios, k)
+        for k in (1.25, 1.5, 1.75, *_MULTIPLES):
+            yield f"{points} points, quantile {quantile}, k {k}", _beyond(ratios, k)
 
 
 def best_of(settings: Settings, data: DataSet) -> tuple[str, Score]:
