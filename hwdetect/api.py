@@ -76,6 +76,9 @@ class _Judging(_Span, total=False):
     k: float | None
     window: str
     direction: str
+    accept_after: str
+    min_severity: str
+    min_size: float
 
 
 class _Evaluating(_Fitting, _Judging, total=False):

@@ -68,10 +68,21 @@ def format_duration(seconds: int) -> str:
 
 def spell_duration(seconds: float) -> str:
     """A rounded duration, for sentences."""
+    if seconds in (MINUTE, HOUR, DAY):
+        return "1 " + {MINUTE: "minute", HOUR: "hour", DAY: "day"}[int(seconds)]
     for unit, size in (("years", YEAR), ("months", 2 * MONTH), ("days", DAY), ("hours", HOUR), ("minutes", MINUTE)):
         if seconds >= 2 * size:
             return f"{round(seconds / (MONTH if unit == 'months' else size))} {unit}"
     return f"{round(seconds)} second{'' if round(seconds) == 1 else 's'}"
+
+
+def spell_interval(seconds: int) -> str:
+    """An exact duration, for sentences: `5 minutes`, `an hour`."""
+    units = {"year": YEAR, "month": MONTH, "week": WEEK, "day": DAY, "hour": HOUR, "minute": MINUTE, "second": 1}
+    name, size = next((name, size) for name, size in units.items() if seconds % size == 0)
+    if seconds > size:
+        return f"{seconds // size} {name}s"
+    return "an hour" if name == "hour" else f"a {name}"
 
 
 @lru_cache

@@ -130,3 +130,27 @@ def series(values, step=HOUR, first=T0 // HOUR, metric="value"):
     return Series(
         "s", metric, Axis(step, "UTC"), first, (first + np.arange(len(values) + 1)) * step, values, none, none, none * 0
     )
+
+
+ZEEK_FIELDS = (
+    "ts uid id.orig_h id.orig_p id.resp_h id.resp_p proto duration orig_pkts orig_ip_bytes resp_pkts resp_ip_bytes"
+)
+
+
+def conn(time, port=80, client=None, server=SERVER, duration=1, sent=(5, 500), got=(5, 5000), proto="tcp", sport=None):
+    """A row of conn.log. Without a client, it is one of 200."""
+    number = int(time * 1000)
+    client = client or f"10.0.1.{number % 199 + 1}"
+    ends = [client, sport or 20_000 + number % 40_009, server, port]
+    return [f"{time:.3f}", f"C{number}x{port}", *ends, proto, duration, *sent, *got]
+
+
+def conn_log(rows, fields=ZEEK_FIELDS):
+    """Rows in the order in which they ended, as Zeek writes them."""
+    lines = [["#fields", *fields.split()], *sorted(rows, key=lambda row: float(row[0]) + row[7])]
+    return "".join("\t".join(map(str, line)) + "\n" for line in lines)
+
+
+def moments(start, end, count, seed=0):
+    """Random times between two, in seconds after T0."""
+    return (T0 + np.random.default_rng(seed).uniform(start, end, count)).tolist()

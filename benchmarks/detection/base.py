@@ -9,10 +9,12 @@ import numpy as np
 import hwdetect
 from hwdetect.analysis.inventory import opened
 from hwdetect.arrays import Array
-from hwdetect.detection.incidents import Incident, incidents_of, marks_of
 from hwdetect.detection.monitor import Monitor
 from hwdetect.detection.rule import Rule
 from hwdetect.detection.tuning import pause
+from hwdetect.incidents.grouping import incidents_of
+from hwdetect.incidents.incident import Incident
+from hwdetect.incidents.marks import marks_of
 from hwdetect.models.fitting import fit_model
 from hwdetect.models.model import Model
 from hwdetect.models.options import FitOptions

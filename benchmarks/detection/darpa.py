@@ -20,7 +20,7 @@ from hwdetect.analysis.training import stored_models
 from hwdetect.arrays import Array, pick
 from hwdetect.clock import ALWAYS, DAY, MINUTE, Span, parse_instant
 from hwdetect.detection.rule import Rule
-from hwdetect.detection.scoring import BIN, attacks_of
+from hwdetect.incidents.scoring import BIN, attacks_of
 from hwdetect.series.series import ALL
 
 TRAINED_UNTIL = "1998-06-15"

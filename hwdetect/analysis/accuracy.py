@@ -8,10 +8,9 @@ import numpy as np
 
 from hwdetect.analysis.forecasting import horizon_points
 from hwdetect.analysis.lookahead import look_ahead
-from hwdetect.arrays import Array
 from hwdetect.choices import MODELS, SEARCHES
 from hwdetect.errors import HwdetectError, log
-from hwdetect.models.errors import error_measures, grade
+from hwdetect.models.errors import error_measures, grade, seasonal_naive
 from hwdetect.models.fitting import fit_model, forecaster
 from hwdetect.models.model import Model
 from hwdetect.models.options import FitOptions
@@ -22,13 +21,6 @@ from hwdetect.table import Table
 _COLUMNS = """service metric model search evaluations train_end points mae mse mape grade naive_mae naive_mse naive_mape
     horizon_mae horizon_mape naive_horizon_mae naive_horizon_mape"""
 _NOTE = "Errors are one step ahead; 'far' ones are forecast from the end of training. Naive repeats the last season."
-
-
-def seasonal_naive(values: Array, period: int) -> Array:
-    """Each point's latest known value from a whole number of seasons before."""
-    cycles = np.r_[np.full(period, np.nan), values, np.full(-len(values) % period, np.nan)].reshape(-1, period)
-    latest = np.maximum.accumulate(np.where(np.isnan(cycles), 0, np.arange(len(cycles))[:, None]), axis=0)
-    return np.take_along_axis(cycles, latest, axis=0).reshape(-1)[: len(values)]
 
 
 def scores(model: Model, series: Series, horizon: int | str | None) -> dict[str, Any]:

@@ -11,10 +11,10 @@ from hwdetect.analysis.inventory import When
 from hwdetect.analysis.reporting import Report
 from hwdetect.arrays import pick
 from hwdetect.clock import Span, iso_time
-from hwdetect.detection.evidence import KINDS, evidence_for
 from hwdetect.detection.rule import Rule
-from hwdetect.detection.scoring import BURST_SESSIONS, Scorecard, attacks_of
 from hwdetect.errors import HwdetectError
+from hwdetect.incidents.evidence import RISES, evidence_for
+from hwdetect.incidents.scoring import BURST_SESSIONS, Scorecard, attacks_of
 from hwdetect.models.model import Model
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import ALL
@@ -119,8 +119,8 @@ class AlertScores:
             largest |= {id(incident): attack.name for incident in incidents}
         counts: dict[str, Counter[str]] = {}
         for incident in self._card.incidents:
-            kind = evidence_for(incident, self._catalog.traffic).kind.replace(" ", "_")
+            kind = evidence_for(incident, self._report.talkers).kind.replace(" ", "_")
             counts.setdefault(largest.get(id(incident), "(none)"), Counter())[kind] += 1
-        kinds = [kind.replace(" ", "_") for kind in KINDS[:4]]
+        kinds = [kind.replace(" ", "_") for kind in RISES]
         rows = [{"attack": name, **{kind: counts[name][kind] for kind in kinds}} for name in sorted(counts)]
         return Table.of_rows(f"attack {' '.join(kinds)}", rows, title="Kinds against labels")

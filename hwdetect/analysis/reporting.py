@@ -11,14 +11,17 @@ from hwdetect.analysis.inventory import When, span_of
 from hwdetect.analysis.training import of_rates
 from hwdetect.clock import ALWAYS, Span, as_duration, format_duration, iso_time, spell_duration
 from hwdetect.detection.bayes import after_normal, given_truth
-from hwdetect.detection.clients import LeadingClients
-from hwdetect.detection.evidence import evidence_for
-from hwdetect.detection.explanation import incident_row
-from hwdetect.detection.incidents import Incident, Mark, incidents_of, marks_of
 from hwdetect.detection.monitor import BANDS, JUDGED, LEARNING, REASONS, STATES, Monitor, Verdicts
 from hwdetect.detection.rule import Rule
 from hwdetect.detection.tuning import LEARNING_POINTS
 from hwdetect.errors import log
+from hwdetect.incidents.culprits import CulpritFinder
+from hwdetect.incidents.evidence import evidence_for
+from hwdetect.incidents.explanation import incident_row
+from hwdetect.incidents.grouping import incidents_of
+from hwdetect.incidents.incident import Incident
+from hwdetect.incidents.marks import Mark, marks_of
+from hwdetect.incidents.talkers import Talkers
 from hwdetect.models.model import Model
 from hwdetect.series.catalog import Catalog
 from hwdetect.table import Part, Table
@@ -28,7 +31,7 @@ SUMMARY = """service metric model points anomalies p_anomaly p_normal p_normal_g
     attack_points attack_alerts p_attack p_alert_given_attack p_alert_given_no_attack p_attack_given_alert
     p_attack_given_no_alert"""
 INCIDENTS = """start end raised services direction observed expected score metric bound band kind sources
-    destinations ports clients explanation"""
+    destinations ports clients explanation outcome severity"""
 POINTS = """timestamp service metric observed expected lower upper score anomaly band state attacks alert_lower
     alert_upper reason"""
 
@@ -49,7 +52,8 @@ class Report:
         self.labelled = bool(catalog.traffic.attack_names)
         self._summaries: list[dict[str, Any]] | None = None
         self._marks: list[Mark] = []
-        self._clients = LeadingClients(catalog)
+        self.talkers = Talkers(catalog)
+        self._ends = {key: min(axis.start(numbers.stop), self.span.end) for key, axis, numbers in self._wanted}
         if self.extent.start >= self.extent.end:
             log.warning(
                 "No data lies in that time: it runs from %s to %s.",
@@ -71,7 +75,7 @@ class Report:
                 for key, axis, numbers in wanted
             ]
         for model, series in zip(self.models, self.catalog.load(wanted), strict=True):
-            verdicts = Monitor(model, self.rule, lines).advance(series, self._clients.of(model.key))
+            verdicts = Monitor(model, self.rule, lines).advance(series, self.talkers.clients_of(model.key))
             shown = slice(series.position(self.span.start), None)
             summaries.append(self._summary(verdicts, shown))
             marks += marks_of(verdicts)
@@ -108,10 +112,28 @@ class Report:
         return self._summaries or []
 
     @cached_property
+    def _all_incidents(self) -> list[Incident]:
+        found = incidents_of(self._marks if self.summaries else [], CulpritFinder(self.talkers))
+        return [incident for incident in found if incident.end > self.span.start]
+
+    @cached_property
     def incidents(self) -> list[Incident]:
-        """Those that reach into the time asked for, whole, in order of start."""
-        found = incidents_of(self._marks if self.summaries else [])
-        return sorted((i for i in found if i.end > self.span.start), key=lambda incident: incident.start)
+        """Those that reach into the time asked for and are severe enough, whole, in order of start."""
+        return [incident for incident in self._all_incidents if incident.severity >= self.rule.least_severity]
+
+    @property
+    def too_mild(self) -> int:
+        """How many incidents --min-severity leaves out."""
+        return len(self._all_incidents) - len(self.incidents)
+
+    @property
+    def worst_first(self) -> list[Incident]:
+        """The incidents by severity, and then by score."""
+        return sorted(self.incidents, key=lambda incident: (-incident.severity, -incident.score))
+
+    def outcome(self, incident: Incident) -> str:
+        """How an incident stands where its data ends."""
+        return incident.outcome(self._ends[incident.peak.key])
 
     @property
     def found_anomaly(self) -> bool:
@@ -120,9 +142,9 @@ class Report:
 
     def explained(self, incidents: list[Incident]) -> list[dict[str, Any]]:
         """Rows for incidents, with their evidence."""
-        return [incident_row(incident, evidence_for(incident, self.catalog.traffic)) for incident in incidents]
+        return [incident_row(one, evidence_for(one, self.talkers), self.outcome(one)) for one in incidents]
 
-    def learning_notes(self) -> list[str]:
+    def notes(self) -> list[str]:
         """What the models cannot yet judge, and for how long."""
         reasons = (
             model.facts["reason"].partition("; still ")[2]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hwdetect.analysis.inventory import When, interval_of
-from hwdetect.clock import ALWAYS, MINUTE, Span, format_duration, parse_instant
+from hwdetect.clock import ALWAYS, MINUTE, Span, format_duration, parse_instant, spell_interval
 from hwdetect.errors import HwdetectError, log
 from hwdetect.ingestion.workers import cores
 from hwdetect.models.errors import grade
@@ -25,6 +25,8 @@ from hwdetect.store import models as saved
 from hwdetect.table import Table
 
 NEWCOMER = ""  # the service of the model for services that had not been seen at the last fit
+_LEVEL_WITH = 0.02  # errors this near to each other are level
+_TOLD_SINGLY = 4
 _METRIC_ORDER = ("sessions", "value", "packets", "bytes")
 
 
@@ -178,28 +180,49 @@ def fit_table(models: list[Model], zone: str, table: str = "models") -> Table:
         return Table.of_rows("service metric kind period share eigenvectors", rows)
     columns = """service metric interval model alpha beta gamma delta mae mse mape grade mape_zeros phi season
         second_season search loss evaluations classic offset ssa_window components points
-        train_start train_end reason"""
-    brief = (
-        "service metric interval=step model alpha=α beta=β gamma=γ delta=δ phi=φ ssa_window=window mae=MAE mape=MAPE%"
-    )
+        train_start train_end reason naive_mae relative_mae"""
+    brief = "service metric interval=step model alpha=α beta=β gamma=γ delta=δ phi=φ ssa_window=window mae=MAE"
+    brief += " mape=MAPE%" if any(model.options["loss"] == "mape" for model in models) else " relative_mae=/naive"
     result = Table.of_rows(columns, [*map(model_row, models)], zone, brief)
     result.notes = _fit_notes(models)
     return result
 
 
+def _comparison(model: Model) -> str:
+    """How one model's errors compare with those of the seasonal-naive forecast."""
+    relative = model.facts["relative_mae"]
+    period = max(model.periods)
+    naive = f"the value of {spell_interval(period * model.axis.interval)} before" if period > 1 else "the last value"
+    if relative is None:
+        return f"repeating {naive} makes no error" if model.facts["naive_mae"] == 0 else "too short to compare"
+    if abs(relative - 1) <= _LEVEL_WITH:
+        return f"its errors are about those of the seasonal-naive forecast, which repeats {naive}"
+    change = f"{1 - relative:.0%} smaller" if relative < 1 else f"{relative - 1:.0%} larger"
+    return f"its errors are {change} than those of the seasonal-naive forecast, which repeats {naive}"
+
+
+def _comparisons(models: list[Model]) -> str:
+    """The same, for many."""
+    relatives = np.array([m.facts["relative_mae"] for m in models if m.facts["relative_mae"] is not None])
+    counts = {
+        "better for": int((relatives < 1 - _LEVEL_WITH).sum()),
+        "level for": int((np.abs(relatives - 1) <= _LEVEL_WITH).sum()),
+        "worse for": int((relatives > 1 + _LEVEL_WITH).sum()),
+    }
+    told = ", ".join(f"{words} {count:,}" for words, count in counts.items() if count)
+    sentences = ["/naive is a model's error over that of the seasonal-naive forecast, which repeats the last season."]
+    if told:
+        sentences.append(f"The models are {told}.")
+    if flat := len(models) - len(relatives):
+        sentences.append(f"{flat:,} series never changed, or are too short to compare.")
+    return " ".join(sentences)
+
+
 def _fit_notes(models: list[Model]) -> list[str]:
-    notes = []
-    for model in models if len(models) <= 4 else []:
-        zeros = f", leaving out {model.facts['mape_zeros']:,} zeros" if model.facts["mape_zeros"] else ""
-        quality = f"MAPE is {grade(model.facts['mape'])}{zeros}" if model.facts["mape"] is not None else "all are zeros"
-        notes.append(f"{model.service} {model.metric}: {model.facts['evaluations']:,} evaluations; {quality}.")
-    if len(models) > 4:
-        evaluations, grades = (
-            sum(m.facts["evaluations"] for m in models),
-            Counter(grade(m.facts["mape"]) for m in models),
-        )
-        counts = ", ".join(f"{count} {name}" for name, count in grades.most_common() if name)
-        notes.append(f"{evaluations:,} evaluations. Grades of MAPE, which leaves zeros out: {counts or 'none'}.")
+    if len(models) > _TOLD_SINGLY:
+        notes = [_comparisons(models)]
+    else:
+        notes = [f"{model.service} {model.metric}: {_comparison(model)}." for model in models]
     notes += [
         f"{m.service} {m.metric}: " + "; ".join(map(_group_text, m.facts["groups"])) + "."
         for m in models

@@ -121,6 +121,11 @@ judging = together(
     click.option("-k", type=float, help="The threshold, in sigmas.  [default: 6; 3 for sigma and classic]"),
     click.option("--window", default="1/1", metavar="7/9", help="Alert on this many violations in this many points."),
     choice("--direction", choices.DIRECTIONS, "Rises, drops or both.", "both"),
+    click.option("--accept-after", default="6h", show_default=True, help="When lasting traffic is the new normal."),
+    choice("--min-severity", choices.SEVERITIES, "Leave out milder incidents.", "minor"),
+    click.option(
+        "--min-size", type=float, metavar="N", help="No point alerts that is less than this from the forecast."
+    ),
 )
 reporting = together(
     choice("--table", choices.REPORT_TABLES, "A terminal's summary has the top incidents too.", "summary"),

@@ -82,8 +82,12 @@ class Output:
             write_report(report, self.stream, self._colour, options["table"])
         else:
             self.table(report.table(options["table"]))
-            for note in report.learning_notes():
+            from hwdetect.rendering.verdict import verdict
+
+            for note in report.notes():
                 log.info("%s", note)
+            if options["table"] == "summary":
+                log.info("%s%s", verdict(report), " `--table incidents` lists them." if report.incidents else "")
         return ANOMALIES_FOUND if options["fail_on_anomaly"] and report.found_anomaly else 0
 
 

@@ -43,6 +43,7 @@ def detect(paths: tuple[str, ...], **options: Any) -> int:
 @click.option(
     "--grace", metavar="DURATION", help="The wait for an interval's data.  [default: a fifth of it, 2s to 1m]"
 )
+@click.option("--updates", is_flag=True, help="Also print a line when an open incident's severity or kind changes.")
 @click.option("--once", is_flag=True, help="Take what the folder holds now, tell of new incidents, and stop.")
 @shared.together(
     shared.store, shared.reading, shared.series, shared.interval, shared.fitting, shared.judging, quiet_option
@@ -85,7 +86,7 @@ def watch(path: str, **options: Any) -> None:
 def demo(seed: int, keep: Path | None, **options: Any) -> int:
     """Run the whole pipeline on synthetic traffic.
 
-    Four weeks are generated, with five incidents planted in the last two.
+    Four weeks are generated, with an incident of each kind planted in the last two.
 
     \b
     Example:

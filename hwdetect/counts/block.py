@@ -8,7 +8,7 @@ from hwdetect import limits
 from hwdetect.arrays import Array, matrix, pick, stack
 from hwdetect.clock import MINUTE
 from hwdetect.counts.packing import pack, unpack
-from hwdetect.counts.tables import CLIENT, COUNT, LABEL, MINUTE_COUNT, TALKER, totalled
+from hwdetect.counts.tables import COUNT, LABEL, MINUTE_COUNT, TALKER, Role, totalled
 from hwdetect.counts.talkers import leaders
 
 
@@ -69,5 +69,5 @@ def contains(whole: Block, part: Block, metrics: tuple[str, ...]) -> bool:
 def clients(block: Block, start: int, end: int) -> set[tuple[int, ...]]:
     """The leading clients between two times, each as minute, service, address and bytes."""
     talkers = unpack(block.talkers, TALKER)
-    talkers = pick(talkers, (talkers["time"] >= start) & (talkers["time"] < end) & (talkers["role"] == CLIENT))
+    talkers = pick(talkers, (talkers["time"] >= start) & (talkers["time"] < end) & (talkers["role"] == Role.CLIENT))
     return set(talkers[["time", "service", "high", "low", "bytes"]].tolist())

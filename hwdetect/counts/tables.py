@@ -1,11 +1,12 @@
 """The tables. Times are UTC seconds; services and attacks are indexes into their source's names."""
 
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hwdetect import limits
-from hwdetect.arrays import Array, layout, matrix, pick, run_starts
+from hwdetect.arrays import Array, layout, pick, run_starts
 
 TRAFFIC_METRICS = ("sessions", "packets", "bytes")
 
@@ -15,15 +16,36 @@ MINUTE_COUNT = layout("time service sessions packets bytes attacks persistence")
 LABEL = layout("time service attack sessions")
 # One client's traffic with one server port, within one minute. An address is two halves of IPv6.
 # `openings` has a bit for each second of the minute in which it opened a session.
-VISIT = layout("time service client_high client_low server_high server_low port sessions packets bytes openings")
-# A leading client, server or port of a service in a minute, and how many of that role there were.
+# The replies are the part of the packets and bytes that the server sent. `unasked` is an `Unasked`.
+VISIT = layout(
+    """time service client_high client_low server_high server_low port
+    sessions packets bytes openings reply_packets reply_bytes unasked"""
+)
+# A leader in one `Role` for a service in a minute, and how many there were in that role.
 TALKER = layout("time service role high low sessions packets bytes openings distinct")
-CLIENT, SERVER, PORT = 0, 1, 2
 # A ready-made series. `value` holds the bits of a float.
 POINT = layout("time value attacks")
 
 IPV4_PREFIX = 0xFFFF << 32  # the low half of an IPv4-mapped address, less the address
 NO_PORT = -1
+
+
+class Role(IntEnum):
+    """The part that a talker plays. Stores keep these numbers."""
+
+    CLIENT = 0
+    SERVER = 1
+    PORT = 2
+    REFLECTOR = 3  # it sent replies that nobody asked for
+    VICTIM = 4  # it got them
+
+
+class Unasked(IntEnum):
+    """Which end of a visit, if any, sent replies to no request."""
+
+    NEITHER = 0
+    SERVER = 1
+    CLIENT = 2  # in a network's series, whoever sends is the client
 
 
 class Batch(NamedTuple):
@@ -46,15 +68,15 @@ def totalled(table: Array, step: int = 1) -> Array:
     if not len(table):
         return table
     times = table["time"] if step == 1 else table["time"] // step * step
-    keys, key_columns = times * limits.SERVICES + table["service"], 2
+    keys = times * limits.SERVICES + table["service"]
     if table.dtype == LABEL:
-        keys, key_columns = keys * limits.ATTACK_NAMES + table["attack"], 3
+        keys = keys * limits.ATTACK_NAMES + table["attack"]
     order = np.argsort(keys, kind="stable")
     starts = run_starts(keys[order])
     result = pick(table, order[starts])
     result["time"] = times[order[starts]]
     if len(starts) < len(table):
-        for name in (table.dtype.names or ())[key_columns:]:
+        for name in set(table.dtype.names or ()) - {"time", "service", "attack"}:
             result[name] = np.add.reduceat(table[name][order], starts)
     return result
 
@@ -62,11 +84,13 @@ def totalled(table: Array, step: int = 1) -> Array:
 def batch_of_rows(visits: Array, attacks: Array | None = None) -> Batch:
     """The batch for rows of a list or log. `attacks` is each row's label, or negative for none."""
     counts = np.zeros(len(visits), COUNT)
-    matrix(counts)[:, :2] = matrix(visits)[:, :2]
-    matrix(counts)[:, 2:5] = matrix(visits)[:, 7:10]
+    for name in ("time", "service", *TRAFFIC_METRICS):
+        counts[name] = visits[name]
     if attacks is None:
         return Batch(counts, visits)
     counts["attacks"] = hit = attacks >= 0
     labels = np.ones(int(hit.sum()), LABEL)
-    labels["time"], labels["service"], labels["attack"] = (visits["time"][hit], visits["service"][hit], attacks[hit])
+    labels["time"] = visits["time"][hit]
+    labels["service"] = visits["service"][hit]
+    labels["attack"] = attacks[hit]
     return Batch(counts, visits, labels)

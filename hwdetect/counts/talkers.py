@@ -1,128 +1,223 @@
-"""Who took part, in bounded space: each minute's leading clients, servers and ports for each service."""
+"""Who took part, in bounded space: each minute's leaders in each role, for each service."""
 
 import ipaddress
 import os
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from hwdetect import limits
-from hwdetect.arrays import Array, matrix, run_starts
+from hwdetect.arrays import Array, Record, layout, pick, run_starts, stack
 from hwdetect.clock import MINUTE
 from hwdetect.compiled import Kernel
-from hwdetect.counts.tables import CLIENT, PORT, SERVER, TALKER, mix
+from hwdetect.counts.tables import TALKER, Role, Unasked, mix
 
-KEPT = (5, 3, 3, 1)  # leaders by sessions, by packets, by bytes and by seconds with an opening
-_HIGH, _LOW, _SESSIONS, _PACKETS, _BYTES, _SECONDS, _OPENINGS, _CHOSEN = range(8)  # the scratch table's columns
+
+class Weight(IntEnum):
+    """What leaders are chosen by."""
+
+    SESSIONS = 0
+    PACKETS = 1
+    BYTES = 2
+    SECONDS = 3  # in which a client opened a session
+
+
+KEPT = (5, 3, 3, 1)  # leaders by each weight
+_TOTAL = layout("high low sessions packets bytes seconds openings chosen")  # `chosen` has a bit for each weight
 _SEED = int.from_bytes(os.urandom(7))  # crafted addresses cannot be made to collide
+_EMPTY = -1
+
+
+class Groups(NamedTuple):
+    """A table's rows by minute and service. A group is the part of `order` between two `edges`."""
+
+    order: Array
+    edges: Array
 
 
 class Scratch(NamedTuple):
-    """Room to total one group."""
+    """Room to total one group: a hash index, and the totals that it points to."""
 
     slots: Array
     totals: Array
     seed: int
 
 
-def _total(rows: Array, members: Array, high: int, low: int, weights: int, scratch: Scratch) -> int:
-    """Sum the members' weights by the key in columns `high` and `low`. Returns the number of keys."""
-    slots, totals = scratch.slots, scratch.totals
+def _clear(rows: int, scratch: Scratch) -> int:
+    """Empty as much of the index as so many rows need. Returns the mask of a slot's number."""
     size = 4
-    while size < 2 * len(members):
+    while size < 2 * rows:
         size *= 2
     for slot in range(size):
-        slots[slot] = -1
-    found = 0
-    for row in members:
-        key_high, key_low = (rows[row, high] if high >= 0 else 0), rows[row, low]
-        slot = mix(mix(key_high + scratch.seed) + key_low) & (size - 1)
-        while slots[slot] >= 0 and (totals[slots[slot], _LOW] != key_low or totals[slots[slot], _HIGH] != key_high):
-            slot = (slot + 1) & (size - 1)
-        if slots[slot] < 0:
-            slots[slot] = found
-            totals[found, _HIGH], totals[found, _LOW] = key_high, key_low
-            for column in range(_SESSIONS, _CHOSEN + 1):
-                totals[found, column] = 0
-            found += 1
-        for weight in range(3):
-            totals[slots[slot], _SESSIONS + weight] += rows[row, weights + weight]
-        totals[slots[slot], _OPENINGS] |= rows[row, weights + 3]
-    return found
+        scratch.slots[slot] = _EMPTY
+    return size - 1
 
 
-def _choose(totals: Array, found: int, role: int) -> None:
-    """Mark the leaders by each weight. Of equals, the first seen leads."""
-    for key in range(found):
-        bits = totals[key, _OPENINGS] = totals[key, _OPENINGS] if role == CLIENT else 0
-        while bits:
-            totals[key, _SECONDS], bits = totals[key, _SECONDS] + 1, bits & (bits - 1)
+def _add(high: int, low: int, row: Record, found: int, mask: int, scratch: Scratch) -> int:
+    """Add a visit or a talker to the total of an address or port. Returns how many totals there then are."""
+    slots = scratch.slots
+    slot = mix(mix(high + scratch.seed) + low) & mask
+    while slots[slot] != _EMPTY:
+        known = scratch.totals[slots[slot]]
+        if known.low == low and known.high == high:
+            known.sessions += row.sessions
+            known.packets += row.packets
+            known.bytes += row.bytes
+            known.openings |= row.openings
+            return found
+        slot = (slot + 1) & mask
+    slots[slot] = found
+    new = scratch.totals[found]
+    new.high = high
+    new.low = low
+    new.sessions = row.sessions
+    new.packets = row.packets
+    new.bytes = row.bytes
+    new.openings = row.openings
+    new.chosen = 0
+    return found + 1
+
+
+def _set_bits(bits: int) -> int:
+    count = 0
+    while bits:
+        bits &= bits - 1
+        count += 1
+    return count
+
+
+def _amount(total: Record, weight: int) -> int:
+    if weight == Weight.SESSIONS:
+        return total.sessions
+    if weight == Weight.PACKETS:
+        return total.packets
+    return total.bytes if weight == Weight.BYTES else total.seconds
+
+
+def _choose(weight: int, found: int, totals: Array) -> None:
+    """Mark the leaders by one weight. Of equals, the first seen leads."""
+    mark = 1 << weight
+    for _ in range(KEPT[weight]):
+        best = _EMPTY
+        most = 0
+        for place in range(found):
+            if _amount(totals[place], weight) > most and not totals[place].chosen & mark:
+                best = place
+                most = _amount(totals[place], weight)
+        if best == _EMPTY:
+            return
+        totals[best].chosen |= mark
+
+
+def _write(member: Record, role: int, distinct: int, found: int, totals: Array, out: Array, written: int) -> int:
+    """Add the leaders of the group that a row is a member of to the `written` in `out`."""
+    for place in range(found):
+        if role != Role.CLIENT:
+            totals[place].openings = 0
+        totals[place].seconds = _set_bits(totals[place].openings)
     for weight in range(len(KEPT)):
-        column, mark = _SESSIONS + weight, 1 << weight
-        for _ in range(KEPT[weight]):
-            best, most = -1, 0
-            for key in range(found):
-                if totals[key, column] > most and not totals[key, _CHOSEN] & mark:
-                    best, most = key, totals[key, column]
-            if best < 0:
-                break
-            totals[best, _CHOSEN] |= mark
-
-
-def _write(totals: Array, found: int, like: Array, role: int, distinct: int, out: Array, written: int) -> int:
-    _choose(totals, found, role)
-    for key in range(found):
-        if totals[key, _CHOSEN]:
+        _choose(weight, found, totals)
+    for place in range(found):
+        total = totals[place]
+        if total.chosen:
             talker = out[written]
-            talker.time, talker.service, talker.role = like[0] // MINUTE * MINUTE, like[1], role
-            talker.high, talker.low, talker.distinct = totals[key, _HIGH], totals[key, _LOW], distinct
-            talker.sessions, talker.packets = totals[key, _SESSIONS], totals[key, _PACKETS]
-            talker.bytes, talker.openings = totals[key, _BYTES], totals[key, _OPENINGS]
+            talker.time = member.time // MINUTE * MINUTE
+            talker.service = member.service
+            talker.role = role
+            talker.high = total.high
+            talker.low = total.low
+            talker.sessions = total.sessions
+            talker.packets = total.packets
+            talker.bytes = total.bytes
+            talker.openings = total.openings
+            talker.distinct = distinct
             written += 1
     return written
 
 
+def _party(visit: Record, role: int) -> tuple[int, int]:
+    """The two halves of whatever plays a role in a visit."""
+    if role == Role.PORT:
+        return 0, visit.port
+    is_client = role == Role.CLIENT
+    if role == Role.REFLECTOR or role == Role.VICTIM:
+        is_client = (role == Role.REFLECTOR) == (visit.unasked == Unasked.CLIENT)
+    return (visit.client_high, visit.client_low) if is_client else (visit.server_high, visit.server_low)
+
+
 @Kernel
-def lead_visits(visits: Array, order: Array, edges: Array, scratch: Scratch, out: Array) -> int:
-    """Write the leaders of each group of visits, which is `order` between two `edges`."""
+def lead_visits(visits: Array, roles: Array, groups: Groups, scratch: Scratch, out: Array) -> int:
+    """Write the leaders of each group of visits, in some roles. Returns how many."""
     written = 0
-    for group in range(len(edges) - 1):
-        members = order[edges[group] : edges[group + 1]]
-        for role, high, low in ((CLIENT, 2, 3), (SERVER, 4, 5), (PORT, -1, 6)):
-            found = _total(visits, members, high, low, 7, scratch)
-            written = _write(scratch.totals, found, visits[members[0]], role, found, out, written)
+    for group in range(len(groups.edges) - 1):
+        members = groups.order[groups.edges[group] : groups.edges[group + 1]]
+        for role in roles:
+            mask = _clear(len(members), scratch)
+            found = 0
+            for member in members:
+                high, low = _party(visits[member], role)
+                found = _add(high, low, visits[member], found, mask, scratch)
+            written = _write(visits[members[0]], role, found, found, scratch.totals, out, written)
     return written
 
 
 @Kernel
-def lead_talkers(talkers: Array, order: Array, edges: Array, scratch: Scratch, out: Array) -> int:
+def lead_talkers(talkers: Array, groups: Groups, scratch: Scratch, out: Array) -> int:
     """Write the leaders of each group of talkers. The distinct count becomes a lower bound."""
     written = 0
-    for group in range(len(edges) - 1):
-        members = order[edges[group] : edges[group + 1]]
-        distinct = found = _total(talkers, members, 3, 4, 5, scratch)
-        for row in members:
-            distinct = max(distinct, talkers[row, -1])
+    for group in range(len(groups.edges) - 1):
+        members = groups.order[groups.edges[group] : groups.edges[group + 1]]
+        mask = _clear(len(members), scratch)
+        found = 0
+        distinct = 0
+        for member in members:
+            talker = talkers[member]
+            found = _add(talker.high, talker.low, talker, found, mask, scratch)
+            distinct = max(distinct, found, talker.distinct)
         first = talkers[members[0]]
-        written = _write(scratch.totals, found, first, first[2], distinct, out, written)
+        written = _write(first, first.role, distinct, found, scratch.totals, out, written)
     return written
 
 
-def leaders(table: Array) -> Array:
-    """The talkers for a table of visits, or for one of talkers whose keys repeat; in order of time."""
-    if not len(table):
-        return np.empty(0, TALKER)
-    keys = table["time"] // MINUTE * limits.SERVICES + table["service"]
-    kernel, roles = (lead_talkers, 1) if table.dtype == TALKER else (lead_visits, 3)
-    if table.dtype == TALKER:
-        keys = keys * 3 + table["role"]
+def _prepared(keys: Array, roles: int) -> tuple[Groups, Scratch, Array]:
+    """The groups of rows with equal keys, room to total them, and room for their leaders."""
     order = np.argsort(keys, kind="stable")
-    edges = np.r_[run_starts(keys[order]), len(table)]
+    edges = np.r_[run_starts(keys[order]), len(keys)]
     sizes = np.diff(edges)
     largest = int(sizes.max())
-    scratch = Scratch(np.empty(4 * largest + 4, np.int32), np.empty((largest, _CHOSEN + 1), np.int64), _SEED)
+    scratch = Scratch(np.empty(4 * largest + 4, np.int32), np.empty(largest, _TOTAL), _SEED)
     out = np.empty(roles * int(np.minimum(sizes, sum(KEPT)).sum()), TALKER)
-    return out[: kernel(matrix(table), order, edges, scratch, out)]
+    return Groups(order, edges), scratch, out
+
+
+def _minute_keys(table: Array) -> Array:
+    return table["time"] // MINUTE * limits.SERVICES + table["service"]
+
+
+def _in_roles(visits: Array, *roles: Role) -> Array:
+    if not len(visits):
+        return np.empty(0, TALKER)
+    groups, scratch, out = _prepared(_minute_keys(visits), len(roles))
+    return out[: lead_visits(visits, np.array(roles, np.int64), groups, scratch, out)]
+
+
+def talkers_of(visits: Array) -> Array:
+    """The leaders of a table of visits, in order of time, service and role."""
+    talkers = _in_roles(visits, Role.CLIENT, Role.SERVER, Role.PORT)
+    unasked = _in_roles(pick(visits, visits["unasked"] != Unasked.NEITHER), Role.REFLECTOR, Role.VICTIM)
+    if not len(unasked):
+        return talkers
+    talkers = stack([talkers, unasked], TALKER)
+    return pick(talkers, np.argsort(_minute_keys(talkers), kind="stable"))
+
+
+def leaders(talkers: Array) -> Array:
+    """The leaders of a table of talkers whose keys repeat, in the same order."""
+    if not len(talkers):
+        return talkers
+    groups, scratch, out = _prepared(_minute_keys(talkers) * len(Role) + talkers["role"], 1)
+    return out[: lead_talkers(talkers, groups, scratch, out)]
 
 
 def address_text(high: int, low: int) -> str:

@@ -9,7 +9,7 @@ from hwdetect.counts.block import Block, by_minute, extended
 from hwdetect.counts.packing import pack
 from hwdetect.counts.spans import NO_SPANS, merged
 from hwdetect.counts.tables import COUNT, LABEL, TALKER, Batch, totalled
-from hwdetect.counts.talkers import leaders
+from hwdetect.counts.talkers import leaders, talkers_of
 from hwdetect.errors import HwdetectError
 
 CLOCK_SET = YEAR  # a time before this, in 1970, comes from a clock that was never set
@@ -31,7 +31,7 @@ class Tally:
 
     def add(self, batch: Batch) -> None:
         """Count a batch. Its memory may be reused afterwards."""
-        tables = totalled(batch.counts), totalled(batch.labels), leaders(batch.visits)
+        tables = totalled(batch.counts), totalled(batch.labels), talkers_of(batch.visits)
         if any(len(table) and table["time"][0] < CLOCK_SET for table in tables):
             self._unset.append(_rows(tables, 0, CLOCK_SET))
             tables = _rows(tables, CLOCK_SET, 2**62)

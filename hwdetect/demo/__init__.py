@@ -1,1 +1,1 @@
-"""Seeded synthetic traffic with planted incidents, written as a truth list and a capture."""
+"""Seeded synthetic traffic with planted incidents, written as a truth list, a capture and a series."""

@@ -21,7 +21,7 @@ def demo(seed: int, keep: Path | None, options: steps.Options) -> Iterator[Repor
         folder.mkdir(parents=True, exist_ok=True)
         if (folder / "demo.db").exists():
             raise HwdetectError(f"{folder / 'demo.db'} exists already. Remove it, or keep the demo in another folder.")
-        log.info("Generating four weeks of synthetic traffic, as a truth list and a capture. Planted:")
+        log.info("Generating four weeks of synthetic traffic, as a truth list, a capture and a series. Planted:")
         for planted in PLANTED:
             log.info(
                 "  %s  %s on %s",

@@ -21,7 +21,7 @@ SERVICES = (
 )
 HTTP, DNS, SMTP, FTP, TELNET, ICMP = range(6)
 BY_PORT = -1
-ATTACKS = ("-", "flood", "port-scan", "reflection")
+ATTACKS = ("-", "flood", "port-scan", "ping-flood", "reflection")
 _OFFICE, _SERVERS, _OUTSIDE, _ATTACKER = (0x0A000100, 0x0A000000, 0xC6120000, 0xCB007100)  # private and reserved ranges
 
 
@@ -36,10 +36,12 @@ class Planted(NamedTuple):
 
 FLOOD = Planted("flood", "ftp", 15 * DAY + 10 * HOUR, 25 * MINUTE)
 SCAN = Planted("scan", "other-tcp", 17 * DAY + 3 * HOUR, 10 * MINUTE)
-REFLECTION = Planted("distributed flood", "icmp", 19 * DAY + 21 * HOUR, 15 * MINUTE)
+PING_FLOOD = Planted("distributed flood", "icmp", 19 * DAY + 21 * HOUR, 15 * MINUTE)
 CROWD = Planted("crowd", "http", 22 * DAY + 13 * HOUR, 40 * MINUTE)
 DROP = Planted("drop", "dns", 24 * DAY + 9 * HOUR, 3 * HOUR)
-PLANTED = (FLOOD, SCAN, REFLECTION, CROWD, DROP)
+REFLECTION = Planted("reflection", "dns", 26 * DAY + 16 * HOUR, 10 * MINUTE)
+SURGE = Planted("surge", "vpn", 25 * DAY + 20 * HOUR, 20 * MINUTE)
+PLANTED = (FLOOD, SCAN, PING_FLOOD, CROWD, DROP, SURGE, REFLECTION)
 
 
 def _sessions(rng: np.random.Generator, times: Array, service: int, sources: Array, attack: int = 0) -> Array:
@@ -53,11 +55,22 @@ def _sessions(rng: np.random.Generator, times: Array, service: int, sources: Arr
     return rows
 
 
+def _busyness(times: Array) -> Array:
+    """1 at the height of a working day, and a tenth of that at night."""
+    daytime = np.exp(-(((times % DAY / HOUR - 13) / 4) ** 2))
+    return 0.1 + 0.9 * daytime * np.where(times % WEEK < 5 * DAY, 1, 0.3)
+
+
+def gateway_counts(seed: int) -> tuple[Array, Array]:
+    """The times and counts of a gateway that reports its sessions every five minutes, without addresses."""
+    times = np.arange(0, LENGTH, 5 * MINUTE)
+    surging = (times >= SURGE.start) & (times < SURGE.start + SURGE.length)
+    return START + times, np.random.default_rng(seed).poisson(60 * _busyness(times) + 80 * surging)
+
+
 def _ordinary(rng: np.random.Generator, service: int) -> Array:
     minutes = np.arange(0, LENGTH, MINUTE)
-    daytime = np.exp(-(((minutes % DAY / HOUR - 13) / 4) ** 2))
-    rate = SERVICES[service][2] * (0.1 + 0.9 * daytime * np.where(minutes % WEEK < 5 * DAY, 1, 0.3))
-    times = np.repeat(minutes, rng.poisson(rate))
+    times = np.repeat(minutes, rng.poisson(SERVICES[service][2] * _busyness(minutes)))
     return _sessions(
         rng, times + rng.integers(0, MINUTE, len(times)), service, _OFFICE + rng.integers(1, 60, len(times))
     )
@@ -72,12 +85,17 @@ def sessions(seed: int) -> Array:
 
     scan = _sessions(rng, np.sort(during(SCAN, 2000)), BY_PORT, np.array(_ATTACKER + 99), attack=2)
     scan["target_port"] = 7000 + np.arange(len(scan))
+    replies = _sessions(rng, during(REFLECTION, 9000), DNS, _OUTSIDE + rng.integers(1, 3000, 9000), attack=4)
+    replies["target"] = _SERVERS + 10 + HTTP
+    replies["target_port"] = replies["source_port"]
+    replies["source_port"] = SERVICES[DNS][1]
     rows = stack(
         [
             *(_ordinary(rng, service) for service in range(len(SERVICES))),
             _sessions(rng, during(FLOOD, 400), FTP, np.array(_ATTACKER + 7), attack=1),
             scan,
-            _sessions(rng, during(REFLECTION, 6000), ICMP, _OUTSIDE + rng.integers(1, 120, 6000), attack=3),
+            replies,
+            _sessions(rng, during(PING_FLOOD, 6000), ICMP, _OUTSIDE + rng.integers(1, 120, 6000), attack=3),
             _sessions(rng, during(CROWD, 1600), HTTP, _OUTSIDE + rng.integers(1, 60000, 1600)),
         ],
         SESSION,

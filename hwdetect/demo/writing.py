@@ -1,4 +1,4 @@
-"""Synthetic sessions as a truth list, and their last half hour as a capture."""
+"""Synthetic sessions as a truth list, their last half hour as a capture, and a gateway's counts as a series."""
 
 import gzip
 import socket
@@ -10,7 +10,7 @@ import numpy as np
 
 from hwdetect.arrays import Array
 from hwdetect.clock import MINUTE
-from hwdetect.demo.traffic import ATTACKS, BY_PORT, DNS, ICMP, SERVICES, sessions
+from hwdetect.demo.traffic import ATTACKS, BY_PORT, DNS, ICMP, SERVICES, SURGE, gateway_counts, sessions
 from hwdetect.files import written_whole
 
 ZONE = "UTC"
@@ -53,11 +53,17 @@ def _packets(rows: Array) -> Iterator[bytes]:
 
 
 def write_files(folder: Path, seed: int) -> list[str]:
-    """Write the two files, and give their paths."""
-    rows, paths = sessions(seed), [folder / "synthetic.list.gz", folder / "synthetic.pcap"]
+    """Write the three files, and give their paths."""
+    rows = sessions(seed)
+    paths = [folder / f"synthetic.{suffix}" for suffix in ("list.gz", "pcap", "csv")]
     with written_whole(paths[0]) as file:
         file.write(gzip.compress("".join(_list_lines(rows)).encode(), 1, mtime=0))
     with written_whole(paths[1]) as file:
         file.write(struct.pack("<IHHIIII", 0xA1B2C3D4, 2, 4, 0, 0, _SNAPLEN, 1))
         file.writelines(_packets(rows[rows["time"] > rows["time"][-1] - _CAPTURED]))
+    with written_whole(paths[2]) as file:
+        points = (
+            f"{time},{SURGE.service},sessions,{count}\n" for time, count in zip(*gateway_counts(seed), strict=True)
+        )
+        file.write("".join(["timestamp,service,metric,value\n", *points]).encode())
     return [str(path) for path in paths]

@@ -21,7 +21,8 @@ class Reason(IntEnum):
     RETURN = 7  # the series is back at a level that it knew
     HABIT = 8
     WINDOW = 9  # too few violations so far for --window
-    NONE = 10
+    SMALL = 10  # less than --min-size beyond the forecast
+    NONE = 11
 
 
 class Measures(NamedTuple):

@@ -47,6 +47,13 @@ class Verdicts:
     band: Array
     since: Array  # when the violations behind an alert began
     state: Array
+    pause: int  # the seconds of calm that an incident outlives
+
+    @property
+    def excused(self) -> Array:
+        """The points that lie far out and do not alert: `reason` says why, or else maintenance."""
+        beyond = (self.series.values > self.alert_upper) | (self.series.values < self.alert_lower)
+        return ((self.reason >= Reason.RETURN) & (self.reason != Reason.NONE)) | ((self.state == MAINTENANCE) & beyond)
 
 
 class Findings(NamedTuple):
@@ -74,7 +81,7 @@ class Monitor:
         self.model = model
         self.rule = rule
         # A level that was accepted as soon as --window had filled, or before, could hardly alert.
-        accept_after = max(tuning.ACCEPT_AFTER, 2 * rule.violations[1] * model.axis.interval)
+        accept_after = max(rule.accept_seconds, 2 * rule.violations[1] * model.axis.interval)
         self._detector = ClassicDetector(model) if model.classic else Detector(model, accept_after)
         self._habits = Habits(model.axis.interval, tuning.TUNING)
         self._window = Window(*rule.violations)
@@ -95,6 +102,7 @@ class Monitor:
         """Judge the points that follow those already seen."""
         with np.errstate(all="ignore"):
             found = self._by_sigma(series) if self.rule.rule == "sigma" else self._by_band(series, clients)
+            found = self._without_small(found, series)
         unjudged = [np.isnan(series.values), series.excused, np.isnan(found.score)]
         state = np.select(unjudged, [NOT_CAPTURED, MAINTENANCE, LEARNING], JUDGED)
         judged = state == JUDGED
@@ -121,6 +129,7 @@ class Monitor:
             band=found.band * (violation != 0),
             since=np.minimum(since, series.times - found.waited.astype(np.int64) * series.axis.interval),
             state=state,
+            pause=tuning.pause(series.axis.interval) + (self.rule.violations[1] - 1) * series.axis.interval,
         )
 
     @property
@@ -144,6 +153,19 @@ class Monitor:
         lower = np.where(blind, 0.0 if self.model.nonnegative else np.nan, lower)
         upper = np.full(len(series), np.nan) if self.rule.direction == "down" else found.alert_upper
         return self._at_least_zero(lower, found.alert_upper), upper
+
+    def _without_small(self, found: Findings, series: Series) -> Findings:
+        """Move the lines out to the least size that matters. For a persistent client that is twice the usual."""
+        least = found.expected if self.model.metric == PERSISTENCE else self.rule.min_size
+        if not np.any(least):
+            return found
+        small = np.abs(series.values - found.expected) <= least
+        return found._replace(
+            alert_lower=np.minimum(found.alert_lower, found.expected - least),
+            alert_upper=np.maximum(found.alert_upper, found.expected + least),
+            violation=found.violation * ~small,
+            reason=np.where(small & (found.violation != 0), Reason.SMALL, found.reason),
+        )
 
     def _by_sigma(self, series: Series) -> Findings:
         model = self.model

@@ -9,6 +9,7 @@ from hwdetect.models.model import Model
 K = 6.0  # the default threshold, in sigmas above the mean peak
 M = 2.5  # the default band, in deviations
 ACCEPT_AFTER = 6 * HOUR
+LULL = 12  # an episode outlives a lull of a twelfth of its age: half an hour, by the time that it is accepted
 LEARNING_POINTS = 12  # nothing is judged before this many
 
 _LONGEST_OUTAGE = 3 * DAY  # a long weekend

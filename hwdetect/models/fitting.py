@@ -6,7 +6,7 @@ import numpy as np
 
 from hwdetect.arrays import Array
 from hwdetect.errors import HwdetectError
-from hwdetect.models.errors import error_measures
+from hwdetect.models.errors import against_naive, error_measures
 from hwdetect.models.model import Forecaster, Model, Transform
 from hwdetect.models.options import FitOptions
 from hwdetect.models.planning import TooLittleHistoryError, plan
@@ -91,6 +91,7 @@ def fit_model(series: Series, options: FitOptions, clock: str, mapper: Mapper = 
     errors = np.abs(series.usable - expected)
     errors = errors[np.isfinite(errors)]
     model.facts |= error_measures(series.usable, expected) | {"points": len(values), "reason": reason}
+    model.facts |= against_naive(series.usable, expected, max(periods))
     if len(errors):
         model.error_sigma = (
             model.facts["mse"] ** 0.5 if options.classic else float(np.quantile(errors, 0.95)) / _SIGMAS_AT_95

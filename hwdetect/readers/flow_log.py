@@ -14,7 +14,7 @@ from hwdetect.counts.tables import NO_PORT, Batch, batch_of_rows
 from hwdetect.readers.addresses import read_address
 from hwdetect.readers.base import LAST_USABLE_TIME, ReadOptions
 from hwdetect.readers.dates import TimeColumn
-from hwdetect.readers.rows import ROW, visits_of
+from hwdetect.readers.rows import ROW, note_records, visits_of
 from hwdetect.readers.services import FTP_DATA, OTHER_TCP, TCP, UDP, protocol_number
 from hwdetect.readers.text import TextReader
 
@@ -37,6 +37,8 @@ class Flow(NamedTuple):
     bytes: int
     opened: bool = False  # the source is known to have begun it
     ftp_data: bool = False  # the logger heard FTP agree on it
+    back_packets: int = 0
+    back_bytes: int = 0
 
 
 def amount(value: Any) -> int:
@@ -125,9 +127,8 @@ class FlowLogReader(TextReader):
                     continue
                 protocol = protocol_number(str(flow.protocol))
                 ports = (_port(flow.source_port), _port(flow.target_port)) if protocol in (TCP, UDP) else (0, 0)
-                rows.append(
-                    (0, *read_address(flow.source), *read_address(flow.target), *ports, flow.packets, flow.bytes)
-                )
+                amounts = flow.packets, flow.bytes, flow.back_packets, flow.back_bytes
+                rows.append((0, *read_address(flow.source), *read_address(flow.target), *ports, *amounts))
             except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError, csv.Error):
                 self.skip(_MALFORMED, line=number)
                 continue
@@ -146,4 +147,5 @@ class FlowLogReader(TextReader):
         rows, (protocol, opened, ftp_data, _) = pick(rows, usable), marks[usable].T
         service, flipped = self.services.classify(protocol, rows["source_port"], rows["target_port"], opened)
         service = np.where((ftp_data == 1) & (service == OTHER_TCP), FTP_DATA, service)
-        return batch_of_rows(visits_of(self, rows, service, flipped, (protocol == TCP) | (protocol == UDP)))
+        note_records(rows, self)
+        return batch_of_rows(visits_of(rows, service, flipped, (protocol == TCP) | (protocol == UDP)))

@@ -14,6 +14,7 @@ from hwdetect.errors import UsageError
 ICMP_PROTOCOL, TCP, UDP, ICMP6_PROTOCOL = 1, 6, 17, 58
 ARP_PROTOCOL, NO_PROTOCOL = 254, 255  # not IP; these two numbers are reserved there
 FTP_DATA_PORT = 20
+ECHO_REPLIES = (0, 129)  # the types of ICMP and ICMPv6
 
 # Name, TCP ports, UDP ports. Stores keep names, never positions in this table.
 _TABLE: tuple[tuple[str, tuple[int, ...], tuple[int, ...]], ...] = (
@@ -77,6 +78,7 @@ _TABLE: tuple[tuple[str, tuple[int, ...], tuple[int, ...]], ...] = (
     ("memcached", (11211,), (11211,)),
 )
 OTHER, OTHER_TCP, OTHER_UDP, ICMP, ARP, FTP_DATA, FTP = range(7)
+PORTLESS = frozenset({"other", "icmp", "arp"})
 
 _SPELLINGS = {
     "auth": "ident",

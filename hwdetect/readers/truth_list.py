@@ -13,13 +13,13 @@ import numpy as np
 from hwdetect import limits
 from hwdetect.arrays import Array, pick
 from hwdetect.clock import DAY, HOUR, from_wall_clock
-from hwdetect.counts.tables import IPV4_PREFIX, NO_PORT, Batch, batch_of_rows
+from hwdetect.counts.tables import IPV4_PREFIX, NO_PORT, Batch, Unasked, batch_of_rows
 from hwdetect.errors import HwdetectError
 from hwdetect.readers.addresses import read_address
 from hwdetect.readers.base import LAST_USABLE_TIME, ReadOptions
 from hwdetect.readers.dates import NO_TIME, TimeColumn, full_year, read_time
 from hwdetect.readers.list_kernel import LINE, NO_ATTACK, ODD, SEPARATORS, UNNAMED_ATTACK, WORD, Words, split_lines
-from hwdetect.readers.rows import ROW, visits_of
+from hwdetect.readers.rows import ROW, note_records, visits_of
 from hwdetect.readers.services import ICMP, NO_PROTOCOL, OTHER, TCP, UDP, plain_name, unnamed_service
 from hwdetect.readers.text import TextReader
 
@@ -32,6 +32,7 @@ _ROW = re.compile(
     rf'(?:{_GAP}(?P<flag>[01-])(?:{_GAP}(?P<attack>[^\s,;|"]+).*)?)?[\s,;|"]*'
 )
 _EMPTY_CELL = re.compile(r"(?<=([,;\t]))(?=\1)")
+_ECHO_REPLY = "ecr/i"
 _UNPARSED, _UNDATED = "without the fields of a list row", "with an impossible date"
 
 
@@ -97,7 +98,7 @@ class TruthListReader(TextReader):
         times.extend(re.sub(r'[;|"\t]+|,(?=\d+:)', " ", row["when"]) for _, row, _ in found)
         rows, table, texts = np.zeros(len(found), ROW), np.zeros(len(found), LINE), []
         for index, (number, row, ports) in enumerate(found):
-            rows[index] = 0, *read_address(row["source"]), *read_address(row["target"]), *ports, 0, 0
+            rows[index] = 0, *read_address(row["source"]), *read_address(row["target"]), *ports, 0, 0, 0, 0
             table[index]["number"], table[index]["service"] = number, 2 * index
             table[index]["attack"] = 2 * index + 1 if row["flag"] == "1" else NO_ATTACK
             texts += [row["service"], row["attack"] or "-"]
@@ -164,7 +165,12 @@ class TruthListReader(TextReader):
         own = has_ports & self.services.own[udp, np.where(flipped, source, target)]
         pooled = unnamed_service(np.where(has_ports, protocol, NO_PROTOCOL))
         service = np.where(~flipped & (own | (named == OTHER)), by_ports, np.where(named == OTHER, pooled, named))
-        return batch_of_rows(visits_of(self, rows, service, flipped, has_ports), attacks[table["attack"]])
+        # A list names whoever sent the first packet as the source. So if that is a reply, nobody asked for it.
+        echo_reply = np.isin(table["service"], [number for number in used if texts[number].lower() == _ECHO_REPLY])
+        note_records(rows, self)
+        visits = visits_of(rows, service, flipped | echo_reply, has_ports)
+        visits["unasked"] = (echo_reply | (flipped & (protocol == UDP))) * Unasked.SERVER
+        return batch_of_rows(visits, attacks[table["attack"]])
 
 
 def _used(numbers: Array) -> list[int]:

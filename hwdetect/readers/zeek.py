@@ -53,6 +53,8 @@ class ZeekReader(FlowLogReader):
             amount(row.get("orig_pkts")) + amount(row.get("resp_pkts")),
             amount(row.get("orig_ip_bytes", row.get("orig_bytes")))
             + amount(row.get("resp_ip_bytes", row.get("resp_bytes"))),
+            back_packets=amount(row.get("resp_pkts")),
+            back_bytes=amount(row.get("resp_ip_bytes", row.get("resp_bytes"))),
             opened="S" in history or "h" in history,
             ftp_data="ftp-data" in (row.get("service") or "").lower(),
         )

@@ -1,4 +1,4 @@
-"""The papers' figure: rate, forecast, band and anomalies; for SSA, its components too."""
+"""The papers' figure: rate, forecast, band, the lines that alert, and anomalies; for SSA, its components too."""
 
 import warnings
 from typing import Any, BinaryIO
@@ -17,38 +17,63 @@ from hwdetect.rendering.thinning import thin
 _POINTS = 20_000
 _COMPONENTS = 6  # drawn one by one; smaller ones go with the noise
 _PANELS = 12
-_INK, _BLUE, _RED, _AMBER = "#1c2430", "#2563a8", "#c62f2f", "#d98a00"
-_FLATTENED = 20  # a peak this many times the usual highs calls for a logarithmic axis
+_INK = "#1c2430"
+_BLUE = "#2563a8"
+_RED = "#c62f2f"
+_AMBER = "#d98a00"
+_GREEN = "#2e7d4f"
+_FLATTENED = 12  # a peak this many times the top of the band calls for a logarithmic axis
 
 
 def _wall(times: Array, zone: str) -> Array:
     return (times + offsets(times, zone)).astype("M8[s]")
 
 
-def _draw_rate(axes: Any, verdicts: Verdicts, shown: slice, zone: str) -> None:
-    series, model = verdicts.series, verdicts.model
-    marked = (verdicts.alert != 0) | (series.attacks > 0)
-    at = (shown.start or 0) + thin(series.values[shown], verdicts.upper[shown], marked[shown], _POINTS)
-    times, observed = _wall(series.times[at], zone), series.values[at]
-    gap, alert, attack = observed * 0, verdicts.alert[at] != 0, series.attacks[at] > 0
+def _draw_lines(axes: Any, verdicts: Verdicts, at: Array, times: Array) -> None:
+    """The band, the lines that alert, the forecast and what was observed. All break where nothing was captured."""
+    observed = verdicts.series.values[at]
+    gap = observed * 0
+    lower_line = verdicts.alert_lower[at] + gap
     axes.fill_between(
         times, verdicts.lower[at] + gap, verdicts.upper[at] + gap, color=_BLUE, alpha=0.25, lw=0, label="band"
     )
+    line = {"color": _RED, "lw": 0.6, "alpha": 0.6, "drawstyle": "steps-mid"}
+    axes.plot(times, verdicts.alert_upper[at] + gap, label="alert line", **line)
+    axes.plot(times, np.where(lower_line == 0, np.nan, lower_line), **line)
     axes.plot(times, observed, color=_INK, lw=0.5, label="observed")
     axes.plot(times, verdicts.expected[at] + gap, color=_BLUE, lw=0.9, label="forecast")
+
+
+def _draw_marks(axes: Any, verdicts: Verdicts, at: Array, times: Array) -> None:
+    observed = verdicts.series.values[at]
+    alert = verdicts.alert[at] != 0
     axes.plot(times[alert], observed[alert], "o", color=_RED, ms=3.5, label="anomaly")
-    if attack.any():
+    if (excused := verdicts.excused[at]).any():
+        axes.plot(times[excused], observed[excused], "o", color=_GREEN, mfc="none", ms=4, label="excused")
+    if (attack := verdicts.series.attacks[at] > 0).any():
         top = np.full(attack.sum(), 0.98)
-        axes.plot(
-            times[attack], top, "v", color=_AMBER, ms=4, label="labelled attack", transform=axes.get_xaxis_transform()
-        )
-    if np.isfinite(observed).any() and np.nanmax(observed) > _FLATTENED * max(np.nanquantile(observed, 0.95), 1):
-        axes.set_yscale("symlog", linthresh=max(np.nanquantile(observed, 0.95), 1))
-    axes.set_ylabel(
+        place = axes.get_xaxis_transform()
+        axes.plot(times[attack], top, "v", color=_AMBER, ms=4, label="labelled attack", transform=place)
+
+
+def _draw_rate(axes: Any, verdicts: Verdicts, shown: slice, zone: str) -> None:
+    series = verdicts.series
+    model = verdicts.model
+    marked = (verdicts.alert != 0) | verdicts.excused | (series.attacks > 0)
+    at = (shown.start or 0) + thin(series.values[shown], verdicts.alert_upper[shown], marked[shown], _POINTS)
+    times = _wall(series.times[at], zone)
+    _draw_lines(axes, verdicts, at, times)
+    _draw_marks(axes, verdicts, at, times)
+    band_tops = verdicts.upper[at][np.isfinite(verdicts.upper[at])]
+    usual_top = max(np.quantile(band_tops, 0.75), 1) if len(band_tops) else np.inf
+    if np.nanmax(series.values[at], initial=0) > _FLATTENED * usual_top:
+        axes.set_yscale("symlog", linthresh=usual_top)
+    unit = (
         "value" if model.metric == "value" else f"{printable(model.metric)} in {format_duration(model.axis.interval)}"
     )
+    axes.set_ylabel(unit)
     axes.set_title(f"{printable(model.service)} ({model.kind})", loc="left")
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, borderaxespad=0, fontsize="small")
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=7, frameon=False, borderaxespad=0, fontsize="small")
 
 
 def _components(verdicts: Verdicts, zone: str) -> list[tuple[str, Array, Array]]:
@@ -79,7 +104,7 @@ def write_figure(report: Report, out: BinaryIO, kind: str) -> None:
         raise HwdetectError(
             f"One figure takes at most {_PANELS} series, not {len(report.models)}. Choose some with --service."
         )
-    panels = report.each(lambda verdicts, shown: (verdicts, shown, _components(verdicts, report.zone)))
+    panels = report.each(lambda verdicts, shown: (verdicts, shown, _components(verdicts, report.zone)), lines=True)
     heights = [height for _, _, parts in panels for height in (3, *[1] * len(parts))]
     style = {
         "text.parse_math": False,

@@ -8,7 +8,7 @@ from hwdetect.counts.block import extended
 from hwdetect.counts.connections import BRIEF_TIMEOUT, HEAD, KEY, OPEN_TIMEOUT, SYN_SEEN, TAIL, Edges, continued
 from hwdetect.counts.packing import pack, unpack
 from hwdetect.counts.source import Source
-from hwdetect.counts.tables import CLIENT, COUNT, LABEL, PORT, SERVER, TALKER
+from hwdetect.counts.tables import COUNT, LABEL, TALKER, Role
 from hwdetect.store import sources
 from hwdetect.store.database import Store
 
@@ -93,7 +93,7 @@ def _add_sessions(store: Store, source: int, heads: Array, change: Array) -> Non
         heads["service"],
         change,
     )
-    talkers["role"] = [[CLIENT], [SERVER], [PORT]]
+    talkers["role"] = [[Role.CLIENT], [Role.SERVER], [Role.PORT]]
     talkers["high"][:2] = heads["client_high"], heads["server_high"]
     talkers["low"] = heads["client_low"], heads["server_low"], heads["port"]
     hours = heads["time"] // HOUR * HOUR

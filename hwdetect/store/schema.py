@@ -49,5 +49,8 @@ MIGRATIONS: list[list[str]] = [
             direction TEXT NOT NULL, closed INTEGER NOT NULL, line TEXT NOT NULL)""",
         "CREATE INDEX announcements_by_end ON announcements (end)",
         "CREATE INDEX announcements_open ON announcements (id) WHERE NOT closed",
-    ]
+    ],
+    [
+        # Talkers gain the roles of reflector and victim. Blocks from before simply have none.
+    ],
 ]

@@ -1,61 +1,101 @@
-"""A line as an incident opens and one as it closes, each recorded in the store just before it is printed."""
+"""A line as an incident opens, changes and closes, each recorded in the store just before it is printed."""
 
 from collections.abc import Callable
 from typing import Any
 
 from hwdetect.clock import HOUR, Span, iso_time
-from hwdetect.detection.evidence import evidence_for
-from hwdetect.detection.explanation import incident_row
-from hwdetect.detection.incidents import Incident
+from hwdetect.incidents.evidence import evidence_for
+from hwdetect.incidents.explanation import incident_row
+from hwdetect.incidents.incident import ONGOING, Incident
+from hwdetect.incidents.talkers import Talkers
+from hwdetect.series.catalog import Catalog
+from hwdetect.series.series import ALL
 from hwdetect.store import Store, announcements
 from hwdetect.store.announcements import Announcement
-from hwdetect.store.traffic import Traffic
 
-Emit = Callable[[dict[str, Any]], None]
-
-
-def _line(store: Store, incident: Incident, zone: str) -> dict[str, Any]:
-    with store.reading():
-        row = incident_row(
-            incident, evidence_for(incident, Traffic(store, Span(incident.start - 2 * HOUR, incident.end)))
-        )
-    return row | {name: iso_time(row[name], zone) for name in ("start", "end", "raised")}
+Line = dict[str, Any]
+Emit = Callable[[Line], None]
+_CHANGES = ("severity", "kind")  # what an update is for
 
 
-def _tell(store: Store, new: Announcement, old: Announcement | None, emit: Emit) -> Announcement:
-    with store.writing():
-        new = announcements.save(store, new)
-    try:
-        emit({"event": "close" if new.closed else "open", "id": new.id, **new.line})
-    except OSError:  # nobody heard it, so the next run tells it again
-        with store.writing():
-            announcements.save(store, old) if old else announcements.remove(store, new.id)
-        raise
-    return new
+def _overlaps(told: Announcement, incident: Incident) -> bool:
+    services = set(told.line["services"].split(";"))
+    related = bool(services & incident.named) or incident.services == [ALL]
+    return related and told.direction == incident.direction and told.start < incident.end and incident.start < told.end
 
 
-def _is(told: Announcement, incident: Incident) -> bool:
-    """A refit may move an incident's edges, so it is known by overlap."""
-    overlaps = told.direction == incident.direction and told.start < incident.end and incident.start < told.end
-    return overlaps and (incident.side > 0 or bool(incident.named.intersection(told.line["services"].split(";"))))
+def _matched(incidents: list[Incident], told: list[Announcement]) -> dict[int, Announcement]:
+    """The announcement of each incident that has one, by the incident's place.
+
+    Late data or a refit may move an incident's edges, so it is known by overlap. The nearest starts pair up first.
+    """
+    pairs = [
+        (abs(known.start - incident.start), known.id, place, known)
+        for place, incident in enumerate(incidents)
+        for known in told
+        if _overlaps(known, incident)
+    ]
+    matches: dict[int, Announcement] = {}
+    taken = set()
+    for _, number, place, known in sorted(pairs, key=lambda pair: pair[:3]):
+        if place not in matches and number not in taken:
+            matches[place] = known
+            taken.add(number)
+    return matches
 
 
-def announce(store: Store, incidents: list[Incident], until: int, after: int, zone: str, emit: Emit) -> None:
-    """Tell of incidents that end after `after` and are new, and of told ones that are over by `until`."""
-    with store.reading():
-        told = announcements.since(store, min([after, *(incident.start for incident in incidents)]))
-    unmatched = {known.id: known for known in told if not known.closed}
-    for incident in incidents:
-        matches = [known for known in told if _is(known, incident)]
-        if not matches and incident.end > after:
-            opening = Announcement(
-                0, incident.start, incident.end, incident.direction, False, _line(store, incident, zone)
-            )
-            matches = [_tell(store, opening, None, emit)]
-            unmatched[matches[0].id] = matches[0]
-        for known in matches:
-            if unmatched.pop(known.id, None) and until >= incident.closes + incident.peak.interval:
-                closing = known._replace(end=incident.end, closed=True, line=_line(store, incident, zone))
-                _tell(store, closing, known, emit)
-    for known in unmatched.values():  # late data or a refit has shown that it was none
-        _tell(store, known._replace(closed=True, line=known.line | {"withdrawn": True}), known, emit)
+class Announcer:
+    """Tells of each incident once."""
+
+    def __init__(self, store: Store, emit: Emit, updates: bool) -> None:
+        self._store = store
+        self._emit = emit
+        self._updates = updates
+
+    def _line(self, incident: Incident, outcome: str, zone: str) -> Line:
+        with self._store.reading():
+            catalog = Catalog(self._store, window=Span(incident.start - HOUR, incident.end))
+            row = incident_row(incident, evidence_for(incident, Talkers(catalog)), outcome)
+        return row | {name: iso_time(row[name], zone) for name in ("start", "end", "raised")}
+
+    def _tell(self, event: str, new: Announcement, old: Announcement | None) -> Announcement:
+        with self._store.writing():
+            new = announcements.save(self._store, new)
+        try:
+            self._emit({"event": event, "id": new.id, **new.line})
+        except OSError:  # nobody heard it, so the next run tells it again
+            with self._store.writing():
+                if old:
+                    announcements.save(self._store, old)
+                else:
+                    announcements.remove(self._store, new.id)
+            raise
+        return new
+
+    def _follow(self, known: Announcement, incident: Incident, until: int, zone: str) -> None:
+        """Close an open incident if it is over, or tell how it has changed."""
+        if incident.is_over(until):
+            line = self._line(incident, incident.outcome(until), zone)
+            self._tell("close", known._replace(end=incident.end, closed=True, line=line), known)
+        elif self._updates and incident.end > known.end:
+            line = self._line(incident, ONGOING, zone)
+            if any(line[name] != known.line.get(name) for name in _CHANGES):
+                self._tell("update", known._replace(end=incident.end, line=line), known)
+
+    def announce(self, incidents: list[Incident], until: int, after: int, zone: str) -> None:
+        """Tell of incidents that end after `after` and are new, and of told ones that are over by `until`."""
+        with self._store.reading():
+            told = announcements.since(self._store, min([after, *(incident.start for incident in incidents)]))
+        matches = _matched(incidents, told)
+        for place, incident in enumerate(incidents):
+            known = matches.get(place)
+            if not known and incident.end > after:
+                line = self._line(incident, ONGOING, zone)
+                opening = Announcement(0, incident.start, incident.end, incident.direction, False, line)
+                known = self._tell("open", opening, None)
+            if known and not known.closed:
+                self._follow(known, incident, until, zone)
+        for known in told:
+            if not known.closed and known not in matches.values():  # late data or a refit has shown that it was none
+                line = known.line | {"outcome": "ended", "withdrawn": True}
+                self._tell("close", known._replace(closed=True, line=line), known)

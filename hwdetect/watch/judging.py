@@ -8,10 +8,13 @@ from dataclasses import dataclass, replace
 
 from hwdetect.analysis.training import NEWCOMER, all_stored, stored_models
 from hwdetect.clock import HOUR, Span
-from hwdetect.detection.clients import LeadingClients
-from hwdetect.detection.incidents import Incident, Mark, incidents_of, marks_of
 from hwdetect.detection.monitor import Monitor
 from hwdetect.detection.rule import Rule
+from hwdetect.incidents.culprits import CulpritFinder
+from hwdetect.incidents.grouping import Grouper
+from hwdetect.incidents.incident import Incident
+from hwdetect.incidents.marks import marks_of
+from hwdetect.incidents.talkers import Talkers
 from hwdetect.models.model import Model
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import ALL
@@ -51,10 +54,11 @@ class Judge:
         self.interval = min(model.axis.interval for model in models)
         self.axis = min(models, key=lambda model: model.axis.interval).axis
         self.settled = min(p.monitor.model.axis.start(p.next) for p in self._positions)
-        self._marks: list[Mark] = []
+        self._grouper = Grouper()
+        self._closed: list[Incident] = []
 
-    def _advance(self, positions: list[Position], start: int, end: int) -> list[Mark]:
-        """Run monitors over the intervals that are complete by `end`."""
+    def _advance(self, positions: list[Position], grouper: Grouper, start: int, end: int) -> list[Incident]:
+        """Run monitors over the intervals that are complete by `end`. Returns the incidents that this has closed."""
         begins = min(start, *(p.monitor.model.axis.start(p.next) for p in positions))
         catalog, wanted = Catalog(self._store, window=Span(begins, end)), []
         known = {position.monitor.model.service for position in positions}
@@ -71,22 +75,23 @@ class Judge:
             )
             wanted.append((model.key, model.axis, range(position.next, max(stop, position.next))))
         marks = []
-        clients = LeadingClients(catalog)
+        talkers = Talkers(catalog)
         for position, series in zip(positions, catalog.load(wanted), strict=True):
             if len(series):
-                verdicts = position.monitor.advance(series, clients.of(position.monitor.model.key))
+                verdicts = position.monitor.advance(series, talkers.clients_of(position.monitor.model.key))
                 position.next += len(series)
                 marks += marks_of(verdicts) if series.service != NEWCOMER else []
-        return marks
+        return grouper.add(marks, CulpritFinder(talkers)) + grouper.close(end - HOUR)
 
     def incidents(self, until: int, wanted_from: int) -> list[Incident]:
         """The incidents up to `until` that were still open at `wanted_from`."""
         target = until - UNSETTLED
         while self.settled < target:
             end = min(self.settled + _POINTS_AT_ONCE * self.interval, target)
-            self._marks += self._advance(self._positions, self.settled, end)
+            self._closed += self._advance(self._positions, self._grouper, self.settled, end)
+            self._closed = [incident for incident in self._closed if incident.closes + UNSETTLED >= wanted_from]
             self.settled = end
-            alive = [i for i in incidents_of(self._marks) if i.closes + UNSETTLED >= min(end, wanted_from)]
-            self._marks = [mark for incident in alive for mark in incident.marks]
-        recent = self._advance([p.copied(p.monitor.model) for p in self._positions], self.settled, until)
-        return [incident for incident in incidents_of(self._marks + recent) if incident.closes >= wanted_from]
+        grouper = Grouper(self._grouper.live)
+        recent = self._advance([p.copied(p.monitor.model) for p in self._positions], grouper, self.settled, until)
+        found = [incident for incident in self._closed + recent + grouper.live if incident.closes >= wanted_from]
+        return sorted(found, key=lambda incident: incident.raised)

@@ -15,7 +15,7 @@ from hwdetect.models.options import FitOptions
 from hwdetect.series.axis import Axis
 from hwdetect.store import Store, announcements, maintenance, open_store, sources
 from hwdetect.store.database import StoreError
-from hwdetect.watch.announcing import Emit, announce
+from hwdetect.watch.announcing import Announcer, Emit
 from hwdetect.watch.clock import DataClock
 from hwdetect.watch.following import Feed, Folder, Pipe
 from hwdetect.watch.judging import UNSETTLED, Judge
@@ -34,7 +34,8 @@ class Watch:
     """
 
     def __init__(self, store: Store, options: Options, emit: Emit, piped: bool = False) -> None:
-        self._store, self._emit, self._zone = store, emit, options.get("tz")
+        self._store, self._zone = store, options.get("tz")
+        self._announcer = Announcer(store, emit, bool(options.get("updates")))
         self._selection, self._fitting, self._rule = (
             taken(Selection, options),
             taken(FitOptions, options),
@@ -99,7 +100,8 @@ class Watch:
             zone = self._zone or self._store.zone()
         if not self._may_replay:
             self._may_replay = time.monotonic() + _REPLAY_SHARE * (time.monotonic() - began)
-        announce(self._store, incidents, until, after, zone, self._emit)
+        severe = [incident for incident in incidents if incident.severity >= self._rule.least_severity]
+        self._announcer.announce(severe, until, after, zone)
         self._closed = place["told"] = until
         self._late = self._late if self._late < judge.settled else ALWAYS.end
         place.setdefault("due", until + self._refit)

@@ -105,8 +105,30 @@ def test_a_fit_replaces_only_what_it_was_asked_for(cli, demo_store):
 def test_the_terminal_report_fits_80_columns(cli, demo_store):
     lines = cli("report").out.splitlines()
     assert max(map(len, lines)) <= 80 and "\x1b" not in "".join(lines)
+    assert lines[0] == "7 incidents in 8 services: 4 critical and 3 major." and "critical" in lines[3]
     assert sum(bool(re.match(r"[a-z-]+ +[▁-█]{10}", line)) for line in lines) == len(cli.rows("services"))
     assert any("distributed flood on icmp" in line for line in lines)
+
+
+def test_quiet_services_fold_into_one_line(cli):
+    rows = series_csv([*daily(), 900]).splitlines()[1:]
+    write("s.csv", "\n".join(["time,loud,a,b,c,d,e", *(row + ",5" * 5 for row in rows)]))
+    text = cli("detect", "s.csv").out
+    assert "5 quiet services, with no alert: a, b, c and 2 more." in text and "1 is still going on" in text
+    assert [line.split()[0] for line in text.splitlines() if "▁" in line] == ["loud"]
+
+
+def test_a_summary_in_csv_says_where_the_incidents_are(cli, spiked):
+    assert "1 incident on link: 1 major. `--table incidents` lists them." in cli("report", "--format", "csv").err
+
+
+def test_fit_compares_each_model_with_the_seasonal_naive_forecast(cli):
+    values = daily(5, noise=10)
+    cli("ingest", write("s.csv", series_csv(values)))
+    (row,) = cli.rows("fit")
+    assert row["naive_mae"] == pytest.approx(np.abs(values[24:] - values[:-24]).mean()) and row["relative_mae"] < 0.9
+    said = " ".join(cli("fit").out.split())
+    assert f"{1 - row['relative_mae']:.0%} smaller than those of the seasonal-naive forecast" in said
 
 
 def test_for_cron(cli, spiked):

@@ -100,7 +100,7 @@ def test_the_printed_numbers_agree_with_the_verdict(cli, flagged):
             cli("report", "--table", "points", *options).out.splitlines()[-2].split()
         )
         assert anomaly == "1" and float(observed) > float(upper)
-        assert float(cli.incidents(*options)[0]["explanation"].split()[-1].rstrip(".")) < 150
+        assert cli.incidents(*options)[0]["bound"] < 150
 
 
 def test_thirty_hours_say_what_is_still_being_learned(cli):

@@ -5,26 +5,27 @@ from hypothesis import strategies as st
 
 from hwdetect.demo.traffic import PLANTED, START
 from hwdetect.detection.bayes import after_normal, given_truth
+from hwdetect.incidents.evidence import DROP, RISES
 from tests import build
 from tests.build import DAY, HOUR, T0, connection, daily, iso, list_row, pcap, series_csv, write
 
 
 def test_the_demo_finds_what_it_planted_and_names_each_kind(cli, demo_store):
-    found = sorted(cli.incidents(), key=lambda row: -row["score"])
-    assert len(found) <= len(PLANTED) + 2
-    assert {(row["kind"], row["services"], row["start"], row["end"]) for row in found[: len(PLANTED)]} == {
+    found = cli.incidents()
+    assert {row["kind"] for row in found} == {*RISES, DROP}
+    assert {(row["kind"], row["services"], row["start"], row["end"]) for row in found} == {
         (p.kind, p.service, iso(START + p.start), iso(START + p.start + p.length)) for p in PLANTED
     }
     flood = next(row for row in found if row["kind"] == "flood")
     assert (
-        flood["sources"].startswith("203.0.113.7 (98%)") and flood["ports"] == "21 (100%)" and flood["band"] == "both"
+        flood["sources"].startswith("203.0.113.7 (99%)") and flood["ports"] == "21 (100%)" and flood["band"] == "both"
     )
     assert flood["observed"] > flood["bound"] > flood["expected"]
 
 
 def test_alerts_are_scored_against_labels(cli, demo_store):
     (alerts,) = cli.rows("evaluate", "--table", "alerts")
-    assert (alerts["bursts"], alerts["bursts_found"], alerts["false_alarms"], alerts["precision"]) == (3, 3, 1, 0.75)
+    assert (alerts["bursts"], alerts["bursts_found"], alerts["false_alarms"], alerts["precision"]) == (4, 4, 1, 0.8)
     assert (
         alerts["false_alarms_per_day"] == pytest.approx(1 / 14, rel=0.01)
         and 280 < alerts["median_delay_seconds"] <= 300
@@ -37,7 +38,8 @@ def test_alerts_are_scored_against_labels(cli, demo_store):
         "(none)": ["crowd"],
         "flood": ["flood"],
         "port-scan": ["scan"],
-        "reflection": ["distributed_flood"],
+        "ping-flood": ["distributed_flood"],
+        "reflection": ["reflection"],
     }
     counts = [row["incidents"] for row in cli.rows("evaluate", "--table", "tradeoff")]
     assert counts == sorted(counts, reverse=True) and counts[0] > counts[-1]

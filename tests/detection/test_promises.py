@@ -1,7 +1,6 @@
 """The five promises of docs/detection.md, on seeded synthetic series, under every metric."""
 
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from hwdetect.detection.incidents import incidents_of, marks_of
 from hwdetect.detection.measures import Reason
 from hwdetect.detection.monitor import Monitor
 from hwdetect.detection.rule import Rule
+from hwdetect.incidents.grouping import incidents_of
+from hwdetect.incidents.marks import marks_of
 from hwdetect.models.fitting import fit_model
 from hwdetect.models.options import FitOptions
 from tests.build import T0, series

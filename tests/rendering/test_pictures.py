@@ -44,28 +44,58 @@ def show(browser, width):
     browser.get(Path("report.html").resolve().as_uri())
 
 
+def visible(browser):
+    return [row.get_attribute("data-kind") for row in browser.find_elements("css selector", ".incident:not([hidden])")]
+
+
 @pytest.mark.parametrize("width", [1280, 375])
 def test_a_click_on_an_incident_zooms_to_it_and_explains_it(cli, demo_store, browser, width):
     cli("report", "-o", "report.html")
     show(browser, width)
-    assert len(browser.find_elements("css selector", ".service")) == len(cli.rows("services"))
-    next(b for b in browser.find_elements("css selector", ".incident") if "ftp" in b.text).click()
-    assert "203.0.113.7 (98%)" in browser.find_element("id", "explanation").text
+    browser.find_element("css selector", ".incident[data-service=ftp] a").click()
+    assert "99% came from 203.0.113.7" in browser.find_element("id", "explanation").text
+    assert browser.find_element("css selector", ".talker").text.split() == ["203.0.113.7", "99%"]
     chart = "document.getElementById('chart')"
     assert browser.execute_script(f"return {chart}.layout.xaxis.range") == [
         "2024-01-23 09:00:00",
         "2024-01-23 11:25:00",
     ]
-    assert browser.execute_script(f"return {chart}.data.map(t => t.name)") == [
-        "band",
-        "expected",
-        "observed",
-        "flagged",
-        "labelled attack",
-    ]
+    drawn = browser.execute_script(f"return {chart}.data.map(t => t.name)")
+    assert {"band", "alert line", "expected", "observed", "flagged", "labelled attack"} <= set(drawn)
     assert browser.execute_script("return document.documentElement.scrollWidth") <= width
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
     assert browser.get_log("browser") == []
+
+
+def test_incidents_can_be_sorted_filtered_and_linked_to(cli, demo_store, browser):
+    cli("report", "-o", "report.html")
+    show(browser, 1280)
+    browser.find_element("css selector", "[data-sort=start]").click()
+    assert visible(browser) == [row["kind"] for row in cli.incidents()]
+    browser.find_element("css selector", ".lane[data-service=dns] .name").click()
+    assert visible(browser) == ["drop", "reflection"]
+    browser.find_elements("css selector", ".lane[data-service=dns] .cell.critical")[-1].click()
+    assert visible(browser) == ["reflection"]
+    browser.find_element("id", "clear").click()
+    browser.find_element("id", "filter").send_keys("203.0.113")
+    assert visible(browser) == ["flood", "scan"]
+    browser.find_element("css selector", "#least [value='2']").click()
+    assert visible(browser) == ["scan"]
+    link = browser.find_element("css selector", ".incident[data-kind=crowd] a").get_attribute("href")
+    cli("report", "-o", "report.html", "--since", "2024-01-28")
+    browser.get("about:blank")
+    browser.get(link)
+    assert browser.find_element("id", "explanation").text.startswith("Major crowd on http")
+
+
+def test_the_band_can_be_seen_under_a_flood(cli, demo_store, browser):
+    cli("report", "-o", "report.html")
+    show(browser, 1280)
+    browser.find_element("css selector", ".incident[data-kind=reflection] a").click()
+    script = """const chart = document.getElementById('chart'), [low, high] = chart.layout.yaxis.range;
+        const heights = chart.data.find(t => t.name == 'band').y.filter(y => y !== null).sort((a, b) => a - b);
+        return (heights[Math.floor(heights.length * 0.75)] - heights[0]) / (high - low)"""
+    assert browser.execute_script(script) > 0.1
 
 
 @pytest.fixture
@@ -80,7 +110,7 @@ def test_names_stay_text_on_the_page_and_gaps_show(cli, hostile, browser):
     cli("report", "-o", "report.html")
     show(browser, 1280)
     browser.find_element("css selector", ".incident").click()
-    assert browser.find_element("id", "explanation").text.startswith(HOSTILE)
+    assert browser.find_element("id", "explanation").text.startswith(f"Major surge on {HOSTILE},")
     assert browser.title == "hwdetect report" and not browser.find_elements("tag name", "img")
     assert browser.execute_script("return document.getElementById('chart').data[0].name") == "not captured"
 
@@ -91,7 +121,9 @@ def test_plots(cli, hostile, suffix, opening):
     cli("plot", "-o", f"p.{suffix}")
     content = Path(f"p.{suffix}").read_bytes()
     assert content.startswith(opening)
-    assert suffix != "svg" or all(word in content for word in (b"anomaly", b"forecast", b"24.0 points", b"noise"))
+    assert suffix != "svg" or all(
+        word in content for word in (b"anomaly", b"alert line", b"forecast", b"24.0 points", b"noise")
+    )
 
 
 def test_prometheus_passes_its_own_checker(cli, hostile, tool):

@@ -37,9 +37,9 @@ def closed(lines):
 class Stepper:
     """A watch on the folder `in`, stepped by hand."""
 
-    def __init__(self, store, lines, refit="1y"):
+    def __init__(self, store, lines, refit="1y", **options):
         self.feed = Folder(store, "in", ReadOptions(zone="UTC"), follow=True)
-        self.watch = Watch(store, {"refit": refit}, lines.append)
+        self.watch = Watch(store, {"refit": refit, **options}, lines.append)
 
     def append(self, text, name="in/day.list"):
         Path(name).parent.mkdir(exist_ok=True)
@@ -67,6 +67,39 @@ def test_a_growing_log_gets_the_reports_verdicts_once(cli, trained, restart):
     ]
     assert closed(lines) == cli.incidents("--since", iso(T0 + 3 * DAY))
     assert cli.sessions()["all"] == 44_000 + 4500
+
+
+def follow_two_floods(**options):
+    """Three hours of http, and in them ten minutes of ssh from elsewhere."""
+    floods = [(3 * DAY + 4 * HOUR + t, "http", 80, "198.51.100.7") for t in range(3 * HOUR)]
+    floods += [(3 * DAY + 5 * HOUR + t, "ssh", 22, "203.0.113.9", "-", "10.0.0.3") for t in range(0, 600, 20)]
+    lines = []
+    with open_store(None) as store:
+        stepper = Stepper(store, lines, **options)
+        stepper.append(rows(3 * DAY, 3 * DAY + 3 * HOUR))
+        usual = rows(3 * DAY + 3 * HOUR, 3 * DAY + 8 * HOUR).splitlines(keepends=True)
+        text = sorted([*usual, *(list_row(T0 + t, *rest) for t, *rest in floods)])
+        for start in range(0, len(text), 400):
+            stepper.append("".join(text[start : start + 400]))
+    return lines
+
+
+def test_a_second_flood_is_told_of_while_the_first_stays_open(cli, trained):
+    lines = follow_two_floods()[2:]
+    told = [(line["event"], line["services"], line["outcome"]) for line in lines]
+    assert told == [
+        ("open", "http", "ongoing"),
+        ("open", "ssh", "ongoing"),
+        ("close", "ssh", "ended"),
+        ("close", "http", "ended"),
+    ]
+    assert closed(lines)[::-1] == cli.incidents("--since", iso(T0 + 3 * DAY + 3 * HOUR))
+
+
+def test_updates_and_a_least_severity(trained):
+    lines = follow_two_floods(updates=True, min_severity="major")
+    http = [(line["event"], line["severity"]) for line in lines if line["services"] != "ftp"]
+    assert http == [("open", "major"), ("update", "critical"), ("close", "critical")]
 
 
 def test_late_data_is_judged_as_the_report_judges_it(cli, trained):

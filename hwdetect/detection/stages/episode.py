@@ -7,9 +7,7 @@ import numpy as np
 from hwdetect.arrays import Record
 from hwdetect.detection.stages.judge import Score
 from hwdetect.detection.stages.sides import DOWN
-from hwdetect.detection.tuning import K, Setting
-
-_LULL = 12  # a twelfth of its age: half an hour, by the time that it is accepted
+from hwdetect.detection.tuning import LULL, K, Setting
 
 
 class Course(IntEnum):
@@ -45,7 +43,7 @@ def pass_quietly(episode: Record, setting: Setting) -> None:
     """
     episode.age += 1
     episode.quiet += 1
-    if episode.quiet > max(setting.pause, min(episode.age, setting.accept_after) // _LULL):
+    if episode.quiet > max(setting.pause, min(episode.age, setting.accept_after) // LULL):
         end_episode(episode)
 
 

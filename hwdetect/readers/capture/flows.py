@@ -10,8 +10,8 @@ from hwdetect import limits
 from hwdetect.arrays import Array, pick
 from hwdetect.counts.connections import BRIEF_TIMEOUT, HEAD, KEY, OPEN_TIMEOUT, TAIL, Edges, timeout
 from hwdetect.counts.tables import COUNT, NO_PORT, VISIT, Batch
-from hwdetect.readers.capture.briefs import flow_key
 from hwdetect.readers.capture.ftp import PROMISE, PROMISE_SLOTS, promise, promise_key
+from hwdetect.readers.capture.summaries import flow_key
 from hwdetect.readers.capture.tracking import FLOW, PROGRESS, Tables, close_minutes, rebuild, track
 from hwdetect.readers.services import FTP_DATA, FTP_DATA_PORT, TCP, UDP
 
@@ -46,10 +46,10 @@ class FlowTable:
         for key in promised["key"].tolist():
             promise(self._tables.promises.view(np.recarray), key, 1)
 
-    def add(self, data: Array, packets: Array, briefs: Array) -> Iterator[Batch]:
+    def add(self, data: Array, packets: Array, summaries: Array) -> Iterator[Batch]:
         """Count packets."""
         done = 0
-        while (done := done + track(data, packets[done:], briefs[done:], self._tables)) < len(packets):
+        while (done := done + track(data, packets[done:], summaries[done:], self._tables)) < len(packets):
             if self.progress["flows"] == len(self._tables.flows):
                 yield from self._make_room()
             else:
@@ -131,7 +131,7 @@ def _keyed(flows: Array, dtype: np.dtype[Any]) -> Array:
     table = np.zeros(len(flows), dtype)
     for name in set(dtype.names or ()) & set(FLOW.names or ()):
         table[name] = flows[name]
-    high, low, high_2, low_2 = _addresses(flows)
-    ports = flows["client_port"], flows["server_port"]
-    table["key"] = flow_key(high, low, ports[0], high_2, low_2, ports[1], flows["protocol"], np.zeros(1, np.int64))
+    client = flows["client_high"], flows["client_low"], flows["client_port"]
+    server = flows["server_high"], flows["server_low"], flows["server_port"]
+    table["key"] = flow_key(client, server, flows["protocol"], np.zeros(1, np.int64))
     return table

@@ -11,6 +11,7 @@ from hwdetect.readers.capture.packet import (
     ACK,
     BARE,
     COMPLETE,
+    ECHO_REPLY,
     HEADLESS,
     LINK_ARP,
     LINK_ETHERNET,
@@ -25,7 +26,7 @@ from hwdetect.readers.capture.packet import (
     be64,
     u8,
 )
-from hwdetect.readers.services import ARP_PROTOCOL, ICMP6_PROTOCOL, ICMP_PROTOCOL, NO_PROTOCOL, TCP, UDP
+from hwdetect.readers.services import ARP_PROTOCOL, ECHO_REPLIES, ICMP6_PROTOCOL, ICMP_PROTOCOL, NO_PROTOCOL, TCP, UDP
 
 IPV4, ARP, IPV6, ETHERNET, PPP, PPPOE = 0x0800, 0x0806, 0x86DD, 0x6558, 0x880B, 0x8864
 ERSPAN_2, ERSPAN_3 = 0x88BE, 0x22EB
@@ -37,7 +38,7 @@ IP_IN_IP, IPV6_IN_IP, FRAGMENT, GRE, AUTHENTICATION = 4, 41, 44, 47, 51
 IPV6_OPTIONS = (0, 43, 60, 135)
 VXLAN_PORTS, GENEVE_PORT = (4789, 8472), 6081
 NFLOG_PAYLOAD = 9
-ECHOES = (0, 8, 128, 129)
+ECHO_REQUESTS = (8, 128)
 MOST_LAYERS = 32
 
 # The first fragments of recent datagrams, from which later ones take their ports.
@@ -207,8 +208,13 @@ def udp(data: Array, at: int, packet: Record) -> Step:
 def icmp(data: Array, at: int, packet: Record) -> Step:
     """Either version. The identifier tells one run of ping from another; a quoted packet is not entered."""
     packet.protocol, packet.shape = ICMP_PROTOCOL, COMPLETE
-    if at + 6 <= packet.end and u8(data, at) in ECHOES:
+    if at + 6 > packet.end:
+        return DONE, at
+    kind = u8(data, at)
+    if kind in ECHO_REQUESTS or kind in ECHO_REPLIES:
         packet.source_port = packet.target_port = be16(data, at + 4)
+    if kind in ECHO_REPLIES:
+        packet.flags |= ECHO_REPLY
     return DONE, at
 
 

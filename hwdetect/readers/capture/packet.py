@@ -15,6 +15,7 @@ PACKET = np.dtype(
 # Shapes: without addresses; with addresses but no transport header; complete.
 BARE, HEADLESS, COMPLETE = 0, 1, 2
 FIN, SYN, RST, ACK = 0x01, 0x02, 0x04, 0x10
+ECHO_REPLY = 0x100  # a flag of our own, for ICMP
 
 # Link types, as tcpdump.org numbers them.
 LINK_NULL, LINK_ETHERNET, LINK_RAW, LINK_LOOP, LINK_SLL, LINK_SLL2 = 0, 1, 101, 108, 113, 276

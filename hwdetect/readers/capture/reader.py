@@ -10,11 +10,11 @@ from hwdetect.arrays import Array
 from hwdetect.counts.tables import Batch
 from hwdetect.readers.base import READ_AHEAD, DamagedInputError, Reader, ReadOptions
 from hwdetect.readers.capture import other_links
-from hwdetect.readers.capture.briefs import BRIEF, SURVEY, survey
 from hwdetect.readers.capture.flows import FlowTable
 from hwdetect.readers.capture.layers import FIRST_FRAGMENT, FRAGMENT_SLOTS, dissect
 from hwdetect.readers.capture.packet import FAST_LINKS, PACKET
 from hwdetect.readers.capture.records import DAMAGED, NEEDS_MORE, Records
+from hwdetect.readers.capture.summaries import SUMMARY, SURVEY, survey
 
 _PACKETS = 1 << 15  # in one round of the kernels
 _BRIDGE_BYTES = 1 << 12
@@ -36,9 +36,9 @@ class CaptureReader(Reader):
         self.flows = FlowTable(self.services.ports)
         self._records = Records()
         self._buffers = cycle(
-            zip(*(np.zeros((READ_AHEAD + 2, _PACKETS), kind) for kind in (PACKET, BRIEF)), strict=True)
+            zip(*(np.zeros((READ_AHEAD + 2, _PACKETS), kind) for kind in (PACKET, SUMMARY)), strict=True)
         )
-        self._packets, self._briefs = next(self._buffers)
+        self._packets, self._summaries = next(self._buffers)
         self._fragments = np.zeros(FRAGMENT_SLOTS, FIRST_FRAGMENT)
         self._surveys = np.array([(np.iinfo(np.int64).max, 0, 0, self.flows.progress["seed"])], SURVEY)
         self.survey = self._surveys[0]
@@ -66,9 +66,9 @@ class CaptureReader(Reader):
                     self._slow_links |= set(packets["link"].tolist()).difference(FAST_LINKS)
                     other_links.unwrap(data, packets)
                 dissect(data, packets, self._fragments)
-                survey(packets, briefs := self._briefs[: len(packets)], self._surveys)
-                self._packets, self._briefs = next(self._buffers)
-                yield data, packets, briefs
+                survey(packets, summaries := self._summaries[: len(packets)], self._surveys)
+                self._packets, self._summaries = next(self._buffers)
+                yield data, packets, summaries
             if cursor["stop"] in (NEEDS_MORE, DAMAGED):
                 break
         self._offset += int(cursor["at"])

@@ -18,21 +18,38 @@ from hwdetect.counts.connections import (
     syn_repeats,
     timeout,
 )
-from hwdetect.counts.tables import NO_PORT
+from hwdetect.counts.tables import NO_PORT, Unasked
 from hwdetect.counts.tally import CLOCK_SET
-from hwdetect.readers.capture.briefs import IRREGULAR, MARK_BITS, PAYLOAD, flow_key
 from hwdetect.readers.capture.ftp import PROMISE_SLOTS, listen, promise_key, redeem
-from hwdetect.readers.capture.packet import ACK, BARE, COMPLETE, FIN, RST, SYN
+from hwdetect.readers.capture.packet import ACK, BARE, COMPLETE, ECHO_REPLY, FIN, RST, SYN
+from hwdetect.readers.capture.summaries import DESCENDING, IRREGULAR, MARK_BITS, PAYLOAD, descends, flow_key
 from hwdetect.readers.services import FTP, FTP_DATA, OTHER, TCP, UDP, source_serves, unnamed_service
 
-# One cache line. The counts are for the minute of `time`, the flow's latest packet; `opened` is 1 + the
-# second of that minute in which its session opened, or 0.
+# One cache line. The counts are for the minute of `time`, the flow's latest packet.
 FLOW = np.dtype(
-    [(name, "i8") for name in ("client_high", "client_low", "server_high", "server_low", "bytes")]
-    + [(name, "u4") for name in ("time", "sequence", "opened", "packets")]
-    + [(name, "u2") for name in ("client_port", "server_port", "service")]
-    + [("protocol", "u1"), ("state", "u1")]
+    [
+        ("client_high", "i8"),
+        ("client_low", "i8"),
+        ("server_high", "i8"),
+        ("server_low", "i8"),
+        ("time", "u4"),
+        ("sequence", "u4"),
+        ("bytes", "u4"),
+        ("reply_bytes", "u4"),
+        ("packets", "u2"),
+        ("reply_packets", "u2"),
+        ("client_port", "u2"),
+        ("server_port", "u2"),
+        ("service", "u2"),
+        ("protocol", "u1"),
+        ("state", "u1"),
+        ("opened", "u1"),  # 1 + the second of that minute in which its session opened, or 0
+        ("asked", "u1"),  # whether the client has ever sent anything
+        ("client_descends", "u2"),  # `descends`, for the client's packets
+    ]
 )
+_MOST_PACKETS = 2**16 - 1  # a flow hands its counts over before they outgrow their fields
+_MOST_BYTES = 2**31
 PROGRESS = layout("flows counts visits heads first now seed")  # how full each table is; the first and latest second
 _PLACE_BITS = 22
 _PLACE = (1 << _PLACE_BITS) - 1
@@ -104,7 +121,7 @@ def classify(packet: Record, tables: Tables) -> tuple[int, bool]:
     """The service of the flow that a packet begins, and whether its source is the server."""
     protocol, source, target = packet.protocol, packet.source_port, packet.target_port
     if protocol not in (TCP, UDP):
-        return unnamed_service(protocol), False
+        return unnamed_service(protocol), packet.flags & ECHO_REPLY != 0
     if protocol == TCP and tables.promises[PROMISE_SLOTS].time:
         for flipped in (False, True):
             if _promised(tables.promises, packet, flipped):
@@ -119,6 +136,27 @@ def classify(packet: Record, tables: Tables) -> tuple[int, bool]:
     return (service if service != OTHER else unnamed_service(protocol)), flipped
 
 
+def _clear_counts(flow: Record) -> None:
+    flow.opened = 0
+    flow.packets = 0
+    flow.bytes = 0
+    flow.reply_packets = 0
+    flow.reply_bytes = 0
+
+
+def _is_full(flow: Record) -> bool:
+    return (flow.packets == _MOST_PACKETS) | (flow.bytes >= _MOST_BYTES)
+
+
+def _add_packet(flow: Record, wire: int, descending: int) -> None:
+    is_reply = np.int64(flow.client_descends) ^ descending
+    flow.packets += 1
+    flow.bytes += wire
+    flow.reply_packets += is_reply
+    flow.reply_bytes += wire * is_reply
+    flow.asked |= 1 - is_reply
+
+
 def begin(flow: Record, packet: Record, tables: Tables) -> None:
     """Make `flow` the new one that this packet is the first of."""
     flow.service, flipped = classify(packet, tables)
@@ -126,8 +164,13 @@ def begin(flow: Record, packet: Record, tables: Tables) -> None:
     target = packet.target_high, packet.target_low, packet.target_port
     flow.client_high, flow.client_low, flow.client_port = target if flipped else source
     flow.server_high, flow.server_low, flow.server_port = source if flipped else target
-    flow.protocol, flow.state, flow.sequence, flow.time = packet.protocol, 0, 0, packet.time
-    flow.opened, flow.packets, flow.bytes = 0, 0, 0
+    flow.protocol = packet.protocol
+    flow.state = 0
+    flow.sequence = 0
+    flow.time = packet.time
+    flow.asked = 0
+    flow.client_descends = descends(packet) != flipped
+    _clear_counts(flow)
 
 
 def continues(flow: Record, packet: Record) -> bool:
@@ -158,13 +201,21 @@ def close_minute(flow: Record, tables: Tables) -> None:
         progress = tables.progress[0]
         visit = tables.visits[progress.visits]
         progress.visits += 1
-        visit.time, visit.service = flow.time, flow.service
-        visit.client_high, visit.client_low = flow.client_high, flow.client_low
-        visit.server_high, visit.server_low = flow.server_high, flow.server_low
+        visit.time = flow.time
+        visit.service = flow.service
+        visit.client_high = flow.client_high
+        visit.client_low = flow.client_low
+        visit.server_high = flow.server_high
+        visit.server_low = flow.server_low
         visit.port = flow.server_port if flow.protocol in (TCP, UDP) else NO_PORT
-        visit.sessions, visit.packets, visit.bytes = min(flow.opened, 1), flow.packets, flow.bytes
+        visit.sessions = min(flow.opened, 1)
+        visit.packets = flow.packets
+        visit.bytes = flow.bytes
         visit.openings = (1 << np.int64(flow.opened)) >> 1
-        flow.opened, flow.packets, flow.bytes = 0, 0, 0
+        visit.reply_packets = flow.reply_packets
+        visit.reply_bytes = flow.reply_bytes
+        visit.unasked = Unasked.NEITHER.value if flow.asked else Unasked.SERVER.value
+        _clear_counts(flow)
 
 
 def _note_head(flow: Record, tables: Tables) -> None:
@@ -188,14 +239,13 @@ def attribute(data: Array, packet: Record, key: int, tables: Tables) -> tuple[in
         if packet.time < CLOCK_SET <= flow.time:
             return flow.service, 0
         is_new = not continues(flow, packet)
-        if is_new or packet.time // MINUTE != flow.time // MINUTE:
+        if is_new or packet.time // MINUTE != flow.time // MINUTE or _is_full(flow):
             close_minute(flow, tables)
     if is_new:
         begin(flow, packet, tables)
     opens = 1 if is_new and packet.shape == COMPLETE else 0
     flow.time = packet.time
-    flow.packets += 1
-    flow.bytes += packet.wire
+    _add_packet(flow, packet.wire, np.int64(descends(packet)))
     if packet.protocol == TCP:
         follow_tcp(data, flow, packet, tables.promises)
     if opens:
@@ -218,40 +268,39 @@ def count(packet: Record, service: int, opens: int, tables: Tables) -> None:
     second.bytes += packet.wire
 
 
-def _add_plain(briefs: Array, start: int, tables: Tables) -> int:
+def _add_plain(summaries: Array, start: int, tables: Tables) -> int:
     """Count packets for as long as each only adds to a known flow and a known second, as nearly all do.
 
-    It does what `attribute` and `count` would, from the briefs alone. Two flows whose keys agree in
+    It does what `attribute` and `count` would, from the summaries alone. Two flows whose keys agree in
     some 60 bits would be taken for one here, which no capture is large enough to expect.
     """
     slots, mask = tables.slots, len(tables.slots) - 1
-    for index in range(start, len(briefs)):
-        brief = briefs[np.uintp(index)]
-        slot, time = brief.key & mask, np.int64(brief.time)
-        while slots[np.uintp(slot)] and (slots[np.uintp(slot)] ^ brief.key) >> _PLACE_BITS:
+    for index in range(start, len(summaries)):
+        summary = summaries[np.uintp(index)]
+        slot, time = summary.key & mask, np.int64(summary.time)
+        while slots[np.uintp(slot)] and (slots[np.uintp(slot)] ^ summary.key) >> _PLACE_BITS:
             slot = (slot + 1) & mask
-        if brief.marks & IRREGULAR or not slots[np.uintp(slot)]:
+        if summary.marks & IRREGULAR or not slots[np.uintp(slot)]:
             return index
         flow = tables.flows[np.uintp((slots[np.uintp(slot)] & _PLACE) - 1)]
         row, idle = tables.count_rows[flow.service], time - np.int64(flow.time)
-        if (row < 0) | (idle < 0) | (idle > time % MINUTE) | ((flow.service == FTP) & (brief.marks & PAYLOAD != 0)):
+        if (row < 0) | (idle < 0) | (idle > time % MINUTE) | ((flow.service == FTP) & (summary.marks & PAYLOAD != 0)):
             return index
-        second, wire = tables.counts[np.uintp(row)], np.int64(brief.marks) >> MARK_BITS
-        if second.time != time:
+        second, wire = tables.counts[np.uintp(row)], np.int64(summary.marks) >> MARK_BITS
+        if (second.time != time) | _is_full(flow):
             return index
         flow.time = time
         flow.state |= (STREAM | OPEN) * (flow.protocol == TCP)
-        flow.packets += 1
-        flow.bytes += wire
+        _add_packet(flow, wire, np.int64(summary.marks) & DESCENDING)
         second.packets += 1
         second.bytes += wire
-    return len(briefs)
+    return len(summaries)
 
 
 @Kernel
-def track(data: Array, packets: Array, briefs: Array, tables: Tables) -> int:
+def track(data: Array, packets: Array, summaries: Array, tables: Tables) -> int:
     """Count packets until a table is full. Returns how many."""
-    progress, index = tables.progress[0], _add_plain(briefs, 0, tables)
+    progress, index = tables.progress[0], _add_plain(summaries, 0, tables)
     while index < len(packets):
         packet = packets[index]
         if packet.time >= CLOCK_SET or progress.now < CLOCK_SET:
@@ -266,9 +315,9 @@ def track(data: Array, packets: Array, briefs: Array, tables: Tables) -> int:
         if packet.shape == BARE:
             service, opens = unnamed_service(packet.protocol), 0
         else:
-            service, opens = attribute(data, packet, briefs[index].key, tables)
+            service, opens = attribute(data, packet, summaries[index].key, tables)
         count(packet, service, opens, tables)
-        index = _add_plain(briefs, index + 1, tables)
+        index = _add_plain(summaries, index + 1, tables)
     return index
 
 
@@ -290,10 +339,9 @@ def rebuild(tables: Tables, kept: Array) -> int:
     for index in range(len(kept)):
         if kept[index]:
             flow = tables.flows[index]
-            key = flow_key(
-                flow.client_high, flow.client_low, flow.client_port, flow.server_high, flow.server_low,
-                flow.server_port, flow.protocol, tables.progress[0].seed,
-            )  # fmt: skip
+            client = flow.client_high, flow.client_low, flow.client_port
+            server = flow.server_high, flow.server_low, flow.server_port
+            key = flow_key(client, server, flow.protocol, tables.progress[0].seed)
             slot = key & mask
             while tables.slots[slot]:
                 slot = (slot + 1) & mask

@@ -8,7 +8,7 @@ import numpy as np
 from hwdetect.arrays import Array, pick, run_starts
 from hwdetect.clock import DAY, MINUTE, Span
 from hwdetect.counts.spans import seconds_within
-from hwdetect.detection.incidents import Incident
+from hwdetect.incidents.incident import Incident
 from hwdetect.series.series import ALL
 
 BIN = 5 * MINUTE  # also how near an incident must come
@@ -81,7 +81,7 @@ class Scorecard:
 
     def delay(self, index: int) -> int | None:
         """Seconds from an attack's first session to the close of the interval that raised its alert."""
-        raised = [incident.marks[0].end for incident in self.matches[index]]
+        raised = [incident.raised + incident.interval for incident in self.matches[index]]
         return max(min(raised) - self.attacks[index].start, 0) if raised else None
 
     def totals(self) -> dict[str, Any]:

@@ -1,0 +1,85 @@
+"""Who made the extra traffic of one mark. This is what tells one cause from another."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from hwdetect.arrays import pick
+from hwdetect.clock import HOUR, Span
+from hwdetect.counts.tables import Role
+from hwdetect.incidents.marks import Mark
+from hwdetect.incidents.talkers import Party, Talkers, counted_in, totals_by_party, whole_minutes
+from hwdetect.series.series import PERSISTENCE, Key
+
+_LEADING = 0.25  # of the excess
+_DOMINANT = 0.5
+
+
+class Culprits(NamedTuple):
+    """Clients and servers, each with what it sent or got beyond its usual."""
+
+    excess: dict[Party, float]
+    leaders: frozenset[Party]  # each has a quarter of the whole excess
+    dominated: bool  # whether one has half of it
+
+
+NOBODY = Culprits({}, frozenset(), False)
+# The culprits of a mark, given when its series went out of bounds.
+FindCulprits = Callable[[Mark, int], Culprits]
+
+
+def nobody(mark: Mark, began: int) -> Culprits:
+    """For series without addresses."""
+    return NOBODY
+
+
+def _senders_and_targets(excess: dict[Party, float], whole: float) -> dict[Party, float]:
+    """Clients and servers. In a reflection the victim is the target, though it stands where a client would."""
+    unasked = sum(amount for party, amount in excess.items() if party.role == Role.VICTIM)
+    reflected = [amount for party, amount in excess.items() if party.role == Role.REFLECTOR]
+    if unasked > _DOMINANT * whole and max(reflected, default=0) < _LEADING * whole:
+        return {p._replace(role=Role.SERVER): amount for p, amount in excess.items() if p.role == Role.VICTIM}
+    return {party: amount for party, amount in excess.items() if party.role in (Role.CLIENT, Role.SERVER)}
+
+
+class CulpritFinder:
+    """A `FindCulprits` that reads the store."""
+
+    def __init__(self, talkers: Talkers) -> None:
+        self._talkers = talkers
+        self._usual = lru_cache(maxsize=256)(self._amounts)
+
+    def _amounts(self, key: Key, span: Span) -> dict[Party, int]:
+        service, metric = key
+        rows = self._talkers.rows([service], span)
+        rows = pick(rows, rows["role"] != Role.PORT)
+        return totals_by_party(rows, rows[counted_in(metric)])
+
+    def _most_persistent(self, mark: Mark) -> Culprits:
+        rows = self._talkers.rows([mark.service], mark.span)
+        seconds = totals_by_party(rows, np.bitwise_count(rows["openings"]).astype(np.int64))
+        leaders = frozenset(party for party, count in seconds.items() if count >= _DOMINANT * mark.observed)
+        return Culprits({party: seconds[party] for party in leaders}, leaders, False)
+
+    def __call__(self, mark: Mark, began: int) -> Culprits:
+        """A party's usual amount is that of the hour before, and at most what was expected of the whole series."""
+        if not self._talkers.catalog.is_traffic(mark.key):
+            return NOBODY
+        if mark.metric == PERSISTENCE:
+            return self._most_persistent(mark)
+        during = whole_minutes(mark.span)
+        length = during.end - during.start
+        calm_until = whole_minutes(Span(began, began)).start
+        calm = max(HOUR, length)
+        usual = self._usual(mark.key, Span(calm_until - calm, calm_until))
+        most_usual = mark.expected * length / (mark.end - mark.time)
+        excess = {
+            party: amount - min(usual.get(party, 0) * length / calm, most_usual)
+            for party, amount in self._amounts(mark.key, during).items()
+        }
+        whole = max([mark.excess, *excess.values()])
+        excess = _senders_and_targets(excess, whole)
+        leaders = frozenset(party for party, amount in excess.items() if amount > _LEADING * whole)
+        return Culprits(excess, leaders, any(excess[party] > _DOMINANT * whole for party in leaders))

@@ -1,0 +1,173 @@
+"""An incident as a row, and as a colleague would tell of it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from hwdetect.clock import spell_duration, spell_interval
+from hwdetect.detection.measures import Reason
+from hwdetect.incidents.evidence import REFLECTION, Evidence, Share
+from hwdetect.incidents.incident import NEW_LEVEL, Incident
+from hwdetect.incidents.marks import Mark
+from hwdetect.incidents.quantities import counted, listed, number_text, rate_text, share_text, with_prefix
+from hwdetect.readers.services import PORTLESS
+from hwdetect.series.series import ALL, PERSISTENCE
+
+_NOTABLE = 0.1  # a share that is worth naming
+_NEARLY_ALL = 0.9
+_MODEST = 2  # a factor below which the numbers alone do not show why it alerted
+_WHY = {
+    Reason.DRIFT: "It had crept this far from its usual level, and the forecast had followed it.",
+    Reason.RECORD: "It had never been this far from its usual level.",
+    Reason.SHORTFALL: "It had stayed low for longer than it usually does.",
+}
+
+
+def _expected_count(mark: Mark) -> str:
+    if mark.expected < 0.5:
+        return "none were"
+    whole = round(mark.expected)
+    if whole == 1 and mark.observed != 1:
+        return "1 was"
+    return f"{number_text(whole if abs(whole - mark.observed) >= 1 else mark.expected, mark.observed)} were"
+
+
+def _seen(mark: Mark) -> str:
+    """What came at the peak, against what was expected."""
+    seconds = mark.end - mark.time
+    within = spell_interval(mark.interval)
+    seen = number_text(mark.observed, mark.expected)
+    if mark.metric == PERSISTENCE:
+        usual = f"{number_text(round(mark.expected))} is usual" if mark.expected >= 0.5 else "hardly any is usual"
+        return f"One client opened sessions in {seen} separate seconds of {within}, where {usual}"
+    if mark.metric == "bytes" and mark.observed:
+        usual = f"{with_prefix(mark.expected, 'B')} was" if mark.expected >= 0.5 else "none was"
+        rate = rate_text(mark.observed, mark.metric, seconds)
+        return f"{with_prefix(mark.observed, 'B')} in {within} ({rate}), where {usual} expected"
+    if mark.metric == "bytes":
+        rate = rate_text(mark.expected, mark.metric, seconds)
+        return f"No bytes in {within}, where {with_prefix(mark.expected, 'B')} ({rate}) was expected"
+    if mark.metric in ("sessions", "packets"):
+        noun = mark.metric.removesuffix("s") if mark.observed == 1 else mark.metric
+        rate = f" ({rate_text(mark.observed, mark.metric, seconds)})" if mark.metric == "packets" else ""
+        amount = f"{seen} {noun} in {within}{rate}" if mark.observed else f"No {noun} in {within}"
+        return f"{amount}, where {_expected_count(mark)} expected"
+    negligible = abs(mark.expected) < 1e-6 * abs(mark.observed)
+    expected = "0" if negligible else number_text(mark.expected, mark.observed)
+    return f"It {'rose' if mark.side > 0 else 'fell'} to {seen}, where {expected} was expected"
+
+
+def _why(mark: Mark) -> str:
+    """Why it alerted, where the two numbers are too close to show that."""
+    modest = mark.expected / _MODEST < mark.observed < mark.expected * _MODEST
+    return _WHY.get(Reason(mark.reason), "") if modest and mark.metric != PERSISTENCE else ""
+
+
+def _rates(incident: Incident) -> str:
+    """The peak rates of its first service's packets and bytes, if those rose too."""
+    lead = incident.peak
+    parts = [incident.parts.get((lead.service, metric)) for metric in ("packets", "bytes") if metric != lead.metric]
+    rates = [rate_text(p.peak.observed, p.peak.metric, p.peak.end - p.peak.time) for p in parts if p]
+    return f"It reached {listed(rates)}." if rates and incident.side > 0 else ""
+
+
+def _notable(shares: Sequence[Share]) -> list[Share]:
+    return [share for share in shares if share.share >= _NOTABLE]
+
+
+def _senders(evidence: Evidence) -> str:
+    notable = _notable(evidence.sources)
+    if not notable:
+        return f"It came from at least {counted(evidence.clients or 0, 'client')}"
+    first, *others = notable
+    if first.share == 1:
+        return f"All came from {first.name}"
+    parts = [f"{share_text(min(first.share, 0.99))} came from {first.name}"]
+    return listed(parts + [f"{share_text(other.share)} from {other.name}" for other in others])
+
+
+def _hosts(shares: Sequence[Share]) -> str:
+    return listed([share.name for share in _notable(shares)]) or "many hosts"
+
+
+def _ports(shares: Sequence[Share]) -> str:
+    names = [share.name for share in _notable(shares)]
+    if _named_share(shares) < 0.5:
+        return "many ports"
+    return f"port {names[0]}" if len(names) == 1 else f"ports {listed(names)}"
+
+
+def _named_share(shares: Sequence[Share]) -> float:
+    return sum(share.share for share in _notable(shares))
+
+
+def _targets(evidence: Evidence, service: str) -> str:
+    named = _named_share(evidence.destinations)
+    to = "to" if named >= _NEARLY_ALL or not named else "mostly to" if named >= 0.5 else "partly to"
+    hosts = _hosts(evidence.destinations)
+    has_ports = evidence.ports and service not in PORTLESS
+    return f"{to} {_ports(evidence.ports)} of {hosts}" if has_ports else f"{to} {hosts}"
+
+
+def _who(incident: Incident, evidence: Evidence) -> str:
+    if not evidence.sources:
+        return ""
+    if incident.side < 0:
+        usual = evidence.destinations[0] if evidence.destinations else None
+        return (
+            f"It usually goes to {usual.name}." if usual and usual.share >= 0.5 and incident.peak.service != ALL else ""
+        )
+    if evidence.kind == REFLECTION:
+        servers = counted(evidence.clients or 0, "server")
+        ports = f" on {_ports(evidence.ports)}" if _notable(evidence.ports) else ""
+        return f"{_hosts(evidence.destinations)} got replies that it never asked for, from at least {servers}{ports}."
+    sentence = f"{_senders(evidence)}, {_targets(evidence, incident.peak.service)}."
+    if evidence.shared:
+        return f"Some of that was another incident's. Of the rest, {sentence[0].lower()}{sentence[1:]}"
+    return sentence
+
+
+def sentences(incident: Incident, evidence: Evidence, outcome: str) -> str:
+    """What was seen and expected, who took part, and where else it showed."""
+    peak = incident.peak
+    others = incident.services[1:]
+    parts = [
+        f"{_seen(peak)}.",
+        _why(peak),
+        _rates(incident),
+        _who(incident, evidence),
+        f"It also showed on {listed(others)}." if others else "",
+        f"After {spell_duration(incident.end - incident.start)} it became the new normal."
+        if outcome == NEW_LEVEL
+        else "",
+    ]
+    return " ".join(filter(None, parts))
+
+
+def _column(shares: Sequence[Share]) -> str | None:
+    return ";".join(f"{name} ({share_text(share)})" for name, share in shares) or None
+
+
+def incident_row(incident: Incident, evidence: Evidence, outcome: str) -> dict[str, Any]:
+    """`observed`, `expected` and `bound` are those of its peak."""
+    peak = incident.peak
+    return {
+        "start": incident.start,
+        "end": incident.end,
+        "raised": incident.raised,
+        "services": ";".join(incident.services),
+        "direction": incident.direction,
+        "observed": peak.observed,
+        "expected": peak.expected,
+        "score": incident.score,
+        "metric": peak.metric,
+        "bound": peak.bound,
+        "band": peak.band,
+        "kind": evidence.kind,
+        "sources": _column(evidence.sources),
+        "destinations": _column(evidence.destinations),
+        "ports": _column(evidence.ports),
+        "clients": evidence.clients,
+        "explanation": sentences(incident, evidence, outcome),
+        "outcome": outcome,
+        "severity": incident.severity.name.lower(),
+    }

@@ -1,0 +1,147 @@
+"""Joining marks into incidents, one for each cause. No decision looks ahead, so `watch` and `report` agree."""
+
+from collections.abc import Iterable
+
+from hwdetect.clock import HOUR
+from hwdetect.counts.tables import Role
+from hwdetect.incidents.culprits import Culprits, FindCulprits, nobody
+from hwdetect.incidents.incident import Incident
+from hwdetect.incidents.marks import Mark
+from hwdetect.incidents.severity import Severity, base_of, severity_of
+from hwdetect.incidents.talkers import Party
+from hwdetect.series.series import ALL, PERSISTENCE
+
+_BOTH_ENDS = {Role.CLIENT, Role.SERVER}
+
+
+def _order(mark: Mark) -> tuple[int, bool, bool, float, str, str]:
+    """As they become known. Within an interval the plainest evidence comes first, and `all` last."""
+    return mark.end, mark.service == ALL, mark.metric == PERSISTENCE, -mark.score, mark.service, mark.metric
+
+
+def _is_near(incident: Incident, mark: Mark) -> bool:
+    """A daily series would swallow every short incident of its day, so long intervals keep to themselves."""
+    comparable = max(mark.interval, HOUR) == max(incident.interval, HOUR)
+    return comparable and incident.side == mark.side and mark.time <= incident.closes
+
+
+def _began_together(incident: Incident, mark: Mark) -> bool:
+    return abs(mark.since - incident.start) <= max(mark.interval, incident.interval)
+
+
+def _roles(parties: Iterable[Party]) -> set[int]:
+    return {party.role for party in parties}
+
+
+def _shares_a_leader(incident: Incident, mark: Mark, culprits: Culprits) -> bool:
+    """A common client is a common cause. So is a common server, unless two clients came at it in their own ways."""
+    common = _roles(incident.leaders & culprits.leaders)
+    if Role.CLIENT in common:
+        return True
+    both_have_clients = Role.CLIENT in _roles(incident.leaders) & _roles(culprits.leaders)
+    apart = both_have_clients and mark.service not in incident.named and not _began_together(incident, mark)
+    return Role.SERVER in common and not apart
+
+
+def _explaining(total: Mark, near: list[Incident]) -> Incident | None:
+    """The largest incident in a mark on `all`, if the services that are out of bounds make up half of it."""
+    amounts = [sum(mark.excess for mark in incident.concurrent(total)) for incident in near]
+    if not any(amounts) or sum(amounts) < total.excess / 2:
+        return None
+    return near[amounts.index(max(amounts))]
+
+
+def _is_another_cause(culprits: Culprits, near: list[Incident]) -> bool:
+    """Whether a new client and a new server both lead. An old pair that has changed ends is not new."""
+    known = {(party.high, party.low) for incident in near for party in incident.leaders}
+    return _roles(party for party in culprits.leaders if (party.high, party.low) not in known) == _BOTH_ENDS
+
+
+def _home_of_rise(mark: Mark, culprits: Culprits, near: list[Incident], own: list[Incident]) -> Incident | None:
+    """`own` are the incidents that the mark's service is in already. Minor bursts in a row are not told apart."""
+    severities = [severity_of(mark, mark.excess, base_of(mark), 0), *(incident.severity for incident in own)]
+    stands_out = max(severities) > Severity.MINOR
+    if stands_out and any(incident.leaders for incident in own) and _is_another_cause(culprits, near):
+        return None
+    if related := [incident for incident in near if _shares_a_leader(incident, mark, culprits)]:
+        return max(related, key=lambda one: sum(culprits.excess[party] for party in one.leaders & culprits.leaders))
+    if own and not (stands_out and culprits.dominated):
+        return max(own, key=lambda one: one.end)
+    without_leaders = (one for one in near if not (one.leaders and culprits.leaders))
+    return next((one for one in without_leaders if _began_together(one, mark)), None)
+
+
+def _home_of_drop(mark: Mark, near: list[Incident], own: list[Incident]) -> Incident | None:
+    """While `all` is down, a service that falls silent later is part of the same outage."""
+    if own:
+        return own[-1]
+    together = [one for one in near if _began_together(one, mark)]
+    outages = [one for one in near if one.services[0] == ALL]
+    return next(iter(together + outages), None)
+
+
+def _goes_on_beneath(incident: Incident, mark: Mark, culprits: Culprits) -> bool:
+    """Whether an incident's leaders still send half of what they did, in a series that another cause now leads."""
+    before = incident.sent.get(mark.key, {})
+    return any(culprits.excess.get(party, 0) >= amount / 2 for party, amount in before.items())
+
+
+class Grouper:
+    """The incidents that a later mark may still join."""
+
+    def __init__(self, live: Iterable[Incident] = ()) -> None:
+        self.live = [incident.copy() for incident in live]
+
+    def add(self, marks: Iterable[Mark], find_culprits: FindCulprits = nobody) -> list[Incident]:
+        """Take in marks that end later than all before them. Returns the incidents that this has closed."""
+        closed: list[Incident] = []
+        for mark in sorted(marks, key=_order):
+            # A series of the same kind with longer intervals may yet bring a mark that began an hour earlier.
+            closed += self.close(mark.end - max(mark.interval, HOUR))
+            near = [incident for incident in self.live if _is_near(incident, mark)]
+            if not mark.alert:
+                for incident in [one for one in near if mark.key in one.parts][-1:]:
+                    incident.add(mark)
+            elif mark.service == ALL and (home := _explaining(mark, near)):
+                home.add(mark)
+            else:
+                self._place(mark, near, find_culprits)
+        return closed
+
+    def close(self, until: int) -> list[Incident]:
+        """Let go of the incidents that are over by a time, and return them."""
+        over = [incident for incident in self.live if incident.is_over(until)]
+        if over:
+            self.live = [incident for incident in self.live if not incident.is_over(until)]
+        return over
+
+    def _opened(self, mark: Mark) -> Incident:
+        self.live.append(Incident.opened_by(mark))
+        return self.live[-1]
+
+    def _place(self, mark: Mark, near: list[Incident], find_culprits: FindCulprits) -> None:
+        own = [incident for incident in near if mark.service in incident.named]
+        if mark.side < 0:
+            (_home_of_drop(mark, near, own) or self._opened(mark)).add(mark)
+            return
+        culprits = find_culprits(mark, min([mark.since, *(incident.start for incident in own)]))
+        home = _home_of_rise(mark, culprits, near, own) or self._opened(mark)
+        if not home.parts:
+            home.leaders = set(culprits.leaders.difference(*(one.leaders for one in own)))
+        elif mark.metric != PERSISTENCE:  # a service's most persistent client may be a bystander
+            home.leaders |= culprits.leaders.difference(*(one.leaders for one in near))
+        home.add(mark)
+        home.sent[mark.key] = {party: culprits.excess[party] for party in home.leaders & culprits.leaders}
+        for other in own:
+            if other is not home:
+                other.strangers |= home.leaders
+                home.strangers |= other.leaders
+                if _goes_on_beneath(other, mark, culprits):
+                    other.hold_open(mark)
+
+
+def incidents_of(marks: Iterable[Mark], find_culprits: FindCulprits = nobody) -> list[Incident]:
+    """The incidents in all the marks that there are, in order of start."""
+    grouper = Grouper()
+    closed = grouper.add(marks, find_culprits)
+    return sorted(closed + grouper.live, key=lambda incident: (incident.start, incident.raised))

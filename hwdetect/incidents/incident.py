@@ -1,0 +1,164 @@
+"""An incident: the marks of one cause, summed up for each series that shows it."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from hwdetect.detection.tuning import ACCEPT_AFTER, LULL
+from hwdetect.incidents.marks import Mark
+from hwdetect.incidents.severity import Severity, base_of, severity_of
+from hwdetect.incidents.talkers import Party
+from hwdetect.series.series import ALL, PERSISTENCE, Key
+
+ENDED = "ended"
+ONGOING = "ongoing"
+NEW_LEVEL = "new level"
+_NOTICEABLE = 5  # counts: the rest of the traffic must have been this much for its loss to mean anything
+
+
+class Part(NamedTuple):
+    """One series' share in an incident."""
+
+    peak: Mark  # its furthest alert
+    last: Mark
+    highest_score: float = 0.0
+    total_score: float = 0.0
+    excess: float = 0.0
+    base: float = 0.0  # see `base_of`
+    seconds: int = 0
+    severity: Severity = Severity.MINOR  # the highest so far, so that it never falls
+
+    def with_mark(self, mark: Mark) -> "Part":
+        """The same, a point later."""
+        excess = self.excess + mark.excess
+        base = self.base + base_of(mark)
+        seconds = self.seconds + mark.end - mark.time
+        score = mark.score if mark.alert else 0.0
+        return Part(
+            peak=mark if mark.alert and mark.excess > self.peak.excess else self.peak,
+            last=mark,
+            highest_score=max(self.highest_score, score),
+            total_score=self.total_score + score,
+            excess=excess,
+            base=base,
+            seconds=seconds,
+            severity=max(self.severity, severity_of(mark, excess, base, seconds)),
+        )
+
+
+@dataclass
+class Incident:
+    """Times are UTC seconds."""
+
+    start: int
+    end: int
+    raised: int  # the start of the interval of its first alert
+    side: int
+    interval: int  # of the series that raised it
+    closes: int  # a later mark than this is no part of it
+    collapse: bool = False  # whether all traffic has fallen, and not one service's alone
+    parts: dict[Key, Part] = field(default_factory=dict)
+    leaders: set[Party] = field(default_factory=set)
+    strangers: set[Party] = field(default_factory=set)  # the leaders of other incidents in its series meanwhile
+    sent: dict[Key, dict[Party, float]] = field(default_factory=dict)  # its leaders' latest excess in each series
+
+    @classmethod
+    def opened_by(cls, mark: Mark) -> "Incident":
+        """An empty one, to which the mark is then added."""
+        return cls(mark.since, mark.end, mark.time, mark.side, mark.interval, mark.end)
+
+    def copy(self) -> "Incident":
+        """An independent one in the same state."""
+        return replace(
+            self,
+            parts=dict(self.parts),
+            leaders=set(self.leaders),
+            strangers=set(self.strangers),
+            sent=dict(self.sent),
+        )
+
+    def hold_open(self, mark: Mark) -> None:
+        """Last until this mark. A long incident outlives a longer lull, as an episode does."""
+        self.end = max(self.end, mark.end)
+        lull = min(self.end - self.start, ACCEPT_AFTER) // LULL // mark.interval * mark.interval
+        self.closes = max(self.closes, mark.end + max(mark.pause, lull))
+
+    def add(self, mark: Mark) -> None:
+        """Take in a mark. A series' first must be an alert."""
+        self.parts[mark.key] = self.parts.get(mark.key, Part(mark, mark)).with_mark(mark)
+        self.start = min(self.start, mark.since)
+        self.hold_open(mark)
+        if mark.side < 0 and mark.service == ALL and mark.alert:
+            self.collapse = self.collapse or self._rest_fell(mark)
+
+    def _rest_fell(self, total: Mark) -> bool:
+        """Whether the traffic beside the service that lost most is under half of what was expected of it."""
+        services = self.concurrent(total)
+        if not services:
+            return False
+        largest = max(services, key=lambda mark: mark.excess)
+        expected = total.expected - largest.expected
+        return expected >= _NOTICEABLE * total.unit and total.observed - largest.observed < expected / 2
+
+    def concurrent(self, total: Mark) -> list[Mark]:
+        """Its services' marks in the metric and interval of a mark on `all`."""
+        latest = (part.last for part in self.parts.values())
+        return [
+            mark for mark in latest if mark.service != ALL and (mark.metric, mark.time) == (total.metric, total.time)
+        ]
+
+    @property
+    def named(self) -> set[str]:
+        """Every service that shows it, `all` included."""
+        return {service for service, _ in self.parts}
+
+    @property
+    def direction(self) -> str:
+        """`up` or `down`."""
+        return "up" if self.side > 0 else "down"
+
+    @property
+    def score(self) -> float:
+        """Its highest."""
+        return max(part.highest_score for part in self.parts.values())
+
+    @property
+    def severity(self) -> Severity:
+        """The highest among its series."""
+        return max(part.severity for part in self.parts.values())
+
+    @property
+    def services(self) -> list[str]:
+        """By the summed scores of their rates. `all` is named if no service shows it alone, and leads a collapse."""
+        rates = dict.fromkeys(self.named - {ALL}, 0.0)
+        clients = dict(rates)
+        for (service, metric), part in self.parts.items():
+            if service != ALL:
+                (clients if metric == PERSISTENCE else rates)[service] += part.total_score
+        ranked = sorted(rates, key=lambda service: (-rates[service], -clients[service], service))
+        return [ALL, *ranked] if self.collapse or not ranked else ranked
+
+    @property
+    def lead(self) -> Part:
+        """The gravest rate of its first service; of equals, the plainest."""
+        first = self.services[0]
+
+        def rank(part: Part) -> tuple[bool, Severity, bool, float]:
+            metric = part.peak.metric
+            return metric != PERSISTENCE, part.severity, metric == "sessions", part.highest_score
+
+        return max((part for (service, _), part in self.parts.items() if service == first), key=rank)
+
+    @property
+    def peak(self) -> Mark:
+        """The point that stands for it."""
+        return self.lead.peak
+
+    def is_over(self, until: int) -> bool:
+        """Whether the data before a time shows that nothing more will join it."""
+        return until >= self.closes + self.interval
+
+    def outcome(self, until: int) -> str:
+        """How it stands, given the data before a time."""
+        if self.lead.last.new_level:
+            return NEW_LEVEL
+        return ENDED if self.is_over(until) else ONGOING

@@ -1,0 +1,95 @@
+"""The store's talkers, read an hour at a time as they are asked for."""
+
+from collections import Counter
+from collections.abc import Iterable
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from hwdetect.arrays import Array, pick, stack
+from hwdetect.clock import HOUR, MINUTE, Span
+from hwdetect.counts.tables import TALKER, Role
+from hwdetect.counts.talkers import address_text
+from hwdetect.detection.stages.excuse import Clients, no_clients
+from hwdetect.series.catalog import Catalog
+from hwdetect.series.series import ALL, PERSISTENCE, Key
+from hwdetect.store.traffic import Traffic
+
+_CACHED_HOURS = 12
+
+
+class Party(NamedTuple):
+    """An address or a port, in a role."""
+
+    role: int
+    high: int
+    low: int
+
+    @property
+    def name(self) -> str:
+        """As people write it."""
+        return str(self.low) if self.role == Role.PORT else address_text(self.high, self.low)
+
+
+class _Hour(NamedTuple):
+    rows: Array  # in order of service, and then of time
+    services: Array  # that column alone, for searching
+    numbers: dict[str, int]
+
+
+def whole_minutes(span: Span) -> Span:
+    """The minutes that a span touches. Talkers are kept by the minute."""
+    return Span(span.start // MINUTE * MINUTE, -(-span.end // MINUTE) * MINUTE)
+
+
+def counted_in(metric: str) -> str:
+    """The column of the talkers that a metric is made of."""
+    return "sessions" if metric == PERSISTENCE else metric
+
+
+def totals_by_party(rows: Array, amounts: Array) -> dict[Party, int]:
+    """The sum of each party's amounts, given one for each row."""
+    order = np.lexsort((rows["low"], rows["high"], rows["role"]))
+    keys = np.column_stack([rows[name][order] for name in Party._fields])
+    starts = np.flatnonzero(np.r_[True, (keys[1:] != keys[:-1]).any(axis=1)][: len(keys)])
+    totals = np.add.reduceat(amounts[order], starts).tolist()
+    return {Party(*key): total for key, total in zip(keys[starts].tolist(), totals, strict=True) if total > 0}
+
+
+class Talkers:
+    """Each minute's leaders. They may lie before the catalog's own window."""
+
+    def __init__(self, catalog: Catalog) -> None:
+        self.catalog = catalog
+        self._hour = lru_cache(maxsize=_CACHED_HOURS)(self._read_hour)
+
+    def _read_hour(self, hour: int) -> _Hour:
+        span = Span(hour, hour + HOUR)
+        traffic = Traffic(self.catalog.store, span)
+        rows = traffic.talkers(span)
+        rows = pick(rows, np.lexsort((rows["time"], rows["service"])))
+        return _Hour(rows, np.ascontiguousarray(rows["service"]), traffic.numbers)
+
+    def rows(self, services: Iterable[str], span: Span) -> Array:
+        """Those of some services, in the minutes that meet a span."""
+        parts = []
+        names = set(services)
+        for start in range(span.start // HOUR * HOUR, span.end, HOUR):
+            hour = self._hour(start)
+            for name, number in hour.numbers.items():
+                if name in names or ALL in names:
+                    first, end = hour.services.searchsorted([number, number + 1])
+                    parts.append(hour.rows[first:end])
+        rows = stack(parts, TALKER)
+        return pick(rows, (rows["time"] > span.start - MINUTE) & (rows["time"] < span.end))
+
+    def clients_of(self, key: Key) -> Clients:
+        """Who sent a series' traffic, for telling a habit from a stranger at its hour."""
+        return partial(self._clients, key) if self.catalog.is_traffic(key) else no_clients
+
+    def _clients(self, key: Key, span: Span) -> Counter[str]:
+        service, metric = key
+        rows = self.rows([service], span)
+        rows = pick(rows, rows["role"] == Role.CLIENT)
+        return Counter({party.name: total for party, total in totals_by_party(rows, rows[counted_in(metric)]).items()})
