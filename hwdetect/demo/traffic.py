@@ -65,7 +65,7 @@ def gateway_counts(seed: int) -> tuple[Array, Array]:
     """The times and counts of a gateway that reports its sessions every five minutes, without addresses."""
     times = np.arange(0, LENGTH, 5 * MINUTE)
     surging = (times >= SURGE.start) & (times < SURGE.start + SURGE.length)
-    return START + times, np.random.default_rng(seed).poisson(60 * _busyness(times) + 80 * surging)
+    return START + times, np.random.default_rng([seed, 1]).poisson(60 * _busyness(times) + 80 * surging)
 
 
 def _ordinary(rng: np.random.Generator, service: int) -> Array:

@@ -119,7 +119,7 @@ def test_quiet_services_fold_into_one_line(cli):
 
 
 def test_a_summary_in_csv_says_where_the_incidents_are(cli, spiked):
-    assert "1 incident on link: 1 major. `--table incidents` lists them." in cli("report", "--format", "csv").err
+    assert "1 incident on link: 1 critical. `--table incidents` lists them." in cli("report", "--format", "csv").err
 
 
 def test_fit_compares_each_model_with_the_seasonal_naive_forecast(cli):

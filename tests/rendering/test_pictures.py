@@ -110,7 +110,7 @@ def test_names_stay_text_on_the_page_and_gaps_show(cli, hostile, browser):
     cli("report", "-o", "report.html")
     show(browser, 1280)
     browser.find_element("css selector", ".incident").click()
-    assert browser.find_element("id", "explanation").text.startswith(f"Major surge on {HOSTILE},")
+    assert browser.find_element("id", "explanation").text.startswith(f"Critical surge on {HOSTILE},")
     assert browser.title == "hwdetect report" and not browser.find_elements("tag name", "img")
     assert browser.execute_script("return document.getElementById('chart').data[0].name") == "not captured"
 

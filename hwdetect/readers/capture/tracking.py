@@ -1,6 +1,6 @@
 """The kernel that gives each packet its flow and service, and counts it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -148,7 +148,7 @@ def _is_full(flow: Record) -> bool:
     return (flow.packets == _MOST_PACKETS) | (flow.bytes >= _MOST_BYTES)
 
 
-def _add_packet(flow: Record, wire: int, descending: int) -> None:
+def _add_packet(flow: Record, wire: Any, descending: Any) -> None:
     is_reply = np.int64(flow.client_descends) ^ descending
     flow.packets += 1
     flow.bytes += wire
