@@ -109,6 +109,12 @@ def test_a_trickle_that_goes_on_shows_though_short_ones_are_ordinary(rng):
     assert (AT, AT + 5 * HOUR) in run.drops and run.reasons(AT, AT + 5 * HOUR) == {Reason.SHORTFALL}
 
 
+def test_a_few_counts_less_are_chance_until_they_go_on():
+    values = np.full(18 * DAY, 9.0)
+    values[AT] = values[AT + DAY : AT + DAY + HOUR] = 1
+    assert Run(values, "sessions").drops == [(AT + DAY, AT + DAY + HOUR)]
+
+
 def test_a_tenth_counts_like_ten_times(rng):
     values = noisy(rng, wave(18), 0.3)
     values[AT] = wave(18)[AT] / 20

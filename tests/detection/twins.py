@@ -193,6 +193,7 @@ class Detector:
             self.distances[way, "drift"].append(distance(way, usual_edge[way]))
         trickle = value**2 - zero**2 <= (usual_edge[-1] ** 2 - zero**2) / 3 and self.idle < 0.2
         self.missed = self.missed + max(usual_edge[-1] - value, 0) / weight if trickle else 0
+        lone = not self.trickled
         self.trickled = self.trickled + 1 if self.missed else 0
         outside = abs(value - expected) > M * level.noise * min(daily, weekly)
         smoothed = 0 if away else self.smoothed + ((value - usual) / level.noise - self.smoothed) * TUNING.smoothing
@@ -205,10 +206,13 @@ class Detector:
             bars = {view: blocks.bar(view, floor) for view in VIEWS}
             bars["shortfall"] = blocks.bar("shortfall", bars["point"][1] / blocks.caution())
             views = VIEWS if shortfall else VIEWS[:3]
-            score = calibrated = max(-K, *((departures[view] - bars[view][0]) / bars[view][1] for view in views))
+            rarity = (expected - value) / (2.75 * math.sqrt(setting.unit))
+            ceiling = K * rarity if side < 0 and rarity < 1 and lone else math.inf
+            scores = [(departures[view] - bars[view][0]) / bars[view][1] for view in views]
+            score = calibrated = max(-K, min(max(scores), ceiling))
             if side * smoothed > 0 and len(blocks.kept) >= 3:
                 margin = TUNING.record_margin * blocks.caution() * daily
-                score = max(score, min(K / 2 * (1 + (side * smoothed - blocks.record) / margin), 1.25 * K))
+                score = max(score, min(K / 2 * (1 + (side * smoothed - blocks.record) / margin), 1.25 * K, ceiling))
             alert = score > K and outside
             failing = trickle and side < 0
             opens = alert and not (self.episode and self.episode.side == side)

@@ -27,6 +27,7 @@ class View(IntEnum):
 CALIBRATED_VIEWS = 4
 _TRICKLE = 1 / 3  # of the usual traffic
 _SELDOM = 0.2  # of the points
+_CHANCE = 5.5  # times a Poisson count's σ, which on the square-root scale is half a unit
 LAST = np.dtype([("point", "f8"), ("from_usual", "f8")])
 TRAIL = np.dtype(
     [
@@ -55,6 +56,7 @@ class Departures(NamedTuple):
     shortfall: float
     record: float
     from_usual: float  # this point's own part in the drift
+    rarity: float  # a lone drop in counts, over `chance_loss`; infinite for any other point
 
 
 def first_recent() -> Recent:
@@ -84,6 +86,14 @@ def value_at_distance(size: float, edge: float, side: int, band: Band, setting: 
     if side == DOWN and setting.root and 0 < gap < math.inf:
         gap /= 1 + gap / (edge + _cushion(band))
     return edge + sign_of(side) * gap
+
+
+def chance_loss(recent: Recent, setting: Setting) -> float:
+    """How far below the forecast a count may fall once by chance: from a dozen to none, say.
+
+    It is 0 for a series that is no count, and after a point that was a trickle already.
+    """
+    return _CHANCE * math.sqrt(setting.unit) / 2 if setting.root and not recent.trail[0].trickled else 0.0
 
 
 def needed_for_run(size: float, last: float) -> float:
@@ -143,6 +153,7 @@ def departures_of(
     """A point in every view."""
     point = distance(value, normal_edge(outlook, side), side, band, setting)
     from_usual = distance(value, usual_edge(outlook, side), side, band, setting)
+    chance = chance_loss(recent, setting)
     return Departures(
         point,
         min(point, recent.last[side].point),
@@ -150,6 +161,7 @@ def departures_of(
         _shortfall(value, outlook, band, recent, setting) if side == DOWN else 0.0,
         sign_of(side) * _smoothed(value, outlook, band, recent, tuning),
         from_usual,
+        (outlook.expected - value) / chance if side == DOWN and chance else math.inf,
     )
 
 

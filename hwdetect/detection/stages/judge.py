@@ -1,5 +1,6 @@
 """Judge: a point's score in sigmas, and the line at which a point would score k. It has no state of its own."""
 
+import math
 from typing import NamedTuple
 
 from hwdetect.detection.stages.band import Band
@@ -9,6 +10,7 @@ from hwdetect.detection.stages.depart import (
     Departures,
     Recent,
     View,
+    chance_loss,
     needed_for_run,
     value_at_distance,
     value_for_shortfall,
@@ -62,7 +64,8 @@ def record_bar(side: int, band: Band, calibration: Calibration, tuning: Tuning) 
 
 
 def score_of(departures: Departures, side: int, band: Band, calibration: Calibration, tuning: Tuning) -> Score:
-    """The highest score among the views."""
+    """The highest score among the views. A loss that chance explains alerts only if it goes on."""
+    ceiling = K * departures.rarity if departures.rarity < 1 else math.inf
     calibrated = -K
     highest_view = View.POINT.value
     for view in range(CALIBRATED_VIEWS):
@@ -72,7 +75,7 @@ def score_of(departures: Departures, side: int, band: Band, calibration: Calibra
             bar = shortfall_bar(band, calibration)
         else:
             continue
-        score = (departures[view] - bar.mean) / bar.sigma
+        score = min((departures[view] - bar.mean) / bar.sigma, ceiling)
         if score > calibrated:
             calibrated = score
             highest_view = view
@@ -80,7 +83,7 @@ def score_of(departures: Departures, side: int, band: Band, calibration: Calibra
         return Score(calibrated, highest_view, calibrated)
     # A record can add an alert, but how large that is, is for the calibrated views to say.
     bar = record_bar(side, band, calibration, tuning)
-    by_record = min((departures.record - bar.mean) / bar.sigma, RECORD_SCORE)
+    by_record = min((departures.record - bar.mean) / bar.sigma, RECORD_SCORE, ceiling)
     if calibrated < by_record and calibrated <= K:
         highest_view = View.RECORD.value
     return Score(max(calibrated, by_record), highest_view, calibrated)
@@ -116,4 +119,5 @@ def line_of(
         nearest = min(
             nearest, sign * value_for_shortfall(shortfall.mean + k * shortfall.sigma, outlook, band, recent, setting)
         )
+        nearest = max(nearest, chance_loss(recent, setting) * min(k / K, 1) - outlook.expected)
     return sign * nearest
