@@ -38,6 +38,8 @@ class _Reading(_Clock, total=False):
     date_order: str | None
     decimal: str | None
     encoding: str | None
+    values: str | None
+    sampling: int | None
     jobs: int | None
 
 

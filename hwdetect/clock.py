@@ -132,6 +132,10 @@ def offsets(instants: Array, zone: str) -> Array:
 
 def from_wall_clock(wall: Array, zone: str) -> Array:
     """Instants for readings of a zone's clock. A reading that occurs twice is the earlier instant."""
+    if len(wall) and wall.max() - wall.min() < WEEK:  # as in most batches of rows, where the clock does not change
+        first, last = offset_at(int(wall.min()) - DAY, zone), offset_at(int(wall.max()) + DAY, zone)
+        if first == last:
+            return wall - first
     before, after = offsets(wall - DAY, zone), offsets(wall + DAY, zone)
     only_after = (offsets(wall - before, zone) != before) & (offsets(wall - after, zone) == after)
     return wall - np.where(only_after, after, before)

@@ -11,3 +11,7 @@ class HwdetectError(Exception):
 
 class UsageError(HwdetectError):
     """An option that is malformed, or that contradicts another."""
+
+
+class FatalError(HwdetectError):
+    """One that the next file would meet too, so there is no point in going on."""

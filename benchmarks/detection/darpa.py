@@ -19,9 +19,9 @@ from hwdetect.analysis.reporting import Report
 from hwdetect.analysis.training import stored_models
 from hwdetect.arrays import Array, pick
 from hwdetect.clock import ALWAYS, DAY, MINUTE, Span, parse_instant
+from hwdetect.counts.tables import ALL
 from hwdetect.detection.rule import Rule
 from hwdetect.incidents.scoring import BIN, attacks_of
-from hwdetect.series.series import ALL
 
 TRAINED_UNTIL = "1998-06-15"
 _GOAL, _MOST_A_DAY, _MOST_ALARM_TIME = 66, 1.2, 0.03

@@ -11,13 +11,13 @@ from hwdetect.analysis.inventory import When
 from hwdetect.analysis.reporting import Report
 from hwdetect.arrays import pick
 from hwdetect.clock import Span, iso_time
+from hwdetect.counts.tables import ALL
 from hwdetect.detection.rule import Rule
 from hwdetect.errors import HwdetectError
 from hwdetect.incidents.evidence import RISES, evidence_for
 from hwdetect.incidents.scoring import BURST_SESSIONS, Scorecard, attacks_of
 from hwdetect.models.model import Model
 from hwdetect.series.catalog import Catalog
-from hwdetect.series.series import ALL
 from hwdetect.table import Table
 
 _KS = (3, 4, 5, 6, 8, 12, 20)

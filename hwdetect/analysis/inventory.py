@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from hwdetect.clock import ALWAYS, Span, parse_duration, parse_instant
-from hwdetect.counts.tables import TRAFFIC_METRICS
+from hwdetect.counts.tables import ALL, TRAFFIC_METRICS
 from hwdetect.errors import HwdetectError, UsageError
 from hwdetect.ingestion.listing import storable
 from hwdetect.series.catalog import Catalog, check_interval
-from hwdetect.series.series import ALL
-from hwdetect.store import Store, admission, maintenance, open_store, ready_made, sources
+from hwdetect.store import Store, admission, maintenance, open_store, sources
 from hwdetect.table import Part, Table
 
 When = str | datetime | None
@@ -58,15 +57,15 @@ def services(catalog: Catalog) -> Table:
         }
         rows[name] = counted | {"first": int(times.min()), "last": int(times.max())}
     for name, metric in sorted(key for key in catalog.ready_made if not catalog.is_traffic(key)):
-        points, _ = ready_made.points_of(catalog.store, name, metric)
-        values, row = points["value"].view(np.float64), rows.setdefault(name, {})
+        series = catalog.ready_made_series((name, metric))
+        values, row = series.values, rows.setdefault(name, {})
         row |= {metric: round(np.nansum(values))} if metric in TRAFFIC_METRICS else {}
         row |= {
             "points": int(np.isfinite(values).sum()),
-            "attacks": max(int(points["attacks"].sum()), row.get("attacks", 0)),
+            "attacks": max(int(series.attacks.sum()), row.get("attacks", 0)),
         }
-        row |= {"first": min(int(points["time"][0]), row.get("first", ALWAYS.end))}
-        row |= {"last": max(int(points["time"][-1]), row.get("last", ALWAYS.start))}
+        row |= {"first": min(int(series.times[0]), row.get("first", ALWAYS.end))}
+        row |= {"last": max(int(series.times[-1]), row.get("last", ALWAYS.start))}
     columns = "service sessions packets bytes attacks first last points"
     return Table.of_rows(columns, [rows[name] | {"service": name} for name in catalog.services], catalog.zone)
 

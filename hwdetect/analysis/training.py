@@ -11,6 +11,7 @@ import numpy as np
 
 from hwdetect.analysis.inventory import When, interval_of
 from hwdetect.clock import ALWAYS, MINUTE, Span, format_duration, parse_instant, spell_interval
+from hwdetect.counts.tables import ALL
 from hwdetect.errors import HwdetectError, log
 from hwdetect.ingestion.workers import cores
 from hwdetect.models.errors import grade
@@ -19,7 +20,7 @@ from hwdetect.models.model import Model
 from hwdetect.models.options import FitOptions
 from hwdetect.models.planning import given_seasons
 from hwdetect.series.catalog import Catalog, check_interval
-from hwdetect.series.series import ALL, PERSISTENCE, Key, Series
+from hwdetect.series.series import PERSISTENCE, Key, Series
 from hwdetect.store import Store
 from hwdetect.store import models as saved
 from hwdetect.table import Table

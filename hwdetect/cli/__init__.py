@@ -78,12 +78,24 @@ def run(arguments: list[str] | None = None) -> int:
     return code if isinstance(code, int) else 0
 
 
+def _keep_freed_memory() -> None:
+    """glibc hands each large array back to the system, and the next one then pays for fresh pages."""
+    import ctypes
+
+    trim_threshold, mmap_threshold = -1, -3  # from malloc.h
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(mmap_threshold, 8 << 20)
+        mallopt(trim_threshold, 32 << 20)
+
+
 def main() -> None:
     """The entry point."""
     # Kernels do the work; BLAS's own threads would only slow the start and reserve memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     sys.setswitchinterval(0.0005)  # a thread that comes out of a kernel should not wait 5 ms for the GIL
     gc.set_threshold(50_000)
+    _keep_freed_memory()
     code = run()
     with contextlib.suppress(OSError):
         sys.stdout.flush()

@@ -89,6 +89,8 @@ reading = together(
     ),
     choice("--date-order", choices.DATE_ORDERS, "For dates like 01/02/2024."),
     choice("--decimal", choices.DECIMAL_MARKS, "For numbers like 1.234."),
+    choice("--values", choices.VALUE_KINDS, "What a series' values are. By default, what the file shows."),
+    click.option("--sampling", type=int, metavar="N", help="1 in N packets was seen, for flows that do not say."),
     click.option("--encoding", metavar="NAME", help="For text that is neither UTF-8 nor marked."),
 )
 jobs = click.option("-j", "--jobs", type=click.IntRange(1), help="Files read at once. By default, one for each core.")

@@ -1,6 +1,7 @@
 """A source: one file's description, and all that was read from it."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from hwdetect.arrays import Array
 from hwdetect.counts.block import Block
@@ -8,7 +9,22 @@ from hwdetect.counts.connections import Edges
 
 # Where two formats cover the same time, the earlier one here gives the counts. A list gives only
 # the sessions of the services that it names.
-PRECEDENCE = ("list", "capture", "zeek", "suricata", "argus", "nfdump")
+FLOW_LOGS = ("zeek", "suricata", "argus", "nfdump", "goflow2", "vpc")
+PRECEDENCE = ("list", "capture", *FLOW_LOGS)
+
+
+class Delay(NamedTuple):
+    """The seconds after which a flow log holds nine tenths of a moment's sessions, and of its packets and bytes."""
+
+    sessions: int
+    volume: int
+
+
+class ReadyMade(NamedTuple):
+    """One series of a file."""
+
+    points: Array
+    kind: str | None  # count, gauge or counter; None if nothing has settled it
 
 
 @dataclass
@@ -18,19 +34,21 @@ class Source:
     path: str
     format: str
     digest: str  # of the content, decompressed
-    ladder: bytes
+    opening: bytes  # checksums of ever longer beginnings of the content, by which a file that has grown is known
     fingerprint: str  # of the records
     records: int
     skipped: int
     zone: str | None
-    first: int
+    first: int  # second of its traffic or its coverage
     last: int
-    first_nanos: int
+    first_nanos: int  # when its first packet was captured, or its first row written
     last_nanos: int
-    quiet: int  # the longest silence while it listened
-    spans: Array
+    quiet: int  # the longest silence within its spans
+    spans: Array  # the time that it covers
     services: dict[int, tuple[str, int, int]]  # by number in its blocks: name, first and last second
     attacks: list[str]
+    delays: dict[str, Delay] = field(default_factory=dict)  # by service, `all` included
+    sampling: int = 1
     id: int = 0
 
 
@@ -40,9 +58,10 @@ class Scan:
 
     source: Source
     blocks: dict[int, Block] = field(default_factory=dict)
-    series: dict[tuple[str, str], Array] = field(default_factory=dict)
+    series: dict[tuple[str, str], ReadyMade] = field(default_factory=dict)
     edges: Edges | None = None
     totals: tuple[int, ...] = (0, 0, 0, 0)  # sessions, packets, bytes, attacks
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    cut_short: str | None = None  # what shows that the file is truncated, or still being written
     damage: str | None = None

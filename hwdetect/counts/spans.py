@@ -1,13 +1,16 @@
-"""When a source was listening. Spans are rows of (start, end), in order and apart."""
+"""The time that a source covers. Spans are rows of (start, end), in order and apart."""
 
 import numpy as np
 
 from hwdetect.arrays import Array
-from hwdetect.clock import DAY
+from hwdetect.clock import DAY, MINUTE
 
 NO_SPANS: Array = np.empty((0, 2), np.int64)
 _LONGEST_SILENCE = 8 * DAY
 _HABIT = 5  # this many long silences, and silence is how the source behaves
+_STRAY_SECONDS = 3
+_STRAYS_SHOW_AFTER = 50  # seconds with traffic
+_LEAST_STRAYED = 10 * MINUTE
 _TRICKLE = 0.1  # of the earlier rate
 
 
@@ -23,17 +26,34 @@ def merged(spans: Array, bridge: Array | int = 0) -> Array:
     return np.column_stack([starts[np.r_[True, apart]], furthest[np.r_[apart, True]]])
 
 
-def listening(active: Array, patience: int) -> tuple[Array, int]:
-    """The spans in which a source with traffic at `active` was listening, and its longest silence in them.
+def coverage(active: Array, longest_silence: int) -> tuple[Array, int]:
+    """The spans that a source with traffic at `active` covers, and its longest silence in them.
 
-    A silence longer than `patience` is a time not captured, unless the source is sparse by habit.
+    A longer silence than `longest_silence` is a time not captured, unless the source is sparse by habit.
     """
     gaps = active[1:, 0] - active[:-1, 1]
     steps = int((active[:, 1] - active[:, 0]).sum())
     rank = max(_HABIT, steps // 10)
     habitual = int(np.partition(gaps, -rank)[-rank]) if len(gaps) >= rank else 0
-    limit = min(max(patience, 5 * habitual), _LONGEST_SILENCE)
+    limit = min(max(longest_silence, 5 * habitual), _LONGEST_SILENCE)
     return merged(active, limit), int(gaps[gaps <= limit].max(initial=0))
+
+
+def without_strays(active: Array, quiet: int) -> Array:
+    """Without a few seconds at either end that lie far from the rest: one wrong time must not make an outage.
+
+    `quiet` is the longest silence that has been bridged within the spans already.
+    """
+    seconds = np.cumsum(active[:, 1] - active[:, 0])
+    if len(active) < 2 or seconds[-1] < _STRAYS_SHOW_AFTER:
+        return active
+    gaps = active[1:, 0] - active[:-1, 1]
+    at_start = seconds[:-1] <= _STRAY_SECONDS
+    at_end = seconds[-1] - seconds[:-1] <= _STRAY_SECONDS
+    far = gaps > max(_LEAST_STRAYED, 5 * max(quiet, gaps[~at_start & ~at_end].max(initial=0)))
+    first = np.flatnonzero(far & at_start).max(initial=-1) + 1
+    last = np.flatnonzero(far & at_end).min(initial=len(active) - 1)
+    return active[first : last + 1]
 
 
 def before_trickle(spans: Array, sessions: Array, last_seen: Array) -> Array:

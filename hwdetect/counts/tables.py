@@ -1,13 +1,16 @@
 """The tables. Times are UTC seconds; services and attacks are indexes into their source's names."""
 
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from hwdetect import limits
-from hwdetect.arrays import Array, layout, pick, run_starts
+from hwdetect.arrays import Array, layout, matrix, pick
+from hwdetect.compiled import Kernel
+from hwdetect.counts.grouping import add_rows, grouped
 
+ALL = "all"  # the service that is the sum of the others
 TRAFFIC_METRICS = ("sessions", "packets", "bytes")
 
 COUNT = layout("time service sessions packets bytes attacks")
@@ -54,38 +57,54 @@ class Batch(NamedTuple):
     counts: Array
     visits: Array
     labels: Array = np.empty(0, LABEL)
+    heard: Array | None = None  # when a flow log's rows were written. That, and not their traffic, shows it was running
 
 
-def mix(value: Any) -> Any:
-    """Scramble a 64-bit integer, in a kernel or over an array."""
-    value = (value ^ ((value >> 32) & 0xFFFFFFFF)) * -0x61C8864680B583EB
-    value = (value ^ ((value >> 29) & 0x7FFFFFFFF)) * -0x40A7B892E31B1A47
-    return value ^ ((value >> 32) & 0xFFFFFFFF)
+def keys_of(table: Array, step: int = 1) -> Array:
+    """A number for each row's time, rounded down to `step`, and service. They sort in that order."""
+    keys = table["time"].copy()  # numpy divides a column far faster once it is on its own
+    if step > 1:
+        keys //= step
+    keys *= limits.SERVICES
+    keys += table["service"]
+    return keys
 
 
 def totalled(table: Array, step: int = 1) -> Array:
     """Counts or labels in order, with one row for each key. Times are rounded down to `step`."""
     if not len(table):
         return table
-    times = table["time"] if step == 1 else table["time"] // step * step
-    keys = times * limits.SERVICES + table["service"]
-    if table.dtype == LABEL:
-        keys = keys * limits.ATTACK_NAMES + table["attack"]
-    order = np.argsort(keys, kind="stable")
-    starts = run_starts(keys[order])
-    result = pick(table, order[starts])
-    result["time"] = times[order[starts]]
-    if len(starts) < len(table):
-        for name in set(table.dtype.names or ()) - {"time", "service", "attack"}:
-            result[name] = np.add.reduceat(table[name][order], starts)
+    keys = keys_of(table, step)
+    groups = grouped(keys * limits.ATTACK_NAMES + table["attack"] if table.dtype == LABEL else keys)
+    result = pick(table, groups.firsts)
+    if step > 1:
+        result["time"] = result["time"] // step * step
+    if len(result) < len(table):
+        first_amount = (table.dtype.names or ()).index("sessions")
+        matrix(result)[:, first_amount:] = 0
+        add_rows(matrix(table), groups.group, first_amount, matrix(result))
     return result
+
+
+@Kernel
+def count_visits(visits: Array, counts: Array) -> int:
+    """Write a count for each visit."""
+    for row in range(len(visits)):
+        visit = visits[row]
+        count = counts[row]
+        count.time = visit.time
+        count.service = visit.service
+        count.sessions = visit.sessions
+        count.packets = visit.packets
+        count.bytes = visit.bytes
+        count.attacks = 0
+    return len(visits)
 
 
 def batch_of_rows(visits: Array, attacks: Array | None = None) -> Batch:
     """The batch for rows of a list or log. `attacks` is each row's label, or negative for none."""
-    counts = np.zeros(len(visits), COUNT)
-    for name in ("time", "service", *TRAFFIC_METRICS):
-        counts[name] = visits[name]
+    counts = np.empty(len(visits), COUNT)
+    count_visits(visits, counts)
     if attacks is None:
         return Batch(counts, visits)
     counts["attacks"] = hit = attacks >= 0

@@ -1,17 +1,16 @@
 """Who took part, in bounded space: each minute's leaders in each role, for each service."""
 
 import ipaddress
-import os
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from hwdetect import limits
-from hwdetect.arrays import Array, Record, layout, pick, run_starts, stack
+from hwdetect.arrays import Array, Record, layout, pick, stack
 from hwdetect.clock import MINUTE
 from hwdetect.compiled import Kernel
-from hwdetect.counts.tables import TALKER, Role, Unasked, mix
+from hwdetect.counts.grouping import SEED, grouped, members_of, slot_for
+from hwdetect.counts.tables import TALKER, Role, Unasked, keys_of
 
 
 class Weight(IntEnum):
@@ -25,7 +24,6 @@ class Weight(IntEnum):
 
 KEPT = (5, 3, 3, 1)  # leaders by each weight
 _TOTAL = layout("high low sessions packets bytes seconds openings chosen")  # `chosen` has a bit for each weight
-_SEED = int.from_bytes(os.urandom(7))  # crafted addresses cannot be made to collide
 _EMPTY = -1
 
 
@@ -57,7 +55,7 @@ def _clear(rows: int, scratch: Scratch) -> int:
 def _add(high: int, low: int, row: Record, found: int, mask: int, scratch: Scratch) -> int:
     """Add a visit or a talker to the total of an address or port. Returns how many totals there then are."""
     slots = scratch.slots
-    slot = mix(mix(high + scratch.seed) + low) & mask
+    slot = slot_for(high * scratch.seed + (high >> 32) + low, scratch.seed) & mask
     while slots[slot] != _EMPTY:
         known = scratch.totals[slots[slot]]
         if known.low == low and known.high == high:
@@ -182,41 +180,36 @@ def lead_talkers(talkers: Array, groups: Groups, scratch: Scratch, out: Array) -
 
 def _prepared(keys: Array, roles: int) -> tuple[Groups, Scratch, Array]:
     """The groups of rows with equal keys, room to total them, and room for their leaders."""
-    order = np.argsort(keys, kind="stable")
-    edges = np.r_[run_starts(keys[order]), len(keys)]
+    order, edges = members_of(grouped(keys))
     sizes = np.diff(edges)
     largest = int(sizes.max())
-    scratch = Scratch(np.empty(4 * largest + 4, np.int32), np.empty(largest, _TOTAL), _SEED)
+    scratch = Scratch(np.empty(4 * largest + 4, np.int32), np.empty(largest, _TOTAL), SEED)
     out = np.empty(roles * int(np.minimum(sizes, sum(KEPT)).sum()), TALKER)
     return Groups(order, edges), scratch, out
-
-
-def _minute_keys(table: Array) -> Array:
-    return table["time"] // MINUTE * limits.SERVICES + table["service"]
 
 
 def _in_roles(visits: Array, *roles: Role) -> Array:
     if not len(visits):
         return np.empty(0, TALKER)
-    groups, scratch, out = _prepared(_minute_keys(visits), len(roles))
+    groups, scratch, out = _prepared(keys_of(visits, MINUTE), len(roles))
     return out[: lead_visits(visits, np.array(roles, np.int64), groups, scratch, out)]
 
 
 def talkers_of(visits: Array) -> Array:
     """The leaders of a table of visits, in order of time, service and role."""
     talkers = _in_roles(visits, Role.CLIENT, Role.SERVER, Role.PORT)
-    unasked = _in_roles(pick(visits, visits["unasked"] != Unasked.NEITHER), Role.REFLECTOR, Role.VICTIM)
+    unasked = _in_roles(pick(visits, np.flatnonzero(visits["unasked"])), Role.REFLECTOR, Role.VICTIM)
     if not len(unasked):
         return talkers
     talkers = stack([talkers, unasked], TALKER)
-    return pick(talkers, np.argsort(_minute_keys(talkers), kind="stable"))
+    return pick(talkers, np.argsort(keys_of(talkers, MINUTE), kind="stable"))
 
 
 def leaders(talkers: Array) -> Array:
     """The leaders of a table of talkers whose keys repeat, in the same order."""
     if not len(talkers):
         return talkers
-    groups, scratch, out = _prepared(_minute_keys(talkers) * len(Role) + talkers["role"], 1)
+    groups, scratch, out = _prepared(keys_of(talkers, MINUTE) * len(Role) + talkers["role"], 1)
     return out[: lead_talkers(talkers, groups, scratch, out)]
 
 

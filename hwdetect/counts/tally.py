@@ -21,7 +21,8 @@ class Tally:
 
     def __init__(self) -> None:
         self.blocks: dict[int, Block] = {}
-        self.active = NO_SPANS  # the seconds with any traffic
+        self.active = NO_SPANS  # the seconds with any traffic, or in which a flow log wrote a row
+        self._by_writing = False
         self.totals = np.zeros((limits.SERVICES, 4), np.int64)  # sessions, packets, bytes, attacks
         self.first = np.full(limits.SERVICES, np.iinfo(np.int64).max)
         self.last = np.full(limits.SERVICES, -1)
@@ -31,6 +32,10 @@ class Tally:
 
     def add(self, batch: Batch) -> None:
         """Count a batch. Its memory may be reused afterwards."""
+        if batch.heard is not None:
+            self._by_writing = True
+            self._note_active(batch.heard[run_starts(batch.heard)])
+            return
         tables = totalled(batch.counts), totalled(batch.labels), talkers_of(batch.visits)
         if any(len(table) and table["time"][0] < CLOCK_SET for table in tables):
             self._unset.append(_rows(tables, 0, CLOCK_SET))
@@ -49,6 +54,8 @@ class Tally:
         else:
             self.strays += counts["sessions"].sum(), counts["packets"].sum()
         self._unset = []
+        if self.last.max() >= CLOCK_SET:
+            self.active = self.active[self.active[:, 1] > CLOCK_SET]
 
     def _seal(self) -> None:
         pending, self._pending = self._pending, []
@@ -76,7 +83,10 @@ class Tally:
         times = np.ascontiguousarray(counts["time"])
         np.minimum.at(self.first, counts["service"], times)
         np.maximum.at(self.last, counts["service"], times)
-        seconds = times[run_starts(times)]
+        if not self._by_writing:
+            self._note_active(times[run_starts(times)])
+
+    def _note_active(self, seconds: Array) -> None:
         self.active = merged(np.concatenate([self.active, np.column_stack([seconds, seconds + 1])]))
 
 

@@ -103,7 +103,10 @@ class Monitor:
         with np.errstate(all="ignore"):
             found = self._by_sigma(series) if self.rule.rule == "sigma" else self._by_band(series, clients)
             found = self._without_small(found, series)
-        unjudged = [np.isnan(series.values), series.excused, np.isnan(found.score)]
+        missing = np.isnan(series.values)
+        if series.uncovered is not None:
+            missing |= series.uncovered & (found.violation == 0)
+        unjudged = [missing, series.excused, np.isnan(found.score)]
         state = np.select(unjudged, [NOT_CAPTURED, MAINTENANCE, LEARNING], JUDGED)
         judged = state == JUDGED
         violation = self._watched(found.violation * judged)

@@ -7,9 +7,8 @@ import numpy as np
 from hwdetect import limits
 from hwdetect.arrays import Array, pick, run_starts, stack
 from hwdetect.clock import Span
-from hwdetect.counts.tables import MINUTE_COUNT, NO_PORT, TRAFFIC_METRICS, Role
+from hwdetect.counts.tables import ALL, MINUTE_COUNT, NO_PORT, TRAFFIC_METRICS, Role
 from hwdetect.incidents.talkers import Party, Talkers, totals_by_party, whole_minutes
-from hwdetect.series.series import ALL
 from hwdetect.store.traffic import Traffic
 
 

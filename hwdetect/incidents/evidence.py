@@ -104,8 +104,9 @@ class _Rise:
         if self._metric != "sessions" or not self._excess:
             return False
         for role in (Role.PORT, Role.SERVER):
-            busiest = max(self._extra(role).values(), default=0)
-            spread = during.at_least(role) >= _MANY and busiest < self._excess / 2
+            extra = [amount for amount in self._extra(role).values() if amount > 0]
+            whole = max(self._excess, sum(extra))  # talkers are by the minute, and an interval may be shorter
+            spread = during.at_least(role) >= _MANY and max(extra, default=0) < whole / 2
             if spread and self._excess <= _SCAN_REPEATS * during.distinct(role).sum():
                 return True
         return False

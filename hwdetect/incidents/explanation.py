@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from hwdetect.clock import spell_duration, spell_interval
+from hwdetect.counts.tables import ALL
 from hwdetect.detection.measures import Reason
 from hwdetect.incidents.evidence import REFLECTION, Evidence, Share
 from hwdetect.incidents.incident import NEW_LEVEL, Incident
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.quantities import counted, listed, number_text, rate_text, share_text, with_prefix
 from hwdetect.readers.services import PORTLESS
-from hwdetect.series.series import ALL, PERSISTENCE
+from hwdetect.series.series import PERSISTENCE
 
 _NOTABLE = 0.1  # a share that is worth naming
 _NEARLY_ALL = 0.9

@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 
 from hwdetect.clock import HOUR
-from hwdetect.counts.tables import Role
+from hwdetect.counts.tables import ALL, Role
 from hwdetect.incidents.culprits import Culprits, FindCulprits, nobody
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.severity import Severity, base_of, severity_of
 from hwdetect.incidents.talkers import Party
-from hwdetect.series.series import ALL, PERSISTENCE
+from hwdetect.series.series import PERSISTENCE
 
 _BOTH_ENDS = {Role.CLIENT, Role.SERVER}
 

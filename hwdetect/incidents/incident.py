@@ -3,11 +3,12 @@
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from hwdetect.counts.tables import ALL
 from hwdetect.detection.tuning import ACCEPT_AFTER, LULL
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.severity import Severity, base_of, severity_of
 from hwdetect.incidents.talkers import Party
-from hwdetect.series.series import ALL, PERSISTENCE, Key
+from hwdetect.series.series import PERSISTENCE, Key
 
 ENDED = "ended"
 ONGOING = "ongoing"

@@ -8,8 +8,8 @@ import numpy as np
 from hwdetect.arrays import Array, pick, run_starts
 from hwdetect.clock import DAY, MINUTE, Span
 from hwdetect.counts.spans import seconds_within
+from hwdetect.counts.tables import ALL
 from hwdetect.incidents.incident import Incident
-from hwdetect.series.series import ALL
 
 BIN = 5 * MINUTE  # also how near an incident must come
 BURST_SESSIONS = 20  # in one bin: what a rate can show

@@ -9,11 +9,11 @@ import numpy as np
 
 from hwdetect.arrays import Array, pick, stack
 from hwdetect.clock import HOUR, MINUTE, Span
-from hwdetect.counts.tables import TALKER, Role
+from hwdetect.counts.tables import ALL, TALKER, Role
 from hwdetect.counts.talkers import address_text
 from hwdetect.detection.stages.excuse import Clients, no_clients
 from hwdetect.series.catalog import Catalog
-from hwdetect.series.series import ALL, PERSISTENCE, Key
+from hwdetect.series.series import PERSISTENCE, Key
 from hwdetect.store.traffic import Traffic
 
 _CACHED_HOURS = 12

@@ -1,1 +1,4 @@
-"""From paths to the store: `listing` finds files, `scanning` reads one, `workers` spreads that, `run` commits."""
+"""From paths to the store.
+
+`listing` finds files, `scanning` reads one, `workers` or `cluster` spread that, and `run` commits.
+"""

@@ -3,6 +3,7 @@
 import os
 import re
 import stat
+import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -10,7 +11,10 @@ from typing import NamedTuple
 from hwdetect.readers.formats import plain_file_name
 
 STDIN = "-"
-_DATA_NAME = re.compile(r".*\.(pcap|pcapng|cap|dump|tcpdump|list|csv)\d*|tcpdump|conn\b.*\.log|conn\.log|eve\.json")
+_LATELY = 15 * 60
+_DATA_NAME = re.compile(
+    r".*\.(pcap|pcapng|cap|dump|tcpdump|list|csv)\d*|tcpdump|conn(\..*)?\.log|nfcapd\.\d+|eve\.json"
+)
 
 
 class Input(NamedTuple):
@@ -22,6 +26,12 @@ class Input(NamedTuple):
     stamp: str | None = None  # changes when the file does; None for a pipe
     in_folder: bool = False
     problem: str | None = None
+    modified: float = 0
+
+    @property
+    def is_being_written(self) -> bool:
+        """Whether it has changed in the last few minutes. A quiet link's capture is flushed only now and then."""
+        return time.time() - self.modified < _LATELY
 
     @property
     def must_be_data(self) -> bool:
@@ -52,7 +62,8 @@ def _input(path: str, in_folder: bool) -> Input:
         return found._replace(problem=f"{error.strerror}. Check the path.")
     if not stat.S_ISREG(status.st_mode):
         return found
-    return found._replace(size=status.st_size, stamp=f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}")
+    stamp = f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+    return found._replace(size=status.st_size, stamp=stamp, modified=status.st_mtime)
 
 
 def _folder(path: str, store: Path, visited: set[str]) -> Iterator[Input]:

@@ -6,16 +6,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from hwdetect.counts.source import Scan
-from hwdetect.errors import HwdetectError, UsageError, log
+from hwdetect.errors import FatalError, HwdetectError, UsageError, log
+from hwdetect.ingestion.cluster import cluster_workers
 from hwdetect.ingestion.listing import Input, list_inputs, storable
-from hwdetect.ingestion.workers import Workers, cluster_workers, cores, local_workers
-from hwdetect.readers.base import ReadOptions
+from hwdetect.ingestion.workers import Workers, cores, local_workers
+from hwdetect.readers.base import EmptyFileError, ForeignFileError, ReadOptions
 from hwdetect.readers.capture.flows import keeps_promise
-from hwdetect.readers.formats import EmptyFileError, ForeignFileError
 from hwdetect.readers.services import Services, parse_ports
-from hwdetect.store import Store, joins, sources
+from hwdetect.store import Store, seams, sources
 from hwdetect.store.admission import UNCHANGED, admit
-from hwdetect.store.database import StoreError
 
 FAILED, PASSED_OVER, EMPTY = "failed", "passed over", "empty"
 Progress = Callable[[int, int], None]  # bytes just read, and bytes in all
@@ -40,7 +39,10 @@ class Outcome:
 
 def read_options(options: Mapping[str, Any]) -> ReadOptions:
     """How to read files, from a command's options."""
-    plain = {name: options.get(name) for name in ("name", "time_column", "date_order", "decimal", "encoding")}
+    plain = {
+        name: options.get(name)
+        for name in ("name", "time_column", "date_order", "decimal", "encoding", "values", "sampling")
+    }
     ports, columns = parse_ports(options.get("ports", ())), tuple(options.get("value_columns", ()))
     return ReadOptions(zone=options.get("tz"), ports=ports, value_columns=columns, **plain)
 
@@ -93,7 +95,7 @@ def ingest_inputs(
         for item, wait in _started(workers, unread, options):
             try:
                 outcomes[item] = _commit(store, item, _scanned(store, workers, item, options, wait()), options)
-            except StoreError:
+            except FatalError:
                 raise
             except HwdetectError as error:
                 outcomes[item] = refused(item, error)
@@ -113,7 +115,9 @@ def _started(workers: Workers, inputs: list[Input], options: ReadOptions) -> Ite
 
 def stamp(item: Input, options: ReadOptions) -> str:
     """Changes whenever reading the file again could give the store something new."""
-    return f"{item.stamp} {[options.name, options.time_column, *options.value_columns]!a}"
+    return (
+        f"{item.stamp} {[options.name, options.time_column, *options.value_columns, *filter(None, [options.values])]!a}"
+    )
 
 
 def _without_reading(store: Store, item: Input, options: ReadOptions) -> Outcome | None:
@@ -149,9 +153,9 @@ def refused(item: Input, error: HwdetectError) -> Outcome:
 
 def _scanned(store: Store, workers: Workers, item: Input, options: ReadOptions, scan: Scan) -> Scan:
     """The scan, made again if FTP in the capture before agreed on one of its connections."""
-    if scan.edges and item.stamp:
+    if scan.edges and item.stamp and scan.source.format == "capture":
         with store.reading():
-            promised = joins.promised_to(store, scan.source)
+            promised = seams.promised_to(store, scan.source)
         if len(promised) and keeps_promise(scan.edges.heads, promised):
             return workers.start(item, options, promised)()
     return scan
@@ -170,8 +174,12 @@ def _commit(store: Store, item: Input, scan: Scan, options: ReadOptions) -> Outc
             _check_zone(item, options, holder.zone)
             if holder.path != source.path:
                 scan.notes.append(f"its content is already in the store, from {holder.path}")
-    else:
-        scan.warnings.append("it holds nothing to count")
+    # A file that has just been written to is cut short, or empty, as a matter of course.
+    expected = scan.notes if item.is_being_written else scan.warnings
+    if scan.cut_short:
+        expected.append(f"{scan.cut_short} (it is truncated, or still being written)")
+    if not source.records:
+        expected.append("it holds nothing to count")
     for note in scan.notes:
         log.info("%s: %s.", item.shown, note)
     for warning in scan.warnings:

@@ -10,13 +10,14 @@ import numpy as np
 import xxhash
 
 from hwdetect.arrays import Array
-from hwdetect.counts.source import Scan, Source
-from hwdetect.counts.spans import NO_SPANS, before_trickle, listening
-from hwdetect.counts.tables import Batch
+from hwdetect.clock import iso_time
+from hwdetect.counts.source import FLOW_LOGS, Scan, Source
+from hwdetect.counts.spans import NO_SPANS, before_trickle, coverage, inside, merged, without_strays
+from hwdetect.counts.tables import ALL, Batch
 from hwdetect.counts.tally import CLOCK_SET, Tally
 from hwdetect.errors import HwdetectError
 from hwdetect.ingestion.listing import STDIN, storable
-from hwdetect.readers.base import DamagedInputError, Reader, ReadOptions
+from hwdetect.readers.base import DamagedInputError, Harmless, Reader, ReadOptions
 from hwdetect.readers.capture.reader import CaptureReader
 from hwdetect.readers.formats import reader_for
 from hwdetect.readers.stream import PIECE_BYTES, Decompressor, Identity, content_of, read_ahead
@@ -48,71 +49,96 @@ class Scanner:
     def so_far(self) -> Scan:
         """The file as it stands, with only the blocks that no earlier call gave."""
         self._add(self.reader.flush())
-        scan = self._scan()
+        scan = self._scan(growing=True)
         scan.source.digest += "+"  # a last line may be waiting for its end
         return scan
 
     def finish(self) -> Scan:
         """Like `so_far`, for a file that has ended."""
         self._add(self.reader.finish())
-        return self._scan()
+        return self._scan(growing=False)
 
-    def _scan(self) -> Scan:
-        reader, tally = self.reader, self._tally
+    def _coverage(self, growing: bool, warnings: list[str]) -> Array:
+        """The time that the file covers. A stray time may yet be borne out, so it is kept in mind."""
+        tally = self._tally
+        active = tally.active
+        if not len(active):
+            return NO_SPANS
+        is_log = self.reader.format in FLOW_LOGS
+        trusted = without_strays(active, self._quiet) if is_log or growing else active
+        spans, quiet = coverage(trusted, self.reader.longest_silence)
+        strays = active[~inside(spans, active[:, 0])]
+        tally.active = merged(np.r_[spans, strays])  # so that following for a year costs no more
+        self._quiet = max(quiet, self._quiet)
+        if len(strays):
+            stray = iso_time(int(strays[-1, 0]), self.reader.zone or "UTC")
+            warnings.append(f"a {self.reader.unit} is dated {stray}, far from the rest; the time between is not judged")
+        return spans
+
+    def _scan(self, growing: bool) -> Scan:
+        reader = self.reader
+        tally = self._tally
         tally.finish()
-        strays = int(tally.strays[int(reader.unit == "packet")])
-        spans, quiet = listening(tally.active, reader.patience) if len(tally.active) else (NO_SPANS, 0)
-        tally.active, self._quiet = spans, max(quiet, self._quiet)  # so that following for a year costs no more
-        first, last = (int(spans[0, 0]), int(spans[-1, 1]) - 1) if len(spans) else (0, 0)
+        warnings = list(reader.warnings)
+        spans = self._coverage(growing, warnings)
+        unset = int(tally.strays[int(reader.unit == "packet")])
+        used = np.flatnonzero(tally.last >= 0)
+        first_heard, last_heard = (int(spans[0, 0]), int(spans[-1, 1]) - 1) if len(spans) else (0, 0)
+        first = int(tally.first[used].min(initial=first_heard))
+        if len(spans):  # the first rows that a log wrote tell of the time just before
+            spans = np.r_[[[max(first_heard - reader.usual_delay(), first), spans[0, 1]]], spans[1:]]
+        names = reader.services.names
         source = Source(
             path=self._path,
             format=reader.format,
             digest=self._identity.digest,
-            ladder=self._identity.ladder,
+            opening=self._identity.opening,
             fingerprint=f"{reader.fingerprint % 2**64:x}",
-            records=reader.records - strays,
-            skipped=reader.skipped.total() + strays,
+            records=reader.records - unset,
+            skipped=reader.skipped.total() + unset,
             zone=reader.zone,
             first=first,
-            last=last,
-            first_nanos=first * 10**9,
-            last_nanos=last * 10**9,
+            last=int(tally.last[used].max(initial=last_heard)),
+            first_nanos=first_heard * 10**9,
+            last_nanos=last_heard * 10**9,
             quiet=self._quiet,
             spans=before_trickle(spans, tally.totals[:, 0], tally.last) if reader.format == "list" else spans,
-            services={
-                number: (reader.services.names[number], int(tally.first[number]), int(tally.last[number]))
-                for number in np.flatnonzero(tally.last >= 0).tolist()
-            },
+            services={n: (names[n], int(tally.first[n]), int(tally.last[n])) for n in used.tolist()},
             attacks=list(reader.attack_names),
+            delays={ALL if number is None else names[number]: delay for number, delay in reader.delays().items()},
+            sampling=reader.sampling,
         )
-        scan = Scan(source, tally.blocks, totals=tuple(tally.totals.sum(axis=0).tolist()), notes=list(reader.notes))
+        totals = tuple(tally.totals.sum(axis=0).tolist())
+        edges = reader.edges() if source.records else None
+        scan = Scan(source, tally.blocks, edges=edges, totals=totals, warnings=warnings, notes=list(reader.notes))
         tally.blocks = {}
-        self._describe_skips(scan, strays)
+        self._describe_skips(scan, unset)
         if isinstance(reader, CaptureReader) and source.records:
-            source.first_nanos, source.last_nanos = int(reader.survey["first_nanos"]), int(reader.survey["last_nanos"])
-            scan.edges = reader.flows.edges()
-        if series := getattr(reader, "series", None):
-            self._take_series(scan, series)
+            source.first_nanos = int(reader.survey["first_nanos"])
+            source.last_nanos = int(reader.survey["last_nanos"])
+        if reader.series:
+            self._take_series(scan)
         return scan
 
-    def _take_series(self, scan: Scan, series: dict[tuple[str, str], Array]) -> None:
-        source, options = scan.source, self.reader.options
-        scan.series = series
-        source.first = min(int(points["time"][0]) for points in series.values())
-        source.last = max(int(points["time"][-1]) for points in series.values())
-        if choices := [choice for choice in (options.name, options.time_column, options.value_columns) if choice]:
+    def _take_series(self, scan: Scan) -> None:
+        source = scan.source
+        scan.series = self.reader.series
+        source.first = min(int(series.points["time"][0]) for series in scan.series.values())
+        source.last = max(int(series.points["time"][-1]) for series in scan.series.values())
+        if choices := [choice for choice in self.reader.options.series_choices if choice]:
             source.digest += "/" + xxhash.xxh3_64_hexdigest(repr(choices).encode())
 
-    def _describe_skips(self, scan: Scan, strays: int) -> None:
+    def _describe_skips(self, scan: Scan, unset: int) -> None:
         reader = self.reader
-        skipped = {**reader.skipped, "with a timestamp in 1970, from a clock that was not set": strays}
+        skipped = {**reader.skipped, "with a timestamp in 1970, from a clock that was not set": unset}
         for reason, count in skipped.items():
             line = reader.first_skipped.get(reason)
             where = f" ({'line' if count == 1 else 'first at line'} {line:,})" if line else ""
-            expected = reason.startswith(("of ", "in which"))
-            if count:
-                message = f"skipped {count:,} {reader.unit}{'' if count == 1 else 's'} {reason}{where}"
-                (scan.notes if expected else scan.warnings).append(message)
+            message = f"skipped {count:,} {reader.unit}{'' if count == 1 else 's'} {reason}{where}"
+            if reason == reader.CUT_SHORT:
+                scan.cut_short = message
+            elif count:
+                (scan.notes if isinstance(reason, Harmless) else scan.warnings).append(message)
         if scan.blocks and scan.source.last < CLOCK_SET:
             scan.warnings.append("all of its times are in 1970: its clock was probably not set")
         if scan.blocks and len(spans := scan.source.spans) > 1 and (spans[1:, 0] - spans[:-1, 1]).max() > CLOCK_SET:
@@ -143,9 +169,7 @@ def scan_file(
     if damage:
         scan.damage = f"{damage}. The {scan.source.records:,} {scanner.reader.unit}s before it were read."
     elif decompressor.cut_short:
-        scan.warnings.append(
-            f"its {decompressor.kind} data is truncated, or still being written; what is there was read"
-        )
-    if not scan.source.records and scan.source.format != "capture" and scan.warnings:
+        scan.cut_short = f"its {decompressor.kind} data ends early, and what is there was read"
+    if not scan.source.records and scan.source.format != "capture" and scan.warnings and not scan.cut_short:
         raise HwdetectError(f"no row could be read: {'; '.join(scan.warnings)}.")
     return scan

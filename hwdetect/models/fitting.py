@@ -16,6 +16,7 @@ from hwdetect.models.ssa import SsaForecaster, fit_ssa
 from hwdetect.series.series import Series
 
 _SMALL_SESSION = {"packets": 10.0, "bytes": 10_000.0}
+_SAMPLE = {"packets": 1.0, "bytes": 1500.0}
 ANSCOMBE = 3 / 8
 _SIGMAS_AT_95 = 1.96
 
@@ -25,17 +26,18 @@ def forecaster(model: Model) -> Forecaster:
     return SsaForecaster(model) if model.kind == "ssa" else Smoother(model)
 
 
-def _unit(metric: str, values: Array) -> float:
+def _unit(metric: str, values: Array, sampling: int) -> float:
     """The least step of a series: 1 for a count, and 0 for anything else.
 
     Where packets or bytes are often zero, or jump about by much of their size, they come from a few sessions at a
-    time. The step is then one small session.
+    time. The step is then one small session. Under sampling it is at least what one sampled packet stands for.
     """
+    sampled = sampling * _SAMPLE[metric] if metric in _SAMPLE and sampling > 1 else 0.0
     if metric in _SMALL_SESSION and len(values) > 1:
         lower_quartile, median = np.quantile(values, [0.25, 0.5])
         if lower_quartile == 0 or np.median(np.abs(np.diff(values))) > median / 4:
-            return _SMALL_SESSION[metric]
-    return float((values % 1 == 0).all())
+            return max(_SMALL_SESSION[metric], sampled)
+    return max(float((values % 1 == 0).all()), sampled)
 
 
 def _transform(series: Series, kind: str, values: Array, unit: float, classic: bool) -> Transform:
@@ -61,7 +63,7 @@ def fit_model(series: Series, options: FitOptions, clock: str, mapper: Mapper = 
     series = series.cut(int(known[0]), len(series))
     kind, periods, reason = plan(series, options)
     values = series.usable[np.isfinite(series.usable)]
-    unit = _unit(series.metric, values)
+    unit = _unit(series.metric, values, 1 if options.classic else series.sampling)
     transform = _transform(series, kind, values, unit, options.classic)
     middle, least_change = float(np.median(values)), unit + float(np.abs(values).mean()) / 100
     model = Model(

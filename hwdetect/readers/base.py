@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from hwdetect.arrays import Array
-from hwdetect.choices import DATE_ORDERS, DECIMAL_MARKS, check_choice
+from hwdetect.choices import DATE_ORDERS, DECIMAL_MARKS, VALUE_KINDS, check_choice
 from hwdetect.clock import HOUR, get_zone
+from hwdetect.counts.connections import Edges
+from hwdetect.counts.source import Delay, ReadyMade
 from hwdetect.counts.tables import Batch
 from hwdetect.errors import HwdetectError, UsageError
 from hwdetect.readers.services import Services
@@ -19,6 +21,18 @@ LAST_USABLE_TIME = 4102444800  # the year 2100
 
 class DamagedInputError(HwdetectError):
     """A file that cannot be read past some point. What came before it is sound."""
+
+
+class Harmless(str):
+    """A reason for skipping rows that is to be expected. It gets a note, where others get a warning."""
+
+
+class ForeignFileError(HwdetectError):
+    """A file in none of the formats."""
+
+
+class EmptyFileError(HwdetectError):
+    """A file with nothing in it."""
 
 
 @dataclass(frozen=True)
@@ -33,10 +47,20 @@ class ReadOptions:
     date_order: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    values: str | None = None
+    sampling: int | None = None
+
+    @property
+    def series_choices(self) -> tuple[Any, ...]:
+        """The options that make other series of the same file. Stores keep a digest of them, so add at the end."""
+        return self.name, self.time_column, self.value_columns, self.values
 
     def __post_init__(self) -> None:
         check_choice("--date-order", self.date_order, DATE_ORDERS)
         check_choice("--decimal", self.decimal, DECIMAL_MARKS)
+        check_choice("--values", self.values, VALUE_KINDS)
+        if self.sampling is not None and not 1 <= self.sampling < 2**31:
+            raise UsageError("--sampling is the N of 1 in N packets, so 1 or more.")
         get_zone(self.zone or "UTC")
         if self.name is not None and not self.name.strip():
             raise UsageError("--name must not be empty.")
@@ -51,9 +75,13 @@ class ReadOptions:
 class Reader(ABC):
     """Takes a file a piece at a time, so that one that is still being written can be followed."""
 
-    format: ClassVar[str]
+    CUT_SHORT = "that the end of the file cuts short"
+    HEADING = Harmless("of heading or comment")
+
+    format: str
     unit: ClassVar[str] = "row"
-    patience: ClassVar[int] = 6 * HOUR  # the longest silence that still counts as listening
+    read_whole: ClassVar[bool] = False  # whether nothing comes of a file until it has ended
+    longest_silence: ClassVar[int] = 6 * HOUR  # that still counts as captured
 
     def __init__(self, options: ReadOptions) -> None:
         self.options = options
@@ -65,6 +93,9 @@ class Reader(ABC):
         self.skipped: Counter[str] = Counter()
         self.first_skipped: dict[str, int] = {}
         self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self.series: dict[tuple[str, str], ReadyMade] = {}  # by service and metric, once finished
+        self.sampling = 1  # the highest N of any row in which 1 in N packets was seen
 
     def skip(self, reason: str, count: int = 1, line: int | None = None) -> None:
         """Count records that were left out. `reason` completes 'skipped 3 rows ...'."""
@@ -93,3 +124,15 @@ class Reader(ABC):
     def finish(self) -> Iterator[Batch]:
         """The file has ended."""
         yield from self.flush()
+
+    def delays(self) -> dict[int | None, Delay]:
+        """How long after the traffic its rows are written: by service, and under None for all. Most have none."""
+        return {}
+
+    def usual_delay(self) -> int:
+        """The same for the middle row."""
+        return 0
+
+    def edges(self) -> Edges | None:
+        """What the files before and after it in time need to know, if a connection may span them."""
+        return None

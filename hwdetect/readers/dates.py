@@ -8,13 +8,13 @@ from functools import lru_cache
 import numpy as np
 
 from hwdetect.arrays import Array
-from hwdetect.clock import DAY, EARLIEST, HOUR, LATEST, MINUTE, from_wall_clock, offsets
+from hwdetect.clock import DAY, EARLIEST, HOUR, LATEST, MINUTE, from_wall_clock
 from hwdetect.errors import HwdetectError
 
 NO_TIME = -(2**62)
-_NO_OFFSET = 2**30
+NO_OFFSET = 2**30
 Reading = tuple[int, int, int]  # seconds on the wall if the month comes first, and if the day does; the offset
-_UNREAD: Reading = (NO_TIME, NO_TIME, _NO_OFFSET)
+_UNREAD: Reading = (NO_TIME, NO_TIME, NO_OFFSET)
 
 _EPOCH = datetime(1970, 1, 1)
 _SECOND = timedelta(seconds=1)
@@ -78,7 +78,7 @@ def _epoch(text: str) -> int:
 
 
 def _spelled(text: str, year_first: bool) -> Reading:
-    seconds, offset = 0, _NO_OFFSET
+    seconds, offset = 0, NO_OFFSET
     if clock := _CLOCK.search(text):
         hour, minute, second = int(clock[1]), int(clock[2]), int(clock[3] or 0)
         if hour > (12 if clock[4] else 24) or minute > 59 or second > 60:
@@ -106,7 +106,7 @@ def read_time(text: str, year_first: bool = False) -> Reading:
         return _spelled(text.lower(), year_first)
     offset = moment.utcoffset()
     seconds = ((moment if offset is None else moment.replace(tzinfo=None)) - _EPOCH) // _SECOND
-    return seconds, seconds, _NO_OFFSET if offset is None else offset // _SECOND
+    return seconds, seconds, NO_OFFSET if offset is None else offset // _SECOND
 
 
 def is_time(text: str) -> bool:
@@ -127,7 +127,7 @@ class TimeColumn:
         texts, year_first = list(texts), self.order == "ymd"
         if (
             _EPOCH_SECONDS.fullmatch(joined := "\n".join(texts)) and joined.count("\n") == len(texts) - 1 and texts[-1]
-        ):  # as flow logs have them, in bulk
+        ):  # in bulk
             seconds = np.array([int(text[:10]) for text in texts], np.int64)
             self._readings.append(np.column_stack([seconds, seconds, seconds * 0]))
             return
@@ -141,30 +141,39 @@ class TimeColumn:
     def stated_offsets(self) -> tuple[Array, Array]:
         """The instants whose text gave an offset from UTC, and those offsets."""
         wall, _, offset = np.concatenate(self._readings).T
-        stated = (offset != _NO_OFFSET) & (wall != NO_TIME)
+        stated = (offset != NO_OFFSET) & (wall != NO_TIME)
         return (wall - offset)[stated], offset[stated]
 
-    def instants(self, zone: str, in_order: bool = False) -> Array:
-        """UTC seconds, or NO_TIME. If `in_order`, the hour that the clock repeats is told by position."""
+    def _settled(self) -> tuple[Array, Array]:
+        """Each time's reading on its own clock, or NO_TIME; and its offset, or NO_OFFSET."""
         month_first, day_first, offset = np.concatenate(self._readings).T
         if self._doubtful and not self.order:
-            only_month, only_day = (
-                (day_first == NO_TIME) & (month_first != NO_TIME),
-                (month_first == NO_TIME) & (day_first != NO_TIME),
-            )
-            if only_month.any() == only_day.any():
+            only_month = ((day_first == NO_TIME) & (month_first != NO_TIME)).any()
+            only_day = ((month_first == NO_TIME) & (day_first != NO_TIME)).any()
+            if only_month == only_day:
                 raise HwdetectError(
                     f"the order of day and month is ambiguous in dates like '{self._doubtful}'. "
                     "Give --date-order dmy or --date-order mdy."
                 )
-            self.order = "mdy" if only_month.any() else "dmy"
+            self.order = "mdy" if only_month else "dmy"
         wall = day_first if self.order == "dmy" else month_first
-        usable = (wall > EARLIEST) & (wall < LATEST)
-        naive = np.flatnonzero(usable & (offset == _NO_OFFSET))
-        result = np.where(usable, wall - offset, NO_TIME)
-        result[naive] = local = from_wall_clock(wall[naive], zone)
-        if in_order and len(local) and local[-1] > local[0]:
-            turned_back = offsets(local, zone) - offsets(local + HOUR, zone) == HOUR
-            seen_before = np.r_[False, local[1:] <= np.maximum.accumulate(local)[:-1]]
-            result[naive] += HOUR * (turned_back & seen_before)
+        return np.where((wall > EARLIEST) & (wall < LATEST), wall, NO_TIME), offset
+
+    def read_now(self, texts: Iterable[str]) -> tuple[Array, Array]:
+        """Readings and offsets for times that cannot wait. The order of day and month is kept for the next."""
+        self._readings = self._readings[:1]
+        self.extend(texts)
+        return self._settled()
+
+    def instants(self, zone: str) -> Array:
+        """UTC seconds, or NO_TIME. A reading of the hour that the clock repeats is taken for its first pass."""
+        wall, offset = self._settled()
+        result = np.where(wall != NO_TIME, wall - offset, NO_TIME)
+        local = self.local()
+        result[local] = from_wall_clock(wall[local], zone)
         return result
+
+    def local(self) -> Array:
+        """Which times are readings of a clock that they do not name."""
+        wall, offset = self._settled()
+        return (wall != NO_TIME) & (offset == NO_OFFSET)

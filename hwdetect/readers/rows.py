@@ -1,44 +1,87 @@
 """Rows of a list or flow log, once parsed: what they have in common on their way to a batch."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from hwdetect.arrays import Array, layout
+from hwdetect.arrays import Array
 from hwdetect.clock import MINUTE
-from hwdetect.counts.tables import NO_PORT, VISIT, Unasked, mix
+from hwdetect.compiled import Kernel
+from hwdetect.counts.grouping import mix
+from hwdetect.counts.tables import NO_PORT, VISIT, Unasked
 from hwdetect.readers.base import Reader
 
-# `packets` and `bytes` are of both directions. `back_packets` and `back_bytes` are the part that the target sent.
-ROW = layout(
-    """time source_high source_low target_high target_low source_port target_port
-    packets bytes back_packets back_bytes"""
-)
+
+class Ends(NamedTuple):
+    """Who spoke to whom, for each row."""
+
+    protocol: Array
+    source_high: Array
+    source_low: Array
+    target_high: Array
+    target_low: Array
+    source_port: Array
+    target_port: Array
 
 
-def visits_of(rows: Array, service: Array, flipped: Array, has_ports: Array) -> Array:
-    """One visit of one session for each row. `flipped` says where the source is the server."""
-    visits = np.empty(len(rows), VISIT)
-    visits["time"] = rows["time"]
-    visits["service"] = service
-    visits["sessions"] = 1
-    visits["openings"] = 1 << rows["time"] % MINUTE
-    for half in ("high", "low"):
-        source = rows[f"source_{half}"]
-        target = rows[f"target_{half}"]
-        visits[f"client_{half}"] = np.where(flipped, target, source)
-        visits[f"server_{half}"] = np.where(flipped, source, target)
-    visits["port"] = np.where(has_ports, np.where(flipped, rows["source_port"], rows["target_port"]), NO_PORT)
-    for metric in ("packets", "bytes"):
-        back = rows[f"back_{metric}"]
-        visits[metric] = rows[metric]
-        visits[f"reply_{metric}"] = np.where(flipped, rows[metric] - back, back)
-    only_replies = (visits["reply_packets"] == visits["packets"]) & (visits["packets"] > 0)
-    visits["unasked"] = only_replies * Unasked.SERVER
+class Amounts(NamedTuple):
+    """The packets and bytes of both directions, and the part of them that the target sent."""
+
+    packets: Array
+    bytes: Array
+    back_packets: Array
+    back_bytes: Array
+
+    @classmethod
+    def of(cls, packets: Array, size: Array, *back: Array) -> "Amounts":
+        """From what the source sent, and the packets and bytes that came back if any did."""
+        back_packets, back_bytes = back or (np.zeros_like(packets),) * 2
+        return cls(packets + back_packets, size + back_bytes, back_packets, back_bytes)
+
+
+class Served(NamedTuple):
+    """What each row is a session of."""
+
+    service: Array
+    flipped: Array  # whether its source is the server
+    has_ports: Array
+
+
+@Kernel
+def write_visits(times: Array, ends: Ends, amounts: Amounts, served: Served, visits: Array) -> int:
+    """One visit of one session for each row."""
+    for row in range(len(times)):
+        visit = visits[row]
+        source = ends.source_high[row], ends.source_low[row]
+        target = ends.target_high[row], ends.target_low[row]
+        flipped = served.flipped[row]
+        port = ends.source_port[row] if flipped else ends.target_port[row]
+        visit.time = times[row]
+        visit.service = served.service[row]
+        visit.client_high, visit.client_low = target if flipped else source
+        visit.server_high, visit.server_low = source if flipped else target
+        visit.port = port if served.has_ports[row] else NO_PORT
+        visit.sessions = 1
+        visit.openings = 1 << times[row] % MINUTE
+        visit.packets = amounts.packets[row]
+        visit.bytes = amounts.bytes[row]
+        visit.reply_packets = visit.packets - amounts.back_packets[row] if flipped else amounts.back_packets[row]
+        visit.reply_bytes = visit.bytes - amounts.back_bytes[row] if flipped else amounts.back_bytes[row]
+        only_replies = visit.packets > 0 and visit.reply_packets == visit.packets
+        visit.unasked = Unasked.SERVER.value if only_replies else Unasked.NEITHER.value
+    return len(times)
+
+
+def visits_of(times: Array, ends: Ends, amounts: Amounts, served: Served) -> Array:
+    """One visit of one session for each row."""
+    visits = np.empty(len(times), VISIT)
+    write_visits(times, ends, amounts, served._replace(service=served.service.astype(np.int64, copy=False)), visits)
     return visits
 
 
-def note_records(rows: Array, reader: Reader) -> None:
+def note_records(times: Array, ends: Ends, amounts: Amounts, reader: Reader) -> None:
     """Add rows to a reader's count and fingerprint. Stores keep fingerprints, so this sum must never change."""
-    marks = (rows["time"] << 20) + rows["source_port"] + rows["bytes"] * 65537
-    marks += (rows["source_low"] * 65599 + rows["target_low"]) * 92821 + (rows["target_port"] << 47)
+    marks = (times << 20) + ends.source_port + amounts.bytes * 65537
+    marks += (ends.source_low * 65599 + ends.target_low) * 92821 + (ends.target_port << 47)
     reader.fingerprint = (reader.fingerprint + int(mix(marks).sum())) % 2**64
-    reader.records += len(rows)
+    reader.records += len(times)

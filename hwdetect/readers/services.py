@@ -116,6 +116,7 @@ def plain_name(spelling: str) -> str:
 def protocol_number(text: str) -> int:
     """The protocol that a flow log gives by name or number."""
     name = text.strip().lower()
+    name = name.removesuffix(".0") if name[:-2].isdecimal() else name
     if not re.fullmatch(r"[a-z0-9][a-z0-9_/+. -]*(?<!\.)", name) or name == "none":
         raise ValueError(f"'{text}' is not a protocol")
     return _PROTOCOLS.get(name) or (int(name) if name.isdecimal() and int(name) < ARP_PROTOCOL else NO_PROTOCOL)

@@ -14,7 +14,8 @@ from hwdetect.readers.base import READ_AHEAD
 
 PIECE_BYTES = 3 << 20  # large enough that handing a piece between threads costs little, and still in cache
 MAGIC_BYTES = 6
-_RUNG_BYTES, _OPENING_BYTES = 16, 2048
+_STEP_BYTES = 16
+_OPENING_BYTES = 2048
 _ZSTD_BITE = 256  # zstd cannot cap its output, and this much input makes at most 12 MB
 
 
@@ -128,7 +129,7 @@ def read_ahead(items: Iterator[Any]) -> Generator[Any, None, None]:
 
 
 class Identity:
-    """A running digest of content, and a ladder of checksums over its opening."""
+    """A running digest of content, and checksums of its opening."""
 
     def __init__(self) -> None:
         self._hash = xxhash.xxh3_128()
@@ -145,7 +146,7 @@ class Identity:
         return self._hash.hexdigest()
 
     @property
-    def ladder(self) -> bytes:
-        """Begins with the ladder of any earlier state of the same file, and reveals none of its content."""
-        rungs = range(_RUNG_BYTES, len(self._opening) + 1, _RUNG_BYTES)
-        return b"".join(zlib.crc32(self._opening[:end]).to_bytes(4) for end in rungs)
+    def opening(self) -> bytes:
+        """Checksums of the first 16 bytes, the first 32, and so on. An earlier state of the file begins alike."""
+        ends = range(_STEP_BYTES, len(self._opening) + 1, _STEP_BYTES)
+        return b"".join(zlib.crc32(self._opening[:end]).to_bytes(4) for end in ends)

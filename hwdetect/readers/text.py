@@ -3,6 +3,7 @@
 import codecs
 from abc import abstractmethod
 from collections.abc import Iterator
+from typing import Any, ClassVar
 
 from hwdetect import limits
 from hwdetect.counts.tables import Batch
@@ -15,8 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_PART_BYTES = 3 << 19  # rows take many times their own size while they are parsed
 _FALLBACK = "cp1252"
+NOT_UTF8 = "it is not UTF-8, and was read as Windows-1252; if names look wrong, give --encoding"
 
 
 def _shown_encoding(start: bytes) -> str | None:
@@ -42,8 +43,9 @@ def _has_long_line(text: bytes) -> bool:
 class Lines:
     """Decodes a file a piece at a time."""
 
-    def __init__(self, encoding: str | None) -> None:
+    def __init__(self, encoding: str | None, long_lines: bool = False) -> None:
         self._encoding = encoding
+        self._long_lines = long_lines
         self._decoder: codecs.IncrementalDecoder | None = None
         self._started = False
         self._rest = b""
@@ -57,7 +59,7 @@ class Lines:
             self._decoder = None if encoding == "utf-8" else codecs.getincrementaldecoder(encoding)("replace")
             piece = piece.removeprefix(codecs.BOM_UTF8)
         text = self._rest + (self._decoder.decode(piece, last).encode(errors="replace") if self._decoder else piece)
-        if _has_long_line(text):
+        if not self._long_lines and _has_long_line(text):
             self._rest = b""
             raise DamagedInputError(f"a line is longer than the limit of {limits.LINE_BYTES >> 20} MiB")
         cut = len(text) if last else text.rfind(b"\n") + 1 or text.rfind(b"\r") + 1
@@ -79,11 +81,41 @@ class Lines:
 
 
 class TextReader(Reader):
-    """A reader of lines."""
+    """A reader of text."""
+
+    part_bytes: ClassVar[int] = 3 << 20  # parsed at once
 
     def __init__(self, options: ReadOptions) -> None:
         super().__init__(options)
         self._lines = Lines(options.encoding)
+
+    def parse(self, lines: bytes) -> Iterator[Any]:
+        """The work on whole lines that another thread may do. `take` gets each result."""
+        yield lines
+
+    def prepare(self, piece: bytes) -> Iterator[Any]:
+        """Parse the lines that this piece completes."""
+        for start in range(0, len(piece), self.part_bytes):
+            if lines := self._lines.feed(piece[start : start + self.part_bytes]):
+                yield from self.parse(lines)
+
+    def finish(self) -> Iterator[Batch]:
+        """Read a last line that lacks its line feed."""
+        if lines := self._lines.feed(b"", last=True):
+            for prepared in self.parse(lines):
+                yield from self.take(prepared)
+        yield from self.flush()
+        if self._lines.guessed:
+            self.warnings.append(NOT_UTF8)
+
+
+class LineReader(TextReader):
+    """One that does all its work in the thread that counts."""
+
+    part_bytes = 3 << 19  # its rows take many times their own size while they are parsed
+
+    def __init__(self, options: ReadOptions) -> None:
+        super().__init__(options)
         self.line = 0  # how many came before those now being read
 
     @abstractmethod
@@ -92,18 +124,5 @@ class TextReader(Reader):
 
     def take(self, prepared: bytes) -> Iterator[Batch]:
         """Read lines, and count them."""
-        if prepared:
-            yield from self.read(prepared)
-            self.line += prepared.count(b"\n")
-
-    def prepare(self, piece: bytes) -> Iterator[bytes]:
-        """The lines that this piece completes."""
-        for start in range(0, len(piece), _PART_BYTES):
-            yield self._lines.feed(piece[start : start + _PART_BYTES])
-
-    def finish(self) -> Iterator[Batch]:
-        """Read a last line that lacks its line feed."""
-        yield from self.take(self._lines.feed(b"", last=True))
-        yield from self.flush()
-        if self._lines.guessed:
-            self.notes.append("it is not UTF-8, and was read as Windows-1252; if names look wrong, give --encoding")
+        yield from self.read(prepared)
+        self.line += prepared.count(b"\n")

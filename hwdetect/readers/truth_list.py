@@ -11,17 +11,18 @@ from datetime import date
 import numpy as np
 
 from hwdetect import limits
-from hwdetect.arrays import Array, pick
+from hwdetect.arrays import Array, layout, matrix, pick
 from hwdetect.clock import DAY, HOUR, from_wall_clock
 from hwdetect.counts.tables import IPV4_PREFIX, NO_PORT, Batch, Unasked, batch_of_rows
 from hwdetect.errors import HwdetectError
 from hwdetect.readers.addresses import read_address
 from hwdetect.readers.base import LAST_USABLE_TIME, ReadOptions
 from hwdetect.readers.dates import NO_TIME, TimeColumn, full_year, read_time
-from hwdetect.readers.list_kernel import LINE, NO_ATTACK, ODD, SEPARATORS, UNNAMED_ATTACK, WORD, Words, split_lines
-from hwdetect.readers.rows import ROW, note_records, visits_of
+from hwdetect.readers.list_kernel import FIELD, FIELDS, LINE, NO_ATTACK, ODD, SEPARATORS, UNNAMED_ATTACK, split_lines
+from hwdetect.readers.rows import Amounts, Ends, Served, note_records, visits_of
 from hwdetect.readers.services import ICMP, NO_PROTOCOL, OTHER, TCP, UDP, plain_name, unnamed_service
-from hwdetect.readers.text import TextReader
+from hwdetect.readers.text import LineReader
+from hwdetect.readers.words import room_for, spelled
 
 DEFAULT_ZONE = "America/New_York"
 _GAP = r'[\s,;|"]+'
@@ -32,6 +33,7 @@ _ROW = re.compile(
     rf'(?:{_GAP}(?P<flag>[01-])(?:{_GAP}(?P<attack>[^\s,;|"]+).*)?)?[\s,;|"]*'
 )
 _EMPTY_CELL = re.compile(r"(?<=([,;\t]))(?=\1)")
+_LISTED = layout("time source_high source_low target_high target_low source_port target_port")
 _ECHO_REPLY = "ecr/i"
 _UNPARSED, _UNDATED = "without the fields of a list row", "with an impossible date"
 
@@ -43,11 +45,11 @@ def match_row(line: str) -> re.Match[str] | None:
     return _ROW.fullmatch(line) or _ROW.fullmatch(_EMPTY_CELL.sub("-", line))
 
 
-class TruthListReader(TextReader):
+class TruthListReader(LineReader):
     """A session a row, with its label."""
 
     format = "list"
-    patience = HOUR  # a list may be put together from several captures
+    longest_silence = HOUR  # a list may be put together from several captures
 
     def __init__(self, options: ReadOptions) -> None:
         super().__init__(options)
@@ -59,17 +61,16 @@ class TruthListReader(TextReader):
         """Rows in the usual form go through the kernel, and the few others through a pattern."""
         most = lines.count(b"\n")
         table = np.empty(most, LINE)
-        words = Words(np.empty(3 * most, WORD), np.zeros(1 << (4 * most).bit_length(), np.int32), np.zeros(1, np.int64))
-        table = table[
-            : split_lines(np.frombuffer(lines, np.uint8), SEPARATORS, np.zeros((11, 2), np.int64), table, words)
-        ]
-        texts = [lines[start:end].decode() for start, end in words.spans[: words.used[0]].tolist()]
+        words = room_for(3 * most)
+        filled = split_lines(np.frombuffer(lines, np.uint8), SEPARATORS, np.empty(FIELDS, FIELD), table, words)
+        table = table[:filled]
+        texts = spelled(words, lines)
         odd = table["date"] == ODD
         if odd.any():
             yield from self._odd_rows(lines, pick(table, odd))
             table = pick(table, ~odd)
 
-        rows = np.zeros(len(table), ROW)
+        rows = np.zeros(len(table), _LISTED)
         rows["source_low"], rows["target_low"] = IPV4_PREFIX | table["source"], IPV4_PREFIX | table["target"]
         rows["source_port"], rows["target_port"] = table["source_port"], table["target_port"]
         midnights = np.zeros(len(texts), np.int64)
@@ -77,7 +78,7 @@ class TruthListReader(TextReader):
             midnights[number] = self._midnight(texts[number])
         wall = midnights[table["date"]] + table["seconds"]
         dated = wall > NO_TIME // 2
-        rows["time"] = np.where(dated, _instants(np.where(dated, wall, wall.max(initial=0)), self.zone), NO_TIME)
+        rows["time"] = np.where(dated, from_wall_clock(np.where(dated, wall, wall.max(initial=0)), self.zone), NO_TIME)
         yield self._batch(rows, table, texts)
 
     def _odd_rows(self, lines: bytes, table: Array) -> Iterator[Batch]:
@@ -93,12 +94,12 @@ class TruthListReader(TextReader):
                 found.append((number, row, ports))
             else:
                 heading = not (self.records or found or re.search(r"\d:\d\d:\d\d", text)) or text.startswith("#")
-                self.skip("of heading or comment" if heading else _UNPARSED, line=self.line + number)
+                self.skip(self.HEADING if heading else _UNPARSED, line=self.line + number)
         times = TimeColumn(self.options.date_order or "mdy")
         times.extend(re.sub(r'[;|"\t]+|,(?=\d+:)', " ", row["when"]) for _, row, _ in found)
-        rows, table, texts = np.zeros(len(found), ROW), np.zeros(len(found), LINE), []
+        rows, table, texts = np.zeros(len(found), _LISTED), np.zeros(len(found), LINE), []
         for index, (number, row, ports) in enumerate(found):
-            rows[index] = 0, *read_address(row["source"]), *read_address(row["target"]), *ports, 0, 0, 0, 0
+            rows[index] = 0, *read_address(row["source"]), *read_address(row["target"]), *ports
             table[index]["number"], table[index]["service"] = number, 2 * index
             table[index]["attack"] = 2 * index + 1 if row["flag"] == "1" else NO_ATTACK
             texts += [row["service"], row["attack"] or "-"]
@@ -167,21 +168,14 @@ class TruthListReader(TextReader):
         service = np.where(~flipped & (own | (named == OTHER)), by_ports, np.where(named == OTHER, pooled, named))
         # A list names whoever sent the first packet as the source. So if that is a reply, nobody asked for it.
         echo_reply = np.isin(table["service"], [number for number in used if texts[number].lower() == _ECHO_REPLY])
-        note_records(rows, self)
-        visits = visits_of(rows, service, flipped | echo_reply, has_ports)
+        times, *columns = np.ascontiguousarray(matrix(rows).T)
+        ends = Ends(np.ascontiguousarray(protocol), *columns)
+        nothing = Amounts.of(np.zeros_like(times), np.zeros_like(times))
+        note_records(times, ends, nothing, self)
+        visits = visits_of(times, ends, nothing, Served(service, flipped | echo_reply, has_ports))
         visits["unasked"] = (echo_reply | (flipped & (protocol == UDP))) * Unasked.SERVER
         return batch_of_rows(visits, attacks[table["attack"]])
 
 
 def _used(numbers: Array) -> list[int]:
     return np.flatnonzero(np.bincount(numbers)).tolist()
-
-
-def _instants(wall: Array, zone: str) -> Array:
-    """`from_wall_clock`, quick where the clock does not change."""
-    if len(wall) and (low := int(wall.min())) >= 0 and (high := int(wall.max())) - low < 7 * DAY:
-        ends = np.array([low, high])
-        first, last = ends - from_wall_clock(ends, zone)
-        if first == last:
-            return wall - first
-    return from_wall_clock(wall, zone)

@@ -4,9 +4,9 @@ from collections import Counter
 from typing import NamedTuple
 
 from hwdetect.analysis.reporting import Report
+from hwdetect.counts.tables import ALL
 from hwdetect.incidents.incident import ONGOING
 from hwdetect.incidents.quantities import counted, listed
-from hwdetect.series.series import ALL
 
 
 class Probability(NamedTuple):

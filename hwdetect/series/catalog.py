@@ -8,19 +8,19 @@ import numpy as np
 
 from hwdetect import limits
 from hwdetect.arrays import Array
-from hwdetect.clock import ALWAYS, DAY, HOUR, MINUTE, YEAR, Span, format_duration, get_zone, iso_time
+from hwdetect.clock import ALWAYS, DAY, MINUTE, YEAR, Span, format_duration, get_zone, iso_time
 from hwdetect.counts.spans import merged, seconds_within
-from hwdetect.counts.tables import TRAFFIC_METRICS
+from hwdetect.counts.tables import ALL
 from hwdetect.errors import HwdetectError, UsageError, log
 from hwdetect.readers.services import plain_name
 from hwdetect.series.axis import Axis
-from hwdetect.series.series import ALL, PERSISTENCE, Key, Series
+from hwdetect.series.ready_made import ReadyMadeSeries
+from hwdetect.series.series import PERSISTENCE, WHOLE, Key, Series
 from hwdetect.store import Store, maintenance, ready_made
 from hwdetect.store.traffic import Traffic
 
 _INTERVALS = (5 * MINUTE, MINUTE, 10, 5, 1)  # the first that gives enough points is chosen
 _ENOUGH_POINTS = 100
-_WHOLE = 0.9  # an interval captured for less than this share is partial
 _CELLS = 24_000_000  # values held in memory at once
 _SPARSE_POINTS = 100_000
 
@@ -40,8 +40,12 @@ class Catalog:
         self.traffic = Traffic(store, window)
         self.ready_made = set(ready_made.keys(store))
         self._windows = maintenance.windows(store)
-        self._points = lru_cache(maxsize=2)(lambda key: ready_made.points_of(store, *key))
+        self.ready_made_series = lru_cache(maxsize=2)(self._read_ready_made)
+        self._guessed = False
         self._warned = False
+
+    def _read_ready_made(self, key: Key) -> ReadyMadeSeries:
+        return ReadyMadeSeries(ready_made.whole(self.store, *key), key[1])
 
     @property
     def services(self) -> list[str]:
@@ -87,7 +91,7 @@ class Catalog:
         """The spans of time that a series has data for."""
         if self.is_traffic(key):
             return self.traffic.coverage(*key)
-        times = self._points(key)[0]["time"]
+        times = self.ready_made_series(key).times
         return np.column_stack([times, times + 1])
 
     def newest(self, keys: Iterable[Key]) -> int:
@@ -102,8 +106,8 @@ class Catalog:
                 seconds = seconds_within(spans, np.array([ALWAYS.start, until]))[0]
                 interval = next((size for size in _INTERVALS if seconds >= _ENOUGH_POINTS * size), 1)
             return Axis.aligned(interval, self.zone, int(spans[0, 0]) if len(spans) else 0)
-        points, zone = self._points(key)
-        own = Axis.through(points["time"][: max(np.searchsorted(points["time"], until), 2)], zone)
+        series = self.ready_made_series(key)
+        own = Axis.through(series.times[: max(np.searchsorted(series.times, until), 2)], series.zone)
         if interval is None or interval == own.interval:
             return own
         if interval < own.interval:
@@ -111,7 +115,7 @@ class Catalog:
             raise UsageError(
                 f"--interval: {key[0]} is a ready-made series with a step of {step}, and has nothing finer."
             )
-        return Axis.aligned(interval, zone if own.interval >= DAY else self.zone, int(points["time"][0]))
+        return Axis.aligned(interval, series.zone if own.interval >= DAY else self.zone, int(series.times[0]))
 
     def extent(self, key: Key, axis: Axis, window: Span = ALWAYS) -> range:
         """The numbers of the intervals that have data. Strays, years from all the rest, are left out."""
@@ -119,8 +123,12 @@ class Catalog:
         if self.is_traffic(key) and len(spans) and key[1] not in ("packets", "bytes"):
             last = max(last for _, last in self.traffic.seen.values())
             spans = np.r_[spans, [[last, last + 1]]] if spans is self.traffic.coverage(ALL, "sessions") else spans
+        if (
+            self.is_traffic(key) and self.traffic.has_logs
+        ):  # a row's traffic may lie before the time that its log covers
+            spans = merged(np.r_[spans, self.traffic.ends])
         if not self.is_traffic(key):
-            spans = axis.starts(self._nearest(key, axis))[:, None] + [0, 1]
+            spans = axis.starts(self.ready_made_series(key).numbers(axis))[:, None] + [0, 1]
         spans = spans[(spans[:, 1] > window.start) & (spans[:, 0] < window.end)].clip(*window)
         if not len(spans):
             return range(0)
@@ -181,7 +189,10 @@ class Catalog:
         no_attacks = np.zeros(len(numbers))
         for (service, metric), values in zip(keys, sums, strict=False):
             share = seconds_within(traffic.coverage(service, metric), edges) / np.diff(edges).clip(1)
-            values[(share == 0) & (values == 0)] = np.nan
+            uncovered = share == 0
+            values[uncovered & (values == 0)] = np.nan
+            if traffic.has_logs:
+                share = seconds_within(traffic.complete(service, metric), edges) / np.diff(edges).clip(1)
             attacks = sums[rows.index((service, "attacks"))] if traffic.attack_names else no_attacks
             yield Series(
                 service,
@@ -190,36 +201,21 @@ class Catalog:
                 numbers.start,
                 edges,
                 values,
-                share < _WHOLE,
+                share < WHOLE,
                 self._excused(service, edges),
                 attacks,
+                uncovered if traffic.has_logs else None,
+                traffic.sampling,
             )
 
-    def _step(self, key: Key) -> int:
-        """A ready-made series' own interval."""
-        points, zone = self._points(key)
-        return Axis.through(points["time"][:1000], zone).interval
-
-    def _nearest(self, key: Key, axis: Axis) -> Array:
-        """The interval of each ready-made point: the nearest on its own step, or the coarser one that holds it."""
-        points, own_step = self._points(key)[0], axis.interval < 1.5 * self._step(key)
-        return axis.numbers(points["time"] + own_step * min((axis.interval - 1) // 2, 12 * HOUR * 28))
-
     def _resample(self, key: Key, axis: Axis, numbers: range) -> Series:
-        """Points that share an interval are averaged, or on a coarser grid added up if they are counts."""
-        points, step = self._points(key)[0], self._step(key)
         edges = axis.starts(np.arange(numbers.start, numbers.stop + 1))
-        values, bins = points["value"].view(np.float64), self._nearest(key, axis) - numbers.start
-        within = (bins >= 0) & (bins < len(numbers)) & np.isfinite(values)
-        held = np.bincount(bins[within], minlength=len(numbers))
-        sums = np.bincount(bins[within], values[within], len(numbers))
-        with np.errstate(invalid="ignore"):
-            result = sums / held
-        opening = values[np.isfinite(values)][:1000]
-        partial = np.zeros(len(numbers), bool)
-        if axis.interval >= 1.5 * step:
-            partial = held < _WHOLE * np.round(np.diff(edges) / step)
-            if key[1] in TRAFFIC_METRICS or ((opening >= 0) & (opening % 1 == 0)).all():
-                result = np.where(held > 0, sums, np.nan)
-        attacks = np.bincount(bins[within], points["attacks"][within], len(numbers))
-        return Series(*key, axis, numbers.start, edges, result, partial, self._excused(key[0], edges), attacks)
+        found = self.ready_made_series(key).resampled(axis, numbers, edges)
+        if found.guessed and not self._guessed:
+            self._guessed = True
+            log.warning(
+                "The whole numbers of %s are added up as counts. If it is a gauge, ingest it with --values gauge.",
+                key[0],
+            )
+        excused = self._excused(key[0], edges)
+        return Series(*key, axis, numbers.start, edges, found.values, found.partial, excused, found.attacks)

@@ -7,10 +7,10 @@ import numpy as np
 from hwdetect.arrays import Array
 from hwdetect.series.axis import Axis
 
-ALL = "all"  # the service that is the sum of the others
 # The seconds in which each minute's most persistent client opened a session. People come in bursts
 # and programs keep at it, so this shows a flood that is smaller than the crowd it hides in.
 PERSISTENCE = "persistence"
+WHOLE = 0.9  # an interval that is captured for less than this share is partial
 Key = tuple[str, str]  # service and metric
 
 
@@ -27,6 +27,8 @@ class Series:
     partial: Array  # where only part of the interval was
     excused: Array  # where a maintenance window falls
     attacks: Array  # labelled sessions, which nothing on the way to a verdict reads
+    uncovered: Array | None = None  # where no log was running, though a long row of one may reach there
+    sampling: int = 1  # 1 in so many packets was seen
 
     def __len__(self) -> int:
         return len(self.values)
@@ -48,6 +50,8 @@ class Series:
     def cut(self, start: int, stop: int) -> "Series":
         """The points from one position up to another."""
         arrays = {name: getattr(self, name)[start:stop] for name in ("values", "partial", "excused", "attacks")}
+        if self.uncovered is not None:
+            arrays["uncovered"] = self.uncovered[start:stop]
         return replace(self, first=self.first + start, edges=self.edges[start : max(stop, start) + 1], **arrays)
 
     def position(self, time: int) -> int:

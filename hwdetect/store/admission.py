@@ -8,13 +8,13 @@ import numpy as np
 from hwdetect import limits
 from hwdetect.clock import MINUTE
 from hwdetect.counts.block import Block, clients, contains
-from hwdetect.counts.packing import pack
-from hwdetect.counts.source import PRECEDENCE, Scan, Source
+from hwdetect.counts.source import FLOW_LOGS, PRECEDENCE, Scan, Source
 from hwdetect.errors import HwdetectError
-from hwdetect.store import joins, ready_made, sources
+from hwdetect.store import ready_made, seams, sources
 from hwdetect.store.database import Store
 
 ADDED, GROWN, UNCHANGED = "added", "grown", "unchanged"
+_WHOLE_OPENING = 512  # bytes of checksums, which stand for the first 2 KiB of a file
 Blocks = Callable[[int], Block | None]
 
 
@@ -48,30 +48,32 @@ def extend(store: Store, scan: Scan) -> None:
     """Add a scan's content to its source."""
     sources.save(store, scan.source)
     sources.add_blocks(store, scan.source.id, scan.blocks)
-    for (service, metric), points in scan.series.items():
-        store.sql("INSERT INTO series VALUES (?, ?, ?, ?)", (service, metric, scan.source.id, pack(points)))
+    for key, series in scan.series.items():
+        ready_made.save(store, key, scan.source.id, series)
     if scan.series and store.value("SELECT count(DISTINCT service) FROM series") > limits.SERVICES:
         raise HwdetectError(f"the store would pass the limit of {limits.SERVICES:,} services. Use another store.")
     if scan.edges:
-        joins.save_edges(store, scan.source, scan.edges)
+        seams.save_edges(store, scan.source, scan.edges)
 
 
 def forget(store: Store, source: Source) -> None:
     """Remove a source and all that it gave."""
     store.sql("DELETE FROM sources WHERE id = ?", (source.id,))
-    if source.format == "capture":
-        joins.rejoin_after(store, source, undo=True)
+    if source.format != "series":
+        seams.rejoin_after(store, source, undo=True)
 
 
 def _same_opening(one: Source, other: Source) -> bool:
-    shared = min(len(one.ladder), len(other.ladder))
-    return one.ladder[:shared] == other.ladder[:shared]
+    shared = min(len(one.opening), len(other.opening))
+    return one.opening[:shared] == other.opening[:shared]
 
 
 def _holds(whole: Source, of_whole: Blocks, part: Source, of_part: Blocks, hours: Iterable[int]) -> bool:
     """Whether `part` is `whole` in another spelling, an earlier state of it, or a stretch cut out of it."""
     if (whole.fingerprint, whole.records) == (part.fingerprint, part.records):
         return True
+    if part.format in FLOW_LOGS and len(part.opening) == _WHOLE_OPENING and part.opening == whole.opening:
+        return part.records <= whole.records  # later rows may join its sessions, so its counts need not be contained
     if part.first < whole.first or part.last > whole.last or part.records > whole.records:
         return False
     metrics = ("packets", "bytes") if part.format == "capture" else ("sessions",)
@@ -92,7 +94,7 @@ def _supersedes(store: Store, scan: Scan, old: Source) -> bool:
     new = scan.source
     if scan.series:
         return all(
-            key in scan.series and np.isin(points["time"], scan.series[key]["time"]).all()
+            key in scan.series and np.isin(points["time"], scan.series[key].points["time"]).all()
             for key, points in ready_made.of_source(store, old.id)
         ) and (old.path == new.path or _same_opening(old, new))
     if old.path == new.path != "-" and _same_opening(old, new) and old.first <= new.last and new.first <= old.last:
@@ -104,9 +106,9 @@ def _note_overlaps(store: Store, scan: Scan) -> None:
     new = scan.source
     if scan.series:
         repeated = sum(
-            int(np.isin(points["time"], earlier["time"]).sum())
-            for key, points in scan.series.items()
-            for _, earlier in ready_made.parts(store, *key)
+            int(np.isin(series.points["time"], earlier.points["time"]).sum())
+            for key, series in scan.series.items()
+            for earlier in ready_made.parts(store, *key)
         )
         if repeated:
             scan.warnings.append(f"{repeated:,} of its points replace others of the same service and time")

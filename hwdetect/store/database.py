@@ -4,21 +4,24 @@ import json
 import os
 import sqlite3
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from hwdetect.counts.packing import DamagedTableError
-from hwdetect.errors import HwdetectError, log
+from hwdetect.errors import FatalError, log
+from hwdetect.store.location import allows_wal, is_writable, journals
 from hwdetect.store.schema import APPLICATION_ID, MIGRATIONS
 
-_PATIENCE = 600  # seconds to wait for another process
+OLDEST_SQLITE = (3, 25)  # for window functions, and renaming a column
+_LOG_BYTES = 16 << 20  # to which the write-ahead log is cut back
+_LONGEST_WAIT = 600  # seconds to wait for another process
 _CHECKED_BYTES = 128 << 20  # a store up to this size is checked whole whenever it is opened
 
 
-class StoreError(HwdetectError):
-    """The store cannot be used, so there is no point in going on to the next file."""
+class StoreError(FatalError):
+    """The store cannot be used."""
 
 
 def default_path() -> str:
@@ -33,8 +36,10 @@ class Store:
         self.path = path
         self._connection: sqlite3.Connection | None = None
         self.exists = False
+        self.read_only = False
+        self._journal_chosen = False
 
-    def sql(self, statement: str, parameters: Sequence[Any] = ()) -> sqlite3.Cursor:
+    def sql(self, statement: str, parameters: Sequence[Any] | Mapping[str, Any] = ()) -> sqlite3.Cursor:
         """Run one statement."""
         assert self._connection
         return self._connection.execute(statement, parameters)
@@ -64,7 +69,7 @@ class Store:
             return
         self.sql("BEGIN")
         try:
-            self._waiting("SELECT count(*) FROM sqlite_schema")
+            self._waiting("SELECT count(*) FROM sqlite_master")
             yield
         finally:
             if self._connection:
@@ -73,22 +78,36 @@ class Store:
     @contextmanager
     def writing(self) -> Iterator[None]:
         """All of its changes are made, or none."""
-        connection = self._connection or self._connect("rwc")
+        if self.read_only:
+            raise StoreError(f"{self.path} is read-only. Check that you may write to it, and in its folder.")
+        connection = self._connection or self._connect("mode=rwc")
+        if connection.in_transaction:
+            raise RuntimeError("a write cannot begin inside another transaction")
+        if not self._journal_chosen:  # with a write-ahead log, readers and the writer do not wait for one another
+            self._journal_chosen = True
+            if allows_wal(self.path):
+                self._waiting("PRAGMA journal_mode = WAL")
+                self.sql(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
         self._waiting("BEGIN EXCLUSIVE")
         try:
-            if (version := self._version()) < len(MIGRATIONS):
-                for statement in (statement for step in MIGRATIONS[version:] for statement in step):
-                    self.sql(statement)
-                self.sql(f"PRAGMA user_version = {len(MIGRATIONS)}")
-            self.exists = True
+            self._migrate()
             yield
             connection.commit()
         finally:
             connection.rollback()
 
+    def _migrate(self) -> None:
+        version = self._version()
+        for step in MIGRATIONS[version:]:
+            for statement in step:
+                self.sql(statement)
+        if version < len(MIGRATIONS):
+            self.sql(f"PRAGMA user_version = {len(MIGRATIONS)}")
+        self.exists = True
+
     def _waiting(self, statement: str) -> None:
         """Run a statement that takes a lock, in short waits that Ctrl-C can break."""
-        for waited in range(4 * _PATIENCE):
+        for waited in range(4 * _LONGEST_WAIT):
             try:
                 self.sql(statement).fetchall()
                 return
@@ -100,8 +119,11 @@ class Store:
             time.sleep(0.01)
         raise StoreError(f"{self.path}: another process has held the store for ten minutes. Try again when it ends.")
 
-    def _connect(self, mode: str) -> sqlite3.Connection:
-        uri = f"{self.path.absolute().as_uri()}?mode={mode}"
+    def _connect(self, query: str) -> sqlite3.Connection:
+        if sqlite3.sqlite_version_info < OLDEST_SQLITE:
+            needed = ".".join(map(str, OLDEST_SQLITE))
+            raise StoreError(f"hwdetect needs SQLite {needed} or later, and this Python has {sqlite3.sqlite_version}.")
+        uri = f"{self.path.absolute().as_uri()}?{query}"
         self._connection = sqlite3.connect(uri, uri=True, isolation_level=None, timeout=0.24)
         self.sql("PRAGMA foreign_keys = ON")
         self.sql("PRAGMA trusted_schema = OFF")
@@ -109,7 +131,7 @@ class Store:
 
     def _version(self) -> int:
         version, owner = self.value("PRAGMA user_version"), self.value("PRAGMA application_id")
-        if owner != APPLICATION_ID and (owner or version or self.value("SELECT count(*) FROM sqlite_schema")):
+        if owner != APPLICATION_ID and (owner or version or self.value("SELECT count(*) FROM sqlite_master")):
             raise StoreError(f"{self.path} is not an hwdetect store. Name another file with --store.")
         if version > len(MIGRATIONS):
             raise StoreError(
@@ -126,15 +148,27 @@ class Store:
             raise StoreError(f"{self.path} is a folder. Name a file with --store.")
         if not self.path.exists():
             return
-        self._connect("rw")
+        self.read_only = not is_writable(self.path)
+        # Without a journal nobody is writing. A reader must not leave one that the store's owner cannot use.
+        self._connect("mode=rw" if not self.read_only else "mode=ro" if journals(self.path) else "immutable=1")
         with self.reading():
             version = self._version()
             if self.path.stat().st_size <= _CHECKED_BYTES and self.value("PRAGMA quick_check(1)") != "ok":
                 raise DamagedTableError("it fails SQLite's check")
         self.exists = version > 0
-        if 0 < version < len(MIGRATIONS):
+        if 0 < version < len(MIGRATIONS) and self.read_only:
+            self._upgrade_a_copy()
+        elif 0 < version < len(MIGRATIONS):
             with self.writing():
                 log.info("Upgraded %s to format %d.", self.path, len(MIGRATIONS))
+
+    def _upgrade_a_copy(self) -> None:
+        """The copy is a temporary file, which SQLite removes when it is closed."""
+        assert self._connection
+        with closing(self._connection) as original:
+            self._connection = sqlite3.connect("", isolation_level=None)
+            original.backup(self._connection)
+        self._migrate()
 
     def close(self) -> None:
         """Let go of the file."""
@@ -143,7 +177,7 @@ class Store:
             self._connection = None
 
 
-def _explained(path: Path, error: Exception) -> StoreError:
+def _explained(path: Path, error: Exception, opened: float) -> StoreError:
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
     if code == sqlite3.SQLITE_NOTADB:
         return StoreError(f"{path} is not an hwdetect store, or is damaged. Name another file with --store.")
@@ -153,12 +187,21 @@ def _explained(path: Path, error: Exception) -> StoreError:
         )
     if code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM):
         return StoreError(f"{path}: {error}. Check that its folder exists and that you may write there.")
+    if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_PROTOCOL):
+        return StoreError(f"{path}: {error}. Another process is using it: try again.")
+    if isinstance(error, sqlite3.Error) and code != sqlite3.SQLITE_CORRUPT:
+        return StoreError(
+            f"{path}: SQLite {sqlite3.sqlite_version} refused a statement ({error}). Nothing was changed."
+        )
+    if path.exists() and not is_writable(path) and path.stat().st_mtime > opened:
+        return StoreError(f"{path} was changed by its owner while it was being read. Try again.")
     return StoreError(f"{path} is damaged ({error}), and was left untouched. Restore it, or ingest into a new store.")
 
 
 @contextmanager
 def open_store(path: str | os.PathLike[str] | None, create: bool = False) -> Iterator[Store]:
     """The store at `path`. Unless it may be created, it must hold a source."""
+    opened = time.time()
     with closing(Store(Path(path or default_path()))) as store:
         try:
             store.attach()
@@ -169,4 +212,4 @@ def open_store(path: str | os.PathLike[str] | None, create: bool = False) -> Ite
                         raise StoreError(f"The store {store.path} {state} yet. Run `hwdetect ingest PATH` first.")
             yield store
         except (sqlite3.DatabaseError, DamagedTableError, json.JSONDecodeError) as error:
-            raise _explained(store.path, error) from None
+            raise _explained(store.path, error, opened) from None

@@ -1,13 +1,28 @@
-"""Reading ready-made series."""
+"""Ready-made series."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from hwdetect.arrays import Array, pick, stack
-from hwdetect.counts.packing import unpack
+from hwdetect.counts.packing import pack, unpack
+from hwdetect.counts.source import ReadyMade
 from hwdetect.counts.tables import POINT
 from hwdetect.store.database import Store
+
+
+class Stored(NamedTuple):
+    """A series' points in order, as they were read."""
+
+    points: Array
+    kind: str | None
+    zone: str | None  # of their times
+
+
+def save(store: Store, key: tuple[str, str], source: int, series: ReadyMade) -> None:
+    """Keep one source's part of a series."""
+    store.sql("INSERT INTO series VALUES (?, ?, ?, ?, ?)", (*key, source, pack(series.points), series.kind))
 
 
 def keys(store: Store) -> list[tuple[str, str]]:
@@ -21,16 +36,18 @@ def of_source(store: Store, source: int) -> Iterator[tuple[tuple[str, str], Arra
         yield (service, metric), unpack(points, POINT)
 
 
-def parts(store: Store, service: str, metric: str) -> list[tuple[str | None, Array]]:
-    """Each source's zone and points for one series, oldest source first."""
-    query = "SELECT zone, points FROM series JOIN sources ON id = source WHERE service = ? AND metric = ? ORDER BY id"
-    return [(zone, unpack(points, POINT)) for zone, points in store.sql(query, (service, metric))]
+def parts(store: Store, service: str, metric: str) -> list[Stored]:
+    """Each source's part of one series, oldest source first."""
+    query = """SELECT points, kind, zone FROM series JOIN sources ON id = source
+               WHERE service = ? AND metric = ? ORDER BY id"""
+    return [Stored(unpack(points, POINT), kind, zone) for points, kind, zone in store.sql(query, (service, metric))]
 
 
-def points_of(store: Store, service: str, metric: str) -> tuple[Array, str]:
-    """One series' points in order, and the zone of their times. Of two values for one time, the later source's."""
+def whole(store: Store, service: str, metric: str) -> Stored:
+    """One series. Of two values for one time, and of two kinds, the later source's holds."""
     found = parts(store, service, metric)
-    points = stack([points for _, points in reversed(found)], POINT)
+    points = stack([part.points for part in reversed(found)], POINT)
     order = np.lexsort((np.isnan(points["value"].view(np.float64)), points["time"]))
     points = pick(points, order[np.unique(points["time"][order], return_index=True)[1]])
-    return points, next((zone for zone, _ in found if zone), "UTC")
+    kind = next((part.kind for part in reversed(found) if part.kind), None)
+    return Stored(points, kind, next((part.zone for part in found if part.zone), "UTC"))

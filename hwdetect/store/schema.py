@@ -52,5 +52,9 @@ MIGRATIONS: list[list[str]] = [
     ],
     [
         # Talkers gain the roles of reflector and victim. Blocks from before simply have none.
+        "ALTER TABLE sources ADD COLUMN delays TEXT NOT NULL DEFAULT '{}'",
+        "ALTER TABLE sources ADD COLUMN sampling INTEGER NOT NULL DEFAULT 1",
+        "ALTER TABLE sources RENAME COLUMN ladder TO opening",
+        "ALTER TABLE series ADD COLUMN kind TEXT",
     ],
 ]

@@ -10,7 +10,7 @@ import numpy as np
 from hwdetect.arrays import layout
 from hwdetect.counts.block import Block, joined
 from hwdetect.counts.packing import pack, unpack
-from hwdetect.counts.source import Source
+from hwdetect.counts.source import Delay, Source
 from hwdetect.store.database import Store
 
 _COLUMNS = [field.name for field in fields(Source)]
@@ -25,6 +25,7 @@ def find(store: Store, where: str = "1", parameters: Sequence[Any] = ()) -> list
         values["spans"] = unpack(values["spans"], _SPAN).view(np.int64).reshape(-1, 2)
         values["services"] = {int(n): tuple(entry) for n, entry in json.loads(values["services"]).items()}
         values["attacks"] = json.loads(values["attacks"])
+        values["delays"] = {name: Delay(*delay) for name, delay in json.loads(values["delays"]).items()}
         found.append(Source(**values))
     return sorted(found, key=lambda source: source.id)
 
@@ -33,7 +34,7 @@ def save(store: Store, source: Source) -> None:
     """Add a source and give it its id, or update the one that has its id."""
     values = {name: getattr(source, name) for name in _COLUMNS if name != "id"}
     values["spans"] = pack(np.ascontiguousarray(source.spans).reshape(-1).view(_SPAN))
-    values["services"], values["attacks"] = json.dumps(source.services), json.dumps(source.attacks)
+    values |= {name: json.dumps(values[name]) for name in ("services", "attacks", "delays")}
     if source.id:
         store.sql(f"UPDATE sources SET {' = ?, '.join(values)} = ? WHERE id = ?", [*values.values(), source.id])
     else:
@@ -90,6 +91,6 @@ def set_stamp(store: Store, path: str, stamp: str, source: int) -> None:
 def listened(store: Store, source: int, start: int, end: int) -> None:
     """Record that a source was being followed, so that its silence in that time is zeros."""
     store.sql(
-        "INSERT INTO listening VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET end = max(end, excluded.end)",
+        "INSERT INTO listening VALUES (?, ?, ?) ON CONFLICT (source, start) DO UPDATE SET end = max(end, excluded.end)",
         (source, start, end),
     )

@@ -12,7 +12,7 @@ from hwdetect.counts.block import by_minute
 from hwdetect.counts.packing import unpack
 from hwdetect.counts.source import PRECEDENCE, Source
 from hwdetect.counts.spans import NO_SPANS, inside, merged
-from hwdetect.counts.tables import COUNT, LABEL, MINUTE_COUNT, TALKER, TRAFFIC_METRICS
+from hwdetect.counts.tables import ALL, COUNT, LABEL, MINUTE_COUNT, TALKER, TRAFFIC_METRICS
 from hwdetect.store import sources
 from hwdetect.store.database import Store
 
@@ -51,6 +51,38 @@ class Traffic:
         """When this series was captured. Lists do not cover a service that none of them names."""
         counts_lists = metric not in ("packets", "bytes") and (service in self._listed or service not in self.seen)
         return self._covered if counts_lists or self.formats == {"list"} else self._covered_without_lists
+
+    def complete(self, service: str, metric: str) -> Array:
+        """The same, without the last moments before each gap: a flow log had not yet written all their rows."""
+        spans = self.coverage(service, metric)
+        logs = self._logs_by_end
+        if not logs or not len(spans):
+            return spans
+        ends = [source.last_nanos // 10**9 for source in logs]
+        latest = [logs[place] for place in (np.searchsorted(ends, spans[:, 1]) - 1).clip(0).tolist()]
+        delays = [source.delays.get(service) or source.delays[ALL] for source in latest]
+        trimmed = spans - [(0, delay.volume if metric in ("packets", "bytes") else delay.sessions) for delay in delays]
+        return trimmed[trimmed[:, 1] > trimmed[:, 0]]
+
+    @cached_property
+    def _logs_by_end(self) -> list[Source]:
+        return sorted((source for source in self.sources.values() if source.delays), key=lambda one: one.last_nanos)
+
+    @property
+    def has_logs(self) -> bool:
+        """Whether any source says how late its rows are written."""
+        return bool(self._logs_by_end)
+
+    @cached_property
+    def ends(self) -> Array:
+        """The first and the last second with any traffic, as spans."""
+        times = np.array([*self.seen.values()])
+        return np.array([times.min(), times.max()])[:, None] + [0, 1] if len(times) else NO_SPANS
+
+    @cached_property
+    def sampling(self) -> int:
+        """The highest N of any source that saw 1 in N packets."""
+        return max((source.sampling for source in self.sources.values()), default=1)
 
     @cached_property
     def _listed(self) -> set[str]:
@@ -135,7 +167,7 @@ class Traffic:
                 pick(table, (table["time"] > span.start - MINUTE) & (table["time"] < span.end)), source
             )
             table = self._yield_to(table, self._outranking(source, hour), MINUTE - 1)
-            tables.append(pick(table, table["sessions"] + table["packets"] > 0))
+            tables.append(pick(table, table["sessions"] + table["packets"] + table["bytes"] > 0))
         return stack(tables, TALKER)
 
     def labels(self, span: Span) -> Array:

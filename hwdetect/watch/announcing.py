@@ -4,12 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 from hwdetect.clock import HOUR, Span, iso_time
+from hwdetect.counts.tables import ALL
 from hwdetect.incidents.evidence import evidence_for
 from hwdetect.incidents.explanation import incident_row
 from hwdetect.incidents.incident import ONGOING, Incident
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.series.catalog import Catalog
-from hwdetect.series.series import ALL
 from hwdetect.store import Store, announcements
 from hwdetect.store.announcements import Announcement
 

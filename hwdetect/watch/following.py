@@ -14,13 +14,13 @@ from hwdetect.counts.source import Scan
 from hwdetect.counts.tables import MINUTE_COUNT
 from hwdetect.errors import HwdetectError, log
 from hwdetect.ingestion.listing import STDIN, Input, list_inputs
-from hwdetect.ingestion.run import ingest_inputs
+from hwdetect.ingestion.run import FAILED, PASSED_OVER, Outcome, ingest_inputs
 from hwdetect.ingestion.scanning import Scanner
-from hwdetect.readers.base import ReadOptions
+from hwdetect.readers.base import EmptyFileError, ForeignFileError, ReadOptions
 from hwdetect.readers.capture.reader import CaptureReader
-from hwdetect.readers.formats import EmptyFileError, ForeignFileError, reader_for
+from hwdetect.readers.formats import reader_for
 from hwdetect.readers.stream import PIECE_BYTES, Decompressor
-from hwdetect.store import Store, admission, joins, sources
+from hwdetect.store import Store, admission, seams, sources
 from hwdetect.store.database import StoreError
 
 _IDLE = 120  # seconds without growth, after which a file is let go
@@ -75,7 +75,7 @@ class Follower:
             with self._store.reading():
                 for latest in sources.find(self._store, "id = (SELECT source FROM edges ORDER BY turn DESC LIMIT 1)"):
                     after = replace(latest, id=0, first=latest.last, first_nanos=latest.last_nanos + 1)
-                    reader.flows.expect(joins.promised_to(self._store, after))
+                    reader.flows.expect(seams.promised_to(self._store, after))
 
     def commit(self, last: bool = False) -> int | None:
         """Store what has been read since the last time, and return its earliest time."""
@@ -88,6 +88,8 @@ class Follower:
         if scan.source.records:
             with self._store.writing():
                 self._keep(scan)
+        if last and scan.cut_short:
+            scan.warnings.append(scan.cut_short)
         for message in scan.warnings + scan.notes:
             if last or (kind := "".join(filter(str.isalpha, message))) not in self._said:
                 (log.warning if message in scan.warnings else log.info)("%s: %s.", scan.source.path, message)
@@ -144,6 +146,7 @@ class Folder:
     def __init__(self, store: Store, path: str, options: ReadOptions, follow: bool) -> None:
         self._store, self._path, self._options, self._follow = store, path, options, follow
         self._stamps: dict[str, str | None] = {}
+        self._checked = False  # whether its first files have been looked at
         self._followers: dict[tuple[int, int], Follower] = {}
 
     def poll(self, wait: float) -> int | None:
@@ -160,14 +163,26 @@ class Folder:
                 except (HwdetectError, OSError):  # an ordinary ingest reads it, or says what is wrong
                     whole.append(item)
         self._stamps = {item.path: item.stamp for item in inputs} or {"": None}
-        if whole:
-            outcomes = ingest_inputs(self._store, whole, self._options)
-            earliest = _earliest(earliest, *(outcome.first for outcome in outcomes if outcome.records))
+        outcomes = ingest_inputs(self._store, whole, self._options) if whole else []
+        earliest = _earliest(earliest, *(outcome.first for outcome in outcomes if outcome.records))
+        if not self._checked:
+            self._checked = True
+            self._check_readable(inputs, outcomes)
         by_age = sorted(self._followers, key=lambda inode: -self._followers[inode].grown)
         for age, inode in enumerate(by_age):
             if age >= _FOLLOWED or time.monotonic() - self._followers[inode].grown > _IDLE:
                 earliest = _earliest(earliest, self._let_go(inode))
         return earliest
+
+    def _check_readable(self, inputs: list[Input], outcomes: list[Outcome]) -> None:
+        unread = sum(outcome.status in (FAILED, PASSED_OVER) for outcome in outcomes)
+        unread += sum(not follower.scanner for follower in self._followers.values())
+        if unread < len(inputs):
+            return
+        problem = f"{self._path}: nothing in it can be read" if inputs else f"{self._path}: it holds no files"
+        if inputs and not self._follow:
+            raise HwdetectError(f"{problem}. Check the path.")
+        log.warning("%s.%s", problem, " Waiting for captures or logs." if self._follow else "")
 
     def _read_on(self, item: Input) -> int | None:
         with open(item.path, "rb") as file:
@@ -185,8 +200,8 @@ class Folder:
             file.seek(follower.offset)
             while follower.offset < item.size and (data := file.read(min(PIECE_BYTES, item.size - follower.offset))):
                 follower.feed(data)
-        if follower.scanner and follower.scanner.reader.format == "series":
-            raise HwdetectError("a series is read whole")
+        if follower.scanner and follower.scanner.reader.read_whole:
+            raise HwdetectError("it is read whole")
         earliest = follower.commit()
         self._followers[inode] = follower
         if len(self._followers) > 2 * _FOLLOWED:

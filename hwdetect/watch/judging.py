@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from hwdetect.analysis.training import NEWCOMER, all_stored, stored_models
 from hwdetect.clock import HOUR, Span
+from hwdetect.counts.tables import ALL
 from hwdetect.detection.monitor import Monitor
 from hwdetect.detection.rule import Rule
 from hwdetect.incidents.culprits import CulpritFinder
@@ -17,7 +18,6 @@ from hwdetect.incidents.marks import marks_of
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.models.model import Model
 from hwdetect.series.catalog import Catalog
-from hwdetect.series.series import ALL
 from hwdetect.store import Store
 
 UNSETTLED = HOUR

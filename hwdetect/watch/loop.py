@@ -1,5 +1,6 @@
 """The watch: store what arrives, close the intervals whose time has passed, judge them, and refit."""
 
+import logging
 import os
 import time
 from collections.abc import Callable
@@ -142,3 +143,5 @@ def watch(path: str, options: Options, emit: Emit, stopped: Callable[[], bool]) 
             earliest = feed.poll(POLL)
             final = feed.ended or (once and path != STDIN)
             watcher.step(earliest, final)
+        if feed.ended:
+            log.log(logging.INFO if once else logging.WARNING, "Standard input has ended, so nothing more is watched.")

@@ -54,10 +54,10 @@ def nfdump():
 def new_nfdump():
     numbers = {"tcp": 6, "udp": 17, "icmp": 1}
     rows = (
-        f"2024-01-01 00:00:0{n}.500,0.1,{numbers[p]},{CLIENT},{s},{SERVER},{d},3,150,1\n"
+        f"2024-01-01 00:00:0{n}.500,0.1,{numbers[p]},{CLIENT},{s},{SERVER},{d},2,1,100,50\n"
         for n, (p, s, d) in enumerate(FLOWS)
     )
-    return "firstSeen,duration,proto,srcAddr,srcPort,dstAddr,dstPort,packets,bytes,flows\n" + "".join(rows)
+    return "firstSeen,duration,proto,srcAddr,srcPort,dstAddr,dstPort,packets,outPackets,bytes,outBytes\n" + "".join(rows)
 
 
 def argus():

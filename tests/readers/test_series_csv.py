@@ -73,7 +73,7 @@ def test_columns_are_services_and_options_choose_among_them(cli):
 def test_uneven_repeated_missing_and_backward_times(cli):
     rows = [(0, 1), (600, 2), (600, 4), (1210, 5), (3000, 7), (2400, "NA"), (3600, 8), (4200, "oops"), (4800, 9)]
     result = cli("ingest", write("s.csv", "time,value\n" + "".join(f"{iso(T0 + t)},{v}\n" for t, v in rows)))
-    assert "1 of its timestamps are repeats" in result.err and "not a number (line 9)" in result.err
+    assert "1 of its timestamps are repeats" in result.err and "such as 'oops' in column 'value' (line 9)" in result.err
     assert [value for _, value in exported(cli)] == [1, 3, 5, None, None, 7, 8, None, 9]
 
 

@@ -35,10 +35,10 @@ def start(*arguments, **options):
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_ingest_leaves_whole_files_and_a_second_gives_exact_totals(cli, folder, how):
-    size = STORE.stat().st_size
+    write_ahead_log = Path("hwdetect.db-wal")
     # A shell's background job ignores SIGINT, and so would its children.
     process = start("ingest", folder, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
-    while STORE.stat().st_size < size + 50_000 and process.poll() is None:
+    while process.poll() is None and not (write_ahead_log.exists() and write_ahead_log.stat().st_size > 200_000):
         time.sleep(0.001)
     process.send_signal(how)
     assert "Traceback" not in process.communicate()[1]

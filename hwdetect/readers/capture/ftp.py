@@ -3,7 +3,8 @@
 from typing import Any
 
 from hwdetect.arrays import Array, Record, layout
-from hwdetect.counts.tables import IPV4_PREFIX, mix
+from hwdetect.counts.grouping import mix
+from hwdetect.counts.tables import IPV4_PREFIX
 from hwdetect.readers.capture.packet import be32, u8
 
 PROMISE = layout("key time")

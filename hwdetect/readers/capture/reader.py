@@ -7,9 +7,11 @@ import numpy as np
 
 from hwdetect import limits
 from hwdetect.arrays import Array
+from hwdetect.counts.connections import Edges
 from hwdetect.counts.tables import Batch
 from hwdetect.readers.base import READ_AHEAD, DamagedInputError, Reader, ReadOptions
 from hwdetect.readers.capture import other_links
+from hwdetect.readers.capture.doubles import SAMPLED, share_of_doubles
 from hwdetect.readers.capture.flows import FlowTable
 from hwdetect.readers.capture.layers import FIRST_FRAGMENT, FRAGMENT_SLOTS, dissect
 from hwdetect.readers.capture.packet import FAST_LINKS, PACKET
@@ -42,6 +44,8 @@ class CaptureReader(Reader):
         self._fragments = np.zeros(FRAGMENT_SLOTS, FIRST_FRAGMENT)
         self._surveys = np.array([(np.iinfo(np.int64).max, 0, 0, self.flows.progress["seed"])], SURVEY)
         self.survey = self._surveys[0]
+        self._sampled = 0
+        self._doubles = 0.0  # how many of the sampled packets came twice
         self._slow_links: set[int] = set()
         self._rest = b""  # the start of a record that the next piece completes
         self._offset = 0  # of that record in the file
@@ -67,6 +71,7 @@ class CaptureReader(Reader):
                     other_links.unwrap(data, packets)
                 dissect(data, packets, self._fragments)
                 survey(packets, summaries := self._summaries[: len(packets)], self._surveys)
+                self._sample(data, packets, summaries)
                 self._packets, self._summaries = next(self._buffers)
                 yield data, packets, summaries
             if cursor["stop"] in (NEEDS_MORE, DAMAGED):
@@ -78,6 +83,11 @@ class CaptureReader(Reader):
                 f"the record at byte {self._offset:,} is damaged: its length is impossible, "
                 f"or over the limit of {limits.RECORD_BYTES >> 20} MiB"
             )
+
+    def _sample(self, data: Array, packets: Array, summaries: Array) -> None:
+        if count := min(SAMPLED - self._sampled, len(packets)):
+            self._sampled += count
+            self._doubles += count * share_of_doubles(data, packets[:count], summaries[:count])
 
     def take(self, prepared: tuple[Array, Array, Array]) -> Iterator[Batch]:
         """Count dissected packets."""
@@ -91,6 +101,16 @@ class CaptureReader(Reader):
         for field, reason in _SKIPPED.items():
             self.skip(reason, int(self._records.cursor[field]))
             self._records.cursor[field] = 0
+        self.warnings = []
+        if self._doubles > self._sampled / 2:
+            self.warnings.append(
+                f"{self._doubles / self._sampled:.0%} of its first packets are there twice, so packets and bytes count "
+                "double. Capture on one interface rather than `-i any`, or remove them with `editcap -d`"
+            )
+        if dropped := self._records.dropped:
+            self.warnings.append(
+                f"it says that {dropped:,} packets were dropped while capturing, so its counts are low"
+            )
 
     def finish(self) -> Iterator[Batch]:
         """Hand over the last counts, and say what was odd."""
@@ -98,7 +118,7 @@ class CaptureReader(Reader):
         if self._records.pcapng is None:
             raise DamagedInputError("it is cut short inside the capture's header")
         if self._rest:
-            self.skip("that the end of the file cuts short (it is truncated, or still being written)")
+            self.skip(self.CUT_SHORT)
         for link in sorted(self._slow_links):
             name = other_links.link_name(link)
             self.notes.append(
@@ -111,3 +131,7 @@ class CaptureReader(Reader):
                 f"over the limit of {limits.FLOWS:,} flows at once, so {self.flows.dropped:,} were dropped early; "
                 "any of those that spoke again count as new sessions"
             )
+
+    def edges(self) -> Edges:
+        """The flows at its two ends."""
+        return self.flows.edges()

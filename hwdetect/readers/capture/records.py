@@ -13,11 +13,15 @@ from hwdetect.readers.capture.packet import u32
 # Magic number: ticks a second, and the length of a record's header.
 _PCAP_MAGIC = {0xA1B2C3D4: (10**6, 16), 0xA1B23C4D: (10**9, 16), 0xA1B2CD34: (10**6, 24)}
 _PCAP_HEADER = 24
-SECTION, INTERFACE, OLD_PACKET, SIMPLE_PACKET, ENHANCED_PACKET = 0x0A0D0D0A, 1, 2, 3, 6
+SECTION = 0x0A0D0D0A
+INTERFACE, OLD_PACKET, SIMPLE_PACKET, NAMES, STATISTICS, ENHANCED_PACKET = range(1, 7)
 _BYTE_ORDER = 0x1A2B3C4D
-_RESOLUTION, _OFFSET = 9, 14  # options of an interface
+_RESOLUTION = 9  # options of an interface
+_OFFSET = 14
+_DROP_COUNTS = (5, 7)  # options of its statistics: dropped by the interface, and by the system
+_DROPPED_BEFORE = 4  # an option of a packet
 
-CURSOR = layout("at stop big_endian header untimed mistimed homeless")
+CURSOR = layout("at stop big_endian header untimed mistimed homeless dropped")
 CLOCK = layout("link ticks offset")
 # Why a walk stops.
 NEEDS_MORE, FULL, DESCRIPTION, DAMAGED = range(4)
@@ -82,15 +86,27 @@ def _packet_block(data: Array, at: int, kind: int, cursor: Record, clocks: Array
     return 1
 
 
+def _dropped_before(data: Array, at: int, end: int, big: int) -> int:
+    """The packets that a packet's options say were lost since the last one."""
+    while at + 12 <= end:
+        heading = u32(data, at, big)
+        code = heading >> 16 if big else heading & 0xFFFF
+        size = heading & 0xFFFF if big else heading >> 16
+        if code == _DROPPED_BEFORE and size == 8:
+            return u32(data, at + (8 if big else 4), big)
+        at += 4 + (size + 3 & ~3)
+    return 0
+
+
 @Kernel
 def walk_pcapng(data: Array, cursors: Array, clocks: Array, packets: Array) -> int:
-    """Describe the packets from the cursor on, up to a block that describes a section or an interface."""
+    """Describe the packets from the cursor on, up to a block about a section or an interface."""
     cursor = cursors[0]
     at, big, found = cursor.at, cursor.big_endian, 0
     cursor.stop = NEEDS_MORE
     while at + 12 <= len(data):
         kind, length = u32(data, at, big), u32(data, at + 4, big)
-        if kind == SECTION or kind == INTERFACE or found == len(packets):  # noqa: SIM109
+        if kind in (SECTION, INTERFACE, STATISTICS) or found == len(packets):
             cursor.stop = FULL if found == len(packets) else DESCRIPTION
             break
         if length < 12 or length % 4 or length > RECORD_BYTES:
@@ -106,6 +122,8 @@ def walk_pcapng(data: Array, cursors: Array, clocks: Array, packets: Array) -> i
             break
         if timed:
             found += _packet_block(data, at, kind, cursor, clocks, packets[found])
+            options = at + 28 + (u32(data, at + 20, big) + 3 & ~3)
+            cursor.dropped += _dropped_before(data, options, at + length - 4, big)
         elif kind == SIMPLE_PACKET:
             cursor.untimed += 1
         at += length
@@ -123,6 +141,13 @@ class Records:
         self._interfaces = 0
         self.links: set[int] = set()
         self.pcapng: bool | None = None
+        self._sections = 0
+        self._dropped: dict[tuple[int, int], int] = {}  # by section and interface, as last stated
+
+    @property
+    def dropped(self) -> int:
+        """The packets that the file says were lost, whether packet by packet or in its statistics."""
+        return max(int(self.cursor["dropped"]), sum(self._dropped.values()))
 
     def next(self, data: Array, packets: Array) -> int:
         """Describe the next packets in `data` and say how many. `cursor["stop"]` says why there are no more."""
@@ -157,10 +182,19 @@ class Records:
             self.cursor["stop"] = NEEDS_MORE
         else:
             self.cursor["at"] += length
+            body = data[8 : length - 4].tobytes()
             if section:
-                self.cursor["big_endian"], self._interfaces = big, 0
+                self.cursor["big_endian"] = big
+                self._interfaces = 0
+                self._sections += 1
+            elif struct.unpack_from(order + "I", data.data)[0] == STATISTICS:
+                options = _options(body[12:], order)
+                counts = [
+                    struct.unpack(order + "Q", options[n])[0] for n in _DROP_COUNTS if len(options.get(n, b"")) == 8
+                ]
+                self._dropped[self._sections, struct.unpack_from(order + "I", body)[0]] = sum(counts)
             else:
-                self._add_interface(*_interface(data[8 : length - 4].tobytes(), order))
+                self._add_interface(*_interface(body, order))
 
     def _add_interface(self, link: int, ticks: int, offset: int) -> None:
         if self._interfaces == INTERFACES:
@@ -170,18 +204,27 @@ class Records:
         self.links.add(link)
 
 
-def _interface(body: bytes, order: str) -> tuple[int, int, int]:
-    """Link type, ticks a second (0 if absurd) and the seconds to add."""
-    ticks, offset, at = 10**6, 0, 8
-    while at + 4 <= len(body):
-        code, size = struct.unpack_from(order + "HH", body, at)
-        value = body[at + 4 : at + 4 + size]
+def _options(content: bytes, order: str) -> dict[int, bytes]:
+    """A block's options, by code."""
+    options = {}
+    at = 0
+    while at + 4 <= len(content):
+        code, size = struct.unpack_from(order + "HH", content, at)
         if code == 0:
             break
-        if code == _RESOLUTION and len(value) == 1:
-            ticks = (2 if value[0] & 0x80 else 10) ** (value[0] & 0x7F)
-        elif code == _OFFSET and len(value) == 8:
-            (offset,) = struct.unpack(order + "q", value)
+        options[code] = content[at + 4 : at + 4 + size]
         at += 4 + (size + 3) // 4 * 4
+    return options
+
+
+def _interface(body: bytes, order: str) -> tuple[int, int, int]:
+    """Link type, ticks a second (0 if absurd) and the seconds to add."""
+    options = _options(body[8:], order)
+    ticks = 10**6
+    offset = 0
+    if len(resolution := options.get(_RESOLUTION, b"")) == 1:
+        ticks = (2 if resolution[0] & 0x80 else 10) ** (resolution[0] & 0x7F)
+    if len(options.get(_OFFSET, b"")) == 8:
+        (offset,) = struct.unpack(order + "q", options[_OFFSET])
     usable = ticks < 2**63 and abs(offset) < 2**62
     return struct.unpack_from(order + "H", body)[0], ticks if usable else 0, offset if usable else 0

@@ -1,32 +1,42 @@
-"""Connections that span captures. Each capture counts its own, and the later one's session is taken back."""
+"""Connections that span files. Each file counts its own sessions, and the later one's is taken back."""
 
 import numpy as np
 
 from hwdetect.arrays import Array, pick, stack
 from hwdetect.clock import HOUR, MINUTE
+from hwdetect.counts import connections, pieces
 from hwdetect.counts.block import extended
-from hwdetect.counts.connections import BRIEF_TIMEOUT, HEAD, KEY, OPEN_TIMEOUT, SYN_SEEN, TAIL, Edges, continued
+from hwdetect.counts.connections import BRIEF_TIMEOUT, HEAD, KEY, OPEN_TIMEOUT, SYN_SEEN, TAIL, Edges
 from hwdetect.counts.packing import pack, unpack
 from hwdetect.counts.source import Source
 from hwdetect.counts.tables import COUNT, LABEL, TALKER, Role
 from hwdetect.store import sources
 from hwdetect.store.database import Store
 
-_KEPT_BYTES, _KEPT_CAPTURES = 64 << 20, 1000  # of edges; the longest-kept go first, and the last two stay
-_OVERLAP_NANOS = 10**9  # rotation may leave a packet or two out of order
+_KEPT_BYTES = 64 << 20  # of edges; the longest-kept go first, and the last two stay
+_KEPT_FILES = 1000
+_SECOND = 10**9
+
+
+def _overlap(source: Source) -> int:
+    """The seconds by which rotation may leave packets out of order, or an exporter its rows."""
+    return 1 if source.format == "capture" else BRIEF_TIMEOUT
 
 
 def _earlier(store: Store, source: Source, column: str) -> list[tuple[int, int]]:
-    """The captures that end in the hour before this one begins and have such edges: id and end, latest first."""
-    return store.sql(
-        f"""SELECT id, last FROM sources JOIN edges ON source = id
-            WHERE last BETWEEN ? AND ? AND last_nanos <= ? AND (first_nanos, last_nanos, id) < (?, ?, ?)
-            AND id != ? AND length({column}) ORDER BY last_nanos DESC, id DESC""",
-        (
-            *(source.first - OPEN_TIMEOUT, source.first + 2, source.first_nanos + _OVERLAP_NANOS),
-            *(source.first_nanos, source.last_nanos, source.id or 2**62, source.id),
-        ),
-    ).fetchall()
+    """The files of its format that end in the hour before it and have such edges: id and end, latest first."""
+    query = f"""SELECT id, last_nanos / {_SECOND} FROM sources JOIN edges ON source = id
+        WHERE format = :format AND last >= :first / {_SECOND} - {OPEN_TIMEOUT} AND last_nanos <= :first + :overlap
+        AND (first_nanos, last_nanos, id) < (:first, :last, :id) AND id != :id AND length({column})
+        ORDER BY last_nanos DESC, id DESC"""
+    parameters = {
+        "format": source.format,
+        "first": source.first_nanos,
+        "last": source.last_nanos,
+        "overlap": _overlap(source) * _SECOND,
+        "id": source.id or 2**62,
+    }
+    return store.sql(query, parameters).fetchall()
 
 
 def _edge(store: Store, source: int, column: str) -> bytes:
@@ -40,7 +50,7 @@ def promised_to(store: Store, source: Source) -> Array:
 
 
 def save_edges(store: Store, source: Source, edges: Edges) -> None:
-    """Keep a capture's edges, and join it to its neighbours. Heads that were joined before stay so."""
+    """Keep a file's edges, and join it to its neighbours. Heads that were joined before stay so."""
     heads, old = edges.heads.copy(), unpack(_edge(store, source.id, "heads"), HEAD)
     heads["joined"] = np.isin(heads["key"], old["key"][old["joined"] == 1]) if len(old) else 0
     blobs = pack(edges.promised), pack(edges.tails), pack(heads)
@@ -51,14 +61,16 @@ def save_edges(store: Store, source: Source, edges: Edges) -> None:
         """DELETE FROM edges WHERE turn IN (SELECT turn FROM (
                SELECT turn, sum(size) OVER later AS total, row_number() OVER later AS age FROM edges
                WINDOW later AS (ORDER BY turn DESC)) WHERE age > 2 AND (total > ? OR age > ?))""",
-        (_KEPT_BYTES, _KEPT_CAPTURES),
+        (_KEPT_BYTES, _KEPT_FILES),
     )
 
 
 def rejoin_after(store: Store, source: Source, undo: bool) -> None:
-    """Look again at the captures that begin in the hour after this one, which has just come or gone."""
-    where = "format = 'capture' AND last >= ?1 AND first BETWEEN ?1 AND ?2 AND id != ?3"
-    for later in sources.find(store, where, (source.last - 2, source.last + OPEN_TIMEOUT, source.id)):
+    """Look again at the files that begin in the hour after this one, which has just come or gone."""
+    end = source.last_nanos // _SECOND
+    where = f"""format = ?1 AND last >= ?2 AND first_nanos / {_SECOND} BETWEEN ?2 AND ?3 AND id != ?4
+        AND id IN (SELECT source FROM edges)"""
+    for later in sources.find(store, where, (source.format, end - _overlap(source) - 1, end + OPEN_TIMEOUT, source.id)):
         _join(store, later, undo)
 
 
@@ -69,9 +81,14 @@ def _join(store: Store, source: Source, undo: bool) -> None:
     heads = unpack(_edge(store, source.id, "heads"), HEAD)
     joined = np.zeros(len(heads), bool) if undo else heads["joined"] == 1
     undecided = ~joined
-    waits_long = (heads["state"] != 0) & (heads["state"] & SYN_SEEN == 0)
+    if source.format == "capture":
+        continued = connections.continued
+        midstream = (heads["state"] != 0) & (heads["state"] & SYN_SEEN == 0)
+    else:
+        continued = pieces.continued
+        midstream = heads["state"] & pieces.MIDSTREAM != 0
     for number, last in earlier:
-        undecided &= waits_long | (heads["time"] <= last + BRIEF_TIMEOUT)
+        undecided &= midstream | (heads["time"] <= last + BRIEF_TIMEOUT)
         if not undecided.any():
             break
         rows = np.flatnonzero(undecided)

@@ -1,0 +1,34 @@
+"""When a row of a flow log continues a connection and when it opens a session, within a file and between two.
+
+Exporters write each direction apart, and write a long connection again at every active timeout.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from hwdetect.arrays import Array
+from hwdetect.counts.connections import BRIEF_TIMEOUT, DATAGRAM_TIMEOUT, OPEN_TIMEOUT
+
+# The state of a row, or of a connection so far. A direction is up or down by the order of its two ends.
+SEEN_UP, SEEN_DOWN, LASTING_UP, LASTING_DOWN, CLOSED, MIDSTREAM = (1 << bit for bit in range(6))
+SEEN = SEEN_UP | SEEN_DOWN
+LASTING_SHIFT = 2  # from a direction's SEEN to its LASTING
+
+
+def continues(connection: Any, row: Any, gap: Any) -> Any:
+    """Whether a row belongs to a connection that ended `gap` seconds before it began. For kernels and arrays."""
+    is_open = connection & CLOSED == 0
+    other_direction = (connection & row & SEEN == 0) & (gap <= BRIEF_TIMEOUT)
+    next_piece = (connection >> LASTING_SHIFT & row & SEEN != 0) & is_open & (gap <= DATAGRAM_TIMEOUT)
+    resumed = (row & MIDSTREAM != 0) & ((gap <= BRIEF_TIMEOUT) | (is_open & (gap <= OPEN_TIMEOUT)))
+    return (other_direction | next_piece | resumed) & (gap >= -OPEN_TIMEOUT)
+
+
+def continued(heads: Array, tails: Array) -> tuple[Array, Array]:
+    """For each head: whether an earlier file's tails know its ports, and whether it continues that connection."""
+    if not len(tails):
+        return np.zeros(len(heads), bool), np.zeros(len(heads), bool)
+    tail = tails[np.searchsorted(tails["key"], heads["key"]).clip(max=len(tails) - 1)]
+    known = tail["key"] == heads["key"]
+    return known, known & continues(tail["state"], heads["state"], heads["time"] - tail["time"])

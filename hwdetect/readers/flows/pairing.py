@@ -1,0 +1,147 @@
+"""Joining the rows of one connection into one session: its two directions, and its pieces."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hwdetect.arrays import Array, Record, pick, stack
+from hwdetect.compiled import Kernel
+from hwdetect.counts.connections import BRIEF_TIMEOUT, HEAD, KEY, OPEN_TIMEOUT, TAIL, Edges
+from hwdetect.counts.pieces import CLOSED, LASTING_SHIFT, MIDSTREAM, SEEN, SEEN_DOWN, SEEN_UP, continues
+from hwdetect.readers.capture.summaries import flow_key
+from hwdetect.readers.flows.rows import Hint
+from hwdetect.readers.flows.timing import Timing
+from hwdetect.readers.rows import Ends
+
+_CONNECTION = np.dtype([("key", "i8"), ("end", "u4"), ("service", "u2"), ("state", "u1"), ("client_side", "u1")])
+_CONNECTIONS = 1 << 20  # remembered at once
+_WAYS = 4  # the places that one may have
+_LASTING_SECONDS = 2
+_EDGE_CONNECTIONS = 1 << 17  # remembered at each end of a file
+
+
+class Rows(NamedTuple):
+    """What pairing reads of each row."""
+
+    order: Array  # in which they began
+    key: Array
+    start: Array
+    end: Array
+    state: Array
+    side: Array  # SEEN_UP or SEEN_DOWN: the direction in which its source sent
+
+
+class Sessions(NamedTuple):
+    """What pairing finds. `service` and `flipped` come in as each row's own ports suggest."""
+
+    service: Array
+    flipped: Array  # whether the row's source is the server
+    opens: Array
+    asked: Array  # whether the client's direction has been seen
+
+
+def _awaited_until(connection: Record) -> int:
+    """One that lasted may have another piece to come, and that is written only when it ends."""
+    may_go_on = connection.state >> LASTING_SHIFT & SEEN != 0 and not connection.state & CLOSED
+    return np.int64(connection.end) + (OPEN_TIMEOUT if may_go_on else 0)  # type: ignore[return-value]
+
+
+def _place(key: int, connections: Array) -> int:
+    """Where a connection is; or else, of its places, the one that is least awaited."""
+    first = key & (len(connections) - _WAYS)
+    chosen = first
+    for place in range(first, first + _WAYS):
+        if connections[place].key == key:
+            return place
+        if _awaited_until(connections[place]) < _awaited_until(connections[chosen]):
+            chosen = place
+    return chosen
+
+
+@Kernel
+def pair(rows: Rows, connections: Array, found: Sessions) -> int:
+    """Give each row its connection's service and direction, and say whether it opens a session."""
+    for row in rows.order:
+        known = connections[_place(rows.key[row], connections)]
+        gap = rows.start[row] - np.int64(known.end)
+        opens = known.key != rows.key[row] or not continues(np.int64(known.state), rows.state[row], gap)
+        found.opens[row] = opens
+        if opens:
+            known.key = rows.key[row]
+            known.end = 0
+            known.state = 0
+            known.service = found.service[row]
+            known.client_side = rows.side[row] ^ (SEEN if found.flipped[row] else 0)
+        known.end = max(np.int64(known.end), rows.end[row])
+        known.state |= rows.state[row]
+        found.service[row] = known.service
+        found.flipped[row] = known.client_side != rows.side[row]
+    for row in rows.order:
+        known = connections[_place(rows.key[row], connections)]
+        found.asked[row] = known.key != rows.key[row] or known.state & known.client_side != 0
+    return len(rows.order)
+
+
+def _rows(ends: Ends, timing: Timing, hints: Array, has_replies: Array) -> Rows:
+    source = ends.source_high, ends.source_low, ends.source_port
+    target = ends.target_high, ends.target_low, ends.target_port
+    source_rank, target_rank = ((high + low) * 65537 + port for high, low, port in (source, target))
+    side = np.where(source_rank > target_rank, SEEN_DOWN, SEEN_UP)
+    seen = np.where(has_replies | (hints & Hint.BOTH_WAYS.value != 0), SEEN, side)
+    lasting = (timing.seconds >= _LASTING_SECONDS) | (hints & Hint.RECURRING.value != 0)
+    state = seen | (seen << LASTING_SHIFT) * lasting
+    state |= CLOSED * (hints & Hint.CLOSED.value != 0) | MIDSTREAM * (hints & Hint.MIDSTREAM.value != 0)
+    start = timing.start // 1000
+    key = flow_key(source, target, ends.protocol, np.zeros(1, np.int64))
+    return Rows(np.argsort(timing.start, kind="stable"), key, start, start + timing.seconds - 1, state, side)
+
+
+class Pairing:
+    """The latest connections of one log."""
+
+    def __init__(self) -> None:
+        self._connections = np.zeros(_CONNECTIONS, _CONNECTION)  # pages cost nothing until they are used
+        self._heads: list[Array] = []
+        self._first_written = 2**62
+        self._last_written = 0
+        self._latest: Rows | None = None
+
+    def join(self, ends: Ends, timing: Timing, hints: Array, has_replies: Array, found: Sessions) -> None:
+        """Fill in `found`."""
+        self._latest = _rows(ends, timing, hints, has_replies)
+        self._first_written = min(self._first_written, int(timing.written.min()))
+        self._last_written = max(self._last_written, int(timing.written.max()))
+        pair(self._latest, self._connections, found)
+
+    def note_heads(self, visits: Array) -> None:
+        """Of the rows just joined, keep those whose sessions may have begun in an earlier file."""
+        rows = self._latest
+        room = _EDGE_CONNECTIONS - sum(map(len, self._heads))
+        if rows is None or room <= 0:
+            return
+        reach = np.where(rows.state & MIDSTREAM, OPEN_TIMEOUT, BRIEF_TIMEOUT)
+        early = np.flatnonzero((visits["sessions"] > 0) & (rows.start <= self._first_written + reach))[:room]
+        heads = np.zeros(len(early), HEAD)
+        for name in ("time", "service", "client_high", "client_low", "server_high", "server_low", "port"):
+            heads[name] = visits[name][early]
+        heads["key"] = rows.key[early]
+        heads["state"] = rows.state[early]
+        self._heads += [heads] if len(heads) else []
+
+    def edges(self) -> Edges:
+        """The sessions that may continue an earlier file's, and the connections that a later file may continue."""
+        heads = stack(self._heads, HEAD)
+        heads = pick(heads, np.argsort(heads["time"], kind="stable"))
+        used = self._connections[np.flatnonzero(self._connections["end"])]
+        is_open = (used["state"] & CLOSED == 0) & (used["state"] >> LASTING_SHIFT != 0)
+        idle = self._last_written - used["end"].astype(np.int64)
+        left = np.where(is_open, OPEN_TIMEOUT, 2 * BRIEF_TIMEOUT) - idle
+        kept = np.flatnonzero(left >= 0)
+        if len(kept) > _EDGE_CONNECTIONS:
+            kept = kept[np.argpartition(-left[kept], _EDGE_CONNECTIONS)[:_EDGE_CONNECTIONS]]
+        kept = kept[np.argsort(used["key"][kept])]
+        tails = np.zeros(len(kept), TAIL)
+        tails["key"] = used["key"][kept]
+        tails["time"] = used["end"][kept]
+        tails["state"] = used["state"][kept]
+        return Edges(pick(heads, np.unique(heads["key"], return_index=True)[1]), tails, np.empty(0, KEY))

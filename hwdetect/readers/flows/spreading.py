@@ -1,0 +1,175 @@
+"""Spreading each row's packets and bytes evenly over its duration, in whole numbers that add up exactly."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hwdetect.arrays import Array, Record, pick, stack
+from hwdetect.clock import MINUTE
+from hwdetect.compiled import Kernel
+from hwdetect.counts.spans import merged
+from hwdetect.counts.tables import COUNT, VISIT, Batch, batch_of_rows
+
+_HELD_ROWS = 1 << 17  # long rows wait, since they reach back into hours that would else be packed again and again
+_ROWS_A_BATCH = 1 << 16
+_MOST_PIECES = 1 << 20  # of visits. Beyond it, only the heaviest rows are among the talkers of their later minutes
+_STEADY = 64  # a second: above this, it does not matter which seconds get one more
+_SERVICE_STRIDE = 1 << 34  # above any time
+
+
+class Stretches(NamedTuple):
+    """Rows laid out on one line of seconds."""
+
+    first: Array
+    seconds: Array
+
+
+@Kernel
+def spread(rows: Stretches, amounts: Array, changes: Array, out: Array) -> int:
+    """Add each amount evenly to its seconds of `out`. `changes` is room for one number more, all zeros."""
+    for row in range(len(amounts)):
+        first = rows.first[row]
+        seconds = rows.seconds[row]
+        each = amounts[row] // seconds
+        rest = amounts[row] % seconds
+        changes[first] += each
+        changes[first + seconds] -= each
+        if each >= _STEADY:
+            changes[first] += 1
+            changes[first + rest] -= 1
+        else:
+            for number in range(rest):
+                out[first + number * seconds // rest] += 1
+    rate = 0
+    for second in range(len(out)):
+        rate += changes[second]
+        out[second] += rate
+    return len(amounts)
+
+
+class Long(NamedTuple):
+    """Rows that last more than a second."""
+
+    start: Array  # the service's number times the stride, plus the time
+    seconds: Array
+    packets: Array
+    bytes: Array
+
+
+def _counts(rows: Long) -> Iterator[Array]:
+    """By service and second. Only the seconds that some row covers are laid out."""
+    order = np.argsort(rows.start, kind="stable")
+    rows = Long(*(column[order] for column in rows))
+    covered = merged(np.column_stack([rows.start, rows.start + rows.seconds]))
+    lengths = covered[:, 1] - covered[:, 0]
+    group = (np.cumsum(lengths) - lengths) // _ROWS_A_BATCH
+    for spans in np.split(covered, np.flatnonzero(np.diff(group)) + 1):
+        within = slice(*np.searchsorted(rows.start, [spans[0, 0], spans[-1, 1]]))
+        sizes = spans[:, 1] - spans[:, 0]
+        shifts = spans[:, 0] - (np.cumsum(sizes) - sizes)
+        first = rows.start[within] - shifts[np.searchsorted(spans[:, 0], rows.start[within], side="right") - 1]
+        packets, size = np.zeros((2, sizes.sum()), np.int64)
+        for amounts, out in ((rows.packets, packets), (rows.bytes, size)):
+            spread(Stretches(first, rows.seconds[within]), amounts[within], np.zeros(len(out) + 1, np.int64), out)
+        used = np.flatnonzero(packets | size)
+        for start in range(0, len(used), _ROWS_A_BATCH):
+            some = used[start : start + _ROWS_A_BATCH]
+            counts = np.zeros(len(some), COUNT)
+            places = some + shifts[np.searchsorted(np.cumsum(sizes), some, side="right")]
+            counts["service"], counts["time"] = np.divmod(places, _SERVICE_STRIDE)
+            counts["packets"] = packets[some]
+            counts["bytes"] = size[some]
+            yield counts
+
+
+def _part(amount: int, start: int, end: int, seconds: int) -> int:
+    """How much of an amount passes between two of its seconds."""
+    each, rest = divmod(amount, seconds)
+    return each * (end - start) + rest * end // seconds - rest * start // seconds
+
+
+def _narrow(visit: Record, start: int, end: int, seconds: int) -> None:
+    """Leave a visit with what passes between two of its seconds."""
+    visit.packets = _part(visit.packets, start, end, seconds)
+    visit.bytes = _part(visit.bytes, start, end, seconds)
+    visit.reply_packets = min(_part(visit.reply_packets, start, end, seconds), visit.packets)
+    visit.reply_bytes = min(_part(visit.reply_bytes, start, end, seconds), visit.bytes)
+
+
+@Kernel
+def set_aside(visits: Array, seconds: Array, rows: Array, counts: Array, long: Long) -> int:
+    """Move the traffic of some rows from their counts to `long`, and leave their visits with their first minute's."""
+    for place in range(len(rows)):
+        row = rows[place]
+        visit = visits[row]
+        long.start[place] = visit.service * _SERVICE_STRIDE + visit.time
+        long.seconds[place] = seconds[row]
+        long.packets[place] = visit.packets
+        long.bytes[place] = visit.bytes
+        counts[row].packets = 0
+        counts[row].bytes = 0
+        left = MINUTE - visit.time % MINUTE
+        if seconds[row] > left:
+            _narrow(visit, 0, left, seconds[row])
+    return len(rows)
+
+
+@Kernel
+def later_minutes(visits: Array, seconds: Array, minutes: Array, pieces: Array) -> int:
+    """Write a visit for each of so many minutes after a row's first, if it has any traffic. Returns how many."""
+    written = 0
+    for row in range(len(visits)):
+        for minute in range(1, minutes[row] + 1):
+            pieces[written] = visits[row]
+            piece = pieces[written]
+            elapsed = minute * MINUTE - piece.time % MINUTE
+            _narrow(piece, elapsed, min(elapsed + MINUTE, seconds[row]), seconds[row])
+            piece.time += elapsed
+            piece.sessions = 0
+            piece.openings = 0
+            written += piece.packets > 0 or piece.bytes > 0
+    return written
+
+
+def _pieces(visits: Array, seconds: Array) -> Iterator[Array]:
+    minutes = (visits["time"] % MINUTE + seconds - 1) // MINUTE
+    if minutes.sum() > _MOST_PIECES:
+        heaviest = np.argsort(-visits["bytes"] / seconds, kind="stable")
+        minutes[heaviest[np.cumsum(minutes[heaviest]) > _MOST_PIECES]] = 0
+    cuts = np.flatnonzero(np.diff(np.cumsum(minutes) // _ROWS_A_BATCH)) + 1
+    for some, lengths, counts in zip(*(np.split(column, cuts) for column in (visits, seconds, minutes)), strict=True):
+        pieces = np.empty(counts.sum(), VISIT)
+        yield pieces[: later_minutes(some, lengths, counts, pieces)]
+
+
+class Spreader:
+    """A session counts at its start. Its traffic follows when enough long rows have gathered, or at a flush."""
+
+    def __init__(self) -> None:
+        self._long: list[Long] = []
+        self._crossing: list[tuple[Array, Array]] = []  # visits that reach into another minute, and their seconds
+
+    def add(self, visits: Array, seconds: Array) -> Iterator[Batch]:
+        """Count visits that hold the whole of their rows, and last so many seconds each. This changes them."""
+        batch = batch_of_rows(visits)
+        if len(rows := np.flatnonzero(seconds > 1)):
+            if len(crossing := rows[visits["time"][rows] % MINUTE + seconds[rows] > MINUTE]):
+                self._crossing.append((pick(visits, crossing), seconds[crossing]))
+            self._long.append(Long(*np.empty((len(Long._fields), len(rows)), np.int64)))
+            set_aside(visits, seconds, rows, batch.counts, self._long[-1])
+        yield batch
+        if sum(len(long.start) for long in self._long) > _HELD_ROWS:
+            yield from self.flush()
+
+    def flush(self) -> Iterator[Batch]:
+        """Count all that has been held back."""
+        if self._long:
+            rows = Long(*map(np.concatenate, zip(*self._long, strict=True)))
+            self._long = []
+            yield from (Batch(counts, np.empty(0, VISIT)) for counts in _counts(rows))
+        if self._crossing:
+            visits, seconds = zip(*self._crossing, strict=True)
+            self._crossing = []
+            for pieces in _pieces(stack(visits, VISIT), np.concatenate(seconds)):
+                yield Batch(np.empty(0, COUNT), pieces)

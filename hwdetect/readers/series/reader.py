@@ -1,0 +1,96 @@
+"""The reader for ready-made series."""
+
+import io
+from abc import abstractmethod
+from collections.abc import Iterator
+
+from hwdetect.counts.tables import Batch
+from hwdetect.errors import HwdetectError
+from hwdetect.readers.base import Reader, ReadOptions
+from hwdetect.readers.series.assembly import Assembly
+from hwdetect.readers.series.exports import Loader
+from hwdetect.readers.series.layout import Layout, find_layout, read_sheet
+from hwdetect.readers.series.sheet import check_size
+from hwdetect.readers.series.workbook import sheets_as_text
+from hwdetect.readers.text import NOT_UTF8, Lines
+
+_LOOKED_AT = 1 << 17  # characters
+
+
+class SeriesReader(Reader):
+    """Holds the whole file, since its last row may settle how its first is read. Series yield no batches."""
+
+    format = "series"
+    read_whole = True
+
+    def __init__(self, options: ReadOptions, stem: str) -> None:
+        super().__init__(options)
+        self.stem = stem  # the file's name, for a series that has none of its own
+        self._held = bytearray()
+
+    def take(self, prepared: bytes) -> Iterator[Batch]:
+        """Hold a piece."""
+        self._held += prepared
+        check_size(0, 0, len(self._held))
+        yield from ()
+
+    def text(self) -> str:
+        """The whole file."""
+        lines = Lines(self.options.encoding, long_lines=True)
+        text = lines.feed(bytes(self._held), last=True).decode()
+        self.warnings += [NOT_UTF8] * lines.guessed
+        return text
+
+    def read_delimited(self, text: str, layout: Layout) -> None:
+        """Find the series in a table."""
+        check_size(text.count("\n") - layout.first_line, len(layout.names))
+        Assembly(read_sheet(io.StringIO(text), layout), self.stem, self).run(semicolons=layout.delimiter == ";")
+
+    @abstractmethod
+    def read(self) -> None:
+        """Fill in `series`."""
+
+    def finish(self) -> Iterator[Batch]:
+        """Read all that is held."""
+        self.read()
+        yield from ()
+
+
+class DelimitedReader(SeriesReader):
+    """CSV and its like."""
+
+    def __init__(self, options: ReadOptions, stem: str, layout: Layout) -> None:
+        super().__init__(options, stem)
+        self._layout = layout
+
+    def read(self) -> None:
+        """Fill in `series`."""
+        self.read_delimited(self.text(), self._layout)
+
+
+class ExportReader(SeriesReader):
+    """A monitoring tool's own format."""
+
+    def __init__(self, options: ReadOptions, stem: str, loader: Loader) -> None:
+        super().__init__(options, stem)
+        self._loader = loader
+
+    def read(self) -> None:
+        """Fill in `series`."""
+        Assembly(self._loader(self.text(), self.stem), self.stem, self).run(semicolons=False)
+
+
+class WorkbookReader(SeriesReader):
+    """The first worksheet that holds a table."""
+
+    def read(self) -> None:
+        """Fill in `series`."""
+        for title, text in sheets_as_text(bytes(self._held)):
+            if not (layout := find_layout(text[:_LOOKED_AT], bool(self.options.time_column))):
+                continue
+            if self.series:
+                self.warnings.append(f"its worksheet '{title}' was left out; save that as a file of its own")
+            else:
+                self.read_delimited(text, layout)
+        if not self.series:
+            raise HwdetectError("no worksheet has rows with both a time and a number. Try --time-column.")
