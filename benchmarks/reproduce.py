@@ -11,7 +11,7 @@ import pandas as pd
 import hwdetect
 from benchmarks.common import DATA, ROOT, has, show
 from hwdetect.analysis.adhani import papers_ratio
-from hwdetect.choices import SEARCHES
+from hwdetect.options.choices import SEARCHES
 
 INFLATION = ROOT / "datasets" / "inflation.csv"
 # The first year not trained on, the form, alpha, beta, gamma; and her MAPE, first and twelfth forecasts.
@@ -86,7 +86,8 @@ def szmit(store: Path) -> Rows:
 
 def darmawan(store: Path) -> Rows:
     """The groups that SSA finds in synthetic series."""
-    time, noise = np.arange(2000), np.random.default_rng(0).normal(size=2000)
+    time = np.arange(2000)
+    noise = np.random.default_rng(0).normal(size=2000)
     waves = 0.02 * time + 8 * np.sin(2 * np.pi * time / 24) + 5 * np.sin(2 * np.pi * time / 100)
     frame = pd.DataFrame(
         {"trend, periods 24 and 100, noise": waves + noise, "white noise": noise},

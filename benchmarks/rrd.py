@@ -14,7 +14,8 @@ def rrd_bands(
     values: Array, period: int, alpha: float = 0.1, beta: float = 0.0035, gamma: float = 0.1, smoothing: float = 0.05
 ) -> tuple[Array, Array]:
     """Its forecasts and deviations. The defaults are those of Brutlag's paper and of RRDtool."""
-    count, start = len(values), 1_000_000_200
+    count = len(values)
+    start = 1_000_000_200
     season = f"{period}:{gamma}:2:smoothing-window={smoothing}"
     archives = f"AVERAGE:0.5:1:{count} HWPREDICT:{count}:{alpha}:{beta}:{period}:3"
     archives += f" SEASONAL:{season} DEVSEASONAL:{season} DEVPREDICT:{count}:4"

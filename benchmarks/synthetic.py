@@ -24,17 +24,25 @@ def _records(
     times: Array, flows: Array, outward: Array, flags: Array, wire: Array, snaplen: int, ports: Array
 ) -> bytes:
     rows = np.zeros(len(times), _HEADERS)
-    client, server = 0x0A000000 + flows * 2654435761 % 20_011, 0xC6120000 + flows * 40503 % 499
-    client_port, port = 10_000 + flows % 50_021, ports[flows % len(ports)]
+    client = 0x0A000000 + flows * 2654435761 % 20_011
+    server = 0xC6120000 + flows * 40503 % 499
+    client_port = 10_000 + flows % 50_021
+    port = ports[flows % len(ports)]
     rows["seconds"], rows["micros"] = np.divmod((times * 1e6).astype(np.int64), 10**6)
-    rows["captured"], rows["wire"], rows["length"] = np.minimum(wire, snaplen), wire, wire - 14
-    rows["ether_type"], rows["version"], rows["ttl"], rows["offset"], rows["flags"] = 0x0800, 0x4500, 64, 0x50, flags
-    rows["protocol"], rows["sequence"] = np.where(np.isin(port, (53, 123)), 17, 6), flows
-    rows["source"], rows["target"] = np.where(outward, client, server), np.where(outward, server, client)
-    rows["source_port"], rows["target_port"] = (
-        np.where(outward, client_port, port),
-        np.where(outward, port, client_port),
-    )
+    rows["captured"] = np.minimum(wire, snaplen)
+    rows["wire"] = wire
+    rows["length"] = wire - 14
+    rows["ether_type"] = 0x0800
+    rows["version"] = 0x4500
+    rows["ttl"] = 64
+    rows["offset"] = 0x50
+    rows["flags"] = flags
+    rows["protocol"] = np.where(np.isin(port, (53, 123)), 17, 6)
+    rows["sequence"] = flows
+    rows["source"] = np.where(outward, client, server)
+    rows["target"] = np.where(outward, server, client)
+    rows["source_port"] = np.where(outward, client_port, port)
+    rows["target_port"] = np.where(outward, port, client_port)
     sizes = 16 + rows["captured"].astype(np.int64)
     out = np.zeros(sizes.sum(), np.uint8)
     out[(np.cumsum(sizes) - sizes)[:, None] + np.arange(_HEADERS.itemsize)] = rows.view(np.uint8).reshape(len(rows), -1)
@@ -47,13 +55,16 @@ def _header(snaplen: int) -> bytes:
 
 def write_capture(path: Path, packets: int, snaplen: int = 96) -> None:
     """A flow for every 40 packets, about 5,000 of them interleaved at any time; TCP flows open and close."""
-    rng, each, together = np.random.default_rng(0), 40, 5_000
+    rng = np.random.default_rng(0)
+    each = 40
+    together = 5_000
     with path.open("wb") as file:
         file.write(_header(snaplen))
         for first in range(0, packets, each * together):
             step, flow = np.divmod(np.arange(min(each * together, packets - first)), together)
             order = np.argsort(step + rng.random(len(step)))
-            step, flow = step[order], flow[order] + first // each
+            step = step[order]
+            flow = flow[order] + first // each
             flags = np.select([step == 0, step == 1, step >= each - 2], [0x02, 0x12, 0x11], 0x10)
             wire = np.where((flags == 0x10) & (step % 2 == 1), rng.choice([200, 600, 1514, 1514], len(step)), 66)
             times = START + (first + np.arange(len(step))) / PACKETS_A_SECOND
@@ -78,7 +89,8 @@ def write_list(path: Path, days: range, services: int, rate: float = 0.15) -> No
     """Poisson sessions with a daily and weekly shape: `rate` a minute at the peak, on ports from 20001 on."""
     with path.open("w") as file:
         for day in days:
-            rng, minutes = np.random.default_rng(day), np.arange(1440)
+            rng = np.random.default_rng(day)
+            minutes = np.arange(1440)
             shape = 0.2 + 0.8 * np.exp(-(((minutes / 60 - 13) / 4) ** 2)) * (1 if day % 7 < 5 else 0.4)
             minute, service = np.divmod(
                 np.repeat(np.arange(1440 * services), rng.poisson(rate * np.repeat(shape, services))), services

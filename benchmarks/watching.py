@@ -10,11 +10,13 @@ from pathlib import Path
 from benchmarks import synthetic
 from benchmarks.common import show
 from hwdetect.ingestion.run import read_options
+from hwdetect.options.commands import Options
 from hwdetect.store import open_store
 from hwdetect.watch.following import Folder
 from hwdetect.watch.loop import Watch
 
-SERVICES, QUARTER = 10, 91
+SERVICES = 10
+QUARTER = 91
 
 
 def resident_megabytes() -> float:
@@ -31,9 +33,10 @@ def replay(folder: Path) -> Iterator[list[object]]:
         (folder / "growing.list").open("ab", buffering=0) as log,
     ):
         feed = Folder(store, log.name, read_options({"tz": "UTC", "ports": ports}), follow=True)
-        watch = Watch(store, {}, lines.append)
+        watch = Watch(store, Options(), lines.append)
         for quarter in range(4):
-            steps, sizes = [], []
+            steps = []
+            sizes = []
             for day in range(quarter * QUARTER, (quarter + 1) * QUARTER):
                 synthetic.write_list(folder / "day", range(day, day + 1), SERVICES, rate=1)
                 log.write((folder / "day").read_bytes())

@@ -1,104 +1,54 @@
 """The commands as functions that return DataFrames. Keywords are the options' names, with the same defaults."""
 
+import inspect
 import os
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from datetime import datetime
 from pathlib import Path
-from typing import Any, TypeAlias, TypedDict, Unpack
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from hwdetect.analysis import inventory, steps
-from hwdetect.choices import FIT_TABLES, REPORT_TABLES, check_choice
 from hwdetect.clock import get_zone
+from hwdetect.commands import ingesting, modelling, reporting, storing
 from hwdetect.errors import HwdetectError
-from hwdetect.ingestion import run
-from hwdetect.rendering.ingest_summary import outcomes_table
-from hwdetect.store import open_store
-from hwdetect.table import TIME_COLUMNS, Table
+from hwdetect.ingestion.run import Outcome
+from hwdetect.options.commands import Options, options_of, resolve
+from hwdetect.options.declaring import Option
+from hwdetect.options.results import ReportDestination, ReportView
+from hwdetect.tables.report import report_table
+from hwdetect.tables.table import TIME_COLUMNS, Table
 
 _Path: TypeAlias = str | os.PathLike[str]
 _Data: TypeAlias = "_Path | Sequence[_Path] | pd.Series[Any] | pd.DataFrame"
-_Time: TypeAlias = str | datetime | None
-_PLURALS = {"service": "services", "port": "ports", "value_column": "value_columns"}
+_F = TypeVar("_F", bound=Callable[..., pd.DataFrame])
 
 
-class _Clock(TypedDict, total=False):
-    tz: str | None
+def _keywords(command: str) -> dict[str, Option]:
+    """A command's options, but for those that say where its results are written."""
+    written = {one.keyword for one in ReportDestination.options()}
+    return {keyword: one for keyword, one in options_of(command).items() if keyword not in written}
 
 
-class _Reading(_Clock, total=False):
-    port: str | Sequence[str]
-    name: str | None
-    time_column: str | None
-    value_column: str | Sequence[str]
-    date_order: str | None
-    decimal: str | None
-    encoding: str | None
-    values: str | None
-    sampling: int | None
-    jobs: int | None
+def _command(function: _F) -> _F:
+    """Show a function's keywords in its signature, for `help` and completion."""
+    signature = inspect.signature(function)
+    *named, _ = signature.parameters.values()
+    keywords = [
+        inspect.Parameter(keyword, inspect.Parameter.KEYWORD_ONLY, default=one.default)
+        for keyword, one in _keywords(function.__name__).items()
+        if keyword not in signature.parameters
+    ]
+    function.__signature__ = signature.replace(parameters=[*named, *keywords])  # type: ignore[attr-defined]
+    return function
 
 
-class _Series(_Clock, total=False):
-    service: str | Sequence[str] | None
-    metric: str | None
-
-
-class _Span(_Series, total=False):
-    since: _Time
-    until: _Time
-
-
-class _Fitting(_Series, total=False):
-    interval: str | None
-    train_until: _Time
-    model: str
-    search: str
-    loss: str
-    season: str | int | None
-    alpha: float | None
-    beta: float | None
-    gamma: float | None
-    delta: float | None
-    phi: float | None
-    ar1: bool | None
-    error_budget: float | None
-    ssa_window: int | None
-    seed: int
-    classic: bool
-
-
-class _Judging(_Span, total=False):
-    rule: str
-    m: float
-    k: float | None
-    window: str
-    direction: str
-    accept_after: str
-    min_severity: str
-    min_size: float
-
-
-class _Evaluating(_Fitting, _Judging, total=False):
-    pass
-
-
-class _Detecting(_Reading, _Fitting, _Judging, total=False):
-    pass
-
-
-def _options(given: Mapping[str, Any], allowed: Any, **more: Any) -> dict[str, Any]:
-    if unknown := sorted(set(given) - allowed.__optional_keys__):
+def _options(command: str, given: dict[str, Any]) -> Options:
+    if unknown := sorted(given.keys() - _keywords(command).keys()):
         raise TypeError(f"unexpected keyword argument '{unknown[0]}'")
-    lists = {
-        plural: (value,) if isinstance(value := given.get(one), str) else tuple(value or ())
-        for one, plural in _PLURALS.items()
-    }
-    return {**given, **lists, **more}
+    return resolve(command, given)
 
 
 def _frame(table: Table) -> pd.DataFrame:
@@ -133,83 +83,68 @@ def _paths(data: _Data, options: dict[str, Any]) -> Iterator[list[str]]:
         yield [str(path)]
 
 
-def _raise_failures(outcomes: list[run.Outcome]) -> None:
+def _raise_failures(outcomes: list[Outcome]) -> None:
     if failed := [outcome for outcome in outcomes if outcome.error]:
         more = f" {len(failed) - 1} more files failed too." * (len(failed) > 1)
         raise HwdetectError(f"{failed[0].file}: {failed[0].error}{more}")
 
 
-def ingest(
-    data: _Data, *, store: _Path | None = None, scheduler: str | None = None, **options: Unpack[_Reading]
-) -> pd.DataFrame:
+@_command
+def ingest(data: _Data, **options: Any) -> pd.DataFrame:
     """Read files, folders, or a Series or DataFrame of times and values into the store. Returns a row for each file.
 
     If a file fails, the others are still stored, and then HwdetectError is raised.
     """
-    chosen = _options(options, _Reading)
-    with _paths(data, chosen) as paths, open_store(store, create=True) as opened:
-        outcomes = run.ingest(opened, paths, run.read_options(chosen), chosen.get("jobs"), scheduler)
+    with _paths(data, options) as paths:
+        outcomes = ingesting.ingest(paths, _options("ingest", options))
     _raise_failures(outcomes)
-    return _frame(outcomes_table(outcomes))
+    return _frame(ingesting.outcomes_table(outcomes))
 
 
-def services(*, store: _Path | None = None, tz: str | None = None) -> pd.DataFrame:
+@_command
+def services(**options: Any) -> pd.DataFrame:
     """The totals of each service."""
-    with inventory.opened(store, tz) as catalog:
-        return _frame(inventory.services(catalog))
+    return _frame(storing.services(_options("services", options)))
 
 
-def export(*, store: _Path | None = None, interval: str | None = None, **options: Unpack[_Span]) -> pd.DataFrame:
+@_command
+def export(**options: Any) -> pd.DataFrame:
     """The series in long form. `value` is NaN where nothing was captured."""
-    chosen = _options(options, _Span)
-    with inventory.opened(store, chosen.get("tz")) as catalog:
-        span = chosen.get("since"), chosen.get("until")
-        return _frame(inventory.export(catalog, chosen["services"], chosen.get("metric"), interval, *span))
-
-
-def fit(*, store: _Path | None = None, table: str = "models", **options: Unpack[_Fitting]) -> pd.DataFrame:
-    """Fit and store a model for each series. Returns a row for each."""
-    check_choice("table", table, FIT_TABLES)
-    return _frame(steps.fit(_options(options, _Fitting, store=store), table))
-
-
-def report(*, store: _Path | None = None, table: str = "summary", **options: Unpack[_Judging]) -> pd.DataFrame:
-    """The `summary`, `incidents` or `points` of the stored models, over all that the store holds."""
-    check_choice("table", table, REPORT_TABLES)
-    with steps.report(_options(options, _Judging, store=store)) as result:
-        return _frame(result.table(table))
-
-
-def forecast(
-    horizon: int | str,
-    *,
-    store: _Path | None = None,
-    level: float = 95,
-    method: str = "recurrent",
-    **options: Unpack[_Series],
-) -> pd.DataFrame:
-    """Forecasts for a number of points, or a duration, from the end of the training span."""
-    with steps.forecast(_options(options, _Series, store=store, horizon=horizon, level=level, method=method)) as table:
+    with storing.export(_options("export", options)) as table:
         return _frame(table)
 
 
-def evaluate(
-    *,
-    store: _Path | None = None,
-    table: str = "forecasts",
-    horizon: int | str | None = None,
-    **options: Unpack[_Evaluating],
-) -> pd.DataFrame:
+@_command
+def fit(**options: Any) -> pd.DataFrame:
+    """Fit and store a model for each series. Returns a row for each."""
+    return _frame(modelling.fit(_options("fit", options)))
+
+
+@_command
+def report(**options: Any) -> pd.DataFrame:
+    """The `summary`, `incidents` or `points` of the stored models, over all that the store holds."""
+    chosen = _options("report", options)
+    with reporting.report(chosen) as result:
+        return _frame(report_table(result, chosen[ReportView].table))
+
+
+@_command
+def forecast(horizon: int | str, **options: Any) -> pd.DataFrame:
+    """Forecasts for a number of points, or a duration, from the end of the training span."""
+    with modelling.forecast(_options("forecast", options | {"horizon": horizon})) as table:
+        return _frame(table)
+
+
+@_command
+def evaluate(**options: Any) -> pd.DataFrame:
     """Scores of forecasts or alerts. Keywords of `fit` score other models than the stored ones."""
-    return _frame(steps.evaluate(_options(options, _Evaluating, store=store, horizon=horizon), table)[0])
+    return _frame(modelling.evaluate(_options("evaluate", options))[0])
 
 
-def detect(data: _Data, *, table: str = "incidents", **options: Unpack[_Detecting]) -> pd.DataFrame:
+@_command
+def detect(data: _Data, *, table: str = "incidents", **options: Any) -> pd.DataFrame:
     """Ingest, fit and report in one go, leaving no store behind."""
-    check_choice("table", table, REPORT_TABLES)
-    chosen = _options(options, _Detecting)
-    with (
-        _paths(data, chosen) as paths,
-        steps.detect(paths, chosen, lambda size, total: None, _raise_failures) as result,
-    ):
-        return _frame(result.table(table))
+    with _paths(data, options) as paths:
+        chosen = _options("detect", options | {"table": table})
+        with reporting.detect(paths, chosen, _raise_failures) as result:
+            return _frame(report_table(result, table))

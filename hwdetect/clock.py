@@ -11,10 +11,14 @@ import numpy as np
 from hwdetect.arrays import Array
 from hwdetect.errors import UsageError
 
-MINUTE, HOUR, DAY, WEEK = 60, 3600, 86400, 604800
+MINUTE = 60
+HOUR = 3600
+DAY = 86400
+WEEK = 604800
 MONTH = 2629746  # the Gregorian mean
 YEAR = 12 * MONTH
-EARLIEST, LATEST = -(2**35), 2**37  # the years 881 and 6325: before and after any data
+EARLIEST = -(2**35)  # the year 881, before any data
+LATEST = 2**37  # the year 6325
 
 _UNITS = {
     **dict.fromkeys(["s", "sec", "second"], 1),
@@ -113,8 +117,10 @@ def offset_at(instant: int, zone: str) -> int:
 @lru_cache(maxsize=4096)
 def _week_offsets(week: int, zone: str) -> tuple[int, int, int]:
     """The offset as a week opens, the instant at which it changes, and the offset from then on."""
-    low, high = week * WEEK, (week + 1) * WEEK
-    before, after = offset_at(low, zone), offset_at(high, zone)
+    low = week * WEEK
+    high = (week + 1) * WEEK
+    before = offset_at(low, zone)
+    after = offset_at(high, zone)
     while before != after and high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if offset_at(middle, zone) == before else (low, middle)
@@ -133,10 +139,12 @@ def offsets(instants: Array, zone: str) -> Array:
 def from_wall_clock(wall: Array, zone: str) -> Array:
     """Instants for readings of a zone's clock. A reading that occurs twice is the earlier instant."""
     if len(wall) and wall.max() - wall.min() < WEEK:  # as in most batches of rows, where the clock does not change
-        first, last = offset_at(int(wall.min()) - DAY, zone), offset_at(int(wall.max()) + DAY, zone)
+        first = offset_at(int(wall.min()) - DAY, zone)
+        last = offset_at(int(wall.max()) + DAY, zone)
         if first == last:
             return wall - first
-    before, after = offsets(wall - DAY, zone), offsets(wall + DAY, zone)
+    before = offsets(wall - DAY, zone)
+    after = offsets(wall + DAY, zone)
     only_after = (offsets(wall - before, zone) != before) & (offsets(wall - after, zone) == after)
     return wall - np.where(only_after, after, before)
 

@@ -1,4 +1,4 @@
-"""Writing a file whole or not at all."""
+"""Writing a file whole or not at all, and telling whether others could have written one."""
 
 import os
 import stat
@@ -27,3 +27,20 @@ def written_whole(path: Path) -> Iterator[BinaryIO]:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _others_may_write(status: os.stat_result) -> bool:
+    """Many systems give each user a group of their own, with the same number."""
+    shared_group = status.st_mode & stat.S_IWGRP and status.st_gid != status.st_uid
+    return bool(shared_group or status.st_mode & stat.S_IWOTH)
+
+
+def is_private(path: Path) -> bool:
+    """Whether only this user and root can change a file or a folder, or put another in its place."""
+    real = path.resolve()
+    for part in (real, *real.parents):
+        status = part.stat()
+        sticky = part != real and status.st_mode & stat.S_ISVTX  # as in /tmp, where each may only touch their own
+        if status.st_uid not in (0, os.geteuid()) or (_others_may_write(status) and not sticky):
+            return False
+    return True

@@ -9,5 +9,8 @@ ATTACK_NAMES = 1 << 14  # in one list
 NAME_CHARACTERS = 200
 HOURS = 200_000  # distinct hours with traffic in one file
 POINTS = 5_000_000  # in one series
-CSV_ROWS, CSV_CELLS, CSV_BYTES = 3_000_000, 10_000_000, 1 << 28  # in one file of series
+# In one file of series.
+CSV_ROWS = 3_000_000
+CSV_CELLS = 10_000_000
+CSV_BYTES = 1 << 28
 DECOMPRESSOR_BYTES = 1 << 28  # the window that an xz or zstd file may ask for

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from hwdetect.errors import HwdetectError
 from hwdetect.ingestion.scanning import Scanner
-from hwdetect.readers.base import ReadOptions
+from hwdetect.options.reading import ReadOptions
 from hwdetect.readers.capture.layers import FIRST_FRAGMENT, FRAGMENT_SLOTS, dissect
 from hwdetect.readers.capture.packet import FAST_LINKS, PACKET
 from hwdetect.readers.capture.reader import CaptureReader

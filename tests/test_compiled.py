@@ -2,13 +2,20 @@ import os
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from tests.build import COMMAND, T0, list_row, write
 
 
 def test_compiling_happens_once_says_so_and_mends_a_damaged_cache():
     def ingest(store):
         command = [*COMMAND[:1], "-X", "importtime", *COMMAND[1:], "ingest", "l", "--store", store]
-        done = subprocess.run(command, env=os.environ | {"HWDETECT_CACHE": "cache"}, capture_output=True, text=True)
+        done = subprocess.run(
+            command,
+            env=os.environ | {"HWDETECT_CACHE": "cache", "XDG_CACHE_HOME": "home"},
+            capture_output=True,
+            text=True,
+        )
         assert "1 sessions" in done.stdout
         return done.stderr.count("Compiling"), " numba\n" in done.stderr
 
@@ -29,3 +36,34 @@ def test_a_read_only_install_uses_the_users_cache(monkeypatch):
         monkeypatch.delenv(name, raising=False)
     cache.write("k", b"code")
     assert cache.read("k") == b"code" and Path("home/hwdetect/k").exists()
+
+
+@pytest.mark.parametrize(
+    "harm",
+    [
+        "import llvmlite.binding as llvm; del llvm.ObjectFileRef",
+        "import hwdetect.compiled.build as build; build._OPTIONS['_renamed_option'] = True",
+    ],
+)
+def test_a_loader_that_fails_falls_back_to_numba_with_one_note(harm):
+    script = f"""{harm}
+import logging, numpy as np
+from hwdetect.counts.grouping import grouped, members_of
+logging.basicConfig(level=logging.INFO)
+print(members_of(grouped(np.array([7, 3, 7, 3, 1])))[0].tolist())"""
+    environment = os.environ | {"HWDETECT_CACHE": "cache", "XDG_CACHE_HOME": "home"}
+    done = subprocess.run([COMMAND[0], "-c", script], env=environment, capture_output=True, text=True)
+    assert done.stdout == "[4, 1, 3, 0, 2]\n" and done.stderr.count("cannot be kept") == 1
+
+
+@pytest.mark.parametrize("opened", ["shared/inner/k", "shared/inner", "shared"])
+def test_no_code_is_taken_that_another_user_could_have_written(monkeypatch, opened):
+    from hwdetect.compiled import cache
+
+    monkeypatch.delenv("HWDETECT_CACHE", raising=False)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", "shared/inner")
+    monkeypatch.setenv("XDG_CACHE_HOME", "home")
+    cache.write("k", b"code")
+    assert cache.read("k") == b"code"
+    Path(opened).chmod(0o777)
+    assert cache.read("k") is None

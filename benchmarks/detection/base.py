@@ -7,17 +7,19 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 import hwdetect
-from hwdetect.analysis.inventory import opened
 from hwdetect.arrays import Array
+from hwdetect.commands.storing import opened
 from hwdetect.detection.monitor import Monitor
-from hwdetect.detection.rule import Rule
 from hwdetect.detection.tuning import pause
 from hwdetect.incidents.grouping import incidents_of
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import marks_of
 from hwdetect.models.fitting import fit_model
 from hwdetect.models.model import Model
-from hwdetect.models.options import FitOptions
+from hwdetect.options.commands import Options
+from hwdetect.options.fitting import FitOptions
+from hwdetect.options.general import Place
+from hwdetect.options.judging import Rule
 from hwdetect.series.series import Series
 
 Peer = Callable[[Series], Array]  # each point's verdict: 1 for a rise, -1 for a drop, or 0
@@ -71,7 +73,7 @@ class Trained:
     def read(cls, path: Path, store: Path, points: Callable[[Series], int], **options: Any) -> "Trained":
         """Ingest one column of a CSV file, so that its labels stay out."""
         hwdetect.ingest(path, store=store, **options)
-        with opened(store) as catalog:
+        with opened(Options(Place(store))) as catalog:
             (key,) = catalog.keys()
             axis = catalog.axis(key)
             (series,) = catalog.load([(key, axis, catalog.extent(key, axis))])

@@ -11,8 +11,10 @@ import numpy as np
 
 from benchmarks.detection.base import Alarm, Peer, Score, Trained, alarms_of
 
-_HOUR, _DAY = 6, 144  # points
-_GOAL, _MOST_A_DAY = 0.65, 0.25
+_HOUR = 6  # points
+_DAY = 144
+_GOAL = 0.65
+_MOST_A_DAY = 0.25
 _FACTORS = {1: 5, -1: 0.1}
 
 
@@ -25,11 +27,13 @@ class Cesnet:
             Trained.read(path, scratch / "cesnet.db", lambda _: 28 * _DAY, value_column=column, tz="Europe/Prague")
             for path in sorted(folder.glob("[0-9]*.csv.gz"))
         ]
-        self._changed, self._planted = [], []
+        self._changed = []
+        self._planted = []
         rng = np.random.default_rng(0)
         for trained in self._trained:
             series = trained.series
-            values, planted = series.values.copy(), []
+            values = series.values.copy()
+            planted = []
             for turn, earliest in enumerate(range(trained.points, len(series) - 4 * _DAY, 4 * _DAY)):
                 first = earliest + int(rng.integers(3 * _DAY))
                 side = -1 if turn % 2 else 1
@@ -57,10 +61,12 @@ class Cesnet:
         for planted, alarms in zip(self._planted, with_planted, strict=True):
             starts, ends, sides = np.array([(a.start, a.end, a.side) for a in alarms]).reshape(-1, 3).T
             hits += [((sides == side) & (starts < end) & (ends > start)).any() for start, end, side in planted]
-        incidents = days = 0.0
+        incidents = 0.0
+        days = 0.0
         for trained, alarms in zip(self._trained, as_they_were, strict=True):
             incidents += sum(alarm.start >= trained.series.edges[trained.points] for alarm in alarms)
             days += (len(trained.series) - trained.points) / _DAY
-        found, daily = np.mean(hits), incidents / days
+        found = np.mean(hits)
+        daily = incidents / days
         merit = min((found - _GOAL) / 0.05, (_MOST_A_DAY - daily) / 0.04)
         return Score({"found": found, "a_day": daily}, f"{found:.0%}; {daily:.2f}", merit)

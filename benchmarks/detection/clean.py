@@ -9,7 +9,8 @@ from hwdetect.clock import DAY, HOUR, MINUTE
 from hwdetect.series.axis import Axis
 from hwdetect.series.series import Series
 
-_TRAINING, _DAYS = 14, 114
+_TRAINING = 14
+_DAYS = 114
 _KINDS = ((5, 0), (100, 0), (2000, 0), (1000, 0.02), (1000, 0.1))  # level, and noise if it is in proportion
 
 

@@ -14,17 +14,21 @@ import numpy as np
 
 import hwdetect
 from benchmarks.detection.base import Alarm, Peer, Score, alarms_of, covered
-from hwdetect.analysis.inventory import opened
 from hwdetect.analysis.reporting import Report
-from hwdetect.analysis.training import stored_models
 from hwdetect.arrays import Array, pick
 from hwdetect.clock import ALWAYS, DAY, MINUTE, Span, parse_instant
+from hwdetect.commands.storing import opened
 from hwdetect.counts.tables import ALL
-from hwdetect.detection.rule import Rule
 from hwdetect.incidents.scoring import BIN, attacks_of
+from hwdetect.options.commands import Options
+from hwdetect.options.general import Place
+from hwdetect.options.judging import Rule
+from hwdetect.state.models import stored_models
 
 TRAINED_UNTIL = "1998-06-15"
-_GOAL, _MOST_A_DAY, _MOST_ALARM_TIME = 66, 1.2, 0.03
+_GOAL = 66
+_MOST_A_DAY = 1.2
+_MOST_ALARM_TIME = 0.03
 # The rebuilt lists infer services from ports, so the rarer ones are not told apart.
 _TOLD_APART = {ALL, *"dns finger ftp ftp-data http icmp ident irc ntp pop3 smtp snmp telnet time x11".split()}  # noqa: SIM905
 
@@ -47,7 +51,7 @@ class Darpa:
             (stripped / path.stem).write_bytes(re.sub(rb" 1 \S+\n", b" 0 -\n", gzip.decompress(path.read_bytes())))
         assert hwdetect.ingest(stripped, store=self._store).attacks.sum() == 0
         hwdetect.ingest(lists, store=self.labelled)
-        with opened(self.labelled) as catalog:
+        with opened(Options(Place(self.labelled))) as catalog:
             traffic = catalog.traffic
             self._since = parse_instant(TRAINED_UNTIL, catalog.zone, "", 0)
             labels = traffic.labels(Span(self._since, ALWAYS.end))
@@ -56,7 +60,7 @@ class Darpa:
             self._bursts = [attack for attack in attacks_of(labels, traffic.attack_names, services) if attack.is_burst]
             hit = np.array(services)[labels["service"]]
             self._attacked = {name: np.sort(labels["time"][hit == name]) for name in set(services)}
-        with opened(self._store) as catalog:
+        with opened(Options(Place(self._store))) as catalog:
             keys = catalog.keys()
             wanted = [(key, axis := catalog.axis(key), catalog.extent(key, axis)) for key in keys]
             self._series = list(catalog.load(wanted))
@@ -68,7 +72,7 @@ class Darpa:
         if classic != self._classic:
             hwdetect.fit(store=self._store, train_until=TRAINED_UNTIL, classic=classic)
             self._classic = classic
-        with opened(self._store) as catalog:
+        with opened(Options(Place(self._store))) as catalog:
             report = Report(catalog, stored_models(catalog), Rule(direction="up"))
             return self._score([Alarm.of(incident) for incident in report.incidents])
 
@@ -83,7 +87,9 @@ class Darpa:
 
     def _score(self, alarms: list[Alarm]) -> Score:
         alarms = sorted(alarm for alarm in alarms if alarm.end > self._since)
-        found, false_alarms, counted_until = set(), 0, ALWAYS.start
+        found = set()
+        false_alarms = 0
+        counted_until = ALWAYS.start
         for alarm in alarms:
             services = [_coarse(name) for name in alarm.services]
             met = {n for n, burst in enumerate(self._bursts) if burst.meets(alarm.start, alarm.end, services)}

@@ -36,7 +36,9 @@ class Kpi:
         return self._score([alarms_of(verdicts(trained.series), trained.series) for trained in self._trained])
 
     def _score(self, found: list[list[Alarm]]) -> Score:
-        touched_events, true_alarms, alarmed_rows = [], [], []
+        touched_events = []
+        true_alarms = []
+        alarmed_rows = []
         for trained, labels, alarms in zip(self._trained, self._labels, found, strict=True):
             times = trained.series.times[trained.points :]
             labelled = labels[trained.points :]

@@ -49,7 +49,9 @@ class Nab:
     name = "NAB"
 
     def __init__(self, folder: Path, scratch: Path) -> None:
-        self._times, self._windows, self._trained = [], [], []
+        self._times = []
+        self._windows = []
+        self._trained = []
         for name, windows in json.loads((folder / "labels" / "combined_windows.json").read_text()).items():
             path = folder / "data" / name
             times = np.maximum.accumulate(_seconds(pd.read_csv(path).timestamp))

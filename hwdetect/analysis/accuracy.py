@@ -1,26 +1,20 @@
 """Forecast errors on held-back data, beside those of the seasonal-naive forecast."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hwdetect.analysis.forecasting import horizon_points
 from hwdetect.analysis.lookahead import look_ahead
-from hwdetect.choices import MODELS, SEARCHES
 from hwdetect.errors import HwdetectError, log
 from hwdetect.models.errors import error_measures, grade, seasonal_naive
 from hwdetect.models.fitting import fit_model, forecaster
 from hwdetect.models.model import Model
-from hwdetect.models.options import FitOptions
+from hwdetect.options.choices import MODELS, SEARCHES
+from hwdetect.options.fitting import FitOptions
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import Series
-from hwdetect.table import Table
-
-_COLUMNS = """service metric model search evaluations train_end points mae mse mape grade naive_mae naive_mse naive_mape
-    horizon_mae horizon_mape naive_horizon_mae naive_horizon_mape"""
-_NOTE = "Errors are one step ahead; 'far' ones are forecast from the end of training. Naive repeats the last season."
 
 
 def scores(model: Model, series: Series, horizon: int | str | None) -> dict[str, Any]:
@@ -28,7 +22,8 @@ def scores(model: Model, series: Series, horizon: int | str | None) -> dict[str,
     split = model.end - series.first
     if horizon is not None:
         series = series.cut(0, split + model.facts.get("lead", 0) + horizon_points(horizon, model))
-    observed, period = np.where(series.partial, np.nan, series.usable), max(model.periods)
+    observed = np.where(series.partial, np.nan, series.usable)
+    period = max(model.periods)
     naive = seasonal_naive(observed, period)[split:]
     naive_far = seasonal_naive(np.r_[observed[:split], np.full(len(naive), np.nan)], period)[split:]
     held = np.where(np.isnan(naive), np.nan, observed[split:])
@@ -68,18 +63,12 @@ def _held_back(catalog: Catalog, models: list[Model]) -> Iterator[tuple[Model, S
         log.info("%d models were trained on all the data, so they were fitted again on its first two thirds.", refitted)
 
 
-def forecasts_table(catalog: Catalog, models: list[Model], horizon: int | str | None) -> Table:
+def forecast_errors(catalog: Catalog, models: list[Model], horizon: int | str | None) -> list[dict[str, Any]]:
     """How each model did."""
-    rows = [scores(model, series, horizon) for model, series in _held_back(catalog, models)]
-    brief = (
-        "service metric mae=MAE naive_mae=naive mape=MAPE% naive_mape=naive% horizon_mae=far naive_horizon_mae=naive"
-    )
-    return replace(
-        Table.of_rows(_COLUMNS, rows, catalog.zone, brief, "Forecast errors on held-back data"), notes=[_NOTE]
-    )
+    return [scores(model, series, horizon) for model, series in _held_back(catalog, models)]
 
 
-def models_table(catalog: Catalog, models: list[Model], horizon: int | str | None) -> Table:
+def compare_models(catalog: Catalog, models: list[Model], horizon: int | str | None) -> list[dict[str, Any]]:
     """Every model under every search, on the same training span."""
     rows = []
     for model, series in _held_back(catalog, models):
@@ -94,7 +83,4 @@ def models_table(catalog: Catalog, models: list[Model], horizon: int | str | Non
                     log.info("No %s: %s", kind, error)
                     break
                 rows.append(scores(other, series, horizon))
-    brief = "service model search evaluations=tried mae=MAE naive_mae=naive mape=MAPE% horizon_mae=far"
-    return replace(
-        Table.of_rows(_COLUMNS, rows, catalog.zone, brief, "Models and searches side by side"), notes=[_NOTE]
-    )
+    return rows

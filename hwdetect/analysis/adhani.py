@@ -1,24 +1,21 @@
 """The experiment of Adhani et al.: train on two weeks, forecast the third, and call each point normal or not."""
 
-from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from hwdetect.analysis.inventory import interval_of
 from hwdetect.analysis.lookahead import look_ahead
 from hwdetect.arrays import Array
 from hwdetect.clock import HOUR, WEEK
 from hwdetect.detection.bayes import after_normal
 from hwdetect.errors import HwdetectError
 from hwdetect.models.fitting import fit_model, forecaster
-from hwdetect.models.options import FitOptions
 from hwdetect.models.planning import TooLittleHistoryError
+from hwdetect.options.fitting import FitOptions
+from hwdetect.options.general import Selection
 from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import Series
-from hwdetect.table import Table
 
 PAPERS_OPTIONS = FitOptions(model="additive", loss="mape", classic=True)
 _KS = np.arange(31) / 10
@@ -39,7 +36,8 @@ def papers_ratio(p_anomaly: float, p_normal: float) -> float | None:
 
 def experiment(series: Series, split: int, options: FitOptions, clock: str, k: float | None) -> dict[str, Any]:
     """Unless it is given, k is the one at which the training span's forecasts most beat "always normal"."""
-    training, observed = series.cut(0, split), series.usable[split:]
+    training = series.cut(0, split)
+    observed = series.usable[split:]
     model = fit_model(training, options, clock)
     steps = model.values(forecaster(model).advance(series))
     if k is None:
@@ -64,19 +62,15 @@ def experiment(series: Series, split: int, options: FitOptions, clock: str, k: f
     }
 
 
-def adhani_table(
-    catalog: Catalog,
-    services: Sequence[str],
-    metric: str | None,
-    interval: str | None,
-    options: FitOptions,
-    k: float | None,
-) -> Table:
+def experiments(
+    catalog: Catalog, selection: Selection, interval: int | None, options: FitOptions, k: float | None
+) -> list[dict[str, Any]]:
     """A row for each series and each run of three calendar weeks."""
-    wanted, rows = [], []
-    for key in catalog.keys(services, metric):
-        if metric or key[1] in ("sessions", "value"):
-            axis = catalog.axis(key, interval_of(interval) or max(HOUR, catalog.axis(key).interval))
+    wanted = []
+    rows = []
+    for key in catalog.keys(selection.services, selection.metric):
+        if selection.metric or key[1] in ("sessions", "value"):
+            axis = catalog.axis(key, interval or max(HOUR, catalog.axis(key).interval))
             wanted.append((key, axis, catalog.extent(key, axis)))
     for series in catalog.load(wanted):
         weeks = Axis.aligned(WEEK, catalog.zone, 0)
@@ -90,9 +84,4 @@ def adhani_table(
                     continue
     if not rows:
         raise HwdetectError("Adhani's experiment needs data in three calendar weeks in a row. Ingest more.")
-    columns = """service metric train_start train_end alpha beta gamma k points accuracy always_normal one_step_accuracy
-        p_anomaly p_normal p_normal_given_anomaly p_anomaly_given_normal paper_ratio"""
-    brief = """service train_end=week k accuracy always_normal=all-normal p_anomaly=P(A)
-        p_anomaly_given_normal=P(A|B) paper_ratio=ratio"""
-    note = "The ratio is the paper's 0.5·P(A)/P(B), which is not a probability. P(A|B) is counted."
-    return replace(Table.of_rows(columns, rows, catalog.zone, brief, "Two weeks to forecast one"), notes=[note])
+    return rows

@@ -6,12 +6,12 @@ import numpy as np
 
 from hwdetect import limits
 from hwdetect.analysis.lookahead import look_ahead
-from hwdetect.choices import SSA_METHODS, check_choice
 from hwdetect.clock import LATEST, parse_duration
 from hwdetect.errors import UsageError, log
 from hwdetect.models.model import Model
+from hwdetect.options.results import Forecasting
 from hwdetect.series.catalog import Catalog
-from hwdetect.table import Part, Table
+from hwdetect.tables.table import Part
 
 
 def horizon_points(horizon: int | str, model: Model) -> int:
@@ -28,14 +28,9 @@ def horizon_points(horizon: int | str, model: Model) -> int:
     return points
 
 
-def forecast(
-    catalog: Catalog, models: list[Model], horizon: int | str, level: float = 95, method: str = "recurrent"
-) -> Table:
+def forecast(catalog: Catalog, models: list[Model], wishes: Forecasting) -> Iterator[Part]:
     """Forecasts with intervals that should hold `level` percent of what follows."""
-    check_choice("--method", method, SSA_METHODS)
-    if not 0 < level < 100:
-        raise UsageError("--level is a percentage, above 0 and below 100.")
-    horizons = [horizon_points(horizon, model) for model in models]
+    horizons = [horizon_points(wishes.horizon, model) for model in models]
     if far := [(m, points) for m, points in zip(models, horizons, strict=True) if 2 * points > m.end - m.first]:
         model, points = far[0]
         log.warning(
@@ -48,7 +43,9 @@ def forecast(
         wanted = [(model.key, model.axis, range(model.first, model.end)) for model in models]
         for model, points, training in zip(models, horizons, catalog.load(wanted), strict=True):
             lead = model.facts["lead"]  # uncaptured time between the last data and --train-until
-            expected, reach = (array[lead:] for array in look_ahead(model, training, lead + points, method, level))
+            expected, reach = (
+                array[lead:] for array in look_ahead(model, training, lead + points, wishes.method, wishes.level)
+            )
             lower = expected - reach
             yield {
                 "timestamp": model.axis.starts(model.end + lead + np.arange(points)),
@@ -59,4 +56,4 @@ def forecast(
                 "upper": expected + reach,
             }
 
-    return Table(["timestamp", "service", "metric", "expected", "lower", "upper"], parts(), catalog.zone)
+    return parts()

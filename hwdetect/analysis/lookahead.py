@@ -116,7 +116,8 @@ def _by_trial(model: Model, training: Series, observed: Array, horizon: int, lev
     tried = min(count // 2, _LONGEST_TRIAL)
     origins = np.linspace(max(count // 4, count - 4 * tried), count, _ORIGINS, endpoint=False).astype(int)
     detector = Detector(model)
-    steps, trials = [], []
+    steps = []
+    trials = []
     for start, origin in zip([0, *origins], [*origins, count], strict=True):
         steps.append(detector.advance(training.cut(start, origin)).expected)
         trials.append(_paths(detector, training.first + origin, tried))

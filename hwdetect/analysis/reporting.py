@@ -5,14 +5,10 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from hwdetect.analysis.inventory import When, span_of
-from hwdetect.analysis.training import of_rates
+from hwdetect.analysis.inventory import span_of
 from hwdetect.clock import ALWAYS, Span, as_duration, format_duration, iso_time, spell_duration
 from hwdetect.detection.bayes import after_normal, given_truth
-from hwdetect.detection.monitor import BANDS, JUDGED, LEARNING, REASONS, STATES, Monitor, Verdicts
-from hwdetect.detection.rule import Rule
+from hwdetect.detection.monitor import JUDGED, LEARNING, Monitor, Verdicts
 from hwdetect.detection.tuning import LEARNING_POINTS
 from hwdetect.errors import log
 from hwdetect.incidents.culprits import CulpritFinder
@@ -23,32 +19,25 @@ from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark, marks_of
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.models.model import Model
+from hwdetect.options.general import Period
+from hwdetect.options.judging import Rule
 from hwdetect.series.catalog import Catalog
-from hwdetect.table import Part, Table
-
-SUMMARY = """service metric model points anomalies p_anomaly p_normal p_normal_given_anomaly p_anomaly_given_normal
-    credible_low credible_high pairs pairs_anomaly pairs_normal pairs_anomaly_after_normal interval learning
-    attack_points attack_alerts p_attack p_alert_given_attack p_alert_given_no_attack p_attack_given_alert
-    p_attack_given_no_alert"""
-INCIDENTS = """start end raised services direction observed expected score metric bound band kind sources
-    destinations ports clients explanation outcome severity"""
-POINTS = """timestamp service metric observed expected lower upper score anomaly band state attacks alert_lower
-    alert_upper reason"""
 
 
 class Report:
     """The verdicts of some models between two times."""
 
-    def __init__(
-        self, catalog: Catalog, models: list[Model], rule: Rule, since: When = None, until: When = None
-    ) -> None:
-        self.catalog, self.models, self.rule, self.zone = catalog, models, rule, catalog.zone
+    def __init__(self, catalog: Catalog, models: list[Model], rule: Rule, period: Period | None = None) -> None:
+        period = period or Period()
+        self.catalog = catalog
+        self.models = models
+        self.rule = rule
+        self.zone = catalog.zone
         self._wanted = [(model.key, model.axis, catalog.extent(model.key, model.axis)) for model in models]
         self.newest = max(axis.start(numbers.stop) for _, axis, numbers in self._wanted)
-        self.span = span_of(since, until, self.zone, self.newest)
+        self.span = span_of(period, self.zone, self.newest)
         first = min(axis.start(numbers.start) for _, axis, numbers in self._wanted)
         self.extent = Span(max(first, self.span.start), min(self.newest, self.span.end))
-        self._tabled = {model.key for model in of_rates(models)}
         self.labelled = bool(catalog.traffic.attack_names)
         self._summaries: list[dict[str, Any]] | None = None
         self._marks: list[Mark] = []
@@ -60,7 +49,11 @@ class Report:
                 iso_time(first, self.zone),
                 iso_time(self.newest, self.zone),
             )
-        if isinstance(since, str) and (back := as_duration(since)) and (age := time.time() - self.newest) > back:
+        if (
+            isinstance(period.since, str)
+            and (back := as_duration(period.since))
+            and (age := time.time() - self.newest) > back
+        ):
             newest = iso_time(self.newest, self.zone)
             log.warning(
                 "The data is stale: it ends %s ago, at %s, and --since counts from there.", spell_duration(age), newest
@@ -68,7 +61,9 @@ class Report:
 
     def verdicts(self, lines: bool = False) -> Iterator[tuple[Verdicts, slice]]:
         """Each series' verdicts up to --until, and which of them are from --since on. See `Monitor` for `lines`."""
-        summaries, marks, wanted = [], [], self._wanted
+        summaries = []
+        marks = []
+        wanted = self._wanted
         if self.span.end < ALWAYS.end:
             wanted = [
                 (key, axis, numbers[: max(axis.number(self.span.end - 1) + 1 - numbers.start, 0)])
@@ -80,14 +75,17 @@ class Report:
             summaries.append(self._summary(verdicts, shown))
             marks += marks_of(verdicts)
             yield verdicts, shown
-        self._summaries, self._marks = summaries, marks
+        self._summaries = summaries
+        self._marks = marks
 
     def each(self, view: Callable[[Verdicts, slice], Any], lines: bool = False) -> list[Any]:
         """Something of each series, taken in the same pass as the summary and incidents."""
         return [view(verdicts, shown) for verdicts, shown in self.verdicts(lines)]
 
     def _summary(self, verdicts: Verdicts, shown: slice) -> dict[str, Any]:
-        model, judged, alert = verdicts.model, verdicts.state[shown] == JUDGED, verdicts.alert[shown] != 0
+        model = verdicts.model
+        judged = verdicts.state[shown] == JUDGED
+        alert = verdicts.alert[shown] != 0
         row = {"service": model.service, "metric": model.metric, "model": model.kind}
         row |= {"interval": format_duration(model.axis.interval)}
         counts = {
@@ -146,15 +144,11 @@ class Report:
 
     def notes(self) -> list[str]:
         """What the models cannot yet judge, and for how long."""
-        reasons = (
-            model.facts["reason"].partition("; still ")[2]
-            for model in self.models
-            if model.metric in ("sessions", "value")
-        )
+        lacking = (model.facts.get("learning") for model in self.models if model.metric in ("sessions", "value"))
         notes = [
-            f"When fitted, it was still {reason}. Fit again once it has that."
-            for reason in dict.fromkeys(reasons)
-            if reason
+            f"When fitted, it was still learning {season}. Fit again once it has that."
+            for season in dict.fromkeys(lacking)
+            if season
         ]
         waiting = [
             (m, row["learning"])
@@ -170,33 +164,3 @@ class Report:
                 f"{len(waiting)} series are still learning their bands, for about {more} more, and judge nothing yet."
             )
         return notes
-
-    def table(self, name: str) -> Table:
-        """`summary`, `incidents` or `points`."""
-        if name == "points":
-            return Table(POINTS.split(), self._points(), self.zone, {name: name for name in POINTS.split()[:9]})
-        if name == "incidents":
-            return Table.of_rows(INCIDENTS, self.explained(self.incidents), self.zone)
-        return Table.of_rows(
-            SUMMARY, [r for r in self.summaries if (r["service"], r["metric"]) in self._tabled], self.zone
-        )
-
-    def _points(self) -> Iterator[Part]:
-        for verdicts, shown in self.verdicts(lines=True):
-            if verdicts.model.key not in self._tabled:
-                continue
-            series, count = verdicts.series, len(verdicts.series.times[shown])
-            yield {
-                "timestamp": series.times[shown],
-                "service": [series.service] * count,
-                "metric": [series.metric] * count,
-                "observed": series.values[shown],
-                **{name: getattr(verdicts, name)[shown] for name in ("expected", "lower", "upper", "score")},
-                "anomaly": np.abs(verdicts.alert[shown]).astype(np.int64),
-                "band": [BANDS[band] or None for band in verdicts.band[shown].tolist()],
-                "state": [STATES[state] for state in verdicts.state[shown].tolist()],
-                "attacks": series.attacks[shown].astype(np.int64),
-                "alert_lower": verdicts.alert_lower[shown],
-                "alert_upper": verdicts.alert_upper[shown],
-                "reason": [REASONS[reason] for reason in verdicts.reason[shown].tolist()],
-            }

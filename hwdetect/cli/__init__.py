@@ -82,7 +82,8 @@ def _keep_freed_memory() -> None:
     """glibc hands each large array back to the system, and the next one then pays for fresh pages."""
     import ctypes
 
-    trim_threshold, mmap_threshold = -1, -3  # from malloc.h
+    trim_threshold = -1  # from malloc.h
+    mmap_threshold = -3
     with contextlib.suppress(OSError, AttributeError, TypeError):
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(mmap_threshold, 8 << 20)

@@ -1,37 +1,35 @@
 """The commands that fit models and use them."""
 
 from pathlib import Path
-from typing import Any
 
 import click
 
-from hwdetect import choices
-from hwdetect.cli import options as shared
-from hwdetect.cli.messages import quiet_option
+from hwdetect.cli.options import with_options
 from hwdetect.errors import UsageError
+from hwdetect.options.commands import Options
+from hwdetect.options.general import Place
+from hwdetect.options.results import Picture
 
 
 @click.command()
-@shared.together(shared.store, shared.series, shared.interval, shared.train_until, shared.fitting, shared.zone)
-@shared.choice("--table", choices.FIT_TABLES, "components lists the groups of SSA.", "models")
-@shared.output()
-def fit(**options: Any) -> None:
+@with_options("fit")
+def fit(options: Options) -> None:
     """Fit and store a model for each series.
 
     \b
     Example:
-      hwdetect fit --service ftp --train-until 1998-06-15
+      hwdetect fit --service ftp --train-until 2024-05-15
     """
-    from hwdetect.analysis import steps
     from hwdetect.cli.output import results
+    from hwdetect.commands import modelling
 
     with results(options) as out:
-        out.table(steps.fit(options, options["table"]))
+        out.table(modelling.fit(options))
 
 
 @click.command()
-@shared.together(shared.store, shared.series, shared.zone, shared.reporting)
-def report(**options: Any) -> int:
+@with_options("report")
+def report(options: Options) -> int:
     """Show anomalies, incidents and Bayes probabilities.
 
     The fitted models run over all that the store holds, so new data needs no new fit.
@@ -42,40 +40,32 @@ def report(**options: Any) -> int:
       hwdetect report --table incidents -o incidents.csv
       hwdetect report -o report.html
     """
-    from hwdetect.analysis import steps
     from hwdetect.cli.output import results
+    from hwdetect.commands import reporting
 
-    with results(options) as out, steps.report(options) as result:
+    with results(options) as out, reporting.report(options) as result:
         return out.report(result, options)
 
 
 @click.command()
-@click.option("--horizon", required=True, metavar="N", help="A number of points, or a duration.")
-@click.option(
-    "--level", type=float, default=95, show_default=True, help="The percentage that the interval should hold."
-)
-@shared.choice("--method", choices.SSA_METHODS, "For SSA.", "recurrent")
-@shared.together(shared.store, shared.series, shared.zone, shared.output())
-def forecast(**options: Any) -> None:
+@with_options("forecast")
+def forecast(options: Options) -> None:
     """Forecast from the end of the training span.
 
     \b
     Example:
       hwdetect forecast --service http --horizon 1d
     """
-    from hwdetect.analysis import steps
     from hwdetect.cli.output import results
+    from hwdetect.commands import modelling
 
-    with results(options) as out, steps.forecast(options) as table:
+    with results(options) as out, modelling.forecast(options) as table:
         out.table(table)
 
 
 @click.command()
-@shared.choice("--table", choices.EVALUATE_TABLES, "By default forecasts; a terminal also gets the alerts' scores.")
-@click.option("--horizon", metavar="N", help="Score forecasts only this far past the training span.")
-@shared.together(shared.store, shared.series, shared.interval, shared.train_until, shared.fitting)
-@shared.together(shared.judging, shared.span, shared.zone, shared.output())
-def evaluate(**options: Any) -> None:
+@with_options("evaluate")
+def evaluate(options: Options) -> None:
     """Score forecasts and alerts against what followed.
 
     The stored models are scored, unless options of `fit` ask for others. The store is not changed.
@@ -92,25 +82,20 @@ def evaluate(**options: Any) -> None:
 
     \b
     Example:
-      hwdetect evaluate --train-until 1998-06-15
+      hwdetect evaluate --train-until 2024-05-15
     """
-    from hwdetect.analysis import steps
     from hwdetect.cli.output import results
+    from hwdetect.commands import modelling
 
     with results(options) as out:
-        for place, table in enumerate(
-            steps.evaluate(options, options["table"] or (None if out.format == "table" else "forecasts"))
-        ):
-            out.stream.write("\n" * bool(place))
+        for place, table in enumerate(modelling.evaluate(options, several=out.format == "table")):
+            out.stream.write("\n" if place else "")
             out.table(table)
 
 
 @click.command()
-@click.option(
-    "-o", "--output", required=True, type=click.Path(readable=False), metavar="FILE", help="A .png, .svg or .pdf."
-)
-@shared.together(shared.store, shared.series, shared.judging, shared.span, shared.zone, quiet_option)
-def plot(**options: Any) -> None:
+@with_options("plot")
+def plot(options: Options) -> None:
     """Draw rate, forecast, band and anomalies.
 
     Each service gets a panel, for its first metric unless --metric names another.
@@ -119,12 +104,13 @@ def plot(**options: Any) -> None:
     Example:
       hwdetect plot --service ftp -o ftp.png
     """
-    from hwdetect.analysis import steps
     from hwdetect.cli.output import output_file
+    from hwdetect.commands import reporting
     from hwdetect.rendering.figure import write_figure
 
-    kind = Path(options["output"]).suffix.lower().lstrip(".")
+    name = options[Picture].output
+    kind = Path(name).suffix.lower().lstrip(".")
     if kind not in ("png", "svg", "pdf"):
-        raise UsageError(f"-o {options['output']}: a plot's name must end in .png, .svg or .pdf.")
-    with output_file(options["output"], options["store"]) as file, steps.report(options, one_metric=True) as result:
+        raise UsageError(f"-o {name}: a plot's name must end in .png, .svg or .pdf.")
+    with output_file(name, options[Place].path) as file, reporting.report(options, one_metric=True) as result:
         write_figure(result, file, kind)

@@ -8,15 +8,15 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO, TextIO
-
-import click
+from typing import TYPE_CHECKING, BinaryIO, TextIO
 
 from hwdetect.cli.messages import wants_colour
 from hwdetect.errors import HwdetectError, UsageError, log
 from hwdetect.files import written_whole
-from hwdetect.store import default_path
-from hwdetect.table import Table
+from hwdetect.options.commands import Options
+from hwdetect.options.general import Place
+from hwdetect.options.results import Destination, ReportDestination, ReportView
+from hwdetect.tables.table import Table
 
 if TYPE_CHECKING:
     from hwdetect.analysis.reporting import Report
@@ -40,10 +40,10 @@ def drop_stdout() -> None:
 
 
 @contextmanager
-def output_file(name: str, store: str | None) -> Iterator[BinaryIO]:
+def output_file(name: str, store: Path) -> Iterator[BinaryIO]:
     """The file of -o. It is opened at once, so that a bad path costs no work."""
     path = Path(name)
-    if path.resolve() == Path(store or default_path()).resolve():
+    if path.resolve() == store.resolve():
         raise UsageError(f"-o {name} is the store. Name another file.")
     try:
         with written_whole(path) as file:
@@ -58,7 +58,9 @@ class Output:
     """A command's results."""
 
     def __init__(self, stream: TextIO, kind: str, colour: bool) -> None:
-        self.stream, self.format, self._colour = stream, kind, colour
+        self.stream = stream
+        self.format = kind
+        self._colour = colour
 
     def table(self, table: Table) -> None:
         """Write a table."""
@@ -66,8 +68,9 @@ class Output:
 
         WRITERS[self.format](table, self.stream)
 
-    def report(self, report: "Report", options: dict[str, Any]) -> int:
+    def report(self, report: "Report", options: Options) -> int:
         """Write a report, and give the exit code."""
+        name = options[ReportView].table
         if self.format == "html":
             from hwdetect.rendering.html import write_html
 
@@ -76,24 +79,25 @@ class Output:
             from hwdetect.rendering.prometheus import write_prometheus
 
             write_prometheus(report, self.stream)
-        elif self.format == "table" and options["table"] != "points":
+        elif self.format == "table" and name != "points":
             from hwdetect.rendering.terminal import write_report
 
-            write_report(report, self.stream, self._colour, options["table"])
+            write_report(report, self.stream, self._colour, name)
         else:
-            self.table(report.table(options["table"]))
             from hwdetect.rendering.verdict import verdict
+            from hwdetect.tables.report import report_table
 
+            self.table(report_table(report, name))
             for note in report.notes():
                 log.info("%s", note)
-            if options["table"] == "summary":
+            if name == "summary":
                 log.info("%s%s", verdict(report), " `--table incidents` lists them." if report.incidents else "")
-        return ANOMALIES_FOUND if options["fail_on_anomaly"] and report.found_anomaly else 0
+        return ANOMALIES_FOUND if options[ReportDestination].fail_on_anomaly and report.found_anomaly else 0
 
 
-def _format(options: dict[str, Any], name: str | None) -> str:
-    allowed = next(p.type.choices for p in click.get_current_context().command.params if p.name == "format")  # type: ignore[attr-defined]
-    kind = options["format"] or _SUFFIXES.get(Path(name or "").suffix.lower())
+def _format(destination: Destination, name: str | None) -> str:
+    allowed = next(one.choices for one in destination.options() if one.keyword == "format")
+    kind = destination.format or _SUFFIXES.get(Path(name or "").suffix.lower())
     if kind not in allowed:
         raise UsageError(
             f"The suffix of {name} names none of this command's formats. Give --format {'|'.join(allowed)}."
@@ -102,12 +106,13 @@ def _format(options: dict[str, Any], name: str | None) -> str:
 
 
 @contextmanager
-def results(options: dict[str, Any]) -> Iterator[Output]:
+def results(options: Options) -> Iterator[Output]:
     """Results reach their reader only when complete, so that a slow reader never holds the store."""
-    name = None if options["output"] in (None, "-") else options["output"]
-    kind = _format(options, name)
+    destination = options[ReportDestination] if ReportDestination in options else options[Destination]
+    name = None if destination.output == "-" else destination.output
+    kind = _format(destination, name)
     if name:
-        with output_file(name, options.get("store")) as file:
+        with output_file(name, options[Place].path) as file:
             stream = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
             try:
                 yield Output(stream, kind, colour=False)

@@ -1,20 +1,19 @@
 """The commands that run the whole pipeline."""
 
 from pathlib import Path
-from typing import Any
 
 import click
 
-from hwdetect.cli import options as shared
-from hwdetect.cli.messages import is_quiet, quiet_option
+from hwdetect.cli.messages import is_quiet
+from hwdetect.cli.options import with_options
+from hwdetect.options.commands import Options
+from hwdetect.options.watching import Watching
 
 
 @click.command()
 @click.argument("paths", nargs=-1, required=True, type=click.Path(readable=False, allow_dash=True))
-@shared.together(
-    shared.reading, shared.jobs, shared.series, shared.interval, shared.train_until, shared.fitting, shared.reporting
-)
-def detect(paths: tuple[str, ...], **options: Any) -> int:
+@with_options("detect")
+def detect(paths: tuple[str, ...], options: Options) -> int:
     """Ingest, fit and report in one go, leaving no store.
 
     \b
@@ -23,32 +22,23 @@ def detect(paths: tuple[str, ...], **options: Any) -> int:
     """
     from contextlib import ExitStack
 
-    from hwdetect.analysis import steps
     from hwdetect.cli.output import results
+    from hwdetect.commands import reporting
+    from hwdetect.ingestion.run import Outcome
     from hwdetect.rendering.progress import progress_bar
 
-    outcomes: list[Any] = []
+    outcomes: list[Outcome] = []
     with results(options) as out, ExitStack() as stack:
         with progress_bar(not is_quiet()) as progress:
-            report = stack.enter_context(steps.detect(paths, options, progress, outcomes.extend))
+            report = stack.enter_context(reporting.detect(paths, options, outcomes.extend, progress))
         code = out.report(report, options)
     return 1 if any(outcome.error for outcome in outcomes) else code
 
 
 @click.command()
 @click.argument("path", type=click.Path(readable=False, allow_dash=True))
-@click.option(
-    "--refit", default="1w", show_default=True, metavar="DURATION", help="How often to fit again; sooner while young."
-)
-@click.option(
-    "--grace", metavar="DURATION", help="The wait for an interval's data.  [default: a fifth of it, 2s to 1m]"
-)
-@click.option("--updates", is_flag=True, help="Also print a line when an open incident's severity or kind changes.")
-@click.option("--once", is_flag=True, help="Take what the folder holds now, tell of new incidents, and stop.")
-@shared.together(
-    shared.store, shared.reading, shared.series, shared.interval, shared.fitting, shared.judging, quiet_option
-)
-def watch(path: str, **options: Any) -> None:
+@with_options("watch")
+def watch(path: str, options: Options) -> None:
     """Follow a folder or a pipe, and print incidents.
 
     It prints one JSON line as an incident opens and one as it closes. Without a model it learns from
@@ -66,7 +56,7 @@ def watch(path: str, **options: Any) -> None:
     from hwdetect.watch.loop import watch
 
     stop: list[int] = []
-    for number in () if options["once"] else (signal.SIGINT, signal.SIGTERM):  # end the step in hand, then stop
+    for number in () if options[Watching].once else (signal.SIGINT, signal.SIGTERM):  # end the step in hand, then stop
         signal.signal(number, lambda number, frame: stop.append(number))
     try:
         watch(path, options, lambda line: print(json.dumps(line), flush=True), lambda: bool(stop))
@@ -82,8 +72,8 @@ def watch(path: str, **options: Any) -> None:
     metavar="FOLDER",
     help="Leave the files and their store here.",
 )
-@shared.reporting
-def demo(seed: int, keep: Path | None, **options: Any) -> int:
+@with_options("demo")
+def demo(seed: int, keep: Path | None, options: Options) -> int:
     """Run the whole pipeline on synthetic traffic.
 
     Four weeks are generated, with an incident of each kind planted in the last two.

@@ -7,6 +7,7 @@ load that code through llvmlite alone. Calls release the GIL, so threads spread 
 A kernel is an ordinary function under `@Kernel`. It may call other plain functions of this package.
 It takes C-contiguous arrays, numbers and named tuples of those, allocates nothing, raises nothing
 and returns an integer. With NUMBA_BOUNDSCHECK=1 it runs under numba with every index checked.
+If building or loading the machine code fails, kernels run under plain numba, with one note.
 """
 
 from hwdetect.compiled.kernel import Kernel

@@ -7,38 +7,40 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
-from numba.extending import register_jitable
 
-from hwdetect.compiled.cache import ENTRY, reachable, target_machine
+from hwdetect.compiled.cache import ENTRY, helpers_of, reachable, target_machine
 
 # No reference counting and no ZeroDivisionError: the code then needs nothing from numba at run time.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 _C_LIBRARY = {"exp", "exp2", "log", "pow", "sqrt", "memcpy", "memmove", "memset"}
 
 
+def under_numba(function: FunctionType) -> Callable[..., int]:
+    """The kernel as an ordinary numba function, through numba's public interface alone. It obeys NUMBA_BOUNDSCHECK."""
+    numba.config.DISABLE_JIT = False  # kernels count on integers that wrap round
+    return _jitted(function)
+
+
+@cache
+def _jitted(function: FunctionType) -> Callable[..., int]:
+    """A copy of a function whose helpers are compiled too."""
+    scope = function.__globals__ | {name: _jitted(helper) for name, helper in helpers_of(function).items()}
+    copy = FunctionType(function.__code__, scope, function.__name__, function.__defaults__)
+    return numba.njit(nogil=True, error_model="numpy")(copy)
+
+
 @cache
 def _register(helper: FunctionType) -> None:
+    from numba.extending import register_jitable
+
     register_jitable(forceinline=True, **_OPTIONS)(helper)
 
 
-def _register_all(function: FunctionType) -> None:
-    numba.config.DISABLE_JIT = False  # kernels count on integers that wrap round
+def machine_code(function: FunctionType, types: tuple[Any, ...]) -> bytes:
+    """An object file whose ENTRY takes the kernel's arguments flattened to pointers and numbers."""
+    numba.config.DISABLE_JIT = False
     for helper in reachable(function):
         _register(helper)
-
-
-def under_numba(function: FunctionType) -> Callable[..., int]:
-    """The kernel as an ordinary numba function, which obeys NUMBA_BOUNDSCHECK and is never cached."""
-    _register_all(function)
-    return numba.njit(nogil=True, error_model="numpy")(function)
-
-
-def machine_code(function: FunctionType, types: tuple[Any, ...]) -> bytes | None:
-    """An object file whose ENTRY takes the kernel's arguments flattened to pointers and numbers.
-
-    None if the code would need numba's run-time library.
-    """
-    _register_all(function)
     scope: dict[str, Any] = {"kernel": function, "carray": numba.carray}
     parameters: list[Any] = []
 
@@ -63,7 +65,9 @@ def machine_code(function: FunctionType, types: tuple[Any, ...]) -> bytes | None
     module.get_function(compiled.native_name).name = ENTRY
     _prune(module)
     needed = {f.name for f in module.functions if f.is_declaration and not f.name.startswith("llvm.")}
-    return target_machine().emit_object(module) if needed <= _C_LIBRARY else None
+    if missing := needed - _C_LIBRARY:
+        raise LookupError(f"{function.__name__} would need numba's own {min(missing)}")
+    return target_machine().emit_object(module)
 
 
 def _prune(module: Any) -> None:

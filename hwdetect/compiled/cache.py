@@ -13,20 +13,27 @@ from typing import Any
 import xxhash
 
 from hwdetect.errors import log
-from hwdetect.files import written_whole
+from hwdetect.files import is_private, written_whole
 
 ENTRY = "hwdetect_entry"
 _CHECKSUM_BYTES = 16
+
+
+def helpers_of(function: FunctionType) -> dict[str, FunctionType]:
+    """The package's functions that a function calls, by the names that it has for them."""
+    named = {name: function.__globals__.get(name) for name in function.__code__.co_names}
+    return {
+        name: one
+        for name, one in named.items()
+        if isinstance(one, FunctionType) and one.__module__.startswith("hwdetect")
+    }
 
 
 def reachable(function: FunctionType) -> list[FunctionType]:
     """A kernel and all the package's functions that it calls."""
     found = [function]
     for caller in found:
-        for name in caller.__code__.co_names:
-            callee = caller.__globals__.get(name)
-            if isinstance(callee, FunctionType) and callee.__module__.startswith("hwdetect") and callee not in found:
-                found.append(callee)
+        found += [helper for helper in dict.fromkeys(helpers_of(caller).values()) if helper not in found]
     return found
 
 
@@ -74,30 +81,45 @@ def _constant(value: Any) -> Any:
 
 
 def _folders() -> Iterator[Path]:
-    """Where code may be kept, best first. None is shared with other users, since the code gets run."""
+    """Where code may be kept, best first."""
     if chosen := os.environ.get("HWDETECT_CACHE") or os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen)
-        return
-    yield Path(__file__).with_name("__pycache__")
+    else:
+        yield Path(__file__).with_name("__pycache__")
     yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "hwdetect")
 
 
 def read(name: str) -> bytes | None:
-    """Cached code, unless it is absent or damaged."""
+    """Cached code, unless it is absent or damaged. The code gets run, so none is taken that others could change."""
     for folder in _folders():
         with contextlib.suppress(OSError):
-            content = (folder / name).read_bytes()
+            path = (folder / name).resolve()
+            if not (is_private(folder) and is_private(path)):
+                continue
+            content = path.read_bytes()
             if xxhash.xxh3_128_digest(content[_CHECKSUM_BYTES:]) == content[:_CHECKSUM_BYTES]:
                 return content[_CHECKSUM_BYTES:]
     return None
 
 
+@cache
+def _warn_once(message: str) -> None:
+    log.warning("%s Set HWDETECT_CACHE to a folder that only you can write.", message)
+
+
 def write(name: str, code: bytes) -> None:
-    """Keep code in the first folder that takes it."""
+    """Keep code in the first private folder that takes it."""
     for folder in _folders():
         with contextlib.suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
+            for part in (*reversed(folder.parents), folder):
+                if not part.exists():
+                    part.mkdir(mode=0o755, exist_ok=True)
+            if not is_private(folder):
+                if folder.name != "__pycache__":
+                    _warn_once(f"Other users can write to {folder}, so no compiled code is kept there.")
+                continue
             with written_whole(folder / name) as file:
+                os.fchmod(file.fileno(), 0o644)
                 file.write(xxhash.xxh3_128_digest(code) + code)
             return
-    log.warning("Compiled code cannot be saved, so each run compiles. Set HWDETECT_CACHE to a writable folder.")
+    _warn_once("Compiled code cannot be saved, so each run compiles.")

@@ -5,7 +5,7 @@ import os
 import threading
 from collections.abc import Callable
 from types import FunctionType
-from typing import Any, Generic, ParamSpec, cast
+from typing import Any, Generic, NamedTuple, ParamSpec, cast
 
 import numpy as np
 
@@ -16,6 +16,14 @@ P = ParamSpec("P")
 _C_TYPES: dict[type, Any] = {int: ctypes.c_int64, float: ctypes.c_double}
 _BUILDING = threading.Lock()
 _announced = threading.Event()
+_loader_failed = threading.Event()
+
+
+class Entry(NamedTuple):
+    """A kernel, ready for one set of argument types."""
+
+    call: Callable[..., int]
+    flattened: bool  # whether it takes pointers and numbers, or the arguments as they are
 
 
 class Kernel(Generic[P]):
@@ -23,7 +31,7 @@ class Kernel(Generic[P]):
 
     def __init__(self, function: Callable[P, int]) -> None:
         self.function = cast(FunctionType, function)
-        self._entries: dict[Any, Callable[..., int]] = {}
+        self._entries: dict[Any, Entry] = {}
         self._under_numba = os.environ.get("NUMBA_BOUNDSCHECK", "0") not in ("", "0")
 
     def __call__(self, *args: P.args, **_: P.kwargs) -> int:
@@ -33,19 +41,27 @@ class Kernel(Generic[P]):
             with _BUILDING:
                 if types not in self._entries:
                     self._entries[types] = self._entry(types, flat)
-        return self._entries[types](*(args if self._under_numba else flat))
+        entry = self._entries[types]
+        return entry.call(*(flat if entry.flattened else args))
 
-    def _entry(self, types: tuple[Any, ...], flat: list[Any]) -> Callable[..., int]:
-        code = None if self._under_numba else _machine_code(self.function, types)
-        if code:
-            return _load(code, [_C_TYPES.get(type(value), ctypes.c_void_p) for value in flat])
+    def _entry(self, types: tuple[Any, ...], flat: list[Any]) -> Entry:
+        if not (self._under_numba or _loader_failed.is_set()):
+            try:
+                code = _machine_code(self.function, types)
+                return Entry(_load(code, [_C_TYPES.get(type(value), ctypes.c_void_p) for value in flat]), True)
+            except Exception as error:  # the loader leans on private parts of numba, which any version may change
+                _loader_failed.set()
+                log.info("Compiled code cannot be kept here (%s), so each run compiles it again.", _summary(error))
         from hwdetect.compiled.build import under_numba
 
-        self._under_numba = True
-        return under_numba(self.function)
+        return Entry(under_numba(self.function), False)
 
 
-def _machine_code(function: FunctionType, types: tuple[Any, ...]) -> bytes | None:
+def _summary(error: Exception) -> str:
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:80]}"
+
+
+def _machine_code(function: FunctionType, types: tuple[Any, ...]) -> bytes:
     name = cache.name_for(function, types)
     if code := cache.read(name):
         return code
@@ -54,10 +70,8 @@ def _machine_code(function: FunctionType, types: tuple[Any, ...]) -> bytes | Non
         log.info("Compiling for this machine. This takes some seconds, and happens once.")
     from hwdetect.compiled.build import machine_code
 
-    if code := machine_code(function, types):
-        cache.write(name, code)
-    else:
-        log.warning("With this version of numba, %s cannot be kept, so each run compiles it.", function.__name__)
+    code = machine_code(function, types)
+    cache.write(name, code)
     return code
 
 
@@ -85,5 +99,7 @@ def _load(code: bytes, argument_types: list[Any]) -> Callable[..., int]:
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     address = engine.get_function_address(cache.ENTRY)
+    if not address:
+        raise LookupError("the code has no entry")
     engine.detach()  # the code must outlive every thread that may be inside it
     return ctypes.CFUNCTYPE(ctypes.c_int64, *argument_types)(address)

@@ -21,6 +21,11 @@ class Block(NamedTuple):
     talkers: bytes
 
 
+def _amounts(counts: Array) -> Array:
+    """The columns that follow the time and the service, as a matrix."""
+    return matrix(counts)[:, len(("time", "service")) :]
+
+
 def by_minute(counts: Array, talkers: Array) -> Array:
     """Counts by minute, with the persistence of each minute's clients."""
     coarse = totalled(counts, MINUTE)
@@ -48,7 +53,7 @@ def extended(block: Block, counts: Array, labels: Array, talkers: Array) -> Bloc
     talkers = leaders(stack([unpack(block.talkers, TALKER), talkers], TALKER))
     talkers["sessions"] = talkers["sessions"].clip(min=0)
     labels = totalled(stack([unpack(block.labels, LABEL), labels], LABEL))
-    return make_block(pick(counts, matrix(counts)[:, 2:].max(axis=1, initial=0) > 0), labels, talkers)
+    return make_block(pick(counts, _amounts(counts).max(axis=1, initial=0) > 0), labels, talkers)
 
 
 def joined(first: Block, second: Block) -> Block:
@@ -61,7 +66,7 @@ def contains(whole: Block, part: Block, metrics: tuple[str, ...]) -> bool:
     if whole.seconds == part.seconds:
         return True
     taken = unpack(part.seconds, COUNT)
-    matrix(taken)[:, 2:] *= -1
+    _amounts(taken)[:] *= -1
     rest = totalled(stack([unpack(whole.seconds, COUNT), taken], COUNT))
     return all((rest[metric] >= 0).all() for metric in metrics)
 

@@ -12,7 +12,7 @@ _BOTH_DONE = CLIENT_DONE | SERVER_DONE
 
 # Seconds of silence that end a flow.
 DATAGRAM_TIMEOUT = 60
-BRIEF_TIMEOUT = 120  # TCP that is not yet open or is closed: retransmissions go on for about this long
+TRANSITORY_TIMEOUT = 120  # TCP that is not yet open or is closed: retransmissions go on for about this long
 OPEN_TIMEOUT = 3600
 
 # A flow as a capture ends, and a flow's first packet early in one. `joined` is 1 once the two are matched.
@@ -21,19 +21,21 @@ HEAD = layout("key time state sequence service client_high client_low server_hig
 KEY = layout("key")
 
 
-class Edges(NamedTuple):
-    """What a capture's neighbours in time need to know of it. Each table is in order of key."""
+class Boundary(NamedTuple):
+    """The flows at a file's two ends, which its neighbours in time may share. Each table is in order of key."""
 
     heads: Array
     tails: Array
-    promised: Array  # FTP data connections that are agreed or under way at the end
+    expected: Array  # FTP data connections that are agreed or under way at the end
 
 
 def timeout(state: Any) -> Any:
     """The silence that ends a flow in this state. For kernels and arrays."""
     is_open = (state & (OPEN | RESET) == OPEN) & (state & _BOTH_DONE != _BOTH_DONE)
     return (
-        DATAGRAM_TIMEOUT + (state != 0) * (BRIEF_TIMEOUT - DATAGRAM_TIMEOUT) + is_open * (OPEN_TIMEOUT - BRIEF_TIMEOUT)
+        DATAGRAM_TIMEOUT
+        + (state != 0) * (TRANSITORY_TIMEOUT - DATAGRAM_TIMEOUT)
+        + is_open * (OPEN_TIMEOUT - TRANSITORY_TIMEOUT)
     )
 
 
@@ -44,7 +46,7 @@ def syn_repeats(state: Any, first_sequence: Any, sequence: Any, idle: Any) -> An
     """
     sent_again = (state & SYN_SEEN != 0) & (sequence == first_sequence)
     overtaken = (state & (SYN_SEEN | RESET) == 0) & ((state & ANSWERED != 0) | (idle == 0))
-    return (sent_again | overtaken) & (state & _BOTH_DONE == 0) & (idle <= BRIEF_TIMEOUT)
+    return (sent_again | overtaken) & (state & _BOTH_DONE == 0) & (idle <= TRANSITORY_TIMEOUT)
 
 
 def continued(heads: Array, tails: Array) -> tuple[Array, Array]:
@@ -52,6 +54,7 @@ def continued(heads: Array, tails: Array) -> tuple[Array, Array]:
     if not len(tails):
         return np.zeros(len(heads), bool), np.zeros(len(heads), bool)
     tail = tails[np.searchsorted(tails["key"], heads["key"]).clip(max=len(tails) - 1)]
-    known, idle = tail["key"] == heads["key"], np.abs(heads["time"] - tail["time"])
+    known = tail["key"] == heads["key"]
+    idle = np.abs(heads["time"] - tail["time"])
     repeats = syn_repeats(tail["state"], tail["sequence"], heads["sequence"], idle)
     return known, known & (idle <= timeout(tail["state"])) & ((heads["state"] & SYN_SEEN == 0) | repeats)

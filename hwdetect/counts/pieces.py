@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hwdetect.arrays import Array
-from hwdetect.counts.connections import BRIEF_TIMEOUT, DATAGRAM_TIMEOUT, OPEN_TIMEOUT
+from hwdetect.counts.connections import DATAGRAM_TIMEOUT, OPEN_TIMEOUT, TRANSITORY_TIMEOUT
 
 # The state of a row, or of a connection so far. A direction is up or down by the order of its two ends.
 SEEN_UP, SEEN_DOWN, LASTING_UP, LASTING_DOWN, CLOSED, MIDSTREAM = (1 << bit for bit in range(6))
@@ -19,9 +19,9 @@ LASTING_SHIFT = 2  # from a direction's SEEN to its LASTING
 def continues(connection: Any, row: Any, gap: Any) -> Any:
     """Whether a row belongs to a connection that ended `gap` seconds before it began. For kernels and arrays."""
     is_open = connection & CLOSED == 0
-    other_direction = (connection & row & SEEN == 0) & (gap <= BRIEF_TIMEOUT)
+    other_direction = (connection & row & SEEN == 0) & (gap <= TRANSITORY_TIMEOUT)
     next_piece = (connection >> LASTING_SHIFT & row & SEEN != 0) & is_open & (gap <= DATAGRAM_TIMEOUT)
-    resumed = (row & MIDSTREAM != 0) & ((gap <= BRIEF_TIMEOUT) | (is_open & (gap <= OPEN_TIMEOUT)))
+    resumed = (row & MIDSTREAM != 0) & ((gap <= TRANSITORY_TIMEOUT) | (is_open & (gap <= OPEN_TIMEOUT)))
     return (other_direction | next_piece | resumed) & (gap >= -OPEN_TIMEOUT)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from hwdetect.arrays import Array
 from hwdetect.counts.block import Block
-from hwdetect.counts.connections import Edges
+from hwdetect.counts.connections import Boundary
 
 # Where two formats cover the same time, the earlier one here gives the counts. A list gives only
 # the sessions of the services that it names.
@@ -59,7 +59,7 @@ class Scan:
     source: Source
     blocks: dict[int, Block] = field(default_factory=dict)
     series: dict[tuple[str, str], ReadyMade] = field(default_factory=dict)
-    edges: Edges | None = None
+    boundary: Boundary | None = None
     totals: tuple[int, ...] = (0, 0, 0, 0)  # sessions, packets, bytes, attacks
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

@@ -19,7 +19,8 @@ def merged(spans: Array, bridge: Array | int = 0) -> Array:
     if not len(spans):
         return NO_SPANS
     order = np.argsort(spans[:, 0], kind="stable")
-    starts, ends = spans[order, 0], spans[order, 1]
+    starts = spans[order, 0]
+    ends = spans[order, 1]
     reach = np.broadcast_to(bridge, len(spans))[order]
     furthest = np.maximum.accumulate(ends)
     apart = (starts[1:] > np.maximum.accumulate(ends + reach)[:-1]) & (starts[1:] - reach[1:] > furthest[:-1])

@@ -107,7 +107,8 @@ def batch_of_rows(visits: Array, attacks: Array | None = None) -> Batch:
     count_visits(visits, counts)
     if attacks is None:
         return Batch(counts, visits)
-    counts["attacks"] = hit = attacks >= 0
+    hit = attacks >= 0
+    counts["attacks"] = hit
     labels = np.ones(int(hit.sum()), LABEL)
     labels["time"] = visits["time"][hit]
     labels["service"] = visits["service"][hit]

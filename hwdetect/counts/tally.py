@@ -1,9 +1,11 @@
 """Adding a reader's batches up into blocks, in memory that does not grow with the traffic."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hwdetect import limits
-from hwdetect.arrays import Array, pick, run_starts, stack
+from hwdetect.arrays import Array, layout, pick, run_starts, stack
 from hwdetect.clock import HOUR, YEAR
 from hwdetect.counts.block import Block, by_minute, extended
 from hwdetect.counts.packing import pack
@@ -14,6 +16,19 @@ from hwdetect.errors import HwdetectError
 
 CLOCK_SET = YEAR  # a time before this, in 1970, comes from a clock that was never set
 _PENDING_ROWS = 1 << 16
+_TOTALS = layout("sessions packets bytes attacks")
+
+
+class Rows(NamedTuple):
+    """What a batch comes to, in order of time."""
+
+    counts: Array
+    labels: Array
+    talkers: Array
+
+    def between(self, start: int, end: int) -> "Rows":
+        """Those of some time."""
+        return Rows(*(pick(table, (table["time"] >= start) & (table["time"] < end)) for table in self))
 
 
 class Tally:
@@ -23,12 +38,12 @@ class Tally:
         self.blocks: dict[int, Block] = {}
         self.active = NO_SPANS  # the seconds with any traffic, or in which a flow log wrote a row
         self._by_writing = False
-        self.totals = np.zeros((limits.SERVICES, 4), np.int64)  # sessions, packets, bytes, attacks
+        self.totals = np.zeros(limits.SERVICES, _TOTALS)
         self.first = np.full(limits.SERVICES, np.iinfo(np.int64).max)
         self.last = np.full(limits.SERVICES, -1)
-        self.strays = np.zeros(2, np.int64)  # the sessions and packets left out for their times
-        self._pending: list[tuple[Array, Array, Array]] = []
-        self._unset: list[tuple[Array, Array, Array]] = []
+        self.left_out = {"sessions": 0, "packets": 0}  # for their times in 1970
+        self._pending: list[Rows] = []
+        self._unset: list[Rows] = []
 
     def add(self, batch: Batch) -> None:
         """Count a batch. Its memory may be reused afterwards."""
@@ -36,10 +51,10 @@ class Tally:
             self._by_writing = True
             self._note_active(batch.heard[run_starts(batch.heard)])
             return
-        tables = totalled(batch.counts), totalled(batch.labels), talkers_of(batch.visits)
+        tables = Rows(totalled(batch.counts), totalled(batch.labels), talkers_of(batch.visits))
         if any(len(table) and table["time"][0] < CLOCK_SET for table in tables):
-            self._unset.append(_rows(tables, 0, CLOCK_SET))
-            tables = _rows(tables, CLOCK_SET, 2**62)
+            self._unset.append(tables.between(0, CLOCK_SET))
+            tables = tables.between(CLOCK_SET, 2**62)
         self._pending.append(tables)
         if sum(len(counts) + len(talkers) for counts, _, talkers in self._pending) > _PENDING_ROWS:
             self._seal()
@@ -47,25 +62,27 @@ class Tally:
     def finish(self) -> None:
         """Bring the blocks up to date. Times in 1970 count only if they move and nothing is later."""
         self._seal()
-        counts = stack([tables[0] for tables in self._unset], COUNT)
+        counts = stack([tables.counts for tables in self._unset], COUNT)
         if self.last.max() < CLOCK_SET and counts["time"].any():
             self._pending = self._unset
             self._seal()
         else:
-            self.strays += counts["sessions"].sum(), counts["packets"].sum()
+            for metric in self.left_out:
+                self.left_out[metric] += int(counts[metric].sum())
         self._unset = []
         if self.last.max() >= CLOCK_SET:
             self.active = self.active[self.active[:, 1] > CLOCK_SET]
 
     def _seal(self) -> None:
-        pending, self._pending = self._pending, []
+        pending = self._pending
+        self._pending = []
         if not pending:
             return
         counts, labels, talkers = pending[0]
         if len(pending) > 1:
-            counts = totalled(stack([tables[0] for tables in pending], COUNT))
-            labels = totalled(stack([tables[1] for tables in pending], LABEL))
-            talkers = leaders(stack([tables[2] for tables in pending], TALKER))
+            counts = totalled(stack([tables.counts for tables in pending], COUNT))
+            labels = totalled(stack([tables.labels for tables in pending], LABEL))
+            talkers = leaders(stack([tables.talkers for tables in pending], TALKER))
         minutes = by_minute(counts, talkers)
         self._note(counts, minutes)
         hours = np.r_[counts["time"], talkers["time"]] // HOUR * HOUR
@@ -73,13 +90,15 @@ class Tally:
         if len(self.blocks) + len(hours) > limits.HOURS:
             raise HwdetectError(f"its times fall in more than {limits.HOURS:,} different hours. Is it damaged?")
         by_hour = (_split(table, hours) for table in (counts, minutes, labels, talkers))
-        for hour, *parts in zip(hours.tolist(), *by_hour, strict=True):
-            old = self.blocks.get(hour)
-            self.blocks[hour] = extended(old, parts[0], parts[2], parts[3]) if old else Block(*map(pack, parts))
+        for hour, seconds, minutes, labels, talkers in zip(hours.tolist(), *by_hour, strict=True):
+            if old := self.blocks.get(hour):
+                self.blocks[hour] = extended(old, seconds, labels, talkers)
+            else:
+                self.blocks[hour] = Block(pack(seconds), pack(minutes), pack(labels), pack(talkers))
 
     def _note(self, counts: Array, minutes: Array) -> None:
-        for column, name in enumerate(("sessions", "packets", "bytes", "attacks")):
-            np.add.at(self.totals[:, column], minutes["service"], minutes[name])
+        for name in _TOTALS.names or ():
+            np.add.at(self.totals[name], minutes["service"], minutes[name])
         times = np.ascontiguousarray(counts["time"])
         np.minimum.at(self.first, counts["service"], times)
         np.maximum.at(self.last, counts["service"], times)
@@ -88,11 +107,6 @@ class Tally:
 
     def _note_active(self, seconds: Array) -> None:
         self.active = merged(np.concatenate([self.active, np.column_stack([seconds, seconds + 1])]))
-
-
-def _rows(tables: tuple[Array, Array, Array], start: int, end: int) -> tuple[Array, Array, Array]:
-    counts, labels, talkers = (pick(t, (t["time"] >= start) & (t["time"] < end)) for t in tables)
-    return counts, labels, talkers
 
 
 def _split(table: Array, hours: Array) -> list[Array]:

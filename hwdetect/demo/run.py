@@ -5,16 +5,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from hwdetect.analysis import steps
 from hwdetect.analysis.reporting import Report
 from hwdetect.clock import iso_time
+from hwdetect.commands.reporting import detect
 from hwdetect.demo.traffic import PLANTED, START, TRAINING
 from hwdetect.demo.writing import ZONE, write_files
 from hwdetect.errors import HwdetectError, log
+from hwdetect.options.commands import Options
+from hwdetect.options.general import Clock, Place, Selection, Training
+from hwdetect.options.reading import ReadOptions
 
 
 @contextmanager
-def demo(seed: int, keep: Path | None, options: steps.Options) -> Iterator[Report]:
+def demo(seed: int, keep: Path | None, options: Options) -> Iterator[Report]:
     """The report on four synthetic weeks, trained on the first two."""
     with tempfile.TemporaryDirectory(prefix="hwdetect-") as scratch:
         folder = keep or Path(scratch)
@@ -30,9 +33,7 @@ def demo(seed: int, keep: Path | None, options: steps.Options) -> Iterator[Repor
                 planted.service,
             )
         # The capture is too short to learn packets and bytes from.
-        fitting = {"tz": ZONE, "train_until": iso_time(START + TRAINING, ZONE), "metric": "sessions"}
-        paths, store = write_files(folder, seed), folder / "demo.db"
-        with steps.detect(
-            paths, {**options, **fitting}, lambda size, total: None, lambda outcomes: None, store
-        ) as report:
+        fixed = Selection(metric="sessions"), Training(train_until=iso_time(START + TRAINING, ZONE))
+        options = options.replaced(*fixed, Place(folder / "demo.db"), Clock(ZONE), ReadOptions(ZONE))
+        with detect(write_files(folder, seed), options) as report:
             yield report

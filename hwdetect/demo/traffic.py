@@ -8,7 +8,8 @@ from hwdetect.arrays import Array, layout, pick, stack
 from hwdetect.clock import DAY, HOUR, MINUTE, WEEK
 
 START = 1704672000  # a Monday's midnight on the wall clock, in a month without a clock change
-LENGTH, TRAINING = 4 * WEEK, 2 * WEEK
+LENGTH = 4 * WEEK
+TRAINING = 2 * WEEK
 SESSION = layout("time service source source_port target target_port attack")
 # Name in a list, port, and sessions a minute at the height of a working day.
 SERVICES = (
@@ -22,7 +23,11 @@ SERVICES = (
 HTTP, DNS, SMTP, FTP, TELNET, ICMP = range(6)
 BY_PORT = -1
 ATTACKS = ("-", "flood", "port-scan", "ping-flood", "reflection")
-_OFFICE, _SERVERS, _OUTSIDE, _ATTACKER = (0x0A000100, 0x0A000000, 0xC6120000, 0xCB007100)  # private and reserved ranges
+# Private and reserved ranges.
+_OFFICE = 0x0A000100
+_SERVERS = 0x0A000000
+_OUTSIDE = 0xC6120000
+_ATTACKER = 0xCB007100
 
 
 class Planted(NamedTuple):
@@ -46,12 +51,13 @@ PLANTED = (FLOOD, SCAN, PING_FLOOD, CROWD, DROP, SURGE, REFLECTION)
 
 def _sessions(rng: np.random.Generator, times: Array, service: int, sources: Array, attack: int = 0) -> Array:
     rows = np.zeros(len(times), SESSION)
-    rows["time"], rows["service"], rows["source"], rows["attack"] = times, service, sources, attack
-    rows["source_port"], rows["target"], rows["target_port"] = (
-        rng.integers(32768, 61000, len(times)),
-        _SERVERS + 10 + service,
-        SERVICES[service][1],
-    )
+    rows["time"] = times
+    rows["service"] = service
+    rows["source"] = sources
+    rows["attack"] = attack
+    rows["source_port"] = rng.integers(32768, 61000, len(times))
+    rows["target"] = _SERVERS + 10 + service
+    rows["target_port"] = SERVICES[service][1]
     return rows
 
 

@@ -25,10 +25,8 @@ def _list_lines(rows: Array) -> Iterator[str]:
     for number, (stamp, (_, service, source, source_port, target, port, attack)) in enumerate(
         zip(stamps, rows.tolist(), strict=True), 1
     ):
-        name, ports = (
-            port if service == BY_PORT else SERVICES[service][0],
-            "- -" if service == ICMP else f"{source_port} {port}",
-        )
+        name = port if service == BY_PORT else SERVICES[service][0]
+        ports = "- -" if service == ICMP else f"{source_port} {port}"
         ends = f"{socket.inet_ntoa(source.to_bytes(4))} {socket.inet_ntoa(target.to_bytes(4))}"
         yield f"{number} {stamp[5:7]}/{stamp[8:10]}/{stamp[:4]} {stamp[11:]} 00:00:01 "
         yield f"{name} {ports} {ends} {min(attack, 1)} {ATTACKS[attack]}\n"

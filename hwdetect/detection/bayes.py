@@ -24,8 +24,12 @@ def credible_interval(part: int, whole: int) -> tuple[float, float] | tuple[None
 def after_normal(anomalous: Array, judged: Array) -> dict[str, Any]:
     """The four probabilities, counted over pairs of adjacent judged points, so that the theorem holds exactly."""
     paired = judged[1:] & judged[:-1]
-    a, b = anomalous[1:][paired], ~anomalous[:-1][paired]
-    pairs, anomalies, normals, onsets = len(a), int(a.sum()), int(b.sum()), int((a & b).sum())
+    a = anomalous[1:][paired]
+    b = ~anomalous[:-1][paired]
+    pairs = len(a)
+    anomalies = int(a.sum())
+    normals = int(b.sum())
+    onsets = int((a & b).sum())
     low, high = credible_interval(onsets, normals)
     return {
         "p_anomaly": _share(anomalies, pairs),
@@ -43,7 +47,9 @@ def after_normal(anomalous: Array, judged: Array) -> dict[str, Any]:
 
 def given_truth(alert: Array, attack: Array) -> dict[str, Any]:
     """What an alert says of an attack, over judged points. A point with any labelled session is an attack."""
-    alerts, attacks, caught = int(alert.sum()), int(attack.sum()), int((alert & attack).sum())
+    alerts = int(alert.sum())
+    attacks = int(attack.sum())
+    caught = int((alert & attack).sum())
     return {
         "attack_points": attacks,
         "attack_alerts": caught,

@@ -15,32 +15,38 @@ from hwdetect.series.series import Series
 
 _UNSEASONAL_RATE = 0.1  # Brutlag's gamma, for a model that has none
 _LEAST_DEPARTURES = 2
+_DAILY = 0
+_WEEKLY = 1
+# Welford's running moments of the departures: `squares` is the sum of their squared distances from the mean.
+_MOMENTS = np.dtype([("points", "f8"), ("mean", "f8"), ("squares", "f8")])
 _ROUNDING = 1e-9  # of a value: an error this small is the arithmetic's
 
 
 @Kernel
 def measure_classic(
-    errors: Array, rows: Array, rates: Array, deviations: Array, moments: Array, started: int, k: float, out: Measures
+    errors: Array, rows: Array, rates: Array, deviations: Array, totals: Array, started: int, k: float, out: Measures
 ) -> int:
-    """A slot's deviation starts as its first absolute error. `moments` is Welford's count, mean and sum."""
+    """A slot's deviation starts as its first absolute error."""
+    moments = totals[0]
     for time in range(len(errors)):
         size = abs(errors[time])
-        out.daily[time], out.weekly[time] = deviations[rows[0, time]], deviations[rows[1, time]]
-        sigma = math.sqrt(moments[2] / (moments[0] - 1))
-        if moments[0] >= _LEAST_DEPARTURES:
-            out.lower_line[time] = out.expected[time] - (moments[1] + k * sigma)
-            out.upper_line[time] = out.expected[time] + (moments[1] + k * sigma)
+        out.daily[time] = deviations[rows[_DAILY, time]]
+        out.weekly[time] = deviations[rows[_WEEKLY, time]]
+        sigma = math.sqrt(moments.squares / (moments.points - 1))
+        if moments.points >= _LEAST_DEPARTURES:
+            out.lower_line[time] = out.expected[time] - (moments.mean + k * sigma)
+            out.upper_line[time] = out.expected[time] + (moments.mean + k * sigma)
         if not math.isfinite(size) or time < started:
             continue
-        for season in range(2):
+        for season in (_DAILY, _WEEKLY):
             old = deviations[rows[season, time]]
             deviations[rows[season, time]] = size if math.isnan(old) else old + rates[season] * (size - old)
-        beyond = size - moments[1]
-        if moments[0] >= _LEAST_DEPARTURES:
+        beyond = size - moments.mean
+        if moments.points >= _LEAST_DEPARTURES:
             out.score[time] = beyond / max(sigma, _ROUNDING * size, 1e-300)
-        moments[0] += 1
-        moments[1] += beyond / moments[0]
-        moments[2] += beyond * (size - moments[1])
+        moments.points += 1
+        moments.mean += beyond / moments.points
+        moments.squares += beyond * (size - moments.mean)
     return len(errors)
 
 
@@ -52,7 +58,7 @@ class ClassicDetector:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._forecaster = forecaster(model)
-        self._moments = np.zeros(3)
+        self._moments = np.zeros(1, _MOMENTS)
         self._deviations = np.full(SEASONS + sum(model.periods), np.nan)
         gamma = model.parameters.get("gamma", _UNSEASONAL_RATE)
         self._rates = np.array([gamma, model.parameters.get("delta", gamma)])

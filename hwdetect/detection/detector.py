@@ -56,7 +56,8 @@ class Detector:
 
     def advance(self, series: Series, k: float = math.nan) -> Measures:
         """Measure each point, then learn from it."""
-        model, state = self._model, self.state
+        model = self._model
+        state = self.state
         history = np.r_[state.window, np.empty(len(series) if len(self._weights) else 0)]
         running = Running(
             state.model,

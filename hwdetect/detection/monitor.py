@@ -12,11 +12,11 @@ from hwdetect.detection import tuning
 from hwdetect.detection.brutlag import ClassicDetector
 from hwdetect.detection.detector import Detector
 from hwdetect.detection.measures import Measures, Reason
-from hwdetect.detection.rule import Rule
 from hwdetect.detection.stages.episode import Course
 from hwdetect.detection.stages.excuse import Clients, Excess, Habits, no_clients
 from hwdetect.detection.window import Window
 from hwdetect.models.model import Model
+from hwdetect.options.judging import Rule
 from hwdetect.series.series import PERSISTENCE, Series
 
 BANDS = ("", "daily", "weekly", "both", "level", "sigma")  # the first four by their bits
@@ -194,7 +194,8 @@ class Monitor:
 
     def _by_band(self, series: Series, clients: Clients) -> Findings:
         """Brutlag's band; and under the rule `both`, the threshold and habits too."""
-        model, rule = self.model, self.rule
+        model = self.model
+        rule = self.rule
         k = self._detector.default_k if rule.k is None else rule.k
         measures = self._detector.advance(series, k if self._lines else np.nan)
         values = model.transform.forward(series.usable)
@@ -254,7 +255,8 @@ class Monitor:
         points = map(Excess._make, zip(*(column.tolist() for column in columns), strict=True))
         for place, point in zip(places.tolist(), points, strict=True):
             if allowed := self._habits.allowance(point, clients):
-                found.violation[place] = found.episode[place] = 0
+                found.violation[place] = 0
+                found.episode[place] = 0
                 found.reason[place] = Reason.HABIT
                 found.score[place] = min(found.score[place], tuning.K * point.size / allowed)
                 if point.side > 0:

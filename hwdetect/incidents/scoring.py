@@ -41,14 +41,17 @@ class Attack:
 
 def attacks_of(labels: Array, attack_names: list[str], service_names: list[str]) -> list[Attack]:
     """The attacks in a table of labels, in order of time."""
-    labels, attacks = pick(labels, np.lexsort((labels["time"], labels["attack"]))), []
+    labels = pick(labels, np.lexsort((labels["time"], labels["attack"])))
+    attacks = []
     breaks = np.flatnonzero((np.diff(labels["attack"]) != 0) | (np.diff(labels["time"]) > _ATTACK_PAUSE)) + 1
     for rows in np.split(labels, breaks) if len(labels) else []:
         starts = run_starts(rows["time"] // BIN)
-        bins, sizes = rows["time"][starts] // BIN * BIN, np.add.reduceat(rows["sessions"], starts)
+        bins = rows["time"][starts] // BIN * BIN
+        sizes = np.add.reduceat(rows["sessions"], starts)
         busy = bins[sizes >= BURST_SESSIONS]
         services = frozenset(service_names[number] for number in set(rows["service"].tolist()))
-        name, start = attack_names[rows["attack"][0]], int(rows["time"][0])
+        name = attack_names[rows["attack"][0]]
+        start = int(rows["time"][0])
         attacks.append(Attack(name, start, int(sizes.max()), busy if len(busy) else bins, services))
     return sorted(attacks, key=lambda attack: attack.start)
 
@@ -66,7 +69,9 @@ class Scorecard:
         span: Span,
     ) -> None:
         self.incidents = [i for i in incidents if i.side > 0 and i.end > span.start and i.start < span.end]
-        self.attacks, self._captured, self._span = attacks, captured, span
+        self.attacks = attacks
+        self._captured = captured
+        self._span = span
         extents = [(incident.start, incident.end, incident.services) for incident in self.incidents]
         self.matches = [
             [self.incidents[n] for n, extent in enumerate(extents) if attack.meets(*extent)] for attack in attacks
@@ -88,14 +93,16 @@ class Scorecard:
         """The headline figures."""
         bursts = [index for index, attack in enumerate(self.attacks) if attack.is_burst]
         delays = [delay for index in bursts if (delay := self.delay(index)) is not None]
-        first, last = max(self._span.start, self._captured[0, 0]), min(self._span.end, self._captured[-1, 1])
+        first = max(self._span.start, self._captured[0, 0])
+        last = min(self._span.end, self._captured[-1, 1])
         edges = np.arange(first // BIN * BIN, last + BIN, BIN)
         seconds = seconds_within(self._captured, edges)
         quiet = (seconds > 0) & ~np.isin(edges[:-1], np.concatenate([[], *(self.attacks[i].bins for i in bursts)]))
         alarmed = np.zeros(len(quiet), bool)
         for incident in self.incidents:
             alarmed |= (edges[1:] > incident.start) & (edges[:-1] < incident.end)
-        count, days = len(self.incidents), float(seconds.sum()) / DAY
+        count = len(self.incidents)
+        days = float(seconds.sum()) / DAY
         return {
             "attacks": len(self.attacks),
             "attacks_found": sum(map(bool, self.matches)),

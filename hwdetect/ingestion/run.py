@@ -1,22 +1,24 @@
 """An ingest: scan files side by side, and commit them one by one, in order."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 from hwdetect.counts.source import Scan
-from hwdetect.errors import FatalError, HwdetectError, UsageError, log
+from hwdetect.errors import FatalError, HwdetectError, log
 from hwdetect.ingestion.cluster import cluster_workers
 from hwdetect.ingestion.listing import Input, list_inputs, storable
 from hwdetect.ingestion.workers import Workers, cores, local_workers
-from hwdetect.readers.base import EmptyFileError, ForeignFileError, ReadOptions
-from hwdetect.readers.capture.flows import keeps_promise
-from hwdetect.readers.services import Services, parse_ports
+from hwdetect.options.reading import ReadOptions
+from hwdetect.readers.base import EmptyFileError, ForeignFileError
+from hwdetect.readers.capture.flows import meets_expectation
+from hwdetect.readers.services import Services
 from hwdetect.store import Store, seams, sources
 from hwdetect.store.admission import UNCHANGED, admit
 
-FAILED, PASSED_OVER, EMPTY = "failed", "passed over", "empty"
+FAILED = "failed"
+PASSED_OVER = "passed over"
+EMPTY = "empty"
 Progress = Callable[[int, int], None]  # bytes just read, and bytes in all
 
 
@@ -37,14 +39,8 @@ class Outcome:
     first: int | None = None
 
 
-def read_options(options: Mapping[str, Any]) -> ReadOptions:
-    """How to read files, from a command's options."""
-    plain = {
-        name: options.get(name)
-        for name in ("name", "time_column", "date_order", "decimal", "encoding", "values", "sampling")
-    }
-    ports, columns = parse_ports(options.get("ports", ())), tuple(options.get("value_columns", ()))
-    return ReadOptions(zone=options.get("tz"), ports=ports, value_columns=columns, **plain)
+def no_progress(size: int, total: int) -> None:
+    """Shows nothing."""
 
 
 def with_stored_ports(store: Store, options: ReadOptions) -> ReadOptions:
@@ -61,11 +57,9 @@ def ingest(
     options: ReadOptions,
     jobs: int | None = None,
     scheduler: str | None = None,
-    progress: Progress = lambda done, total: None,
+    progress: Progress = no_progress,
 ) -> list[Outcome]:
     """Read files into the store. A file that fails is logged, and the rest go on."""
-    if jobs is not None and jobs < 1:
-        raise UsageError("--jobs must be 1 or more.")
     outcomes = ingest_inputs(
         store, list_inputs(paths, store.path), with_stored_ports(store, options), jobs, scheduler, progress
     )
@@ -80,7 +74,7 @@ def ingest_inputs(
     options: ReadOptions,
     jobs: int | None = None,
     scheduler: str | None = None,
-    progress: Progress = lambda done, total: None,
+    progress: Progress = no_progress,
 ) -> list[Outcome]:
     """`ingest`, for files that have been found."""
     with store.reading():
@@ -127,8 +121,7 @@ def _without_reading(store: Store, item: Input, options: ReadOptions) -> Outcome
         log.info("%s: passed over, since it repeats sessions of tcpdump.list. Name it to ingest it.", item.shown)
         return Outcome(item.shown, PASSED_OVER)
     known = sources.stamp_of(store, storable(item.path))
-    if known and known[0] == stamp(item, options):
-        (source,) = sources.find(store, "id = ?", known[1:])
+    if known and known.stamp == stamp(item, options) and (source := sources.with_id(store, known.source)):
         _check_zone(item, options, source.zone)
         return Outcome(item.shown, UNCHANGED, source.format)
     return None
@@ -153,16 +146,17 @@ def refused(item: Input, error: HwdetectError) -> Outcome:
 
 def _scanned(store: Store, workers: Workers, item: Input, options: ReadOptions, scan: Scan) -> Scan:
     """The scan, made again if FTP in the capture before agreed on one of its connections."""
-    if scan.edges and item.stamp and scan.source.format == "capture":
+    if scan.boundary and item.stamp and scan.source.format == "capture":
         with store.reading():
-            promised = seams.promised_to(store, scan.source)
-        if len(promised) and keeps_promise(scan.edges.heads, promised):
-            return workers.start(item, options, promised)()
+            expected = seams.expected_by(store, scan.source)
+        if len(expected) and meets_expectation(scan.boundary.heads, expected):
+            return workers.start(item, options, expected)()
     return scan
 
 
 def _commit(store: Store, item: Input, scan: Scan, options: ReadOptions) -> Outcome:
-    source, status = scan.source, EMPTY
+    source = scan.source
+    status = EMPTY
     if source.records:
         with store.writing():
             status, holder = admit(store, scan)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xxhash
 
-from hwdetect.arrays import Array
+from hwdetect.arrays import Array, matrix
 from hwdetect.clock import iso_time
 from hwdetect.counts.source import FLOW_LOGS, Scan, Source
 from hwdetect.counts.spans import NO_SPANS, before_trickle, coverage, inside, merged, without_strays
@@ -17,7 +17,8 @@ from hwdetect.counts.tables import ALL, Batch
 from hwdetect.counts.tally import CLOCK_SET, Tally
 from hwdetect.errors import HwdetectError
 from hwdetect.ingestion.listing import STDIN, storable
-from hwdetect.readers.base import DamagedInputError, Harmless, Reader, ReadOptions
+from hwdetect.options.reading import ReadOptions
+from hwdetect.readers.base import DamagedInputError, Harmless, Reader
 from hwdetect.readers.capture.reader import CaptureReader
 from hwdetect.readers.formats import reader_for
 from hwdetect.readers.stream import PIECE_BYTES, Decompressor, Identity, content_of, read_ahead
@@ -27,8 +28,10 @@ class Scanner:
     """A reader, and the tally of what it has read."""
 
     def __init__(self, reader: Reader, path: str) -> None:
-        self.reader, self._path = reader, storable(path)
-        self._tally, self._identity = Tally(), Identity()
+        self.reader = reader
+        self._path = storable(path)
+        self._tally = Tally()
+        self._identity = Identity()
         self._quiet = 0
 
     def _add(self, batches: Iterable[Batch]) -> None:
@@ -81,7 +84,7 @@ class Scanner:
         tally.finish()
         warnings = list(reader.warnings)
         spans = self._coverage(growing, warnings)
-        unset = int(tally.strays[int(reader.unit == "packet")])
+        unset = tally.left_out["packets" if reader.unit == "packet" else "sessions"]
         used = np.flatnonzero(tally.last >= 0)
         first_heard, last_heard = (int(spans[0, 0]), int(spans[-1, 1]) - 1) if len(spans) else (0, 0)
         first = int(tally.first[used].min(initial=first_heard))
@@ -102,15 +105,15 @@ class Scanner:
             first_nanos=first_heard * 10**9,
             last_nanos=last_heard * 10**9,
             quiet=self._quiet,
-            spans=before_trickle(spans, tally.totals[:, 0], tally.last) if reader.format == "list" else spans,
+            spans=before_trickle(spans, tally.totals["sessions"], tally.last) if reader.format == "list" else spans,
             services={n: (names[n], int(tally.first[n]), int(tally.last[n])) for n in used.tolist()},
             attacks=list(reader.attack_names),
             delays={ALL if number is None else names[number]: delay for number, delay in reader.delays().items()},
             sampling=reader.sampling,
         )
-        totals = tuple(tally.totals.sum(axis=0).tolist())
-        edges = reader.edges() if source.records else None
-        scan = Scan(source, tally.blocks, edges=edges, totals=totals, warnings=warnings, notes=list(reader.notes))
+        totals = tuple(matrix(tally.totals[used]).sum(axis=0).tolist())
+        boundary = reader.boundary() if source.records else None
+        scan = Scan(source, tally.blocks, boundary=boundary, totals=totals, warnings=warnings, notes=list(reader.notes))
         tally.blocks = {}
         self._describe_skips(scan, unset)
         if isinstance(reader, CaptureReader) and source.records:
@@ -146,24 +149,27 @@ class Scanner:
 
 
 def scan_file(
-    path: str, options: ReadOptions, promised: Array | None = None, advance: Callable[[int], None] = lambda size: None
+    path: str, options: ReadOptions, expected: Array | None = None, advance: Callable[[int], None] = lambda size: None
 ) -> Scan:
     """Read a file, or standard input. If it is damaged part of the way in, the scan has what came before."""
-    scanner, damage, decompressor = None, None, Decompressor()
+    scanner = None
+    damage = None
+    decompressor = Decompressor()
     try:
         with nullcontext(sys.stdin.buffer) if path == STDIN else open(path, "rb") as file:
             pieces = content_of(file, decompressor, advance)
             if not (first := next(pieces)) and decompressor.cut_short:
                 raise DamagedInputError(f"its {decompressor.kind} data is damaged or cut short")
             scanner = Scanner(reader_for(first, path, options), path)
-            if promised is not None and isinstance(scanner.reader, CaptureReader):
-                scanner.reader.flows.expect(promised)
+            if expected is not None and isinstance(scanner.reader, CaptureReader):
+                scanner.reader.flows.expect(expected)
             scanner.feed(chain([first], pieces), ahead=len(first) == PIECE_BYTES and file.seekable())
         scan = scanner.finish()
     except DamagedInputError as error:
         if not scanner or not scanner.reader.records:
             raise HwdetectError(f"{error}. Nothing was read from it: get a sound copy.") from None
-        scan, damage = scanner.so_far(), str(error)
+        scan = scanner.so_far()
+        damage = str(error)
     except OSError as error:
         raise HwdetectError(f"{error.strerror or error}.") from None
     if damage:

@@ -13,7 +13,7 @@ from hwdetect.counts.source import Scan
 from hwdetect.errors import HwdetectError
 from hwdetect.ingestion.listing import Input
 from hwdetect.ingestion.scanning import scan_file
-from hwdetect.readers.base import ReadOptions
+from hwdetect.options.reading import ReadOptions
 
 
 class Workers(NamedTuple):
@@ -38,12 +38,13 @@ def local_workers(jobs: int, advance: Callable[[int], None]) -> Iterator[Workers
             raise HwdetectError("stopped.")
         advance(size)
 
-    def start(item: Input, options: ReadOptions, promised: Array | None) -> Callable[[], Scan]:
-        work = partial(scan_file, item.path, options, promised, step)
+    def start(item: Input, options: ReadOptions, expected: Array | None) -> Callable[[], Scan]:
+        work = partial(scan_file, item.path, options, expected, step)
         # A pipe may block for ever, so it is read by the thread that Ctrl-C reaches.
-        return pool.submit(work).result if item.stamp and promised is None else work
+        return pool.submit(work).result if item.stamp and expected is None else work
 
-    pool, interrupted = ThreadPoolExecutor(jobs), False
+    pool = ThreadPoolExecutor(jobs)
+    interrupted = False
     try:
         yield Workers(start, jobs)
     except KeyboardInterrupt:

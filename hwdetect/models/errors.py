@@ -17,7 +17,8 @@ def grade(mape: float | None) -> str | None:
 def error_measures(observed: Array, expected: Array) -> dict[str, Any]:
     """MAE, MSE and MAPE in percent, where both are known. MAPE leaves out zeros, and says how many."""
     known = np.isfinite(observed) & np.isfinite(expected)
-    sizes, errors = np.abs(observed[known]), np.abs(observed[known] - expected[known])
+    sizes = np.abs(observed[known])
+    errors = np.abs(observed[known] - expected[known])
     with np.errstate(over="ignore"):
         return {
             "mae": float(errors.mean()) if len(errors) else None,

@@ -1,18 +1,16 @@
 """Fitting one series, and running the result."""
 
-from dataclasses import asdict
-
 import numpy as np
 
 from hwdetect.arrays import Array
 from hwdetect.errors import HwdetectError
 from hwdetect.models.errors import against_naive, error_measures
 from hwdetect.models.model import Forecaster, Model, Transform
-from hwdetect.models.options import FitOptions
 from hwdetect.models.planning import TooLittleHistoryError, plan
 from hwdetect.models.smoothing import Smoother
 from hwdetect.models.smoothing_fit import Mapper, fit_smoothing
 from hwdetect.models.ssa import SsaForecaster, fit_ssa
+from hwdetect.options.fitting import FitOptions
 from hwdetect.series.series import Series
 
 _SMALL_SESSION = {"packets": 10.0, "bytes": 10_000.0}
@@ -61,11 +59,14 @@ def fit_model(series: Series, options: FitOptions, clock: str, mapper: Mapper = 
             f"{series.service} has no {series.metric} to fit on. Give a later --train-until, or ingest earlier data."
         )
     series = series.cut(int(known[0]), len(series))
-    kind, periods, reason = plan(series, options)
+    choice = plan(series, options)
+    kind = choice.kind
+    periods = choice.periods
     values = series.usable[np.isfinite(series.usable)]
     unit = _unit(series.metric, values, 1 if options.classic else series.sampling)
     transform = _transform(series, kind, values, unit, options.classic)
-    middle, least_change = float(np.median(values)), unit + float(np.abs(values).mean()) / 100
+    middle = float(np.median(values))
+    least_change = unit + float(np.abs(values).mean()) / 100
     model = Model(
         service=series.service,
         metric=series.metric,
@@ -83,7 +84,7 @@ def fit_model(series: Series, options: FitOptions, clock: str, mapper: Mapper = 
         mean=float(values.mean()),
         deviation=float(values.std(ddof=1)) if np.ptp(values) else 0.0,
         facts={"median": middle},
-        options=asdict(options),
+        options=options.as_dict(),
     )
     if kind == "ssa":
         fit_ssa(model, series, options)
@@ -92,7 +93,8 @@ def fit_model(series: Series, options: FitOptions, clock: str, mapper: Mapper = 
     expected = model.values(forecaster(model).advance(series))
     errors = np.abs(series.usable - expected)
     errors = errors[np.isfinite(errors)]
-    model.facts |= error_measures(series.usable, expected) | {"points": len(values), "reason": reason}
+    model.facts |= error_measures(series.usable, expected) | {"points": len(values)}
+    model.facts |= {"reason": choice.told(), "learning": choice.learning}
     model.facts |= against_naive(series.usable, expected, max(periods))
     if len(errors):
         model.error_sigma = (

@@ -1,14 +1,15 @@
 """A fitted model: plain numbers, which a forecaster brings to life."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
 
 from hwdetect.arrays import Array
-from hwdetect.counts.packing import DamagedTableError
 from hwdetect.series.axis import Axis
-from hwdetect.series.series import Key, Series
+from hwdetect.series.series import PERSISTENCE, Key, Series
+
+NEWCOMER = ""  # the service of the model for services that had not been seen at the last fit
 
 
 @dataclass(frozen=True)
@@ -58,27 +59,16 @@ class Model:
         """Its series."""
         return self.service, self.metric
 
-    def description(self) -> dict[str, Any]:
-        """All but its arrays, as JSON can hold it."""
-        return asdict(replace(self, arrays={}))
-
-    @classmethod
-    def described(cls, description: dict[str, Any], arrays: dict[str, Array]) -> "Model":
-        """The model that was saved as these."""
-        try:
-            parts: dict[str, Any] = {
-                "axis": Axis(**description["axis"]),
-                "transform": Transform(**description["transform"]),
-            }
-            parts |= {"arrays": arrays, "periods": tuple(description["periods"])}
-            return cls(**description | parts)
-        except (KeyError, TypeError):
-            raise DamagedTableError("a model cannot be read") from None
-
     def values(self, scaled: Array) -> Array:
         """Expected values on the series' own scale. Only the papers' equations may go below zero."""
         values = self.transform.back(scaled)
         return np.maximum(values, 0) if self.nonnegative and not self.classic else values
+
+
+def of_rates(models: list[Model]) -> list[Model]:
+    """Those that tables show. Persistence works behind the sessions, and is shown only when asked for alone."""
+    models = [model for model in models if model.service != NEWCOMER]
+    return [model for model in models if model.metric != PERSISTENCE] or models
 
 
 class Forecaster(Protocol):

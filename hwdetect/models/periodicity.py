@@ -45,7 +45,8 @@ class Spectrum:
     """A series' own periodogram, to ask whether a component stands out from its noise."""
 
     def __init__(self, values: Array) -> None:
-        self._length, times = len(values), np.arange(len(values))
+        self._length = len(values)
+        times = np.arange(len(values))
         self._raw = periodogram(values - values.mean())
         self.detrended = values - np.polyval(np.polyfit(times, values, 1), times)
         self.ordinates = periodogram(self.detrended * np.hanning(len(values) + 2)[1:-1])
@@ -76,7 +77,8 @@ class Spectrum:
 
 def find_season(values: Array) -> float | None:
     """The period, in points, of the strongest peak, or of a strong one that it is a harmonic of."""
-    spectrum, length = Spectrum(values), len(values)
+    spectrum = Spectrum(values)
+    length = len(values)
     ordinates = spectrum.ordinates.copy()
     ordinates[:LEAST_CYCLES] = 0
     crests = np.flatnonzero((ordinates >= np.r_[0, ordinates[:-1]]) & (ordinates > np.r_[ordinates[1:], 0]))

@@ -1,16 +1,32 @@
 """Choosing the model and seasons that a history can support, and saying why."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hwdetect.clock import DAY, MONTH, WEEK, YEAR, format_duration, parse_duration, spell_duration
 from hwdetect.errors import HwdetectError, UsageError
-from hwdetect.models.options import FitOptions
 from hwdetect.models.periodicity import find_season
+from hwdetect.options.fitting import FitOptions
 from hwdetect.series.series import Series
 
-LEAST_POINTS, LEAST_SSA_POINTS = 2, 12
+LEAST_POINTS = 2
+LEAST_SSA_POINTS = 12
 _CAPTURED = 0.25  # of the history that a season needs
 _SNAP = 0.03  # a period found this near a natural one is taken for it
+
+
+class Plan(NamedTuple):
+    """The kind of model, and its seasons in points."""
+
+    kind: str
+    periods: tuple[int, int]
+    reason: str
+    learning: str = ""  # the season that it still lacks the history for, and for how long
+
+    def told(self) -> str:
+        """The reason in full."""
+        return f"{self.reason}; still learning {self.learning}" if self.learning else self.reason
 
 
 class TooLittleHistoryError(HwdetectError):
@@ -60,7 +76,8 @@ def needed(kind: str, periods: tuple[int, int]) -> int:
 
 
 def _supports(series: Series, kind: str, periods: tuple[int, int]) -> bool:
-    captured, points = int(np.isfinite(series.usable).sum()), needed(kind, periods)
+    captured = int(np.isfinite(series.usable).sum())
+    points = needed(kind, periods)
     return len(series) >= points and captured >= (points if kind in ("level", "ssa") else _CAPTURED * points)
 
 
@@ -69,9 +86,10 @@ def season_name(points: int, interval: int) -> str:
     return {DAY: "daily", WEEK: "weekly", YEAR: "yearly"}.get(points * interval, f"{points}-point")
 
 
-def plan(series: Series, options: FitOptions) -> tuple[str, tuple[int, int], str]:
-    """The kind of model, its seasons in points, and the reason."""
-    interval, kind = series.axis.interval, options.model
+def plan(series: Series, options: FitOptions) -> Plan:
+    """What to fit."""
+    interval = series.axis.interval
+    kind = options.model
     history = spell_duration(len(series) * interval)
     if options.season is None:
         periods = natural_seasons(interval)
@@ -99,12 +117,10 @@ def plan(series: Series, options: FitOptions) -> tuple[str, tuple[int, int], str
         if options.season == "auto" and periods[0] > 1
         else ""
     )
-    return kind, periods if kind == "hwt2" else (periods[0], 1), "as asked" + found
+    return Plan(kind, periods if kind == "hwt2" else (periods[0], 1), "as asked" + found)
 
 
-def _choose(
-    series: Series, periods: tuple[int, int], options: FitOptions, history: str
-) -> tuple[str, tuple[int, int], str]:
+def _choose(series: Series, periods: tuple[int, int], options: FitOptions, history: str) -> Plan:
     interval = series.axis.interval
     if not _supports(series, "level", periods):
         raise TooLittleHistoryError(
@@ -113,7 +129,7 @@ def _choose(
         )
     if periods[0] == 1:
         why = "the periodicity test finds no season" if options.season == "auto" else "no season fits this interval"
-        return "level", (1, 1), f"{why}, so only the level is followed"
+        return Plan("level", (1, 1), f"{why}, so only the level is followed")
     second = periods[1] > 1 and (periods[1] * interval == WEEK or "," in str(options.season))
     first_name, second_name = (season_name(points, interval) for points in periods)
 
@@ -126,9 +142,9 @@ def _choose(
         return spell_duration(short * interval)
 
     if second and _supports(series, "hwt2", periods):
-        return "hwt2", periods, f"{history} of history support a {first_name} and a {second_name} season"
+        return Plan("hwt2", periods, f"{history} of history support a {first_name} and a {second_name} season")
     if _supports(series, "additive", periods):
-        later = f"; still learning the {second_name} season, for {wait('hwt2')} more" if second else ""
-        return "additive", (periods[0], 1), f"{history} of history support a {first_name} season{later}"
-    later = f"still learning the {first_name} season, for {wait('additive')} more"
-    return "level", (1, 1), f"{history} of history support only a level; {later}"
+        learning = f"the {second_name} season, for {wait('hwt2')} more" if second else ""
+        return Plan("additive", (periods[0], 1), f"{history} of history support a {first_name} season", learning)
+    learning = f"the {first_name} season, for {wait('additive')} more"
+    return Plan("level", (1, 1), f"{history} of history support only a level", learning)

@@ -14,7 +14,8 @@ _NO_SEASON = np.zeros(1)
 
 def medians(table: Array) -> Array:
     """Each row's median without its NaNs; NaN for an empty row. Several times faster than nanmedian."""
-    ordered, held = np.sort(table, axis=1), (~np.isnan(table)).sum(axis=1)
+    ordered = np.sort(table, axis=1)
+    held = (~np.isnan(table)).sum(axis=1)
     rows = np.arange(len(table))
     return (ordered[rows, ((held - 1) // 2).clip(0)] + ordered[rows, (held // 2).clip(max=table.shape[1] - 1)]) / 2
 
@@ -57,13 +58,15 @@ def _smoothed_by_day(shape: Array, width: int, daily: Array) -> Array:
 
 def _cycles(values: Array, slots: Array, period: int) -> Array:
     """A row for each cycle, less its own level. Tukey's median polish finds the levels."""
-    values, slots = values[-_MOST_CYCLES * period :], slots[-_MOST_CYCLES * period :]
+    values = values[-_MOST_CYCLES * period :]
+    slots = slots[-_MOST_CYCLES * period :]
     table = np.full((-(-len(values) // period), period), np.nan)
     table[np.arange(len(values)) // period, slots] = values
     table = table[~np.isnan(table).all(axis=1)]
     if len(table) < 2:
         return table
-    shape, fullest = np.zeros(period), (~np.isnan(table)).sum(axis=1)
+    shape = np.zeros(period)
+    fullest = (~np.isnan(table)).sum(axis=1)
     for _ in range(_POLISHES):
         levels = medians(table - shape)
         shape = np.nan_to_num(medians((table - levels[:, None])[fullest >= fullest.max() / 2].T))

@@ -98,19 +98,25 @@ def _at(row: int, lane: int) -> int:
 
 
 def _observe(block: Array, training: Training, time: int, rules: Rules) -> None:
-    value, weight = training.values[time], training.weights[time]
-    daily, weekly = training.daily_rows[time], training.weekly_rows[time]
+    value = training.values[time]
+    weight = training.weights[time]
+    daily = training.daily_rows[time]
+    weekly = training.weekly_rows[time]
     for lane in range(LANES):
         state = (block[_at(LEVEL, lane)], block[_at(TREND, lane)], block[_at(daily, lane)], block[_at(weekly, lane)])
         weights = (block[_at(ALPHA, lane)], block[_at(BETA, lane)], block[_at(GAMMA, lane)], block[_at(DELTA, lane)])
         carried = block[_at(PHI, lane)] * block[_at(ERROR, lane)]
-        error = value - expectation(state[0] + state[1], state[2], state[3], rules.multiplicative) - carried
+        level, trend, in_day, in_week = state
+        error = value - expectation(level + trend, in_day, in_week, rules.multiplicative) - carried
         lesson, block[_at(SCALE, lane)] = clipped(error, block[_at(SCALE, lane)], rules)
         size = min(abs(error), training.cap)
         block[_at(LOSS, lane)] += weight * size * (size if training.squared else 1.0)
         block[_at(ERROR, lane)] = lesson + carried
-        state = learn(state, weights, lesson + carried, rules)
-        (block[_at(LEVEL, lane)], block[_at(TREND, lane)], block[_at(daily, lane)], block[_at(weekly, lane)]) = state
+        level, trend, in_day, in_week = learn(state, weights, lesson + carried, rules)
+        block[_at(LEVEL, lane)] = level
+        block[_at(TREND, lane)] = trend
+        block[_at(daily, lane)] = in_day
+        block[_at(weekly, lane)] = in_week
 
 
 def _miss(block: Array, rules: Rules) -> None:
@@ -122,7 +128,8 @@ def _miss(block: Array, rules: Rules) -> None:
 @Kernel
 def total_losses(training: Training, rules: Rules, start: Array, candidates: Array, block: Array, out: Array) -> int:
     """The summed loss of each row of parameters. `start` has a value for each row of `block`."""
-    additive, multiplicative = Rules(0, rules.robust, rules.floor), Rules(1, rules.robust, rules.floor)
+    additive = Rules(0, rules.robust, rules.floor)
+    multiplicative = Rules(1, rules.robust, rules.floor)
     for first in range(0, len(candidates), LANES):
         for row in range(len(start)):
             for lane in range(LANES):

@@ -47,12 +47,15 @@ def first_step(model: Model) -> int:
 
 def classic_start(model: Model, values: Array) -> Array:
     """The papers' starting state. What a gap hides is left out of its means."""
-    state, period = np.zeros(SEASONS + sum(model.periods)), model.periods[0]
+    state = np.zeros(SEASONS + sum(model.periods))
+    period = model.periods[0]
     if model.kind in ("level", "hwt2"):
         state[LEVEL] = values[0]
         return state
-    one, changes = values[:period], values[period : 2 * period] - values[:period]
-    state[LEVEL] = level = np.nanmean(one)
+    one = values[:period]
+    changes = values[period : 2 * period] - values[:period]
+    level = np.nanmean(one)
+    state[LEVEL] = level
     state[TREND] = np.nanmean(changes) / period if np.isfinite(changes).any() else 0
     shape = np.nan_to_num(one / level, nan=1) if model.kind == "multiplicative" else np.nan_to_num(one - level)
     state[SEASONS : SEASONS + period] = model.kind == "multiplicative"
@@ -76,17 +79,21 @@ def steady_trend(values: Array, period: int) -> float:
 
 def robust_start(model: Model, values: Array, shaping: slice, trended: bool) -> tuple[Array, float]:
     """A state whose seasons have the shape of `values[shaping]`, and the level as that stretch opens."""
-    state, (daily, weekly) = np.zeros(SEASONS + sum(model.periods)), model.periods
+    state = np.zeros(SEASONS + sum(model.periods))
+    (daily, weekly) = model.periods
     daily_rows, weekly_rows = season_rows(model, model.first, len(values))
     multiplicative = model.kind == "multiplicative"
-    additive, times = np.log(values) if multiplicative else values, np.arange(len(values))
+    additive = np.log(values) if multiplicative else values
+    times = np.arange(len(values))
     flat = additive - trended * steady_trend(additive, max(model.periods)) * times
-    day = state[SEASONS : SEASONS + daily] = profile(flat[shaping], daily_rows[shaping] - SEASONS, daily)
+    day = profile(flat[shaping], daily_rows[shaping] - SEASONS, daily)
+    state[SEASONS : SEASONS + daily] = day
     flat -= state[daily_rows]
     state[SEASONS + daily :] = profile(flat[shaping], weekly_rows[shaping] - SEASONS - daily, weekly, day)
     rest = additive - state[daily_rows] - state[weekly_rows]
     if multiplicative:
-        state[SEASONS : SEASONS + daily], rest = np.exp(state[SEASONS : SEASONS + daily]), np.exp(rest)
+        state[SEASONS : SEASONS + daily] = np.exp(state[SEASONS : SEASONS + daily])
+        rest = np.exp(rest)
     state[TREND] = trended * steady_trend(rest, max(model.periods))
     rest -= state[TREND] * (times + 1)
     state[SCALE] = typical_step(rest)

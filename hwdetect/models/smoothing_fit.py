@@ -12,15 +12,17 @@ from hwdetect.clock import DAY, MINUTE
 from hwdetect.errors import HwdetectError
 from hwdetect.models.errors import error_measures
 from hwdetect.models.model import Model
-from hwdetect.models.options import FitOptions
 from hwdetect.models.recurrence import LANES, LEVEL, PARAMETERS, SCALE, Training, total_losses
 from hwdetect.models.smoothing import Smoother, classic_start, first_step, robust_start, rules_of, season_rows
+from hwdetect.options.fitting import FitOptions
 from hwdetect.search import SEARCHES, Problem
 from hwdetect.series.series import Series
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`, or a thread pool's
 
-SEARCHED_POINTS, SEARCHED_SEASONS = 20_000, 4  # a robust search looks at the latest of whichever is more
+# A robust search looks at the latest points or seasons, whichever is more.
+SEARCHED_POINTS = 20_000
+SEARCHED_SEASONS = 4
 # Under `auto`, the level of traffic may not follow an incident, nor stop following the traffic.
 AUTO_ALPHA = (0.005, 0.3)  # at five minutes and above; the top falls with shorter intervals, to a fifth of this
 _LOSS_CAP = 10  # typical steps: a robust loss gains nothing by chasing what lies further out
@@ -42,22 +44,27 @@ def _ranges(model: Model, options: FitOptions) -> dict[str, tuple[float, float]]
 
 def _training(model: Model, series: Series, loss: str, trended: bool) -> tuple[Training, Array]:
     """What the loss is taken on, and the state that it starts from. Also gives the model its own."""
-    values, weights, cap = model.transform.forward(series.usable), np.ones(len(series)), math.inf
+    values = model.transform.forward(series.usable)
+    weights = np.ones(len(series))
+    cap = math.inf
     if model.classic:
-        start = model.arrays["start"] = classic_start(model, values)
+        start = classic_start(model, values)
+        model.arrays["start"] = start
         skip = first_step(model) - model.first
     else:
         if (whole := ~series.partial & np.isfinite(values)).sum() > 1:
             values = np.where(whole, values, np.nan)
         # Seasons take their shape from the first half, and parameters are judged on the second.
         # Judged on the very points that shaped them, seasons would seem to need no learning.
-        longest, known = max(model.periods), np.flatnonzero(np.isfinite(values))
+        longest = max(model.periods)
+        known = np.flatnonzero(np.isfinite(values))
         skip = int(known[-max(SEARCHED_POINTS, SEARCHED_SEASONS * longest) :][0])
         cycles = (known[-1] + 1 - skip) // longest
         half = skip + cycles // 2 * longest if cycles >= SEARCHED_SEASONS and longest > 1 else len(values)
         model.arrays["start"], level = robust_start(model, values, slice(skip, half), trended)
         start = model.arrays["start"].copy()
-        start[LEVEL], cap = level, _LOSS_CAP * max(start[SCALE], model.floor)
+        start[LEVEL] = level
+        cap = _LOSS_CAP * max(start[SCALE], model.floor)
         weights[: half if half < len(values) else 0] = 0
     if loss == "mape":
         sizes = np.nan_to_num(np.abs(series.values))
@@ -69,7 +76,8 @@ def _training(model: Model, series: Series, loss: str, trended: bool) -> tuple[T
 
 def fit_smoothing(model: Model, series: Series, options: FitOptions, mapper: Mapper) -> None:
     """Give the model its starting state and its parameters."""
-    ranges, rules = _ranges(model, options), rules_of(model)
+    ranges = _ranges(model, options)
+    rules = rules_of(model)
     training, start = _training(model, series, options.loss, trended=ranges["beta"][1] > 0)
     low, high = np.array([ranges.get(name, (0, 0)) for name in PARAMETERS], float).T
     free = np.flatnonzero(low < high)
@@ -85,7 +93,8 @@ def fit_smoothing(model: Model, series: Series, options: FitOptions, mapper: Map
         return totals
 
     def losses(points: Array) -> Array:
-        rows, size = parameters(points), LANES * max(_STEPS_A_TASK // (LANES * len(training.values) + 1), 1)
+        rows = parameters(points)
+        size = LANES * max(_STEPS_A_TASK // (LANES * len(training.values) + 1), 1)
         return (
             task(rows)
             if len(rows) <= size

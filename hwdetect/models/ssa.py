@@ -9,15 +9,16 @@ from hwdetect.clock import DAY
 from hwdetect.compiled import Kernel
 from hwdetect.errors import HwdetectError
 from hwdetect.models.model import Model
-from hwdetect.models.options import FitOptions
 from hwdetect.models.periodicity import find_season
 from hwdetect.models.profile import profile
 from hwdetect.models.recurrence import CLIP, GROSS, Rules, clipped
 from hwdetect.models.smoothing import rules_of, typical_step
 from hwdetect.models.ssa_decomposition import average_diagonals, correlate, decompose, reconstruct, recurrence
+from hwdetect.options.fitting import FitOptions
 from hwdetect.series.series import Series
 
-LONGEST_WINDOW, ANALYSED_POINTS = 4096, 40_000
+LONGEST_WINDOW = 4096
+ANALYSED_POINTS = 40_000
 _OFFSET_RATE = 0.05  # a robust model follows a new level, which its eigenvectors may not hold
 _SPIKE = 10  # typical steps from the local median
 _LEEWAY = 10  # ranges of the training values: past this, a recurrence has run away
@@ -65,8 +66,10 @@ def continued(tail: Array, weights: Array, horizon: int, bound: float) -> Array:
 
 def vector_forecast(last_window: Array, basis: Array, horizon: int, bound: float) -> Array:
     """Carry the last lagged vector on within the eigenvectors' space, and average the diagonals."""
-    shift, coordinates = (np.linalg.pinv(basis[:-1]) @ basis[1:], np.empty((horizon + len(basis), basis.shape[1])))
-    coordinates[0], limit = last_window @ basis, bound * len(basis)
+    shift = np.linalg.pinv(basis[:-1]) @ basis[1:]
+    coordinates = np.empty((horizon + len(basis), basis.shape[1]))
+    coordinates[0] = last_window @ basis
+    limit = bound * len(basis)
     for step in range(1, len(coordinates)):
         coordinates[step] = (shift @ coordinates[step - 1]).clip(-limit, limit)
     return average_diagonals(basis, coordinates[1:])[len(basis) - 1 :][:horizon].clip(-bound, bound)
@@ -75,7 +78,8 @@ def vector_forecast(last_window: Array, basis: Array, horizon: int, bound: float
 def filled(values: Array, slots: Array, period: int, robust: bool = False) -> Array:
     """A series without gaps: its season's shape on a line between their ends. If robust, without spikes too."""
     shape = profile(values, slots, period)[slots]
-    rest, known = values - shape, np.flatnonzero(np.isfinite(values))
+    rest = values - shape
+    known = np.flatnonzero(np.isfinite(values))
     if robust and (reach := _SPIKE * typical_step(rest)):
         local = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(rest[known], 12, "edge"), 25), axis=1)
         rest[known] = rest[known].clip(local - reach, local + reach)
@@ -95,7 +99,8 @@ def _best_window(values: Array, model: Model) -> tuple[int, int]:
     """The window that best forecasts the end of the training span from the rest, and how many were tried."""
     season = model.periods[0]
     held = min(max(len(values) // 8, 1), max(7 * season, 50))
-    past, most = values[:-held], min((len(values) - held - 1) // 2, LONGEST_WINDOW)
+    past = values[:-held]
+    most = min((len(values) - held - 1) // 2, LONGEST_WINDOW)
     multiples = (
         {season * n for n in (1, 2, 7, 14)} if season > 2 and model.axis.interval <= DAY else {season, 2 * season}
     )
@@ -117,7 +122,8 @@ def fit_ssa(model: Model, series: Series, options: FitOptions) -> None:
     if options.ssa_window and 2 * options.ssa_window >= len(values):
         raise HwdetectError(f"--ssa-window must be under half of the {len(values):,} points of {model.service}.")
     window, tried = (options.ssa_window, 1) if options.ssa_window else _best_window(values, model)
-    centre, season = float(values.mean()), model.periods[0]
+    centre = float(values.mean())
+    season = model.periods[0]
     basis, groups = decompose(values - centre, window, season if season > 1 else math.ceil(find_season(values) or 1))
     model.arrays = {
         "basis": basis,
@@ -141,13 +147,17 @@ class SsaForecaster:
     """The recurrence, applied to the values before each point."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self._weights = model, recurrence(model.arrays["basis"])
-        self._centre, self._bound = model.parameters["centre"], float(model.parameters["bound"])
-        self._window, self._state = (np.zeros(len(self._weights)), np.array([0.0, 0.0, model.parameters["scale"]]))
+        self._model = model
+        self._weights = recurrence(model.arrays["basis"])
+        self._centre = model.parameters["centre"]
+        self._bound = float(model.parameters["bound"])
+        self._window = np.zeros(len(self._weights))
+        self._state = np.array([0.0, 0.0, model.parameters["scale"]])
 
     def advance(self, series: Series) -> Array:
         """Expect each point, then learn from it."""
-        model, expected = self._model, np.empty(len(series))
+        model = self._model
+        expected = np.empty(len(series))
         values = np.where(series.partial & (not model.classic), np.nan, model.transform.forward(series.usable))
         history = np.r_[self._window, values - self._centre]
         follow_ssa(history, self._weights, self._state, rules_of(model), self._bound, expected)
@@ -160,7 +170,8 @@ class SsaForecaster:
 
     def ahead(self, first: int, horizon: int, method: str) -> tuple[Array, Array]:
         """Forecasts from the end of the training span, by the `recurrent` or the `vector` method."""
-        arrays, impulse = self._model.arrays, np.r_[np.zeros(len(self._weights)), 1]
+        arrays = self._model.arrays
+        impulse = np.r_[np.zeros(len(self._weights)), 1]
         if method == "vector":
             means = vector_forecast(arrays["last"], arrays["basis"], horizon, self._bound)
         else:

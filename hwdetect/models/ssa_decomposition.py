@@ -29,7 +29,8 @@ def correlate(values: Array, columns: Array) -> Array:
 def average_diagonals(basis: Array, coordinates: Array) -> Array:
     """The series nearest to the matrix whose columns are `basis` times each row of `coordinates`."""
     length = len(basis) + len(coordinates) - 1
-    size, places = 1 << length.bit_length(), np.arange(length)
+    size = 1 << length.bit_length()
+    places = np.arange(length)
     sums = np.fft.irfft((np.fft.rfft(basis, size, axis=0) * np.fft.rfft(coordinates, size, axis=0)).sum(axis=1), size)
     return sums[:length] / np.minimum(np.minimum(places + 1, length - places), min(len(basis), len(coordinates)))
 
@@ -55,7 +56,8 @@ def eigenvectors(values: Array, window: int) -> Array:
             operator, COMPONENTS, v0=np.random.default_rng(0).normal(size=window), tol=1e-6, maxiter=30
         )
     except ArpackNoConvergence as partial:  # only the weakest, in the noise, are slow to settle
-        strengths, vectors = partial.eigenvalues, partial.eigenvectors
+        strengths = partial.eigenvalues
+        vectors = partial.eigenvectors
     return vectors[:, np.argsort(-strengths)]
 
 
@@ -83,10 +85,12 @@ def _nature(factor: Array, spectrum: Spectrum, window: int, length: int) -> floa
 
 def decompose(values: Array, window: int, season: int) -> Decomposition:
     """Group the eigenvectors of a series with mean zero. Periods up to `season` are seasonal, longer ones cyclic."""
-    length, places = len(values), np.arange(len(values))
+    length = len(values)
+    places = np.arange(len(values))
     total = float((values**2 * np.minimum(np.minimum(places + 1, length - places), window)).sum())
     vectors = eigenvectors(values, window) if total else np.empty((window, 0))
-    factors, spectrum = correlate(values, vectors), Spectrum(values)
+    factors = correlate(values, vectors)
+    spectrum = Spectrum(values)
     groups: list[dict[str, Any]] = []
     kept: list[int] = []
     for index, factor in enumerate(factors.T):

@@ -2,17 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 from hwdetect.arrays import Array
-from hwdetect.choices import DATE_ORDERS, DECIMAL_MARKS, VALUE_KINDS, check_choice
-from hwdetect.clock import HOUR, get_zone
-from hwdetect.counts.connections import Edges
+from hwdetect.clock import HOUR
+from hwdetect.counts.connections import Boundary
 from hwdetect.counts.source import Delay, ReadyMade
 from hwdetect.counts.tables import Batch
-from hwdetect.errors import HwdetectError, UsageError
+from hwdetect.errors import HwdetectError
+from hwdetect.options.reading import ReadOptions
 from hwdetect.readers.services import Services
 
 READ_AHEAD = 3
@@ -33,43 +32,6 @@ class ForeignFileError(HwdetectError):
 
 class EmptyFileError(HwdetectError):
     """A file with nothing in it."""
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """What a file cannot say about itself."""
-
-    zone: str | None = None
-    ports: Mapping[str, str] = field(default_factory=dict)
-    name: str | None = None
-    time_column: str | None = None
-    value_columns: tuple[str, ...] = ()
-    date_order: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    values: str | None = None
-    sampling: int | None = None
-
-    @property
-    def series_choices(self) -> tuple[Any, ...]:
-        """The options that make other series of the same file. Stores keep a digest of them, so add at the end."""
-        return self.name, self.time_column, self.value_columns, self.values
-
-    def __post_init__(self) -> None:
-        check_choice("--date-order", self.date_order, DATE_ORDERS)
-        check_choice("--decimal", self.decimal, DECIMAL_MARKS)
-        check_choice("--values", self.values, VALUE_KINDS)
-        if self.sampling is not None and not 1 <= self.sampling < 2**31:
-            raise UsageError("--sampling is the N of 1 in N packets, so 1 or more.")
-        get_zone(self.zone or "UTC")
-        if self.name is not None and not self.name.strip():
-            raise UsageError("--name must not be empty.")
-        try:
-            b"text".decode(self.encoding or "utf-8", "replace")
-        except (LookupError, ValueError):
-            raise UsageError(
-                f"--encoding: '{self.encoding}' is not an encoding. Try utf-8, cp1250 or shift_jis."
-            ) from None
 
 
 class Reader(ABC):
@@ -133,6 +95,6 @@ class Reader(ABC):
         """The same for the middle row."""
         return 0
 
-    def edges(self) -> Edges | None:
+    def boundary(self) -> Boundary | None:
         """What the files before and after it in time need to know, if a connection may span them."""
         return None

@@ -48,7 +48,8 @@ def _date(text: str, year_first: bool) -> tuple[int, int]:
     if quarter := re.fullmatch(r"(\d{4})[ -]?q([1-4])", text):
         return (_day(int(quarter[1]), int(quarter[2]) * 3 - 2, 1),) * 2
     plain = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bof\b", "", _WEEKDAY.sub("", text))
-    parts, words = re.findall(r"\d+", plain), re.findall(r"[a-z]+", plain)
+    parts = re.findall(r"\d+", plain)
+    words = re.findall(r"[a-z]+", plain)
     if re.search(r"[^a-z\d ,./年月日-]", plain) or not parts or max(map(len, parts)) > 4:
         return NO_TIME, NO_TIME
     day = NO_TIME
@@ -60,7 +61,9 @@ def _date(text: str, year_first: bool) -> tuple[int, int]:
     elif len(parts) == 3 and (len(parts[0]) == 4 or year_first):
         day = _day(full_year(parts[0]), int(parts[1]), int(parts[2]))
     elif len(parts) == 3 and len(parts[2]) in (2, 4):
-        first, second, year_number = int(parts[0]), int(parts[1]), full_year(parts[2])
+        first = int(parts[0])
+        second = int(parts[1])
+        year_number = full_year(parts[2])
         return _day(year_number, first, second), _day(year_number, second, first)
     elif month_only := re.fullmatch(r"(\d{4})[-/](\d\d?)|(\d\d?)[-/](\d{4})", plain):
         day = _day(int(month_only[1] or month_only[4]), int(month_only[2] or month_only[3]), 1)
@@ -78,9 +81,12 @@ def _epoch(text: str) -> int:
 
 
 def _spelled(text: str, year_first: bool) -> Reading:
-    seconds, offset = 0, NO_OFFSET
+    seconds = 0
+    offset = NO_OFFSET
     if clock := _CLOCK.search(text):
-        hour, minute, second = int(clock[1]), int(clock[2]), int(clock[3] or 0)
+        hour = int(clock[1])
+        minute = int(clock[2])
+        second = int(clock[3] or 0)
         if hour > (12 if clock[4] else 24) or minute > 59 or second > 60:
             return _UNREAD
         seconds = (hour % 12 + 12 * (clock[4] == "p") if clock[4] else hour) * HOUR + minute * MINUTE + second
@@ -124,7 +130,8 @@ class TimeColumn:
 
     def extend(self, texts: Iterable[str]) -> None:
         """Take more times."""
-        texts, year_first = list(texts), self.order == "ymd"
+        texts = list(texts)
+        year_first = self.order == "ymd"
         if (
             _EPOCH_SECONDS.fullmatch(joined := "\n".join(texts)) and joined.count("\n") == len(texts) - 1 and texts[-1]
         ):  # in bulk

@@ -3,7 +3,8 @@
 import re
 from pathlib import PurePath
 
-from hwdetect.readers.base import DamagedInputError, EmptyFileError, ForeignFileError, Reader, ReadOptions
+from hwdetect.options.reading import ReadOptions
+from hwdetect.readers.base import DamagedInputError, EmptyFileError, ForeignFileError, Reader
 from hwdetect.readers.capture.reader import CaptureReader
 from hwdetect.readers.capture.records import is_capture
 

@@ -1,7 +1,7 @@
 """The service table: one name for each kind of traffic, whichever reader saw it."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -11,8 +11,12 @@ from hwdetect import limits
 from hwdetect.arrays import Array
 from hwdetect.errors import UsageError
 
-ICMP_PROTOCOL, TCP, UDP, ICMP6_PROTOCOL = 1, 6, 17, 58
-ARP_PROTOCOL, NO_PROTOCOL = 254, 255  # not IP; these two numbers are reserved there
+ICMP_PROTOCOL = 1
+TCP = 6
+UDP = 17
+ICMP6_PROTOCOL = 58
+ARP_PROTOCOL = 254  # not IP; this number and the next are reserved there
+NO_PROTOCOL = 255
 FTP_DATA_PORT = 20
 ECHO_REPLIES = (0, 129)  # the types of ICMP and ICMPv6
 
@@ -122,18 +126,6 @@ def protocol_number(text: str) -> int:
     return _PROTOCOLS.get(name) or (int(name) if name.isdecimal() and int(name) < ARP_PROTOCOL else NO_PROTOCOL)
 
 
-def parse_ports(options: Iterable[str]) -> dict[str, str]:
-    """`8080=web` or `udp/5000=game`, as names by `tcp/8080`."""
-    named: dict[str, str] = {}
-    for option in options:
-        found = re.fullmatch(r"(?:(tcp|udp)/)?(\d{1,5})(?:/(tcp|udp))?=([a-z0-9][a-z0-9._-]{0,39})", option.lower())
-        if not found or not 0 < int(found[2]) < 65536 or found[4] == "all":
-            raise UsageError(f"--port: '{option}' does not name a port. Write it like 8080=web or udp/5000=game.")
-        only = found[1] or found[3]
-        named |= {f"{protocol}/{int(found[2])}": found[4] for protocol in ([only] if only else ["tcp", "udp"])}
-    return named
-
-
 class Services:
     """The built-in table, and the user's own ports."""
 
@@ -146,16 +138,19 @@ class Services:
         self.ports = np.zeros((2, 65536), np.int16)  # [is UDP, port] is a service, or OTHER
         self.own = np.zeros((2, 65536), bool)
         for number, (_, tcp, udp) in enumerate(_TABLE):
-            self.ports[0, list(tcp)] = self.ports[1, list(udp)] = number
+            self.ports[0, list(tcp)] = number
+            self.ports[1, list(udp)] = number
         for key, name in own_ports.items():
             where = int(key.startswith("udp")), int(key[4:])
-            self.ports[where], self.own[where] = self.ids[name], True
+            self.ports[where] = self.ids[name]
+            self.own[where] = True
 
     def classify(self, protocol: Array, source: Array, target: Array, opened: Array) -> tuple[Array, Array]:
         """Each flow's service, and whether its source is the server. `opened` says the source surely began it."""
         udp = (protocol == UDP).astype(np.intp)
         has_ports = (protocol == TCP) | (protocol == UDP)
-        from_source, from_target = self.ports[udp, source.clip(0)], self.ports[udp, target.clip(0)]
+        from_source = self.ports[udp, source.clip(0)]
+        from_target = self.ports[udp, target.clip(0)]
         flipped = has_ports & source_serves(from_source, from_target, source, target, opened)
         named = np.where(flipped, from_source, from_target) * has_ports
         return np.where(named != OTHER, named, unnamed_service(protocol)), flipped
@@ -166,7 +161,8 @@ def source_serves(from_source: Any, from_target: Any, source: Any, target: Any, 
 
     Active FTP is opened by its server. Where the opener is not known, a named port or else the lower serves.
     """
-    source_named, target_named = from_source != OTHER, from_target != OTHER
+    source_named = from_source != OTHER
+    target_named = from_target != OTHER
     guess = (source_named > target_named) | ((source_named == target_named) & (source < target))
     active_ftp = (from_source == FTP_DATA) & (source == FTP_DATA_PORT) & (target >= 1024)
     return active_ftp | ((opened == 0) & guess)

@@ -47,7 +47,8 @@ class Decompressor:
             if data and len(self._start + data[:MAGIC_BYTES]) < MAGIC_BYTES:
                 self._start += data
                 return
-            data, self._start = self._start + data, None
+            data = self._start + data
+            self._start = None
             self.kind = compression_of(data)
         if not self.kind:
             yield data
@@ -79,7 +80,8 @@ class Decompressor:
 
     def _inflate(self, data: bytes) -> Any:
         """Yield a member's content from `data`, and return what follows the member."""
-        member, unread = self._member, b""
+        member = self._member
+        unread = b""
         if self.kind == "zstd":
             for at in range(0, len(data), _ZSTD_BITE):
                 yield member.decompress(data[at : at + _ZSTD_BITE])

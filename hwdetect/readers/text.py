@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 
 from hwdetect import limits
 from hwdetect.counts.tables import Batch
-from hwdetect.readers.base import DamagedInputError, Reader, ReadOptions
+from hwdetect.options.reading import ReadOptions
+from hwdetect.readers.base import DamagedInputError, Reader
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,7 +26,8 @@ def _shown_encoding(start: bytes) -> str | None:
     for mark, name in _MARKS:
         if start.startswith(mark):
             return name
-    even, odd = start[0:256:2], start[1:256:2]
+    even = start[0:256:2]
+    odd = start[1:256:2]
     if odd.count(0) > 0.7 * len(odd) and even.count(0) < 0.1 * len(even):
         return "utf-16-le"
     return "utf-16-be" if even.count(0) > 0.7 * len(even) and odd.count(0) < 0.1 * len(odd) else None
@@ -63,7 +65,8 @@ class Lines:
             self._rest = b""
             raise DamagedInputError(f"a line is longer than the limit of {limits.LINE_BYTES >> 20} MiB")
         cut = len(text) if last else text.rfind(b"\n") + 1 or text.rfind(b"\r") + 1
-        lines, self._rest = text[:cut], text[cut:]
+        lines = text[:cut]
+        self._rest = text[cut:]
         if b"\r" in lines:
             lines = lines.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if last:

@@ -15,8 +15,9 @@ from hwdetect.arrays import Array, layout, matrix, pick
 from hwdetect.clock import DAY, HOUR, from_wall_clock
 from hwdetect.counts.tables import IPV4_PREFIX, NO_PORT, Batch, Unasked, batch_of_rows
 from hwdetect.errors import HwdetectError
+from hwdetect.options.reading import ReadOptions
 from hwdetect.readers.addresses import read_address
-from hwdetect.readers.base import LAST_USABLE_TIME, ReadOptions
+from hwdetect.readers.base import LAST_USABLE_TIME
 from hwdetect.readers.dates import NO_TIME, TimeColumn, full_year, read_time
 from hwdetect.readers.list_kernel import FIELD, FIELDS, LINE, NO_ATTACK, ODD, SEPARATORS, UNNAMED_ATTACK, split_lines
 from hwdetect.readers.rows import Amounts, Ends, Served, note_records, visits_of
@@ -35,7 +36,8 @@ _ROW = re.compile(
 _EMPTY_CELL = re.compile(r"(?<=([,;\t]))(?=\1)")
 _LISTED = layout("time source_high source_low target_high target_low source_port target_port")
 _ECHO_REPLY = "ecr/i"
-_UNPARSED, _UNDATED = "without the fields of a list row", "with an impossible date"
+_UNPARSED = "without the fields of a list row"
+_UNDATED = "with an impossible date"
 
 
 def match_row(line: str) -> re.Match[str] | None:
@@ -71,8 +73,10 @@ class TruthListReader(LineReader):
             table = pick(table, ~odd)
 
         rows = np.zeros(len(table), _LISTED)
-        rows["source_low"], rows["target_low"] = IPV4_PREFIX | table["source"], IPV4_PREFIX | table["target"]
-        rows["source_port"], rows["target_port"] = table["source_port"], table["target_port"]
+        rows["source_low"] = IPV4_PREFIX | table["source"]
+        rows["target_low"] = IPV4_PREFIX | table["target"]
+        rows["source_port"] = table["source_port"]
+        rows["target_port"] = table["target_port"]
         midnights = np.zeros(len(texts), np.int64)
         for number in _used(table["date"]):
             midnights[number] = self._midnight(texts[number])
@@ -97,10 +101,13 @@ class TruthListReader(LineReader):
                 self.skip(self.HEADING if heading else _UNPARSED, line=self.line + number)
         times = TimeColumn(self.options.date_order or "mdy")
         times.extend(re.sub(r'[;|"\t]+|,(?=\d+:)', " ", row["when"]) for _, row, _ in found)
-        rows, table, texts = np.zeros(len(found), _LISTED), np.zeros(len(found), LINE), []
+        rows = np.zeros(len(found), _LISTED)
+        table = np.zeros(len(found), LINE)
+        texts = []
         for index, (number, row, ports) in enumerate(found):
             rows[index] = 0, *read_address(row["source"]), *read_address(row["target"]), *ports
-            table[index]["number"], table[index]["service"] = number, 2 * index
+            table[index]["number"] = number
+            table[index]["service"] = 2 * index
             table[index]["attack"] = 2 * index + 1 if row["flag"] == "1" else NO_ATTACK
             texts += [row["service"], row["attack"] or "-"]
         rows["time"] = times.instants(self.zone)
@@ -122,7 +129,8 @@ class TruthListReader(LineReader):
     def _service(self, spelling: str) -> tuple[int, int]:
         """The service that a spelling names (OTHER leaves it to the ports), and its protocol."""
         if spelling not in self._spellings:
-            name, udp = plain_name(spelling), "/u" in spelling.lower()
+            name = plain_name(spelling)
+            udp = "/u" in spelling.lower()
             by_number = name.isdecimal() and len(name) < 6 and int(name) < 65536
             service = self.services.ports[int(udp), int(name)] if by_number else self.services.ids.get(name, OTHER)
             if len(self._spellings) > 1 << 18:
@@ -143,7 +151,8 @@ class TruthListReader(LineReader):
         dated = (rows["time"] >= 0) & (rows["time"] < LAST_USABLE_TIME)
         if not dated.all():
             self.skip_rows(_UNDATED, ~dated, self.line + table["number"])
-            rows, table = pick(rows, dated), pick(table, dated)
+            rows = pick(rows, dated)
+            table = pick(table, dated)
         meanings = np.zeros((2, len(texts)), np.int64)
         used = _used(table["service"])
         meanings[:, used] = np.array([self._service(texts[number]) for number in used], np.int64).reshape(-1, 2).T
@@ -155,7 +164,8 @@ class TruthListReader(LineReader):
         if (table["attack"] == UNNAMED_ATTACK).any():
             attacks[UNNAMED_ATTACK] = self._attack("-")
 
-        source, target = rows["source_port"], rows["target_port"]
+        source = rows["source_port"]
+        target = rows["target_port"]
         has_ports = (target != NO_PORT) & (named != ICMP)
         by_ports, flipped = self.services.classify(
             np.where(has_ports, protocol, NO_PROTOCOL), source, target, has_ports

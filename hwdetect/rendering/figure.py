@@ -77,11 +77,13 @@ def _draw_rate(axes: Any, verdicts: Verdicts, shown: slice, zone: str) -> None:
 
 
 def _components(verdicts: Verdicts, zone: str) -> list[tuple[str, Array, Array]]:
-    model, series = verdicts.model, verdicts.series
+    model = verdicts.model
+    series = verdicts.series
     training = series.cut(max(model.first - series.first, 0), max(model.end - series.first, 0))
     if model.kind != "ssa" or not np.isfinite(training.usable).any() or len(training) <= model.facts["window"]:
         return []
-    parts, groups = components(model, training), model.facts["groups"][:-1][:_COMPONENTS]
+    parts = components(model, training)
+    groups = model.facts["groups"][:-1][:_COMPONENTS]
     names = [f"{g['kind']}\n{g['period']:.1f} points" if g["period"] else g["kind"] for g in groups]
     rest = "noise" if len(parts) == len(groups) + 1 else "noise and\nsmaller parts"
     times = _wall(training.times[-len(parts[0]) :], zone)

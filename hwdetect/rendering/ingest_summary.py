@@ -4,20 +4,12 @@ from collections import Counter
 from typing import TextIO
 
 from hwdetect.ingestion.run import Outcome
-from hwdetect.table import Table
 
 _STATUSES = {
     "unchanged": "already in the store",
     "grown": "grown since the last time",
     "empty": "with nothing to count",
 }
-
-
-def outcomes_table(outcomes: list[Outcome]) -> Table:
-    """A row for each file."""
-    return Table.of_rows(
-        "file status format records skipped sessions packets bytes attacks error", [*map(vars, outcomes)]
-    )
 
 
 def write_summary(outcomes: list[Outcome], out: TextIO) -> None:

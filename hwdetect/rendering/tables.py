@@ -12,7 +12,7 @@ import numpy as np
 
 from hwdetect.clock import iso_times
 from hwdetect.rendering.text import printable, spreadsheet_safe, width
-from hwdetect.table import TIME_COLUMNS, Table
+from hwdetect.tables.table import TIME_COLUMNS, Table
 
 _ROWS_AT_ONCE = 50_000
 _EXACT = 2**53
@@ -34,8 +34,10 @@ def _cells(name: str, values: Any, zone: str) -> list[Any]:
         return [*map(_plain, values)] if any(isinstance(value, float) for value in set(values)) else values
     if values.dtype.kind != "f":
         return values.tolist()
-    cells, whole = values.astype(object), (values == np.floor(values)) & (np.abs(values) < _EXACT)
-    cells[whole], cells[~np.isfinite(values)] = values[whole].astype(np.int64), None
+    cells = values.astype(object)
+    whole = (values == np.floor(values)) & (np.abs(values) < _EXACT)
+    cells[whole] = values[whole].astype(np.int64)
+    cells[~np.isfinite(values)] = None
     return cells.tolist()
 
 
@@ -102,7 +104,8 @@ def _agreeing(names: list[str], columns: list[list[Any]], texts: list[list[str]]
                 digits = next(
                     n for n in range(5, 18) if f"{value:.{n}g}" != f"{limit:.{n}g}" and n > len(str(int(value)))
                 )
-                texts[seen][row], texts[bound][row] = f"{value:,.{digits}g}", f"{limit:,.{digits}g}"
+                texts[seen][row] = f"{value:,.{digits}g}"
+                texts[bound][row] = f"{limit:,.{digits}g}"
 
 
 def _short_times(times: list[str]) -> list[str]:
@@ -113,8 +116,9 @@ def _short_times(times: list[str]) -> list[str]:
 
 def write_text(table: Table, out: TextIO) -> None:
     """Aligned columns. Those that are empty throughout a short table are left out."""
-    headings = table.brief or {name: name for name in table.columns}
-    names, room = list(headings), shutil.get_terminal_size().columns
+    headings = table.headings or {name: name for name in table.columns}
+    names = list(headings)
+    room = shutil.get_terminal_size().columns
     widths: list[int] = []
     if table.title:
         out.write(f"{printable(table.title)}\n")
@@ -128,7 +132,8 @@ def write_text(table: Table, out: TextIO) -> None:
             shown = [
                 i for i, c in enumerate(columns) if not isinstance(table.parts, list) or any(x is not None for x in c)
             ]
-            left, widths = [_is_text(column) for column in columns], [0] * len(names)
+            left = [_is_text(column) for column in columns]
+            widths = [0] * len(names)
             texts = [[headings[name], *column] for name, column in zip(names, texts, strict=True)]
         widths = [max(size, *map(width, column)) for size, column in zip(widths, texts, strict=True)]
         gap = " " * (2 if sum(widths[i] + 2 for i in shown) - 2 <= room else 1)

@@ -6,7 +6,8 @@ from hwdetect.arrays import Array
 from hwdetect.search.problem import Problem
 
 BITS = 14  # for a precision of 0.0001
-CHROMOSOMES, GENERATIONS = 10, 500
+CHROMOSOMES = 10
+GENERATIONS = 500
 MUTATION = 1 / 75  # to each crossover
 
 
@@ -29,7 +30,8 @@ def genetic(problem: Problem, seed: int = 0) -> None:
 
     Ten chromosomes soon become copies of one another, so a child that repeats one is mutated as well.
     """
-    rng, length = np.random.default_rng(seed), BITS * problem.dimensions
+    rng = np.random.default_rng(seed)
+    length = BITS * problem.dimensions
     population = rng.random((CHROMOSOMES, length)) < 0.5
     for _ in range(GENERATIONS):
         losses = problem(decode(population))

@@ -14,10 +14,12 @@ def _shrink(problem: Problem, low: Array, high: Array) -> None:
     """Shrink many boxes at once. Each keeps the side of every interval that holds its best inner corner."""
     upper = product([np.array([False, True])] * problem.dimensions)
     while (high - low).max() > _NARROWEST:
-        inner_low, inner_high = high - RATIO * (high - low), low + RATIO * (high - low)
+        inner_low = high - RATIO * (high - low)
+        inner_high = low + RATIO * (high - low)
         corners = np.where(upper, inner_high[:, None], inner_low[:, None])
         best = upper[problem(corners.reshape(-1, problem.dimensions)).reshape(len(low), -1).argmin(axis=1)]
-        low, high = np.where(best, inner_low, low), np.where(best, high, inner_high)
+        low = np.where(best, inner_low, low)
+        high = np.where(best, high, inner_high)
 
 
 def golden(problem: Problem, seed: int = 0) -> None:

@@ -19,7 +19,8 @@ def grid(problem: Problem, seed: int = 0) -> None:
     for _ in range(_MOST_ROUNDS):
         if step < _FINEST or problem.least == 0:
             return
-        centre, before = problem.best, problem.least
+        centre = problem.best
+        before = problem.least
         problem(product([np.unique(np.round(at + step * reach, 8).clip(0, 1)) for at in centre]))
         at_edge = np.abs(problem.best - centre).max() > 0.99 * step * reach[-1]
         if not at_edge or problem.least > before * (1 - _WORTH_MOVING):

@@ -14,17 +14,20 @@ class Problem:
     """
 
     def __init__(self, loss: Callable[[Array], Array], coarse: list[bool]) -> None:
-        self._loss, self.coarse = loss, coarse
+        self._loss = loss
+        self.coarse = coarse
         self.dimensions = len(coarse)
         self.evaluations = 0
-        self.best, self.least = np.zeros(self.dimensions), np.inf
+        self.best = np.zeros(self.dimensions)
+        self.least = np.inf
 
     def __call__(self, candidates: Array) -> Array:
         """The loss of each row; infinite where it is not a number. Of equal rows, the first stays best."""
         losses = np.nan_to_num(self._loss(candidates), nan=np.inf, posinf=np.inf)
         self.evaluations += len(candidates)
         if losses.min() < self.least:
-            self.best, self.least = candidates[losses.argmin()].copy(), float(losses.min())
+            self.best = candidates[losses.argmin()].copy()
+            self.least = float(losses.min())
         return losses
 
 

@@ -49,7 +49,8 @@ class Axis:
     def _monthly(cls, wall: Array, zone: str) -> "Axis | None":
         months = wall.astype("M8[s]").astype("M8[M]")
         into = wall - months.astype("M8[s]").astype(np.int64)
-        step, phase = _usual(np.diff(months.astype(np.int64))), _commonest(into)
+        step = _usual(np.diff(months.astype(np.int64)))
+        phase = _commonest(into)
         if np.mean((months + 1).astype("M8[s]").astype(np.int64) - wall <= DAY) > 0.8:
             phase = MONTH_END
         elif np.mean(np.abs(into - phase) <= 3 * DAY) <= 0.8:
@@ -106,7 +107,8 @@ def _commonest(values: Array) -> int:
 
 def _usual(gaps: Array) -> int:
     """The commonest gap; or, where the clock jitters, the roundest figure near the middle one."""
-    commonest, middle = _commonest(gaps), int(np.sort(gaps)[(len(gaps) - 1) // 2])
+    commonest = _commonest(gaps)
+    middle = int(np.sort(gaps)[(len(gaps) - 1) // 2])
     if np.mean(gaps == commonest) > 0.5:
         return commonest
     for unit in (DAY, HOUR, 1800, 300, 60, 10, 5):

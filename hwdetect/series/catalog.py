@@ -35,7 +35,8 @@ class Catalog:
     """The series of a store. It reads as it goes, so use it within one transaction."""
 
     def __init__(self, store: Store, zone: str | None = None, window: Span = ALWAYS) -> None:
-        self.store, self.zone = store, zone or store.zone()
+        self.store = store
+        self.zone = zone or store.zone()
         get_zone(self.zone)
         self.traffic = Traffic(store, window)
         self.ready_made = set(ready_made.keys(store))
@@ -55,7 +56,8 @@ class Catalog:
 
     def resolve(self, spellings: Iterable[str]) -> list[str]:
         """The services that a user means."""
-        names, found = self.services, []
+        names = self.services
+        found = []
         folded = {name.lower(): name for name in names}
         for spelling in spellings:
             name = spelling if spelling in names else folded.get(spelling.lower()) or folded.get(plain_name(spelling))
@@ -82,10 +84,19 @@ class Catalog:
             )
         return keys
 
+    def has(self, key: Key) -> bool:
+        """Whether there is such a series."""
+        return key in self.ready_made or self._is_counted(key)
+
+    def _is_counted(self, key: Key) -> bool:
+        service, metric = key
+        if service == ALL:
+            return metric in self.traffic.metrics
+        return service in self.traffic.seen and metric in (*self.traffic.metrics, PERSISTENCE)
+
     def is_traffic(self, key: Key) -> bool:
         """Whether a series is counted from traffic. Such a one hides a ready-made one of its name."""
-        counted = key[0] in (*self.traffic.seen, ALL) and key[1] in (*self.traffic.metrics, PERSISTENCE)
-        return key not in self.ready_made or (counted and bool(self.traffic.names))
+        return key not in self.ready_made or self._is_counted(key)
 
     def captured(self, key: Key) -> Array:
         """The spans of time that a series has data for."""
@@ -170,7 +181,8 @@ class Catalog:
         return seconds_within(merged(np.array(spans)), edges) > 0 if spans else np.zeros(len(edges) - 1, bool)
 
     def _count(self, keys: list[Key], axis: Axis, numbers: range) -> Iterator[Series]:
-        edges, traffic = axis.starts(np.arange(numbers.start, numbers.stop + 1)), self.traffic
+        edges = axis.starts(np.arange(numbers.start, numbers.stop + 1))
+        traffic = self.traffic
         rows = [*keys, *((service, "attacks") for service in dict(keys) if traffic.attack_names)]
         sums = np.zeros((len(rows), len(numbers)))
         for table in traffic.counts(Span(int(edges[0]), int(edges[-1])), by_second=bool((edges % MINUTE).any())):

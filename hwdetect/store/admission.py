@@ -13,7 +13,9 @@ from hwdetect.errors import HwdetectError
 from hwdetect.store import ready_made, seams, sources
 from hwdetect.store.database import Store
 
-ADDED, GROWN, UNCHANGED = "added", "grown", "unchanged"
+ADDED = "added"
+GROWN = "grown"
+UNCHANGED = "unchanged"
 _WHOLE_OPENING = 512  # bytes of checksums, which stand for the first 2 KiB of a file
 Blocks = Callable[[int], Block | None]
 
@@ -33,7 +35,7 @@ def admit(store: Store, scan: Scan) -> tuple[str, Source]:
             absorbed.append(old)
 
     for old in absorbed[1:]:
-        for table in ("files", "listening"):
+        for table in ("files", "silences"):
             store.sql(f"UPDATE OR IGNORE {table} SET source = ? WHERE source = ?", (absorbed[0].id, old.id))
         store.sql("DELETE FROM sources WHERE id = ?", (old.id,))
     if absorbed:
@@ -52,8 +54,8 @@ def extend(store: Store, scan: Scan) -> None:
         ready_made.save(store, key, scan.source.id, series)
     if scan.series and store.value("SELECT count(DISTINCT service) FROM series") > limits.SERVICES:
         raise HwdetectError(f"the store would pass the limit of {limits.SERVICES:,} services. Use another store.")
-    if scan.edges:
-        seams.save_edges(store, scan.source, scan.edges)
+    if scan.boundary:
+        seams.save_boundary(store, scan.source, scan.boundary)
 
 
 def forget(store: Store, source: Source) -> None:
@@ -77,10 +79,13 @@ def _holds(whole: Source, of_whole: Blocks, part: Source, of_part: Blocks, hours
     if part.first < whole.first or part.last > whole.last or part.records > whole.records:
         return False
     metrics = ("packets", "bytes") if part.format == "capture" else ("sessions",)
-    earlier_state, ours, theirs = _same_opening(whole, part), set(), set()
+    earlier_state = _same_opening(whole, part)
+    ours = set()
+    theirs = set()
     inner = part.first // MINUTE * MINUTE + MINUTE, part.last // MINUTE * MINUTE
     for hour in hours:
-        outer, block = of_whole(hour), of_part(hour)
+        outer = of_whole(hour)
+        block = of_part(hour)
         if not (outer and block and contains(outer, block, metrics)):
             return False
         if not earlier_state:

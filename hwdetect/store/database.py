@@ -24,11 +24,6 @@ class StoreError(FatalError):
     """The store cannot be used."""
 
 
-def default_path() -> str:
-    """The store that is used when none is named."""
-    return os.environ.get("HWDETECT_STORE") or "hwdetect.db"
-
-
 class Store:
     """An open store. It is created by its first write."""
 
@@ -130,7 +125,8 @@ class Store:
         return self._connection
 
     def _version(self) -> int:
-        version, owner = self.value("PRAGMA user_version"), self.value("PRAGMA application_id")
+        version = self.value("PRAGMA user_version")
+        owner = self.value("PRAGMA application_id")
         if owner != APPLICATION_ID and (owner or version or self.value("SELECT count(*) FROM sqlite_master")):
             raise StoreError(f"{self.path} is not an hwdetect store. Name another file with --store.")
         if version > len(MIGRATIONS):
@@ -199,10 +195,10 @@ def _explained(path: Path, error: Exception, opened: float) -> StoreError:
 
 
 @contextmanager
-def open_store(path: str | os.PathLike[str] | None, create: bool = False) -> Iterator[Store]:
+def open_store(path: str | os.PathLike[str], create: bool = False) -> Iterator[Store]:
     """The store at `path`. Unless it may be created, it must hold a source."""
     opened = time.time()
-    with closing(Store(Path(path or default_path()))) as store:
+    with closing(Store(Path(path))) as store:
         try:
             store.attach()
             if not create:

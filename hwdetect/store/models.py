@@ -34,10 +34,13 @@ def load(store: Store) -> list[Saved]:
     """Every model, in the order in which they were fitted."""
     models = []
     for text, packed in store.sql("SELECT description, arrays FROM models ORDER BY rowid"):
-        description, numbers, arrays = json.loads(text), unpack(packed, _FLOAT).view(np.float64), {}
+        description = json.loads(text)
+        numbers = unpack(packed, _FLOAT).view(np.float64)
+        arrays = {}
         try:
             for name, shape in description.pop("arrays").items():
-                arrays[name], numbers = (numbers[: math.prod(shape)].reshape(shape), numbers[math.prod(shape) :])
+                arrays[name] = numbers[: math.prod(shape)].reshape(shape)
+                numbers = numbers[math.prod(shape) :]
         except (KeyError, TypeError, ValueError, AttributeError):
             raise DamagedTableError("a model cannot be read") from None
         models.append((description, arrays))

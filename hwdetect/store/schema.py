@@ -55,6 +55,9 @@ MIGRATIONS: list[list[str]] = [
         "ALTER TABLE sources ADD COLUMN delays TEXT NOT NULL DEFAULT '{}'",
         "ALTER TABLE sources ADD COLUMN sampling INTEGER NOT NULL DEFAULT 1",
         "ALTER TABLE sources RENAME COLUMN ladder TO opening",
+        "ALTER TABLE edges RENAME TO boundaries",
+        "ALTER TABLE boundaries RENAME COLUMN promised TO expected",
+        "ALTER TABLE listening RENAME TO silences",
         "ALTER TABLE series ADD COLUMN kind TEXT",
     ],
 ]

@@ -1,31 +1,33 @@
 """Connections that span files. Each file counts its own sessions, and the later one's is taken back."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hwdetect.arrays import Array, pick, stack
 from hwdetect.clock import HOUR, MINUTE
 from hwdetect.counts import connections, pieces
 from hwdetect.counts.block import extended
-from hwdetect.counts.connections import BRIEF_TIMEOUT, HEAD, KEY, OPEN_TIMEOUT, SYN_SEEN, TAIL, Edges
+from hwdetect.counts.connections import HEAD, KEY, OPEN_TIMEOUT, SYN_SEEN, TAIL, TRANSITORY_TIMEOUT, Boundary
 from hwdetect.counts.packing import pack, unpack
 from hwdetect.counts.source import Source
 from hwdetect.counts.tables import COUNT, LABEL, TALKER, Role
 from hwdetect.store import sources
 from hwdetect.store.database import Store
 
-_KEPT_BYTES = 64 << 20  # of edges; the longest-kept go first, and the last two stay
+_KEPT_BYTES = 64 << 20  # of boundaries; the longest-kept go first, and the last two stay
 _KEPT_FILES = 1000
 _SECOND = 10**9
 
 
 def _overlap(source: Source) -> int:
     """The seconds by which rotation may leave packets out of order, or an exporter its rows."""
-    return 1 if source.format == "capture" else BRIEF_TIMEOUT
+    return 1 if source.format == "capture" else TRANSITORY_TIMEOUT
 
 
 def _earlier(store: Store, source: Source, column: str) -> list[tuple[int, int]]:
-    """The files of its format that end in the hour before it and have such edges: id and end, latest first."""
-    query = f"""SELECT id, last_nanos / {_SECOND} FROM sources JOIN edges ON source = id
+    """The files of its format that end in the hour before it and have such flows: id and end, latest first."""
+    query = f"""SELECT id, last_nanos / {_SECOND} FROM sources JOIN boundaries ON source = id
         WHERE format = :format AND last >= :first / {_SECOND} - {OPEN_TIMEOUT} AND last_nanos <= :first + :overlap
         AND (first_nanos, last_nanos, id) < (:first, :last, :id) AND id != :id AND length({column})
         ORDER BY last_nanos DESC, id DESC"""
@@ -39,27 +41,37 @@ def _earlier(store: Store, source: Source, column: str) -> list[tuple[int, int]]
     return store.sql(query, parameters).fetchall()
 
 
-def _edge(store: Store, source: int, column: str) -> bytes:
-    return store.value(f"SELECT {column} FROM edges WHERE source = ?", (source,)) or b""
+def _stored(store: Store, source: int, column: str) -> bytes:
+    return store.value(f"SELECT {column} FROM boundaries WHERE source = ?", (source,)) or b""
 
 
-def promised_to(store: Store, source: Source) -> Array:
+def expected_by(store: Store, source: Source) -> Array:
     """The FTP data connections that earlier captures leave to this one."""
-    earlier = _earlier(store, source, "promised") if store.exists else []
-    return stack([unpack(_edge(store, number, "promised"), KEY) for number, _ in earlier], KEY)
+    earlier = _earlier(store, source, "expected") if store.exists else []
+    return stack([unpack(_stored(store, number, "expected"), KEY) for number, _ in earlier], KEY)
 
 
-def save_edges(store: Store, source: Source, edges: Edges) -> None:
-    """Keep a file's edges, and join it to its neighbours. Heads that were joined before stay so."""
-    heads, old = edges.heads.copy(), unpack(_edge(store, source.id, "heads"), HEAD)
+def expected_next(store: Store) -> Array:
+    """The FTP data connections that the file stored last leaves to one that follows on."""
+    for last in sources.find(store, "id = (SELECT source FROM boundaries ORDER BY turn DESC LIMIT 1)"):
+        return expected_by(store, replace(last, id=0, first=last.last, first_nanos=last.last_nanos + 1))
+    return np.empty(0, KEY)
+
+
+def save_boundary(store: Store, source: Source, boundary: Boundary) -> None:
+    """Keep a file's boundary, and join it to its neighbours. Heads that were joined before stay so."""
+    heads = boundary.heads.copy()
+    old = unpack(_stored(store, source.id, "heads"), HEAD)
     heads["joined"] = np.isin(heads["key"], old["key"][old["joined"] == 1]) if len(old) else 0
-    blobs = pack(edges.promised), pack(edges.tails), pack(heads)
-    store.sql("INSERT OR REPLACE INTO edges VALUES (NULL, ?, ?, ?, ?, ?)", (source.id, sum(map(len, blobs)), *blobs))
+    blobs = pack(boundary.expected), pack(boundary.tails), pack(heads)
+    store.sql(
+        "INSERT OR REPLACE INTO boundaries VALUES (NULL, ?, ?, ?, ?, ?)", (source.id, sum(map(len, blobs)), *blobs)
+    )
     _join(store, source, undo=False)
     rejoin_after(store, source, undo=False)
     store.sql(
-        """DELETE FROM edges WHERE turn IN (SELECT turn FROM (
-               SELECT turn, sum(size) OVER later AS total, row_number() OVER later AS age FROM edges
+        """DELETE FROM boundaries WHERE turn IN (SELECT turn FROM (
+               SELECT turn, sum(size) OVER later AS total, row_number() OVER later AS age FROM boundaries
                WINDOW later AS (ORDER BY turn DESC)) WHERE age > 2 AND (total > ? OR age > ?))""",
         (_KEPT_BYTES, _KEPT_FILES),
     )
@@ -69,7 +81,7 @@ def rejoin_after(store: Store, source: Source, undo: bool) -> None:
     """Look again at the files that begin in the hour after this one, which has just come or gone."""
     end = source.last_nanos // _SECOND
     where = f"""format = ?1 AND last >= ?2 AND first_nanos / {_SECOND} BETWEEN ?2 AND ?3 AND id != ?4
-        AND id IN (SELECT source FROM edges)"""
+        AND id IN (SELECT source FROM boundaries)"""
     for later in sources.find(store, where, (source.format, end - _overlap(source) - 1, end + OPEN_TIMEOUT, source.id)):
         _join(store, later, undo)
 
@@ -78,7 +90,7 @@ def _join(store: Store, source: Source, undo: bool) -> None:
     earlier = _earlier(store, source, "tails")
     if not earlier and not undo:
         return
-    heads = unpack(_edge(store, source.id, "heads"), HEAD)
+    heads = unpack(_stored(store, source.id, "heads"), HEAD)
     joined = np.zeros(len(heads), bool) if undo else heads["joined"] == 1
     undecided = ~joined
     if source.format == "capture":
@@ -88,28 +100,28 @@ def _join(store: Store, source: Source, undo: bool) -> None:
         continued = pieces.continued
         midstream = heads["state"] & pieces.MIDSTREAM != 0
     for number, last in earlier:
-        undecided &= midstream | (heads["time"] <= last + BRIEF_TIMEOUT)
+        undecided &= midstream | (heads["time"] <= last + TRANSITORY_TIMEOUT)
         if not undecided.any():
             break
         rows = np.flatnonzero(undecided)
-        known, joined[rows] = continued(pick(heads, rows), unpack(_edge(store, number, "tails"), TAIL))
+        known, joined[rows] = continued(pick(heads, rows), unpack(_stored(store, number, "tails"), TAIL))
         undecided[rows] = ~known
     change = heads["joined"] - joined
     if change.any():
         _add_sessions(store, source.id, pick(heads, change != 0), change[change != 0])
         heads["joined"] = joined
-        store.sql("UPDATE edges SET heads = ? WHERE source = ?", (pack(heads), source.id))
+        store.sql("UPDATE boundaries SET heads = ? WHERE source = ?", (pack(heads), source.id))
 
 
 def _add_sessions(store: Store, source: int, heads: Array, change: Array) -> None:
     counts = np.zeros(len(heads), COUNT)
-    counts["time"], counts["service"], counts["sessions"] = heads["time"], heads["service"], change
+    counts["time"] = heads["time"]
+    counts["service"] = heads["service"]
+    counts["sessions"] = change
     talkers = np.zeros((3, len(heads)), TALKER)
-    talkers["time"], talkers["service"], talkers["sessions"] = (
-        heads["time"] // MINUTE * MINUTE,
-        heads["service"],
-        change,
-    )
+    talkers["time"] = heads["time"] // MINUTE * MINUTE
+    talkers["service"] = heads["service"]
+    talkers["sessions"] = change
     talkers["role"] = [[Role.CLIENT], [Role.SERVER], [Role.PORT]]
     talkers["high"][:2] = heads["client_high"], heads["server_high"]
     talkers["low"] = heads["client_low"], heads["server_low"], heads["port"]

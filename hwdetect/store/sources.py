@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,15 @@ _COLUMNS = [field.name for field in fields(Source)]
 _SPAN = layout("start end")
 
 
+class KnownFile(NamedTuple):
+    """How a file looked when it was last ingested, and its source."""
+
+    stamp: str
+    source: int
+
+
 def find(store: Store, where: str = "1", parameters: Sequence[Any] = ()) -> list[Source]:
-    """The sources that meet a condition, in the order of their first ingest."""
+    """All sources, or within this package those that meet a condition, in the order of their first ingest."""
     found = []
     for row in store.sql(f"SELECT {', '.join(_COLUMNS)} FROM sources WHERE {where}", parameters):
         values = dict(zip(_COLUMNS, row, strict=True))
@@ -28,6 +35,21 @@ def find(store: Store, where: str = "1", parameters: Sequence[Any] = ()) -> list
         values["delays"] = {name: Delay(*delay) for name, delay in json.loads(values["delays"]).items()}
         found.append(Source(**values))
     return sorted(found, key=lambda source: source.id)
+
+
+def with_id(store: Store, number: int) -> Source | None:
+    """One source, unless it has been forgotten."""
+    return next(iter(find(store, "id = ?", (number,))), None)
+
+
+def newest(store: Store, count: int) -> list[Source]:
+    """Those that end last."""
+    return find(store, "id IN (SELECT id FROM sources ORDER BY last DESC LIMIT ?)", (count,))
+
+
+def first_second(store: Store, since: int) -> int | None:
+    """When the earliest of the sources that reach past a time begins."""
+    return store.value("SELECT min(first) FROM sources WHERE last >= ?", (since,))
 
 
 def save(store: Store, source: Source) -> None:
@@ -74,13 +96,14 @@ def add_blocks(store: Store, source: int, blocks: dict[int, Block]) -> None:
 
 def clear(store: Store, source: int) -> None:
     """Remove a source's content, and keep its identity."""
-    for table in ("blocks", "series", "edges"):
+    for table in ("blocks", "series", "boundaries"):
         store.sql(f"DELETE FROM {table} WHERE source = ?", (source,))
 
 
-def stamp_of(store: Store, path: str) -> tuple[str, int] | None:
-    """How a file looked when it was last ingested, and its source."""
-    return store.sql("SELECT stamp, source FROM files WHERE path = ?", (path,)).fetchone() if store.exists else None
+def stamp_of(store: Store, path: str) -> KnownFile | None:
+    """What is known of a path."""
+    row = store.sql("SELECT stamp, source FROM files WHERE path = ?", (path,)).fetchone() if store.exists else None
+    return row and KnownFile(*row)
 
 
 def set_stamp(store: Store, path: str, stamp: str, source: int) -> None:
@@ -88,9 +111,9 @@ def set_stamp(store: Store, path: str, stamp: str, source: int) -> None:
     store.sql("INSERT OR REPLACE INTO files VALUES (?, ?, ?)", (path, stamp, source))
 
 
-def listened(store: Store, source: int, start: int, end: int) -> None:
+def note_silence(store: Store, source: int, start: int, end: int) -> None:
     """Record that a source was being followed, so that its silence in that time is zeros."""
     store.sql(
-        "INSERT INTO listening VALUES (?, ?, ?) ON CONFLICT (source, start) DO UPDATE SET end = max(end, excluded.end)",
+        "INSERT INTO silences VALUES (?, ?, ?) ON CONFLICT (source, start) DO UPDATE SET end = max(end, excluded.end)",
         (source, start, end),
     )

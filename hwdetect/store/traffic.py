@@ -16,7 +16,8 @@ from hwdetect.counts.tables import ALL, COUNT, LABEL, MINUTE_COUNT, TALKER, TRAF
 from hwdetect.store import sources
 from hwdetect.store.database import Store
 
-_LEAST_BRIDGE, _MOST_BRIDGE = 5, HOUR
+_LEAST_BRIDGE = 5
+_MOST_BRIDGE = HOUR
 _ROWS_AT_ONCE = 1 << 17
 
 
@@ -27,10 +28,10 @@ class Traffic:
         self._store = store
         margin = window.start - _MOST_BRIDGE, window.end + _MOST_BRIDGE
         where = """format != 'series' AND id IN (SELECT id FROM sources WHERE last >= ?1 AND first < ?2
-                   UNION SELECT source FROM listening WHERE end >= ?1 AND start < ?2)"""
+                   UNION SELECT source FROM silences WHERE end >= ?1 AND start < ?2)"""
         self.sources = {source.id: source for source in sources.find(store, where, margin)}
-        self._listened = store.sql(
-            "SELECT source, start, end FROM listening WHERE end >= ? AND start < ?", margin
+        self._silences = store.sql(
+            "SELECT source, start, end FROM silences WHERE end >= ? AND start < ?", margin
         ).fetchall()
         self.seen: dict[str, tuple[int, int]] = {}  # each service's first and last second
         for source in self.sources.values():
@@ -99,7 +100,7 @@ class Traffic:
     def _cover(self, chosen: dict[int, Source]) -> Array:
         """The time between two files counts as captured if it is no longer than the silences within them."""
         parts = [(source.spans, 2 * source.quiet) for source in chosen.values()]
-        parts += [(np.array([[start, end]]), 0) for number, start, end in self._listened if number in chosen]
+        parts += [(np.array([[start, end]]), 0) for number, start, end in self._silences if number in chosen]
         spans = np.concatenate([NO_SPANS, *(spans for spans, _ in parts)])
         bridges = np.repeat([bridge for _, bridge in parts], [len(spans) for spans, _ in parts]).astype(np.int64)
         return merged(spans, bridges.clip(_LEAST_BRIDGE, _MOST_BRIDGE))
@@ -141,7 +142,9 @@ class Traffic:
 
     def counts(self, span: Span, by_second: bool) -> Iterator[Array]:
         """Tables of COUNT, or of MINUTE_COUNT, for the hours that meet `span`. Keys may repeat."""
-        dtype, pending, rows = COUNT if by_second else MINUTE_COUNT, [], 0
+        dtype = COUNT if by_second else MINUTE_COUNT
+        pending = []
+        rows = 0
         for hour, source, blob in self._blobs("seconds" if by_second else "minutes", span):
             table = self._renamed(unpack(blob, dtype), source)
             if others := self._outranking(source, hour):
@@ -149,7 +152,8 @@ class Traffic:
             pending.append(table)
             if (rows := rows + len(table)) > _ROWS_AT_ONCE:
                 yield stack(pending, dtype)
-                pending, rows = [], 0
+                pending = []
+                rows = 0
         yield stack(pending, dtype)
 
     def _minutes_after(self, source: Source, hour: int, others: list[Source]) -> Array:
@@ -172,7 +176,8 @@ class Traffic:
 
     def labels(self, span: Span) -> Array:
         """The labelled sessions in `span`, with attacks numbered as in `attack_names`."""
-        numbers, tables = {name: number for number, name in enumerate(self.attack_names)}, []
+        numbers = {name: number for number, name in enumerate(self.attack_names)}
+        tables = []
         for _, source, blob in self._blobs("labels", span):
             table = self._renamed(unpack(blob, LABEL), source)
             table["attack"] = np.array([numbers[name] for name in source.attacks])[table["attack"]]

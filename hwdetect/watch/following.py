@@ -16,7 +16,8 @@ from hwdetect.errors import HwdetectError, log
 from hwdetect.ingestion.listing import STDIN, Input, list_inputs
 from hwdetect.ingestion.run import FAILED, PASSED_OVER, Outcome, ingest_inputs
 from hwdetect.ingestion.scanning import Scanner
-from hwdetect.readers.base import EmptyFileError, ForeignFileError, ReadOptions
+from hwdetect.options.reading import ReadOptions
+from hwdetect.readers.base import EmptyFileError, ForeignFileError
 from hwdetect.readers.capture.reader import CaptureReader
 from hwdetect.readers.formats import reader_for
 from hwdetect.readers.stream import PIECE_BYTES, Decompressor
@@ -26,7 +27,8 @@ from hwdetect.store.database import StoreError
 _IDLE = 120  # seconds without growth, after which a file is let go
 _FILES_A_POLL = 5000  # a larger folder is looked through less often
 _FOLLOWED = 8  # files at once
-_OPENING_BYTES, _SNIFFED_BYTES = 256, 1 << 16
+_OPENING_BYTES = 256
+_SNIFFED_BYTES = 1 << 16
 
 
 class Feed(Protocol):
@@ -42,26 +44,30 @@ class Follower:
     """One file or pipe, read as it grows."""
 
     def __init__(self, store: Store, path: str, options: ReadOptions) -> None:
-        self._store, self.path, self._options = store, path, options
-        self._decompressor, self._start = Decompressor(), b""
+        self._store = store
+        self.path = path
+        self._options = options
+        self._decompressor = Decompressor()
+        self._start = b""
         self.scanner: Scanner | None = None
         self._source = 0
         self._held: dict[int, Block] = {}  # while all that it has read is in the store already
         self._said: set[str] = set()
-        self.offset, self.opening, self.grown = 0, b"", time.monotonic()
+        self.offset = 0
+        self.opening = b""
+        self.grown = time.monotonic()
 
     def feed(self, data: bytes) -> None:
         """Take more bytes; none mark the end. The format is told as soon as there are enough."""
-        self.offset, self.grown = self.offset + len(data), time.monotonic()
+        self.offset = self.offset + len(data)
+        self.grown = time.monotonic()
         self.opening += data[: _OPENING_BYTES - len(self.opening)]
         for piece in self._decompressor.feed(data):
             if not self.scanner:
                 self._start += piece
                 try:
-                    self.scanner, piece = (
-                        Scanner(reader_for(self._start, self.path, self._options, whole=not data), self.path),
-                        self._start,
-                    )
+                    self.scanner = Scanner(reader_for(self._start, self.path, self._options, whole=not data), self.path)
+                    piece = self._start
                 except (ForeignFileError, EmptyFileError):
                     if data and len(self._start) < _SNIFFED_BYTES:
                         continue
@@ -73,9 +79,7 @@ class Follower:
         assert self.scanner
         if isinstance(reader := self.scanner.reader, CaptureReader):
             with self._store.reading():
-                for latest in sources.find(self._store, "id = (SELECT source FROM edges ORDER BY turn DESC LIMIT 1)"):
-                    after = replace(latest, id=0, first=latest.last, first_nanos=latest.last_nanos + 1)
-                    reader.flows.expect(seams.promised_to(self._store, after))
+                reader.flows.expect(seams.expected_next(self._store))
 
     def commit(self, last: bool = False) -> int | None:
         """Store what has been read since the last time, and return its earliest time."""
@@ -97,7 +101,7 @@ class Follower:
         return earliest if self._source else None
 
     def _keep(self, scan: Scan) -> None:
-        if self._source and sources.find(self._store, "id = ?", (self._source,)):
+        if self._source and sources.with_id(self._store, self._source):
             scan.source.id = self._source
             admission.extend(self._store, scan)
             return
@@ -105,7 +109,8 @@ class Follower:
             self._held[hour] = joined(self._held[hour], block) if hour in self._held else block
         status, holder = admission.admit(self._store, replace(scan, blocks=self._held))
         if status != admission.UNCHANGED:
-            self._source, self._held = holder.id, {}
+            self._source = holder.id
+            self._held = {}
 
 
 def _earliest(*times: int | None) -> int | None:
@@ -116,11 +121,14 @@ class Pipe:
     """Standard input."""
 
     def __init__(self, store: Store, options: ReadOptions) -> None:
-        self._follower, self.ended = Follower(store, STDIN, options), False
+        self._follower = Follower(store, STDIN, options)
+        self.ended = False
 
     def poll(self, wait: float) -> int | None:
         """Read for `wait` seconds, or until the pipe ends."""
-        deadline, descriptor, before = time.monotonic() + wait, sys.stdin.fileno(), self._follower.offset
+        deadline = time.monotonic() + wait
+        descriptor = sys.stdin.fileno()
+        before = self._follower.offset
         try:
             while (
                 not self.ended
@@ -144,7 +152,10 @@ class Folder:
     ended = False
 
     def __init__(self, store: Store, path: str, options: ReadOptions, follow: bool) -> None:
-        self._store, self._path, self._options, self._follow = store, path, options, follow
+        self._store = store
+        self._path = path
+        self._options = options
+        self._follow = follow
         self._stamps: dict[str, str | None] = {}
         self._checked = False  # whether its first files have been looked at
         self._followers: dict[tuple[int, int], Follower] = {}
@@ -153,7 +164,8 @@ class Folder:
         """Look through the folder once, after waiting."""
         time.sleep(wait * max(len(self._stamps) / _FILES_A_POLL, bool(self._stamps)))
         inputs = [item for item in list_inputs([self._path], self._store.path) if item.stamp]
-        earliest, whole = None, []
+        earliest = None
+        whole = []
         for item in inputs:
             if self._stamps.get(item.path) != item.stamp:
                 try:

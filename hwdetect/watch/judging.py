@@ -6,18 +6,19 @@ data that arrives up to an hour late is judged just as `report` would judge it.
 
 from dataclasses import dataclass, replace
 
-from hwdetect.analysis.training import NEWCOMER, all_stored, stored_models
 from hwdetect.clock import HOUR, Span
 from hwdetect.counts.tables import ALL
 from hwdetect.detection.monitor import Monitor
-from hwdetect.detection.rule import Rule
 from hwdetect.incidents.culprits import CulpritFinder
 from hwdetect.incidents.grouping import Grouper
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import marks_of
 from hwdetect.incidents.talkers import Talkers
-from hwdetect.models.model import Model
+from hwdetect.models.model import NEWCOMER, Model
+from hwdetect.options.general import Selection
+from hwdetect.options.judging import Rule
 from hwdetect.series.catalog import Catalog
+from hwdetect.state.models import all_stored, stored_models
 from hwdetect.store import Store
 
 UNSETTLED = HOUR
@@ -41,11 +42,14 @@ class Position:
 class Judge:
     """The store's models, run up to a moving time. Use it within a transaction."""
 
-    def __init__(self, store: Store, rule: Rule, services: list[str], metric: str | None) -> None:
-        self._store, catalog = store, Catalog(store)
-        models = stored_models(catalog, services, metric)
+    def __init__(self, store: Store, rule: Rule, selection: Selection) -> None:
+        self._store = store
+        catalog = Catalog(store)
+        models = stored_models(catalog, selection)
         models += [
-            m for m in all_stored(store) if m.service == NEWCOMER and not services and metric in (None, m.metric)
+            m
+            for m in all_stored(store)
+            if m.service == NEWCOMER and not selection.services and selection.metric in (None, m.metric)
         ]
         self._positions = [
             Position(Monitor(m, rule, lines=False), catalog.extent((m.service or ALL, m.metric), m.axis).start)
@@ -60,7 +64,8 @@ class Judge:
     def _advance(self, positions: list[Position], grouper: Grouper, start: int, end: int) -> list[Incident]:
         """Run monitors over the intervals that are complete by `end`. Returns the incidents that this has closed."""
         begins = min(start, *(p.monitor.model.axis.start(p.next) for p in positions))
-        catalog, wanted = Catalog(self._store, window=Span(begins, end)), []
+        catalog = Catalog(self._store, window=Span(begins, end))
+        wanted = []
         known = {position.monitor.model.service for position in positions}
         for spare in [position for position in positions if position.monitor.model.service == NEWCOMER]:
             positions += [

@@ -5,14 +5,15 @@ import os
 import time
 from collections.abc import Callable
 
-from hwdetect.analysis.steps import Options, taken
-from hwdetect.analysis.training import Selection
 from hwdetect.clock import ALWAYS, WEEK, parse_duration
-from hwdetect.detection.rule import Rule
 from hwdetect.errors import HwdetectError, UsageError, log
 from hwdetect.ingestion.listing import STDIN
-from hwdetect.ingestion.run import read_options, with_stored_ports
-from hwdetect.models.options import FitOptions
+from hwdetect.ingestion.run import with_stored_ports
+from hwdetect.options.commands import Options
+from hwdetect.options.general import Clock, Grid, Place, Selection
+from hwdetect.options.judging import Rule
+from hwdetect.options.reading import ReadOptions
+from hwdetect.options.watching import Watching
 from hwdetect.series.axis import Axis
 from hwdetect.store import Store, announcements, maintenance, open_store, sources
 from hwdetect.store.database import StoreError
@@ -20,10 +21,9 @@ from hwdetect.watch.announcing import Announcer, Emit
 from hwdetect.watch.clock import DataClock
 from hwdetect.watch.following import Feed, Folder, Pipe
 from hwdetect.watch.judging import UNSETTLED, Judge
-from hwdetect.watch.refitting import refit
+from hwdetect.watch.refitting import DEFAULT_INTERVAL, refit
 
 POLL = 0.5  # seconds
-_INTERVAL = "5m"
 _GROWN_UP = 2 * WEEK  # until then, it refits whenever its history has doubled
 _REPLAY_SHARE = 20  # a replay for very late data waits this many times as long as the last one took
 
@@ -35,19 +35,22 @@ class Watch:
     """
 
     def __init__(self, store: Store, options: Options, emit: Emit, piped: bool = False) -> None:
-        self._store, self._zone = store, options.get("tz")
-        self._announcer = Announcer(store, emit, bool(options.get("updates")))
-        self._selection, self._fitting, self._rule = (
-            taken(Selection, options),
-            taken(FitOptions, options),
-            taken(Rule, options),
-        )
-        self._refit = parse_duration(options.get("refit") or "1w", "--refit")
-        self._interval = parse_duration(self._selection.interval or _INTERVAL, "--interval")
-        grace = parse_duration(options["grace"], "--grace") if options.get("grace") else None
+        self._store = store
+        self._options = options
+        self._zone = options[Clock].zone
+        self._selection = options[Selection]
+        self._rule = options[Rule]
+        watching = options[Watching]
+        self._announcer = Announcer(store, emit, watching.updates)
+        self._refit = parse_duration(watching.refit, "--refit")
+        self._interval = options[Grid].seconds or DEFAULT_INTERVAL
+        grace = parse_duration(watching.grace, "--grace") if watching.grace else None
         self._judge: Judge | None = None
         self._basis: object = None  # the fits and maintenance windows that the judge was built on
-        self._closed, self._late, self._next_try, self._may_replay = ALWAYS.start, ALWAYS.end, ALWAYS.start, 0.0
+        self._closed = ALWAYS.start
+        self._late = ALWAYS.end
+        self._next_try = ALWAYS.start
+        self._may_replay = 0.0
         with store.writing():
             self._clock = DataClock(store, grace, piped)
             self._place = store.setting("watch") or {"since": self._clock.newest, "told": self._clock.newest}
@@ -68,8 +71,8 @@ class Watch:
         )
         if until > max(clock.silent_since, self._closed) and not final:
             with self._store.writing():
-                if sources.find(self._store, "id = ? AND format != 'series'", (clock.source,)):
-                    sources.listened(self._store, clock.source, clock.silent_since, until)
+                if (source := sources.with_id(self._store, clock.source)) and source.format != "series":
+                    sources.note_silence(self._store, clock.source, clock.silent_since, until)
         if not self._judge and (final or until >= self._next_try) and self._fit(until):
             self.step(None, final)
         elif self._judge and (until > self._closed or self._late < self._closed or final):
@@ -86,14 +89,18 @@ class Watch:
                 return
             if replay or not self._judge:
                 self._place["told"] = min(self._place["told"], self._late + UNSETTLED)
-            self._basis, self._late, self._closed, self._may_replay = basis, ALWAYS.end, ALWAYS.start, 0.0
+            self._basis = basis
+            self._late = ALWAYS.end
+            self._closed = ALWAYS.start
+            self._may_replay = 0.0
             try:
-                self._judge = Judge(self._store, self._rule, list(self._selection.services), self._selection.metric)
+                self._judge = Judge(self._store, self._rule, self._selection)
             except HwdetectError:  # there is no model for what is watched, so the next step fits one
                 self._judge = None
 
     def _tell(self, judge: Judge, until: int) -> None:
-        began, place = time.monotonic(), self._place
+        began = time.monotonic()
+        place = self._place
         after = max(place["told"] - UNSETTLED, place["since"])
         with self._store.reading():
             still_open = [told.start for told in announcements.since(self._store, ALWAYS.end)]
@@ -103,7 +110,8 @@ class Watch:
             self._may_replay = time.monotonic() + _REPLAY_SHARE * (time.monotonic() - began)
         severe = [incident for incident in incidents if incident.severity >= self._rule.least_severity]
         self._announcer.announce(severe, until, after, zone)
-        self._closed = place["told"] = until
+        self._closed = until
+        place["told"] = until
         self._late = self._late if self._late < judge.settled else ALWAYS.end
         place.setdefault("due", until + self._refit)
         # A refit waits for calm, so that it does not move an open incident, but not for ever.
@@ -114,13 +122,14 @@ class Watch:
 
     def _fit(self, until: int) -> bool:
         try:
-            history = refit(self._store, self._selection, self._fitting, self._zone, self._interval, until)
+            history = refit(self._store, self._options, until)
         except (StoreError, UsageError):
             raise
         except HwdetectError as error:
             if self._next_try == ALWAYS.start or self._judge:
                 log.info("Still learning: %s", error)
-            self._next_try, self._place["due"] = until + self._interval, until + self._refit
+            self._next_try = until + self._interval
+            self._place["due"] = until + self._refit
             return False
         self._place["due"] = until + (min(self._refit, history) if history < _GROWN_UP else self._refit)
         self._prepare(final=False)
@@ -131,9 +140,11 @@ def watch(path: str, options: Options, emit: Emit, stopped: Callable[[], bool]) 
     """Follow a folder, a file or standard input, until that ends or `stopped` says so."""
     if path != STDIN and not (os.path.isdir(path) or os.path.isfile(path)):
         raise HwdetectError(f"{path}: there is no such folder or file. Check the path; for a pipe, give -.")
-    once, read = bool(options.get("once")), read_options(options)
-    with open_store(options.get("store"), create=True) as store:
-        watcher, read = Watch(store, options, emit, piped=path == STDIN), with_stored_ports(store, read)
+    once = options[Watching].once
+    read = options[ReadOptions]
+    with open_store(options[Place].path, create=True) as store:
+        watcher = Watch(store, options, emit, piped=path == STDIN)
+        read = with_stored_ports(store, read)
         if read.ports:
             with store.writing():
                 store.set("ports", read.ports)

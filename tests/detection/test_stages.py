@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from hwdetect.detection.detector import Detector
 from hwdetect.detection.measures import Reason
 from hwdetect.detection.monitor import Monitor
-from hwdetect.detection.rule import Rule
 from hwdetect.detection.stages.depart import View
 from hwdetect.detection.stages.sides import UP
 from hwdetect.detection.tuning import ACCEPT_AFTER, TUNING, setting_for
+from hwdetect.options.judging import Rule
 from tests.detection import twins
 from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, noisy, wander, wave
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from hwdetect.detection.measures import Reason
 from hwdetect.detection.monitor import Monitor
-from hwdetect.detection.rule import Rule
 from hwdetect.incidents.grouping import incidents_of
 from hwdetect.incidents.marks import marks_of
 from hwdetect.models.fitting import fit_model
-from hwdetect.models.options import FitOptions
+from hwdetect.options.fitting import FitOptions
+from hwdetect.options.judging import Rule
 from tests.build import T0, series
 
 STEP = 300

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from hwdetect.detection.monitor import Monitor
-from hwdetect.detection.rule import Rule
 from hwdetect.models.fitting import fit_model, forecaster
-from hwdetect.models.options import FitOptions
 from hwdetect.models.recurrence import LANES, total_losses
 from hwdetect.models.smoothing import rules_of
 from hwdetect.models.smoothing_fit import _training
+from hwdetect.options.fitting import FitOptions
+from hwdetect.options.judging import Rule
 from tests import naive
 from tests.build import daily, series, series_csv, write
 

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 from benchmarks import reproduce
 from benchmarks.rrd import rrd_bands
 from hwdetect.detection.monitor import Monitor
-from hwdetect.detection.rule import Rule
 from hwdetect.models.fitting import fit_model
-from hwdetect.models.options import FitOptions
+from hwdetect.options.fitting import FitOptions
+from hwdetect.options.judging import Rule
 from tests.build import daily, series
 
 VALUES, (ALPHA, BETA, GAMMA) = daily(12, noise=5, level=300), (0.3, 0.05, 0.2)

@@ -20,7 +20,7 @@ from scapy.utils import rdpcap
 
 from hwdetect import limits
 from hwdetect.ingestion.scanning import Scanner
-from hwdetect.readers.base import ReadOptions
+from hwdetect.options.reading import ReadOptions
 from hwdetect.readers.capture import flows
 from hwdetect.readers.capture.reader import CaptureReader
 from tests import build

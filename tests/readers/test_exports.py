@@ -115,5 +115,7 @@ def test_mrtgs_line_of_counters_is_no_point(cli):
 def test_prometheus_series_are_named_by_the_labels_that_differ(cli):
     points = [[T0 + n * HOUR, str(level)] for n, level in enumerate(LEVELS)]
     result = [{"metric": {"job": "node", "device": name}, "values": points} for name in ("eth0", "eth1")]
-    cli("ingest", write("q.json", json.dumps({"status": "success", "data": {"resultType": "matrix", "result": result}})))
+    cli(
+        "ingest", write("q.json", json.dumps({"status": "success", "data": {"resultType": "matrix", "result": result}}))
+    )
     assert list(cli.totals()) == ["eth0", "eth1"] and values(cli, "eth1") == LEVELS

@@ -57,7 +57,9 @@ def new_nfdump():
         f"2024-01-01 00:00:0{n}.500,0.1,{numbers[p]},{CLIENT},{s},{SERVER},{d},2,1,100,50\n"
         for n, (p, s, d) in enumerate(FLOWS)
     )
-    return "firstSeen,duration,proto,srcAddr,srcPort,dstAddr,dstPort,packets,outPackets,bytes,outBytes\n" + "".join(rows)
+    return "firstSeen,duration,proto,srcAddr,srcPort,dstAddr,dstPort,packets,outPackets,bytes,outBytes\n" + "".join(
+        rows
+    )
 
 
 def argus():

@@ -34,7 +34,9 @@ NFDUMP = "ts,td,pr,sa,sp,da,dp,flg,ipkt,opkt,ibyt,obyt\n"
 
 
 def values(cli, service, metric, interval="1h"):
-    return [row["value"] for row in cli.rows("export", "--service", service, "--metric", metric, "--interval", interval)]
+    return [
+        row["value"] for row in cli.rows("export", "--service", service, "--metric", metric, "--interval", interval)
+    ]
 
 
 def web(start, end, each_hour=600):
@@ -90,7 +92,9 @@ def test_the_repeated_hour_of_autumn_is_unfolded(cli):
     start = int(datetime(2024, 10, 26, 23, tzinfo=UTC).timestamp())
     rows = (nfdump_row(start + 10 * n, 0, "S", 2000 + n, zone=ZoneInfo("Europe/Prague")) for n in range(1440))
     cli("ingest", write("flows.csv", NFDUMP + "".join(rows)), "--tz", "Europe/Prague")
-    assert [row["value"] for row in cli.rows("export", "--service", "ssh", "--interval", "1h", "--tz", "UTC")] == [360] * 4
+    assert [row["value"] for row in cli.rows("export", "--service", "ssh", "--interval", "1h", "--tz", "UTC")] == [
+        360
+    ] * 4
 
 
 @pytest.mark.parametrize("files", [1, 4])
@@ -143,7 +147,9 @@ def directions():
 def goflow2(rate=0):
     names = "src_addr", "dst_addr", "src_port", "dst_port", "packets", "bytes"
     times = dict.fromkeys(["time_received_ns", "time_flow_start_ns", "time_flow_end_ns"], T0 * 10**9)
-    rows = (dict(zip(names, row, strict=True)) | times | {"proto": "TCP", "sampling_rate": rate} for row in directions())
+    rows = (
+        dict(zip(names, row, strict=True)) | times | {"proto": "TCP", "sampling_rate": rate} for row in directions()
+    )
     return "".join(json.dumps(row) + "\n" for row in rows)
 
 
@@ -181,7 +187,11 @@ def test_real_nfdump_json(cli, tool):
     script = "mkdir nf && nfpcapd -r c.pcap -w nf && TZ=UTC nfdump -R nf -o json > log"
     subprocess.run(script, shell=True, check=True, capture_output=True)
     cli("ingest", "log")
-    assert {name: counts[:2] for name, counts in cli.totals().items()} == {"http": (1, 8), "ssh": (1, 8), "all": (2, 16)}
+    assert {name: counts[:2] for name, counts in cli.totals().items()} == {
+        "http": (1, 8),
+        "ssh": (1, 8),
+        "all": (2, 16),
+    }
 
 
 def test_a_bad_row_deep_in_a_large_log_keeps_its_line_number(cli):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from hwdetect import limits
 from hwdetect.ingestion.scanning import Scanner
-from hwdetect.readers.base import ReadOptions
+from hwdetect.options.reading import ReadOptions
 from hwdetect.readers.truth_list import TruthListReader
 from tests.build import T0, list_row, write
 

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hwdetect.readers.base import ReadOptions
+from hwdetect.options.commands import resolve
+from hwdetect.options.reading import ReadOptions
 from hwdetect.store import open_store
 from hwdetect.store.traffic import Traffic
 from hwdetect.watch.following import Folder
@@ -39,7 +40,7 @@ class Stepper:
 
     def __init__(self, store, lines, refit="1y", **options):
         self.feed = Folder(store, "in", ReadOptions(zone="UTC"), follow=True)
-        self.watch = Watch(store, {"refit": refit, **options}, lines.append)
+        self.watch = Watch(store, resolve("watch", {"refit": refit, **options}), lines.append)
 
     def append(self, text, name="in/day.list"):
         Path(name).parent.mkdir(exist_ok=True)
@@ -57,7 +58,7 @@ def trained(cli):
 @pytest.mark.parametrize("restart", [False, True])
 def test_a_growing_log_gets_the_reports_verdicts_once(cli, trained, restart):
     lines, text = [], rows(3 * DAY, 5 * DAY)
-    with open_store(None) as store:
+    with open_store("hwdetect.db") as store:
         stepper = Stepper(store, lines)
         for at in range(0, len(text), 40_001):
             stepper = Stepper(store, lines) if restart else stepper
@@ -74,7 +75,7 @@ def follow_two_floods(**options):
     floods = [(3 * DAY + 4 * HOUR + t, "http", 80, "198.51.100.7") for t in range(3 * HOUR)]
     floods += [(3 * DAY + 5 * HOUR + t, "ssh", 22, "203.0.113.9", "-", "10.0.0.3") for t in range(0, 600, 20)]
     lines = []
-    with open_store(None) as store:
+    with open_store("hwdetect.db") as store:
         stepper = Stepper(store, lines, **options)
         stepper.append(rows(3 * DAY, 3 * DAY + 3 * HOUR))
         usual = rows(3 * DAY + 3 * HOUR, 3 * DAY + 8 * HOUR).splitlines(keepends=True)
@@ -104,7 +105,7 @@ def test_updates_and_a_least_severity(trained):
 
 def test_late_data_is_judged_as_the_report_judges_it(cli, trained):
     lines = []
-    with open_store(None) as store:
+    with open_store("hwdetect.db") as store:
         stepper = Stepper(store, lines)
         stepper.append(rows(3 * DAY, 3 * DAY + HOUR))
         stepper.append("".join(list_row(T0 + 3 * DAY + 1200 + n % 300, "ftp", 21) for n in range(500)))
@@ -134,7 +135,7 @@ def test_a_pipe_that_is_slow_to_start_is_not_taken_for_the_present(cli, trained)
 
 def test_a_step_reads_no_more_of_a_long_history_than_of_a_short_one(trained, monkeypatch):
     spans, counts = [], Traffic.counts
-    with open_store(None) as store:
+    with open_store("hwdetect.db") as store:
         stepper = Stepper(store, [])
         stepper.append(rows(3 * DAY, 3 * DAY + 600))
         monkeypatch.setattr(
@@ -146,7 +147,7 @@ def test_a_step_reads_no_more_of_a_long_history_than_of_a_short_one(trained, mon
 
 def test_it_learns_from_nothing_and_refits_as_history_grows(cli):
     lines = []
-    with open_store(None, create=True) as store:
+    with open_store("hwdetect.db", create=True) as store:
         stepper = Stepper(store, lines, refit="1d")
         for start in range(0, 5 * DAY, 3 * HOUR):
             stepper.append(rows(start, start + 3 * HOUR), f"in/{start}.list")
@@ -157,7 +158,7 @@ def test_it_learns_from_nothing_and_refits_as_history_grows(cli):
 
 def test_rotation_by_renaming_and_connections_that_span_it(cli):
     records = timed(connection(40000, 22), step=10)
-    with open_store(None, create=True) as store:
+    with open_store("hwdetect.db", create=True) as store:
         stepper = Stepper(store, [])
         stepper.append(pcap(records[:4])[:10], "in/current")
         stepper.append(pcap(records[:4])[10:-30], "in/current")

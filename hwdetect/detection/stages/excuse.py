@@ -106,7 +106,8 @@ class Habits:
         if self._cell >= DAY:
             return 0.0
         if point.opens:
-            self._alerting = self._undersized = False
+            self._alerting = False
+            self._undersized = False
         if point.side < 0:  # nobody sends a drop
             clients = no_clients
         cells = [self._cell_today(point, offset, clients) for offset in (0, *self._neighbours)]
@@ -138,7 +139,8 @@ class Habits:
 
         An old habit gives way only to two sightings that both alerted, and that have stopped growing.
         """
-        first, second = cell.before, cell.latest
+        first = cell.before
+        second = cell.latest
         if not first or max(first.most, second.most) > self._tolerance * min(first.most, second.most):
             return None
         if cell.habit and not (first.alerted and second.alerted and second.most <= first.most):

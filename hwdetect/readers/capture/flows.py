@@ -8,16 +8,16 @@ import numpy as np
 
 from hwdetect import limits
 from hwdetect.arrays import Array, pick
-from hwdetect.counts.connections import BRIEF_TIMEOUT, HEAD, KEY, OPEN_TIMEOUT, TAIL, Edges, timeout
+from hwdetect.counts.connections import HEAD, KEY, OPEN_TIMEOUT, TAIL, TRANSITORY_TIMEOUT, Boundary, timeout
 from hwdetect.counts.tables import COUNT, NO_PORT, VISIT, Batch
-from hwdetect.readers.capture.ftp import PROMISE, PROMISE_SLOTS, promise, promise_key
+from hwdetect.readers.capture.ftp import EXPECTATION, EXPECTATION_SLOTS, expect, expectation_key
 from hwdetect.readers.capture.summaries import flow_key
 from hwdetect.readers.capture.tracking import FLOW, PROGRESS, Tables, close_minutes, rebuild, track
 from hwdetect.readers.services import FTP_DATA, FTP_DATA_PORT, TCP, UDP
 
 _FIRST_FLOWS = 1 << 16
 _ROWS = 1 << 16  # of counts, and of visits, in a batch
-_EDGE_FLOWS = 1 << 18  # remembered at each end of a capture
+_BOUNDARY_FLOWS = 1 << 18  # remembered at each end of a capture
 
 
 class FlowTable:
@@ -31,20 +31,20 @@ class FlowTable:
             flows=self._room[:size],
             slots=np.zeros(2 * size, np.int64),
             ports=ports,
-            promises=np.zeros(PROMISE_SLOTS + 1, PROMISE),
+            expectations=np.zeros(EXPECTATION_SLOTS + 1, EXPECTATION),
             counts=np.zeros(_ROWS, COUNT),
             count_rows=np.full(limits.SERVICES, -1),
             visits=np.zeros(_ROWS, VISIT),
-            heads=np.zeros(_EDGE_FLOWS, FLOW),
+            heads=np.zeros(_BOUNDARY_FLOWS, FLOW),
         )
         self.progress = self._tables.progress[0]
         self.progress["seed"] = int.from_bytes(os.urandom(7))  # crafted flows cannot be made to collide
         self.dropped = 0
 
-    def expect(self, promised: Array) -> None:
+    def expect(self, expected: Array) -> None:
         """Take over the FTP data connections of the capture before."""
-        for key in promised["key"].tolist():
-            promise(self._tables.promises.view(np.recarray), key, 1)
+        for key in expected["key"].tolist():
+            expect(self._tables.expectations.view(np.recarray), key, 1)
 
     def add(self, data: Array, packets: Array, summaries: Array) -> Iterator[Batch]:
         """Count packets."""
@@ -62,7 +62,8 @@ class FlowTable:
 
     def _take(self) -> Batch:
         batch = Batch(self._tables.counts[: self.progress["counts"]], self._tables.visits[: self.progress["visits"]])
-        self.progress["counts"] = self.progress["visits"] = 0
+        self.progress["counts"] = 0
+        self.progress["visits"] = 0
         self._tables.count_rows[:] = -1
         return batch
 
@@ -71,7 +72,7 @@ class FlowTable:
         while (start := close_minutes(self._tables, start, wanted)) < len(wanted):
             yield self._take()
 
-    def _patience(self) -> Array:
+    def _seconds_left(self) -> Array:
         """The seconds that each flow has left before it times out."""
         flows = self._tables.flows[: self.progress["flows"]]
         by_state = timeout(np.arange(256))
@@ -79,18 +80,19 @@ class FlowTable:
 
     def _make_room(self) -> Iterator[Batch]:
         """Drop the flows that have ended. If few have, grow; at the limit, drop those nearest their end."""
-        patience, size = self._patience(), len(self._tables.flows)
-        kept = patience >= 0
+        seconds_left = self._seconds_left()
+        size = len(self._tables.flows)
+        kept = seconds_left >= 0
         if size < limits.FLOWS and kept.sum() > size // 2:
             size *= 2
         elif kept.sum() > size * 3 // 4:
             self.dropped += int(kept.sum()) - size // 2
-            kept[np.argsort(patience.clip(-1).astype(np.int16), kind="stable")[: size // 2]] = False
+            kept[np.argsort(seconds_left.clip(-1).astype(np.int16), kind="stable")[: size // 2]] = False
         yield from self._close(~kept)
         self._tables = self._tables._replace(flows=self._room[:size], slots=np.zeros(2 * size, np.int64))
         self.progress["flows"] = rebuild(self._tables, kept)
 
-    def edges(self) -> Edges:
+    def boundary(self) -> Boundary:
         """The flows that may continue an earlier capture's, and those that a later one may continue."""
         starts = self._tables.heads[: self.progress["heads"]]
         heads = _keyed(starts, HEAD)
@@ -98,28 +100,30 @@ class FlowTable:
         heads["port"] = np.where(has_ports, starts["server_port"].astype(np.int64), NO_PORT)
         first_of_key = np.unique(heads["key"], return_index=True)[1]
 
-        patience = self._patience()
-        alive = np.flatnonzero(patience >= 0)
-        if len(alive) > _EDGE_FLOWS:
-            alive = alive[np.argsort(patience[alive].clip(max=OPEN_TIMEOUT), kind="stable")[-_EDGE_FLOWS:]]
+        seconds_left = self._seconds_left()
+        alive = np.flatnonzero(seconds_left >= 0)
+        if len(alive) > _BOUNDARY_FLOWS:
+            alive = alive[np.argsort(seconds_left[alive].clip(max=OPEN_TIMEOUT), kind="stable")[-_BOUNDARY_FLOWS:]]
         ends = pick(self._tables.flows, alive)
         tails = _keyed(ends, TAIL)
 
-        promises = self._tables.promises
-        agreed = promises["key"][(promises["key"] != 0) & (promises["time"] >= self.progress["now"] - BRIEF_TIMEOUT)]
+        expectations = self._tables.expectations
+        agreed = expectations["key"][
+            (expectations["key"] != 0) & (expectations["time"] >= self.progress["now"] - TRANSITORY_TIMEOUT)
+        ]
         data = pick(ends, (ends["service"] == FTP_DATA) & (ends["server_port"] != FTP_DATA_PORT))
-        promised = np.sort(np.r_[agreed, promise_key(*_addresses(data), data["server_port"].astype(np.int64))])
-        return Edges(pick(heads, first_of_key), pick(tails, np.argsort(tails["key"])), promised.view(KEY))
+        expected = np.sort(np.r_[agreed, expectation_key(*_addresses(data), data["server_port"].astype(np.int64))])
+        return Boundary(pick(heads, first_of_key), pick(tails, np.argsort(tails["key"])), expected.view(KEY))
 
 
-def keeps_promise(heads: Array, promised: Array) -> bool:
-    """Whether one of a capture's first flows would be ftp-data, had it known these promises."""
+def meets_expectation(heads: Array, expected: Array) -> bool:
+    """Whether one of a capture's first flows would be ftp-data, had it known these expectations."""
     heads = pick(heads, (heads["state"] != 0) & (heads["service"] != FTP_DATA))
-    high, low, high_2, low_2 = _addresses(heads)
-    port, port_2 = heads["client_port"], heads["port"]
-    forward = promise_key(high, low, high_2, low_2, np.stack([port_2, -port]))
-    backward = promise_key(high_2, low_2, high, low, np.stack([port, -port_2]))
-    return bool(np.isin(promised["key"], np.r_[forward, backward]).any())
+    client = heads["client_high"], heads["client_low"]
+    server = heads["server_high"], heads["server_low"]
+    forward = expectation_key(*client, *server, np.stack([heads["port"], -heads["client_port"]]))
+    backward = expectation_key(*server, *client, np.stack([heads["client_port"], -heads["port"]]))
+    return bool(np.isin(expected["key"], np.r_[forward, backward]).any())
 
 
 def _addresses(flows: Array) -> tuple[Array, Array, Array, Array]:

@@ -1,4 +1,7 @@
-"""Hearing FTP agree on a data port (RFC 959 and 2428), so that the connection to it is ftp-data."""
+"""Hearing FTP agree on a data port (RFC 959 and 2428), so that the connection to it is ftp-data.
+
+As in Linux's connection tracking, a connection that has been agreed on and has not yet begun is an expectation.
+"""
 
 from typing import Any
 
@@ -7,61 +10,78 @@ from hwdetect.counts.grouping import mix
 from hwdetect.counts.tables import IPV4_PREFIX
 from hwdetect.readers.capture.packet import be32, u8
 
-PROMISE = layout("key time")
-PROMISE_SLOTS, _WAYS = 1 << 14, 4  # one more slot follows them, whose time is 1 once any promise has been made
+EXPECTATION = layout("key time")
+EXPECTATION_SLOTS = 1 << 14  # one more slot follows them, whose time is 1 once anything has been expected
+_WAYS = 4  # slots in which one expectation may lie
 _PASV, _EPSV, _PORT, _EPRT = (int.from_bytes(word) for word in (b"227 ", b"229 ", b"PORT", b"EPRT"))
-_UPPER_CASE, _ZERO, _NEWLINE, _COMMA = 0xDFDFDFDF, ord("0"), ord("\n"), ord(",")
+_UPPER_CASE = 0xDFDFDFDF
+_ZERO = ord("0")
+_NEWLINE = ord("\n")
+_COMMA = ord(",")
+_SPACE = ord(" ")
+_NO_NUMBER = -1
 _LOOKED_AT = 256  # bytes of a payload
 
 
-def promise_key(client_high: Any, client_low: Any, server_high: Any, server_low: Any, port: Any) -> Any:
+def expectation_key(client_high: Any, client_low: Any, server_high: Any, server_low: Any, port: Any) -> Any:
     """Identifies a data connection by the server's port, or by the negated port of an active client."""
     return mix(mix(mix(mix(mix(client_high) + client_low) + server_high) + server_low) + port) | 1
 
 
-def promise(promises: Array, key: int, time: int) -> None:
+def expect(expectations: Array, key: int, time: int) -> None:
     """Expect a data connection, in place of the oldest expectation that shares its slots."""
-    first = (key >> 1) % (PROMISE_SLOTS // _WAYS) * _WAYS
+    first = (key >> 1) % (EXPECTATION_SLOTS // _WAYS) * _WAYS
     oldest = first
     for slot in range(first, first + _WAYS):
-        if promises[slot].key == key:
+        if expectations[slot].key == key:
             oldest = slot
             break
-        if promises[slot].time < promises[oldest].time:
+        if expectations[slot].time < expectations[oldest].time:
             oldest = slot
-    promises[oldest].key, promises[oldest].time, promises[PROMISE_SLOTS].time = key, time, 1
+    expectations[oldest].key = key
+    expectations[oldest].time = time
+    expectations[EXPECTATION_SLOTS].time = 1
 
 
-def redeem(promises: Array, key: int) -> bool:
+def take_expected(expectations: Array, key: int) -> bool:
     """Whether this connection was expected. It then no longer is."""
-    first = (key >> 1) % (PROMISE_SLOTS // _WAYS) * _WAYS
+    first = (key >> 1) % (EXPECTATION_SLOTS // _WAYS) * _WAYS
     for slot in range(first, first + _WAYS):
-        if promises[slot].key == key:
-            promises[slot].key, promises[slot].time = 0, 0
+        if expectations[slot].key == key:
+            expectations[slot].key = 0
+            expectations[slot].time = 0
             return True
     return False
 
 
 def _numbers(data: Array, at: int, end: int) -> tuple[int, int]:
-    """The line's last number, and its six numbers in a row as one of 48 bits (0 if it has none)."""
-    number, last, row, in_row, six = -1, 0, 0, 0, 0
+    """A line's last number, and the address and port in `h1,h2,h3,h4,p1,p2` as 48 bits (0 if it has none)."""
+    number = _NO_NUMBER  # the one being read
+    last = 0
+    octets = 0  # of the list being read
+    listed = 0
+    address_and_port = 0
     for position in range(at, end + 1):
         byte = u8(data, position) if position < end else _NEWLINE
         if _ZERO <= byte <= _ZERO + 9:
             number = min(max(number, 0) * 10 + byte - _ZERO, 1 << 16)
             continue
-        if number >= 0:
-            last, row, in_row, number = number, row << 8 | number & 0xFF, in_row + 1, -1
-            if in_row == 6:
-                six = row
+        if number != _NO_NUMBER:
+            last = number
+            octets = octets << 8 | number & 0xFF
+            listed += 1
+            number = _NO_NUMBER
+            if listed == 6:
+                address_and_port = octets
         if byte == _NEWLINE:
             break
-        if byte not in (_COMMA, 32):
-            row, in_row = 0, 0
-    return last, six
+        if byte not in (_COMMA, _SPACE):
+            octets = 0
+            listed = 0
+    return last, address_and_port
 
 
-def listen(data: Array, packet: Record, flow: Record, from_server: bool, promises: Array) -> None:
+def note_data_ports(data: Array, packet: Record, flow: Record, from_server: bool, expectations: Array) -> None:
     """Note each data port that this packet of a control connection announces."""
     end = min(packet.end, packet.start + _LOOKED_AT)
     replies = packet.start < end and _ZERO <= u8(data, packet.start) <= _ZERO + 9  # several may share a packet
@@ -71,11 +91,12 @@ def listen(data: Array, packet: Record, flow: Record, from_server: bool, promise
         word = be32(data, at) if from_server else be32(data, at) & _UPPER_CASE
         if word not in ((_PASV, _EPSV) if from_server else (_PORT, _EPRT)):
             continue
-        last, six = _numbers(data, at + 4, end)
-        port = six & 0xFFFF if word in (_PASV, _PORT) else last
-        high, low = flow.client_high, flow.client_low
-        key = promise_key(high, low, flow.server_high, flow.server_low, port if from_server else -port)
-        promise(promises, key, packet.time)
-        announced = IPV4_PREFIX | six >> 16  # behind NAT, either address may be the one that is used
+        last, address_and_port = _numbers(data, at + 4, end)
+        port = address_and_port & 0xFFFF if word in (_PASV, _PORT) else last
+        high = flow.client_high
+        low = flow.client_low
+        key = expectation_key(high, low, flow.server_high, flow.server_low, port if from_server else -port)
+        expect(expectations, key, packet.time)
+        announced = IPV4_PREFIX | address_and_port >> 16  # behind NAT, either address may be the one that is used
         if word == _PASV and announced != flow.server_low:
-            promise(promises, promise_key(high, low, 0, announced, port), packet.time)
+            expect(expectations, expectation_key(high, low, 0, announced, port), packet.time)

@@ -29,15 +29,29 @@ from hwdetect.readers.capture.packet import (
 )
 from hwdetect.readers.services import ARP_PROTOCOL, ECHO_REPLIES, ICMP6_PROTOCOL, ICMP_PROTOCOL, NO_PROTOCOL, TCP, UDP
 
-IPV4, ARP, IPV6, ETHERNET, PPP, PPPOE = 0x0800, 0x0806, 0x86DD, 0x6558, 0x880B, 0x8864
-ERSPAN_2, ERSPAN_3 = 0x88BE, 0x22EB
+IPV4 = 0x0800
+ARP = 0x0806
+IPV6 = 0x86DD
+ETHERNET = 0x6558
+PPP = 0x880B
+PPPOE = 0x8864
+ERSPAN_2 = 0x88BE
+ERSPAN_3 = 0x22EB
 VLANS = (0x8100, 0x88A8, 0x9100, 0x9200)
 MPLS = (0x8847, 0x8848)
 LONGEST_FRAME = 1500  # an EtherType up to this is a length, and LLC follows
-IP, DONE, LLC, ANY_IP = 0x10000, -1, -2, -3
-IP_IN_IP, IPV6_IN_IP, FRAGMENT, GRE, AUTHENTICATION = 4, 41, 44, 47, 51
+IP = 0x10000
+DONE = -1
+LLC = -2
+ANY_IP = -3
+IP_IN_IP = 4
+IPV6_IN_IP = 41
+FRAGMENT = 44
+GRE = 47
+AUTHENTICATION = 51
 IPV6_OPTIONS = (0, 43, 60, 135)
-VXLAN_PORTS, GENEVE_PORT = (4789, 8472), 6081
+VXLAN_PORTS = (4789, 8472)
+GENEVE_PORT = 6081
 NFLOG_PAYLOAD = 9
 ECHO_REQUESTS = (8, 128)
 MOST_LAYERS = 32
@@ -51,7 +65,8 @@ Step = tuple[int, int]
 
 def link(data: Array, at: int, packet: Record) -> Step:
     """The layer that a link type starts with."""
-    kind, room = packet.link, packet.end - at
+    kind = packet.link
+    room = packet.end - at
     if kind == LINK_ETHERNET:
         return ETHERNET, at
     if kind in RAW_LINKS:
@@ -118,8 +133,10 @@ def any_ip(data: Array, at: int, packet: Record) -> Step:
 
 
 def _addressed(packet: Record, protocol: int) -> None:
-    packet.protocol, packet.shape = (ICMP_PROTOCOL if protocol == ICMP6_PROTOCOL else protocol), HEADLESS
-    packet.source_port = packet.target_port = 0
+    packet.protocol = ICMP_PROTOCOL if protocol == ICMP6_PROTOCOL else protocol
+    packet.shape = HEADLESS
+    packet.source_port = 0
+    packet.target_port = 0
 
 
 def _fragment_of(packet: Record, identity: int, later: bool) -> None:
@@ -134,9 +151,12 @@ def ipv4(data: Array, at: int, packet: Record) -> Step:
     """RFC 791."""
     if at + 20 > packet.end or u8(data, at) >> 4 != 4 or u8(data, at) & 15 < 5:
         return DONE, at
-    protocol, fragment = u8(data, at + 9), be16(data, at + 6) & 0x3FFF
-    packet.source_high, packet.source_low = 0, IPV4_PREFIX | be32(data, at + 12)
-    packet.target_high, packet.target_low = 0, IPV4_PREFIX | be32(data, at + 16)
+    protocol = u8(data, at + 9)
+    fragment = be16(data, at + 6) & 0x3FFF
+    packet.source_high = 0
+    packet.source_low = IPV4_PREFIX | be32(data, at + 12)
+    packet.target_high = 0
+    packet.target_low = IPV4_PREFIX | be32(data, at + 16)
     _addressed(packet, protocol if protocol < ARP_PROTOCOL else NO_PROTOCOL)
     if fragment:
         later = fragment & 0x1FFF != 0
@@ -150,8 +170,10 @@ def ipv6(data: Array, at: int, packet: Record) -> Step:
     """RFC 8200."""
     if at + 40 > packet.end or u8(data, at) >> 4 != 6:
         return DONE, at
-    packet.source_high, packet.source_low = be64(data, at + 8), be64(data, at + 16)
-    packet.target_high, packet.target_low = be64(data, at + 24), be64(data, at + 32)
+    packet.source_high = be64(data, at + 8)
+    packet.source_low = be64(data, at + 16)
+    packet.target_high = be64(data, at + 24)
+    packet.target_low = be64(data, at + 32)
     _addressed(packet, NO_PROTOCOL)
     return IP + u8(data, at + 6), at + 40
 
@@ -160,7 +182,8 @@ def extension(data: Array, at: int, packet: Record, kind: int) -> Step:
     """An IPv6 extension header, or IPsec's authentication header."""
     if at + 8 > packet.end:
         return DONE, at
-    following, size = u8(data, at), u8(data, at + 1)
+    following = u8(data, at)
+    size = u8(data, at + 1)
     if kind != FRAGMENT:
         return IP + following, at + ((size + 2) * 4 if kind == AUTHENTICATION else (size + 1) * 8)
     later = be16(data, at + 2) >> 3 != 0
@@ -171,11 +194,16 @@ def extension(data: Array, at: int, packet: Record, kind: int) -> Step:
 
 def arp(data: Array, at: int, packet: Record) -> Step:
     """RFC 826. A request and its reply are one flow between the two IPv4 addresses."""
-    packet.protocol, packet.shape = ARP_PROTOCOL, BARE
+    packet.protocol = ARP_PROTOCOL
+    packet.shape = BARE
     if at + 28 <= packet.end and be32(data, at + 2) == 0x08000604:
-        packet.source_high, packet.source_low = 0, IPV4_PREFIX | be32(data, at + 14)
-        packet.target_high, packet.target_low = 0, IPV4_PREFIX | be32(data, at + 24)
-        packet.source_port, packet.target_port, packet.shape = 0, 0, COMPLETE
+        packet.source_high = 0
+        packet.source_low = IPV4_PREFIX | be32(data, at + 14)
+        packet.target_high = 0
+        packet.target_low = IPV4_PREFIX | be32(data, at + 24)
+        packet.source_port = 0
+        packet.target_port = 0
+        packet.shape = COMPLETE
     return DONE, at
 
 
@@ -183,7 +211,9 @@ def _ports(data: Array, at: int, packet: Record, protocol: int) -> bool:
     packet.protocol = protocol
     if at + 4 > packet.end:
         return False
-    packet.source_port, packet.target_port, packet.shape = be16(data, at), be16(data, at + 2), COMPLETE
+    packet.source_port = be16(data, at)
+    packet.target_port = be16(data, at + 2)
+    packet.shape = COMPLETE
     return True
 
 
@@ -191,7 +221,8 @@ def tcp(data: Array, at: int, packet: Record) -> Step:
     """RFC 9293. Ends at the payload."""
     if not _ports(data, at, packet, TCP) or at + 14 > packet.end:
         return DONE, packet.end
-    packet.sequence, packet.flags = be32(data, at + 4), u8(data, at + 13)
+    packet.sequence = be32(data, at + 4)
+    packet.flags = u8(data, at + 13)
     return DONE, at + (u8(data, at + 12) >> 4) * 4
 
 
@@ -208,12 +239,14 @@ def udp(data: Array, at: int, packet: Record) -> Step:
 
 def icmp(data: Array, at: int, packet: Record) -> Step:
     """Either version. The identifier tells one run of ping from another; a quoted packet is not entered."""
-    packet.protocol, packet.shape = ICMP_PROTOCOL, COMPLETE
+    packet.protocol = ICMP_PROTOCOL
+    packet.shape = COMPLETE
     if at + 6 > packet.end:
         return DONE, at
     kind = u8(data, at)
     if kind in ECHO_REQUESTS or kind in ECHO_REPLIES:
-        packet.source_port = packet.target_port = be16(data, at + 4)
+        packet.source_port = be16(data, at + 4)
+        packet.target_port = packet.source_port
     if kind in ECHO_REPLIES:
         packet.flags |= ECHO_REPLY
     return DONE, at
@@ -221,11 +254,14 @@ def icmp(data: Array, at: int, packet: Record) -> Step:
 
 def gre(data: Array, at: int, packet: Record) -> Step:
     """RFC 2784 and 2890, with PPTP's variant and ERSPAN."""
-    packet.protocol, packet.shape = GRE, COMPLETE
+    packet.protocol = GRE
+    packet.shape = COMPLETE
     if at + 4 > packet.end or be16(data, at) & 0x4000:  # source routing is obsolete
         return DONE, at
-    flags, kind = be16(data, at), be16(data, at + 2)
-    sequenced, acknowledged = flags >> 12 & 1, flags >> 7 & flags & 1
+    flags = be16(data, at)
+    kind = be16(data, at + 2)
+    sequenced = flags >> 12 & 1
+    acknowledged = flags >> 7 & flags & 1
     at += 4 + 4 * ((flags >> 15) + (flags >> 13 & 1) + sequenced + acknowledged)
     if kind == ERSPAN_3 and at + 12 <= packet.end:
         return ETHERNET, at + (20 if u8(data, at + 11) & 1 else 12)
@@ -244,7 +280,8 @@ def above_ip(data: Array, at: int, packet: Record, protocol: int) -> Step:
         return extension(data, at, packet, protocol)
     if protocol == GRE:
         return gre(data, at, packet)
-    packet.protocol, packet.shape = (protocol if protocol < ARP_PROTOCOL else NO_PROTOCOL), COMPLETE
+    packet.protocol = protocol if protocol < ARP_PROTOCOL else NO_PROTOCOL
+    packet.shape = COMPLETE
     return (ANY_IP if protocol in (IP_IN_IP, IPV6_IN_IP) else DONE), at
 
 
@@ -268,9 +305,13 @@ def below_ip(data: Array, at: int, packet: Record, layer: int) -> Step:
 
 
 def _copy_ends(source: Record, target: Record) -> None:
-    target.source_high, target.source_low = source.source_high, source.source_low
-    target.target_high, target.target_low = source.target_high, source.target_low
-    target.protocol, target.source_port, target.target_port = (source.protocol, source.source_port, source.target_port)
+    target.source_high = source.source_high
+    target.source_low = source.source_low
+    target.target_high = source.target_high
+    target.target_low = source.target_low
+    target.protocol = source.protocol
+    target.source_port = source.source_port
+    target.target_port = source.target_port
 
 
 def reunite(packet: Record, fragments: Array) -> None:
@@ -281,7 +322,8 @@ def reunite(packet: Record, fragments: Array) -> None:
         _copy_ends(packet, first)
     elif first.datagram == -packet.datagram:
         _copy_ends(first, packet)
-        packet.shape, packet.start = COMPLETE, packet.end
+        packet.shape = COMPLETE
+        packet.start = packet.end
 
 
 @Kernel
@@ -290,7 +332,11 @@ def dissect(data: Array, packets: Array, fragments: Array) -> int:
     orphans = 0
     for index in range(len(packets)):
         packet = packets[index]
-        packet.protocol, packet.shape, packet.datagram, packet.flags, packet.sequence = (NO_PROTOCOL, BARE, 0, ACK, 0)
+        packet.protocol = NO_PROTOCOL
+        packet.shape = BARE
+        packet.datagram = 0
+        packet.flags = ACK
+        packet.sequence = 0
         layer, at = link(data, packet.start, packet)
         for _ in range(MOST_LAYERS):
             if layer == ETHERNET:  # the usual order, so that one round reads most packets

@@ -21,7 +21,8 @@ def _scapy() -> tuple[dict[int, Any], dict[Any, int]]:
         warnings.simplefilter("ignore")
         from scapy.config import conf
 
-        conf.route_autoload = conf.route6_autoload = False
+        conf.route_autoload = False
+        conf.route6_autoload = False
         import scapy.layers.all  # noqa: F401
         from scapy.layers.inet import IP
         from scapy.layers.inet6 import IPv6

@@ -7,9 +7,10 @@ import numpy as np
 
 from hwdetect import limits
 from hwdetect.arrays import Array
-from hwdetect.counts.connections import Edges
+from hwdetect.counts.connections import Boundary
 from hwdetect.counts.tables import Batch
-from hwdetect.readers.base import READ_AHEAD, DamagedInputError, Reader, ReadOptions
+from hwdetect.options.reading import ReadOptions
+from hwdetect.readers.base import READ_AHEAD, DamagedInputError, Reader
 from hwdetect.readers.capture import other_links
 from hwdetect.readers.capture.doubles import SAMPLED, share_of_doubles
 from hwdetect.readers.capture.flows import FlowTable
@@ -62,7 +63,8 @@ class CaptureReader(Reader):
         yield from self._walk(self._rest + piece, 0)
 
     def _walk(self, content: bytes, start: int) -> Iterator[tuple[Array, Array, Array]]:
-        data, cursor = np.frombuffer(content, np.uint8), self._records.cursor
+        data = np.frombuffer(content, np.uint8)
+        cursor = self._records.cursor
         cursor["at"] = start
         while True:
             if len(packets := self._packets[: self._records.next(data, self._packets)]):
@@ -132,6 +134,6 @@ class CaptureReader(Reader):
                 "any of those that spoke again count as new sessions"
             )
 
-    def edges(self) -> Edges:
+    def boundary(self) -> Boundary:
         """The flows at its two ends."""
-        return self.flows.edges()
+        return self.flows.boundary()

@@ -36,11 +36,17 @@ def is_capture(start: bytes) -> bool:
 @Kernel
 def walk_pcap(data: Array, cursors: Array, clocks: Array, packets: Array) -> int:
     """Describe the whole records from the cursor on. Returns how many."""
-    cursor, clock = cursors[0], clocks[0]
-    at, big, found, nanos_a_tick = cursor.at, cursor.big_endian, 0, 10**9 // clock.ticks
+    cursor = cursors[0]
+    clock = clocks[0]
+    at = cursor.at
+    big = cursor.big_endian
+    found = 0
+    nanos_a_tick = 10**9 // clock.ticks
     cursor.stop = NEEDS_MORE
     while at + cursor.header <= len(data):
-        seconds, captured, wire = u32(data, at, big), u32(data, at + 8, big), u32(data, at + 12, big)
+        seconds = u32(data, at, big)
+        captured = u32(data, at + 8, big)
+        wire = u32(data, at + 12, big)
         if captured > RECORD_BYTES or wire > RECORD_BYTES or found == len(packets):
             cursor.stop = FULL if found == len(packets) else DAMAGED
             break
@@ -54,8 +60,12 @@ def walk_pcap(data: Array, cursors: Array, clocks: Array, packets: Array) -> int
             break
         else:
             packet = packets[found]
-            packet.time, packet.nanos = seconds, min(u32(data, at + 4, big) * nanos_a_tick, 10**9 - 1)
-            packet.wire, packet.link, packet.start, packet.end = (wire or captured, clock.link, start, start + captured)
+            packet.time = seconds
+            packet.nanos = min(u32(data, at + 4, big) * nanos_a_tick, 10**9 - 1)
+            packet.wire = wire or captured
+            packet.link = clock.link
+            packet.start = start
+            packet.end = start + captured
             found += 1
         at = start + captured
     cursor.at = at
@@ -79,10 +89,13 @@ def _packet_block(data: Array, at: int, kind: int, cursor: Record, clocks: Array
         cursor.mistimed += 1
         return 0
     rest = np.int64(ticks - whole * np.uint64(clock.ticks))
-    packet.time, packet.nanos = seconds, np.int64(rest * (1e9 / clock.ticks))
+    packet.time = seconds
+    packet.nanos = np.int64(rest * (1e9 / clock.ticks))
     captured = u32(data, at + 20, big)
-    packet.wire, packet.link = u32(data, at + 24, big) or captured, clock.link
-    packet.start, packet.end = at + 28, at + 28 + captured
+    packet.wire = u32(data, at + 24, big) or captured
+    packet.link = clock.link
+    packet.start = at + 28
+    packet.end = at + 28 + captured
     return 1
 
 
@@ -102,10 +115,13 @@ def _dropped_before(data: Array, at: int, end: int, big: int) -> int:
 def walk_pcapng(data: Array, cursors: Array, clocks: Array, packets: Array) -> int:
     """Describe the packets from the cursor on, up to a block about a section or an interface."""
     cursor = cursors[0]
-    at, big, found = cursor.at, cursor.big_endian, 0
+    at = cursor.at
+    big = cursor.big_endian
+    found = 0
     cursor.stop = NEEDS_MORE
     while at + 12 <= len(data):
-        kind, length = u32(data, at, big), u32(data, at + 4, big)
+        kind = u32(data, at, big)
+        length = u32(data, at + 4, big)
         if kind in (SECTION, INTERFACE, STATISTICS) or found == len(packets):
             cursor.stop = FULL if found == len(packets) else DESCRIPTION
             break
@@ -167,7 +183,8 @@ class Records:
         self.pcapng = magic == SECTION
         if not self.pcapng:
             ticks, self.cursor["header"] = _PCAP_MAGIC[magic]
-            self.cursor["at"], self.cursor["big_endian"] = _PCAP_HEADER, big
+            self.cursor["at"] = _PCAP_HEADER
+            self.cursor["big_endian"] = big
             self._add_interface(link & 0xFFFF, ticks, 0)
         return True
 

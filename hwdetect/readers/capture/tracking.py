@@ -20,7 +20,7 @@ from hwdetect.counts.connections import (
 )
 from hwdetect.counts.tables import NO_PORT, Unasked
 from hwdetect.counts.tally import CLOCK_SET
-from hwdetect.readers.capture.ftp import PROMISE_SLOTS, listen, promise_key, redeem
+from hwdetect.readers.capture.ftp import EXPECTATION_SLOTS, expectation_key, note_data_ports, take_expected
 from hwdetect.readers.capture.packet import ACK, BARE, COMPLETE, ECHO_REPLY, FIN, RST, SYN
 from hwdetect.readers.capture.summaries import DESCENDING, IRREGULAR, MARK_BITS, PAYLOAD, descends, flow_key
 from hwdetect.readers.services import FTP, FTP_DATA, OTHER, TCP, UDP, source_serves, unnamed_service
@@ -62,7 +62,7 @@ class Tables(NamedTuple):
     flows: Array
     slots: Array  # a hash index: the high bits of a flow's key above 1 + its place in `flows`; or 0
     ports: Array
-    promises: Array
+    expectations: Array
     counts: Array
     count_rows: Array  # each service's latest row in `counts`
     visits: Array
@@ -97,7 +97,8 @@ def _holds(flow: Record, packet: Record) -> bool:
 
 def find(packet: Record, key: int, tables: Tables) -> int:
     """The slot that holds the packet's flow, or the empty one that should."""
-    slots, mask = tables.slots, len(tables.slots) - 1
+    slots = tables.slots
+    mask = len(tables.slots) - 1
     slot = key & mask
     while slots[slot] and (
         (slots[slot] ^ key) >> _PLACE_BITS or not _holds(tables.flows[(slots[slot] & _PLACE) - 1], packet)
@@ -106,25 +107,27 @@ def find(packet: Record, key: int, tables: Tables) -> int:
     return slot
 
 
-def _promised(promises: Array, packet: Record, source_is_server: bool) -> bool:
+def _is_expected(expectations: Array, packet: Record, source_is_server: bool) -> bool:
     """Whether FTP agreed on this connection, with the server at the given end."""
-    ends = packet.source_high, packet.source_low, packet.target_high, packet.target_low
-    high, low, server_high, server_low = (ends[2], ends[3], ends[0], ends[1]) if source_is_server else ends
-    ports = packet.source_port, packet.target_port
-    port, server_port = (ports[1], ports[0]) if source_is_server else ports
-    return redeem(promises, promise_key(high, low, server_high, server_low, server_port)) or redeem(
-        promises, promise_key(high, low, server_high, server_low, -port)
-    )
+    source = packet.source_high, packet.source_low, packet.source_port
+    target = packet.target_high, packet.target_low, packet.target_port
+    client_high, client_low, client_port = target if source_is_server else source
+    server_high, server_low, server_port = source if source_is_server else target
+    passive = expectation_key(client_high, client_low, server_high, server_low, server_port)
+    active = expectation_key(client_high, client_low, server_high, server_low, -client_port)
+    return take_expected(expectations, passive) or take_expected(expectations, active)
 
 
 def classify(packet: Record, tables: Tables) -> tuple[int, bool]:
     """The service of the flow that a packet begins, and whether its source is the server."""
-    protocol, source, target = packet.protocol, packet.source_port, packet.target_port
+    protocol = packet.protocol
+    source = packet.source_port
+    target = packet.target_port
     if protocol not in (TCP, UDP):
         return unnamed_service(protocol), packet.flags & ECHO_REPLY != 0
-    if protocol == TCP and tables.promises[PROMISE_SLOTS].time:
+    if protocol == TCP and tables.expectations[EXPECTATION_SLOTS].time:
         for flipped in (False, True):
-            if _promised(tables.promises, packet, flipped):
+            if _is_expected(tables.expectations, packet, flipped):
                 return FTP_DATA, flipped
     ports = tables.ports[1 if protocol == UDP else 0]
     opened = protocol == TCP and packet.flags & SYN != 0
@@ -181,7 +184,7 @@ def continues(flow: Record, packet: Record) -> bool:
     return idle <= 1 or idle <= timeout(flow.state)
 
 
-def follow_tcp(data: Array, flow: Record, packet: Record, promises: Array) -> None:
+def follow_tcp(data: Array, flow: Record, packet: Record, expectations: Array) -> None:
     """Move a connection's state on."""
     flags = packet.flags
     if flags & (SYN | ACK) == SYN:
@@ -192,7 +195,7 @@ def follow_tcp(data: Array, flow: Record, packet: Record, promises: Array) -> No
     if flags & FIN:
         flow.state |= CLIENT_DONE if _from_client(flow, packet) else SERVER_DONE
     if flow.service == FTP:
-        listen(data, packet, flow, _from_server(flow, packet), promises)
+        note_data_ports(data, packet, flow, _from_server(flow, packet), expectations)
 
 
 def close_minute(flow: Record, tables: Tables) -> None:
@@ -229,7 +232,8 @@ def _note_head(flow: Record, tables: Tables) -> None:
 
 def attribute(data: Array, packet: Record, key: int, tables: Tables) -> tuple[int, int]:
     """Add a packet to its flow. Returns its service, and 1 if it opens a session."""
-    progress, slot = tables.progress[0], find(packet, key, tables)
+    progress = tables.progress[0]
+    slot = find(packet, key, tables)
     is_new = tables.slots[slot] == 0
     if is_new:
         progress.flows += 1
@@ -247,7 +251,7 @@ def attribute(data: Array, packet: Record, key: int, tables: Tables) -> tuple[in
     flow.time = packet.time
     _add_packet(flow, packet.wire, np.int64(descends(packet)))
     if packet.protocol == TCP:
-        follow_tcp(data, flow, packet, tables.promises)
+        follow_tcp(data, flow, packet, tables.expectations)
     if opens:
         flow.opened = 1 + packet.time % MINUTE
         _note_head(flow, tables)
@@ -256,12 +260,18 @@ def attribute(data: Array, packet: Record, key: int, tables: Tables) -> tuple[in
 
 def count(packet: Record, service: int, opens: int, tables: Tables) -> None:
     """Add a packet to its service's second."""
-    progress, row = tables.progress[0], tables.count_rows[service]
+    progress = tables.progress[0]
+    row = tables.count_rows[service]
     if row < 0 or tables.counts[row].time != packet.time:
-        row = tables.count_rows[service] = progress.counts
+        row = progress.counts
+        tables.count_rows[service] = row
         progress.counts += 1
         new = tables.counts[row]
-        new.time, new.service, new.sessions, new.packets, new.bytes = packet.time, service, 0, 0, 0
+        new.time = packet.time
+        new.service = service
+        new.sessions = 0
+        new.packets = 0
+        new.bytes = 0
     second = tables.counts[row]
     second.sessions += opens
     second.packets += 1
@@ -274,19 +284,23 @@ def _add_plain(summaries: Array, start: int, tables: Tables) -> int:
     It does what `attribute` and `count` would, from the summaries alone. Two flows whose keys agree in
     some 60 bits would be taken for one here, which no capture is large enough to expect.
     """
-    slots, mask = tables.slots, len(tables.slots) - 1
+    slots = tables.slots
+    mask = len(tables.slots) - 1
     for index in range(start, len(summaries)):
         summary = summaries[np.uintp(index)]
-        slot, time = summary.key & mask, np.int64(summary.time)
+        slot = summary.key & mask
+        time = np.int64(summary.time)
         while slots[np.uintp(slot)] and (slots[np.uintp(slot)] ^ summary.key) >> _PLACE_BITS:
             slot = (slot + 1) & mask
         if summary.marks & IRREGULAR or not slots[np.uintp(slot)]:
             return index
         flow = tables.flows[np.uintp((slots[np.uintp(slot)] & _PLACE) - 1)]
-        row, idle = tables.count_rows[flow.service], time - np.int64(flow.time)
+        row = tables.count_rows[flow.service]
+        idle = time - np.int64(flow.time)
         if (row < 0) | (idle < 0) | (idle > time % MINUTE) | ((flow.service == FTP) & (summary.marks & PAYLOAD != 0)):
             return index
-        second, wire = tables.counts[np.uintp(row)], np.int64(summary.marks) >> MARK_BITS
+        second = tables.counts[np.uintp(row)]
+        wire = np.int64(summary.marks) >> MARK_BITS
         if (second.time != time) | _is_full(flow):
             return index
         flow.time = time
@@ -300,7 +314,8 @@ def _add_plain(summaries: Array, start: int, tables: Tables) -> int:
 @Kernel
 def track(data: Array, packets: Array, summaries: Array, tables: Tables) -> int:
     """Count packets until a table is full. Returns how many."""
-    progress, index = tables.progress[0], _add_plain(summaries, 0, tables)
+    progress = tables.progress[0]
+    index = _add_plain(summaries, 0, tables)
     while index < len(packets):
         packet = packets[index]
         if packet.time >= CLOCK_SET or progress.now < CLOCK_SET:
@@ -313,7 +328,8 @@ def track(data: Array, packets: Array, summaries: Array, tables: Tables) -> int:
         ):
             break
         if packet.shape == BARE:
-            service, opens = unnamed_service(packet.protocol), 0
+            service = unnamed_service(packet.protocol)
+            opens = 0
         else:
             service, opens = attribute(data, packet, summaries[index].key, tables)
         count(packet, service, opens, tables)
@@ -335,7 +351,8 @@ def close_minutes(tables: Tables, start: int, wanted: Array) -> int:
 @Kernel
 def rebuild(tables: Tables, kept: Array) -> int:
     """Close up the kept flows, and index them in the emptied slots. Returns how many there are."""
-    mask, found = len(tables.slots) - 1, 0
+    mask = len(tables.slots) - 1
+    found = 0
     for index in range(len(kept)):
         if kept[index]:
             flow = tables.flows[index]

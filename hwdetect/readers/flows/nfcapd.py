@@ -12,7 +12,8 @@ import numpy as np
 
 from hwdetect.counts.tables import Batch
 from hwdetect.errors import HwdetectError
-from hwdetect.readers.base import DamagedInputError, ReadOptions
+from hwdetect.options.reading import ReadOptions
+from hwdetect.readers.base import DamagedInputError
 from hwdetect.readers.dates import TimeColumn
 from hwdetect.readers.flows.columns import Columns
 from hwdetect.readers.flows.delimited import Header

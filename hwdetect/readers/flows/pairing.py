@@ -6,7 +6,7 @@ import numpy as np
 
 from hwdetect.arrays import Array, Record, pick, stack
 from hwdetect.compiled import Kernel
-from hwdetect.counts.connections import BRIEF_TIMEOUT, HEAD, KEY, OPEN_TIMEOUT, TAIL, Edges
+from hwdetect.counts.connections import HEAD, KEY, OPEN_TIMEOUT, TAIL, TRANSITORY_TIMEOUT, Boundary
 from hwdetect.counts.pieces import CLOSED, LASTING_SHIFT, MIDSTREAM, SEEN, SEEN_DOWN, SEEN_UP, continues
 from hwdetect.readers.capture.summaries import flow_key
 from hwdetect.readers.flows.rows import Hint
@@ -119,7 +119,7 @@ class Pairing:
         room = _EDGE_CONNECTIONS - sum(map(len, self._heads))
         if rows is None or room <= 0:
             return
-        reach = np.where(rows.state & MIDSTREAM, OPEN_TIMEOUT, BRIEF_TIMEOUT)
+        reach = np.where(rows.state & MIDSTREAM, OPEN_TIMEOUT, TRANSITORY_TIMEOUT)
         early = np.flatnonzero((visits["sessions"] > 0) & (rows.start <= self._first_written + reach))[:room]
         heads = np.zeros(len(early), HEAD)
         for name in ("time", "service", "client_high", "client_low", "server_high", "server_low", "port"):
@@ -128,14 +128,14 @@ class Pairing:
         heads["state"] = rows.state[early]
         self._heads += [heads] if len(heads) else []
 
-    def edges(self) -> Edges:
+    def boundary(self) -> Boundary:
         """The sessions that may continue an earlier file's, and the connections that a later file may continue."""
         heads = stack(self._heads, HEAD)
         heads = pick(heads, np.argsort(heads["time"], kind="stable"))
         used = self._connections[np.flatnonzero(self._connections["end"])]
         is_open = (used["state"] & CLOSED == 0) & (used["state"] >> LASTING_SHIFT != 0)
         idle = self._last_written - used["end"].astype(np.int64)
-        left = np.where(is_open, OPEN_TIMEOUT, 2 * BRIEF_TIMEOUT) - idle
+        left = np.where(is_open, OPEN_TIMEOUT, 2 * TRANSITORY_TIMEOUT) - idle
         kept = np.flatnonzero(left >= 0)
         if len(kept) > _EDGE_CONNECTIONS:
             kept = kept[np.argpartition(-left[kept], _EDGE_CONNECTIONS)[:_EDGE_CONNECTIONS]]
@@ -144,4 +144,4 @@ class Pairing:
         tails["key"] = used["key"][kept]
         tails["time"] = used["end"][kept]
         tails["state"] = used["state"][kept]
-        return Edges(pick(heads, np.unique(heads["key"], return_index=True)[1]), tails, np.empty(0, KEY))
+        return Boundary(pick(heads, np.unique(heads["key"], return_index=True)[1]), tails, np.empty(0, KEY))

@@ -6,10 +6,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from hwdetect.arrays import Array
-from hwdetect.counts.connections import Edges
+from hwdetect.counts.connections import Boundary
 from hwdetect.counts.source import Delay
 from hwdetect.counts.tables import COUNT, VISIT, Batch, Unasked
-from hwdetect.readers.base import ReadOptions
+from hwdetect.options.reading import ReadOptions
 from hwdetect.readers.dates import TimeColumn
 from hwdetect.readers.flows.columns import Columns
 from hwdetect.readers.flows.delays import Delays
@@ -106,7 +106,9 @@ class FlowLogReader(TextReader):
         self.skip_rows("without a usable time", wanted & ~malformed & ~timed, columns.lines)
         wanted &= ~malformed & timed
         self._unseen_delay = self._log.unseen_delay if flows.written is None else 0
-        ends, amounts, kept_timing = _kept(flows.ends, wanted), _kept(flows.amounts, wanted), _kept(timing, wanted)
+        ends = _kept(flows.ends, wanted)
+        amounts = _kept(flows.amounts, wanted)
+        kept_timing = _kept(timing, wanted)
         note_records(kept_timing.start // 1000, ends, amounts, self)
         amounts, sampled = self._scaled(flows, amounts, wanted)
         hints = (np.zeros(len(columns), np.int64) + flows.hints)[wanted] | sampled * Hint.RECURRING.value
@@ -184,6 +186,6 @@ class FlowLogReader(TextReader):
         """The middle session's."""
         return self._delays.usual
 
-    def edges(self) -> Edges | None:
+    def boundary(self) -> Boundary | None:
         """For a log whose connections may go on in the next file."""
-        return self._pairing.edges() if self._pairing else None
+        return self._pairing.boundary() if self._pairing else None

@@ -4,7 +4,8 @@ import json
 import re
 from typing import Any
 
-from hwdetect.readers.base import ForeignFileError, ReadOptions
+from hwdetect.options.reading import ReadOptions
+from hwdetect.readers.base import ForeignFileError
 from hwdetect.readers.flows import zeek
 from hwdetect.readers.flows.argus import Argus
 from hwdetect.readers.flows.delimited import header_of

@@ -67,7 +67,8 @@ def read_number(text: str) -> tuple[float, float]:
     text = text.lower().translate(_ORNAMENTS).strip()
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
-    with_point, with_comma = _with_point(text), _with_point(text.translate(_SWAP))
+    with_point = _with_point(text)
+    with_comma = _with_point(text.translate(_SWAP))
     if factor == 1:
         return with_point, with_comma
     return float(f"{with_point * factor:.15g}"), float(f"{with_comma * factor:.15g}")

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 from hwdetect.counts.tables import Batch
 from hwdetect.errors import HwdetectError
-from hwdetect.readers.base import Reader, ReadOptions
+from hwdetect.options.reading import ReadOptions
+from hwdetect.readers.base import Reader
 from hwdetect.readers.series.assembly import Assembly
 from hwdetect.readers.series.exports import Loader
 from hwdetect.readers.series.layout import Layout, find_layout, read_sheet

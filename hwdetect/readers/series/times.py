@@ -8,7 +8,8 @@ import numpy as np
 from hwdetect.arrays import Array
 from hwdetect.clock import DAY, HOUR, YEAR, from_wall_clock, iso_time, offsets
 from hwdetect.errors import HwdetectError
-from hwdetect.readers.base import LAST_USABLE_TIME, ForeignFileError, ReadOptions
+from hwdetect.options.reading import ReadOptions
+from hwdetect.readers.base import LAST_USABLE_TIME, ForeignFileError
 from hwdetect.readers.dates import NO_TIME, TIME_OF_DAY, TimeColumn, is_time
 from hwdetect.readers.series.numbers import is_number, read_number
 from hwdetect.readers.series.sheet import Sheet, numbered

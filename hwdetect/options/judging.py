@@ -4,43 +4,44 @@ import math
 import re
 from dataclasses import dataclass
 
-from hwdetect.choices import DIRECTIONS, RULES, SEVERITIES, check_choice
-from hwdetect.clock import parse_duration
 from hwdetect.errors import UsageError
+from hwdetect.options.choices import DIRECTIONS, RULES, SEVERITIES
+from hwdetect.options.declaring import Group, check_duration, option
 
 LONGEST_WINDOW = 1000
 
 
 @dataclass(frozen=True)
-class Rule:
+class Rule(Group):
     """`k` is by default 6 for the threshold on departures, and 3 for the papers' rules."""
 
-    rule: str = "both"
-    m: float = 2.5
-    k: float | None = None
-    window: str = "1/1"
-    direction: str = "both"
-    accept_after: str = "6h"
-    min_severity: str = "minor"
-    min_size: float = 0.0
+    rule: str = option("both", "Brutlag's band, mean + k sigma, or both.", choices=RULES)
+    m: float = option(2.5, "The band's width, in deviations.")
+    k: float | None = option(None, "The threshold, in sigmas.  [default: 6; 3 for sigma and classic]")
+    window: str = option("1/1", "Alert on this many violations in this many points.", "7/9")
+    direction: str = option("both", "Rises, drops or both.", choices=DIRECTIONS)
+    accept_after: str = option("6h", "When lasting traffic is the new normal.", "DURATION")
+    min_severity: str = option("minor", "Leave out milder incidents.", choices=SEVERITIES)
+    min_size: float = option(0.0, "No point alerts that is less than this from the forecast.", "N")
 
-    def __post_init__(self) -> None:
-        check_choice("--rule", self.rule, RULES)
-        check_choice("--direction", self.direction, DIRECTIONS)
-        check_choice("--min-severity", self.min_severity, SEVERITIES)
-        parse_duration(self.accept_after, "--accept-after")
+    def check(self) -> None:
+        """Each number is in range."""
+        check_duration(self.accept_after, "--accept-after")
         if not 0 <= self.min_size < math.inf:
             raise UsageError("--min-size must be a number, 0 or more.")
         if not 0 < self.m < math.inf:
             raise UsageError("-m must be a number above 0.")
         if self.k is not None and not 0 <= self.k < math.inf:
             raise UsageError("-k must be a number, 0 or more.")
-        if not 1 <= self.violations[0] <= self.violations[1] <= LONGEST_WINDOW:
+        needed, points = self.violations
+        if not 1 <= needed <= points <= LONGEST_WINDOW:
             raise UsageError(f"--window: write violations/points, like 7/9, with at most {LONGEST_WINDOW} points.")
 
     @property
     def accept_seconds(self) -> int:
         """How long traffic is out of bounds before it becomes the new normal."""
+        from hwdetect.clock import parse_duration
+
         return parse_duration(self.accept_after, "--accept-after")
 
     @property

@@ -1,0 +1,71 @@
+"""The options of each command."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar, cast
+
+from hwdetect.errors import UsageError
+from hwdetect.options.declaring import Group, Option
+from hwdetect.options.fitting import FitOptions, Refitting
+from hwdetect.options.general import Clock, Grid, Period, Place, Selection, Training
+from hwdetect.options.judging import Rule
+from hwdetect.options.reading import Cluster, Jobs, ReadOptions
+from hwdetect.options.results import Destination, FitView, Forecasting, Picture, ReportDestination, ReportView, Scoring
+from hwdetect.options.watching import Watching
+
+G = TypeVar("G", bound=Group)
+_LISTING = Place, Clock, Destination
+_REPORTING = ReportView, Rule, Period, ReportDestination
+GROUPS: dict[str, tuple[type[Group], ...]] = {
+    "ingest": (Place, ReadOptions, Jobs, Cluster, Destination),
+    "fit": (Place, Selection, Training, FitOptions, Refitting, Clock, FitView, Destination),
+    "report": (Place, Selection, Clock, *_REPORTING),
+    "detect": (ReadOptions, Clock, Jobs, Selection, Training, FitOptions, *_REPORTING),
+    "watch": (Watching, Place, ReadOptions, Clock, Selection, Grid, FitOptions, Rule),
+    "demo": _REPORTING,
+    "services": _LISTING,
+    "export": (Place, Selection, Grid, Period, Clock, Destination),
+    "forecast": (Forecasting, Place, Selection, Clock, Destination),
+    "evaluate": (Scoring, Place, Selection, Training, FitOptions, Rule, Period, Clock, Destination),
+    "plot": (Picture, Place, Selection, Rule, Period, Clock),
+    "sources": _LISTING,
+    "forget": (Place, Destination),
+    "list": _LISTING,  # these three are the subcommands of `maintenance`
+    "add": (Place, Clock),
+    "remove": (Place,),
+}
+
+
+def options_of(command: str) -> dict[str, Option]:
+    """A command's options by keyword. Where two groups share one, the first describes it."""
+    found: dict[str, Option] = {}
+    for group in GROUPS[command]:
+        for one in group.options():
+            found.setdefault(one.keyword, one)
+    return found
+
+
+class Options:
+    """The groups of one run of a command: `options[Rule]` is its rule. A group that it lacks has its defaults."""
+
+    def __init__(self, *groups: Group, given: Iterable[str] = ()) -> None:
+        self._groups = {type(group): group for group in groups}
+        self.given = frozenset(given)  # the keywords that the caller set
+
+    def __getitem__(self, kind: type[G]) -> G:
+        return cast(G, self._groups.get(kind) or kind())
+
+    def __contains__(self, kind: type[Group]) -> bool:
+        return kind in self._groups
+
+    def replaced(self, *groups: Group) -> "Options":
+        """The same, with some groups in place of their like."""
+        return Options(*self._groups.values(), *groups, given=self.given)
+
+
+def resolve(command: str, given: Mapping[str, Any]) -> Options:
+    """A command's checked options, from values by keyword. None stands for a value that is not given."""
+    values = {keyword: value for keyword, value in given.items() if value is not None}
+    for one in options_of(command).values():
+        if one.required and one.keyword not in values:
+            raise UsageError(f"{command} needs {one.flag}.")
+    return Options(*(group.of(values) for group in GROUPS[command]), given=values)

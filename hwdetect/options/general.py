@@ -1,0 +1,71 @@
+"""Which store, which series, and which time."""
+
+import os
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from hwdetect.options.choices import METRICS
+from hwdetect.options.declaring import Group, check_duration, option, repeated
+
+When = str | datetime | None
+
+
+@dataclass(frozen=True)
+class Place(Group):
+    """The store."""
+
+    store: str | os.PathLike[str] | None = option(None, "[default: $HWDETECT_STORE, or hwdetect.db]", "FILE")
+
+    @property
+    def path(self) -> Path:
+        """The store that is named, or else the default one."""
+        return Path(self.store or os.environ.get("HWDETECT_STORE") or "hwdetect.db")
+
+
+@dataclass(frozen=True)
+class Clock(Group):
+    """The time zone."""
+
+    zone: str | None = option(None, "The clock for times and seasons, if not the store's.", "ZONE", keyword="tz")
+
+
+@dataclass(frozen=True)
+class Selection(Group):
+    """Some series. Without a name or a metric, all."""
+
+    services: tuple[str, ...] = repeated(tuple, "May be repeated.", "NAME", keyword="service")
+    metric: str | None = option(None, "Only this one.", choices=METRICS)
+
+
+@dataclass(frozen=True)
+class Grid(Group):
+    """The step of a series."""
+
+    interval: str | None = option(None, "The length of a point. By default, what suits the history.", "5m")
+
+    def check(self) -> None:
+        """It is a duration."""
+        check_duration(self.interval, "--interval")
+
+    @property
+    def seconds(self) -> int | None:
+        """The interval, if one is given."""
+        from hwdetect.clock import as_duration
+
+        return as_duration(self.interval) if self.interval else None
+
+
+@dataclass(frozen=True)
+class Training(Grid):
+    """The points that a model is fitted on."""
+
+    train_until: When = option(None, "Train only on what comes before this.", "TIME")
+
+
+@dataclass(frozen=True)
+class Period(Group):
+    """The time that is shown."""
+
+    since: When = option(None, "A time, or a duration back from the newest data.", "TIME")
+    until: When = option(None, "The same; exclusive.", "TIME")

@@ -1,0 +1,86 @@
+"""How files are read."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from hwdetect.errors import UsageError
+from hwdetect.options.choices import DATE_ORDERS, DECIMAL_MARKS, VALUE_KINDS
+from hwdetect.options.declaring import Group, option, repeated
+
+
+def parse_ports(options: Iterable[str]) -> dict[str, str]:
+    """`8080=web` or `udp/5000=game`, as names by `tcp/8080`."""
+    named: dict[str, str] = {}
+    for text in options:
+        found = re.fullmatch(r"(?:(tcp|udp)/)?(\d{1,5})(?:/(tcp|udp))?=([a-z0-9][a-z0-9._-]{0,39})", text.lower())
+        if not found or not 0 < int(found[2]) < 65536 or found[4] == "all":
+            raise UsageError(f"--port: '{text}' does not name a port. Write it like 8080=web or udp/5000=game.")
+        only = found[1] or found[3]
+        named |= {f"{protocol}/{int(found[2])}": found[4] for protocol in ([only] if only else ["tcp", "udp"])}
+    return named
+
+
+@dataclass(frozen=True)
+class ReadOptions(Group):
+    """What a file cannot say about itself."""
+
+    zone: str | None = option(
+        None, "For times without one. Lists are America/New_York, others UTC.", "ZONE", keyword="tz"
+    )
+    ports: Mapping[str, str] = repeated(
+        parse_ports, "Name a port of your own. The store remembers it.", "8080=web", keyword="port"
+    )
+    name: str | None = option(None, "The service for a CSV series; joins several files into one.", "SERVICE")
+    time_column: str | None = option(None, "The CSV column of times.", "NAME")
+    value_columns: tuple[str, ...] = repeated(
+        tuple, "A CSV column to read. By default, all with numbers.", "NAME", keyword="value_column"
+    )
+    date_order: str | None = option(None, "For dates like 01/02/2024.", choices=DATE_ORDERS)
+    decimal: str | None = option(None, "For numbers like 1.234.", choices=DECIMAL_MARKS)
+    encoding: str | None = option(None, "For text that is neither UTF-8 nor marked.", "NAME")
+    values: str | None = option(
+        None, "What a series' values are. By default, what the file shows.", choices=VALUE_KINDS
+    )
+    sampling: int | None = option(None, "1 in N packets was seen, for flows that do not say.", "N")
+
+    @property
+    def series_choices(self) -> tuple[Any, ...]:
+        """The options that make other series of the same file. Stores keep a digest of them, so add at the end."""
+        return self.name, self.time_column, self.value_columns, self.values
+
+    def check(self) -> None:
+        """The zone and the encoding exist."""
+        from hwdetect.clock import get_zone
+
+        if self.sampling is not None and not 1 <= self.sampling < 2**31:
+            raise UsageError("--sampling is the N of 1 in N packets, so 1 or more.")
+        get_zone(self.zone or "UTC")
+        if self.name is not None and not self.name.strip():
+            raise UsageError("--name must not be empty.")
+        try:
+            b"text".decode(self.encoding or "utf-8", "replace")
+        except (LookupError, ValueError):
+            raise UsageError(
+                f"--encoding: '{self.encoding}' is not an encoding. Try utf-8, cp1250 or shift_jis."
+            ) from None
+
+
+@dataclass(frozen=True)
+class Jobs(Group):
+    """How many cores read."""
+
+    jobs: int | None = option(None, "Files read at once. By default, one for each core.", "N")
+
+    def check(self) -> None:
+        """There is one at least."""
+        if self.jobs is not None and self.jobs < 1:
+            raise UsageError("--jobs must be 1 or more.")
+
+
+@dataclass(frozen=True)
+class Cluster(Group):
+    """Other machines that read."""
+
+    scheduler: str | None = option(None, "Read the files on this Dask cluster.", "ADDRESS")

@@ -1,0 +1,1 @@
+"""What has been learned, between its objects and the store's rows."""

@@ -1,0 +1,80 @@
+"""Keeping fitted models, and finding them again."""
+
+from dataclasses import asdict, replace
+from typing import Any
+
+from hwdetect.counts.packing import DamagedTableError
+from hwdetect.errors import HwdetectError
+from hwdetect.models.model import NEWCOMER, Model, Transform
+from hwdetect.options.general import Selection
+from hwdetect.series.axis import Axis
+from hwdetect.series.catalog import Catalog
+from hwdetect.store import Store
+from hwdetect.store import models as saved
+
+_METRIC_ORDER = ("sessions", "value", "packets", "bytes")
+
+
+def keep(store: Store, models: list[Model], replacing: Selection | None = None) -> None:
+    """Store models in place of their series' last, and of all others that a selection had."""
+    with store.writing():
+        if replacing:
+            for service in {model.service for model in models} if replacing.services else [None]:
+                saved.remove(store, service, replacing.metric)
+        for model in models:
+            saved.save(store, asdict(replace(model, arrays={})), model.arrays)
+
+
+def _model(record: saved.Saved) -> Model:
+    description, arrays = record
+    try:
+        axis = Axis(**description["axis"])
+        transform = Transform(**description["transform"])
+        parts: dict[str, Any] = {
+            "axis": axis,
+            "transform": transform,
+            "periods": tuple(description["periods"]),
+            "arrays": arrays,
+        }
+        return Model(**description | parts)
+    except (KeyError, TypeError):
+        raise DamagedTableError("a model cannot be read") from None
+
+
+def all_stored(store: Store) -> list[Model]:
+    """Every model, the newcomers' too."""
+    return [*map(_model, saved.load(store))]
+
+
+def with_newcomers(held: list[Model], catalog: Catalog) -> list[Model]:
+    """Models, and the newcomers' model for each service that has appeared since they were fitted."""
+    fitted = {model.service for model in held}
+    spares = [model for model in held if model.service == NEWCOMER]
+    return held + [
+        replace(spare, service=name) for spare in spares for name in catalog.traffic.names if name not in fitted
+    ]
+
+
+def chosen(held: list[Model], catalog: Catalog, selection: Selection) -> list[Model]:
+    """The models of a selection's series, in the order in which they are shown."""
+    names = catalog.resolve(selection.services)
+    metric = selection.metric
+    if not held:
+        raise HwdetectError("The store has no model yet. Run `hwdetect fit` first.")
+    order = {name: place for place, name in enumerate(names or catalog.services)}
+    models = [
+        model
+        for model in with_newcomers(held, catalog)
+        if model.service in order and metric in (None, model.metric) and catalog.has(model.key)
+    ]
+    found = {model.service for model in models}
+    if (missing := [name for name in names if name not in found]) or not models:
+        which = "".join(f" --service {name}" for name in missing[:1]) + (f" --metric {metric}" if metric else "")
+        what = missing[0] if missing else "what the store holds"
+        raise HwdetectError(f"There is no model for {what} yet. Run `hwdetect fit{which}` first.")
+    return sorted(models, key=lambda one: (order[one.service], (*_METRIC_ORDER, one.metric).index(one.metric)))
+
+
+def stored_models(catalog: Catalog, selection: Selection | None = None) -> list[Model]:
+    """The stored models of some series, or of all."""
+    return chosen(all_stored(catalog.store), catalog, selection or Selection())
