@@ -12,7 +12,7 @@ from benchmarks.common import show
 from hwdetect.ingestion.run import read_options
 from hwdetect.options.commands import Options
 from hwdetect.store import open_store
-from hwdetect.watch.following import Folder
+from hwdetect.watch.folder import Folder
 from hwdetect.watch.loop import Watch
 
 SERVICES = 10

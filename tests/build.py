@@ -1,11 +1,13 @@
 """Synthetic inputs."""
 
+import socket
 import sqlite3
 import struct
 import sys
 from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
+from time import monotonic, sleep
 
 import numpy as np
 from scapy.layers.inet import IP, TCP, UDP
@@ -154,3 +156,18 @@ def conn_log(rows, fields=ZEEK_FIELDS):
 def moments(start, end, count, seed=0):
     """Random times between two, in seconds after T0."""
     return (T0 + np.random.default_rng(seed).uniform(start, end, count)).tolist()
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def until(condition, seconds=60):
+    """Wait for a function to give something true, and return that."""
+    deadline = monotonic() + seconds
+    while not (result := condition()):
+        assert monotonic() < deadline, "it did not happen in time"
+        sleep(0.02)
+    return result

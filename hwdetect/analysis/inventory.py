@@ -36,7 +36,9 @@ def services(catalog: Catalog) -> list[Row]:
     for table in traffic.counts(ALWAYS, by_second=False):
         for sums, name in zip(totals, _TOTALS, strict=True):
             np.add.at(sums, table["service"], table[name])
-    for name, sums in [*zip(traffic.names, totals.T, strict=True), (ALL, totals.sum(axis=1))][: 2 * len(traffic.names)]:
+    for name, sums in [*zip(traffic.names, totals.T, strict=True), (ALL, totals[:, traffic.in_all].sum(axis=1))][
+        : 2 * len(traffic.names)
+    ]:
         times = np.array([traffic.seen[name]] if name in traffic.seen else [*traffic.seen.values()])
         counted = {
             n: total for n, total in zip(_TOTALS, sums.tolist(), strict=True) if n in (*traffic.metrics, "attacks")

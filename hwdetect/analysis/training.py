@@ -7,7 +7,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from hwdetect.clock import ALWAYS, MINUTE, Span, parse_instant
-from hwdetect.counts.tables import ALL
+from hwdetect.counts.tables import ALL, is_network, is_part
 from hwdetect.errors import HwdetectError, log
 from hwdetect.ingestion.workers import cores
 from hwdetect.models.fitting import fit_model
@@ -17,7 +17,7 @@ from hwdetect.options.fitting import FitOptions
 from hwdetect.options.general import Selection, Training
 from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog, check_interval
-from hwdetect.series.series import PERSISTENCE, Key, Series
+from hwdetect.series.series import OF_ONE_HOST, Key, Series, one_host_metric
 
 
 class Job(NamedTuple):
@@ -52,10 +52,11 @@ def new_jobs(
         check_interval(key, axis)
         job = Job(key, axis, options, catalog.zone, interval is None)
         jobs.append(job)
-        if by_default and metric == "sessions" and service in catalog.traffic.seen and axis.interval % MINUTE == 0:
-            jobs.append(job._replace(key=(service, PERSISTENCE)))
+        of_one_host = one_host_metric(service) if service in catalog.traffic.seen else None
+        if by_default and metric == "sessions" and of_one_host and axis.interval % MINUTE == 0:
+            jobs.append(job._replace(key=(service, of_one_host)))
     if by_default and not selection.services:
-        counted = [job for job in jobs if catalog.is_traffic(job.key)]
+        counted = [job for job in jobs if catalog.is_traffic(job.key) and not is_network(job.key[0])]
         last_by_metric = {job.key[1]: job for job in counted}  # that of `all`, where it has the metric
         jobs += [job._replace(key=(NEWCOMER, metric)) for metric, job in last_by_metric.items()]
     return jobs
@@ -65,7 +66,7 @@ def job_again(model: Model, catalog: Catalog, keep_interval: bool = False) -> Jo
     """The job that made a model. An interval that was left to us is chosen again, since the history has grown."""
     chose_interval = model.facts.get("chose_interval", False)
     axis = catalog.axis(_source_of(model.key)) if chose_interval and not keep_interval else model.axis
-    if axis.interval == model.axis.interval or (model.metric == PERSISTENCE and axis.interval % MINUTE):
+    if axis.interval == model.axis.interval or (model.metric in OF_ONE_HOST and axis.interval % MINUTE):
         axis = model.axis
     return Job(model.key, axis, FitOptions(**model.options), model.clock, chose_interval)
 
@@ -120,7 +121,9 @@ def run_jobs(catalog: Catalog, jobs: list[Job], window: Span, named: bool) -> li
             raise error
     if failures:
         log.warning("Left %d series without a model. The first: %s", len(failures), failures[0][1])
+    parts = sum(map(is_part, catalog.traffic.names))
     for model in models:
+        model.facts["parts"] = parts
         continues = window.end < ALWAYS.end and window.end <= catalog.newest([model.key])
         model.facts["lead"] = max(model.axis.number(window.end - 1) + 1 - model.end, 0) if continues else 0
     return models

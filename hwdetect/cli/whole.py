@@ -36,10 +36,10 @@ def detect(paths: tuple[str, ...], options: Options) -> int:
 
 
 @click.command()
-@click.argument("path", type=click.Path(readable=False, allow_dash=True))
+@click.argument("path", required=False, type=click.Path(readable=False, allow_dash=True))
 @with_options("watch")
-def watch(path: str, options: Options) -> None:
-    """Follow a folder or a pipe, and print incidents.
+def watch(path: str | None, options: Options) -> None:
+    """Follow a folder, a pipe or routers, and print incidents.
 
     It prints one JSON line as an incident opens and one as it closes. Without a model it learns from
     nothing, at an interval of 5m. After a restart it goes on where it was.
@@ -48,12 +48,13 @@ def watch(path: str, options: Options) -> None:
     Example:
       hwdetect watch /var/log/zeek/current
       tcpdump -U -w - | hwdetect watch -
+      hwdetect watch --netflow 0.0.0.0:2055 --network campus=10.7.0.0/16
     """
     import json
     import signal
 
     from hwdetect.cli.output import drop_stdout
-    from hwdetect.watch.loop import watch
+    from hwdetect.commands.watching import watch
 
     stop: list[int] = []
     for number in () if options[Watching].once else (signal.SIGINT, signal.SIGTERM):  # end the step in hand, then stop

@@ -1,5 +1,6 @@
 """Compiling a kernel with numba. Only this module imports it."""
 
+import dis
 from collections.abc import Callable
 from functools import cache
 from types import FunctionType
@@ -24,7 +25,9 @@ def under_numba(function: FunctionType) -> Callable[..., int]:
 @cache
 def _jitted(function: FunctionType) -> Callable[..., int]:
     """A copy of a function whose helpers are compiled too."""
-    scope = function.__globals__ | {name: _jitted(helper) for name, helper in helpers_of(function).items()}
+    called = {step.argval for step in dis.get_instructions(function) if step.opname == "LOAD_GLOBAL"}
+    helpers = {name: _jitted(helper) for name, helper in helpers_of(function).items() if name in called}
+    scope = function.__globals__ | helpers
     copy = FunctionType(function.__code__, scope, function.__name__, function.__defaults__)
     return numba.njit(nogil=True, error_model="numpy")(copy)
 

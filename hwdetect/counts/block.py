@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hwdetect import limits
 from hwdetect.arrays import Array, matrix, pick, stack
 from hwdetect.clock import MINUTE
 from hwdetect.counts.packing import pack, unpack
-from hwdetect.counts.tables import COUNT, LABEL, MINUTE_COUNT, TALKER, Role, totalled
+from hwdetect.counts.tables import COUNT, FIRST_NETWORK, LABEL, MINUTE_COUNT, TALKER, Role, keys_of, totalled
 from hwdetect.counts.talkers import leaders
 
 
@@ -26,18 +25,27 @@ def _amounts(counts: Array) -> Array:
     return matrix(counts)[:, len(("time", "service")) :]
 
 
+def _foremost(talkers: Array) -> Array:
+    """What each talker puts up for its minute: a client its seconds, and a network's own host its sessions."""
+    seconds = np.minimum(np.bitwise_count(talkers["openings"]), talkers["sessions"])
+    of_network = talkers["service"] >= FIRST_NETWORK
+    if not of_network.any():
+        return seconds
+    own_role = np.where(talkers["service"] % 2, Role.CLIENT, Role.SERVER)
+    return np.where(of_network, talkers["sessions"] * (talkers["role"] == own_role), seconds)
+
+
 def by_minute(counts: Array, talkers: Array) -> Array:
-    """Counts by minute, with the persistence of each minute's clients."""
+    """Counts by minute, with each minute's most persistent client or busiest host."""
     coarse = totalled(counts, MINUTE)
     minutes = np.zeros(len(coarse), MINUTE_COUNT)
     matrix(minutes)[:, :-1] = matrix(coarse)
     if len(minutes):
-        opening = pick(talkers, talkers["openings"] != 0)
-        keys = minutes["time"] * limits.SERVICES + minutes["service"]
-        rows = np.searchsorted(keys, opening["time"] * limits.SERVICES + opening["service"])
-        seconds = np.minimum(np.bitwise_count(opening["openings"]), opening["sessions"])
-        most = np.zeros(len(keys), np.int64)
-        np.maximum.at(most, rows.clip(max=len(keys) - 1), seconds)
+        amounts = _foremost(talkers)
+        chosen = np.flatnonzero(amounts)
+        rows = np.searchsorted(keys_of(minutes), keys_of(talkers)[chosen])
+        most = np.zeros(len(minutes), np.int64)
+        np.maximum.at(most, rows.clip(max=len(minutes) - 1), amounts[chosen])
         minutes["persistence"] = np.minimum(most, minutes["sessions"])
     return minutes
 
@@ -61,11 +69,16 @@ def joined(first: Block, second: Block) -> Block:
     return extended(first, unpack(second.seconds, COUNT), unpack(second.labels, LABEL), unpack(second.talkers, TALKER))
 
 
+def _of_services(table: Array) -> Array:
+    """Without the networks, whose numbers differ from file to file."""
+    return pick(table, table["service"] < FIRST_NETWORK)
+
+
 def contains(whole: Block, part: Block, metrics: tuple[str, ...]) -> bool:
     """Whether no count of `part` is above its match in `whole`."""
     if whole.seconds == part.seconds:
         return True
-    taken = unpack(part.seconds, COUNT)
+    taken = _of_services(unpack(part.seconds, COUNT))
     _amounts(taken)[:] *= -1
     rest = totalled(stack([unpack(whole.seconds, COUNT), taken], COUNT))
     return all((rest[metric] >= 0).all() for metric in metrics)
@@ -73,6 +86,6 @@ def contains(whole: Block, part: Block, metrics: tuple[str, ...]) -> bool:
 
 def clients(block: Block, start: int, end: int) -> set[tuple[int, ...]]:
     """The leading clients between two times, each as minute, service, address and bytes."""
-    talkers = unpack(block.talkers, TALKER)
+    talkers = _of_services(unpack(block.talkers, TALKER))
     talkers = pick(talkers, (talkers["time"] >= start) & (talkers["time"] < end) & (talkers["role"] == Role.CLIENT))
     return set(talkers[["time", "service", "high", "low", "bytes"]].tolist())

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from hwdetect.arrays import Array
 from hwdetect.counts.block import Block
 from hwdetect.counts.connections import Boundary
+from hwdetect.options.networks import Network
 
 # Where two formats cover the same time, the earlier one here gives the counts. A list gives only
 # the sessions of the services that it names.
@@ -49,6 +50,7 @@ class Source:
     attacks: list[str]
     delays: dict[str, Delay] = field(default_factory=dict)  # by service, `all` included
     sampling: int = 1
+    networks: dict[str, Network] = field(default_factory=dict)  # those that it was read with
     id: int = 0
 
 

@@ -12,9 +12,14 @@ from hwdetect.counts.grouping import add_rows, grouped
 
 ALL = "all"  # the service that is the sum of the others
 TRAFFIC_METRICS = ("sessions", "packets", "bytes")
+# A network's two series count traffic that a service has counted already. Stores keep their numbers, which begin here.
+FIRST_NETWORK = 1 << 14
+DIRECTIONS = (":in", ":out")  # how their names end. The first has the even number
+SERVICE_NUMBERS = 1 << 16  # all are below this
 
 COUNT = layout("time service sessions packets bytes attacks")
 # `persistence` is the most seconds of that minute in which any one client opened a session.
+# In a network's series, that column holds the sessions of its busiest host.
 MINUTE_COUNT = layout("time service sessions packets bytes attacks persistence")
 LABEL = layout("time service attack sessions")
 # One client's traffic with one server port, within one minute. An address is two halves of IPv6.
@@ -60,12 +65,22 @@ class Batch(NamedTuple):
     heard: Array | None = None  # when a flow log's rows were written. That, and not their traffic, shows it was running
 
 
+def is_network(service: str) -> bool:
+    """Whether a counted series is a network's, or that of a part of one."""
+    return service.endswith(DIRECTIONS)
+
+
+def is_part(service: str) -> bool:
+    """Whether it is that of a part, which is named by its prefix."""
+    return "/" in service and is_network(service)
+
+
 def keys_of(table: Array, step: int = 1) -> Array:
     """A number for each row's time, rounded down to `step`, and service. They sort in that order."""
     keys = table["time"].copy()  # numpy divides a column far faster once it is on its own
     if step > 1:
         keys //= step
-    keys *= limits.SERVICES
+    keys *= SERVICE_NUMBERS
     keys += table["service"]
     return keys
 

@@ -16,6 +16,7 @@ from hwdetect.errors import HwdetectError
 
 CLOCK_SET = YEAR  # a time before this, in 1970, comes from a clock that was never set
 _PENDING_ROWS = 1 << 16
+_NEVER = np.iinfo(np.int64).max
 _TOTALS = layout("sessions packets bytes attacks")
 
 
@@ -38,9 +39,9 @@ class Tally:
         self.blocks: dict[int, Block] = {}
         self.active = NO_SPANS  # the seconds with any traffic, or in which a flow log wrote a row
         self._by_writing = False
-        self.totals = np.zeros(limits.SERVICES, _TOTALS)
-        self.first = np.full(limits.SERVICES, np.iinfo(np.int64).max)
-        self.last = np.full(limits.SERVICES, -1)
+        self.totals = np.zeros(1, _TOTALS)  # these three are by service number, and grow as needed
+        self.first = np.full(1, _NEVER)
+        self.last = np.full(1, -1)
         self.left_out = {"sessions": 0, "packets": 0}  # for their times in 1970
         self._pending: list[Rows] = []
         self._unset: list[Rows] = []
@@ -97,6 +98,10 @@ class Tally:
                 self.blocks[hour] = Block(pack(seconds), pack(minutes), pack(labels), pack(talkers))
 
     def _note(self, counts: Array, minutes: Array) -> None:
+        if (more := minutes["service"].max(initial=0) + 1 - len(self.totals)) > 0:
+            self.totals = stack([self.totals, np.zeros(more, _TOTALS)], _TOTALS)
+            self.first = np.r_[self.first, np.full(more, _NEVER)]
+            self.last = np.r_[self.last, np.full(more, -1)]
         for name in _TOTALS.names or ():
             np.add.at(self.totals[name], minutes["service"], minutes[name])
         times = np.ascontiguousarray(counts["time"])

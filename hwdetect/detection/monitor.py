@@ -17,7 +17,7 @@ from hwdetect.detection.stages.excuse import Clients, Excess, Habits, no_clients
 from hwdetect.detection.window import Window
 from hwdetect.models.model import Model
 from hwdetect.options.judging import Rule
-from hwdetect.series.series import PERSISTENCE, Series
+from hwdetect.series.series import OF_ONE_HOST, PERSISTENCE, Series
 
 BANDS = ("", "daily", "weekly", "both", "level", "sigma")  # the first four by their bits
 STATES = ("judged", "not captured", "learning", "maintenance")
@@ -137,8 +137,8 @@ class Monitor:
 
     @property
     def _watches_drops(self) -> bool:
-        """A client that is less persistent than usual is no news."""
-        return self.rule.direction != "up" and self.model.metric != PERSISTENCE
+        """One host that does less than usual is no news."""
+        return self.rule.direction != "up" and self.model.metric not in OF_ONE_HOST
 
     def _watched(self, sides: Array) -> Array:
         lowest = -1 if self._watches_drops else 0

@@ -4,11 +4,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from hwdetect import limits
 from hwdetect.arrays import Array, pick, run_starts, stack
 from hwdetect.clock import Span
-from hwdetect.counts.tables import ALL, MINUTE_COUNT, NO_PORT, TRAFFIC_METRICS, Role
-from hwdetect.incidents.talkers import Party, Talkers, totals_by_party, whole_minutes
+from hwdetect.counts.tables import MINUTE_COUNT, NO_PORT, TRAFFIC_METRICS, Role, keys_of
+from hwdetect.incidents.talkers import Party, Talkers, numbers_of, totals_by_party, whole_minutes
 from hwdetect.store.traffic import Traffic
 
 
@@ -20,7 +19,7 @@ class Activity:
         self._rows = talkers.rows(services, self.span)
         self._strangers = strangers
         traffic = Traffic(talkers.catalog.store, self.span)
-        numbers = [number for name, number in traffic.numbers.items() if name in services or ALL in services]
+        numbers = numbers_of(services, traffic.numbers)
         counts = stack([*traffic.counts(self.span, by_second=False)], MINUTE_COUNT)
         within = (counts["time"] >= self.span.start) & (counts["time"] < self.span.end)
         counts = pick(counts, within & np.isin(counts["service"], numbers))
@@ -56,7 +55,7 @@ class Activity:
     def distinct(self, role: Role) -> Array:
         """How many of a role each service had in each minute."""
         rows = self._in_role(role)
-        return rows["distinct"][run_starts(rows["time"] * limits.SERVICES + rows["service"])]
+        return rows["distinct"][run_starts(keys_of(rows))]
 
     def at_least(self, role: Role) -> int:
         """A lower bound on how many of a role there were in all."""

@@ -69,8 +69,9 @@ class _Rise:
         self._metric = counted_in(peak.metric)
         self._persistent = peak.metric == PERSISTENCE
         self._before = before
-        self._during = Activity(talkers, incident.services, span, incident.strangers - incident.leaders)
-        parts = [incident.parts.get((service, self._metric)) for service in incident.services]
+        self._during = Activity(talkers, incident.counted_services, span, incident.strangers - incident.leaders)
+        shown_in = self._metric if self._persistent else peak.metric
+        parts = [incident.parts.get((service, shown_in)) for service in incident.counted_services]
         looked_at = (span.end - span.start) / (incident.end - incident.start)
         self._own = self._during.whole(Role.CLIENT, self._metric)
         self._excess = min(looked_at * sum(part.excess for part in parts if part), self._own)
@@ -172,5 +173,5 @@ def evidence_for(incident: Incident, talkers: Talkers) -> Evidence:
     if not talkers.catalog.is_traffic(peak.key):
         return Evidence(SURGE if incident.side > 0 else DROP)
     start = whole_minutes(Span(incident.start, incident.end)).start
-    before = Activity(talkers, incident.services, Span(start - HOUR, start))
+    before = Activity(talkers, incident.counted_services, Span(start - HOUR, start))
     return _Rise(incident, talkers, before).evidence() if incident.side > 0 else _of_drop(before, peak.metric)

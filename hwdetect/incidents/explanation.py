@@ -11,7 +11,7 @@ from hwdetect.incidents.incident import NEW_LEVEL, Incident
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.quantities import counted, listed, number_text, rate_text, share_text, with_prefix
 from hwdetect.readers.services import PORTLESS
-from hwdetect.series.series import PERSISTENCE
+from hwdetect.series.series import BUSIEST, PERSISTENCE
 
 _NOTABLE = 0.1  # a share that is worth naming
 _NEARLY_ALL = 0.9
@@ -40,6 +40,9 @@ def _seen(mark: Mark) -> str:
     if mark.metric == PERSISTENCE:
         usual = f"{number_text(round(mark.expected))} is usual" if mark.expected >= 0.5 else "hardly any is usual"
         return f"One client opened sessions in {seen} separate seconds of {within}, where {usual}"
+    if mark.metric == BUSIEST:
+        verb = "got" if mark.service.endswith(":in") else "opened"
+        return f"Its busiest host {verb} {seen} sessions in {within}, where {_expected_count(mark)} expected"
     if mark.metric == "bytes" and mark.observed:
         usual = f"{with_prefix(mark.expected, 'B')} was" if mark.expected >= 0.5 else "none was"
         rate = rate_text(mark.observed, mark.metric, seconds)
@@ -117,6 +120,9 @@ def _who(incident: Incident, evidence: Evidence) -> str:
         return (
             f"It usually goes to {usual.name}." if usual and usual.share >= 0.5 and incident.peak.service != ALL else ""
         )
+    if incident.peak.metric == BUSIEST:
+        hosts = evidence.destinations if incident.peak.service.endswith(":in") else evidence.sources
+        return f"That host is {hosts[0].name}." if hosts else ""
     if evidence.kind == REFLECTION:
         servers = counted(evidence.clients or 0, "server")
         ports = f" on {_ports(evidence.ports)}" if _notable(evidence.ports) else ""

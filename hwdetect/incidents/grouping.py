@@ -3,20 +3,26 @@
 from collections.abc import Iterable
 
 from hwdetect.clock import HOUR
-from hwdetect.counts.tables import ALL, Role
+from hwdetect.counts.tables import ALL, Role, is_network
 from hwdetect.incidents.culprits import Culprits, FindCulprits, nobody
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.severity import Severity, base_of, severity_of
 from hwdetect.incidents.talkers import Party
-from hwdetect.series.series import PERSISTENCE
+from hwdetect.series.series import OF_ONE_HOST, PERSISTENCE
 
 _BOTH_ENDS = {Role.CLIENT, Role.SERVER}
 
 
-def _order(mark: Mark) -> tuple[int, bool, bool, float, str, str]:
-    """As they become known. Within an interval the plainest evidence comes first, and `all` last."""
-    return mark.end, mark.service == ALL, mark.metric == PERSISTENCE, -mark.score, mark.service, mark.metric
+def _may_be_replies(mark: Mark) -> bool:
+    """A network's packets and bytes go by the way they travel, so their senders may be an incident's servers."""
+    return is_network(mark.service) and mark.metric in ("packets", "bytes")
+
+
+def _order(mark: Mark) -> tuple[object, ...]:
+    """As they become known. Within an interval the plainest evidence comes first, then `all`, and networks last."""
+    standing = is_network(mark.service), _may_be_replies(mark), mark.service == ALL, mark.metric in OF_ONE_HOST
+    return mark.end, *standing, -mark.score, mark.service, mark.metric
 
 
 def _is_near(incident: Incident, mark: Mark) -> bool:
@@ -41,6 +47,13 @@ def _shares_a_leader(incident: Incident, mark: Mark, culprits: Culprits) -> bool
     both_have_clients = Role.CLIENT in _roles(incident.leaders) & _roles(culprits.leaders)
     apart = both_have_clients and mark.service not in incident.named and not _began_together(incident, mark)
     return Role.SERVER in common and not apart
+
+
+def _with_same_hosts(culprits: Culprits, near: list[Incident]) -> Incident | None:
+    """The incident that has the most of these leaders' addresses, in whichever role."""
+    hosts = {(party.high, party.low) for party in culprits.leaders}
+    shared = [len(hosts & {(party.high, party.low) for party in incident.leaders}) for incident in near]
+    return near[shared.index(max(shared))] if any(shared) else None
 
 
 def _explaining(total: Mark, near: list[Incident]) -> Incident | None:
@@ -125,10 +138,13 @@ class Grouper:
             (_home_of_drop(mark, near, own) or self._opened(mark)).add(mark)
             return
         culprits = find_culprits(mark, min([mark.since, *(incident.start for incident in own)]))
+        if _may_be_replies(mark) and (home := _with_same_hosts(culprits, near)):
+            home.add(mark)
+            return
         home = _home_of_rise(mark, culprits, near, own) or self._opened(mark)
         if not home.parts:
             home.leaders = set(culprits.leaders.difference(*(one.leaders for one in own)))
-        elif mark.metric != PERSISTENCE:  # a service's most persistent client may be a bystander
+        elif mark.metric != PERSISTENCE and not _may_be_replies(mark):  # a persistent client may be a bystander
             home.leaders |= culprits.leaders.difference(*(one.leaders for one in near))
         home.add(mark)
         home.sent[mark.key] = {party: culprits.excess[party] for party in home.leaders & culprits.leaders}

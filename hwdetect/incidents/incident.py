@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from hwdetect.counts.tables import ALL
+from hwdetect.counts.tables import ALL, is_network
 from hwdetect.detection.tuning import ACCEPT_AFTER, LULL
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.severity import Severity, base_of, severity_of
 from hwdetect.incidents.talkers import Party
-from hwdetect.series.series import PERSISTENCE, Key
+from hwdetect.series.series import OF_ONE_HOST, Key
 
 ENDED = "ended"
 ONGOING = "ongoing"
@@ -102,7 +102,7 @@ class Incident:
 
     def concurrent(self, total: Mark) -> list[Mark]:
         """Its services' marks in the metric and interval of a mark on `all`."""
-        latest = (part.last for part in self.parts.values())
+        latest = (part.last for part in self.parts.values() if not is_network(part.last.service))
         return [
             mark for mark in latest if mark.service != ALL and (mark.metric, mark.time) == (total.metric, total.time)
         ]
@@ -134,9 +134,25 @@ class Incident:
         clients = dict(rates)
         for (service, metric), part in self.parts.items():
             if service != ALL:
-                (clients if metric == PERSISTENCE else rates)[service] += part.total_score
-        ranked = sorted(rates, key=lambda service: (-rates[service], -clients[service], service))
+                (clients if metric in OF_ONE_HOST else rates)[service] += part.total_score
+        opened = {service for service, metric in self.parts if metric in ("sessions", *OF_ONE_HOST)}
+
+        def rank(service: str) -> tuple[int, float, float, str]:
+            """A service's rates say most. A network's series without more sessions may hold only the replies."""
+            if is_network(service):
+                tier = 1 if service in opened else 2
+            else:
+                tier = 0 if rates[service] else 3
+            return tier, -rates[service], -clients[service], service
+
+        ranked = sorted(rates, key=rank)
         return [ALL, *ranked] if self.collapse or not ranked else ranked
+
+    @property
+    def counted_services(self) -> list[str]:
+        """Those whose traffic, added up, is the incident's. A network's series count the same traffic again."""
+        services = self.services
+        return services[:1] if is_network(services[0]) else [name for name in services if not is_network(name)]
 
     @property
     def lead(self) -> Part:
@@ -145,7 +161,7 @@ class Incident:
 
         def rank(part: Part) -> tuple[bool, Severity, bool, float]:
             metric = part.peak.metric
-            return metric != PERSISTENCE, part.severity, metric == "sessions", part.highest_score
+            return metric not in OF_ONE_HOST, part.severity, metric == "sessions", part.highest_score
 
         return max((part for (service, _), part in self.parts.items() if service == first), key=rank)
 

@@ -1,7 +1,7 @@
 """The store's talkers, read an hour at a time as they are asked for."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Mapping
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -9,11 +9,11 @@ import numpy as np
 
 from hwdetect.arrays import Array, pick, stack
 from hwdetect.clock import HOUR, MINUTE, Span
-from hwdetect.counts.tables import ALL, TALKER, Role
+from hwdetect.counts.tables import ALL, TALKER, Role, is_network
 from hwdetect.counts.talkers import address_text
 from hwdetect.detection.stages.excuse import Clients, no_clients
 from hwdetect.series.catalog import Catalog
-from hwdetect.series.series import PERSISTENCE, Key
+from hwdetect.series.series import OF_ONE_HOST, Key
 from hwdetect.store.traffic import Traffic
 
 _CACHED_HOURS = 12
@@ -45,7 +45,14 @@ def whole_minutes(span: Span) -> Span:
 
 def counted_in(metric: str) -> str:
     """The column of the talkers that a metric is made of."""
-    return "sessions" if metric == PERSISTENCE else metric
+    return "sessions" if metric in OF_ONE_HOST else metric
+
+
+def numbers_of(services: Collection[str], numbers: Mapping[str, int]) -> list[int]:
+    """The numbers of some services, among which `all` stands for every one but the networks."""
+    if ALL in services:
+        return [number for name, number in numbers.items() if not is_network(name)]
+    return sorted(numbers[name] for name in set(services) if name in numbers)
 
 
 def totals_by_party(rows: Array, amounts: Array) -> dict[Party, int]:
@@ -71,16 +78,14 @@ class Talkers:
         rows = pick(rows, np.lexsort((rows["time"], rows["service"])))
         return _Hour(rows, np.ascontiguousarray(rows["service"]), traffic.numbers)
 
-    def rows(self, services: Iterable[str], span: Span) -> Array:
+    def rows(self, services: Collection[str], span: Span) -> Array:
         """Those of some services, in the minutes that meet a span."""
         parts = []
-        names = set(services)
         for start in range(span.start // HOUR * HOUR, span.end, HOUR):
             hour = self._hour(start)
-            for name, number in hour.numbers.items():
-                if name in names or ALL in names:
-                    first, end = hour.services.searchsorted([number, number + 1])
-                    parts.append(hour.rows[first:end])
+            for number in numbers_of(services, hour.numbers):
+                first, end = hour.services.searchsorted([number, number + 1])
+                parts.append(hour.rows[first:end])
         rows = stack(parts, TALKER)
         return pick(rows, (rows["time"] > span.start - MINUTE) & (rows["time"] < span.end))
 

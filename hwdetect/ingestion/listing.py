@@ -11,6 +11,7 @@ from typing import NamedTuple
 from hwdetect.readers.formats import plain_file_name
 
 STDIN = "-"
+OPEN_NFCAPD = "nfcapd.current"  # the file that a collector is writing, which cannot be read yet
 _LATELY = 15 * 60
 _DATA_NAME = re.compile(
     r".*\.(pcap|pcapng|cap|dump|tcpdump|list|csv)\d*|tcpdump|conn(\..*)?\.log|nfcapd\.\d+|eve\.json"
@@ -76,7 +77,9 @@ def _folder(path: str, store: Path, visited: set[str]) -> Iterator[Input]:
         yield Input(storable(path), os.path.abspath(path), problem=f"{error.strerror}.")
         return
     for entry in entries:
-        if entry.name.startswith(".") or (entry.name.startswith(store.name) and real == str(store.parent)):
+        if entry.name.startswith((".", OPEN_NFCAPD)) or (
+            entry.name.startswith(store.name) and real == str(store.parent)
+        ):
             continue
         if entry.is_dir():
             yield from _folder(entry.path, store, visited)

@@ -4,11 +4,14 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
+import xxhash
+
 from hwdetect.counts.source import Scan
 from hwdetect.errors import FatalError, HwdetectError, log
 from hwdetect.ingestion.cluster import cluster_workers
 from hwdetect.ingestion.listing import Input, list_inputs, storable
 from hwdetect.ingestion.workers import Workers, cores, local_workers
+from hwdetect.options.networks import networks_of
 from hwdetect.options.reading import ReadOptions
 from hwdetect.readers.base import EmptyFileError, ForeignFileError
 from hwdetect.readers.capture.flows import meets_expectation
@@ -19,6 +22,7 @@ from hwdetect.store.admission import UNCHANGED, admit
 FAILED = "failed"
 PASSED_OVER = "passed over"
 EMPTY = "empty"
+_REMEMBERED = ("ports", "networks", "splits")
 Progress = Callable[[int, int], None]  # bytes just read, and bytes in all
 
 
@@ -43,12 +47,21 @@ def no_progress(size: int, total: int) -> None:
     """Shows nothing."""
 
 
-def with_stored_ports(store: Store, options: ReadOptions) -> ReadOptions:
-    """Ports that were named once stay named."""
+def with_remembered(store: Store, options: ReadOptions) -> ReadOptions:
+    """Ports and networks that were named once stay named."""
     with store.reading():
-        options = replace(options, ports=store.setting("ports", {}) | dict(options.ports))
+        known = {name: store.setting(name, {}) | dict(getattr(options, name)) for name in _REMEMBERED}
+    options = replace(options, **known)
     Services(options.ports)
+    networks_of(options.networks, options.splits)
     return options
+
+
+def remember(store: Store, options: ReadOptions) -> None:
+    """Keep the ports and networks for later runs."""
+    for name in _REMEMBERED:
+        if named := getattr(options, name):
+            store.set(name, named)
 
 
 def ingest(
@@ -61,7 +74,7 @@ def ingest(
 ) -> list[Outcome]:
     """Read files into the store. A file that fails is logged, and the rest go on."""
     outcomes = ingest_inputs(
-        store, list_inputs(paths, store.path), with_stored_ports(store, options), jobs, scheduler, progress
+        store, list_inputs(paths, store.path), with_remembered(store, options), jobs, scheduler, progress
     )
     if all(outcome.status == PASSED_OVER for outcome in outcomes):
         raise HwdetectError("None of these files is a capture, list, flow log or series. Check the path.")
@@ -109,9 +122,11 @@ def _started(workers: Workers, inputs: list[Input], options: ReadOptions) -> Ite
 
 def stamp(item: Input, options: ReadOptions) -> str:
     """Changes whenever reading the file again could give the store something new."""
-    return (
-        f"{item.stamp} {[options.name, options.time_column, *options.value_columns, *filter(None, [options.values])]!a}"
-    )
+    choices = [options.name, options.time_column, *options.value_columns]
+    choices += filter(None, [options.values, str(options.sampling or "")])
+    if networks := networks_of(options.networks, options.splits):
+        choices.append(xxhash.xxh3_64_hexdigest(repr(networks).encode()))
+    return f"{item.stamp} {choices!a}"
 
 
 def _without_reading(store: Store, item: Input, options: ReadOptions) -> Outcome | None:
@@ -162,8 +177,7 @@ def _commit(store: Store, item: Input, scan: Scan, options: ReadOptions) -> Outc
             status, holder = admit(store, scan)
             if item.stamp and not scan.damage:
                 sources.set_stamp(store, source.path, stamp(item, options), holder.id)
-            if options.ports:
-                store.set("ports", options.ports)
+            remember(store, options)
         if status == UNCHANGED:
             _check_zone(item, options, holder.zone)
             if holder.path != source.path:

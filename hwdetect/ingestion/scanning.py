@@ -13,7 +13,7 @@ from hwdetect.arrays import Array, matrix
 from hwdetect.clock import iso_time
 from hwdetect.counts.source import FLOW_LOGS, Scan, Source
 from hwdetect.counts.spans import NO_SPANS, before_trickle, coverage, inside, merged, without_strays
-from hwdetect.counts.tables import ALL, Batch
+from hwdetect.counts.tables import ALL, FIRST_NETWORK, Batch
 from hwdetect.counts.tally import CLOCK_SET, Tally
 from hwdetect.errors import HwdetectError
 from hwdetect.ingestion.listing import STDIN, storable
@@ -48,6 +48,11 @@ class Scanner:
         with closing(read_ahead(self._prepare(pieces)) if ahead else self._prepare(pieces)) as prepared:
             for part in prepared:
                 self._add(self.reader.take(part))
+
+    def count(self, name: str, batches: Iterable[Batch]) -> None:
+        """Add batches that the reader has made of something else than pieces. The name stands for its content."""
+        self._identity.update(name.encode())
+        self._add(batches)
 
     def so_far(self) -> Scan:
         """The file as it stands, with only the blocks that no earlier call gave."""
@@ -85,7 +90,7 @@ class Scanner:
         warnings = list(reader.warnings)
         spans = self._coverage(growing, warnings)
         unset = tally.left_out["packets" if reader.unit == "packet" else "sessions"]
-        used = np.flatnonzero(tally.last >= 0)
+        used = np.flatnonzero(tally.last[:FIRST_NETWORK] >= 0)
         first_heard, last_heard = (int(spans[0, 0]), int(spans[-1, 1]) - 1) if len(spans) else (0, 0)
         first = int(tally.first[used].min(initial=first_heard))
         if len(spans):  # the first rows that a log wrote tell of the time just before
@@ -105,12 +110,17 @@ class Scanner:
             first_nanos=first_heard * 10**9,
             last_nanos=last_heard * 10**9,
             quiet=self._quiet,
-            spans=before_trickle(spans, tally.totals["sessions"], tally.last) if reader.format == "list" else spans,
+            spans=before_trickle(spans, tally.totals["sessions"][used], tally.last[used])
+            if reader.format == "list"
+            else spans,
             services={n: (names[n], int(tally.first[n]), int(tally.last[n])) for n in used.tolist()},
             attacks=list(reader.attack_names),
             delays={ALL if number is None else names[number]: delay for number, delay in reader.delays().items()},
             sampling=reader.sampling,
         )
+        if len(used):
+            source.networks = reader.networks.definitions
+            source.services |= {n: (name, *self._extent(n, source)) for n, name in reader.networks.names.items()}
         totals = tuple(matrix(tally.totals[used]).sum(axis=0).tolist())
         boundary = reader.boundary() if source.records else None
         scan = Scan(source, tally.blocks, boundary=boundary, totals=totals, warnings=warnings, notes=list(reader.notes))
@@ -122,6 +132,12 @@ class Scanner:
         if reader.series:
             self._take_series(scan)
         return scan
+
+    def _extent(self, series: int, source: Source) -> tuple[int, int]:
+        """The first and last second of a network's series. One without traffic exists all the same."""
+        if series < len(self._tally.last) and self._tally.last[series] >= 0:
+            return int(self._tally.first[series]), int(self._tally.last[series])
+        return source.first, source.last
 
     def _take_series(self, scan: Scan) -> None:
         source = scan.source

@@ -7,7 +7,7 @@ import numpy as np
 
 from hwdetect.arrays import Array
 from hwdetect.series.axis import Axis
-from hwdetect.series.series import PERSISTENCE, Key, Series
+from hwdetect.series.series import OF_ONE_HOST, Key, Series
 
 NEWCOMER = ""  # the service of the model for services that had not been seen at the last fit
 
@@ -66,9 +66,9 @@ class Model:
 
 
 def of_rates(models: list[Model]) -> list[Model]:
-    """Those that tables show. Persistence works behind the sessions, and is shown only when asked for alone."""
+    """Those that tables show. Metrics of one host work behind the sessions, and show only when asked for alone."""
     models = [model for model in models if model.service != NEWCOMER]
-    return [model for model in models if model.metric != PERSISTENCE] or models
+    return [model for model in models if model.metric not in OF_ONE_HOST] or models
 
 
 class Forecaster(Protocol):

@@ -10,7 +10,7 @@ from hwdetect.options.general import Clock, Grid, Period, Place, Selection, Trai
 from hwdetect.options.judging import Rule
 from hwdetect.options.reading import Cluster, Jobs, ReadOptions
 from hwdetect.options.results import Destination, FitView, Forecasting, Picture, ReportDestination, ReportView, Scoring
-from hwdetect.options.watching import Watching
+from hwdetect.options.watching import Collecting, Watching
 
 G = TypeVar("G", bound=Group)
 _LISTING = Place, Clock, Destination
@@ -20,7 +20,7 @@ GROUPS: dict[str, tuple[type[Group], ...]] = {
     "fit": (Place, Selection, Training, FitOptions, Refitting, Clock, FitView, Destination),
     "report": (Place, Selection, Clock, *_REPORTING),
     "detect": (ReadOptions, Clock, Jobs, Selection, Training, FitOptions, *_REPORTING),
-    "watch": (Watching, Place, ReadOptions, Clock, Selection, Grid, FitOptions, Rule),
+    "watch": (Watching, Collecting, Place, ReadOptions, Clock, Selection, Grid, FitOptions, Rule),
     "demo": _REPORTING,
     "services": _LISTING,
     "export": (Place, Selection, Grid, Period, Clock, Destination),

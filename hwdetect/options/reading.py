@@ -8,6 +8,7 @@ from typing import Any
 from hwdetect.errors import UsageError
 from hwdetect.options.choices import DATE_ORDERS, DECIMAL_MARKS, VALUE_KINDS
 from hwdetect.options.declaring import Group, option, repeated
+from hwdetect.options.networks import parse_networks, parse_splits
 
 
 def parse_ports(options: Iterable[str]) -> dict[str, str]:
@@ -44,6 +45,15 @@ class ReadOptions(Group):
         None, "What a series' values are. By default, what the file shows.", choices=VALUE_KINDS
     )
     sampling: int | None = option(None, "1 in N packets was seen, for flows that do not say.", "N")
+    networks: Mapping[str, list[str]] = repeated(
+        parse_networks,
+        "Add the series NAME:in and NAME:out. The store remembers it.",
+        "NAME=PREFIX,...",
+        keyword="network",
+    )
+    splits: Mapping[str, list[int]] = repeated(
+        parse_splits, "Also a pair for each /24, say, that a network uses.", "NAME=24", keyword="split"
+    )
 
     @property
     def series_choices(self) -> tuple[Any, ...]:

@@ -1,8 +1,29 @@
 """How `watch` runs."""
 
+import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from hwdetect.errors import UsageError
 from hwdetect.options.declaring import Group, check_duration, option
+
+
+class Address(NamedTuple):
+    """Where something listens."""
+
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def parse_address(text: str | int, flag: str) -> Address:
+    """`2055`, `0.0.0.0:2055` or `[::]:2055`. A bare port is on the loopback address."""
+    found = re.fullmatch(r"(?:(\w[\w.-]*):|\[([0-9a-fA-F:.]+)\]:)?(\d{1,5})", str(text))
+    if not found or not 0 < int(found[3]) < 65536:
+        raise UsageError(f"{flag}: '{text}' is no port. Write it like 2055, 0.0.0.0:2055 or [::]:2055.")
+    return Address(found[1] or found[2] or "127.0.0.1", int(found[3]))
 
 
 @dataclass(frozen=True)
@@ -18,3 +39,16 @@ class Watching(Group):
         """Durations are durations."""
         check_duration(self.refit, "--refit")
         check_duration(self.grace, "--grace")
+
+
+@dataclass(frozen=True)
+class Collecting(Group):
+    """The ports on which routers are heard."""
+
+    netflow: str | None = option(None, "Collect NetFlow and IPFIX here. A bare port is on 127.0.0.1.", "[HOST:]PORT")
+    sflow: str | None = option(None, "The same for sFlow.", "[HOST:]PORT")
+
+    @property
+    def addresses(self) -> dict[str, Address]:
+        """Those that are given, by protocol."""
+        return {name: parse_address(text, f"--{name}") for name, text in self.as_dict().items() if text}

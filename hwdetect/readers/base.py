@@ -8,9 +8,11 @@ from typing import Any, ClassVar
 from hwdetect.arrays import Array
 from hwdetect.clock import HOUR
 from hwdetect.counts.connections import Boundary
+from hwdetect.counts.networks import Networks
 from hwdetect.counts.source import Delay, ReadyMade
 from hwdetect.counts.tables import Batch
 from hwdetect.errors import HwdetectError
+from hwdetect.options.networks import networks_of
 from hwdetect.options.reading import ReadOptions
 from hwdetect.readers.services import Services
 
@@ -48,6 +50,7 @@ class Reader(ABC):
     def __init__(self, options: ReadOptions) -> None:
         self.options = options
         self.services = Services(options.ports)
+        self.networks = Networks(networks_of(options.networks, options.splits))
         self.zone = options.zone
         self.attack_names: list[str] = []
         self.records = 0

@@ -83,7 +83,7 @@ class TruthListReader(LineReader):
         wall = midnights[table["date"]] + table["seconds"]
         dated = wall > NO_TIME // 2
         rows["time"] = np.where(dated, from_wall_clock(np.where(dated, wall, wall.max(initial=0)), self.zone), NO_TIME)
-        yield self._batch(rows, table, texts)
+        yield from self._batches(rows, table, texts)
 
     def _odd_rows(self, lines: bytes, table: Array) -> Iterator[Batch]:
         found = []
@@ -111,7 +111,7 @@ class TruthListReader(LineReader):
             table[index]["attack"] = 2 * index + 1 if row["flag"] == "1" else NO_ATTACK
             texts += [row["service"], row["attack"] or "-"]
         rows["time"] = times.instants(self.zone)
-        yield self._batch(rows, table, texts)
+        yield from self._batches(rows, table, texts)
 
     def _midnight(self, text: str) -> int:
         """Month first, as the format says. Day 32 is the first of the next month."""
@@ -147,7 +147,7 @@ class TruthListReader(LineReader):
             self.attack_names.append(name)
         return self._attack_ids[name]
 
-    def _batch(self, rows: Array, table: Array, texts: list[str]) -> Batch:
+    def _batches(self, rows: Array, table: Array, texts: list[str]) -> Iterator[Batch]:
         dated = (rows["time"] >= 0) & (rows["time"] < LAST_USABLE_TIME)
         if not dated.all():
             self.skip_rows(_UNDATED, ~dated, self.line + table["number"])
@@ -184,7 +184,9 @@ class TruthListReader(LineReader):
         note_records(times, ends, nothing, self)
         visits = visits_of(times, ends, nothing, Served(service, flipped | echo_reply, has_ports))
         visits["unasked"] = (echo_reply | (flipped & (protocol == UDP))) * Unasked.SERVER
-        return batch_of_rows(visits, attacks[table["attack"]])
+        yield batch_of_rows(visits, attacks[table["attack"]])
+        for crossing, _ in self.networks.visits(visits):
+            yield batch_of_rows(crossing)
 
 
 def _used(numbers: Array) -> list[int]:

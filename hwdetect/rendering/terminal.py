@@ -14,6 +14,7 @@ from hwdetect.incidents.quantities import counted, listed
 from hwdetect.rendering.sparks import GAP, Cell, spark
 from hwdetect.rendering.text import printable
 from hwdetect.rendering.verdict import legend, percent, probabilities, verdict
+from hwdetect.series.series import OF_ONE_HOST
 
 _WORST = 8
 _BARS = "▁▂▃▄▅▆▇█"
@@ -81,7 +82,7 @@ def _print_probabilities(console: Console, report: Report, rows: list[Row], name
     """A row for each service's first metric, most alerts first, and below it the other metrics that alerted."""
     by_service: dict[str, list[Row]] = {}
     for row, cells in rows:
-        if row["service"] not in by_service or (row["anomalies"] and row["metric"] != "persistence"):
+        if row["service"] not in by_service or (row["anomalies"] and row["metric"] not in OF_ONE_HOST):
             by_service.setdefault(row["service"], []).append((row, cells))
     alerting = {row["service"] for row, _ in rows if row["anomalies"]}
     quiet = [service for service in by_service if service not in alerting]

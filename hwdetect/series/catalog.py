@@ -10,25 +10,27 @@ from hwdetect import limits
 from hwdetect.arrays import Array
 from hwdetect.clock import ALWAYS, DAY, MINUTE, YEAR, Span, format_duration, get_zone, iso_time
 from hwdetect.counts.spans import merged, seconds_within
-from hwdetect.counts.tables import ALL
+from hwdetect.counts.tables import ALL, is_network, is_part
 from hwdetect.errors import HwdetectError, UsageError, log
 from hwdetect.readers.services import plain_name
 from hwdetect.series.axis import Axis
+from hwdetect.series.counted import Counted
 from hwdetect.series.ready_made import ReadyMadeSeries
-from hwdetect.series.series import PERSISTENCE, WHOLE, Key, Series
+from hwdetect.series.series import OF_ONE_HOST, Key, Series, one_host_metric
 from hwdetect.store import Store, maintenance, ready_made
 from hwdetect.store.traffic import Traffic
 
 _INTERVALS = (5 * MINUTE, MINUTE, 10, 5, 1)  # the first that gives enough points is chosen
 _ENOUGH_POINTS = 100
+_READY_MADE_METRICS = ("sessions", "bytes", "packets", "value")
 _CELLS = 24_000_000  # values held in memory at once
 _SPARSE_POINTS = 100_000
 
 
 def check_interval(key: Key, axis: Axis) -> None:
     """Refuse a grid that a series cannot be given on."""
-    if key[1] == PERSISTENCE and axis.interval % MINUTE:
-        raise UsageError("persistence is kept by the minute. Give an --interval in whole minutes.")
+    if key[1] in OF_ONE_HOST and axis.interval % MINUTE:
+        raise UsageError(f"{key[1]} is kept by the minute. Give an --interval in whole minutes.")
 
 
 class Catalog:
@@ -42,6 +44,7 @@ class Catalog:
         self.ready_made = set(ready_made.keys(store))
         self._windows = maintenance.windows(store)
         self.ready_made_series = lru_cache(maxsize=2)(self._read_ready_made)
+        self._extents: dict[tuple[object, ...], range] = {}  # counted series share a few
         self._guessed = False
         self._warned = False
 
@@ -50,9 +53,9 @@ class Catalog:
 
     @property
     def services(self) -> list[str]:
-        """Every name, with `all` last."""
+        """Every name: services, networks, their parts, and `all`."""
         names = {*self.traffic.names, *(name for name, _ in self.ready_made), *([ALL] if self.traffic.names else [])}
-        return sorted(names, key=lambda name: (name == ALL, name))
+        return sorted(names, key=lambda name: (name == ALL, is_part(name), is_network(name), name))
 
     def resolve(self, spellings: Iterable[str]) -> list[str]:
         """The services that a user means."""
@@ -73,9 +76,9 @@ class Catalog:
         keys: list[Key] = []
         for service in self.resolve(services) or self.services:
             counted = self.traffic.metrics if service in self.traffic.seen or service == ALL else ()
-            if counted and metric == PERSISTENCE and service != ALL:
-                counted = (PERSISTENCE,)
-            own = sorted((m for s, m in self.ready_made if s == service), key=lambda m: (m != "sessions", m))
+            if counted and metric and metric == one_host_metric(service):
+                counted = (metric,)
+            own = [one for one in _READY_MADE_METRICS if (service, one) in self.ready_made]
             keys += [(service, m) for m in dict.fromkeys([*counted, *own]) if metric in (None, m)]
         if not keys:
             held = ", ".join(dict.fromkeys(m for _, m in self.keys(services)))
@@ -92,7 +95,7 @@ class Catalog:
         service, metric = key
         if service == ALL:
             return metric in self.traffic.metrics
-        return service in self.traffic.seen and metric in (*self.traffic.metrics, PERSISTENCE)
+        return service in self.traffic.seen and metric in (*self.traffic.metrics, one_host_metric(service))
 
     def is_traffic(self, key: Key) -> bool:
         """Whether a series is counted from traffic. Such a one hides a ready-made one of its name."""
@@ -131,12 +134,22 @@ class Catalog:
     def extent(self, key: Key, axis: Axis, window: Span = ALWAYS) -> range:
         """The numbers of the intervals that have data. Strays, years from all the rest, are left out."""
         spans = self.captured(key)
-        if self.is_traffic(key) and len(spans) and key[1] not in ("packets", "bytes"):
-            last = max(last for _, last in self.traffic.seen.values())
-            spans = np.r_[spans, [[last, last + 1]]] if spans is self.traffic.coverage(ALL, "sessions") else spans
+        if not self.is_traffic(key):
+            return self._extent(key, spans, axis, window)
+        if (shared := (id(spans), key[1] in ("packets", "bytes"), axis, window)) not in self._extents:
+            self._extents[shared] = self._extent(key, spans, axis, window)
+        return self._extents[shared]
+
+    def _extent(self, key: Key, spans: Array, axis: Axis, window: Span) -> range:
         if (
-            self.is_traffic(key) and self.traffic.has_logs
-        ):  # a row's traffic may lie before the time that its log covers
+            self.is_traffic(key)
+            and len(spans)
+            and key[1] not in ("packets", "bytes")
+            and spans is self.traffic.coverage(ALL, "sessions")
+        ):
+            spans = np.r_[spans, self.traffic.ends[-1:]]
+        if self.is_traffic(key) and self.traffic.has_logs:
+            # A row's traffic may lie before the time that its log covers.
             spans = merged(np.r_[spans, self.traffic.ends])
         if not self.is_traffic(key):
             spans = axis.starts(self.ready_made_series(key).numbers(axis))[:, None] + [0, 1]
@@ -170,55 +183,17 @@ class Catalog:
                 if self.is_traffic(key):
                     grids.setdefault((axis, numbers), []).append(key)
             counted = {
-                (s.service, s.metric, s.axis): s for grid, keys in grids.items() for s in self._count(keys, *grid)
+                (s.service, s.metric, *grid): s
+                for grid, keys in grids.items()
+                for s in Counted(self.traffic, *grid).series(keys, self._excused)
             }
             for key, axis, numbers in wanted[at:stop]:
-                yield counted.pop((*key, axis)) if self.is_traffic(key) else self._resample(key, axis, numbers)
+                yield counted[*key, axis, numbers] if self.is_traffic(key) else self._resample(key, axis, numbers)
             at = stop
 
     def _excused(self, service: str, edges: Array) -> Array:
         spans = [(w.start, w.end) for w in self._windows if w.service in (None, service) or service == ALL]
         return seconds_within(merged(np.array(spans)), edges) > 0 if spans else np.zeros(len(edges) - 1, bool)
-
-    def _count(self, keys: list[Key], axis: Axis, numbers: range) -> Iterator[Series]:
-        edges = axis.starts(np.arange(numbers.start, numbers.stop + 1))
-        traffic = self.traffic
-        rows = [*keys, *((service, "attacks") for service in dict(keys) if traffic.attack_names)]
-        sums = np.zeros((len(rows), len(numbers)))
-        for table in traffic.counts(Span(int(edges[0]), int(edges[-1])), by_second=bool((edges % MINUTE).any())):
-            bins = np.searchsorted(edges, table["time"], side="right") - 1
-            within = (bins >= 0) & (bins < len(numbers))
-            for metric in {metric for _, metric in rows} & set(table.dtype.names or ()):
-                amounts = table[metric] * within.astype(float)
-                row_of = np.array(
-                    [rows.index((n, metric)) if (n, metric) in rows else -1 for n in traffic.names], np.int64
-                )
-                row = row_of[table["service"]]
-                chosen = within & (row >= 0)
-                np.add.at(sums.reshape(-1), (row * len(numbers) + bins)[chosen], amounts[chosen])
-                if (ALL, metric) in rows:
-                    np.add.at(sums[rows.index((ALL, metric))], bins[within], amounts[within])
-        no_attacks = np.zeros(len(numbers))
-        for (service, metric), values in zip(keys, sums, strict=False):
-            share = seconds_within(traffic.coverage(service, metric), edges) / np.diff(edges).clip(1)
-            uncovered = share == 0
-            values[uncovered & (values == 0)] = np.nan
-            if traffic.has_logs:
-                share = seconds_within(traffic.complete(service, metric), edges) / np.diff(edges).clip(1)
-            attacks = sums[rows.index((service, "attacks"))] if traffic.attack_names else no_attacks
-            yield Series(
-                service,
-                metric,
-                axis,
-                numbers.start,
-                edges,
-                values,
-                share < WHOLE,
-                self._excused(service, edges),
-                attacks,
-                uncovered if traffic.has_logs else None,
-                traffic.sampling,
-            )
 
     def _resample(self, key: Key, axis: Axis, numbers: range) -> Series:
         edges = axis.starts(np.arange(numbers.start, numbers.stop + 1))

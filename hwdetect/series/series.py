@@ -5,13 +5,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hwdetect.arrays import Array
+from hwdetect.counts.tables import ALL, is_network, is_part
 from hwdetect.series.axis import Axis
 
 # The seconds in which each minute's most persistent client opened a session. People come in bursts
 # and programs keep at it, so this shows a flood that is smaller than the crowd it hides in.
 PERSISTENCE = "persistence"
+# For a network: the sessions of each minute's busiest host. An attack on one address shows in it.
+BUSIEST = "busiest"
+OF_ONE_HOST = (PERSISTENCE, BUSIEST)
 WHOLE = 0.9  # an interval that is captured for less than this share is partial
 Key = tuple[str, str]  # service and metric
+
+
+def one_host_metric(service: str) -> str | None:
+    """The metric that watches single hosts behind a service's sessions. Parts of networks are small, and have none."""
+    if service == ALL or is_part(service):
+        return None
+    return BUSIEST if is_network(service) else PERSISTENCE
 
 
 @dataclass(frozen=True)

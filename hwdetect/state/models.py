@@ -4,6 +4,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from hwdetect.counts.packing import DamagedTableError
+from hwdetect.counts.tables import is_network, is_part
 from hwdetect.errors import HwdetectError
 from hwdetect.models.model import NEWCOMER, Model, Transform
 from hwdetect.options.general import Selection
@@ -46,13 +47,24 @@ def all_stored(store: Store) -> list[Model]:
     return [*map(_model, saved.load(store))]
 
 
+def newcomers(held: list[Model], catalog: Catalog) -> list[str]:
+    """The services that have appeared since a fit, and were silent until then.
+
+    A network that was named since was not silent but unknown. So it, and its parts, wait for the next fit.
+    """
+    traffic = catalog.traffic
+    fitted = {model.service for model in held}
+    new = [name for name in traffic.names if name not in fitted]
+    if not any(map(is_part, new)):
+        return [name for name in new if not is_network(name)]
+    split = {network for name in fitted if is_part(name) for network in traffic.networks_of(name)}
+    return [name for name in new if not is_network(name) or (is_part(name) and split & {*traffic.networks_of(name)})]
+
+
 def with_newcomers(held: list[Model], catalog: Catalog) -> list[Model]:
     """Models, and the newcomers' model for each service that has appeared since they were fitted."""
-    fitted = {model.service for model in held}
-    spares = [model for model in held if model.service == NEWCOMER]
-    return held + [
-        replace(spare, service=name) for spare in spares for name in catalog.traffic.names if name not in fitted
-    ]
+    names = newcomers(held, catalog)
+    return held + [replace(spare, service=name) for spare in held if spare.service == NEWCOMER for name in names]
 
 
 def chosen(held: list[Model], catalog: Catalog, selection: Selection) -> list[Model]:

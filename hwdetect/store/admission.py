@@ -24,7 +24,12 @@ def admit(store: Store, scan: Scan) -> tuple[str, Source]:
     """Store a scan unless its content is there. Returns what happened, and the source that holds it."""
     new = scan.source
     for twin in sources.find(store, "digest = ?", (new.digest,)):
-        return UNCHANGED, twin
+        if not _tells_more(new, twin):
+            return UNCHANGED, twin
+        new.id = twin.id
+        sources.clear(store, twin.id)
+        extend(store, scan)
+        return GROWN, new
     where = """format = ? AND id IN (SELECT id FROM sources WHERE last >= ? AND first <= ?
                UNION SELECT id FROM sources WHERE path = ?)"""
     absorbed = []
@@ -46,6 +51,11 @@ def admit(store: Store, scan: Scan) -> tuple[str, Source]:
     return GROWN if absorbed else ADDED, new
 
 
+def _tells_more(new: Source, twin: Source) -> bool:
+    """Whether the same content has now been read with other networks, or with a rate of sampling."""
+    return bool(new.networks and new.networks != twin.networks) or new.sampling not in (1, twin.sampling)
+
+
 def extend(store: Store, scan: Scan) -> None:
     """Add a scan's content to its source."""
     sources.save(store, scan.source)
@@ -56,6 +66,13 @@ def extend(store: Store, scan: Scan) -> None:
         raise HwdetectError(f"the store would pass the limit of {limits.SERVICES:,} services. Use another store.")
     if scan.boundary:
         seams.save_boundary(store, scan.source, scan.boundary)
+
+
+def extend_or_add(store: Store, scan: Scan) -> None:
+    """Store what cannot have been stored before. Its source begins anew if it has been forgotten meanwhile."""
+    if not sources.with_id(store, scan.source.id):
+        scan.source.id = 0
+    extend(store, scan)
 
 
 def forget(store: Store, source: Source) -> None:

@@ -54,6 +54,7 @@ MIGRATIONS: list[list[str]] = [
         # Talkers gain the roles of reflector and victim. Blocks from before simply have none.
         "ALTER TABLE sources ADD COLUMN delays TEXT NOT NULL DEFAULT '{}'",
         "ALTER TABLE sources ADD COLUMN sampling INTEGER NOT NULL DEFAULT 1",
+        "ALTER TABLE sources ADD COLUMN networks TEXT NOT NULL DEFAULT '{}'",
         "ALTER TABLE sources RENAME COLUMN ladder TO opening",
         "ALTER TABLE edges RENAME TO boundaries",
         "ALTER TABLE boundaries RENAME COLUMN promised TO expected",

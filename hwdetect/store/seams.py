@@ -1,5 +1,6 @@
 """Connections that span files. Each file counts its own sessions, and the later one's is taken back."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +10,10 @@ from hwdetect.clock import HOUR, MINUTE
 from hwdetect.counts import connections, pieces
 from hwdetect.counts.block import extended
 from hwdetect.counts.connections import HEAD, KEY, OPEN_TIMEOUT, SYN_SEEN, TAIL, TRANSITORY_TIMEOUT, Boundary
+from hwdetect.counts.networks import Networks
 from hwdetect.counts.packing import pack, unpack
 from hwdetect.counts.source import Source
-from hwdetect.counts.tables import COUNT, LABEL, TALKER, Role
+from hwdetect.counts.tables import COUNT, LABEL, TALKER, VISIT, Role, batch_of_rows, keys_of
 from hwdetect.store import sources
 from hwdetect.store.database import Store
 
@@ -108,28 +110,57 @@ def _join(store: Store, source: Source, undo: bool) -> None:
         undecided[rows] = ~known
     change = heads["joined"] - joined
     if change.any():
-        _add_sessions(store, source.id, pick(heads, change != 0), change[change != 0])
+        _add_sessions(store, source, pick(heads, change != 0), change[change != 0])
         heads["joined"] = joined
         store.sql("UPDATE boundaries SET heads = ? WHERE source = ?", (pack(heads), source.id))
 
 
-def _add_sessions(store: Store, source: int, heads: Array, change: Array) -> None:
-    counts = np.zeros(len(heads), COUNT)
-    counts["time"] = heads["time"]
-    counts["service"] = heads["service"]
-    counts["sessions"] = change
-    talkers = np.zeros((3, len(heads)), TALKER)
-    talkers["time"] = heads["time"] // MINUTE * MINUTE
-    talkers["service"] = heads["service"]
-    talkers["sessions"] = change
-    talkers["role"] = [[Role.CLIENT], [Role.SERVER], [Role.PORT]]
-    talkers["high"][:2] = heads["client_high"], heads["server_high"]
-    talkers["low"] = heads["client_low"], heads["server_low"], heads["port"]
-    hours = heads["time"] // HOUR * HOUR
+def _visits_of(heads: Array, change: Array) -> Array:
+    visits = np.zeros(len(heads), VISIT)
+    for name in ("time", "service", "client_high", "client_low", "server_high", "server_low", "port"):
+        visits[name] = heads[name]
+    visits["sessions"] = change
+    return visits
+
+
+def _in_networks(source: Source, visits: Array, counted: Array) -> Iterator[Array]:
+    """The same sessions in the source's networks. `counted` is the counts of their hour."""
+    networks = Networks(source.networks)
+    numbers = {name: number for number, (name, _, _) in source.services.items()}
+    with_sessions = keys_of(pick(counted, counted["sessions"] > 0))
+    for crossing, _ in networks.visits(visits):
+        names = networks.names
+        crossing["service"] = [numbers[names[number]] for number in crossing["service"].tolist()]
+        # A reply whose request lay in the earlier file looked unasked for, and so counted the other way.
+        crossing["service"] ^= (crossing["sessions"] < 0) & ~np.isin(keys_of(crossing), with_sessions)
+        yield crossing
+
+
+def _talkers_of(visits: Array) -> Array:
+    parties = {
+        Role.CLIENT: (visits["client_high"], visits["client_low"]),
+        Role.SERVER: (visits["server_high"], visits["server_low"]),
+        Role.PORT: (0, visits["port"]),
+    }
+    talkers = np.zeros((len(parties), len(visits)), TALKER)
+    for rows, (role, (high, low)) in zip(talkers, parties.items(), strict=True):
+        rows["time"] = visits["time"] // MINUTE * MINUTE
+        rows["service"] = visits["service"]
+        rows["sessions"] = visits["sessions"]
+        rows["role"] = role
+        rows["high"] = high
+        rows["low"] = low
+    return talkers.reshape(-1)
+
+
+def _add_sessions(store: Store, source: Source, heads: Array, change: Array) -> None:
+    visits = _visits_of(heads, change)
+    hours = visits["time"] // HOUR * HOUR
     for hour in set(hours.tolist()):
-        if block := sources.block_of(store, source, hour):
-            within = hours == hour
-            changed = extended(
-                block, counts[within], np.empty(0, LABEL), np.ascontiguousarray(talkers[:, within]).reshape(-1)
-            )
-            sources.put_block(store, source, hour, changed)
+        if not (block := sources.block_of(store, source.id, hour)):
+            continue
+        own = pick(visits, hours == hour)
+        if source.networks:
+            own = stack([own, *_in_networks(source, own, unpack(block.seconds, COUNT))], VISIT)
+        changed = extended(block, batch_of_rows(own).counts, np.empty(0, LABEL), _talkers_of(own))
+        sources.put_block(store, source.id, hour, changed)

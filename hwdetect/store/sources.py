@@ -11,6 +11,7 @@ from hwdetect.arrays import layout
 from hwdetect.counts.block import Block, joined
 from hwdetect.counts.packing import pack, unpack
 from hwdetect.counts.source import Delay, Source
+from hwdetect.options.networks import Network
 from hwdetect.store.database import Store
 
 _COLUMNS = [field.name for field in fields(Source)]
@@ -33,6 +34,7 @@ def find(store: Store, where: str = "1", parameters: Sequence[Any] = ()) -> list
         values["services"] = {int(n): tuple(entry) for n, entry in json.loads(values["services"]).items()}
         values["attacks"] = json.loads(values["attacks"])
         values["delays"] = {name: Delay(*delay) for name, delay in json.loads(values["delays"]).items()}
+        values["networks"] = {name: Network(*one) for name, one in json.loads(values["networks"]).items()}
         found.append(Source(**values))
     return sorted(found, key=lambda source: source.id)
 
@@ -56,7 +58,7 @@ def save(store: Store, source: Source) -> None:
     """Add a source and give it its id, or update the one that has its id."""
     values = {name: getattr(source, name) for name in _COLUMNS if name != "id"}
     values["spans"] = pack(np.ascontiguousarray(source.spans).reshape(-1).view(_SPAN))
-    values |= {name: json.dumps(values[name]) for name in ("services", "attacks", "delays")}
+    values |= {name: json.dumps(values[name]) for name in ("services", "attacks", "delays", "networks")}
     if source.id:
         store.sql(f"UPDATE sources SET {' = ?, '.join(values)} = ? WHERE id = ?", [*values.values(), source.id])
     else:

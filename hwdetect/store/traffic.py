@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from hwdetect import limits
 from hwdetect.arrays import Array, pick, stack
 from hwdetect.clock import ALWAYS, HOUR, MINUTE, Span
 from hwdetect.counts.block import by_minute
+from hwdetect.counts.networks import gives
 from hwdetect.counts.packing import unpack
 from hwdetect.counts.source import PRECEDENCE, Source
 from hwdetect.counts.spans import NO_SPANS, inside, merged
-from hwdetect.counts.tables import ALL, COUNT, LABEL, MINUTE_COUNT, TALKER, TRAFFIC_METRICS
+from hwdetect.counts.tables import ALL, COUNT, LABEL, MINUTE_COUNT, TALKER, TRAFFIC_METRICS, is_network
 from hwdetect.store import sources
 from hwdetect.store.database import Store
 
@@ -40,6 +40,11 @@ class Traffic:
                 self.seen[name] = min(first, known[0]), max(last, known[1])
         self.names = sorted(self.seen)
         self.numbers = {name: number for number, name in enumerate(self.names)}
+        self.in_all = np.array([not is_network(name) for name in self.names], bool)  # by number
+        self._numberings: dict[int, Array] = {}
+        self._network_coverage: dict[tuple[int, ...], Array] = {}
+        self._giving: dict[str, list[int]] = {}
+        self._complete: dict[tuple[int, str, bool], Array] = {}
         self.attack_names = sorted({name for source in self.sources.values() for name in source.attacks})
         self.formats = {source.format for source in self.sources.values()}
 
@@ -51,7 +56,37 @@ class Traffic:
     def coverage(self, service: str, metric: str) -> Array:
         """When this series was captured. Lists do not cover a service that none of them names."""
         counts_lists = metric not in ("packets", "bytes") and (service in self._listed or service not in self.seen)
-        return self._covered if counts_lists or self.formats == {"list"} else self._covered_without_lists
+        with_lists = counts_lists or self.formats == {"list"}
+        if is_network(service):
+            return self._cover_network(service, with_lists)
+        return self._covered if with_lists else self._covered_without_lists
+
+    @cached_property
+    def _by_networks(self) -> list[list[Source]]:
+        """The sources, in groups that were read with the same networks."""
+        groups: dict[str, list[Source]] = {}
+        for source in self.sources.values():
+            groups.setdefault(repr(source.networks), []).append(source)
+        return list(groups.values())
+
+    def networks_of(self, service: str) -> list[str]:
+        """The names of the networks that give a series."""
+        known = (
+            (entry for group in self._by_networks for entry in group[0].networks.items()) if is_network(service) else ()
+        )
+        return list(dict.fromkeys(name for name, network in known if gives(name, network, service)))
+
+    def _cover_network(self, service: str, with_lists: bool) -> Array:
+        """Files that were read before a network was named tell nothing of it."""
+        groups = self._by_networks
+        if service not in self._giving:
+            definitions = enumerate(group[0].networks.items() for group in groups)
+            self._giving[service] = [place for place, own in definitions if any(gives(*one, service) for one in own)]
+        giving = self._giving[service]
+        if (key := (with_lists, *giving)) not in self._network_coverage:
+            chosen = {s.id: s for place in giving for s in groups[place] if with_lists or s.format != "list"}
+            self._network_coverage[key] = self._cover(chosen)
+        return self._network_coverage[key]
 
     def complete(self, service: str, metric: str) -> Array:
         """The same, without the last moments before each gap: a flow log had not yet written all their rows."""
@@ -59,11 +94,14 @@ class Traffic:
         logs = self._logs_by_end
         if not logs or not len(spans):
             return spans
-        ends = [source.last_nanos // 10**9 for source in logs]
-        latest = [logs[place] for place in (np.searchsorted(ends, spans[:, 1]) - 1).clip(0).tolist()]
-        delays = [source.delays.get(service) or source.delays[ALL] for source in latest]
-        trimmed = spans - [(0, delay.volume if metric in ("packets", "bytes") else delay.sessions) for delay in delays]
-        return trimmed[trimmed[:, 1] > trimmed[:, 0]]
+        by_volume = metric in ("packets", "bytes")
+        if (key := (id(spans), ALL if is_network(service) else service, by_volume)) not in self._complete:
+            ends = [source.last_nanos // 10**9 for source in logs]
+            latest = [logs[place] for place in (np.searchsorted(ends, spans[:, 1]) - 1).clip(0).tolist()]
+            delays = [source.delays.get(service) or source.delays[ALL] for source in latest]
+            trimmed = spans - [(0, delay.volume if by_volume else delay.sessions) for delay in delays]
+            self._complete[key] = trimmed[trimmed[:, 1] > trimmed[:, 0]]
+        return self._complete[key]
 
     @cached_property
     def _logs_by_end(self) -> list[Source]:
@@ -112,9 +150,11 @@ class Traffic:
                 yield hour, self.sources[number], blob
 
     def _renamed(self, table: Array, source: Source) -> Array:
-        ours = np.zeros(limits.SERVICES, np.int64)
-        ours[list(source.services)] = [self.numbers[name] for name, _, _ in source.services.values()]
-        table["service"] = ours[table["service"]]
+        if source.id not in self._numberings:
+            ours = np.zeros(max(source.services, default=0) + 1, np.int64)
+            ours[list(source.services)] = [self.numbers[name] for name, _, _ in source.services.values()]
+            self._numberings = {source.id: ours}  # blocks come source by source, or nearly
+        table["service"] = self._numberings[source.id][table["service"]]
         return table
 
     @cached_property
@@ -159,8 +199,11 @@ class Traffic:
     def _minutes_after(self, source: Source, hour: int, others: list[Source]) -> Array:
         block = sources.block_of(self._store, source.id, hour)
         assert block
-        seconds = self._yield_to(self._renamed(unpack(block.seconds, COUNT), source), others)
-        return by_minute(seconds, self._renamed(unpack(block.talkers, TALKER), source))
+        seconds = unpack(block.seconds, COUNT)
+        own_numbers = seconds["service"].copy()
+        self._yield_to(self._renamed(seconds, source), others)
+        seconds["service"] = own_numbers
+        return self._renamed(by_minute(seconds, unpack(block.talkers, TALKER)), source)
 
     def talkers(self, span: Span) -> Array:
         """The leading clients, servers and ports in the minutes that meet `span`."""

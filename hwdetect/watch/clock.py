@@ -38,7 +38,7 @@ def _is_stray(last: _End, before: _End) -> bool:
 class DataClock:
     """The newest data's time, plus the time that has passed since it came. So a replay runs at its own pace."""
 
-    def __init__(self, store: Store, grace: int | None, piped: bool) -> None:
+    def __init__(self, store: Store, grace: int | None, live: bool) -> None:
         self._store = store
         self._grace = grace
         self.source = 0
@@ -48,7 +48,7 @@ class DataClock:
         self._opened: int | None = None
         self._stray = _NO_END
         self.heard()
-        if piped:  # a pipe tells nothing of the time before it was opened, nor what year it is if the store is old
+        if live:  # a feed tells nothing of the time before it was opened, nor what year it is if the store is old
             self._opened = int(time.time())
 
     def heard(self) -> None:

@@ -1,4 +1,4 @@
-"""Getting the new part of a pipe, or of a folder's files, into the store."""
+"""Getting the new part of a pipe or a file into the store."""
 
 import os
 import select
@@ -7,26 +7,22 @@ import time
 from dataclasses import replace
 from typing import Protocol
 
-from hwdetect.clock import ALWAYS
+from hwdetect.clock import HOUR
 from hwdetect.counts.block import Block, joined
 from hwdetect.counts.packing import unpack
 from hwdetect.counts.source import Scan
 from hwdetect.counts.tables import MINUTE_COUNT
 from hwdetect.errors import HwdetectError, log
-from hwdetect.ingestion.listing import STDIN, Input, list_inputs
-from hwdetect.ingestion.run import FAILED, PASSED_OVER, Outcome, ingest_inputs
+from hwdetect.ingestion.listing import STDIN
 from hwdetect.ingestion.scanning import Scanner
 from hwdetect.options.reading import ReadOptions
 from hwdetect.readers.base import EmptyFileError, ForeignFileError
 from hwdetect.readers.capture.reader import CaptureReader
 from hwdetect.readers.formats import reader_for
-from hwdetect.readers.stream import PIECE_BYTES, Decompressor
+from hwdetect.readers.stream import Decompressor
 from hwdetect.store import Store, admission, seams, sources
 from hwdetect.store.database import StoreError
 
-_IDLE = 120  # seconds without growth, after which a file is let go
-_FILES_A_POLL = 5000  # a larger folder is looked through less often
-_FOLLOWED = 8  # files at once
 _OPENING_BYTES = 256
 _SNIFFED_BYTES = 1 << 16
 
@@ -38,6 +34,29 @@ class Feed(Protocol):
 
     def poll(self, wait: float) -> int | None:
         """Store what has arrived, waiting up to `wait` seconds. Returns the earliest time that it touches."""
+
+
+def earliest_of(scan: Scan) -> int | None:
+    """The first time that a scan's new content touches."""
+    if not scan.blocks:
+        return scan.source.first if scan.series else None
+    hour = min(scan.blocks)
+    return int(unpack(scan.blocks[hour].minutes, MINUTE_COUNT)["time"].min(initial=hour + HOUR))
+
+
+class Messages:
+    """Says each kind of warning or note once, though its numbers grow from scan to scan."""
+
+    def __init__(self) -> None:
+        self._said: set[str] = set()
+
+    def say(self, scan: Scan, again: bool = False) -> None:
+        """Those of a scan."""
+        for message in scan.warnings + scan.notes:
+            kind = "".join(filter(str.isalpha, message))
+            if again or kind not in self._said:
+                (log.warning if message in scan.warnings else log.info)("%s: %s.", scan.source.path, message)
+                self._said.add(kind)
 
 
 class Follower:
@@ -52,7 +71,7 @@ class Follower:
         self.scanner: Scanner | None = None
         self._source = 0
         self._held: dict[int, Block] = {}  # while all that it has read is in the store already
-        self._said: set[str] = set()
+        self._messages = Messages()
         self.offset = 0
         self.opening = b""
         self.grown = time.monotonic()
@@ -86,18 +105,13 @@ class Follower:
         if not self.scanner:
             return None
         scan = self.scanner.finish() if last else self.scanner.so_far()
-        earliest = scan.source.first if scan.series else None
-        if scan.blocks:
-            earliest = int(unpack(scan.blocks[min(scan.blocks)].minutes, MINUTE_COUNT)["time"].min(initial=ALWAYS.end))
+        earliest = earliest_of(scan)
         if scan.source.records:
             with self._store.writing():
                 self._keep(scan)
         if last and scan.cut_short:
             scan.warnings.append(scan.cut_short)
-        for message in scan.warnings + scan.notes:
-            if last or (kind := "".join(filter(str.isalpha, message))) not in self._said:
-                (log.warning if message in scan.warnings else log.info)("%s: %s.", scan.source.path, message)
-                self._said.add("" if last else kind)
+        self._messages.say(scan, again=last)
         return earliest if self._source else None
 
     def _keep(self, scan: Scan) -> None:
@@ -113,7 +127,8 @@ class Follower:
             self._held = {}
 
 
-def _earliest(*times: int | None) -> int | None:
+def first_of(*times: int | None) -> int | None:
+    """The earliest of some times that may be absent."""
     return min((time for time in times if time is not None), default=None)
 
 
@@ -144,90 +159,3 @@ class Pipe:
         except HwdetectError as error:
             self._follower.commit()
             raise HwdetectError(f"standard input: {error}") from None
-
-
-class Folder:
-    """A folder, or one file. Files are known by inode, so rotation may rename them."""
-
-    ended = False
-
-    def __init__(self, store: Store, path: str, options: ReadOptions, follow: bool) -> None:
-        self._store = store
-        self._path = path
-        self._options = options
-        self._follow = follow
-        self._stamps: dict[str, str | None] = {}
-        self._checked = False  # whether its first files have been looked at
-        self._followers: dict[tuple[int, int], Follower] = {}
-
-    def poll(self, wait: float) -> int | None:
-        """Look through the folder once, after waiting."""
-        time.sleep(wait * max(len(self._stamps) / _FILES_A_POLL, bool(self._stamps)))
-        inputs = [item for item in list_inputs([self._path], self._store.path) if item.stamp]
-        earliest = None
-        whole = []
-        for item in inputs:
-            if self._stamps.get(item.path) != item.stamp:
-                try:
-                    earliest = _earliest(earliest, self._read_on(item))
-                except StoreError:
-                    raise
-                except (HwdetectError, OSError):  # an ordinary ingest reads it, or says what is wrong
-                    whole.append(item)
-        self._stamps = {item.path: item.stamp for item in inputs} or {"": None}
-        outcomes = ingest_inputs(self._store, whole, self._options) if whole else []
-        earliest = _earliest(earliest, *(outcome.first for outcome in outcomes if outcome.records))
-        if not self._checked:
-            self._checked = True
-            self._check_readable(inputs, outcomes)
-        by_age = sorted(self._followers, key=lambda inode: -self._followers[inode].grown)
-        for age, inode in enumerate(by_age):
-            if age >= _FOLLOWED or time.monotonic() - self._followers[inode].grown > _IDLE:
-                earliest = _earliest(earliest, self._let_go(inode))
-        return earliest
-
-    def _check_readable(self, inputs: list[Input], outcomes: list[Outcome]) -> None:
-        unread = sum(outcome.status in (FAILED, PASSED_OVER) for outcome in outcomes)
-        unread += sum(not follower.scanner for follower in self._followers.values())
-        if unread < len(inputs):
-            return
-        problem = f"{self._path}: nothing in it can be read" if inputs else f"{self._path}: it holds no files"
-        if inputs and not self._follow:
-            raise HwdetectError(f"{problem}. Check the path.")
-        log.warning("%s.%s", problem, " Waiting for captures or logs." if self._follow else "")
-
-    def _read_on(self, item: Input) -> int | None:
-        with open(item.path, "rb") as file:
-            status = os.fstat(file.fileno())
-            inode = status.st_dev, status.st_ino
-            follower = self._followers.get(inode)
-            if follower and (status.st_size < follower.offset or file.read(len(follower.opening)) != follower.opening):
-                self._let_go(inode)  # it was overwritten
-                follower = None
-            if not follower:
-                if not self._follow or time.time() - status.st_mtime > _IDLE or item.repeats_a_list:
-                    raise HwdetectError("it is not being written")
-                follower = Follower(self._store, item.path, self._options)
-            self._followers.pop(inode, None)
-            file.seek(follower.offset)
-            while follower.offset < item.size and (data := file.read(min(PIECE_BYTES, item.size - follower.offset))):
-                follower.feed(data)
-        if follower.scanner and follower.scanner.reader.read_whole:
-            raise HwdetectError("it is read whole")
-        earliest = follower.commit()
-        self._followers[inode] = follower
-        if len(self._followers) > 2 * _FOLLOWED:
-            self._let_go(next(iter(self._followers)))
-        return earliest
-
-    def _let_go(self, inode: tuple[int, int]) -> int | None:
-        follower = self._followers.pop(inode)
-        try:
-            if follower.offset:
-                follower.feed(b"")
-            return follower.commit(last=True)
-        except StoreError:
-            raise
-        except HwdetectError as error:
-            log.warning("%s: %s", follower.path, error)
-            return None

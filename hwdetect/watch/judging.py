@@ -18,7 +18,7 @@ from hwdetect.models.model import NEWCOMER, Model
 from hwdetect.options.general import Selection
 from hwdetect.options.judging import Rule
 from hwdetect.series.catalog import Catalog
-from hwdetect.state.models import all_stored, stored_models
+from hwdetect.state.models import all_stored, newcomers, stored_models
 from hwdetect.store import Store
 
 UNSETTLED = HOUR
@@ -66,10 +66,12 @@ class Judge:
         begins = min(start, *(p.monitor.model.axis.start(p.next) for p in positions))
         catalog = Catalog(self._store, window=Span(begins, end))
         wanted = []
-        known = {position.monitor.model.service for position in positions}
+        new = newcomers([position.monitor.model for position in positions], catalog)
         for spare in [position for position in positions if position.monitor.model.service == NEWCOMER]:
             positions += [
-                spare.copied(replace(spare.monitor.model, service=s)) for s in catalog.traffic.names if s not in known
+                spare.copied(replace(spare.monitor.model, service=s))
+                for s in new
+                if catalog.has((s, spare.monitor.model.metric))
             ]
         for position in positions:
             model = position.monitor.model

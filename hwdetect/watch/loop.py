@@ -1,29 +1,21 @@
 """The watch: store what arrives, close the intervals whose time has passed, judge them, and refit."""
 
-import logging
-import os
 import time
-from collections.abc import Callable
 
 from hwdetect.clock import ALWAYS, WEEK, parse_duration
 from hwdetect.errors import HwdetectError, UsageError, log
-from hwdetect.ingestion.listing import STDIN
-from hwdetect.ingestion.run import with_stored_ports
 from hwdetect.options.commands import Options
-from hwdetect.options.general import Clock, Grid, Place, Selection
+from hwdetect.options.general import Clock, Grid, Selection
 from hwdetect.options.judging import Rule
-from hwdetect.options.reading import ReadOptions
 from hwdetect.options.watching import Watching
 from hwdetect.series.axis import Axis
-from hwdetect.store import Store, announcements, maintenance, open_store, sources
+from hwdetect.store import Store, announcements, maintenance, sources
 from hwdetect.store.database import StoreError
 from hwdetect.watch.announcing import Announcer, Emit
 from hwdetect.watch.clock import DataClock
-from hwdetect.watch.following import Feed, Folder, Pipe
 from hwdetect.watch.judging import UNSETTLED, Judge
 from hwdetect.watch.refitting import DEFAULT_INTERVAL, refit
 
-POLL = 0.5  # seconds
 _GROWN_UP = 2 * WEEK  # until then, it refits whenever its history has doubled
 _REPLAY_SHARE = 20  # a replay for very late data waits this many times as long as the last one took
 
@@ -34,7 +26,7 @@ class Watch:
     That holds `since`, before which nothing is announced; `told`, up to which all has been; and `due`, the next refit.
     """
 
-    def __init__(self, store: Store, options: Options, emit: Emit, piped: bool = False) -> None:
+    def __init__(self, store: Store, options: Options, emit: Emit, live: bool = False) -> None:
         self._store = store
         self._options = options
         self._zone = options[Clock].zone
@@ -52,7 +44,7 @@ class Watch:
         self._next_try = ALWAYS.start
         self._may_replay = 0.0
         with store.writing():
-            self._clock = DataClock(store, grace, piped)
+            self._clock = DataClock(store, grace, live)
             self._place = store.setting("watch") or {"since": self._clock.newest, "told": self._clock.newest}
             store.set("watch", self._place)
 
@@ -134,25 +126,3 @@ class Watch:
         self._place["due"] = until + (min(self._refit, history) if history < _GROWN_UP else self._refit)
         self._prepare(final=False)
         return self._judge is not None
-
-
-def watch(path: str, options: Options, emit: Emit, stopped: Callable[[], bool]) -> None:
-    """Follow a folder, a file or standard input, until that ends or `stopped` says so."""
-    if path != STDIN and not (os.path.isdir(path) or os.path.isfile(path)):
-        raise HwdetectError(f"{path}: there is no such folder or file. Check the path; for a pipe, give -.")
-    once = options[Watching].once
-    read = options[ReadOptions]
-    with open_store(options[Place].path, create=True) as store:
-        watcher = Watch(store, options, emit, piped=path == STDIN)
-        read = with_stored_ports(store, read)
-        if read.ports:
-            with store.writing():
-                store.set("ports", read.ports)
-        feed: Feed = Pipe(store, read) if path == STDIN else Folder(store, path, read, follow=not once)
-        final = False
-        while not (final or stopped()):
-            earliest = feed.poll(POLL)
-            final = feed.ended or (once and path != STDIN)
-            watcher.step(earliest, final)
-        if feed.ended:
-            log.log(logging.INFO if once else logging.WARNING, "Standard input has ended, so nothing more is watched.")

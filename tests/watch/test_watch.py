@@ -14,7 +14,7 @@ from hwdetect.options.commands import resolve
 from hwdetect.options.reading import ReadOptions
 from hwdetect.store import open_store
 from hwdetect.store.traffic import Traffic
-from hwdetect.watch.following import Folder
+from hwdetect.watch.folder import Folder
 from hwdetect.watch.loop import Watch
 from tests import build
 from tests.build import COMMAND, DAY, HOUR, T0, connection, iso, list_row, pcap, timed, write

@@ -7,15 +7,16 @@ import numpy as np
 
 from hwdetect import limits
 from hwdetect.arrays import Array
+from hwdetect.clock import MINUTE
 from hwdetect.counts.connections import Boundary
-from hwdetect.counts.tables import Batch
+from hwdetect.counts.tables import COUNT, VISIT, Batch
 from hwdetect.options.reading import ReadOptions
 from hwdetect.readers.base import READ_AHEAD, DamagedInputError, Reader
 from hwdetect.readers.capture import other_links
 from hwdetect.readers.capture.doubles import SAMPLED, share_of_doubles
 from hwdetect.readers.capture.flows import FlowTable
 from hwdetect.readers.capture.layers import FIRST_FRAGMENT, FRAGMENT_SLOTS, dissect
-from hwdetect.readers.capture.packet import FAST_LINKS, PACKET
+from hwdetect.readers.capture.packet import BARE, FAST_LINKS, PACKET
 from hwdetect.readers.capture.records import DAMAGED, NEEDS_MORE, Records
 from hwdetect.readers.capture.summaries import SUMMARY, SURVEY, survey
 
@@ -93,12 +94,28 @@ class CaptureReader(Reader):
 
     def take(self, prepared: tuple[Array, Array, Array]) -> Iterator[Batch]:
         """Count dissected packets."""
-        self.records += len(prepared[1])
-        yield from self.flows.add(*prepared)
+        data, packets, summaries = prepared
+        self.records += len(packets)
+        for counts in self.networks.packet_counts(packets, BARE):
+            yield Batch(counts, np.empty(0, VISIT))
+        yield from self._with_networks(self.flows.add(data, packets, summaries))
+
+    def _with_networks(self, batches: Iterator[Batch]) -> Iterator[Batch]:
+        """The networks get their sessions and talkers from the visits. Their packets are counted one by one."""
+        for batch in batches:
+            yield batch
+            for crossing, _ in self.networks.visits(batch.visits):
+                opening = np.flatnonzero(crossing["sessions"])
+                counts = np.zeros(len(opening), COUNT)
+                second = np.bitwise_count(crossing["openings"][opening] - 1)
+                counts["time"] = crossing["time"][opening] // MINUTE * MINUTE + second
+                counts["service"] = crossing["service"][opening]
+                counts["sessions"] = 1
+                yield Batch(counts, crossing)
 
     def flush(self) -> Iterator[Batch]:
         """Hand over the counts so far."""
-        yield from self.flows.flush()
+        yield from self._with_networks(self.flows.flush())
         self.fingerprint = int(self.survey["fingerprint"])
         for field, reason in _SKIPPED.items():
             self.skip(reason, int(self._records.cursor[field]))

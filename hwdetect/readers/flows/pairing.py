@@ -17,7 +17,7 @@ _CONNECTION = np.dtype([("key", "i8"), ("end", "u4"), ("service", "u2"), ("state
 _CONNECTIONS = 1 << 20  # remembered at once
 _WAYS = 4  # the places that one may have
 _LASTING_SECONDS = 2
-_EDGE_CONNECTIONS = 1 << 17  # remembered at each end of a file
+_BOUNDARY_CONNECTIONS = 1 << 17  # remembered at each end of a file
 
 
 class Rows(NamedTuple):
@@ -102,6 +102,7 @@ class Pairing:
     def __init__(self) -> None:
         self._connections = np.zeros(_CONNECTIONS, _CONNECTION)  # pages cost nothing until they are used
         self._heads: list[Array] = []
+        self._most_heads = _BOUNDARY_CONNECTIONS
         self._first_written = 2**62
         self._last_written = 0
         self._latest: Rows | None = None
@@ -113,10 +114,15 @@ class Pairing:
         self._last_written = max(self._last_written, int(timing.written.max()))
         pair(self._latest, self._connections, found)
 
+    def stop_noting_heads(self) -> None:
+        """Later rows are joined here, and need not be joined again in the store."""
+        self._heads = []
+        self._most_heads = 0
+
     def note_heads(self, visits: Array) -> None:
         """Of the rows just joined, keep those whose sessions may have begun in an earlier file."""
         rows = self._latest
-        room = _EDGE_CONNECTIONS - sum(map(len, self._heads))
+        room = self._most_heads - sum(map(len, self._heads))
         if rows is None or room <= 0:
             return
         reach = np.where(rows.state & MIDSTREAM, OPEN_TIMEOUT, TRANSITORY_TIMEOUT)
@@ -137,8 +143,8 @@ class Pairing:
         idle = self._last_written - used["end"].astype(np.int64)
         left = np.where(is_open, OPEN_TIMEOUT, 2 * TRANSITORY_TIMEOUT) - idle
         kept = np.flatnonzero(left >= 0)
-        if len(kept) > _EDGE_CONNECTIONS:
-            kept = kept[np.argpartition(-left[kept], _EDGE_CONNECTIONS)[:_EDGE_CONNECTIONS]]
+        if len(kept) > _BOUNDARY_CONNECTIONS:
+            kept = kept[np.argpartition(-left[kept], _BOUNDARY_CONNECTIONS)[:_BOUNDARY_CONNECTIONS]]
         kept = kept[np.argsort(used["key"][kept])]
         tails = np.zeros(len(kept), TAIL)
         tails["key"] = used["key"][kept]

@@ -74,6 +74,14 @@ class FlowLogReader(TextReader):
         self._spreader = Spreader()
         self._delays = Delays()
         self._unseen_delay = log.unseen_delay
+        self._is_joined = False  # to the log before it, until it ends
+
+    def follow_on(self, previous: "FlowLogReader") -> None:
+        """Go on with the connections of the log that ended where this one begins."""
+        if previous._pairing:
+            self._pairing = previous._pairing
+            self._pairing.stop_noting_heads()
+            self._is_joined = True
 
     def parse(self, lines: bytes) -> Iterator[Prepared]:
         """Each row that cannot be read is counted, and the rest go on."""
@@ -164,6 +172,8 @@ class FlowLogReader(TextReader):
         if len(rows.hints):
             visits = self._visits(rows)
             self._delays.add(visits, rows.timing.seconds, rows.timing.written, len(self.services.names))
+            for crossing, origins in self.networks.visits(visits, sampled=self.sampling > 1):
+                yield from self._spreader.add(crossing, rows.timing.seconds[origins])
             yield from self._spreader.add(visits, rows.timing.seconds)
 
     def flush(self) -> Iterator[Batch]:
@@ -175,6 +185,7 @@ class FlowLogReader(TextReader):
     def finish(self) -> Iterator[Batch]:
         """The file has ended."""
         yield from super().finish()
+        self._is_joined = False
         if self._splitter.cut_short:
             self.skip(self.CUT_SHORT)
 
@@ -188,4 +199,4 @@ class FlowLogReader(TextReader):
 
     def boundary(self) -> Boundary | None:
         """For a log whose connections may go on in the next file."""
-        return self._pairing.boundary() if self._pairing else None
+        return self._pairing.boundary() if self._pairing and not self._is_joined else None

@@ -1,0 +1,124 @@
+"""Running nfcapd or sfcapd as a child. It faces the network, and leaves a file of flows every few seconds."""
+
+import contextlib
+import ctypes
+import os
+import signal
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from hwdetect.errors import FatalError, log
+from hwdetect.ingestion.listing import OPEN_NFCAPD
+from hwdetect.options.watching import Address
+from hwdetect.readers.flows.nfcapd import program
+
+_PROGRAMS = {"netflow": "nfcapd", "sflow": "sfcapd"}
+_ROTATION = 2  # seconds; the shortest that nfcapd allows
+_SOCKET_BYTES = 16 << 20  # asked for; the system caps it at net.core.rmem_max
+_LONGEST_START = 5.0  # seconds
+_DRAINING = 0.3  # seconds in which it reads what its socket holds, before it is told to stop
+_RESTART_PAUSE = 1.0
+_LOG_BYTES = 1 << 20
+_PR_SET_PDEATHSIG = 1  # from linux/prctl.h
+
+
+def _dying_with_parent() -> Callable[[], None] | None:
+    """What a child runs so that Linux stops it when this process dies, even by a kill."""
+    prctl = getattr(ctypes.CDLL(None), "prctl", None)
+    parent = os.getpid()
+
+    def prepare() -> None:
+        assert prctl
+        prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM))
+        if os.getppid() != parent:
+            os._exit(1)
+
+    return prepare if prctl else None
+
+
+class Collector:
+    """One collector, and the folder into which it writes."""
+
+    def __init__(self, protocol: str, address: Address, folder: Path) -> None:
+        self.folder = folder
+        self._name = _PROGRAMS[protocol]
+        self._address = address
+        family = ["-6"] if ":" in address.host else []
+        self._command = [program(self._name), *family, "-b", address.host, "-p", str(address.port), "-w", str(folder)]
+        self._command += ["-t", str(_ROTATION), "-B", str(_SOCKET_BYTES)]
+        self._log = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
+        self._process: subprocess.Popen[bytes] | None = None
+        self._started = 0.0
+
+    def _open_files(self) -> set[Path]:
+        return set(self.folder.glob(f"{OPEN_NFCAPD}*"))
+
+    def _launch(self) -> bool:
+        """Start it, and say whether it listens. It opens its first file only once it has its port."""
+        self.folder.mkdir(mode=0o700, exist_ok=True)
+        stale = self._open_files()
+        self._log.truncate(0)
+        self._started = time.monotonic()
+        self._process = subprocess.Popen(
+            self._command,
+            stdin=subprocess.DEVNULL,
+            stdout=self._log,
+            stderr=self._log,
+            env=os.environ | {"TZ": "UTC"},
+            start_new_session=True,  # Ctrl-C reaches it through us, once its socket is drained
+            preexec_fn=_dying_with_parent(),
+        )
+        while self._process.poll() is None and time.monotonic() < self._started + _LONGEST_START:
+            if self._open_files() - stale:
+                break
+            time.sleep(0.02)
+        if self._process.poll() is not None:
+            return False
+        for path in stale:
+            log.warning("%s was killed, and the flows of its last %d seconds are lost.", self._name, _ROTATION)
+            path.unlink(missing_ok=True)
+        return True
+
+    def _last_words(self) -> str:
+        self._log.seek(0)
+        lines = self._log.read().decode(errors="replace").strip().splitlines()
+        return " ".join(lines[-2:]).rstrip(".") or "it gave no reason"
+
+    def start(self) -> None:
+        """Listen, or say why not. The collector of a watch that was just killed may need a moment to let go."""
+        if not self._launch():
+            time.sleep(_RESTART_PAUSE)
+            if not self._launch():
+                raise FatalError(
+                    f"{self._name} cannot listen on {self._address} ({self._last_words()}). Is the port in use?"
+                )
+        log.info("Listening on %s, through %s.", self._address, self._name)
+
+    def keep_running(self) -> None:
+        """Start it again if it has died."""
+        assert self._process
+        if self._process.poll() is None:
+            if os.fstat(self._log.fileno()).st_size > _LOG_BYTES:
+                self._log.truncate(0)
+        elif time.monotonic() > self._started + _RESTART_PAUSE:
+            log.warning(
+                "%s ended with code %d (%s). Starting it again.",
+                self._name,
+                self._process.returncode,
+                self._last_words(),
+            )
+            self._launch()
+
+    def stop(self) -> None:
+        """End it. It closes its file first."""
+        if self._process and self._process.poll() is None:
+            time.sleep(_DRAINING)
+            self._process.terminate()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._process.wait(_LONGEST_START)
+            self._process.kill()
+            self._process.wait()
+        self._log.close()

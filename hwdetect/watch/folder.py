@@ -1,0 +1,113 @@
+"""Getting the new and growing files of a folder into the store."""
+
+import os
+import time
+
+from hwdetect.errors import HwdetectError, log
+from hwdetect.ingestion.listing import Input, list_inputs
+from hwdetect.ingestion.run import FAILED, PASSED_OVER, Outcome, ingest_inputs
+from hwdetect.options.reading import ReadOptions
+from hwdetect.readers.stream import PIECE_BYTES
+from hwdetect.store import Store
+from hwdetect.store.database import StoreError
+from hwdetect.watch.following import Follower, first_of
+
+_IDLE = 120  # seconds without growth, after which a file is let go
+_FILES_A_POLL = 5000  # a larger folder is looked through less often
+_FOLLOWED = 8  # files at once
+
+
+class Folder:
+    """A folder, or one file. Files are known by inode, so rotation may rename them.
+
+    Following a capture takes a flow table of some tens of megabytes. So only the newest file and those seen to grow
+    are followed, and one is let go as soon as its successor appears.
+    """
+
+    ended = False
+
+    def __init__(self, store: Store, path: str, options: ReadOptions, follow: bool) -> None:
+        self._store = store
+        self._path = path
+        self._options = options
+        self._follow = follow
+        self._stamps: dict[str, str | None] = {}
+        self._checked = False  # whether its first files have been looked at
+        self._followers: dict[tuple[int, int], Follower] = {}
+
+    def poll(self, wait: float) -> int | None:
+        """Look through the folder once, after waiting."""
+        time.sleep(wait * max(len(self._stamps) / _FILES_A_POLL, bool(self._stamps)))
+        inputs = [item for item in list_inputs([self._path], self._store.path) if item.stamp]
+        earliest = None
+        whole = []
+        began = time.monotonic()
+        newest = max(inputs, key=lambda item: item.modified, default=None)
+        followed = set(self._followers)
+        for item in inputs:
+            if self._stamps.get(item.path) != item.stamp:
+                try:
+                    earliest = first_of(earliest, self._read_on(item, item is newest or item.path in self._stamps))
+                except StoreError:
+                    raise
+                except (HwdetectError, OSError):  # an ordinary ingest reads it, or says what is wrong
+                    whole.append(item)
+        self._stamps = {item.path: item.stamp for item in inputs} or {"": None}
+        outcomes = ingest_inputs(self._store, whole, self._options) if whole else []
+        earliest = first_of(earliest, *(outcome.first for outcome in outcomes if outcome.records))
+        if not self._checked:
+            self._checked = True
+            self._check_readable(inputs, outcomes)
+        rotated = bool(self._followers.keys() - followed)
+        by_age = sorted(self._followers, key=lambda inode: -self._followers[inode].grown)
+        for age, inode in enumerate(by_age):
+            grown = self._followers[inode].grown
+            if age >= _FOLLOWED or grown < began - (0 if rotated else _IDLE):
+                earliest = first_of(earliest, self._let_go(inode))
+        return earliest
+
+    def _check_readable(self, inputs: list[Input], outcomes: list[Outcome]) -> None:
+        unread = sum(outcome.status in (FAILED, PASSED_OVER) for outcome in outcomes)
+        unread += sum(not follower.scanner for follower in self._followers.values())
+        if unread < len(inputs):
+            return
+        problem = f"{self._path}: nothing in it can be read" if inputs else f"{self._path}: it holds no files"
+        if inputs and not self._follow:
+            raise HwdetectError(f"{problem}. Check the path.")
+        log.warning("%s.%s", problem, " Waiting for captures or logs." if self._follow else "")
+
+    def _read_on(self, item: Input, may_grow: bool) -> int | None:
+        with open(item.path, "rb") as file:
+            status = os.fstat(file.fileno())
+            inode = status.st_dev, status.st_ino
+            follower = self._followers.get(inode)
+            if follower and (status.st_size < follower.offset or file.read(len(follower.opening)) != follower.opening):
+                self._let_go(inode)  # it was overwritten
+                follower = None
+            if not follower:
+                if not (self._follow and may_grow) or time.time() - status.st_mtime > _IDLE or item.repeats_a_list:
+                    raise HwdetectError("it is not being written")
+                follower = Follower(self._store, item.path, self._options)
+            self._followers.pop(inode, None)
+            file.seek(follower.offset)
+            while follower.offset < item.size and (data := file.read(min(PIECE_BYTES, item.size - follower.offset))):
+                follower.feed(data)
+        if follower.scanner and follower.scanner.reader.read_whole:
+            raise HwdetectError("it is read whole")
+        earliest = follower.commit()
+        self._followers[inode] = follower
+        if len(self._followers) > 2 * _FOLLOWED:
+            self._let_go(next(iter(self._followers)))
+        return earliest
+
+    def _let_go(self, inode: tuple[int, int]) -> int | None:
+        follower = self._followers.pop(inode)
+        try:
+            if follower.offset:
+                follower.feed(b"")
+            return follower.commit(last=True)
+        except StoreError:
+            raise
+        except HwdetectError as error:
+            log.warning("%s: %s", follower.path, error)
+            return None

@@ -1,0 +1,127 @@
+"""The series of the user's own networks."""
+
+from ipaddress import ip_address, ip_network
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from benchmarks import campus
+from hwdetect import limits
+from hwdetect.counts.networks import Networks
+from hwdetect.counts.tables import VISIT
+from hwdetect.options.networks import networks_of
+from hwdetect.readers.addresses import read_address
+from tests.build import CLIENT, HOUR, SERVER, T0, conn, conn_log, connection, iso, list_row, pcap, timed, write
+
+HOSTS = ["10.7.1.1", "10.7.1.2", "10.7.2.1", "10.8.0.1", "2001:db8:1::1", "2001:db8:2::1", "2001:db9::1"]
+PREFIXES = ["10.7.0.0/16", "2001:db8::/32"]
+
+
+def zones(host):
+    if not any(ip_address(host) in ip_network(prefix) for prefix in PREFIXES):
+        return set()
+    return {"campus", str(ip_network((host, 48 if ":" in host else 24), strict=False))}
+
+
+@given(st.lists(st.tuples(st.sampled_from(HOSTS), st.sampled_from(HOSTS)), min_size=1, max_size=30))
+def test_the_kernel_against_a_plain_twin(pairs):
+    visits = np.zeros(len(pairs), VISIT)
+    expected = []
+    for row, (client, server) in enumerate(pairs):
+        visits[["client_high", "client_low", "server_high", "server_low"]][row] = (
+            *read_address(client),
+            *read_address(server),
+        )
+        for zone in zones(client) ^ zones(server):
+            there, back = (":in", ":out") if zone in zones(server) else (":out", ":in")
+            expected += [(row, zone + there, 1, 3), (row, zone + back, 0, 7)]
+    visits["sessions"], visits["packets"], visits["reply_packets"] = 1, 10, 7
+    networks = Networks(networks_of({"campus": PREFIXES}, {"campus": [24, 48]}))
+    found = [
+        (row, networks.names[one["service"]], one["sessions"], one["packets"])
+        for crossing, rows in networks.visits(visits)
+        for one, row in zip(crossing, rows, strict=True)
+    ]
+    assert sorted(found) == sorted(expected)
+
+
+def test_sessions_go_by_who_opened_them_and_packets_by_the_way_they_travel(cli):
+    packets = connection(40000, 80)
+    sent, got = ([len(p) for p in packets if p["IP"].src == host] for host in (CLIENT, SERVER))
+    cli("ingest", write("c.pcap", pcap(timed(packets, step=1))), "--network", f"dmz={SERVER}")
+    totals = cli.totals()
+    assert (totals["dmz:in"], totals["dmz:out"]) == ((1, len(sent), sum(sent)), (0, len(got), sum(got)))
+    assert totals["all"] == totals["http"]
+    by_second = cli.rows("export", "--service", "dmz:out", "--metric", "packets", "--interval", "1s")
+    assert [row["value"] for row in by_second] == [packet["IP"].src == SERVER for packet in packets]
+    assert sum(row["value"] for row in cli.rows("export", "--service", "all")) == 1
+
+
+def test_a_connection_across_two_captures_is_one_session_of_its_network(cli):
+    records = timed(connection(40000, 22), step=10)
+    cli(
+        "ingest",
+        write("a", pcap(records[:4])),
+        write("b", pcap(records[4:])),
+        "--network",
+        "lan=10.0.0.0/24",
+        "--split",
+        "lan=32",
+    )
+    sessions = cli.sessions()
+    assert (sessions["10.0.0.2/32:in"], sessions["10.0.0.2/32:out"], sessions["lan:in"]) == (1, 0, 0)
+
+
+def test_a_reply_that_nobody_asked_for_is_inbound(cli):
+    cli("ingest", write("l", list_row(T0, "ecr/i", source="198.18.0.1")), "--network", "lan=10.0.0.0/8")
+    assert (cli.sessions()["lan:in"], cli.sessions()["lan:out"]) == (1, 0)
+
+
+def test_a_network_is_remembered_and_unknown_before_it_was_named(cli):
+    logs = [write(f"{n}.log", conn_log([conn(T0 + n * HOUR + t) for t in range(0, HOUR - 1, 2)])) for n in range(3)]
+
+    def inbound():
+        return [row["value"] for row in cli.rows("export", "--service", "dmz:in", "--interval", "1h")]
+
+    cli("ingest", logs[0])
+    cli("ingest", logs[1], "--network", f"dmz={SERVER}")
+    cli("ingest", logs[2])
+    assert inbound() == [None, 1800, 1800]
+    cli("ingest", *logs)
+    assert inbound() == [1800] * 3 and cli.sessions()["all"] == 5400
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--network", "10.0.0.0/8"], "does not name"),
+        (["--network", "a=10.0.0.1/8"], "bits set"),
+        (["--split", "a=24"], "no network 'a'"),
+        (["--network", "a=10.0.0.0/16", "--split", "a=8"], "no parts of length 8"),
+    ],
+)
+def test_wrong_usage(cli, options, cause):
+    assert cause in cli("ingest", write("l", list_row(T0)), *options, code=2).err
+
+
+def test_too_many_parts_are_refused(cli):
+    rows = (list_row(T0, target=f"10.9.{n >> 8}.{n & 255}") for n in range(limits.NETWORK_SERIES // 2))
+    said = cli("ingest", write("l", "".join(rows)), "--network", "a=10.9.0.0/16", "--split", "a=32", code=1).err
+    assert f"limit of {limits.NETWORK_SERIES:,} series" in said
+
+
+@pytest.mark.parametrize("split", [True, False])
+def test_an_attack_that_hides_in_the_total_is_one_incident_that_names_its_target(cli, tmp_path, split):
+    rng = np.random.default_rng(0)
+    log = campus.write_log(tmp_path / "conn.log", campus.usual(rng, 0, 18 * HOUR), campus.attacks(rng, 14 * HOUR))
+    cli("ingest", log, *campus.NETWORK[: 4 if split else 2])
+    cli("fit")
+    found = {row["start"]: row for row in cli.incidents("--since", iso(T0 + 14 * HOUR))}
+    to_host, to_part, from_host = (found.pop(iso(T0 + hour * HOUR), None) for hour in (14, 15, 16))
+    assert to_host["destinations"].startswith("10.7.3.9 ") and "10.7.3.9" in to_host["explanation"]
+    assert from_host["sources"].startswith("10.7.7.7 ") and ":out" in from_host["services"].split(";")[0]
+    assert not split or to_part["services"].startswith("10.7.5.0/24:in")
+    assert "https" not in to_host["services"] and not found
+    assert len(cli.incidents()) <= 4
