@@ -9,8 +9,8 @@ from pathlib import Path
 
 from benchmarks import synthetic
 from benchmarks.common import show
-from hwdetect.ingestion.run import read_options
 from hwdetect.options.commands import Options
+from hwdetect.options.reading import ReadOptions
 from hwdetect.store import open_store
 from hwdetect.watch.folder import Folder
 from hwdetect.watch.loop import Watch
@@ -32,7 +32,7 @@ def replay(folder: Path) -> Iterator[list[object]]:
         open_store(folder / "watch.db", create=True) as store,
         (folder / "growing.list").open("ab", buffering=0) as log,
     ):
-        feed = Folder(store, log.name, read_options({"tz": "UTC", "ports": ports}), follow=True)
+        feed = Folder(store, log.name, ReadOptions.of({"tz": "UTC", "port": ports}), follow=True)
         watch = Watch(store, Options(), lines.append)
         for quarter in range(4):
             steps = []

@@ -15,8 +15,9 @@ from hwdetect.clock import get_zone
 from hwdetect.commands import ingesting, modelling, reporting, storing
 from hwdetect.errors import HwdetectError
 from hwdetect.ingestion.run import Outcome
-from hwdetect.options.commands import Options, options_of, resolve
+from hwdetect.options.commands import Options, options_of
 from hwdetect.options.declaring import Option
+from hwdetect.options.resolving import resolve
 from hwdetect.options.results import ReportDestination, ReportView
 from hwdetect.tables.report import report_table
 from hwdetect.tables.table import TIME_COLUMNS, Table

@@ -168,9 +168,11 @@ def iso_time(instant: int, zone: str) -> str:
 def parse_instant(
     value: str | datetime, zone: str, option: str, newest: int | None = None, forward: bool = False
 ) -> int:
-    """A date or time, on the zone's clock unless it has an offset; or a duration back (or on) from `newest`."""
+    """`now`, a time on the zone's clock unless it has an offset, or a duration back (or on) from `newest`."""
     if isinstance(value, str):
         text = value.strip()
+        if text.lower() == "now":
+            return int(datetime.now(UTC).timestamp())
         if newest is not None and (back := as_duration(text)):
             return newest + (back if forward else -back)
         try:

@@ -63,7 +63,7 @@ class AlertScores:
 
     def tradeoff(self) -> list[Row]:
         """The same as k varies."""
-        reports = (Report(self._catalog, self._models, replace(self._rule, k=k)) for k in _KS)
+        reports = (Report(self._catalog, self._models, replace(self._rule, k=k, overrides={})) for k in _KS)
         return [self._card_of(report).totals() | {"k": k} for k, report in zip(_KS, reports, strict=True)]
 
     def attacks(self) -> list[Row]:

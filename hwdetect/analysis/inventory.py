@@ -33,7 +33,7 @@ def services(catalog: Catalog) -> list[Row]:
     traffic = catalog.traffic
     rows = {}
     totals = np.zeros((len(_TOTALS), len(traffic.names)), np.int64)
-    for table in traffic.counts(ALWAYS, by_second=False):
+    for table in traffic.counts(Span(catalog.horizon, ALWAYS.end), by_second=False):
         for sums, name in zip(totals, _TOTALS, strict=True):
             np.add.at(sums, table["service"], table[name])
     for name, sums in [*zip(traffic.names, totals.T, strict=True), (ALL, totals[:, traffic.in_all].sum(axis=1))][
@@ -43,7 +43,10 @@ def services(catalog: Catalog) -> list[Row]:
         counted = {
             n: total for n, total in zip(_TOTALS, sums.tolist(), strict=True) if n in (*traffic.metrics, "attacks")
         }
-        rows[name] = counted | {"first": int(times.min()), "last": int(times.max())}
+        rows[name] = counted | {
+            "first": min(max(int(times.min()), catalog.horizon), int(times.max())),
+            "last": int(times.max()),
+        }
     for name, metric in sorted(key for key in catalog.ready_made if not catalog.is_traffic(key)):
         series = catalog.ready_made_series((name, metric))
         values = series.values

@@ -6,55 +6,74 @@ from functools import cached_property
 from typing import Any
 
 from hwdetect.analysis.inventory import span_of
-from hwdetect.clock import ALWAYS, Span, as_duration, format_duration, iso_time, spell_duration
-from hwdetect.detection.bayes import after_normal, given_truth
-from hwdetect.detection.monitor import JUDGED, LEARNING, Monitor, Verdicts
+from hwdetect.analysis.replay import BEGINNING, Replay, is_severe
+from hwdetect.clock import ALWAYS, Span, as_duration, iso_time, spell_duration
+from hwdetect.detection.monitor import Verdicts
+from hwdetect.detection.summary import summary_of
 from hwdetect.detection.tuning import LEARNING_POINTS
 from hwdetect.errors import log
-from hwdetect.incidents.culprits import CulpritFinder
-from hwdetect.incidents.evidence import evidence_for
+from hwdetect.incidents.evidence import Evidence, evidence_for
 from hwdetect.incidents.explanation import incident_row
-from hwdetect.incidents.grouping import incidents_of
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark, marks_of
+from hwdetect.incidents.recurring import suggestions
+from hwdetect.incidents.sorting import Sorter
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.models.model import Model
 from hwdetect.options.general import Period
 from hwdetect.options.judging import Rule
 from hwdetect.series.catalog import Catalog
+from hwdetect.state.checkpoints import State
+from hwdetect.state.incidents import Archived, archived
+from hwdetect.store.mutes import mutes
+
+
+def newest_of(catalog: Catalog, models: list[Model]) -> int:
+    """When the last interval of some models' series ends."""
+    extents = ((model.axis, catalog.extent(model.key, model.axis)) for model in models)
+    return max((axis.start(numbers.stop) for axis, numbers in extents if numbers), default=ALWAYS.start)
 
 
 class Report:
-    """The verdicts of some models between two times."""
+    """The verdicts of some models between two times. They are run from a `state` that lies before both."""
 
-    def __init__(self, catalog: Catalog, models: list[Model], rule: Rule, period: Period | None = None) -> None:
+    def __init__(
+        self,
+        catalog: Catalog,
+        models: list[Model],
+        rule: Rule,
+        period: Period | None = None,
+        state: State = BEGINNING,
+        with_muted: bool = False,
+    ) -> None:
         period = period or Period()
         self.catalog = catalog
         self.models = models
         self.rule = rule
         self.zone = catalog.zone
-        self._wanted = [(model.key, model.axis, catalog.extent(model.key, model.axis)) for model in models]
-        self.newest = max(axis.start(numbers.stop) for _, axis, numbers in self._wanted)
-        self.span = span_of(period, self.zone, self.newest)
-        first = min(axis.start(numbers.start) for _, axis, numbers in self._wanted)
-        self.extent = Span(max(first, self.span.start), min(self.newest, self.span.end))
         self.labelled = bool(catalog.traffic.attack_names)
+        self.talkers = Talkers(catalog)
+        self._state = state
+        self._with_muted = with_muted
+        extents = {model.key: (model.axis, catalog.extent(model.key, model.axis)) for model in models}
+        self.newest = max(newest_of(catalog, models), state.time)
+        self.span = span_of(period, self.zone, self.newest)
+        first = min((axis.start(numbers.start) for axis, numbers in extents.values() if numbers), default=self.newest)
+        self.extent = Span(max(first, state.time, self.span.start), min(self.newest, self.span.end))
+        self._stops = {
+            key: min(numbers.stop, axis.number(self.span.end - 1) + 1) for key, (axis, numbers) in extents.items()
+        }
+        self._ends = {key: min(axis.start(numbers.stop), self.span.end) for key, (axis, numbers) in extents.items()}
         self._summaries: list[dict[str, Any]] | None = None
         self._marks: list[Mark] = []
-        self.talkers = Talkers(catalog)
-        self._ends = {key: min(axis.start(numbers.stop), self.span.end) for key, axis, numbers in self._wanted}
+        self._warn_of_time(period, first)
+
+    def _warn_of_time(self, period: Period, first: int) -> None:
+        newest = iso_time(self.newest, self.zone)
         if self.extent.start >= self.extent.end:
-            log.warning(
-                "No data lies in that time: it runs from %s to %s.",
-                iso_time(first, self.zone),
-                iso_time(self.newest, self.zone),
-            )
-        if (
-            isinstance(period.since, str)
-            and (back := as_duration(period.since))
-            and (age := time.time() - self.newest) > back
-        ):
-            newest = iso_time(self.newest, self.zone)
+            log.warning("No data lies in that time: it runs from %s to %s.", iso_time(first, self.zone), newest)
+        back = as_duration(period.since) if isinstance(period.since, str) else None
+        if back and (age := time.time() - self.newest) > back:
             log.warning(
                 "The data is stale: it ends %s ago, at %s, and --since counts from there.", spell_duration(age), newest
             )
@@ -63,16 +82,12 @@ class Report:
         """Each series' verdicts up to --until, and which of them are from --since on. See `Monitor` for `lines`."""
         summaries = []
         marks = []
-        wanted = self._wanted
-        if self.span.end < ALWAYS.end:
-            wanted = [
-                (key, axis, numbers[: max(axis.number(self.span.end - 1) + 1 - numbers.start, 0)])
-                for key, axis, numbers in wanted
-            ]
-        for model, series in zip(self.models, self.catalog.load(wanted), strict=True):
-            verdicts = Monitor(model, self.rule, lines).advance(series, self.talkers.clients_of(model.key))
-            shown = slice(series.position(self.span.start), None)
-            summaries.append(self._summary(verdicts, shown))
+        for verdicts in Replay(self.catalog, self.models, self.rule, self._state, lines).run(self.talkers, self._stops):
+            shown = slice(verdicts.series.position(self.span.start), None)
+            labelled = (
+                self.labelled if self.catalog.is_traffic(verdicts.model.key) else verdicts.series.attacks[shown].any()
+            )
+            summaries.append(summary_of(verdicts, shown, bool(labelled)))
             marks += marks_of(verdicts)
             yield verdicts, shown
         self._summaries = summaries
@@ -82,26 +97,6 @@ class Report:
         """Something of each series, taken in the same pass as the summary and incidents."""
         return [view(verdicts, shown) for verdicts, shown in self.verdicts(lines)]
 
-    def _summary(self, verdicts: Verdicts, shown: slice) -> dict[str, Any]:
-        model = verdicts.model
-        judged = verdicts.state[shown] == JUDGED
-        alert = verdicts.alert[shown] != 0
-        row = {"service": model.service, "metric": model.metric, "model": model.kind}
-        row |= {"interval": format_duration(model.axis.interval)}
-        counts = {
-            "points": int(judged.sum()),
-            "anomalies": int(alert.sum()),
-            "learning": int((verdicts.state[shown] == LEARNING).sum()),
-        }
-        attack = verdicts.series.attacks > 0
-        labelled = attack.any() or (self.labelled and self.catalog.is_traffic(model.key))
-        return (
-            row
-            | counts
-            | after_normal(alert, judged)
-            | (given_truth(alert[judged], attack[shown][judged]) if labelled else {})
-        )
-
     @property
     def summaries(self) -> list[dict[str, Any]]:
         """A row for each series."""
@@ -110,19 +105,39 @@ class Report:
         return self._summaries or []
 
     @cached_property
+    def _archived(self) -> dict[int, Archived]:
+        """The incidents of pruned time, by their identity in memory."""
+        return {id(past.incident): past for past in archived(self.catalog.store, self.span)}
+
+    @cached_property
     def _all_incidents(self) -> list[Incident]:
-        found = incidents_of(self._marks if self.summaries else [], CulpritFinder(self.talkers))
-        return [incident for incident in found if incident.end > self.span.start]
+        marks = self._marks if self.summaries else []
+        sorter = Sorter(self._state.live)
+        closed = sorter.add(marks, self.rule, mutes(self.catalog.store), self.talkers)
+        found = [
+            incident
+            for incident in [*(past.incident for past in self._archived.values()), *closed, *sorter.live]
+            if incident.end > self.span.start
+            and incident.start < self.span.end
+            and not self._stops.keys().isdisjoint(incident.parts)
+        ]
+        return sorted(found, key=lambda one: (one.start, one.raised, one.end, sorted(one.parts)))
 
     @cached_property
     def incidents(self) -> list[Incident]:
         """Those that reach into the time asked for and are severe enough, whole, in order of start."""
-        return [incident for incident in self._all_incidents if incident.severity >= self.rule.least_severity]
+        shown = (incident for incident in self._all_incidents if self._with_muted or not incident.muted)
+        return [incident for incident in shown if is_severe(incident, self.rule, self.catalog)]
+
+    @property
+    def muted(self) -> int:
+        """How many incidents mutes excuse."""
+        return sum(bool(incident.muted) for incident in self._all_incidents)
 
     @property
     def too_mild(self) -> int:
         """How many incidents --min-severity leaves out."""
-        return len(self._all_incidents) - len(self.incidents)
+        return len(self._all_incidents) - len(self.incidents) - (0 if self._with_muted else self.muted)
 
     @property
     def worst_first(self) -> list[Incident]:
@@ -131,19 +146,24 @@ class Report:
 
     def outcome(self, incident: Incident) -> str:
         """How an incident stands where its data ends."""
-        return incident.outcome(self._ends[incident.peak.key])
+        return incident.outcome(max(self._ends.get(incident.peak.key, self.newest), self._state.time))
 
     @property
     def found_anomaly(self) -> bool:
         """Whether there is anything to look into."""
-        return bool(self.incidents)
+        return any(not incident.muted for incident in self.incidents)
+
+    def evidence(self, incident: Incident) -> Evidence:
+        """Who was behind one of its incidents."""
+        past = self._archived.get(id(incident))
+        return past.evidence if past else evidence_for(incident, self.talkers)
 
     def explained(self, incidents: list[Incident]) -> list[dict[str, Any]]:
         """Rows for incidents, with their evidence."""
-        return [incident_row(one, evidence_for(one, self.talkers), self.outcome(one)) for one in incidents]
+        return [incident_row(one, self.evidence(one), self.outcome(one)) for one in incidents]
 
     def notes(self) -> list[str]:
-        """What the models cannot yet judge, and for how long."""
+        """What the models cannot yet judge, and for how long; and what might be muted."""
         lacking = (model.facts.get("learning") for model in self.models if model.metric in ("sessions", "value"))
         notes = [
             f"When fitted, it was still learning {season}. Fit again once it has that."
@@ -163,4 +183,4 @@ class Report:
             notes.append(
                 f"{len(waiting)} series are still learning their bands, for about {more} more, and judge nothing yet."
             )
-        return notes
+        return notes + suggestions(self.incidents)

@@ -47,10 +47,11 @@ def new_jobs(
     for key in catalog.keys(selection.services, selection.metric):
         service, metric = key
         axis = catalog.axis(key, interval, until)
-        if options.season not in (None, "auto"):
-            given_seasons(options.season or 0, axis.interval)
+        own = options.within(catalog.scopes(service))
+        if own.season not in (None, "auto"):
+            given_seasons(own.season or 0, axis.interval)
         check_interval(key, axis)
-        job = Job(key, axis, options, catalog.zone, interval is None)
+        job = Job(key, axis, own, catalog.zone, interval is None)
         jobs.append(job)
         of_one_host = one_host_metric(service) if service in catalog.traffic.seen else None
         if by_default and metric == "sessions" and of_one_host and axis.interval % MINUTE == 0:

@@ -11,7 +11,7 @@ import sys
 import click
 
 from hwdetect import __version__
-from hwdetect.cli import analysing, storing, whole
+from hwdetect.cli import analysing, configuring, excusing, storing, whole
 from hwdetect.cli.messages import quiet_option, say, show_messages
 from hwdetect.errors import HwdetectError, UsageError
 
@@ -40,7 +40,8 @@ def hwdetect() -> None:
 for _command in (
     *(storing.ingest, analysing.fit, analysing.report, whole.detect, whole.watch, whole.demo),
     *(storing.services, storing.export, analysing.forecast, analysing.evaluate, analysing.plot),
-    *(storing.sources, storing.forget, storing.maintenance),
+    *(storing.sources, storing.forget, storing.prune, excusing.maintenance, excusing.mute),
+    *(configuring.settings, configuring.notify),
 ):
     hwdetect.add_command(_command)
 

@@ -9,8 +9,9 @@ from click.core import ParameterSource
 
 from hwdetect.cli.messages import quiet_option
 from hwdetect.errors import HwdetectError
-from hwdetect.options.commands import options_of, resolve
+from hwdetect.options.commands import options_of
 from hwdetect.options.declaring import Option
+from hwdetect.options.resolving import resolve
 
 Command = Callable[..., Any]
 _SHORT_FLAGS = {"output": ["-o"], "jobs": ["-j"]}

@@ -112,60 +112,19 @@ def forget(sources: tuple[str, ...], options: Options) -> None:
         out.table(storing.forget(sources, options))
 
 
-@click.group()
-def maintenance() -> None:
-    """Mark times that neither alert nor teach.
+@click.command()
+@with_options("prune")
+def prune(options: Options) -> None:
+    """Drop old counts, and give the disk space back.
+
+    Their incidents stay in the report, and what the detector learned from them is kept. --keep counts back from the
+    newest data. Files from before then no longer count.
 
     \b
     Example:
-      hwdetect maintenance add 2024-05-04T22:00 3h --note "new switch"
+      hwdetect prune --keep 90d
     """
+    from hwdetect.commands import storing
+    from hwdetect.errors import log
 
-
-@maintenance.command()
-@click.argument("start")
-@click.argument("end")
-@click.option("--service", "services", multiple=True, metavar="NAME", help="Only for this service. May be repeated.")
-@click.option("--note", default="", help="What it is for.")
-@with_options("add")
-def add(start: str, end: str, services: tuple[str, ...], note: str, options: Options) -> None:
-    """Mark a window, past or future. END is a time or a duration.
-
-    \b
-    Example:
-      hwdetect maintenance add 2024-05-04T22:00 2024-05-05T01:00 --service smtp
-    """
-    from hwdetect.commands import excusing
-
-    excusing.add_window(start, end, services, note, options)
-
-
-@maintenance.command("list")
-@with_options("list")
-def list_windows(options: Options) -> None:
-    """List the windows.
-
-    \b
-    Example:
-      hwdetect maintenance list
-    """
-    from hwdetect.cli.output import results
-    from hwdetect.commands import excusing
-
-    with results(options) as out:
-        out.table(excusing.list_windows(options))
-
-
-@maintenance.command()
-@click.argument("number", metavar="ID", type=click.IntRange(1, 2**62))
-@with_options("remove")
-def remove(number: int, options: Options) -> None:
-    """Unmark a window.
-
-    \b
-    Example:
-      hwdetect maintenance remove 2
-    """
-    from hwdetect.commands import excusing
-
-    excusing.remove_window(number, options)
+    log.info("%s", storing.prune(options))

@@ -4,8 +4,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hwdetect.arrays import Array
+from hwdetect.clock import HOUR
 from hwdetect.counts.block import Block
 from hwdetect.counts.connections import Boundary
+from hwdetect.counts.packing import unpack
+from hwdetect.counts.tables import MINUTE_COUNT
 from hwdetect.options.networks import Network
 
 # Where two formats cover the same time, the earlier one here gives the counts. A list gives only
@@ -67,3 +70,11 @@ class Scan:
     notes: list[str] = field(default_factory=list)
     cut_short: str | None = None  # what shows that the file is truncated, or still being written
     damage: str | None = None
+
+    @property
+    def earliest(self) -> int | None:
+        """The first time that its content touches."""
+        if not self.blocks:
+            return self.source.first if self.series else None
+        hour = min(self.blocks)
+        return int(unpack(self.blocks[hour].minutes, MINUTE_COUNT)["time"].min(initial=hour + HOUR))

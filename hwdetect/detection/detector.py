@@ -53,6 +53,7 @@ class Detector:
             calibration=first_calibration(self._setting),
             episode=np.zeros(1, EPISODE),
         )
+        self._arrays = _arrays(self.state)
 
     def advance(self, series: Series, k: float = math.nan) -> Measures:
         """Measure each point, then learn from it."""
@@ -84,4 +85,4 @@ class Detector:
 
     def arrays(self) -> dict[str, Array]:
         """The state, by name. Writing to these arrays changes it."""
-        return _arrays(self.state)
+        return self._arrays

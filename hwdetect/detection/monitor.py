@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hwdetect.arrays import Array
-from hwdetect.clock import offsets
+from hwdetect.clock import Span, offsets
 from hwdetect.detection import tuning
 from hwdetect.detection.brutlag import ClassicDetector
 from hwdetect.detection.detector import Detector
@@ -92,11 +92,24 @@ class Monitor:
         return {"arrays": arrays, "habits": self._habits.saved(), "window": self._window.saved()}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
-        """Go on from where a monitor of the same model and rule was."""
+        """Go on from where a monitor of the same model was. Its arrays may be given as their bytes."""
         for name, array in self._detector.arrays().items():
-            array[...] = saved["arrays"][name]
+            source = saved["arrays"][name]
+            array[...] = (
+                source if isinstance(source, np.ndarray) else np.frombuffer(source, array.dtype).reshape(array.shape)
+            )
         self._habits.restore(saved["habits"])
         self._window.restore(saved["window"])
+
+    def take_state_of(self, other: "Monitor") -> None:
+        """`restore` what another has now, without the copy in between."""
+        self.restore(
+            {"arrays": other._detector.arrays(), "habits": other._habits.saved(), "window": other._window.saved()}
+        )
+
+    def sightings(self) -> list[Span]:
+        """The times whose clients it may yet ask for."""
+        return self._habits.sightings()
 
     def advance(self, series: Series, clients: Clients = no_clients) -> Verdicts:
         """Judge the points that follow those already seen."""
@@ -159,7 +172,9 @@ class Monitor:
 
     def _without_small(self, found: Findings, series: Series) -> Findings:
         """Move the lines out to the least size that matters. For a persistent client that is twice the usual."""
-        least = found.expected if self.model.metric == PERSISTENCE else self.rule.min_size
+        least: Array | float = self.rule.least_size(self.model.metric)
+        if self.model.metric == PERSISTENCE:
+            least = np.maximum(found.expected, least)
         if not np.any(least):
             return found
         small = np.abs(series.values - found.expected) <= least
@@ -197,6 +212,8 @@ class Monitor:
         model = self.model
         rule = self.rule
         k = self._detector.default_k if rule.k is None else rule.k
+        if not model.classic:
+            k += tuning.allowance_for_parts(model)
         measures = self._detector.advance(series, k if self._lines else np.nan)
         values = model.transform.forward(series.usable)
         error = values - measures.expected

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from hwdetect.clock import DAY, HOUR, MINUTE, WEEK
+from hwdetect.counts.tables import is_part
 from hwdetect.models.model import Model
 
 K = 6.0  # the default threshold, in sigmas above the mean peak
@@ -12,6 +13,7 @@ ACCEPT_AFTER = 6 * HOUR
 LULL = 12  # an episode outlives a lull of a twelfth of its age: half an hour, by the time that it is accepted
 LEARNING_POINTS = 12  # nothing is judged before this many
 
+_SERIES_AT_K = 64  # about the built-in services, for which K was chosen
 _LONGEST_OUTAGE = 3 * DAY  # a long weekend
 _LEAST_DAY = 24  # points: with steps above an hour, a day's worth of evidence takes longer than a day
 _LEAST_ACCEPTED = 3  # points: fewer tell nothing of a level
@@ -55,6 +57,15 @@ class Setting(NamedTuple):
 def pause(interval: int) -> int:
     """The seconds of the longest quiet within one incident: two short intervals, or one long one."""
     return interval * (2 if interval <= 5 * MINUTE else 1)
+
+
+def allowance_for_parts(model: Model) -> float:
+    """The sigmas by which k rises for a part of a network, so that all parts together alert as seldom as 64 would.
+
+    Peaks follow Gumbel's law. Under it, the highest of n lies ln(n)·√6/π sigmas above the highest of one.
+    """
+    parts = model.facts.get("parts", 0) if is_part(model.service) else 0
+    return math.log(max(parts / _SERIES_AT_K, 1)) * math.sqrt(6) / math.pi
 
 
 def setting_for(model: Model, tuning: Tuning, accept_after: int) -> Setting:

@@ -63,22 +63,26 @@ class CulpritFinder:
         leaders = frozenset(party for party, count in seconds.items() if count >= _DOMINANT * mark.observed)
         return Culprits({party: seconds[party] for party in leaders}, leaders, False)
 
-    def __call__(self, mark: Mark, began: int) -> Culprits:
+    def excess_by_party(self, mark: Mark, began: int) -> dict[Party, float]:
         """A party's usual amount is that of the hour before, and at most what was expected of the whole series."""
-        if not self._talkers.catalog.is_traffic(mark.key):
-            return NOBODY
-        if mark.metric == PERSISTENCE:
-            return self._most_persistent(mark)
         during = whole_minutes(mark.span)
         length = during.end - during.start
         calm_until = whole_minutes(Span(began, began)).start
         calm = max(HOUR, length)
         usual = self._usual(mark.key, Span(calm_until - calm, calm_until))
         most_usual = mark.expected * length / (mark.end - mark.time)
-        excess = {
+        return {
             party: amount - min(usual.get(party, 0) * length / calm, most_usual)
             for party, amount in self._amounts(mark.key, during).items()
         }
+
+    def __call__(self, mark: Mark, began: int) -> Culprits:
+        """Those of a rise that began at some time."""
+        if not self._talkers.catalog.is_traffic(mark.key):
+            return NOBODY
+        if mark.metric == PERSISTENCE:
+            return self._most_persistent(mark)
+        excess = self.excess_by_party(mark, began)
         whole = max([mark.excess, *excess.values()])
         excess = _senders_and_targets(excess, whole)
         leaders = frozenset(party for party, amount in excess.items() if amount > _LEADING * whole)

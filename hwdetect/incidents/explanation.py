@@ -177,4 +177,5 @@ def incident_row(incident: Incident, evidence: Evidence, outcome: str) -> dict[s
         "explanation": sentences(incident, evidence, outcome),
         "outcome": outcome,
         "severity": incident.severity.name.lower(),
+        "muted": incident.muted,
     }

@@ -61,6 +61,7 @@ class Incident:
     leaders: set[Party] = field(default_factory=set)
     strangers: set[Party] = field(default_factory=set)  # the leaders of other incidents in its series meanwhile
     sent: dict[Key, dict[Party, float]] = field(default_factory=dict)  # its leaders' latest excess in each series
+    muted: int | None = None  # the id of the mute that excuses it
 
     @classmethod
     def opened_by(cls, mark: Mark) -> "Incident":
@@ -139,10 +140,9 @@ class Incident:
 
         def rank(service: str) -> tuple[int, float, float, str]:
             """A service's rates say most. A network's series without more sessions may hold only the replies."""
+            tier = 0 if rates[service] else 3
             if is_network(service):
                 tier = 1 if service in opened else 2
-            else:
-                tier = 0 if rates[service] else 3
             return tier, -rates[service], -clients[service], service
 
         ranked = sorted(rates, key=rank)

@@ -1,5 +1,6 @@
 """The points of a series that are out of bounds."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ class Mark(NamedTuple):
     expected: float
     bound: float
     band: str
+    line: float = math.nan  # beyond which it would have alerted alone, where that was worked out
 
     @property
     def key(self) -> Key:
@@ -70,5 +72,6 @@ def marks_of(verdicts: Verdicts) -> list[Mark]:
         verdicts.expected[at],
         np.where(side > 0, verdicts.upper[at], verdicts.lower[at]),
         np.array(BANDS)[verdicts.band[at]],
+        np.where(side > 0, verdicts.alert_upper[at], verdicts.alert_lower[at]),
     )
     return [Mark(*shared, *row) for row in zip(*(column.tolist() for column in columns), strict=True)]

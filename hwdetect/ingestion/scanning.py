@@ -33,6 +33,7 @@ class Scanner:
         self._tally = Tally()
         self._identity = Identity()
         self._quiet = 0
+        self._followed = False  # whether it was scanned while it grew
 
     def _add(self, batches: Iterable[Batch]) -> None:
         for batch in batches:
@@ -57,23 +58,24 @@ class Scanner:
     def so_far(self) -> Scan:
         """The file as it stands, with only the blocks that no earlier call gave."""
         self._add(self.reader.flush())
-        scan = self._scan(growing=True)
+        self._followed = True
+        scan = self._scan()
         scan.source.digest += "+"  # a last line may be waiting for its end
         return scan
 
     def finish(self) -> Scan:
         """Like `so_far`, for a file that has ended."""
         self._add(self.reader.finish())
-        return self._scan(growing=False)
+        return self._scan()
 
-    def _coverage(self, growing: bool, warnings: list[str]) -> Array:
+    def _coverage(self, warnings: list[str]) -> Array:
         """The time that the file covers. A stray time may yet be borne out, so it is kept in mind."""
         tally = self._tally
         active = tally.active
         if not len(active):
             return NO_SPANS
         is_log = self.reader.format in FLOW_LOGS
-        trusted = without_strays(active, self._quiet) if is_log or growing else active
+        trusted = without_strays(active, self._quiet) if is_log or self._followed else active
         spans, quiet = coverage(trusted, self.reader.longest_silence)
         strays = active[~inside(spans, active[:, 0])]
         tally.active = merged(np.r_[spans, strays])  # so that following for a year costs no more
@@ -83,12 +85,12 @@ class Scanner:
             warnings.append(f"a {self.reader.unit} is dated {stray}, far from the rest; the time between is not judged")
         return spans
 
-    def _scan(self, growing: bool) -> Scan:
+    def _scan(self) -> Scan:
         reader = self.reader
         tally = self._tally
         tally.finish()
         warnings = list(reader.warnings)
-        spans = self._coverage(growing, warnings)
+        spans = self._coverage(warnings)
         unset = tally.left_out["packets" if reader.unit == "packet" else "sessions"]
         used = np.flatnonzero(tally.last[:FIRST_NETWORK] >= 0)
         first_heard, last_heard = (int(spans[0, 0]), int(spans[-1, 1]) - 1) if len(spans) else (0, 0)

@@ -1,16 +1,15 @@
 """The options of each command."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar, cast
+from collections.abc import Iterable
+from typing import TypeVar, cast
 
-from hwdetect.errors import UsageError
 from hwdetect.options.declaring import Group, Option
 from hwdetect.options.fitting import FitOptions, Refitting
-from hwdetect.options.general import Clock, Grid, Period, Place, Selection, Training
+from hwdetect.options.general import Clock, Configured, Grid, Period, Place, Retention, Selection, Training
 from hwdetect.options.judging import Rule
 from hwdetect.options.reading import Cluster, Jobs, ReadOptions
 from hwdetect.options.results import Destination, FitView, Forecasting, Picture, ReportDestination, ReportView, Scoring
-from hwdetect.options.watching import Collecting, Watching
+from hwdetect.options.watching import Collecting, Notifying, Publishing, Watching
 
 G = TypeVar("G", bound=Group)
 _LISTING = Place, Clock, Destination
@@ -20,7 +19,20 @@ GROUPS: dict[str, tuple[type[Group], ...]] = {
     "fit": (Place, Selection, Training, FitOptions, Refitting, Clock, FitView, Destination),
     "report": (Place, Selection, Clock, *_REPORTING),
     "detect": (ReadOptions, Clock, Jobs, Selection, Training, FitOptions, *_REPORTING),
-    "watch": (Watching, Collecting, Place, ReadOptions, Clock, Selection, Grid, FitOptions, Rule),
+    "watch": (
+        Watching,
+        Collecting,
+        Notifying,
+        Publishing,
+        Retention,
+        Place,
+        ReadOptions,
+        Clock,
+        Selection,
+        Grid,
+        FitOptions,
+        Rule,
+    ),
     "demo": _REPORTING,
     "services": _LISTING,
     "export": (Place, Selection, Grid, Period, Clock, Destination),
@@ -29,7 +41,9 @@ GROUPS: dict[str, tuple[type[Group], ...]] = {
     "plot": (Picture, Place, Selection, Rule, Period, Clock),
     "sources": _LISTING,
     "forget": (Place, Destination),
-    "list": _LISTING,  # these three are the subcommands of `maintenance`
+    "prune": (Retention, Place, Rule),
+    "notify": (Notifying, Place),
+    "list": _LISTING,  # these three are the subcommands of `maintenance` and `mute`
     "add": (Place, Clock),
     "remove": (Place,),
 }
@@ -38,7 +52,8 @@ GROUPS: dict[str, tuple[type[Group], ...]] = {
 def options_of(command: str) -> dict[str, Option]:
     """A command's options by keyword. Where two groups share one, the first describes it."""
     found: dict[str, Option] = {}
-    for group in GROUPS[command]:
+    groups: tuple[type[Group], ...] = (*GROUPS[command], Configured)
+    for group in groups:
         for one in group.options():
             found.setdefault(one.keyword, one)
     return found
@@ -60,12 +75,3 @@ class Options:
     def replaced(self, *groups: Group) -> "Options":
         """The same, with some groups in place of their like."""
         return Options(*self._groups.values(), *groups, given=self.given)
-
-
-def resolve(command: str, given: Mapping[str, Any]) -> Options:
-    """A command's checked options, from values by keyword. None stands for a value that is not given."""
-    values = {keyword: value for keyword, value in given.items() if value is not None}
-    for one in options_of(command).values():
-        if one.required and one.keyword not in values:
-            raise UsageError(f"{command} needs {one.flag}.")
-    return Options(*(group.of(values) for group in GROUPS[command]), given=values)

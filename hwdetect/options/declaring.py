@@ -1,7 +1,7 @@
 """How an option is declared, and what the front ends can learn of it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import Field, dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields, replace
 from functools import cache
 from types import UnionType
 from typing import Any, NamedTuple, Self, TypeVar, get_args
@@ -104,6 +104,20 @@ class Group:
 
     def check(self) -> None:
         """Raise a UsageError for values that cannot be used."""
+
+
+@dataclass(frozen=True)
+class Overridable(Group):
+    """A group that the configuration file may set apart for a service or a network."""
+
+    overrides: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, kw_only=True)  # fields, by scope
+
+    def within(self, scopes: Sequence[str]) -> Self:
+        """The group as it holds in some scopes, of which later ones win."""
+        if not self.overrides:
+            return self
+        changed = {name: value for scope in scopes for name, value in self.overrides.get(scope, {}).items()}
+        return replace(self, overrides={}, **changed)
 
 
 def check_duration(text: str | None, flag: str) -> None:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from hwdetect.errors import UsageError
 from hwdetect.options.choices import LOSSES, MODELS, SEARCHES
-from hwdetect.options.declaring import Group, option
+from hwdetect.options.declaring import Group, Overridable, option
 
 
 @dataclass(frozen=True)
-class FitOptions(Group):
+class FitOptions(Overridable):
     """A parameter that is given is fixed, and the others are searched for."""
 
     model: str = option("auto", "auto takes what the history supports.", choices=MODELS)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+from hwdetect.errors import UsageError
 from hwdetect.options.choices import METRICS
 from hwdetect.options.declaring import Group, check_duration, option, repeated
 
@@ -21,6 +22,34 @@ class Place(Group):
     def path(self) -> Path:
         """The store that is named, or else the default one."""
         return Path(self.store or os.environ.get("HWDETECT_STORE") or "hwdetect.db")
+
+
+@dataclass(frozen=True)
+class Configured(Group):
+    """The configuration file."""
+
+    config: str | os.PathLike[str] | None = option(
+        None, "[default: $HWDETECT_CONFIG, or hwdetect.toml beside the store]", "FILE"
+    )
+
+
+@dataclass(frozen=True)
+class Retention(Group):
+    """How long counts are kept."""
+
+    keep: str | None = option(None, "Drop the counts that are older than this, and keep their incidents.", "90d")
+
+    def check(self) -> None:
+        """It is a day at least."""
+        if self.keep is not None and self.seconds < 86_400:
+            raise UsageError("--keep must be a day or more. Write it like 90d.")
+
+    @property
+    def seconds(self) -> int:
+        """That time."""
+        from hwdetect.clock import parse_duration
+
+        return parse_duration(self.keep or "", "--keep")
 
 
 @dataclass(frozen=True)

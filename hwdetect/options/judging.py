@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from hwdetect.errors import UsageError
 from hwdetect.options.choices import DIRECTIONS, RULES, SEVERITIES
-from hwdetect.options.declaring import Group, check_duration, option
+from hwdetect.options.declaring import Overridable, check_duration, option
 
 LONGEST_WINDOW = 1000
 
 
 @dataclass(frozen=True)
-class Rule(Group):
+class Rule(Overridable):
     """`k` is by default 6 for the threshold on departures, and 3 for the papers' rules."""
 
     rule: str = option("both", "Brutlag's band, mean + k sigma, or both.", choices=RULES)
@@ -23,12 +23,15 @@ class Rule(Group):
     accept_after: str = option("6h", "When lasting traffic is the new normal.", "DURATION")
     min_severity: str = option("minor", "Leave out milder incidents.", choices=SEVERITIES)
     min_size: float = option(0.0, "No point alerts that is less than this from the forecast.", "N")
+    min_packets: float | None = option(None, "The same for packets, in place of --min-size.", "N")
+    min_bytes: float | None = option(None, "The same for bytes.", "N")
 
     def check(self) -> None:
         """Each number is in range."""
         check_duration(self.accept_after, "--accept-after")
-        if not 0 <= self.min_size < math.inf:
-            raise UsageError("--min-size must be a number, 0 or more.")
+        for flag, size in (("size", self.min_size), ("packets", self.min_packets), ("bytes", self.min_bytes)):
+            if size is not None and not 0 <= size < math.inf:
+                raise UsageError(f"--min-{flag} must be a number, 0 or more.")
         if not 0 < self.m < math.inf:
             raise UsageError("-m must be a number above 0.")
         if self.k is not None and not 0 <= self.k < math.inf:
@@ -36,6 +39,11 @@ class Rule(Group):
         needed, points = self.violations
         if not 1 <= needed <= points <= LONGEST_WINDOW:
             raise UsageError(f"--window: write violations/points, like 7/9, with at most {LONGEST_WINDOW} points.")
+
+    def least_size(self, metric: str) -> float:
+        """How far from the forecast a point of some metric must be to alert."""
+        own = {"packets": self.min_packets, "bytes": self.min_bytes}.get(metric)
+        return self.min_size if own is None else own
 
     @property
     def accept_seconds(self) -> int:

@@ -44,6 +44,7 @@ class ReportView(Group):
     """What `report` shows."""
 
     table: str = option("summary", "A terminal's summary has the top incidents too.", choices=REPORT_TABLES)
+    muted: bool = option(False, "Show muted incidents too.")
 
 
 @dataclass(frozen=True)

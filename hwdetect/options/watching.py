@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from hwdetect.errors import UsageError
-from hwdetect.options.declaring import Group, check_duration, option
+from hwdetect.options.declaring import Group, check_duration, option, repeated
 
 
 class Address(NamedTuple):
@@ -52,3 +52,23 @@ class Collecting(Group):
     def addresses(self) -> dict[str, Address]:
         """Those that are given, by protocol."""
         return {name: parse_address(text, f"--{name}") for name, text in self.as_dict().items() if text}
+
+
+@dataclass(frozen=True)
+class Notifying(Group):
+    """Who is told of incidents."""
+
+    urls: tuple[str, ...] = repeated(
+        tuple, "Send each line here: http(s)://, alertmanager:// or any URL of Apprise.", "URL", keyword="notify"
+    )
+    commands: tuple[str, ...] = repeated(
+        tuple, "Run this for each line, which it gets on standard input.", "COMMAND", keyword="exec"
+    )
+
+
+@dataclass(frozen=True)
+class Publishing(Group):
+    """What is kept fresh for others to look at."""
+
+    metrics: str | None = option(None, "Serve gauges for Prometheus. A bare port is on 127.0.0.1.", "[HOST:]PORT")
+    page: str | None = option(None, "Keep the last week's HTML report in this file.", "FILE")

@@ -11,7 +11,6 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from hwdetect.analysis.reporting import Report
 from hwdetect.clock import local_time, offset_at, spell_duration
 from hwdetect.detection.monitor import Verdicts
-from hwdetect.incidents.evidence import evidence_for
 from hwdetect.incidents.explanation import incident_row
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.quantities import share_text
@@ -69,15 +68,17 @@ def write_html(report: Report, out: TextIO) -> None:
     worst = report.worst_first[:_INCIDENTS]
     incidents: list[dict[str, Any]] = []
     for incident, anchor in zip(worst, _anchors(worst, report.zone), strict=True):
-        evidence = evidence_for(incident, report.talkers)
+        evidence = report.evidence(incident)
         row = incident_row(incident, evidence, report.outcome(incident))
         extras = {"anchor": anchor, "names": incident.services, "evidence": evidence, "rank": int(incident.severity)}
-        incidents.append(row | extras | {"chart": places[incident.peak.key]})
+        incidents.append(row | extras | {"chart": places.get(incident.peak.key, 0)})
     page = _environment(report.zone).get_template("report.html")
     page.stream(
         report=report,
         verdict=verdict(report),
-        timeline=timeline_of(report.incidents, report.extent, report.zone),
+        timeline=timeline_of(
+            [one for one in report.incidents if one.end > report.extent.start], report.extent, report.zone
+        ),
         incidents=incidents,
         models=[model for model, _ in charted],
         charts=page_data([chart for _, chart in charted], [model.axis.interval for model, _ in charted], report.zone),

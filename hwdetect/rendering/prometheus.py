@@ -1,13 +1,16 @@
-"""The report in Prometheus's text format, for node_exporter's textfile collector."""
+"""Gauges in Prometheus's text format: for node_exporter's textfile collector, and for `watch --metrics`."""
 
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import TextIO
 
 import numpy as np
 
 from hwdetect.analysis.reporting import Report
 from hwdetect.detection.monitor import JUDGED, Verdicts
+from hwdetect.incidents.incident import Incident
 from hwdetect.rendering.text import printable
+from hwdetect.tables.table import Row
 
 _LATEST = {
     "observed": "The value of the latest judged interval.",
@@ -24,7 +27,7 @@ _SUMMARY = {
 }
 
 
-def _latest(verdicts: Verdicts, shown: slice) -> dict[str, float]:
+def latest_of(verdicts: Verdicts) -> dict[str, float]:
     """An interval that is still filling counts only if it already alerts."""
     alerting = (verdicts.alert != 0) | (verdicts.holding != 0)
     judged = np.flatnonzero((verdicts.state == JUDGED) & (alerting | ~verdicts.series.partial))
@@ -40,18 +43,34 @@ def _labels(**labels: str) -> str:
     return "{" + ",".join(f'{name}="{text}"' for name, text in escaped.items()) + "}"
 
 
+def write_gauge(out: TextIO, name: str, description: str, samples: Mapping[str, float | None]) -> None:
+    """One gauge, by its labels. It has no timestamps, as the collector requires."""
+    out.write(f"# HELP hwdetect_{name} {description}\n# TYPE hwdetect_{name} gauge\n")
+    out.writelines(f"hwdetect_{name}{labels} {float(v):.15g}\n" for labels, v in samples.items() if v is not None)
+
+
+def write_gauges(out: TextIO, rows: Sequence[Row], incidents: Sequence[Incident], newest: int | None) -> None:
+    """Each row is a series' summary and its latest point."""
+    series = [_labels(service=row["service"], metric=row["metric"]) for row in rows]
+    for name, description in (_LATEST | _SUMMARY).items():
+        write_gauge(out, name, description, {labels: row.get(name) for labels, row in zip(series, rows, strict=True)})
+    directions = Counter(incident.direction for incident in incidents if not incident.muted)
+    counts = {_labels(direction=direction): directions[direction] for direction in ("up", "down")}
+    write_gauge(out, "incidents", "Incidents in the reported time; under watch, those that are open.", counts)
+    write_gauge(out, "newest_data_timestamp_seconds", "When the newest interval ends.", {"": newest})
+
+
 def write_prometheus(report: Report, out: TextIO) -> None:
-    """Gauges without timestamps, as the collector requires."""
+    """A report's gauges."""
+    latest = report.each(lambda verdicts, shown: latest_of(verdicts))
+    rows = [summary | point for summary, point in zip(report.summaries, latest, strict=True)]
+    write_gauges(out, rows, report.incidents, report.newest)
 
-    def gauge(name: str, description: str, samples: dict[str, float | None]) -> None:
-        out.write(f"# HELP hwdetect_{name} {description}\n# TYPE hwdetect_{name} gauge\n")
-        out.writelines(f"hwdetect_{name}{labels} {float(v):.15g}\n" for labels, v in samples.items() if v is not None)
 
-    latest = report.each(_latest)
-    series = [_labels(service=model.service, metric=model.metric) for model in report.models]
-    for descriptions, rows in ((_LATEST, latest), (_SUMMARY, report.summaries)):
-        for name, description in descriptions.items():
-            gauge(name, description, {labels: row.get(name) for labels, row in zip(series, rows, strict=True)})
-    directions = Counter(incident.direction for incident in report.incidents)
-    gauge("incidents", "Incidents in the reported time.", {_labels(direction=d): directions[d] for d in ("up", "down")})
-    gauge("newest_data_timestamp_seconds", "When the newest interval ends.", {"": report.newest})
+def write_open_incidents(out: TextIO, incidents: Sequence[Incident]) -> None:
+    """Unlike `hwdetect_anomaly`, these leave out what is muted."""
+    counts = Counter(
+        _labels(service=one.services[0], direction=one.direction, severity=one.severity.name.lower())
+        for one in incidents
+    )
+    write_gauge(out, "open_incidents", "Incidents that are going on, by their first service.", counts)

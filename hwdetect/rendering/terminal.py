@@ -52,6 +52,7 @@ def _print_incidents(console: Console, report: Report, incidents: list[Incident]
             f" on {printable(first)}",
             f" +{len(others)}" if others else "",
             (f", {length}", "dim"),
+            (f", muted by {incident.muted}" if incident.muted else "", "dim"),
         )
         console.print(heading)
         _say(console, row["explanation"], indent="  ")

@@ -58,6 +58,9 @@ def verdict(report: Report) -> str:
         sentences = [f"{counted(len(incidents), 'incident')} {scope}: {counts}."]
     if ongoing := sum(report.outcome(incident) == ONGOING for incident in incidents):
         sentences.append(f"{ongoing:,} {'is' if ongoing == 1 else 'are'} still going on.")
+    if report.muted:
+        shown = any(incident.muted for incident in incidents)
+        sentences.append(f"{report.muted:,} muted" + (" among them." if shown else ", which --muted shows."))
     if report.too_mild:
         sentences.append(f"--min-severity leaves out {report.too_mild:,}.")
     return " ".join(sentences)

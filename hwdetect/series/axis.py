@@ -78,10 +78,14 @@ class Axis:
 
     def start(self, number: int) -> int:
         """When one interval begins."""
+        if self.interval <= HOUR:
+            return int(number) * self.interval + self.phase
         return int(self.starts(np.array([number]))[0])
 
     def number(self, time: int) -> int:
         """The interval that holds one time."""
+        if self.interval <= HOUR:
+            return (int(time) - self.phase) // self.interval
         return int(self.numbers(np.array([time]))[0])
 
     def slots(self, numbers: range, period: int, clock: str) -> Array:
@@ -101,6 +105,9 @@ def _slots(axis: Axis, numbers: range, period: int, clock: str) -> Array:
 
 
 def _commonest(values: Array) -> int:
+    middle = values[len(values) // 2]
+    if 2 * np.count_nonzero(values == middle) > len(values):  # as on any regular grid, which then needs no sorting
+        return int(middle)
     distinct, counts = np.unique(values, return_counts=True)
     return int(distinct[counts.argmax()])
 
@@ -108,9 +115,9 @@ def _commonest(values: Array) -> int:
 def _usual(gaps: Array) -> int:
     """The commonest gap; or, where the clock jitters, the roundest figure near the middle one."""
     commonest = _commonest(gaps)
-    middle = int(np.sort(gaps)[(len(gaps) - 1) // 2])
     if np.mean(gaps == commonest) > 0.5:
         return commonest
+    middle = int(np.sort(gaps)[(len(gaps) - 1) // 2])
     for unit in (DAY, HOUR, 1800, 300, 60, 10, 5):
         if abs((rounded := round(middle / unit) * unit) - middle) <= middle / 20:
             return rounded

@@ -15,10 +15,11 @@ from hwdetect.errors import HwdetectError, UsageError, log
 from hwdetect.readers.services import plain_name
 from hwdetect.series.axis import Axis
 from hwdetect.series.counted import Counted
+from hwdetect.series.maintenance import occurrences
 from hwdetect.series.ready_made import ReadyMadeSeries
 from hwdetect.series.series import OF_ONE_HOST, Key, Series, one_host_metric
-from hwdetect.store import Store, maintenance, ready_made
-from hwdetect.store.traffic import Traffic
+from hwdetect.store import Store, maintenance, pruning, ready_made
+from hwdetect.store.traffic import NOTHING_KNOWN, Known, Traffic
 
 _INTERVALS = (5 * MINUTE, MINUTE, 10, 5, 1)  # the first that gives enough points is chosen
 _ENOUGH_POINTS = 100
@@ -36,20 +37,24 @@ def check_interval(key: Key, axis: Axis) -> None:
 class Catalog:
     """The series of a store. It reads as it goes, so use it within one transaction."""
 
-    def __init__(self, store: Store, zone: str | None = None, window: Span = ALWAYS) -> None:
+    def __init__(
+        self, store: Store, zone: str | None = None, window: Span = ALWAYS, known: Known = NOTHING_KNOWN
+    ) -> None:
         self.store = store
         self.zone = zone or store.zone()
         get_zone(self.zone)
-        self.traffic = Traffic(store, window)
+        self.traffic = Traffic(store, window, known)
+        self.horizon = pruning.horizon(store)
+        self._since = window.start
         self.ready_made = set(ready_made.keys(store))
         self._windows = maintenance.windows(store)
-        self.ready_made_series = lru_cache(maxsize=2)(self._read_ready_made)
+        self.ready_made_series = lru_cache(maxsize=2 if window.start == ALWAYS.start else None)(self._read_ready_made)
         self._extents: dict[tuple[object, ...], range] = {}  # counted series share a few
         self._guessed = False
         self._warned = False
 
     def _read_ready_made(self, key: Key) -> ReadyMadeSeries:
-        return ReadyMadeSeries(ready_made.whole(self.store, *key), key[1])
+        return ReadyMadeSeries(ready_made.whole(self.store, *key), key[1], self._since)
 
     @property
     def services(self) -> list[str]:
@@ -86,6 +91,10 @@ class Catalog:
                 f"The store has no {metric} for these services, only: {held}. Choose one with --metric."
             )
         return keys
+
+    def scopes(self, service: str) -> list[str]:
+        """The tables of the configuration file that bear on a service, the most particular last."""
+        return [*(f"network.{name}" for name in self.traffic.networks_of(service)), f"service.{service}"]
 
     def has(self, key: Key) -> bool:
         """Whether there is such a series."""
@@ -134,6 +143,8 @@ class Catalog:
     def extent(self, key: Key, axis: Axis, window: Span = ALWAYS) -> range:
         """The numbers of the intervals that have data. Strays, years from all the rest, are left out."""
         spans = self.captured(key)
+        if window.start < self.horizon:
+            window = Span(axis.start(axis.number(self.horizon - 1) + 1), window.end)
         if not self.is_traffic(key):
             return self._extent(key, spans, axis, window)
         if (shared := (id(spans), key[1] in ("packets", "bytes"), axis, window)) not in self._extents:
@@ -192,7 +203,8 @@ class Catalog:
             at = stop
 
     def _excused(self, service: str, edges: Array) -> Array:
-        spans = [(w.start, w.end) for w in self._windows if w.service in (None, service) or service == ALL]
+        windows = [window for window in self._windows if window.service in (None, service) or service == ALL]
+        spans = [span for window in windows for span in occurrences(window, Span(int(edges[0]), int(edges[-1])))]
         return seconds_within(merged(np.array(spans)), edges) > 0 if spans else np.zeros(len(edges) - 1, bool)
 
     def _resample(self, key: Key, axis: Axis, numbers: range) -> Series:

@@ -25,9 +25,9 @@ class Resampled(NamedTuple):
 
 
 class ReadyMadeSeries:
-    """A counter's values are its increases."""
+    """A counter's values are its increases. It lets go of the points long before `since`."""
 
-    def __init__(self, stored: Stored, metric: str) -> None:
+    def __init__(self, stored: Stored, metric: str, since: int) -> None:
         self.times = stored.points["time"]
         self.attacks = stored.points["attacks"]
         self.zone = stored.zone or "UTC"
@@ -36,6 +36,12 @@ class ReadyMadeSeries:
         self._kind = stored.kind or ("count" if metric in TRAFFIC_METRICS else None)
         if self._kind == "counter":
             self.values = increases(self.times, self.values, self.step)
+        opening = self.values[np.isfinite(self.values)][:1000]
+        self._looks_counted = bool(((opening >= 0) & (opening % 1 == 0)).all())
+        if first := max(int(np.searchsorted(self.times, since - self.step)) - 1, 0):
+            self.times = self.times[first:].copy()
+            self.values = self.values[first:].copy()
+            self.attacks = self.attacks[first:].copy()
 
     def _is_coarser(self, axis: Axis) -> bool:
         return axis.interval >= 1.5 * self.step
@@ -45,10 +51,6 @@ class ReadyMadeSeries:
         return axis.numbers(
             self.times + (0 if self._is_coarser(axis) else min((axis.interval - 1) // 2, _LONGEST_REACH))
         )
-
-    def _looks_counted(self) -> bool:
-        opening = self.values[np.isfinite(self.values)][:1000]
-        return bool(((opening >= 0) & (opening % 1 == 0)).all())
 
     def resampled(self, axis: Axis, numbers: range, edges: Array) -> Resampled:
         """Points that share an interval are averaged, or on a coarser grid added up if they are counts."""
@@ -65,6 +67,6 @@ class ReadyMadeSeries:
         partial = held < WHOLE * np.round(steps) if self._is_coarser(axis) else whole
         if self._kind == "counter":
             return Resampled((means * steps).round(6), whole, attacks, guessed=False)
-        if self._kind == "count" or (self._is_coarser(axis) and self._looks_counted()):
+        if self._kind == "count" or (self._is_coarser(axis) and self._looks_counted):
             return Resampled(np.where(held > 0, sums, np.nan), partial, attacks, guessed=self._kind is None)
         return Resampled(means, partial, attacks, guessed=False)

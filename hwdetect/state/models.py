@@ -24,6 +24,7 @@ def keep(store: Store, models: list[Model], replacing: Selection | None = None) 
                 saved.remove(store, service, replacing.metric)
         for model in models:
             saved.save(store, asdict(replace(model, arrays={})), model.arrays)
+        saved.note_fit(store)
 
 
 def _model(record: saved.Saved) -> Model:

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from hwdetect import limits
-from hwdetect.clock import MINUTE
+from hwdetect.clock import ALWAYS, MINUTE
 from hwdetect.counts.block import Block, clients, contains
 from hwdetect.counts.source import FLOW_LOGS, PRECEDENCE, Scan, Source
 from hwdetect.errors import HwdetectError
-from hwdetect.store import ready_made, seams, sources
+from hwdetect.store import checkpoints, pruning, ready_made, seams, sources
 from hwdetect.store.database import Store
 
 ADDED = "added"
@@ -26,10 +26,12 @@ def admit(store: Store, scan: Scan) -> tuple[str, Source]:
     for twin in sources.find(store, "digest = ?", (new.digest,)):
         if not _tells_more(new, twin):
             return UNCHANGED, twin
+        checkpoints.outdate(store, ALWAYS.start)
         new.id = twin.id
         sources.clear(store, twin.id)
         extend(store, scan)
         return GROWN, new
+    pruning.trim(store, scan)
     where = """format = ? AND id IN (SELECT id FROM sources WHERE last >= ? AND first <= ?
                UNION SELECT id FROM sources WHERE path = ?)"""
     absorbed = []
@@ -39,6 +41,8 @@ def admit(store: Store, scan: Scan) -> tuple[str, Source]:
         if _supersedes(store, scan, old):
             absorbed.append(old)
 
+    for old in absorbed:
+        checkpoints.outdate(store, old.first)
     for old in absorbed[1:]:
         for table in ("files", "silences"):
             store.sql(f"UPDATE OR IGNORE {table} SET source = ? WHERE source = ?", (absorbed[0].id, old.id))
@@ -56,8 +60,21 @@ def _tells_more(new: Source, twin: Source) -> bool:
     return bool(new.networks and new.networks != twin.networks) or new.sampling not in (1, twin.sampling)
 
 
+def _first_change(scan: Scan, old: Source | None) -> int:
+    """A longer silence within a source lets it bridge a longer gap before it."""
+    new = scan.source
+    if not old or old.quiet != new.quiet:
+        return new.first
+    before = old.spans.reshape(-1)
+    after = new.spans.reshape(-1)[: len(before)]
+    moved = np.minimum(before[: len(after)], after)[before[: len(after)] != after]
+    return int(moved.min(initial=new.last if scan.earliest is None else scan.earliest))
+
+
 def extend(store: Store, scan: Scan) -> None:
     """Add a scan's content to its source."""
+    pruning.trim(store, scan)
+    checkpoints.outdate(store, _first_change(scan, sources.with_id(store, scan.source.id)))
     sources.save(store, scan.source)
     sources.add_blocks(store, scan.source.id, scan.blocks)
     for key, series in scan.series.items():
@@ -78,6 +95,7 @@ def extend_or_add(store: Store, scan: Scan) -> None:
 def forget(store: Store, source: Source) -> None:
     """Remove a source and all that it gave."""
     store.sql("DELETE FROM sources WHERE id = ?", (source.id,))
+    checkpoints.outdate(store, ALWAYS.start)  # even an earlier one lists the services that it knew of
     if source.format != "series":
         seams.rejoin_after(store, source, undo=True)
 

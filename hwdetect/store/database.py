@@ -16,8 +16,9 @@ from hwdetect.store.schema import APPLICATION_ID, MIGRATIONS
 
 OLDEST_SQLITE = (3, 25)  # for window functions, and renaming a column
 _LOG_BYTES = 16 << 20  # to which the write-ahead log is cut back
+_INCREMENTAL = 2  # a mode of auto_vacuum
 _LONGEST_WAIT = 600  # seconds to wait for another process
-_CHECKED_BYTES = 128 << 20  # a store up to this size is checked whole whenever it is opened
+_CHECKED_BYTES = 8 << 20  # a store up to this size is checked whole when opened; beyond, each blob as it is read
 
 
 class StoreError(FatalError):
@@ -54,7 +55,8 @@ class Store:
 
     def zone(self) -> str:
         """The store's clock: that of the first source to have one."""
-        return self.value("SELECT zone FROM sources WHERE zone IS NOT NULL ORDER BY id LIMIT 1") or "UTC"
+        first = self.value("SELECT zone FROM sources WHERE zone IS NOT NULL ORDER BY id LIMIT 1")
+        return self.setting("zone") or first or "UTC"  # the setting outlives that source, once it is pruned
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -71,8 +73,8 @@ class Store:
                 self._connection.rollback()
 
     @contextmanager
-    def writing(self) -> Iterator[None]:
-        """All of its changes are made, or none."""
+    def writing(self, longest_wait: int = _LONGEST_WAIT) -> Iterator[None]:
+        """All of its changes are made, or none. It waits so many seconds for another writer."""
         if self.read_only:
             raise StoreError(f"{self.path} is read-only. Check that you may write to it, and in its folder.")
         connection = self._connection or self._connect("mode=rwc")
@@ -81,9 +83,9 @@ class Store:
         if not self._journal_chosen:  # with a write-ahead log, readers and the writer do not wait for one another
             self._journal_chosen = True
             if allows_wal(self.path):
-                self._waiting("PRAGMA journal_mode = WAL")
+                self._waiting("PRAGMA journal_mode = WAL", longest_wait)
                 self.sql(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
-        self._waiting("BEGIN EXCLUSIVE")
+        self._waiting("BEGIN EXCLUSIVE", longest_wait)
         try:
             self._migrate()
             yield
@@ -100,9 +102,9 @@ class Store:
             self.sql(f"PRAGMA user_version = {len(MIGRATIONS)}")
         self.exists = True
 
-    def _waiting(self, statement: str) -> None:
+    def _waiting(self, statement: str, seconds: int = _LONGEST_WAIT) -> None:
         """Run a statement that takes a lock, in short waits that Ctrl-C can break."""
-        for waited in range(4 * _LONGEST_WAIT):
+        for waited in range(4 * seconds):
             try:
                 self.sql(statement).fetchall()
                 return
@@ -138,7 +140,7 @@ class Store:
             raise DamagedTableError("it has no format number")
         return int(version)
 
-    def attach(self) -> None:
+    def attach(self, check: bool = True) -> None:
         """Open the file if there is one, check it, and bring an earlier format up to date."""
         if self.path.is_dir():
             raise StoreError(f"{self.path} is a folder. Name a file with --store.")
@@ -149,7 +151,7 @@ class Store:
         self._connect("mode=rw" if not self.read_only else "mode=ro" if journals(self.path) else "immutable=1")
         with self.reading():
             version = self._version()
-            if self.path.stat().st_size <= _CHECKED_BYTES and self.value("PRAGMA quick_check(1)") != "ok":
+            if check and self.path.stat().st_size <= _CHECKED_BYTES and self.value("PRAGMA quick_check(1)") != "ok":
                 raise DamagedTableError("it fails SQLite's check")
         self.exists = version > 0
         if 0 < version < len(MIGRATIONS) and self.read_only:
@@ -165,6 +167,19 @@ class Store:
             self._connection = sqlite3.connect("", isolation_level=None)
             original.backup(self._connection)
         self._migrate()
+
+    def shrink(self) -> None:
+        """Give free pages back to the file system. The first time rewrites the file, so that later times need not."""
+        if self.value("PRAGMA auto_vacuum") == _INCREMENTAL:
+            assert self._connection
+            self._waiting("BEGIN IMMEDIATE")
+            for _ in range(self.value("PRAGMA freelist_count")):  # Python runs one step of it, which frees one page
+                self.sql("PRAGMA incremental_vacuum(1)").fetchall()
+            self._connection.commit()
+        else:
+            self.sql(f"PRAGMA auto_vacuum = {_INCREMENTAL}")
+            self._waiting("VACUUM")
+        self.sql("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
 
     def close(self) -> None:
         """Let go of the file."""
@@ -195,15 +210,15 @@ def _explained(path: Path, error: Exception, opened: float) -> StoreError:
 
 
 @contextmanager
-def open_store(path: str | os.PathLike[str], create: bool = False) -> Iterator[Store]:
+def open_store(path: str | os.PathLike[str], create: bool = False, check: bool = True) -> Iterator[Store]:
     """The store at `path`. Unless it may be created, it must hold a source."""
     opened = time.time()
     with closing(Store(Path(path))) as store:
         try:
-            store.attach()
+            store.attach(check)
             if not create:
                 with store.reading():
-                    if not (store.exists and store.value("SELECT 1 FROM sources LIMIT 1")):
+                    if not (store.exists and (store.value("SELECT 1 FROM sources LIMIT 1") or store.setting("pruned"))):
                         state = "holds no data" if store.path.exists() else "does not exist"
                         raise StoreError(f"The store {store.path} {state} yet. Run `hwdetect ingest PATH` first.")
             yield store

@@ -13,18 +13,21 @@ class Window(NamedTuple):
     end: int
     service: str | None
     note: str
+    every: str | None  # day, week or month, if it recurs
+    zone: str | None  # on whose clock it does
 
 
 def windows(store: Store) -> list[Window]:
     """Every window, in order of time."""
     return [
-        Window(*row) for row in store.sql("SELECT id, start, end, service, note FROM maintenance ORDER BY start, id")
+        Window(*row)
+        for row in store.sql("SELECT id, start, end, service, note, every, zone FROM maintenance ORDER BY start, id")
     ]
 
 
-def add(store: Store, start: int, end: int, service: str | None, note: str) -> None:
-    """Mark a window."""
-    store.sql("INSERT INTO maintenance VALUES (NULL, ?, ?, ?, ?)", (start, end, service, note))
+def add(store: Store, window: Window) -> None:
+    """Mark a window, which gets an id of its own."""
+    store.sql("INSERT INTO maintenance VALUES (NULL, ?, ?, ?, ?, ?, ?)", window[1:])
 
 
 def remove(store: Store, number: int) -> bool:

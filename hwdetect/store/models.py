@@ -8,6 +8,7 @@ import numpy as np
 
 from hwdetect.arrays import Array, layout
 from hwdetect.counts.packing import DamagedTableError, pack, unpack
+from hwdetect.store import checkpoints
 from hwdetect.store.database import Store
 
 _FLOAT = layout("bits")
@@ -20,7 +21,12 @@ def save(store: Store, description: dict[str, Any], arrays: dict[str, Array]) ->
     numbers = np.concatenate([array.reshape(-1) for array in arrays.values()])
     row = description["service"], description["metric"], text, pack(numbers.view(_FLOAT))
     store.sql("INSERT OR REPLACE INTO models VALUES (?, ?, ?, ?)", row)
+
+
+def note_fit(store: Store) -> None:
+    """The models have changed."""
     store.set("fits", store.setting("fits", 0) + 1)
+    checkpoints.forget_stale(store)
 
 
 def remove(store: Store, service: str | None, metric: str | None) -> None:

@@ -60,5 +60,19 @@ MIGRATIONS: list[list[str]] = [
         "ALTER TABLE boundaries RENAME COLUMN promised TO expected",
         "ALTER TABLE listening RENAME TO silences",
         "ALTER TABLE series ADD COLUMN kind TEXT",
+        "ALTER TABLE maintenance ADD COLUMN every TEXT",
+        "ALTER TABLE maintenance ADD COLUMN zone TEXT",
+        """CREATE TABLE mutes (
+            id INTEGER PRIMARY KEY AUTOINCREMENT, source TEXT, destination TEXT, service TEXT,
+            until INTEGER, note TEXT NOT NULL)""",
+        """CREATE TABLE outbox (
+            id INTEGER PRIMARY KEY AUTOINCREMENT, receiver TEXT NOT NULL, message TEXT NOT NULL)""",
+        "CREATE INDEX outbox_by_receiver ON outbox (receiver, id)",
+        """CREATE TABLE checkpoints (
+            id INTEGER PRIMARY KEY AUTOINCREMENT, time INTEGER NOT NULL, basis TEXT NOT NULL,
+            description BLOB NOT NULL, arrays BLOB NOT NULL)""",
+        "CREATE TABLE changes (id INTEGER PRIMARY KEY AUTOINCREMENT, time INTEGER NOT NULL)",
+        "CREATE TABLE incidents (start INTEGER NOT NULL, end INTEGER NOT NULL, description TEXT NOT NULL)",
+        "CREATE INDEX incidents_by_end ON incidents (end)",
     ],
 ]

@@ -14,7 +14,7 @@ from hwdetect.counts.networks import Networks
 from hwdetect.counts.packing import pack, unpack
 from hwdetect.counts.source import Source
 from hwdetect.counts.tables import COUNT, LABEL, TALKER, VISIT, Role, batch_of_rows, keys_of
-from hwdetect.store import sources
+from hwdetect.store import checkpoints, sources
 from hwdetect.store.database import Store
 
 _KEPT_BYTES = 64 << 20  # of boundaries; the longest-kept go first, and the last two stay
@@ -164,3 +164,4 @@ def _add_sessions(store: Store, source: Source, heads: Array, change: Array) -> 
             own = stack([own, *_in_networks(source, own, unpack(block.seconds, COUNT))], VISIT)
         changed = extended(block, batch_of_rows(own).counts, np.empty(0, LABEL), _talkers_of(own))
         sources.put_block(store, source.id, hour, changed)
+        checkpoints.outdate(store, int(own["time"].min()))

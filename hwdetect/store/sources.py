@@ -12,6 +12,7 @@ from hwdetect.counts.block import Block, joined
 from hwdetect.counts.packing import pack, unpack
 from hwdetect.counts.source import Delay, Source
 from hwdetect.options.networks import Network
+from hwdetect.store import checkpoints
 from hwdetect.store.database import Store
 
 _COLUMNS = [field.name for field in fields(Source)]
@@ -47,6 +48,11 @@ def with_id(store: Store, number: int) -> Source | None:
 def newest(store: Store, count: int) -> list[Source]:
     """Those that end last."""
     return find(store, "id IN (SELECT id FROM sources ORDER BY last DESC LIMIT ?)", (count,))
+
+
+def last_second(store: Store, before: int) -> int | None:
+    """When the latest of the sources that end before a time ends."""
+    return store.value("SELECT max(last) FROM sources WHERE last < ?", (before,))
 
 
 def first_second(store: Store, since: int) -> int | None:
@@ -115,6 +121,9 @@ def set_stamp(store: Store, path: str, stamp: str, source: int) -> None:
 
 def note_silence(store: Store, source: int, start: int, end: int) -> None:
     """Record that a source was being followed, so that its silence in that time is zeros."""
+    checkpoints.outdate(
+        store, store.value("SELECT end FROM silences WHERE source = ? AND start = ?", (source, start)) or start
+    )
     store.sql(
         "INSERT INTO silences VALUES (?, ?, ?) ON CONFLICT (source, start) DO UPDATE SET end = max(end, excluded.end)",
         (source, start, end),

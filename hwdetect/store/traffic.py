@@ -1,7 +1,8 @@
 """Reading traffic: every source's blocks under one set of names, with overlaps counted once."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,10 +22,22 @@ _MOST_BRIDGE = HOUR
 _ROWS_AT_ONCE = 1 << 17
 
 
+class Known(NamedTuple):
+    """What a stretch of traffic has shown to exist. It lets a later window be read as the whole would be."""
+
+    seen: Mapping[str, Sequence[int]] = {}  # each service's first and last second
+    formats: Sequence[str] = ()
+    listed: Sequence[str] = ()  # the services that lists name
+    attack_names: Sequence[str] = ()
+
+
+NOTHING_KNOWN = Known()
+
+
 class Traffic:
     """The traffic in a store during a window of time."""
 
-    def __init__(self, store: Store, window: Span = ALWAYS) -> None:
+    def __init__(self, store: Store, window: Span = ALWAYS, known: Known = NOTHING_KNOWN) -> None:
         self._store = store
         margin = window.start - _MOST_BRIDGE, window.end + _MOST_BRIDGE
         where = """format != 'series' AND id IN (SELECT id FROM sources WHERE last >= ?1 AND first < ?2
@@ -33,11 +46,12 @@ class Traffic:
         self._silences = store.sql(
             "SELECT source, start, end FROM silences WHERE end >= ? AND start < ?", margin
         ).fetchall()
-        self.seen: dict[str, tuple[int, int]] = {}  # each service's first and last second
+        self._known = known
+        self.seen = {name: (first, last) for name, (first, last) in known.seen.items()}
         for source in self.sources.values():
             for name, first, last in source.services.values():
-                known = self.seen.get(name, (first, last))
-                self.seen[name] = min(first, known[0]), max(last, known[1])
+                earliest, latest = self.seen.get(name, (first, last))
+                self.seen[name] = min(first, earliest), max(last, latest)
         self.names = sorted(self.seen)
         self.numbers = {name: number for number, name in enumerate(self.names)}
         self.in_all = np.array([not is_network(name) for name in self.names], bool)  # by number
@@ -45,8 +59,15 @@ class Traffic:
         self._network_coverage: dict[tuple[int, ...], Array] = {}
         self._giving: dict[str, list[int]] = {}
         self._complete: dict[tuple[int, str, bool], Array] = {}
-        self.attack_names = sorted({name for source in self.sources.values() for name in source.attacks})
-        self.formats = {source.format for source in self.sources.values()}
+        self.attack_names = sorted(
+            {name for source in self.sources.values() for name in source.attacks}.union(known.attack_names)
+        )
+        self.formats = {source.format for source in self.sources.values()}.union(known.formats)
+
+    @property
+    def known(self) -> Known:
+        """What this window and those before it have shown."""
+        return Known(self.seen, sorted(self.formats), sorted(self._listed), self.attack_names)
 
     @property
     def metrics(self) -> tuple[str, ...]:
@@ -125,7 +146,8 @@ class Traffic:
 
     @cached_property
     def _listed(self) -> set[str]:
-        return {entry[0] for s in self.sources.values() if s.format == "list" for entry in s.services.values()}
+        lists = (source for source in self.sources.values() if source.format == "list")
+        return {name for source in lists for name, _, _ in source.services.values()}.union(self._known.listed)
 
     @cached_property
     def _covered(self) -> Array:

@@ -6,7 +6,9 @@ OUTCOMES = Layout("file status format records skipped sessions packets bytes att
 SERVICES = Layout("service sessions packets bytes attacks first last points")
 SERIES = Layout("timestamp service metric value attacks")
 SOURCES = Layout("id path format records skipped first last", "id format records first last path")
-WINDOWS = Layout("id start end service note")
+WINDOWS = Layout("id start end service note every")
+MUTES = Layout("id source destination service until note")
+SETTINGS = Layout("setting value origin")
 
 MODELS = Layout(
     """service metric interval model alpha beta gamma delta mae mse mape grade mape_zeros phi season
@@ -25,7 +27,7 @@ SUMMARY = Layout(
 )
 INCIDENTS = Layout(
     """start end raised services direction observed expected score metric bound band kind sources
-    destinations ports clients explanation outcome severity"""
+    destinations ports clients explanation outcome severity muted"""
 )
 POINTS = Layout(
     """timestamp service metric observed expected lower upper score anomaly band state attacks alert_lower

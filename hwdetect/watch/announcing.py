@@ -1,7 +1,6 @@
 """A line as an incident opens, changes and closes, each recorded in the store just before it is printed."""
 
 from collections.abc import Callable
-from typing import Any
 
 from hwdetect.clock import HOUR, Span, iso_time
 from hwdetect.counts.tables import ALL
@@ -9,11 +8,12 @@ from hwdetect.incidents.evidence import evidence_for
 from hwdetect.incidents.explanation import incident_row
 from hwdetect.incidents.incident import ONGOING, Incident
 from hwdetect.incidents.talkers import Talkers
+from hwdetect.notifying.couriers import Post
+from hwdetect.notifying.messages import Line
 from hwdetect.series.catalog import Catalog
 from hwdetect.store import Store, announcements
 from hwdetect.store.announcements import Announcement
 
-Line = dict[str, Any]
 Emit = Callable[[Line], None]
 _CHANGES = ("severity", "kind")  # what an update is for
 
@@ -47,7 +47,8 @@ def _matched(incidents: list[Incident], told: list[Announcement]) -> dict[int, A
 class Announcer:
     """Tells of each incident once."""
 
-    def __init__(self, store: Store, emit: Emit, updates: bool) -> None:
+    def __init__(self, store: Store, emit: Emit, updates: bool, post: Post | None = None) -> None:
+        self._post = post
         self._store = store
         self._emit = emit
         self._updates = updates
@@ -61,8 +62,15 @@ class Announcer:
     def _tell(self, event: str, new: Announcement, old: Announcement | None) -> Announcement:
         with self._store.writing():
             new = announcements.save(self._store, new)
+            line = {"event": event, "id": new.id, **new.line}
+            if self._post:
+                self._post.put(line, old.line if old else None)
+        if self._post:
+            self._post.wake()
+            self._emit(line)
+            return new
         try:
-            self._emit({"event": event, "id": new.id, **new.line})
+            self._emit(line)
         except OSError:  # nobody heard it, so the next run tells it again
             with self._store.writing():
                 if old:
@@ -96,6 +104,6 @@ class Announcer:
             if known and not known.closed:
                 self._follow(known, incident, until, zone)
         for known in told:
-            if not known.closed and known not in matches.values():  # late data or a refit has shown that it was none
+            if not known.closed and known not in matches.values():  # late data, a refit or a mute has cleared it
                 line = known.line | {"outcome": "ended", "withdrawn": True}
                 self._tell("close", known._replace(closed=True, line=line), known)

@@ -7,11 +7,8 @@ import time
 from dataclasses import replace
 from typing import Protocol
 
-from hwdetect.clock import HOUR
 from hwdetect.counts.block import Block, joined
-from hwdetect.counts.packing import unpack
 from hwdetect.counts.source import Scan
-from hwdetect.counts.tables import MINUTE_COUNT
 from hwdetect.errors import HwdetectError, log
 from hwdetect.ingestion.listing import STDIN
 from hwdetect.ingestion.scanning import Scanner
@@ -34,14 +31,6 @@ class Feed(Protocol):
 
     def poll(self, wait: float) -> int | None:
         """Store what has arrived, waiting up to `wait` seconds. Returns the earliest time that it touches."""
-
-
-def earliest_of(scan: Scan) -> int | None:
-    """The first time that a scan's new content touches."""
-    if not scan.blocks:
-        return scan.source.first if scan.series else None
-    hour = min(scan.blocks)
-    return int(unpack(scan.blocks[hour].minutes, MINUTE_COUNT)["time"].min(initial=hour + HOUR))
 
 
 class Messages:
@@ -105,7 +94,7 @@ class Follower:
         if not self.scanner:
             return None
         scan = self.scanner.finish() if last else self.scanner.so_far()
-        earliest = earliest_of(scan)
+        earliest = scan.earliest
         if scan.source.records:
             with self._store.writing():
                 self._keep(scan)

@@ -1,104 +1,103 @@
 """Keeping verdicts up to date at a cost that does not grow with the history.
 
-Monitors are kept as they stood an hour ago. Each step runs copies of them over the time since, so
-data that arrives up to an hour late is judged just as `report` would judge it.
+One replay stays an hour or two behind. Each step runs a copy of it over the time since, so data that arrives up to an
+hour late is judged just as `report` would judge it.
 """
 
-from dataclasses import dataclass, replace
-
+from hwdetect.analysis.replay import BEGINNING, Replay, basis_of, is_severe, saved_states
 from hwdetect.clock import HOUR, Span
-from hwdetect.counts.tables import ALL
-from hwdetect.detection.monitor import Monitor
-from hwdetect.incidents.culprits import CulpritFinder
-from hwdetect.incidents.grouping import Grouper
+from hwdetect.counts.tables import is_network
+from hwdetect.detection.monitor import Verdicts
 from hwdetect.incidents.incident import Incident
-from hwdetect.incidents.marks import marks_of
-from hwdetect.incidents.talkers import Talkers
-from hwdetect.models.model import NEWCOMER, Model
 from hwdetect.options.general import Selection
 from hwdetect.options.judging import Rule
 from hwdetect.series.catalog import Catalog
-from hwdetect.state.models import all_stored, newcomers, stored_models
-from hwdetect.store import Store
+from hwdetect.state.checkpoints import packed
+from hwdetect.state.models import all_stored
+from hwdetect.store import Store, checkpoints
 
 UNSETTLED = HOUR
-_POINTS_AT_ONCE = 4096
-
-
-@dataclass
-class Position:
-    """A monitor, and the interval that it will see next."""
-
-    monitor: Monitor
-    next: int
-
-    def copied(self, model: Model) -> "Position":
-        """An independent one in the same state, for this model."""
-        monitor = Monitor(model, self.monitor.rule, lines=False)
-        monitor.restore(self.monitor.saved())
-        return Position(monitor, self.next)
+_CELLS_AT_ONCE = 1 << 20  # points, over all series
+_SAVED_EVERY = 6 * HOUR
 
 
 class Judge:
-    """The store's models, run up to a moving time. Use it within a transaction."""
+    """The store's models, run up to a moving time. Use it within a transaction, but for `save`."""
 
-    def __init__(self, store: Store, rule: Rule, selection: Selection) -> None:
+    def __init__(self, store: Store, rule: Rule, selection: Selection, before: int) -> None:
+        """It goes on from the latest checkpoint before a time."""
         self._store = store
-        catalog = Catalog(store)
-        models = stored_models(catalog, selection)
-        models += [
-            m
-            for m in all_stored(store)
-            if m.service == NEWCOMER and not selection.services and selection.metric in (None, m.metric)
-        ]
-        self._positions = [
-            Position(Monitor(m, rule, lines=False), catalog.extent((m.service or ALL, m.metric), m.axis).start)
-            for m in models
-        ]
-        self.interval = min(model.axis.interval for model in models)
-        self.axis = min(models, key=lambda model: model.axis.interval).axis
-        self.settled = min(p.monitor.model.axis.start(p.next) for p in self._positions)
-        self._grouper = Grouper()
+        self.basis = basis_of(store, selection, rule)
+        self._seen = checkpoints.last_change(store)
+        held = all_stored(store)
+        state, catalog = next(saved_states(store, self.basis, held, before))
+        self._settled = Replay.of_store(catalog, held, selection, rule, state)
+        self._recent = Replay(catalog, [], rule, BEGINNING)
+        positions = self._settled.positions.values()
+        self.axis = min((one.monitor.model.axis for one in positions), key=lambda axis: axis.interval)
+        if state is BEGINNING:
+            self._settled.time = min(one.monitor.model.axis.start(one.next) for one in positions)
+        self._saved_at = state.time
+        self._checkpoint: checkpoints.Checkpoint | None = None
         self._closed: list[Incident] = []
+        self._selection = selection
+        self.verdicts: list[Verdicts] = []  # of the last step
+        self.outdated = False  # whether data has changed in the time that is settled
+        self.lacks_networks = False  # whether one was named after the fit
 
-    def _advance(self, positions: list[Position], grouper: Grouper, start: int, end: int) -> list[Incident]:
-        """Run monitors over the intervals that are complete by `end`. Returns the incidents that this has closed."""
-        begins = min(start, *(p.monitor.model.axis.start(p.next) for p in positions))
-        catalog = Catalog(self._store, window=Span(begins, end))
-        wanted = []
-        new = newcomers([position.monitor.model for position in positions], catalog)
-        for spare in [position for position in positions if position.monitor.model.service == NEWCOMER]:
-            positions += [
-                spare.copied(replace(spare.monitor.model, service=s))
-                for s in new
-                if catalog.has((s, spare.monitor.model.metric))
-            ]
-        for position in positions:
-            model = position.monitor.model
-            stop = (
-                model.axis.number(end)
-                if catalog.is_traffic(model.key)
-                else min(model.axis.number(end - 1) + 1, catalog.extent(model.key, model.axis).stop)
-            )
-            wanted.append((model.key, model.axis, range(position.next, max(stop, position.next))))
-        marks = []
-        talkers = Talkers(catalog)
-        for position, series in zip(positions, catalog.load(wanted), strict=True):
-            if len(series):
-                verdicts = position.monitor.advance(series, talkers.clients_of(position.monitor.model.key))
-                position.next += len(series)
-                marks += marks_of(verdicts) if series.service != NEWCOMER else []
-        return grouper.add(marks, CulpritFinder(talkers)) + grouper.close(end - HOUR)
+    @property
+    def settled(self) -> int:
+        """The time before which it does not look again."""
+        return self._settled.time
+
+    def note_changes(self) -> None:
+        """Look at what any process has done to the data since the last time."""
+        self.outdated |= checkpoints.changed_from(self._store, self._seen) < self.settled
+        self._seen = checkpoints.last_change(self._store)
+
+    def _catalog(self, end: int) -> Catalog:
+        replay = self._settled
+        begins = min(replay.time, *(one.monitor.model.axis.start(one.next) for one in replay.positions.values()))
+        catalog = Catalog(self._store, window=Span(begins, end), known=replay.known)
+        replay.admit_newcomers(catalog)
+        return catalog
+
+    def _settle(self, target: int, wanted_from: int) -> None:
+        stride = max(_CELLS_AT_ONCE // len(self._settled.positions) * self.axis.interval, HOUR)
+        while self.settled < target:
+            end = min(self.settled + stride, target)
+            self._closed += self._settled.advance(self._catalog(end), end)
+            self._closed = [incident for incident in self._closed if incident.closes + UNSETTLED >= wanted_from]
 
     def incidents(self, until: int, wanted_from: int) -> list[Incident]:
-        """The incidents up to `until` that were still open at `wanted_from`."""
-        target = until - UNSETTLED
-        while self.settled < target:
-            end = min(self.settled + _POINTS_AT_ONCE * self.interval, target)
-            self._closed += self._advance(self._positions, self._grouper, self.settled, end)
-            self._closed = [incident for incident in self._closed if incident.closes + UNSETTLED >= wanted_from]
-            self.settled = end
-        grouper = Grouper(self._grouper.live)
-        recent = self._advance([p.copied(p.monitor.model) for p in self._positions], grouper, self.settled, until)
-        found = [incident for incident in self._closed + recent + grouper.live if incident.closes >= wanted_from]
-        return sorted(found, key=lambda incident: incident.raised)
+        """The incidents up to `until` that were still open at `wanted_from`, are severe enough and are not muted."""
+        # With short intervals, an hour more to look back on would be many points more at each step.
+        step = min(12 * self.axis.interval, HOUR)
+        target = (until - UNSETTLED) // step * step
+        # A checkpoint lies further back, or the next data to come would outdate it.
+        safe = (target - step) // HOUR * HOUR
+        if self.settled <= safe and safe >= self._saved_at + _SAVED_EVERY and not self.outdated:
+            self._settle(safe, wanted_from)
+            self._checkpoint = packed(self._settled.state(), self.basis)
+        self._settle(target, wanted_from)
+        catalog = self._catalog(until)
+        self._recent.follow(self._settled, catalog)
+        self.verdicts = []
+        recent = self._recent.advance(catalog, until, eager=True, kept=self.verdicts)
+        modelled = {service for service, _ in self._settled.positions}
+        self.lacks_networks = not self._selection.services and any(
+            is_network(name) and name not in modelled for name in catalog.traffic.names
+        )
+        found = [
+            one
+            for one in self._closed + recent + self._recent.sorter.live
+            if one.closes >= wanted_from and not one.muted
+        ]
+        return sorted((one for one in found if is_severe(one, self._settled.rule, catalog)), key=lambda one: one.raised)
+
+    def save(self) -> None:
+        """Keep the checkpoint that the last step made, if it made one."""
+        if self._checkpoint:
+            checkpoints.offer(self._store, self._checkpoint, self._seen, after=self._saved_at)
+            self._saved_at = self._checkpoint.time
+            self._checkpoint = None

@@ -14,7 +14,7 @@ from hwdetect.readers.base import DamagedInputError
 from hwdetect.readers.flows.nfcapd import NfcapdReader
 from hwdetect.store import Store, admission
 from hwdetect.watch.collector import Collector
-from hwdetect.watch.following import Messages, earliest_of
+from hwdetect.watch.following import Messages
 
 _SOURCE_SECONDS = 5 * MINUTE  # then a new source begins, so that adding to its blocks stays cheap
 _FILES_AT_ONCE = 30
@@ -66,7 +66,7 @@ class Routers:
         earliest = None
         if self._reader.records > before or (last and self._source):
             scan = self._scanner.finish() if last else self._scanner.so_far()
-            earliest = earliest_of(scan)
+            earliest = scan.earliest
             scan.source.id = self._source
             with self._store.writing():
                 admission.extend_or_add(self._store, scan)

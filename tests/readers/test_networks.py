@@ -1,5 +1,6 @@
 """The series of the user's own networks."""
 
+from dataclasses import replace
 from ipaddress import ip_address, ip_network
 
 import numpy as np
@@ -11,9 +12,28 @@ from benchmarks import campus
 from hwdetect import limits
 from hwdetect.counts.networks import Networks
 from hwdetect.counts.tables import VISIT
+from hwdetect.detection.monitor import Monitor
+from hwdetect.models.fitting import fit_model
+from hwdetect.options.fitting import FitOptions
+from hwdetect.options.judging import Rule
 from hwdetect.options.networks import networks_of
 from hwdetect.readers.addresses import read_address
-from tests.build import CLIENT, HOUR, SERVER, T0, conn, conn_log, connection, iso, list_row, pcap, timed, write
+from tests.build import (
+    CLIENT,
+    HOUR,
+    SERVER,
+    T0,
+    conn,
+    conn_log,
+    connection,
+    daily,
+    iso,
+    list_row,
+    pcap,
+    series,
+    timed,
+    write,
+)
 
 HOSTS = ["10.7.1.1", "10.7.1.2", "10.7.2.1", "10.8.0.1", "2001:db8:1::1", "2001:db8:2::1", "2001:db9::1"]
 PREFIXES = ["10.7.0.0/16", "2001:db8::/32"]
@@ -115,7 +135,11 @@ def test_too_many_parts_are_refused(cli):
 @pytest.mark.parametrize("split", [True, False])
 def test_an_attack_that_hides_in_the_total_is_one_incident_that_names_its_target(cli, tmp_path, split):
     rng = np.random.default_rng(0)
-    log = campus.write_log(tmp_path / "conn.log", campus.usual(rng, 0, 18 * HOUR), campus.attacks(rng, 14 * HOUR))
+    log = campus.write_log(
+        tmp_path / "conn.log",
+        campus.usual(rng, 0, 18 * HOUR, parts=64 if split else 256),
+        campus.attacks(rng, 14 * HOUR),
+    )
     cli("ingest", log, *campus.NETWORK[: 4 if split else 2])
     cli("fit")
     found = {row["start"]: row for row in cli.incidents("--since", iso(T0 + 14 * HOUR))}
@@ -125,3 +149,14 @@ def test_an_attack_that_hides_in_the_total_is_one_incident_that_names_its_target
     assert not split or to_part["services"].startswith("10.7.5.0/24:in")
     assert "https" not in to_host["services"] and not found
     assert len(cli.incidents()) <= 4
+
+
+def test_the_more_parts_are_watched_the_further_each_must_stray():
+    whole = series(daily(5).round())
+    model = fit_model(whole, FitOptions(), "UTC")
+
+    def line(service, parts):
+        chosen = replace(model, service=service, facts=model.facts | {"parts": parts})
+        return Monitor(chosen, Rule()).advance(whole).alert_upper[-1]
+
+    assert line("http", 512) == line("10.7.0.0/24:in", 64) < line("10.7.0.0/24:in", 512) < line("10.7.0.0/24:in", 4096)

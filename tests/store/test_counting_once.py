@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests import build
-from tests.build import T0, connection, list_row, pcap, tcp, timed, udp, write
+from tests.build import T0, conn, conn_log, connection, list_row, pcap, tcp, timed, udp, write
 from tests.readers.frames import passive_ftp
 
 RECORDS = build.syns(range(T0, T0 + 600, 2))
@@ -110,3 +110,13 @@ def test_the_store_is_the_same_on_any_number_of_cores(cli):
         shutil.move("hwdetect.db", f"{jobs}.db")
     assert Path("1.db").read_bytes() == Path("4.db").read_bytes()
     assert cli.sessions("--store", "4.db") == {"ssh": 1, "ftp": 1, "ftp-data": 1, "dns": 1, "http": 2, "all": 6}
+
+
+def test_a_rotated_log_does_not_erase_its_predecessor(cli):
+    """The two overlap in time, since a row is written when its connection ends."""
+    cli("ingest", write("conn.log", conn_log([conn(T0 + n) for n in range(100)])))
+    cli(
+        "ingest",
+        write("conn.log", conn_log([conn(T0 + 50.5, 22, duration=51), *(conn(T0 + 102 + n) for n in range(100))])),
+    )
+    assert cli.sessions() == {"http": 200, "ssh": 1, "all": 201}

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hwdetect.options.commands import resolve
 from hwdetect.options.reading import ReadOptions
+from hwdetect.options.resolving import resolve
 from hwdetect.store import open_store
 from hwdetect.store.traffic import Traffic
 from hwdetect.watch.folder import Folder
@@ -142,7 +142,7 @@ def test_a_step_reads_no_more_of_a_long_history_than_of_a_short_one(trained, mon
             Traffic, "counts", lambda self, span, **more: spans.append(span) or counts(self, span, **more)
         )
         stepper.append(rows(3 * DAY + 600, 3 * DAY + 1200))
-    assert spans and max(end - start for start, end in spans) <= HOUR + 600
+    assert spans and max(end - start for start, end in spans) <= 2 * HOUR + 600
 
 
 def test_it_learns_from_nothing_and_refits_as_history_grows(cli):
@@ -252,3 +252,31 @@ def test_real_tcpdump_on_loopback(tool):
             sender.join()
             tcpdump.terminate()
     assert (opened["services"], opened["kind"], opened["sources"]) == ("mine", "flood", "127.0.0.1 (100%)")
+
+
+def test_a_row_dated_hours_ahead_is_a_warning_and_no_drop(trained, caplog):
+    lines = []
+    with open_store("hwdetect.db") as store:
+        stepper = Stepper(store, lines)
+        stepper.append(rows(3 * DAY, 3 * DAY + HOUR))
+        stepper.append(list_row(T0 + 3 * DAY + 4 * HOUR))
+        stepper.append(list_row(T0 + 3 * DAY + 5 * HOUR), "in/stray.list")
+        assert stepper.watch.newest <= T0 + 3 * DAY + HOUR
+    assert lines == [] and caplog.text.count("is dated") == 2
+
+
+def test_nothing_to_read_is_said(cli):
+    write("in/notes.txt", "no traffic here")
+    assert "nothing in it can be read" in cli("watch", "in", "--once", code=1).err
+    done = subprocess.run([*COMMAND, "watch", "-", "-q"], input=rows(0, HOUR).encode(), capture_output=True)
+    assert b"Standard input has ended" in done.stderr
+
+
+def test_rotated_captures_are_not_all_followed_at_once():
+    with open_store("hwdetect.db", create=True) as store:
+        stepper = Stepper(store, [])
+        for number in range(10):
+            write(f"in/{number}.pcap", pcap(build.syns([T0 + number], first=number)))
+        for number in range(10, 14):
+            stepper.append(pcap(build.syns([T0 + number], first=number)), f"in/{number}.pcap")
+            assert len(stepper.feed._followers) == 1

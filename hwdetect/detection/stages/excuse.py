@@ -159,6 +159,11 @@ class Habits:
             return not self._undersized
         return _same_clients(habit.clients, _shares(clients, Span(point.start, point.end), point.size))
 
+    def sightings(self) -> list[Span]:
+        """The times of the rises from which a habit may yet form."""
+        rises = (cell for (side, _), cell in self._cells.items() if side > 0)
+        return [Span(one.start, one.end) for cell in rises for one in (cell.latest, cell.before) if one]
+
     def saved(self) -> dict[str, Any]:
         """The state, as JSON can hold it."""
         cells = [(key, cell.latest, cell.before, cell.days, cell.habit) for key, cell in self._cells.items()]

@@ -1,0 +1,188 @@
+"""Running the models through the store up to a time, from the latest state that was saved before it.
+
+A replay that is saved and resumed gives exactly the verdicts of one that runs through.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import xxhash
+
+from hwdetect import __version__
+from hwdetect.clock import ALWAYS, HOUR, YEAR, Span
+from hwdetect.counts.tables import ALL, is_part
+from hwdetect.detection.monitor import Monitor, Verdicts
+from hwdetect.detection.tuning import TUNING
+from hwdetect.incidents.incident import Incident
+from hwdetect.incidents.marks import marks_of
+from hwdetect.incidents.sorting import Sorter
+from hwdetect.incidents.talkers import Talkers
+from hwdetect.models.model import NEWCOMER, Model
+from hwdetect.options.general import Selection
+from hwdetect.options.judging import Rule
+from hwdetect.series.catalog import Catalog
+from hwdetect.series.series import Key
+from hwdetect.state.checkpoints import SeriesState, State, identity, unpacked
+from hwdetect.state.models import chosen, newcomers
+from hwdetect.store import Store, checkpoints, maintenance
+from hwdetect.store.mutes import mutes
+from hwdetect.store.traffic import NOTHING_KNOWN, Known
+
+BEGINNING = State(ALWAYS.start, NOTHING_KNOWN, {}, [])
+
+
+def basis_of(store: Store, selection: Selection, rule: Rule) -> str:
+    """A digest of all that a state depends on, but for the data."""
+    parts = __version__, TUNING, store.setting("fits"), selection, rule, maintenance.windows(store), mutes(store)
+    return xxhash.xxh3_128_hexdigest(ascii(parts).encode())
+
+
+def base_state(store: Store) -> State:
+    """Where a whole replay begins: at the start, or where the data was pruned."""
+    for time in checkpoints.times(store, checkpoints.BASE):
+        return unpacked(checkpoints.load(store, checkpoints.BASE, time))
+    return BEGINNING
+
+
+def catalog_after(store: Store, state: State, held: list[Model], zone: str | None = None) -> Catalog:
+    """The series from a state's time on. A long interval may have begun well before it."""
+    if state is BEGINNING:
+        return Catalog(store, zone)
+    longest = max((model.axis.interval for model in held), default=0)
+    return Catalog(store, zone, Span(state.time - min(2 * longest, 2 * YEAR), ALWAYS.end), state.known)
+
+
+def _still_holds(then: Known, now: Known) -> bool:
+    """A new format changes what counts as captured in the past, and so may a new name among several formats."""
+    new = now.seen.keys() - then.seen.keys()
+    if list(now.formats) != list(then.formats) or any(map(is_part, new)):
+        return False
+    return len(now.formats) < 2 or (not new and list(now.listed) == list(then.listed))
+
+
+def saved_states(
+    store: Store, basis: str, held: list[Model], until: int, zone: str | None = None
+) -> Iterator[tuple[State, Catalog]]:
+    """The states up to a time from which a replay can go on, latest first, each with the series after it."""
+    for time in checkpoints.times(store, basis):
+        if time <= until:
+            state = unpacked(checkpoints.load(store, basis, time))
+            catalog = catalog_after(store, state, held, zone)
+            if _still_holds(state.known, catalog.traffic.known):
+                yield state, catalog
+    state = base_state(store)
+    yield state, catalog_after(store, state, held, zone)
+
+
+def is_severe(incident: Incident, rule: Rule, catalog: Catalog) -> bool:
+    """Whether an incident has the least severity that holds for one of its services."""
+    return any(incident.severity >= rule.within(catalog.scopes(name)).least_severity for name in incident.services)
+
+
+@dataclass
+class Position:
+    """A monitor, and the interval that it will see next."""
+
+    monitor: Monitor
+    next: int
+
+
+class Replay:
+    """The monitors of some models, and their open incidents, at one time."""
+
+    def __init__(self, catalog: Catalog, models: list[Model], rule: Rule, state: State, lines: bool = False) -> None:
+        self.rule = rule
+        self.time = state.time
+        self.known = catalog.traffic.known
+        keys = {model.key for model in models}
+        self.sorter = Sorter(incident for incident in state.live if not keys.isdisjoint(incident.parts))
+        self.mutes = mutes(catalog.store)
+        self._lines = lines or bool(self.mutes)  # a mute needs to know what is in bounds
+        self.positions = {model.key: self._position(catalog, model, state) for model in models}
+
+    @classmethod
+    def of_store(cls, catalog: Catalog, held: list[Model], selection: Selection, rule: Rule, state: State) -> "Replay":
+        """That of a selection's stored models, and of the models for newcomers."""
+        spares = [model for model in held if model.service == NEWCOMER and selection.metric in (None, model.metric)]
+        return cls(catalog, chosen(held, catalog, selection) + ([] if selection.services else spares), rule, state)
+
+    def _monitor(self, catalog: Catalog, model: Model) -> Monitor:
+        rule = self.rule.within(catalog.scopes(model.service)) if self.rule.overrides else self.rule
+        return Monitor(model, rule, self._lines)
+
+    def _position(self, catalog: Catalog, model: Model, state: State) -> Position:
+        monitor = self._monitor(catalog, model)
+        saved = state.series.get(model.key) or state.series.get((NEWCOMER, model.metric))
+        if saved and saved.model == identity(model):
+            monitor.restore(saved.monitor)
+            return Position(monitor, saved.next)
+        first = catalog.extent((model.service or ALL, model.metric), model.axis)
+        start = first.start if first else model.end
+        return Position(monitor, start if state is BEGINNING else max(start, model.axis.number(state.time)))
+
+    def state(self) -> State:
+        """A copy of where it stands."""
+        series = {
+            key: SeriesState(identity(one.monitor.model), one.next, one.monitor.saved())
+            for key, one in self.positions.items()
+        }
+        return State(self.time, self.known, series, [incident.copy() for incident in self.sorter.live])
+
+    def follow(self, other: "Replay", catalog: Catalog) -> None:
+        """Stand where another stands, with monitors of its own."""
+        self.time = other.time
+        self.sorter = Sorter(other.sorter.live)
+        previous = self.positions
+        self.positions = {}
+        for key, ahead in other.positions.items():
+            monitor = previous[key].monitor if key in previous else self._monitor(catalog, ahead.monitor.model)
+            monitor.take_state_of(ahead.monitor)
+            self.positions[key] = Position(monitor, ahead.next)
+
+    def admit_newcomers(self, catalog: Catalog) -> None:
+        """Give each service that has just appeared a monitor that has seen nothing but zeros."""
+        spares = [one for (service, _), one in self.positions.items() if service == NEWCOMER]
+        for service in newcomers([one.monitor.model for one in self.positions.values()], catalog) if spares else ():
+            for spare in spares:
+                model = replace(spare.monitor.model, service=service)
+                if catalog.has(model.key):
+                    self.positions[model.key] = Position(self._monitor(catalog, model), spare.next)
+                    self.positions[model.key].monitor.take_state_of(spare.monitor)
+
+    def run(self, talkers: Talkers, stops: dict[Key, int]) -> Iterator[Verdicts]:
+        """Judge some series up to an interval each."""
+        positions = [self.positions[key] for key in stops]
+        wanted = [
+            (key, one.monitor.model.axis, range(one.next, max(stop, one.next)))
+            for (key, stop), one in zip(stops.items(), positions, strict=True)
+        ]
+        for key, position, series in zip(stops, positions, talkers.catalog.load(wanted), strict=True):
+            position.next += len(series)
+            yield position.monitor.advance(series, talkers.clients_of(key))
+
+    def stops(self, catalog: Catalog, end: int, eager: bool = False) -> dict[Key, int]:
+        """The intervals that are over by a time. If `eager`, a ready-made point counts as soon as it is there."""
+        stops = {}
+        for key, position in self.positions.items():
+            axis = position.monitor.model.axis
+            stop = axis.number(end)
+            if not catalog.is_traffic(key):
+                stop = min(axis.number(end - 1) + 1 if eager else stop, catalog.extent(key, axis).stop)
+            if stop > position.next:
+                stops[key] = stop
+        return stops
+
+    def advance(
+        self, catalog: Catalog, end: int, eager: bool = False, kept: list[Verdicts] | None = None
+    ) -> list[Incident]:
+        """Go on to a time. Returns the incidents that this has closed, and adds the verdicts to `kept`."""
+        talkers = Talkers(catalog)
+        marks = []
+        for verdicts in self.run(talkers, self.stops(catalog, end, eager)):
+            if verdicts.model.service != NEWCOMER:
+                marks += marks_of(verdicts)
+                if kept is not None:
+                    kept.append(verdicts)
+        self.time = end
+        self.known = catalog.traffic.known
+        return self.sorter.add(marks, self.rule, self.mutes, talkers) + self.sorter.close(end - HOUR)

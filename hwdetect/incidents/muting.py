@@ -1,0 +1,119 @@
+"""Telling the marks that mutes excuse from the rest.
+
+A mute excuses a mark only if what remains without the muted traffic is in bounds. So another client's attack at the
+same time still alerts.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from ipaddress import ip_address, ip_network
+from typing import NamedTuple
+
+import numpy as np
+
+from hwdetect.arrays import pick
+from hwdetect.clock import MINUTE
+from hwdetect.counts.tables import ALL, Role, is_network
+from hwdetect.incidents.culprits import CulpritFinder
+from hwdetect.incidents.marks import Mark
+from hwdetect.incidents.talkers import Party, Talkers, counted_in
+from hwdetect.series.series import PERSISTENCE
+from hwdetect.store.mutes import Mute
+
+
+class Share(NamedTuple):
+    """What one mute accounts for in a mark."""
+
+    excess: float = 0.0
+    parties: frozenset[Party] = frozenset()  # its sources
+
+
+@lru_cache(maxsize=1 << 14)
+def _lies_in(party: Party, prefix: str) -> bool:
+    return ip_address(party.name) in ip_network(prefix)
+
+
+def _allowance(mark: Mark) -> float:
+    """How far from the forecast traffic may be without alerting."""
+    return abs((mark.bound if math.isnan(mark.line) else mark.line) - mark.expected)
+
+
+def _share_by_address(mute: Mute, mark: Mark, excess: dict[Party, float], sender: Role, target: Role) -> Share:
+    """Clients and servers are counted apart. What went from some to others is at most the lesser of their sums."""
+    sources = frozenset(p for p in excess if mute.source and p.role == sender and _lies_in(p, mute.source))
+    sent = sum(max(excess[party], 0) for party in sources)
+    if not mute.destination:
+        return Share(sent, sources)
+    got = sum(max(more, 0) for p, more in excess.items() if p.role == target and _lies_in(p, mute.destination))
+    if not mute.source:
+        return Share(got)
+    return Share(sent, sources) if sent <= got + _allowance(mark) else Share(got)
+
+
+class Muter:
+    """The mutes, and the talkers that show whose traffic a mark is."""
+
+    def __init__(self, mutes: Sequence[Mute], talkers: Talkers) -> None:
+        self._mutes = mutes
+        self._talkers = talkers
+        self.finder = CulpritFinder(talkers)
+
+    def _by_address(self, mute: Mute, mark: Mark, began: int) -> Share:
+        if mark.side < 0 or not self._talkers.catalog.is_traffic(mark.key):
+            return Share()
+        excess = self.finder.excess_by_party(mark, began)
+        shares = [_share_by_address(mute, mark, excess, Role.CLIENT, Role.SERVER)]
+        if is_network(mark.service) and mark.metric in ("packets", "bytes"):  # these may be the replies
+            shares.append(_share_by_address(mute, mark, excess, Role.SERVER, Role.CLIENT))
+        return max(shares, key=lambda share: share.excess)
+
+    def _share(self, mute: Mute, mark: Mark, began: int, concurrent: list[Mark]) -> Share:
+        """A service's traffic is also part of `all` and of the networks."""
+        has_address = mute.source or mute.destination
+        if mute.service in (None, mark.service):
+            return self._by_address(mute, mark, began) if has_address else Share(mark.excess)
+        if not (mark.service == ALL or is_network(mark.service)):
+            return Share()
+        if not has_address:
+            own = (
+                one
+                for one in concurrent
+                if (one.service, one.metric, one.side) == (mute.service, counted_in(mark.metric), mark.side)
+            )
+            return Share(sum(one.excess for one in own))
+        here = self._by_address(mute, mark, began)
+        in_service = self._by_address(mute, mark._replace(service=mute.service or ALL), began)
+        return here._replace(excess=min(here.excess, in_service.excess))
+
+    def _others_persistence(self, mark: Mark, muted: frozenset[Party]) -> float:
+        rows = self._talkers.rows([mark.service], mark.span)
+        rows = pick(rows, rows["role"] == Role.CLIENT)
+        others = np.array([Party(*key) not in muted for key in rows[list(Party._fields)].tolist()], bool)
+        most = np.zeros((mark.end - mark.time) // MINUTE + 1)
+        np.maximum.at(most, (rows["time"] - mark.time) // MINUTE, np.bitwise_count(rows["openings"]) * others)
+        return float(most.sum())
+
+    def excuse(self, mark: Mark, began: int, concurrent: list[Mark]) -> tuple[int | None, frozenset[Party]]:
+        """The id of the mute that excuses a mark, if any; and the muted sources in it."""
+        shares = {
+            mute: self._share(mute, mark, began, concurrent)
+            for mute in self._mutes
+            if mark.time < (mute.until or math.inf)
+        }
+        shares = {mute: share for mute, share in shares.items() if share.excess > 0}
+        if not shares:
+            return None, frozenset()
+        largest = max(shares, key=lambda mute: shares[mute].excess)
+        parties = frozenset().union(*(share.parties for share in shares.values()))
+        # Two mutes may match the same traffic. Only those of other sources surely do not.
+        muted = shares[largest].excess
+        counted = set(shares[largest].parties)
+        for share in shares.values():
+            if counted and share.parties and counted.isdisjoint(share.parties):
+                muted += share.excess
+                counted |= share.parties
+        remaining = mark.excess - muted
+        if mark.metric == PERSISTENCE and parties:
+            remaining = self._others_persistence(mark, parties) - mark.expected
+        return (largest.id if remaining <= _allowance(mark) else None), parties

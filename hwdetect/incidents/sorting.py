@@ -1,0 +1,79 @@
+"""Grouping the marks that alert and the muted ones apart."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+
+from hwdetect.counts.tables import ALL, is_network
+from hwdetect.incidents.culprits import Culprits
+from hwdetect.incidents.grouping import Grouper
+from hwdetect.incidents.incident import Incident
+from hwdetect.incidents.marks import Mark
+from hwdetect.incidents.muting import Muter
+from hwdetect.incidents.talkers import Talkers
+from hwdetect.options.judging import Rule
+from hwdetect.store.mutes import Mute
+
+
+def _without_tolerated(marks: list[Mark], rule: Rule) -> list[Mark]:
+    """What a service's own rule lets pass must not alert on `all` instead."""
+    tolerated: Counter[tuple[str, int, int]] = Counter()
+    for mark in marks:
+        if (
+            not mark.alert
+            and f"service.{mark.service}" in rule.overrides
+            and mark.service != ALL
+            and not is_network(mark.service)
+        ):
+            tolerated[mark.metric, mark.end, mark.side] += math.ceil(mark.excess)
+    return [m for m in marks if m.service != ALL or tolerated[m.metric, m.end, m.side] <= m.excess / 2]
+
+
+class Sorter:
+    """Two `Grouper`s: of the incidents that alert, and of the muted ones."""
+
+    def __init__(self, live: Iterable[Incident] = ()) -> None:
+        live = list(live)
+        self._alerting = Grouper(incident for incident in live if not incident.muted)
+        self._muted = Grouper(incident for incident in live if incident.muted)
+
+    @property
+    def live(self) -> list[Incident]:
+        """The incidents that a later mark may still join."""
+        return self._alerting.live + self._muted.live
+
+    def close(self, until: int) -> list[Incident]:
+        """Let go of the incidents that are over by a time, and return them."""
+        return self._alerting.close(until) + self._muted.close(until)
+
+    def add(self, marks: list[Mark], rule: Rule, mutes: Sequence[Mute], talkers: Talkers) -> list[Incident]:
+        """Take in marks that end later than all before them. Returns the incidents that this has closed."""
+        marks = _without_tolerated(marks, rule) if rule.overrides else marks
+        muter = Muter(mutes, talkers)
+        if not mutes:
+            return self._alerting.add(marks, muter.finder)
+        by_end = groupby(sorted(marks, key=lambda mark: mark.end), lambda mark: mark.end)
+        return [incident for _, concurrent in by_end for incident in self._add_concurrent([*concurrent], muter)]
+
+    def _began(self, mark: Mark) -> int:
+        going_on = (one for one in self.live if mark.service in one.named and mark.time <= one.closes)
+        return min([mark.since, *(incident.start for incident in going_on)])
+
+    def _add_concurrent(self, marks: list[Mark], muter: Muter) -> list[Incident]:
+        excuses = {mark.key: muter.excuse(mark, self._began(mark), marks) for mark in marks}
+        ids = {key: number for key, (number, _) in excuses.items() if number}
+
+        def without_muted(mark: Mark, began: int) -> Culprits:
+            culprits = muter.finder(mark, began)
+            return culprits._replace(leaders=culprits.leaders - excuses[mark.key][1])
+
+        # The points just before an alert count as its beginning, but not if they were out of bounds for a muted cause.
+        alerting = [m._replace(since=m.time) if excuses[m.key][1] else m for m in marks if m.key not in ids]
+        closed = self._alerting.add(alerting, without_muted)
+        closed += self._muted.add([mark for mark in marks if mark.key in ids], muter.finder)
+        for incident in self._muted.live:
+            incident.muted = incident.muted or next(ids[key] for key in incident.parts if key in ids)
+        for incident in self._alerting.live:
+            incident.strangers.update(*(parties for key, (_, parties) in excuses.items() if key in incident.parts))
+        return closed

@@ -1,0 +1,73 @@
+"""The detector's state at one time, as the store keeps it."""
+
+import json
+from typing import Any, NamedTuple
+
+import numpy as np
+import xxhash
+import zstandard
+
+from hwdetect.counts.packing import DamagedTableError
+from hwdetect.incidents.incident import Incident
+from hwdetect.models.model import Model
+from hwdetect.series.series import Key
+from hwdetect.state.incidents import described, incident_of
+from hwdetect.store.checkpoints import Checkpoint
+from hwdetect.store.traffic import Known
+
+
+class SeriesState(NamedTuple):
+    """One monitor's."""
+
+    model: str  # see `identity`
+    next: int  # the interval that it will see next
+    monitor: dict[str, Any]  # see `Monitor.saved`. Its arrays are bytes here
+
+
+class State(NamedTuple):
+    """All that a replay needs to go on from a time."""
+
+    time: int
+    known: Known
+    series: dict[Key, SeriesState]
+    live: list[Incident]
+
+
+def identity(model: Model) -> str:
+    """The same for the same fit, whichever service it serves."""
+    digest = xxhash.xxh3_64(repr((model.kind, model.axis, model.first, model.end, model.parameters)).encode())
+    for array in model.arrays.values():
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()
+
+
+def packed(state: State, basis: str) -> Checkpoint:
+    """The arrays go end to end in one blob, and the description has their lengths."""
+    arrays: list[bytes] = []
+    series = []
+    for key, one in state.series.items():
+        own = {name: array.tobytes() for name, array in one.monitor["arrays"].items()}
+        arrays += own.values()
+        series.append(
+            (key, one._replace(monitor=one.monitor | {"arrays": {name: len(data) for name, data in own.items()}}))
+        )
+    description = {"known": state.known, "series": series, "live": [*map(described, state.live)]}
+    compress = zstandard.ZstdCompressor(level=1, write_checksum=True).compress
+    return Checkpoint(state.time, basis, compress(json.dumps(description).encode()), compress(b"".join(arrays)))
+
+
+def unpacked(checkpoint: Checkpoint) -> State:
+    """The state that was packed."""
+    try:
+        description = json.loads(zstandard.decompress(checkpoint.description))
+        data = memoryview(zstandard.decompress(checkpoint.arrays))
+    except zstandard.ZstdError as error:
+        raise DamagedTableError(str(error)) from None
+    series = {}
+    for (service, metric), fields in description["series"]:
+        one = SeriesState(*fields)
+        for name, length in one.monitor["arrays"].items():
+            one.monitor["arrays"][name] = data[:length]
+            data = data[length:]
+        series[service, metric] = one
+    return State(checkpoint.time, Known(*description["known"]), series, [*map(incident_of, description["live"])])

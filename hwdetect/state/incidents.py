@@ -1,0 +1,69 @@
+"""Incidents as JSON can hold them: open ones in a checkpoint, and past ones once their counts are pruned.
+
+Stores keep these, so a field may be added at the end of its class, with a default, and none may change its place.
+"""
+
+import json
+from typing import Any, NamedTuple
+
+from hwdetect.clock import Span
+from hwdetect.incidents.evidence import Evidence, Share
+from hwdetect.incidents.incident import Incident, Part
+from hwdetect.incidents.marks import Mark
+from hwdetect.incidents.severity import Severity
+from hwdetect.incidents.talkers import Party
+from hwdetect.store import Store, pruning
+
+
+class Archived(NamedTuple):
+    """A past incident, with what its counts showed of it."""
+
+    incident: Incident
+    evidence: Evidence
+
+
+def described(incident: Incident) -> dict[str, Any]:
+    """Its fields."""
+    return vars(incident) | {
+        "parts": list(incident.parts.values()),
+        "leaders": sorted(incident.leaders),
+        "strangers": sorted(incident.strangers),
+        "sent": [(key, list(amounts.items())) for key, amounts in incident.sent.items()],
+    }
+
+
+def _part(fields: list[Any]) -> Part:
+    part = Part(*fields)
+    return part._replace(peak=Mark(*part.peak), last=Mark(*part.last), severity=Severity(part.severity))
+
+
+def incident_of(description: dict[str, Any]) -> Incident:
+    """The incident that was described so."""
+    incident = Incident(**description)
+    incident.parts = {part.peak.key: part for part in map(_part, description["parts"])}
+    incident.leaders = {Party(*party) for party in description["leaders"]}
+    incident.strangers = {Party(*party) for party in description["strangers"]}
+    incident.sent = {
+        (service, metric): {Party(*party): amount for party, amount in amounts}
+        for (service, metric), amounts in description["sent"]
+    }
+    return incident
+
+
+def archive(store: Store, past: Archived) -> None:
+    """Keep one for good."""
+    incident = past.incident
+    text = json.dumps([described(incident) | {"sent": []}, past.evidence], separators=(",", ":"))
+    pruning.archive(store, Span(incident.start, incident.end), text)
+
+
+def archived(store: Store, span: Span) -> list[Archived]:
+    """Those that reach into a time."""
+    found = []
+    for description, fields in map(json.loads, pruning.archived(store, span)):
+        evidence = Evidence(*fields)
+        shares: Any = {
+            name: [Share(*one) for one in getattr(evidence, name)] for name in ("sources", "destinations", "ports")
+        }
+        found.append(Archived(incident_of(description), evidence._replace(**shares)))
+    return found

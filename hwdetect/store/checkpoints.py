@@ -1,0 +1,84 @@
+"""Saved states of the detector, and the changes of data that outdate them."""
+
+import contextlib
+import sqlite3
+from typing import NamedTuple
+
+from hwdetect.clock import ALWAYS, DAY, HOUR
+from hwdetect.store.database import Store, StoreError
+
+BASE = "base"  # the basis of the checkpoint that stands for pruned data. Nothing outdates it
+REACH = HOUR  # new data can make the gap before it count as captured, up to this long
+_KEPT = 6
+_KEPT_CHANGES = 1000
+
+
+class Checkpoint(NamedTuple):
+    """`basis` is a digest of all that the state depends on but the data."""
+
+    time: int
+    basis: str
+    description: bytes
+    arrays: bytes
+
+
+def times(store: Store, basis: str) -> list[int]:
+    """Those of the checkpoints on a basis, latest first."""
+    return [time for (time,) in store.sql("SELECT time FROM checkpoints WHERE basis = ? ORDER BY time DESC", (basis,))]
+
+
+def load(store: Store, basis: str, time: int) -> Checkpoint:
+    """One of them."""
+    query = "SELECT time, basis, description, arrays FROM checkpoints WHERE basis = ? AND time = ?"
+    return Checkpoint(*store.sql(query, (basis, time)).fetchone())
+
+
+def last_change(store: Store) -> int:
+    """The number of the latest change."""
+    return store.value("SELECT coalesce(max(id), 0) FROM changes")
+
+
+def changed_from(store: Store, seen: int) -> int:
+    """The earliest time whose data has changed since the change of some number."""
+    count, earliest = store.sql("SELECT count(*), min(time) FROM changes WHERE id > ?", (seen,)).fetchone()
+    if count < last_change(store) - seen:
+        return ALWAYS.start
+    return ALWAYS.end if earliest is None else earliest
+
+
+def outdate(store: Store, since: int) -> None:
+    """Note that the data has changed from some time on."""
+    store.sql("DELETE FROM checkpoints WHERE time > ? AND basis != ?", (since - REACH, BASE))
+    number = store.sql("INSERT INTO changes VALUES (NULL, ?)", (since,)).lastrowid or 0
+    store.sql("DELETE FROM changes WHERE id <= ?", (number - _KEPT_CHANGES,))
+
+
+def offer(store: Store, checkpoint: Checkpoint, seen: int, after: int) -> None:
+    """Keep a checkpoint if that is easy, and the data under it is still as of the change `seen`.
+
+    It takes the place of the one at the time `after`, from which it was reached, if both are of one day.
+    """
+    with contextlib.suppress(sqlite3.OperationalError, StoreError), store.writing(longest_wait=1):
+        if changed_from(store, seen) - REACH < checkpoint.time:
+            return
+        replaced = after if after // DAY == checkpoint.time // DAY else checkpoint.time
+        store.sql(
+            "DELETE FROM checkpoints WHERE basis = ? AND time IN (?, ?)", (checkpoint.basis, replaced, checkpoint.time)
+        )
+        store.sql("INSERT INTO checkpoints VALUES (NULL, ?, ?, ?, ?)", checkpoint)
+        store.sql(
+            """DELETE FROM checkpoints WHERE id IN (
+               SELECT id FROM checkpoints WHERE basis != ? ORDER BY id DESC LIMIT -1 OFFSET ?)""",
+            (BASE, _KEPT),
+        )
+
+
+def set_base(store: Store, checkpoint: Checkpoint) -> None:
+    """Keep the state from which every replay starts."""
+    store.sql("DELETE FROM checkpoints WHERE basis = ? OR time <= ?", (BASE, checkpoint.time))
+    store.sql("INSERT INTO checkpoints VALUES (NULL, ?, ?, ?, ?)", checkpoint._replace(basis=BASE))
+
+
+def forget_stale(store: Store) -> None:
+    """Remove all but the base, when what they were made with has changed."""
+    store.sql("DELETE FROM checkpoints WHERE basis != ?", (BASE,))
