@@ -22,6 +22,7 @@ reproduce: $(VENV)/.product
 bench: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.detection
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.routers
 	$(BIN)/python -m benchmarks.watching
 
 fuzz: $(VENV)/.tools

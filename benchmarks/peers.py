@@ -29,6 +29,13 @@ def pandas(path: str) -> None:
     print(sum(len(read_csv(file, sep=r"\s+", header=None)) for file in Path(path).iterdir()))
 
 
+def pandas_log(path: str) -> None:
+    """Parse one conn.log."""
+    from pandas import read_csv
+
+    print(len(read_csv(path, sep="\t", header=None, skiprows=1)))
+
+
 def statsmodels(path: str) -> None:
     """Fit additive Holt-Winters to each exported series. It takes no gaps, and is spared estimating its start."""
     from pandas import read_csv

@@ -100,13 +100,23 @@ def _growth(big: Cost, small: Cost) -> str:
 
 
 def flow_logs() -> Rows:
-    """These are parsed a row at a time."""
-    Path("logs").mkdir()
-    synthetic.write_zeek_log(Path("logs/conn.log"), 500_000)
-    Path("plain").mkdir()
-    Path("plain/conn.log").write_text(Path("logs/conn.log").read_text().removeprefix("#fields\t"))
-    ours, theirs = race(ingest("logs"), [*_PEER, "pandas", "plain"], runs=3)
-    yield versus("ingest 500,000 rows of conn.log", ours, "pandas.read_csv", theirs)
+    """A conn.log as text and as JSON, each against pandas on the text."""
+    synthetic.write_zeek_log(Path("conn.log"), 2_000_000)
+    synthetic.write_zeek_log(Path("conn.json"), 2_000_000, as_json=True)
+    text, as_json, theirs = race(ingest("conn.log"), ingest("conn.json"), [*_PEER, "pandas_log", "conn.log"], runs=3)
+    yield versus("ingest 2M rows of conn.log", text, "pandas.read_csv", theirs)
+    yield versus("the same as JSON", as_json, "pandas.read_csv, on the text", theirs)
+
+
+def networks() -> Rows:
+    """The clients of the capture lie in 79 of the /24."""
+    synthetic.write_capture(Path("c.pcap"), PACKETS)
+    named = "--network", "lan=10.0.0.0/16"
+    plain, whole, split = race(
+        ingest("c.pcap"), ingest("c.pcap", *named), ingest("c.pcap", *named, "--split", "lan=24"), runs=5
+    )
+    yield versus("ingest 5M packets with `--network`", whole, "itself, without", plain)
+    yield versus("and `--split`", split, "itself, without", plain)
 
 
 def public_data() -> Rows:
@@ -152,6 +162,11 @@ def long_history() -> Rows:
         str(costs[1]),
         _growth(*costs),
     ]
+    year, tenth = race(*([*COMMAND, "report", "--since", "1h", "--store", f"{days}.db"] for days in (365, 37)), runs=3)
+    yield versus("`report --since 1h` on that year", year, "itself, on a tenth", tenth)
+    Path("empty").mkdir()
+    year, tenth = race(*([*COMMAND, "watch", "empty", "--once", "--store", f"{days}.db"] for days in (365, 37)), runs=3)
+    yield versus("`watch --once` on that year", year, "itself, on a tenth", tenth)
 
 
 def starting() -> Rows:
@@ -171,7 +186,7 @@ def main() -> None:
         os.chdir(folder)
         parts = [
             part
-            for part in (starting, captures, flow_logs, public_data, long_history)
+            for part in (starting, captures, flow_logs, networks, public_data, long_history)
             if part.__name__ in sys.argv or len(sys.argv) == 1
         ]
         show("Speed", ["work", "hwdetect", "peer", "its cost", "ratio"], (row for part in parts for row in part()))

@@ -104,16 +104,26 @@ def write_list(path: Path, days: range, services: int, rate: float = 0.15) -> No
             )
 
 
-def write_zeek_log(path: Path, rows: int) -> None:
-    """A conn.log of a hundred connections a second."""
-    fields = (
-        "ts uid id.orig_h id.orig_p id.resp_h id.resp_p proto history orig_pkts orig_ip_bytes resp_pkts resp_ip_bytes"
-    )
+def write_zeek_log(path: Path, rows: int, as_json: bool = False) -> None:
+    """A conn.log of 13 columns, with a hundred connections a second that last up to three seconds."""
+    texts = {
+        "uid": "C{0:x}",
+        "id.orig_h": "10.0.{1}.{2}",
+        "id.resp_h": "198.18.0.{3}",
+        "proto": "tcp",
+        "history": "ShADdFf",
+    }
+    numbers = {"id.orig_p": "{4}", "id.resp_p": "{5}", "duration": "{7:.6f}", "orig_pkts": "9", "resp_pkts": "8"}
+    cells = {"ts": "{6:.6f}"} | texts | numbers | {"orig_ip_bytes": "{8}", "resp_ip_bytes": "{9}"}
+    members = (f'"{name}":"{cell}"' if name in texts else f'"{name}":{cell}' for name, cell in cells.items())
+    line = ("{{" + ",".join(members) + "}}" if as_json else "\t".join(cells.values())) + "\n"
+    ports = _PORTS.tolist()
     with path.open("w") as file:
-        file.write(f"#fields {fields}\n".replace(" ", "\t"))
+        file.write("" if as_json else "\t".join(["#fields", *cells]) + "\n")
         for n in range(rows):
-            ends = f"10.0.{n % 7}.{n % 251} {10_000 + n % 50_021} 198.18.0.{n % 199} {_PORTS[n % len(_PORTS)]}"
-            file.write(f"{START + n / 100:.6f} C{n} {ends} tcp ShADdFf 9 {n % 999} 8 {n % 9999}\n".replace(" ", "\t"))
+            lasted = n % 301 / 100
+            ends = n % 7, n % 251, n % 199, 10_000 + n % 50_021, ports[n % len(ports)]
+            file.write(line.format(n, *ends, START + n / 100 - lasted, lasted, n % 999, n % 9999))
 
 
 def port_options(services: int) -> list[str]:

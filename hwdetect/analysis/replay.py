@@ -11,8 +11,9 @@ import xxhash
 from hwdetect import __version__
 from hwdetect.clock import ALWAYS, HOUR, YEAR, Span
 from hwdetect.counts.tables import ALL, is_part
-from hwdetect.detection.monitor import Monitor, Verdicts
+from hwdetect.detection.monitor import Monitor
 from hwdetect.detection.tuning import TUNING
+from hwdetect.detection.verdicts import Judged
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import marks_of
 from hwdetect.incidents.sorting import Sorter
@@ -149,7 +150,7 @@ class Replay:
                     self.positions[model.key] = Position(self._monitor(catalog, model), spare.next)
                     self.positions[model.key].monitor.take_state_of(spare.monitor)
 
-    def run(self, talkers: Talkers, stops: dict[Key, int]) -> Iterator[Verdicts]:
+    def run(self, talkers: Talkers, stops: dict[Key, int]) -> Iterator[tuple[Key, Judged]]:
         """Judge some series up to an interval each."""
         positions = [self.positions[key] for key in stops]
         wanted = [
@@ -158,7 +159,7 @@ class Replay:
         ]
         for key, position, series in zip(stops, positions, talkers.catalog.load(wanted), strict=True):
             position.next += len(series)
-            yield position.monitor.advance(series, talkers.clients_of(key))
+            yield key, position.monitor.judge(series, talkers.clients_of(key))
 
     def stops(self, catalog: Catalog, end: int, eager: bool = False) -> dict[Key, int]:
         """The intervals that are over by a time. If `eager`, a ready-made point counts as soon as it is there."""
@@ -173,16 +174,16 @@ class Replay:
         return stops
 
     def advance(
-        self, catalog: Catalog, end: int, eager: bool = False, kept: list[Verdicts] | None = None
+        self, catalog: Catalog, end: int, eager: bool = False, kept: list[Judged] | None = None
     ) -> list[Incident]:
-        """Go on to a time. Returns the incidents that this has closed, and adds the verdicts to `kept`."""
+        """Go on to a time. Returns the incidents that this has closed, and adds each stretch to `kept`."""
         talkers = Talkers(catalog)
         marks = []
-        for verdicts in self.run(talkers, self.stops(catalog, end, eager)):
-            if verdicts.model.service != NEWCOMER:
-                marks += marks_of(verdicts)
+        for (service, _), judged in self.run(talkers, self.stops(catalog, end, eager)):
+            if service != NEWCOMER:
+                marks += [] if judged.calm else marks_of(judged.verdicts())
                 if kept is not None:
-                    kept.append(verdicts)
+                    kept.append(judged)
         self.time = end
         self.known = catalog.traffic.known
         return self.sorter.add(marks, self.rule, self.mutes, talkers) + self.sorter.close(end - HOUR)

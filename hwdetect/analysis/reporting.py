@@ -8,9 +8,9 @@ from typing import Any
 from hwdetect.analysis.inventory import span_of
 from hwdetect.analysis.replay import BEGINNING, Replay, is_severe
 from hwdetect.clock import ALWAYS, Span, as_duration, iso_time, spell_duration
-from hwdetect.detection.monitor import Verdicts
 from hwdetect.detection.summary import summary_of
 from hwdetect.detection.tuning import LEARNING_POINTS
+from hwdetect.detection.verdicts import Verdicts
 from hwdetect.errors import log
 from hwdetect.incidents.evidence import Evidence, evidence_for
 from hwdetect.incidents.explanation import incident_row
@@ -82,7 +82,9 @@ class Report:
         """Each series' verdicts up to --until, and which of them are from --since on. See `Monitor` for `lines`."""
         summaries = []
         marks = []
-        for verdicts in Replay(self.catalog, self.models, self.rule, self._state, lines).run(self.talkers, self._stops):
+        replay = Replay(self.catalog, self.models, self.rule, self._state, lines)
+        for _, judged in replay.run(self.talkers, self._stops):
+            verdicts = judged.verdicts()
             shown = slice(verdicts.series.position(self.span.start), None)
             labelled = (
                 self.labelled if self.catalog.is_traffic(verdicts.model.key) else verdicts.series.attacks[shown].any()

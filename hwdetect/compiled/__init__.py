@@ -10,6 +10,6 @@ and returns an integer. With NUMBA_BOUNDSCHECK=1 it runs under numba with every 
 If building or loading the machine code fails, kernels run under plain numba, with one note.
 """
 
-from hwdetect.compiled.kernel import Kernel
+from hwdetect.compiled.kernel import Kernel, pinned
 
-__all__ = ["Kernel"]
+__all__ = ["Kernel", "pinned"]

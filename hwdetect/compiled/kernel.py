@@ -5,7 +5,7 @@ import os
 import threading
 from collections.abc import Callable
 from types import FunctionType
-from typing import Any, Generic, NamedTuple, ParamSpec, cast
+from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from hwdetect.compiled import cache
 from hwdetect.errors import log
 
 P = ParamSpec("P")
+T = TypeVar("T")
 _C_TYPES: dict[type, Any] = {int: ctypes.c_int64, float: ctypes.c_double}
 _BUILDING = threading.Lock()
 _announced = threading.Event()
@@ -24,6 +25,18 @@ class Entry(NamedTuple):
 
     call: Callable[..., int]
     flattened: bool  # whether it takes pointers and numbers, or the arguments as they are
+
+
+class _Pinned:
+    def __init__(self, value: Any) -> None:
+        self.value = value
+        self.flat: list[Any] = []
+        self.types = _flatten(value, self.flat)
+
+
+def pinned(value: T) -> T:
+    """An argument for many calls, which is taken apart only once. It is of use to kernels alone."""
+    return cast(T, _Pinned(value))
 
 
 class Kernel(Generic[P]):
@@ -42,7 +55,9 @@ class Kernel(Generic[P]):
                 if types not in self._entries:
                     self._entries[types] = self._entry(types, flat)
         entry = self._entries[types]
-        return entry.call(*(flat if entry.flattened else args))
+        return entry.call(
+            *(flat if entry.flattened else (arg.value if isinstance(arg, _Pinned) else arg for arg in args))
+        )
 
     def _entry(self, types: tuple[Any, ...], flat: list[Any]) -> Entry:
         if not (self._under_numba or _loader_failed.is_set()):
@@ -84,7 +99,10 @@ def _flatten(value: Any, flat: list[Any]) -> Any:
         flat += value.shape
         return value.dtype, value.ndim
     if isinstance(value, tuple):
-        return type(value), tuple(_flatten(item, flat) for item in value)
+        return type(value), tuple([_flatten(item, flat) for item in value])
+    if isinstance(value, _Pinned):
+        flat += value.flat
+        return value.types
     if isinstance(value, float):
         flat.append(float(value))
         return float

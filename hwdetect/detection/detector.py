@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hwdetect.arrays import Array
+from hwdetect.compiled import pinned
 from hwdetect.detection import tuning as constants
 from hwdetect.detection.measures import Measures, blank_measures
 from hwdetect.detection.stages.band import first_pools, pools_of
@@ -54,12 +55,13 @@ class Detector:
             episode=np.zeros(1, EPISODE),
         )
         self._arrays = _arrays(self.state)
+        self._pinned = pinned(self.state), pinned(self._setting), pinned(self._tuning)
 
     def advance(self, series: Series, k: float = math.nan) -> Measures:
         """Measure each point, then learn from it."""
         model = self._model
         state = self.state
-        history = np.r_[state.window, np.empty(len(series) if len(self._weights) else 0)]
+        history = np.concatenate([state.window, np.empty(len(series) if len(self._weights) else 0)])
         running = Running(
             state.model,
             rules_of(model),
@@ -71,7 +73,7 @@ class Detector:
         )
         stretch = Stretch(model.transform.forward(series.usable), series.partial, *pools_of(model, series))
         out = blank_measures(len(series))
-        detect(stretch, running, state, self._setting, self._tuning, float(k), out)
+        detect(stretch, running, *self._pinned, float(k), out)
         state.window[:] = history[len(history) - len(state.window) :]
         return out
 

@@ -1,7 +1,6 @@
 """A detector and the user's rule, run over a series. `report` and `watch` share this, and so agree."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,46 +13,15 @@ from hwdetect.detection.detector import Detector
 from hwdetect.detection.measures import Measures, Reason
 from hwdetect.detection.stages.episode import Course
 from hwdetect.detection.stages.excuse import Clients, Excess, Habits, no_clients
+from hwdetect.detection.verdicts import BANDS, JUDGED, LEARNING, MAINTENANCE, NOT_CAPTURED, Judged, Verdicts
 from hwdetect.detection.window import Window
 from hwdetect.models.model import Model
 from hwdetect.options.judging import Rule
 from hwdetect.series.series import OF_ONE_HOST, PERSISTENCE, Series
 
-BANDS = ("", "daily", "weekly", "both", "level", "sigma")  # the first four by their bits
-STATES = ("judged", "not captured", "learning", "maintenance")
-JUDGED, NOT_CAPTURED, LEARNING, MAINTENANCE = range(4)
-REASONS = tuple(None if reason == Reason.NONE else reason.name.lower() for reason in Reason)
 _SIGMA_K = 3.0
 _HIGHEST_SCORE = 1e6
 _ROUNDING = 1e-9  # of a value: an error this small is the arithmetic's
-
-
-@dataclass(frozen=True)
-class Verdicts:
-    """What was made of each point of a series. Values are on the series' own scale, and a side is 1, -1 or 0."""
-
-    model: Model
-    series: Series
-    expected: Array
-    lower: Array  # the band
-    upper: Array
-    alert_lower: Array  # the lines beyond which this point alone would have alerted
-    alert_upper: Array
-    score: Array
-    alert: Array  # its side
-    holding: Array  # the side of an episode that goes on, though this point alone does not alert
-    new_level: Array  # whether an episode ends here because its level is accepted
-    reason: Array
-    band: Array
-    since: Array  # when the violations behind an alert began
-    state: Array
-    pause: int  # the seconds of calm that an incident outlives
-
-    @property
-    def excused(self) -> Array:
-        """The points that lie far out and do not alert: `reason` says why, or else maintenance."""
-        beyond = (self.series.values > self.alert_upper) | (self.series.values < self.alert_lower)
-        return ((self.reason >= Reason.RETURN) & (self.reason != Reason.NONE)) | ((self.state == MAINTENANCE) & beyond)
 
 
 class Findings(NamedTuple):
@@ -80,11 +48,17 @@ class Monitor:
         self._lines = lines
         self.model = model
         self.rule = rule
+        needed, points = rule.violations
         # A level that was accepted as soon as --window had filled, or before, could hardly alert.
-        accept_after = max(rule.accept_seconds, 2 * rule.violations[1] * model.axis.interval)
+        accept_after = max(rule.accept_seconds, 2 * points * model.axis.interval)
         self._detector = ClassicDetector(model) if model.classic else Detector(model, accept_after)
         self._habits = Habits(model.axis.interval, tuning.TUNING)
-        self._window = Window(*rule.violations)
+        self._window = Window(needed, points)
+        self._pause = tuning.pause(model.axis.interval) + (points - 1) * model.axis.interval
+        self._k = self._detector.default_k if rule.k is None else rule.k
+        if not model.classic:
+            self._k += tuning.allowance_for_parts(model)
+        self._can_wait = rule.rule == "both" and points == 1  # calm points then leave its own state as it is
 
     def saved(self) -> dict[str, Any]:
         """A copy of all that it has learned: `arrays` by name, and the rest as JSON can hold it."""
@@ -113,8 +87,24 @@ class Monitor:
 
     def advance(self, series: Series, clients: Clients = no_clients) -> Verdicts:
         """Judge the points that follow those already seen."""
+        return self.judge(series, clients).verdicts()
+
+    def judge(self, series: Series, clients: Clients = no_clients) -> Judged:
+        """The same. Most stretches are calm, and then their verdicts are worked out only if they are asked for."""
         with np.errstate(all="ignore"):
-            found = self._by_sigma(series) if self.rule.rule == "sigma" else self._by_band(series, clients)
+            measures = (
+                None
+                if self.rule.rule == "sigma"
+                else self._detector.advance(series, self._k if self._lines else np.nan)
+            )
+        if measures and self._can_wait and not (measures.side.any() or (measures.score > self._k).any()):
+            return Judged(calm=True, verdicts=lambda: self._verdicts(series, measures, no_clients))
+        verdicts = self._verdicts(series, measures, clients)
+        return Judged(calm=False, verdicts=lambda: verdicts)
+
+    def _verdicts(self, series: Series, measures: Measures | None, clients: Clients) -> Verdicts:
+        with np.errstate(all="ignore"):
+            found = self._by_band(series, measures, clients) if measures else self._by_sigma(series)
             found = self._without_small(found, series)
         missing = np.isnan(series.values)
         if series.uncovered is not None:
@@ -145,7 +135,7 @@ class Monitor:
             band=found.band * (violation != 0),
             since=np.minimum(since, series.times - found.waited.astype(np.int64) * series.axis.interval),
             state=state,
-            pause=tuning.pause(series.axis.interval) + (self.rule.violations[1] - 1) * series.axis.interval,
+            pause=self._pause,
         )
 
     @property
@@ -207,14 +197,10 @@ class Monitor:
             band=np.full(len(series), BANDS.index("sigma")),
         )
 
-    def _by_band(self, series: Series, clients: Clients) -> Findings:
+    def _by_band(self, series: Series, measures: Measures, clients: Clients) -> Findings:
         """Brutlag's band; and under the rule `both`, the threshold and habits too."""
         model = self.model
         rule = self.rule
-        k = self._detector.default_k if rule.k is None else rule.k
-        if not model.classic:
-            k += tuning.allowance_for_parts(model)
-        measures = self._detector.advance(series, k if self._lines else np.nan)
         values = model.transform.forward(series.usable)
         error = values - measures.expected
         size = np.abs(error) - _ROUNDING * np.abs(values)
@@ -243,7 +229,7 @@ class Monitor:
         )
         if rule.rule == "band":
             return found
-        violation = np.where(outside & (measures.score > k), np.sign(error), 0)
+        violation = np.where(outside & (measures.score > self._k), np.sign(error), 0)
         found = found._replace(
             alert_lower=np.minimum(lower, model.values(measures.lower_line)) if self._lines else measures.lower_line,
             alert_upper=np.maximum(upper, model.values(measures.upper_line)) if self._lines else measures.upper_line,

@@ -4,7 +4,7 @@ from typing import Any
 
 from hwdetect.clock import format_duration
 from hwdetect.detection.bayes import after_normal, given_truth
-from hwdetect.detection.monitor import JUDGED, LEARNING, Verdicts
+from hwdetect.detection.verdicts import JUDGED, LEARNING, Verdicts
 
 
 def summary_of(verdicts: Verdicts, shown: slice, labelled: bool = False) -> dict[str, Any]:

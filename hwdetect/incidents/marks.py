@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hwdetect.clock import Span
-from hwdetect.detection.monitor import BANDS, Verdicts
+from hwdetect.detection.verdicts import BANDS, Verdicts
 from hwdetect.series.series import Key
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hwdetect.arrays import Array
 from hwdetect.clock import offsets
-from hwdetect.detection.monitor import MAINTENANCE, REASONS, Verdicts
+from hwdetect.detection.verdicts import MAINTENANCE, REASONS, Verdicts
 from hwdetect.rendering.thinning import thin
 
 _PAGE_POINTS = 100_000

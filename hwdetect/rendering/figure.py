@@ -8,7 +8,7 @@ import numpy as np
 from hwdetect.analysis.reporting import Report
 from hwdetect.arrays import Array
 from hwdetect.clock import format_duration, offsets
-from hwdetect.detection.monitor import Verdicts
+from hwdetect.detection.verdicts import Verdicts
 from hwdetect.errors import HwdetectError
 from hwdetect.models.ssa import components
 from hwdetect.rendering.text import printable

@@ -10,7 +10,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from hwdetect.analysis.reporting import Report
 from hwdetect.clock import local_time, offset_at, spell_duration
-from hwdetect.detection.monitor import Verdicts
+from hwdetect.detection.verdicts import Verdicts
 from hwdetect.incidents.explanation import incident_row
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.quantities import share_text

@@ -7,7 +7,7 @@ from typing import TextIO
 import numpy as np
 
 from hwdetect.analysis.reporting import Report
-from hwdetect.detection.monitor import JUDGED, Verdicts
+from hwdetect.detection.verdicts import JUDGED, Verdicts
 from hwdetect.incidents.incident import Incident
 from hwdetect.rendering.text import printable
 from hwdetect.tables.table import Row

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hwdetect.arrays import Array
-from hwdetect.detection.monitor import Verdicts
+from hwdetect.detection.verdicts import Verdicts
 
 GAP = -1
 _TALLEST = 7

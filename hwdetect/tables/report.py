@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hwdetect.analysis.reporting import Report
-from hwdetect.detection.monitor import BANDS, REASONS, STATES
+from hwdetect.detection.verdicts import BANDS, REASONS, STATES
 from hwdetect.models.model import of_rates
 from hwdetect.series.series import Key
 from hwdetect.tables import layouts

@@ -7,7 +7,7 @@ hour late is judged just as `report` would judge it.
 from hwdetect.analysis.replay import BEGINNING, Replay, basis_of, is_severe, saved_states
 from hwdetect.clock import HOUR, Span
 from hwdetect.counts.tables import is_network
-from hwdetect.detection.monitor import Verdicts
+from hwdetect.detection.verdicts import Judged
 from hwdetect.incidents.incident import Incident
 from hwdetect.options.general import Selection
 from hwdetect.options.judging import Rule
@@ -41,7 +41,7 @@ class Judge:
         self._checkpoint: checkpoints.Checkpoint | None = None
         self._closed: list[Incident] = []
         self._selection = selection
-        self.verdicts: list[Verdicts] = []  # of the last step
+        self.stretches: list[Judged] = []  # of the last step
         self.outdated = False  # whether data has changed in the time that is settled
         self.lacks_networks = False  # whether one was named after the fit
 
@@ -82,8 +82,8 @@ class Judge:
         self._settle(target, wanted_from)
         catalog = self._catalog(until)
         self._recent.follow(self._settled, catalog)
-        self.verdicts = []
-        recent = self._recent.advance(catalog, until, eager=True, kept=self.verdicts)
+        self.stretches = []
+        recent = self._recent.advance(catalog, until, eager=True, kept=self.stretches)
         modelled = {service for service, _ in self._settled.positions}
         self.lacks_networks = not self._selection.services and any(
             is_network(name) and name not in modelled for name in catalog.traffic.names

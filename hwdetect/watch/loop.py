@@ -6,8 +6,8 @@ from typing import NamedTuple
 from hwdetect.analysis.pruning import prune
 from hwdetect.analysis.replay import basis_of
 from hwdetect.clock import ALWAYS, DAY, WEEK, parse_duration
-from hwdetect.detection.monitor import Verdicts
 from hwdetect.detection.tuning import LEARNING_POINTS
+from hwdetect.detection.verdicts import Judged
 from hwdetect.errors import HwdetectError, UsageError, log
 from hwdetect.incidents.incident import Incident
 from hwdetect.notifying.couriers import Post
@@ -33,7 +33,7 @@ class Standing(NamedTuple):
     """What the last step found."""
 
     until: int
-    verdicts: list[Verdicts]  # of the last hour or two
+    stretches: list[Judged]  # of the last hour or two
     incidents: list[Incident]  # those that are open
 
 
@@ -142,7 +142,7 @@ class Watch:
             self._may_replay = time.monotonic() + _REPLAY_SHARE * took
         self._announcer.announce(incidents, until, after, zone)
         judge.save()
-        self.standing = Standing(until, judge.verdicts, [one for one in incidents if not one.is_over(until)])
+        self.standing = Standing(until, judge.stretches, [one for one in incidents if not one.is_over(until)])
         self._closed = until
         place["told"] = until
         self._late = self._late if self._late < judge.settled else ALWAYS.end

@@ -67,7 +67,7 @@ class MetricsServer(ThreadingHTTPServer):
             out = io.StringIO()
             rows = [
                 summary_of(one, slice(one.series.position(standing.until - HOUR), None)) | latest_of(one)
-                for one in standing.verdicts
+                for one in (stretch.verdicts() for stretch in standing.stretches)
             ]
             write_gauges(out, rows, standing.incidents, self._newest)
             write_open_incidents(out, standing.incidents)

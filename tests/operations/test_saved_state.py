@@ -45,9 +45,9 @@ def store(cli):
 @pytest.fixture
 def judged(monkeypatch):
     """The lengths of all that monitors are given."""
-    lengths, advance = [], Monitor.advance
+    lengths, judge = [], Monitor.judge
     monkeypatch.setattr(
-        Monitor, "advance", lambda self, series, *rest: lengths.append(len(series)) or advance(self, series, *rest)
+        Monitor, "judge", lambda self, series, *rest: lengths.append(len(series)) or judge(self, series, *rest)
     )
     return lengths
 
