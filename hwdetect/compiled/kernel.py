@@ -14,7 +14,7 @@ from hwdetect.errors import log
 
 P = ParamSpec("P")
 T = TypeVar("T")
-_C_TYPES: dict[type, Any] = {int: ctypes.c_int64, float: ctypes.c_double}
+_C_TYPES: dict[type, Any] = {int: ctypes.c_int64, float: ctypes.c_double}  # addresses pass as integers
 _BUILDING = threading.Lock()
 _announced = threading.Event()
 _loader_failed = threading.Event()
@@ -39,6 +39,12 @@ def pinned(value: T) -> T:
     return cast(T, _Pinned(value))
 
 
+def _unpinned(value: Any) -> Any:
+    if isinstance(value, _Pinned):
+        return value.value
+    return value._make(map(_unpinned, value)) if hasattr(value, "_make") else value
+
+
 class Kernel(Generic[P]):
     """A function that runs as machine code."""
 
@@ -55,15 +61,13 @@ class Kernel(Generic[P]):
                 if types not in self._entries:
                     self._entries[types] = self._entry(types, flat)
         entry = self._entries[types]
-        return entry.call(
-            *(flat if entry.flattened else (arg.value if isinstance(arg, _Pinned) else arg for arg in args))
-        )
+        return entry.call(*(flat if entry.flattened else map(_unpinned, args)))
 
     def _entry(self, types: tuple[Any, ...], flat: list[Any]) -> Entry:
         if not (self._under_numba or _loader_failed.is_set()):
             try:
                 code = _machine_code(self.function, types)
-                return Entry(_load(code, [_C_TYPES.get(type(value), ctypes.c_void_p) for value in flat]), True)
+                return Entry(_load(code, [_C_TYPES[type(value)] for value in flat]), True)
             except Exception as error:  # the loader leans on private parts of numba, which any version may change
                 _loader_failed.set()
                 log.info("Compiled code cannot be kept here (%s), so each run compiles it again.", _summary(error))
@@ -93,9 +97,11 @@ def _machine_code(function: FunctionType, types: tuple[Any, ...]) -> bytes:
 def _flatten(value: Any, flat: list[Any]) -> Any:
     """Append a value's C arguments to `flat`, and return its type."""
     if isinstance(value, np.ndarray):
-        if not value.flags.c_contiguous:
+        flags = value.flags
+        if not flags.c_contiguous:
             raise ValueError("a kernel needs C-contiguous arrays")
-        flat.append(ctypes.c_void_p(value.ctypes.data))
+        is_plain = flags.writeable and value.size and not value.dtype.names  # then its buffer is the quickest way
+        flat.append(ctypes.addressof(ctypes.c_char.from_buffer(value.data)) if is_plain else value.ctypes.data)
         flat += value.shape
         return value.dtype, value.ndim
     if isinstance(value, tuple):

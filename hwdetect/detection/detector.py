@@ -54,7 +54,7 @@ class Detector:
             calibration=first_calibration(self._setting),
             episode=np.zeros(1, EPISODE),
         )
-        self._arrays = _arrays(self.state)
+        self._rules = pinned(rules_of(model))
         self._pinned = pinned(self.state), pinned(self._setting), pinned(self._tuning)
 
     def advance(self, series: Series, k: float = math.nan) -> Measures:
@@ -64,7 +64,7 @@ class Detector:
         history = np.concatenate([state.window, np.empty(len(series) if len(self._weights) else 0)])
         running = Running(
             state.model,
-            rules_of(model),
+            self._rules,
             self._steady_trend,
             *season_rows(model, series.first, len(series)),
             self._weights,
@@ -87,4 +87,4 @@ class Detector:
 
     def arrays(self) -> dict[str, Array]:
         """The state, by name. Writing to these arrays changes it."""
-        return self._arrays
+        return _arrays(self.state)

@@ -43,8 +43,9 @@ class Measures(NamedTuple):
 
 def blank_measures(count: int) -> Measures:
     """Room for a kernel's results."""
-    codes = {"highest_view", "returning", "side", "course"}
-    kinds = dict.fromkeys(codes, np.int8) | {"waited": np.int32}
+    expected, daily, weekly, score, lower_line, upper_line = np.full((6, count), np.nan)
+    highest_view, returning, side, course = np.zeros((4, count), np.int8)
+    waited = np.zeros(count, np.int32)
     return Measures(
-        *(np.zeros(count, kinds[name]) if name in kinds else np.full(count, np.nan) for name in Measures._fields)
+        expected, daily, weekly, score, lower_line, upper_line, highest_view, returning, side, waited, course
     )

@@ -52,6 +52,7 @@ class Monitor:
         # A level that was accepted as soon as --window had filled, or before, could hardly alert.
         accept_after = max(rule.accept_seconds, 2 * points * model.axis.interval)
         self._detector = ClassicDetector(model) if model.classic else Detector(model, accept_after)
+        self._memory = {name: array.reshape(-1).view(np.uint8).data for name, array in self._detector.arrays().items()}
         self._habits = Habits(model.axis.interval, tuning.TUNING)
         self._window = Window(needed, points)
         self._pause = tuning.pause(model.axis.interval) + (points - 1) * model.axis.interval
@@ -61,25 +62,20 @@ class Monitor:
         self._can_wait = rule.rule == "both" and points == 1  # calm points then leave its own state as it is
 
     def saved(self) -> dict[str, Any]:
-        """A copy of all that it has learned: `arrays` by name, and the rest as JSON can hold it."""
-        arrays = {name: array.copy() for name, array in self._detector.arrays().items()}
+        """A copy of all that it has learned: the bytes of its `arrays` by name, and the rest as JSON can hold it."""
+        arrays = {name: memory.tobytes() for name, memory in self._memory.items()}
         return {"arrays": arrays, "habits": self._habits.saved(), "window": self._window.saved()}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
-        """Go on from where a monitor of the same model was. Its arrays may be given as their bytes."""
-        for name, array in self._detector.arrays().items():
-            source = saved["arrays"][name]
-            array[...] = (
-                source if isinstance(source, np.ndarray) else np.frombuffer(source, array.dtype).reshape(array.shape)
-            )
+        """Go on from where a monitor of the same model was."""
+        for name, memory in self._memory.items():
+            memory[:] = saved["arrays"][name]
         self._habits.restore(saved["habits"])
         self._window.restore(saved["window"])
 
     def take_state_of(self, other: "Monitor") -> None:
         """`restore` what another has now, without the copy in between."""
-        self.restore(
-            {"arrays": other._detector.arrays(), "habits": other._habits.saved(), "window": other._window.saved()}
-        )
+        self.restore({"arrays": other._memory, "habits": other._habits.saved(), "window": other._window.saved()})
 
     def sightings(self) -> list[Span]:
         """The times whose clients it may yet ask for."""

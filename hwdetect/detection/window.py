@@ -37,5 +37,7 @@ class Window:
 
     def restore(self, saved: dict[str, list[int]]) -> None:
         """Go on from a saved state."""
+        if self._length == 1:
+            return
         self._violated = np.array(saved["violated"], bool)[1 - self._length :]
         self._times = np.array(saved["times"], np.int64)[1 - self._length :]

@@ -66,7 +66,7 @@ class Counted:
         for service, metric in keys:
             values = sums[rows[service, metric]]
             uncovered = self._share(traffic.coverage(service, metric)) == 0
-            values[uncovered & (values == 0)] = np.nan
+            np.putmask(values, uncovered & (values == 0), np.nan)
             yield Series(
                 service=service,
                 metric=metric,

@@ -21,7 +21,7 @@ class SeriesState(NamedTuple):
 
     model: str  # see `identity`
     next: int  # the interval that it will see next
-    monitor: dict[str, Any]  # see `Monitor.saved`. Its arrays are bytes here
+    monitor: dict[str, Any]  # see `Monitor.saved`
 
 
 class State(NamedTuple):
@@ -46,7 +46,7 @@ def packed(state: State, basis: str) -> Checkpoint:
     arrays: list[bytes] = []
     series = []
     for key, one in state.series.items():
-        own = {name: array.tobytes() for name, array in one.monitor["arrays"].items()}
+        own = one.monitor["arrays"]
         arrays += own.values()
         series.append(
             (key, one._replace(monitor=one.monitor | {"arrays": {name: len(data) for name, data in own.items()}}))

@@ -171,3 +171,20 @@ def test_watch_prunes(cli, store):
 def test_a_stray_time_in_the_future_does_not_prune_the_present(cli, store):
     cli("ingest", listed("stray", [(40 * 365 * DAY, "http", 80)]), "--tz", "UTC")
     assert "No counts" in cli("prune", "--keep", "30d").err
+
+
+def test_data_that_closes_a_gap_outdates_the_checkpoints_in_that_gap(store):
+    with open_store("hwdetect.db") as opened:
+        checkpoints.offer(opened, checkpoints.Checkpoint(T0, "b", b"", b""), checkpoints.last_change(opened), after=0)
+        with opened.writing():
+            checkpoints.outdate(opened, T0 + 1800)
+        assert checkpoints.times(opened, "b") == []
+
+
+def test_the_stores_clock_outlives_the_source_that_gave_it(cli):
+    first, *others = days(range(4), floods=False)
+    cli("ingest", first, "--tz", "+01:00")
+    cli("ingest", *others, "--tz", "UTC")
+    first.unlink()
+    cli("prune", "--keep", "2d")
+    assert len(cli.rows("sources")) == 3 and cli.rows("export")[0]["timestamp"].endswith("+01:00")

@@ -94,6 +94,14 @@ def test_a_connection_across_two_captures_is_one_session_of_its_network(cli):
     assert (sessions["10.0.0.2/32:in"], sessions["10.0.0.2/32:out"], sessions["lan:in"]) == (1, 0, 0)
 
 
+def test_so_is_one_whose_reply_lies_in_the_next_flow_log(cli):
+    header = "ts,td,pr,sa,sp,da,dp,ipkt,ibyt\n"
+    request = write("a.csv", f"{header}2024-01-01 00:00:01,0,17,{CLIENT},40000,{SERVER},53,1,80\n")
+    reply = write("b.csv", f"{header}2024-01-01 00:00:02,0,17,{SERVER},53,{CLIENT},40000,1,90\n")
+    cli("ingest", request, reply, "--network", f"dmz={SERVER}")
+    assert cli.totals() == {"dns": (1, 2, 170), "dmz:in": (1, 1, 80), "dmz:out": (0, 1, 90), "all": (1, 2, 170)}
+
+
 def test_a_reply_that_nobody_asked_for_is_inbound(cli):
     cli("ingest", write("l", list_row(T0, "ecr/i", source="198.18.0.1")), "--network", "lan=10.0.0.0/8")
     assert (cli.sessions()["lan:in"], cli.sessions()["lan:out"]) == (1, 0)

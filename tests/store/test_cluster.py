@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from hwdetect.errors import HwdetectError
+from hwdetect.ingestion import cluster as remote
 from tests import build
 from tests.build import T0, connection, pcap, timed, write
 from tests.readers.frames import passive_ftp
@@ -67,3 +69,14 @@ def test_the_store_is_the_same_though_a_worker_is_killed_midway(cli, cluster):
     assert cli.sessions() == {"ftp": 1, "ftp-data": 1, "ssh": 1, "http": 400_000, "all": 400_003}
 
     assert "not recognised" in cli("ingest", write("bad.pcap", "junk\n" * 9), "--scheduler", address, code=1).err
+
+
+def test_a_scheduler_without_workers_and_another_version_of_dask_are_said(cli, monkeypatch):
+    monkeypatch.setattr(remote, "WORKER_WAIT", 0.2)
+    monkeypatch.setattr(remote, "_FIRST_WAIT", 0.1)
+    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as empty:
+        said = cli("ingest", write("l", build.list_row(T0)), "--scheduler", empty.scheduler_address, code=1).err
+    assert "has no workers. Start one" in said
+    ours, theirs = ({"packages": {"distributed": version}} for version in ("2025.1", "2024.8"))
+    with pytest.raises(HwdetectError, match="8 on w"):
+        remote.check_versions({"client": ours, "scheduler": ours, "workers": {"w": theirs}})

@@ -1,10 +1,12 @@
 import gzip
 import itertools
+import os
 import shutil
 from pathlib import Path
 
 import pytest
 
+from hwdetect.store import open_store, sources
 from tests import build
 from tests.build import T0, conn, conn_log, connection, list_row, pcap, tcp, timed, udp, write
 from tests.readers.frames import passive_ftp
@@ -120,3 +122,59 @@ def test_a_rotated_log_does_not_erase_its_predecessor(cli):
         write("conn.log", conn_log([conn(T0 + 50.5, 22, duration=51), *(conn(T0 + 102 + n) for n in range(100))])),
     )
     assert cli.sessions() == {"http": 200, "ssh": 1, "all": 201}
+
+
+def test_a_log_that_has_grown_under_another_name_takes_its_earlier_states_place(cli):
+    rows = [conn(T0 + n) for n in range(200)]
+    cli("ingest", write("early", conn_log(rows[:100])))
+    cli("ingest", write("late", conn_log(rows)))
+    assert cli.sessions()["all"] == 200
+
+
+def test_another_series_at_the_same_times_does_not_take_a_files_place(cli):
+    cli("ingest", write("a.csv", build.series_csv(build.daily(2))), "--name", "link")
+    cli("ingest", write("b.csv", build.series_csv(build.daily(2, level=500))), "--name", "link")
+    assert cli.rows("export")[0]["value"] > 400
+    cli("forget", "b.csv")
+    assert cli.rows("export")[0]["value"] < 200
+
+
+def test_a_flow_log_gives_way_to_a_capture_and_is_read_again_with_a_sampling_rate(cli):
+    log = write("conn.log", conn_log([conn(T0 + 5), conn(T0 + 9000, 22)]))
+    cli("ingest", log, write("c.pcap", pcap(RECORDS)))
+    assert cli.totals()["http"][:2] == (300, 300)
+    cli("ingest", log, "--sampling", 10)
+    assert cli.totals()["ssh"][:2] == (1, 100)
+
+
+def test_a_file_that_is_rewritten_at_the_same_size_is_read_again(cli):
+    cli("ingest", write("l", list_row(T0)))
+    cli("ingest", write("l", list_row(T0 + 9000)))
+    assert cli.sessions()["all"] == 2
+
+
+def test_a_damaged_file_is_an_error_every_time(cli):
+    write("c.pcap", pcap(RECORDS) + b"\xff" * 40)
+    for _ in range(2):
+        assert "damaged" in cli("ingest", "c.pcap", code=1).err
+
+
+def test_a_capture_that_is_cut_short_is_a_warning_only_once_it_is_old(cli):
+    path = write("c.pcap", pcap(RECORDS)[:-5])
+    assert cli("ingest", path, "-q").err == ""
+    os.utime(path, (T0, T0))
+    assert "cuts short" in cli("ingest", path, "-q", "--store", "other.db").err
+
+
+def test_the_store_in_an_ingested_folder_is_left_out(cli):
+    write("c.pcap", pcap(RECORDS))
+    cli("ingest", ".")
+    assert len(cli.rows("ingest", ".")) == 1
+
+
+def test_a_silence_grows_as_it_is_noted_again(cli):
+    cli("ingest", write("c.pcap", pcap(RECORDS)))
+    with open_store("hwdetect.db") as store, store.writing():
+        for end in (1200, 1800):
+            sources.note_silence(store, 1, T0 + 599, T0 + end)
+    assert [row["value"] for row in cli.rows("export", "--service", "http", "--interval", "10m")] == [300, 0, 0]

@@ -11,7 +11,8 @@ import pytest
 
 from benchmarks.synthetic import write_syn_flood
 from hwdetect.ingestion import workers
-from hwdetect.store import schema
+from hwdetect.store import open_store, schema
+from hwdetect.store.database import StoreError
 from tests import build
 from tests.build import COMMAND, T0, list_row, pcap, write
 
@@ -161,3 +162,11 @@ def test_a_compression_bomb_is_refused_under_a_memory_cap(tool):
             file.write(b"x" * 2**20)
     _, done = peak_megabytes("ingest", "bomb.zst")
     assert done.returncode == 1 and "limit of 1 MiB" in done.stderr
+
+
+def test_an_old_sqlite_and_a_refused_statement_are_not_called_damage(cli, monkeypatch):
+    cli("ingest", write("l", list_row(T0)))
+    with pytest.raises(StoreError, match="refused a statement"), open_store("hwdetect.db") as store:
+        store.sql("SELECT FROM")
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 24, 0))
+    assert "needs SQLite 3.25" in cli("services", code=1).err

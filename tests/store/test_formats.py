@@ -1,6 +1,7 @@
 """A store of each released format must open whole.
 
-`format_N.sql` is a dump of a small synthetic store, frozen when that format was released. Never regenerate one:
+`format_N.sql` and `pruned_N.sql` are dumps of a small synthetic store, frozen when that format was released.
+Never regenerate one:
 when the format changes, add a migration, and freeze the next with `python -m tests.store.test_formats`.
 """
 
@@ -19,7 +20,7 @@ HERE = Path(__file__).resolve().parent
 SSH = timed(connection(40000, 22), T0 + 2 * HOUR, step=10)
 
 
-def freeze():
+def freeze(name, pruned=False):
     rows = [list_row(T0 + t) for t in range(0, 2 * HOUR, 20)]
     rows += [list_row(T0 + 5400 + t, source="203.0.113.9", attack="flood") for t in range(60)] * 3
     values = daily(3).round()
@@ -31,15 +32,17 @@ def freeze():
             ["maintenance", "add", iso(T0), "5m", "--service", "ssh"],
             ["fit", "--service", "http", "--metric", "sessions"],
             ["fit", "--service", "link", "--model", "additive"],
+            ["mute", "add", "--source", "192.0.2.1"],
+            ["prune", "--keep", "1d"] if pruned else ["services"],
         )
         assert not any(map(run, commands))
         lines = [line.replace(folder, "") for line in dump("hwdetect.db") if not line.startswith('INSERT INTO "files"')]
     marks = [f"PRAGMA application_id = {APPLICATION_ID};", f"PRAGMA user_version = {len(MIGRATIONS)};"]
-    with (HERE / f"format_{len(MIGRATIONS)}.sql").open("x") as file:
+    with (HERE / f"{name}_{len(MIGRATIONS)}.sql").open("x") as file:
         file.write("\n".join([*marks, *lines, ""]))
 
 
-@pytest.mark.parametrize("version", range(1, 2))
+@pytest.mark.parametrize("version", range(1, len(MIGRATIONS) + 1))
 def test_a_released_store_opens_whole(cli, version):
     with closing(sqlite3.connect("hwdetect.db")) as database:
         database.executescript((HERE / f"format_{version}.sql").read_text())
@@ -55,5 +58,18 @@ def test_a_released_store_opens_whole(cli, version):
     assert (cli.totals()["ssh"][:2], cli.sessions()["web"]) == ((1, 8), 1)
 
 
+@pytest.mark.parametrize("version", range(2, len(MIGRATIONS) + 1))
+def test_a_pruned_one_keeps_its_incidents_and_what_it_had_learned(cli, version):
+    with closing(sqlite3.connect("hwdetect.db")) as database:
+        database.executescript((HERE / f"pruned_{version}.sql").read_text())
+    assert [(row["start"], row["sources"]) for row in cli.incidents()] == [
+        (iso(T0 + 5400), "203.0.113.9 (98%);10.0.0.1 (2%)"),
+        (iso(T0 + 60 * HOUR), None),
+    ]
+    assert {point["state"] for point in cli.points("--service", "link")} == {"judged"}
+    assert [row["source"] for row in cli.rows("mute", "list")] == ["192.0.2.1/32"]
+
+
 if __name__ == "__main__":
-    freeze()
+    freeze("format")
+    freeze("pruned", pruned=True)

@@ -7,6 +7,7 @@ import subprocess
 import tempfile
 from collections.abc import Generator, Iterator
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 
@@ -101,8 +102,10 @@ class NfcapdReader(FlowLogReader):
             command = [self._nfdump, "-r", path, *PRINTING]
             with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors, env=environment) as process:
                 assert process.stdout
-                while text := process.stdout.read(PIECE_BYTES):
-                    yield from super().prepare(text)
+                # A thread of its own empties the pipe, or nfdump would wait while each piece is split.
+                with closing(read_ahead(iter(partial(process.stdout.read, PIECE_BYTES), b""))) as pieces:
+                    for text in pieces:
+                        yield from super().prepare(text)
             errors.seek(0)
             said = errors.read().decode(errors="replace").replace(path, "it").strip()
         if process.returncode or re.search("error|corrupt|short read|failed", said, re.IGNORECASE):
