@@ -34,3 +34,8 @@ def stack(tables: Sequence[Array], dtype: np.dtype[Any]) -> Array:
 def run_starts(keys: Array) -> Array:
     """Where each run of equal keys begins."""
     return np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]][: len(keys)])
+
+
+def count_distinct(values: Array) -> int:
+    """How many different values there are. Sorting is many times as quick as the hashing in `np.unique`."""
+    return len(run_starts(np.sort(values)))

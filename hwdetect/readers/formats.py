@@ -11,6 +11,7 @@ from hwdetect.readers.capture.records import is_capture
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
 _SNIFFED_BYTES = 1 << 17
 _SNIFFED_LINES = 50
+_WIDE_LINES = 6
 _NFCAPD = b"\x0c\xa5"
 _ZIP = b"PK\x03\x04"
 _KNOWN = "hwdetect reads pcap, pcapng, truth lists, flow logs and series; `hwdetect ingest --help` lists them."
@@ -63,8 +64,10 @@ def reader_for(start: bytes, path: str, options: ReadOptions, whole: bool = True
     from hwdetect.readers.text import Lines
 
     sniffed = start[:_SNIFFED_BYTES]
+    if 0 < sniffed.count(b"\n") < _WIDE_LINES:  # a table of thousands of columns
+        sniffed = start[: _WIDE_LINES * _SNIFFED_BYTES]
     try:
-        text = Lines(options.encoding).feed(sniffed, whole and len(start) <= _SNIFFED_BYTES).decode()
+        text = Lines(options.encoding).feed(sniffed, whole and len(start) == len(sniffed)).decode()
     except DamagedInputError:
         text = "\0"
     if not text and len(start) > _SNIFFED_BYTES and sniffed.startswith(b"{"):  # JSON may be all on one line

@@ -139,7 +139,7 @@ def test_limits(cli, monkeypatch):
     wide = (
         "time," + ",".join(f"c{n}" for n in range(limits.SERVICES + 1)) + "\n2024-01-01" + ",1" * (limits.SERVICES + 1)
     )
-    assert "1,024 services" in cli("ingest", write("wide.csv", wide), code=1).err
+    assert "16,384 services" in cli("ingest", write("wide.csv", wide), code=1).err
     cli("ingest", write("far.csv", "time,value\n" + "".join(f"{T0 + t},1\n" for t in (0, 1, 2, 3, 10**7))))
     assert "longer --interval" in cli("fit", code=1).err
     monkeypatch.setattr(limits, "CSV_ROWS", 10)

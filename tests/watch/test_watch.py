@@ -262,7 +262,7 @@ def test_a_row_dated_hours_ahead_is_a_warning_and_no_drop(trained, caplog):
         stepper.append(list_row(T0 + 3 * DAY + 4 * HOUR))
         stepper.append(list_row(T0 + 3 * DAY + 5 * HOUR), "in/stray.list")
         assert stepper.watch.newest <= T0 + 3 * DAY + HOUR
-    assert lines == [] and caplog.text.count("is dated") == 2
+    assert lines == [] and "far from the rest" in caplog.text and "does not move the clock" in caplog.text
 
 
 def test_nothing_to_read_is_said(cli):

@@ -8,7 +8,7 @@ from zoneinfo import available_timezones
 import numpy as np
 
 from hwdetect import limits
-from hwdetect.arrays import Array
+from hwdetect.arrays import Array, count_distinct
 from hwdetect.clock import DAY, offsets
 from hwdetect.counts.source import ReadyMade
 from hwdetect.counts.tables import POINT
@@ -182,7 +182,7 @@ class Assembly:
             else 0
         )
         many = not are_strays(len(times) - len(unique), len(times))
-        copied = not differing and len(np.unique(values)) > 1
+        copied = not differing and count_distinct(values) > 1
         if many and not copied and not self._options.values:
             raise self._refuse_repeats(column, rows, times)
         known = np.isfinite(values)

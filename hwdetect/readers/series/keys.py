@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hwdetect.arrays import Array
+from hwdetect.arrays import Array, count_distinct
 from hwdetect.readers.series.numbers import is_number
 from hwdetect.readers.series.sheet import Sheet, numbered
 
@@ -26,7 +26,7 @@ class Key(NamedTuple):
 
 def repeats(groups: Array) -> int:
     """How many rows have the number of an earlier one."""
-    return len(groups) - len(np.unique(groups))
+    return len(groups) - count_distinct(groups)
 
 
 def are_strays(repeated: int, rows: int) -> bool:

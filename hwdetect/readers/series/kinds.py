@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hwdetect.arrays import Array
+from hwdetect.arrays import Array, count_distinct
 from hwdetect.clock import DAY
 from hwdetect.counts.tables import TRAFFIC_METRICS
 
@@ -49,7 +49,7 @@ def _looks_polled(times: Array, values: Array) -> bool:
     rises = steps[steps > 0]
     often = len(values) >= _LEAST_UNNAMED and np.median(np.diff(times)) <= DAY
     return bool(
-        often and (values % 1 == 0).all() and len(np.unique(rises)) > 5 and values.max() > 20 * np.median(rises)
+        often and (values % 1 == 0).all() and count_distinct(rises) > 5 and values.max() > 20 * np.median(rises)
     )
 
 

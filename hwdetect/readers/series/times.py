@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hwdetect.arrays import Array
+from hwdetect.arrays import Array, count_distinct
 from hwdetect.clock import DAY, HOUR, YEAR, from_wall_clock, iso_time, offsets
 from hwdetect.errors import HwdetectError
 from hwdetect.options.reading import ReadOptions
@@ -54,7 +54,7 @@ class Candidate(NamedTuple):
     @property
     def distinct(self) -> int:
         """How many different times it has."""
-        return len(np.unique(self.instants[self.instants != NO_TIME]))
+        return count_distinct(self.instants[self.instants != NO_TIME])
 
 
 def names_a_time(name: str) -> bool:
