@@ -119,3 +119,9 @@ def test_prometheus_series_are_named_by_the_labels_that_differ(cli):
         "ingest", write("q.json", json.dumps({"status": "success", "data": {"resultType": "matrix", "result": result}}))
     )
     assert list(cli.totals()) == ["eth0", "eth1"] and values(cli, "eth1") == LEVELS
+
+
+def test_a_key_in_another_case_is_the_same_series(cli):
+    text = table("link,time,value", lambda time, level: f"wan,{iso(time)},{level}\nlan,{iso(time)},5")
+    cli("ingest", write("s.csv", text.replace("wan", "WAN", 1)))
+    assert list(cli.totals()) == ["lan", "wan"] and values(cli, "wan") == LEVELS

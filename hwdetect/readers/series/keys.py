@@ -1,6 +1,7 @@
 """Telling a sheet's series apart, where they are in rows and not in columns."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 import numpy as np
@@ -38,11 +39,20 @@ def _refined(groups: Array, key: Key) -> Array:
     return np.unique(groups * len(key.cells) + key.which, return_inverse=True)[1]
 
 
+def _folded(cells: list[str], which: Array) -> tuple[list[str], Array]:
+    """Cells that differ only in case, or in how Unicode spells them, are one."""
+    if 2 * len(cells) > len(which) + 2 * _STRAY_ROWS:  # too many for a key
+        return cells, which
+    numbers: dict[str, int] = {}
+    merged = [numbers.setdefault(unicodedata.normalize("NFKC", cell).lower(), len(numbers)) for cell in cells]
+    return list(numbers), np.array(merged, np.int64)[which]
+
+
 def _candidates(sheet: Sheet, columns: list[int], rows: Array) -> list[Key]:
     """Text comes before numbers, since it makes better names. A measurement is never a key."""
     keys = []
     for column in columns:
-        cells, which = numbered(sheet.columns[column][rows])
+        cells, which = _folded(*numbered(sheet.columns[column][rows]))
         is_text = 2 * sum(map(is_number, cells[:200])) < len([cell for cell in cells[:200] if cell])
         name = sheet.names[column]
         is_id = all(re.fullmatch(r"\d*(\.0)?", cell) for cell in cells) and not _VALUE_NAME.search(name)
