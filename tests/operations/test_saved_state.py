@@ -6,12 +6,14 @@ import sqlite3
 import subprocess
 import time
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+from hwdetect.counts.source import Scan
 from hwdetect.detection.monitor import Monitor
-from hwdetect.store import checkpoints, database, open_store
+from hwdetect.store import admission, checkpoints, database, open_store, sources
 from tests.build import COMMAND, DAY, HOUR, T0, daily, iso, series_csv, write
 from tests.operations.history import days, flood, listed
 
@@ -188,3 +190,12 @@ def test_the_stores_clock_outlives_the_source_that_gave_it(cli):
     first.unlink()
     cli("prune", "--keep", "2d")
     assert len(cli.rows("sources")) == 3 and cli.rows("export")[0]["timestamp"].endswith("+01:00")
+
+
+def test_a_longer_silence_in_a_growing_file_outdates_the_gap_before_it(store):
+    with open_store("hwdetect.db") as opened, opened.writing():
+        source = sources.with_id(opened, 6)
+        for quiet, earliest in ((source.quiet, source.last), (source.quiet + 600, source.first)):
+            seen = checkpoints.last_change(opened)
+            admission.extend(opened, Scan(replace(source, quiet=quiet)))
+            assert checkpoints.changed_from(opened, seen) == earliest

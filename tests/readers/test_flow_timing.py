@@ -206,3 +206,18 @@ def test_a_capture_with_each_packet_twice_gets_a_warning(cli):
     assert "twice" not in cli("ingest", write("once", pcap(once))).err
     twice = [(time + 1000 + delay, packet) for time, packet in once for delay in (0, 1e-5)]
     assert "twice" in cli("ingest", write("twice", pcap(twice)), "-q").err
+
+
+def test_one_sampled_packet_is_no_flood(cli):
+    def sample(time, port=443, client=CLIENT):
+        ends = {"src_addr": client, "dst_addr": SERVER, "src_port": 2000 + int(time) % 60_000, "dst_port": port}
+        counts = {"packets": 1, "bytes": 1500, "sampling_rate": 1000, "proto": "TCP"}
+        return json.dumps(ends | counts | {"time_received": int(time), "time_flow_start": int(time)}) + "\n"
+
+    usual = [sample(time) for time in sorted(moments(0, 20 * HOUR, 5000))]
+    cli("ingest", write("usual", "".join([sample(T0, 22), *usual])))
+    cli("fit")
+    cli("ingest", write("more", sample(T0 + 15 * HOUR, 22) + sample(T0 + 15 * HOUR + 1800, 25)))
+    assert cli.incidents() == []
+    cli("ingest", write("flood", "".join(sample(T0 + 17 * HOUR + n, 22) for n in range(60))))
+    assert [row["services"] for row in cli.incidents()] == ["ssh"]
