@@ -21,6 +21,12 @@ def credible_interval(part: int, whole: int) -> tuple[float, float] | tuple[None
     return float(low) if part else 0.0, float(high) if part < whole else 1.0
 
 
+def with_interval(row: dict[str, Any]) -> dict[str, Any]:
+    """A row of `after_normal`, with the credible interval of P(A|B). That takes scipy, which is slow to import."""
+    low, high = credible_interval(row["pairs_anomaly_after_normal"], row["pairs_normal"])
+    return row | {"credible_low": low, "credible_high": high}
+
+
 def after_normal(anomalous: Array, judged: Array) -> dict[str, Any]:
     """The four probabilities, counted over pairs of adjacent judged points, so that the theorem holds exactly."""
     paired = judged[1:] & judged[:-1]
@@ -30,14 +36,11 @@ def after_normal(anomalous: Array, judged: Array) -> dict[str, Any]:
     anomalies = int(a.sum())
     normals = int(b.sum())
     onsets = int((a & b).sum())
-    low, high = credible_interval(onsets, normals)
     return {
         "p_anomaly": _share(anomalies, pairs),
         "p_normal": _share(normals, pairs),
         "p_normal_given_anomaly": _share(onsets, anomalies),
         "p_anomaly_given_normal": _share(onsets, normals),
-        "credible_low": low,
-        "credible_high": high,
         "pairs": pairs,
         "pairs_anomaly": anomalies,
         "pairs_normal": normals,

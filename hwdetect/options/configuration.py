@@ -4,9 +4,7 @@ Its keys are the options' names. At the top they serve every command that has th
 command; and in `[service.NAME]` or `[network.NAME]`, the options of judging and fitting serve those series.
 """
 
-import difflib
 import re
-import tomllib
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -62,6 +60,8 @@ class Configuration:
     """A file's settings, by scope and keyword. A scope is EVERYWHERE, a command, or one such as `service.ftp`."""
 
     def __init__(self, path: Path) -> None:
+        import tomllib
+
         self.path = path
         self.scopes: dict[str, dict[str, Setting]] = {EVERYWHERE: {}}
         text = _text_of(path)
@@ -112,7 +112,9 @@ class Configuration:
         origin = self._origin(keys)
         key = keys[-1].replace("-", "_")
         if key not in options:
-            (nearest,) = difflib.get_close_matches(key, [*options, *also], n=1, cutoff=0)
+            from difflib import get_close_matches
+
+            (nearest,) = get_close_matches(key, [*options, *also], n=1, cutoff=0)
             where = f" in [{scope}]" if scope else ""
             raise UsageError(f"{origin}: there is no key '{keys[-1]}'{where}. The nearest is '{nearest}'.")
         one = options[key]

@@ -10,6 +10,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from hwdetect.analysis.reporting import Report
 from hwdetect.clock import local_time, offset_at, spell_duration
+from hwdetect.detection.bayes import with_interval
 from hwdetect.detection.verdicts import Verdicts
 from hwdetect.incidents.explanation import incident_row
 from hwdetect.incidents.incident import Incident
@@ -75,6 +76,7 @@ def write_html(report: Report, out: TextIO) -> None:
     page = _environment(report.zone).get_template("report.html")
     page.stream(
         report=report,
+        summaries=[*map(with_interval, report.summaries)],
         verdict=verdict(report),
         timeline=timeline_of(
             [one for one in report.incidents if one.end > report.extent.start], report.extent, report.zone

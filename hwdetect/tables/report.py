@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hwdetect.analysis.reporting import Report
+from hwdetect.detection.bayes import with_interval
 from hwdetect.detection.verdicts import BANDS, REASONS, STATES
 from hwdetect.models.model import of_rates
 from hwdetect.series.series import Key
@@ -19,7 +20,7 @@ def report_table(report: Report, name: str) -> Table:
     keys = {model.key for model in of_rates(report.models)}
     if name == "points":
         return layouts.POINTS.of_parts(_points(report, keys), report.zone)
-    rows = [row for row in report.summaries if (row["service"], row["metric"]) in keys]
+    rows = [with_interval(row) for row in report.summaries if (row["service"], row["metric"]) in keys]
     return layouts.SUMMARY.of_rows(rows, report.zone)
 
 

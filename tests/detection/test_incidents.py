@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hwdetect.demo.traffic import PLANTED, START
-from hwdetect.detection.bayes import after_normal, given_truth
+from hwdetect.detection.bayes import after_normal, given_truth, with_interval
 from hwdetect.incidents.evidence import DROP, RISES
 from tests import build
 from tests.build import DAY, HOUR, T0, connection, daily, iso, list_row, pcap, series_csv, write
@@ -142,7 +142,7 @@ def test_the_three_rules(cli, two_events):
 
 def test_bayes_from_counts_by_hand():
     anomalous, judged = np.array([0, 1, 1, 0, 0, 1, 0, 0], bool), np.array([1, 1, 1, 1, 0, 1, 1, 1], bool)
-    row = after_normal(anomalous, judged)  # the pairs: 01 11 10 10 00
+    row = with_interval(after_normal(anomalous, judged))  # the pairs: 01 11 10 10 00
     assert [row[n] for n in ("pairs", "p_anomaly", "p_normal", "p_normal_given_anomaly", "p_anomaly_given_normal")] == [
         5,
         0.4,

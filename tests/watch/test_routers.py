@@ -148,3 +148,13 @@ def test_softflowds_flows_agree_with_the_capture(cli, data, tool, version):
     flows, packets = cli.totals(), cli.totals("--store", "capture.db")
     for service in ("http", "smtp", "ftp", "telnet", "finger"):
         assert flows[service][:2] == packets[service][:2], service
+
+
+def test_sflow_is_collected_and_scaled(cli, data, tool):
+    tool("sfcapd")
+    port = free_port()
+    with listening("--sflow", port):
+        send(port, *(path.read_bytes() for path in (data / "exports" / "sflow_qinq").glob("*.udp")))
+    with (data / "exports" / "MANIFEST.tsv").open() as file:
+        (device,) = (row for row in csv.DictReader(file, delimiter="\t") if row["device"] == "sflow_qinq")
+    assert cli.totals()["all"] == (1, int(device["packets"]), int(device["bytes"]))
