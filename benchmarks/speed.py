@@ -119,6 +119,12 @@ def networks() -> Rows:
     yield versus("and `--split`", split, "itself, without", plain)
 
 
+def _has_dshw() -> bool:
+    """Whether R and its package forecast are installed."""
+    check = ["Rscript", "-e", "library(forecast)"]
+    return bool(shutil.which("Rscript")) and subprocess.run(check, capture_output=True).returncode == 0
+
+
 def public_data() -> Rows:
     """pandas, statsmodels and R."""
     if has(lists := DATA / "darpa" / "rebuilt"):
@@ -130,7 +136,7 @@ def public_data() -> Rows:
         for name, options in (("by default", []), ("`--model additive`", ["--model", "additive"])):
             (ours,) = race([*COMMAND, "fit", "--store", "darpa.db", *options], runs=3)
             yield versus(f"fit every DARPA service, {name}", ours, "statsmodels", theirs)
-    if has(taylor := DATA / "series" / "taylor.csv") and shutil.which("Rscript"):
+    if has(taylor := DATA / "series" / "taylor.csv") and _has_dshw():
         once([*COMMAND, "ingest", taylor, "--store", "taylor.db"])
         (ours,) = race([*COMMAND, "fit", "--store", "taylor.db", "--model", "hwt2", "--train-until", "2000-07-31"])
         header, row = (

@@ -15,6 +15,7 @@ from hwdetect.series.catalog import Catalog
 from hwdetect.state.checkpoints import packed
 from hwdetect.state.models import all_stored
 from hwdetect.store import Store, checkpoints
+from hwdetect.store.traffic import Traffic
 
 UNSETTLED = HOUR
 _CELLS_AT_ONCE = 1 << 20  # points, over all series
@@ -84,16 +85,19 @@ class Judge:
         self._recent.follow(self._settled, catalog)
         self.stretches = []
         recent = self._recent.advance(catalog, until, eager=True, kept=self.stretches)
-        modelled = {service for service, _ in self._settled.positions}
-        self.lacks_networks = not self._selection.services and any(
-            is_network(name) and name not in modelled for name in catalog.traffic.names
-        )
+        self.lacks_networks = not self._selection.services and self._has_new_network(catalog.traffic)
         found = [
             one
             for one in self._closed + recent + self._recent.sorter.live
             if one.closes >= wanted_from and not one.muted
         ]
         return sorted((one for one in found if is_severe(one, self._settled.rule, catalog)), key=lambda one: one.raised)
+
+    def _has_new_network(self, traffic: Traffic) -> bool:
+        """One that is being counted, and has no model."""
+        modelled = {service for service, _ in self._settled.positions}
+        new = (name for name in traffic.names if is_network(name) and name not in modelled)
+        return any(len(traffic.coverage(name, "sessions")) for name in new)
 
     def save(self) -> None:
         """Keep the checkpoint that the last step made, if it made one."""

@@ -157,7 +157,7 @@ def test_bayes_from_counts_by_hand():
 
 @given(st.lists(st.tuples(st.booleans(), st.booleans()), min_size=1))
 def test_probabilities_lie_in_the_unit_interval_and_obey_the_theorem(points):
-    row = after_normal(*np.array(points).T)
+    row = with_interval(after_normal(*np.array(points).T))
     assert all(0 <= value <= 1 for name, value in row.items() if value is not None and not name.startswith("pairs"))
     if row["p_anomaly"] and row["p_normal"]:
         assert row["p_anomaly_given_normal"] == pytest.approx(

@@ -2,8 +2,10 @@
 
 import pytest
 
+from hwdetect.options.reading import ReadOptions
 from hwdetect.options.resolving import resolve
 from hwdetect.store import open_store
+from hwdetect.watch.folder import Folder
 from hwdetect.watch.refitting import refit
 from tests.build import DAY, HOUR, T0, list_row, write
 from tests.watch.test_watch import Stepper, rows
@@ -76,3 +78,12 @@ def test_a_refit_keeps_each_models_own_options(cli, store):
     cli("fit", "--service", "http", "--interval", "1h")
     refit(store, resolve("watch", {}), T0 + 3 * DAY)
     assert {row["service"]: row["interval"] for row in cli.rows("report")} == {"ftp": "5m", "http": "1h", "all": "5m"}
+
+
+def test_a_network_that_is_named_later_raises_no_alarm_and_soon_has_a_model(cli, store):
+    lines = []
+    stepper = Stepper(store, lines)
+    stepper.feed = Folder(store, "in", ReadOptions(zone="UTC", networks={"dmz": ["10.0.0.2/32"]}), follow=True)
+    for start in range(3 * DAY, 3 * DAY + 2 * HOUR, 1200):
+        stepper.append(rows(start, start + 1200))
+    assert lines == [] and "dmz:in" in {row["service"] for row in cli.rows("report")}
