@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
+from hwdetect.ingestion.run import REMEMBERED
 from hwdetect.notifying.receivers import shown_url
 from hwdetect.options.commands import options_of
 from hwdetect.options.configuration import EVERYWHERE, Setting
 from hwdetect.options.general import Place
+from hwdetect.options.reading import ReadOptions
 from hwdetect.options.resolving import resolve, settings_of
 from hwdetect.store import open_store
 from hwdetect.tables import layouts
 from hwdetect.tables.table import Row, Table
-
-_REMEMBERED = {"port": "ports", "network": "networks", "split": "splits"}  # options, and the store's names for them
 
 
 def _shown(keyword: str, value: Any) -> str:
@@ -33,10 +33,9 @@ def _row(name: str, setting: Setting) -> Row:
 def _remembered(place: Place) -> list[Row]:
     if not place.path.exists():
         return []
+    kept = [one for one in ReadOptions.options() if one.field in REMEMBERED]
     with open_store(place.path, create=True) as store, store.reading():
-        known = [
-            (keyword, *entry) for keyword, name in _REMEMBERED.items() for entry in store.setting(name, {}).items()
-        ]
+        known = [(one.keyword, *entry) for one in kept for entry in store.setting(one.field, {}).items()]
     return [
         _row(keyword, Setting(f"{name}={value if isinstance(value, str) else ','.join(map(str, value))}", "the store"))
         for keyword, name, value in known

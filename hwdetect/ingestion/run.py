@@ -22,7 +22,7 @@ from hwdetect.store.admission import UNCHANGED, admit
 FAILED = "failed"
 PASSED_OVER = "passed over"
 EMPTY = "empty"
-_REMEMBERED = ("ports", "networks", "splits")
+REMEMBERED = ("ports", "networks", "splits")  # fields of ReadOptions, which the store keeps under these names
 Progress = Callable[[int, int], None]  # bytes just read, and bytes in all
 
 
@@ -50,7 +50,7 @@ def no_progress(size: int, total: int) -> None:
 def with_remembered(store: Store, options: ReadOptions) -> ReadOptions:
     """Ports and networks that were named once stay named."""
     with store.reading():
-        known = {name: store.setting(name, {}) | dict(getattr(options, name)) for name in _REMEMBERED}
+        known = {name: store.setting(name, {}) | dict(getattr(options, name)) for name in REMEMBERED}
     options = replace(options, **known)
     Services(options.ports)
     networks_of(options.networks, options.splits)
@@ -59,7 +59,7 @@ def with_remembered(store: Store, options: ReadOptions) -> ReadOptions:
 
 def remember(store: Store, options: ReadOptions) -> None:
     """Keep the ports and networks for later runs."""
-    for name in _REMEMBERED:
+    for name in REMEMBERED:
         if named := getattr(options, name):
             store.set(name, named)
 
