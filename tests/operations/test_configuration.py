@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import hwdetect
+from hwdetect.options.judging import Rule
 from tests.build import DAY, write
 from tests.operations.history import days, flood, listed
 
@@ -92,3 +93,15 @@ def test_fitting_again_keeps_each_models_options(cli, store):
     assert [found["ssh"][name] for name in ("interval", "alpha", "points")] == ["1h", 0.4, 72]
     assert [found["http"][name] for name in ("interval", "points")] == ["5m", 864]
     assert "--interval" in cli("fit", "--again", "--interval", "1h", code=2).err
+
+
+def test_settings_show_what_the_store_remembers(cli):
+    cli("ingest", *days([0]), "--port", "tcp/8080=web", "--network", "dmz=10.0.0.0/24", "--split", "dmz=28")
+    remembered = [(row["setting"], row["value"]) for row in cli.rows("settings") if row["origin"] == "the store"]
+    assert remembered == [("port", "tcp/8080=web"), ("network", "dmz=10.0.0.0/24"), ("split", "dmz=28")]
+
+
+def test_packets_and_bytes_may_have_a_least_size_of_their_own():
+    rule = Rule(min_size=5, min_packets=0, min_bytes=900)
+    assert [rule.least_size(metric) for metric in ("sessions", "packets", "bytes")] == [5, 0, 900]
+    assert Rule(min_size=5).least_size("bytes") == 5

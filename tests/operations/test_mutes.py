@@ -97,3 +97,22 @@ def test_a_window_from_now(cli):
     cli("maintenance", "add", "now", "1h")
     (window,) = cli.rows("maintenance", "list")
     assert datetime.fromisoformat(window["end"]).timestamp() == pytest.approx(time.time() + HOUR, abs=60)
+
+
+def test_a_muted_client_does_not_hide_a_less_persistent_one(cli):
+    prepare(cli, flood(NOON, BACKUP, seconds=2 * HOUR, every=1) + flood(NOON + HOUR, every=5))
+    cli("mute", "add", "--source", BACKUP)
+    assert [row["start"] for row in cli.incidents("--metric", "persistence")] == [iso(T0 + NOON + HOUR)]
+
+
+def test_the_traffic_of_two_mutes_adds_up(cli):
+    prepare(cli, flood(NOON, BACKUP) + flood(NOON, ATTACKER))
+    cli("mute", "add", "--source", BACKUP)
+    assert len(cli.incidents()) == 1
+    cli("mute", "add", "--source", ATTACKER)
+    assert cli.incidents() == []
+
+
+def test_a_recurring_window_must_leave_some_time_watched(cli):
+    cli("ingest", *days([0]))
+    assert "shorter" in cli("maintenance", "add", "now", "1d", "--every", "day", code=2).err

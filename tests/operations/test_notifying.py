@@ -191,3 +191,8 @@ def test_real_prometheus_scrapes_the_gauges_and_the_page_is_kept(once, tool):
     assert 'hwdetect_anomaly{service="http",metric="sessions"} 1' in text
     subprocess.run([tool("promtool"), "check", "metrics"], input=text.encode(), check=True, capture_output=True)
     assert "3 incidents" in Path("page.html").read_text()
+
+
+def test_a_command_can_refuse_a_line_for_good(once):
+    assert once("--exec", "exit 65").err.count("is not sent again") == 4
+    assert once("--exec", "exit 65", "-q").err == ""

@@ -14,7 +14,7 @@ import pytest
 from hwdetect.counts.source import Scan
 from hwdetect.detection.monitor import Monitor
 from hwdetect.store import admission, checkpoints, database, open_store, sources
-from tests.build import COMMAND, DAY, HOUR, T0, daily, iso, series_csv, write
+from tests.build import COMMAND, DAY, HOUR, T0, conn, conn_log, daily, iso, series_csv, write
 from tests.operations.history import days, flood, listed
 
 SINCE = iso(T0 + 4 * DAY + 3 * HOUR // 2)
@@ -199,3 +199,11 @@ def test_a_longer_silence_in_a_growing_file_outdates_the_gap_before_it(store):
             seen = checkpoints.last_change(opened)
             admission.extend(opened, Scan(replace(source, quiet=quiet)))
             assert checkpoints.changed_from(opened, seen) == earliest
+
+
+def test_a_new_format_outdates_checkpoints_though_its_data_is_later(cli, store):
+    """Lists do not cover a service that they never name, so its past is unknown and not silent."""
+    results(cli)
+    log = write("conn.log", conn_log([conn(T0 + 5 * DAY + 10 * n, 443) for n in range(2000)]))
+    cli("ingest", log)
+    assert results(cli) == replayed(cli)
