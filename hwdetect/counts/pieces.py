@@ -11,7 +11,7 @@ from hwdetect.arrays import Array
 from hwdetect.counts.connections import DATAGRAM_TIMEOUT, OPEN_TIMEOUT, TRANSITORY_TIMEOUT
 
 # The state of a row, or of a connection so far. A direction is up or down by the order of its two ends.
-SEEN_UP, SEEN_DOWN, LASTING_UP, LASTING_DOWN, CLOSED, MIDSTREAM = (1 << bit for bit in range(6))
+SEEN_UP, SEEN_DOWN, LASTING_UP, LASTING_DOWN, CLOSED, MIDSTREAM, ESTABLISHED = (1 << bit for bit in range(7))
 SEEN = SEEN_UP | SEEN_DOWN
 LASTING_SHIFT = 2  # from a direction's SEEN to its LASTING
 

@@ -24,10 +24,11 @@ MINUTE_COUNT = layout("time service sessions packets bytes attacks persistence")
 LABEL = layout("time service attack sessions")
 # One client's traffic with one server port, within one minute. An address is two halves of IPv6.
 # `openings` has a bit for each second of the minute in which it opened a session.
-# The replies are the part of the packets and bytes that the server sent. `unasked` is an `Unasked`.
+# The replies are the part of the packets and bytes that the server sent. `unasked` is an `Unasked`, and
+# `manner` a `Manner`.
 VISIT = layout(
     """time service client_high client_low server_high server_low port
-    sessions packets bytes openings reply_packets reply_bytes unasked"""
+    sessions packets bytes openings reply_packets reply_bytes unasked client_port protocol manner"""
 )
 # A leader in one `Role` for a service in a minute, and how many there were in that role.
 TALKER = layout("time service role high low sessions packets bytes openings distinct")
@@ -46,6 +47,30 @@ class Role(IntEnum):
     PORT = 2
     REFLECTOR = 3  # it sent replies that nobody asked for
     VICTIM = 4  # it got them
+    SENDER = 5  # of packets and bytes, whether as client or as server. In a network's series, CLIENT says this
+    RECEIVER = 6
+    REFLECTOR_PORT = 7
+    VICTIM_PORT = 8
+    MANNER = 9  # no address: its halves are a protocol and a `Manner`
+    PREFIX = 10  # some of a network's own hosts; see `prefixes.py`
+
+
+PORT_ROLES = (Role.PORT, Role.REFLECTOR_PORT, Role.VICTIM_PORT)
+ANSWERED_ONE_IN = 100  # a conversation has at least one packet in so many going the other way
+
+
+class Manner(IntEnum):
+    """How the two ends of a visit dealt with each other. Stores keep these numbers."""
+
+    UNKNOWN = 0  # the source counts no packets
+    TWO_WAY = 1
+    ONE_WAY = 2
+    HALF_OPEN = 3  # a SYN, and no connection
+
+
+def goes_both_ways(packets: int, reply_packets: int) -> bool:
+    """Whether each end sent a fair part of some packets. A flood's victim may answer a few. For kernels too."""
+    return ANSWERED_ONE_IN * min(reply_packets, packets - reply_packets) >= packets
 
 
 class Unasked(IntEnum):

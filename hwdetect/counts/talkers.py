@@ -10,7 +10,8 @@ from hwdetect.arrays import Array, Record, layout, pick, stack
 from hwdetect.clock import MINUTE
 from hwdetect.compiled import Kernel
 from hwdetect.counts.grouping import SEED, grouped, members_of, slot_for
-from hwdetect.counts.tables import TALKER, Role, Unasked, keys_of
+from hwdetect.counts.prefixes import write_prefixes
+from hwdetect.counts.tables import FIRST_NETWORK, TALKER, Role, Unasked, keys_of
 
 
 class Weight(IntEnum):
@@ -23,8 +24,11 @@ class Weight(IntEnum):
 
 
 KEPT = (5, 3, 3, 1)  # leaders by each weight
+_PREFIXES_KEPT = 8  # times as many, when the prefixes of two parts of a minute are joined
 _TOTAL = layout("high low sessions packets bytes seconds openings chosen")  # `chosen` has a bit for each weight
 _EMPTY = -1
+_ROLES = (Role.CLIENT, Role.SERVER, Role.PORT, Role.SENDER, Role.RECEIVER, Role.MANNER)
+_UNASKED_ROLES = (Role.REFLECTOR, Role.VICTIM, Role.REFLECTOR_PORT, Role.VICTIM_PORT)
 
 
 class Groups(NamedTuple):
@@ -52,29 +56,36 @@ def _clear(rows: int, scratch: Scratch) -> int:
     return size - 1
 
 
-def _add(high: int, low: int, row: Record, found: int, mask: int, scratch: Scratch) -> int:
-    """Add a visit or a talker to the total of an address or port. Returns how many totals there then are."""
+def _add(party: tuple[int, int], amounts: tuple[int, int, int, int], found: int, mask: int, scratch: Scratch) -> int:
+    """Add to the total of an address or port. Returns how many totals there then are."""
+    high, low = party
+    sessions, packets, size, openings = amounts
     slots = scratch.slots
     slot = slot_for(high * scratch.seed + (high >> 32) + low, scratch.seed) & mask
     while slots[slot] != _EMPTY:
         known = scratch.totals[slots[slot]]
         if known.low == low and known.high == high:
-            known.sessions += row.sessions
-            known.packets += row.packets
-            known.bytes += row.bytes
-            known.openings |= row.openings
+            known.sessions += sessions
+            known.packets += packets
+            known.bytes += size
+            known.openings |= openings
             return found
         slot = (slot + 1) & mask
     slots[slot] = found
     new = scratch.totals[found]
     new.high = high
     new.low = low
-    new.sessions = row.sessions
-    new.packets = row.packets
-    new.bytes = row.bytes
-    new.openings = row.openings
+    new.sessions = sessions
+    new.packets = packets
+    new.bytes = size
+    new.openings = openings
     new.chosen = 0
     return found + 1
+
+
+def _amounts(row: Record) -> tuple[int, int, int, int]:
+    """Those of a visit or a talker."""
+    return row.sessions, row.packets, row.bytes, row.openings
 
 
 def _set_bits(bits: int) -> int:
@@ -93,10 +104,10 @@ def _amount(total: Record, weight: int) -> int:
     return total.bytes if weight == Weight.BYTES else total.seconds
 
 
-def _choose(weight: int, found: int, totals: Array) -> None:
+def _choose(weight: int, leaders: int, found: int, totals: Array) -> None:
     """Mark the leaders by one weight. Of equals, the first seen leads."""
     mark = 1 << weight
-    for _ in range(KEPT[weight]):
+    for _ in range(leaders):
         best = _EMPTY
         most = 0
         for place in range(found):
@@ -115,7 +126,7 @@ def _write(member: Record, role: int, distinct: int, found: int, totals: Array, 
             totals[place].openings = 0
         totals[place].seconds = _set_bits(totals[place].openings)
     for weight in range(len(KEPT)):
-        _choose(weight, found, totals)
+        _choose(weight, KEPT[weight] * (_PREFIXES_KEPT if role == Role.PREFIX else 1), found, totals)
     for place in range(found):
         total = totals[place]
         if total.chosen:
@@ -136,27 +147,63 @@ def _write(member: Record, role: int, distinct: int, found: int, totals: Array, 
 
 def _party(visit: Record, role: int) -> tuple[int, int]:
     """The two halves of whatever plays a role in a visit."""
-    if role == Role.PORT:
+    if role == Role.PORT or role == Role.REFLECTOR_PORT:
         return 0, visit.port
+    if role == Role.VICTIM_PORT:
+        return 0, visit.client_port
+    if role == Role.MANNER:
+        return visit.protocol, visit.manner
     is_client = role == Role.CLIENT
     if role == Role.REFLECTOR or role == Role.VICTIM:
         is_client = (role == Role.REFLECTOR) == (visit.unasked == Unasked.CLIENT)
     return (visit.client_high, visit.client_low) if is_client else (visit.server_high, visit.server_low)
 
 
+def _total(visits: Array, members: Array, role: int, scratch: Scratch) -> int:
+    """Total whatever plays a role in some visits. Returns how many totals there are."""
+    mask = _clear(len(members), scratch)
+    found = 0
+    for member in members:
+        found = _add(_party(visits[member], role), _amounts(visits[member]), found, mask, scratch)
+    return found
+
+
+def _total_by_travel(visits: Array, members: Array, role: int, scratch: Scratch) -> int:
+    """The same for senders or receivers. A client sends its requests and receives the replies."""
+    mask = _clear(2 * len(members), scratch)
+    found = 0
+    for member in members:
+        visit = visits[member]
+        client = visit.client_high, visit.client_low
+        server = visit.server_high, visit.server_low
+        if visit.bytes > visit.reply_bytes or visit.packets > visit.reply_packets:
+            requests = 0, visit.packets - visit.reply_packets, visit.bytes - visit.reply_bytes, 0
+            found = _add(client if role == Role.SENDER else server, requests, found, mask, scratch)
+        if visit.reply_bytes or visit.reply_packets:
+            replies = 0, visit.reply_packets, visit.reply_bytes, 0
+            found = _add(server if role == Role.SENDER else client, replies, found, mask, scratch)
+    return found
+
+
 @Kernel
-def lead_visits(visits: Array, roles: Array, groups: Groups, scratch: Scratch, out: Array) -> int:
-    """Write the leaders of each group of visits, in some roles. Returns how many."""
+def lead_visits(visits: Array, roles: Array, networks: int, groups: Groups, scratch: Scratch, out: Array) -> int:
+    """Write the leaders of each group of visits in some roles, and the prefixes of so many networks' own hosts."""
     written = 0
     for group in range(len(groups.edges) - 1):
         members = groups.order[groups.edges[group] : groups.edges[group + 1]]
+        first = visits[members[0]]
+        is_whole_network = FIRST_NETWORK <= first.service < FIRST_NETWORK + 2 * networks
+        own_hosts = Role.CLIENT if first.service % 2 else Role.SERVER
         for role in roles:
-            mask = _clear(len(members), scratch)
-            found = 0
-            for member in members:
-                high, low = _party(visits[member], role)
-                found = _add(high, low, visits[member], found, mask, scratch)
-            written = _write(visits[members[0]], role, found, found, scratch.totals, out, written)
+            if role != Role.SENDER and role != Role.RECEIVER:
+                found = _total(visits, members, role, scratch)
+            elif first.service < FIRST_NETWORK:
+                found = _total_by_travel(visits, members, role, scratch)
+            else:
+                continue
+            written = _write(first, role, found, found, scratch.totals, out, written)
+            if is_whole_network and role == own_hosts:
+                written = write_prefixes(first, scratch.totals[:found], scratch.slots, out, written)
     return written
 
 
@@ -171,34 +218,33 @@ def lead_talkers(talkers: Array, groups: Groups, scratch: Scratch, out: Array) -
         distinct = 0
         for member in members:
             talker = talkers[member]
-            found = _add(talker.high, talker.low, talker, found, mask, scratch)
+            found = _add((talker.high, talker.low), _amounts(talker), found, mask, scratch)
             distinct = max(distinct, found, talker.distinct)
         first = talkers[members[0]]
         written = _write(first, first.role, distinct, found, scratch.totals, out, written)
     return written
 
 
-def _prepared(keys: Array, roles: int) -> tuple[Groups, Scratch, Array]:
-    """The groups of rows with equal keys, room to total them, and room for their leaders."""
+def _prepared(keys: Array, most_rows: int) -> tuple[Groups, Scratch, Array]:
+    """The groups of rows with equal keys, room to total both ends of each row, and room for the result."""
     order, edges = members_of(grouped(keys))
-    sizes = np.diff(edges)
-    largest = int(sizes.max())
-    scratch = Scratch(np.empty(4 * largest + 4, np.int32), np.empty(largest, _TOTAL), SEED)
-    out = np.empty(roles * int(np.minimum(sizes, sum(KEPT)).sum()), TALKER)
-    return Groups(order, edges), scratch, out
+    parties = 2 * int(np.diff(edges).max())
+    scratch = Scratch(np.empty(4 * parties + 4, np.int32), np.empty(parties, _TOTAL), SEED)
+    return Groups(order, edges), scratch, np.empty(most_rows, TALKER)  # pages cost nothing until they are used
 
 
-def _in_roles(visits: Array, *roles: Role) -> Array:
+def _in_roles(visits: Array, roles: tuple[Role, ...], networks: int = 0) -> Array:
     if not len(visits):
         return np.empty(0, TALKER)
-    groups, scratch, out = _prepared(keys_of(visits, MINUTE), len(roles))
-    return out[: lead_visits(visits, np.array(roles, np.int64), groups, scratch, out)]
+    groups, scratch, out = _prepared(keys_of(visits, MINUTE), (len(roles) + 2) * len(visits))
+    written = lead_visits(visits, np.array(roles, np.int64), networks, groups, scratch, out)
+    return stack([out[:written]], TALKER)  # a copy, which lets the room go
 
 
-def talkers_of(visits: Array) -> Array:
-    """The leaders of a table of visits, in order of time, service and role."""
-    talkers = _in_roles(visits, Role.CLIENT, Role.SERVER, Role.PORT)
-    unasked = _in_roles(pick(visits, np.flatnonzero(visits["unasked"])), Role.REFLECTOR, Role.VICTIM)
+def talkers_of(visits: Array, networks: int = 0) -> Array:
+    """The leaders of a table of visits that was read with so many networks, in order of time and service."""
+    talkers = _in_roles(visits, _ROLES, networks)
+    unasked = _in_roles(pick(visits, np.flatnonzero(visits["unasked"])), _UNASKED_ROLES)
     if not len(unasked):
         return talkers
     talkers = stack([talkers, unasked], TALKER)
@@ -206,10 +252,10 @@ def talkers_of(visits: Array) -> Array:
 
 
 def leaders(talkers: Array) -> Array:
-    """The leaders of a table of talkers whose keys repeat, in the same order."""
+    """The leaders of a table of talkers whose keys repeat, in order of time, service and role."""
     if not len(talkers):
         return talkers
-    groups, scratch, out = _prepared(keys_of(talkers, MINUTE) * len(Role) + talkers["role"], 1)
+    groups, scratch, out = _prepared(keys_of(talkers, MINUTE) * len(Role) + talkers["role"], len(talkers))
     return out[: lead_talkers(talkers, groups, scratch, out)]
 
 

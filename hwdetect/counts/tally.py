@@ -7,7 +7,7 @@ import numpy as np
 from hwdetect import limits
 from hwdetect.arrays import Array, layout, pick, run_starts, stack
 from hwdetect.clock import HOUR, YEAR
-from hwdetect.counts.block import Block, by_minute, extended
+from hwdetect.counts.block import Block, by_minute, extended, pack_talkers
 from hwdetect.counts.packing import pack
 from hwdetect.counts.spans import NO_SPANS, merged
 from hwdetect.counts.tables import COUNT, LABEL, TALKER, Batch, totalled
@@ -35,7 +35,8 @@ class Rows(NamedTuple):
 class Tally:
     """The blocks of one source, and its totals by service."""
 
-    def __init__(self) -> None:
+    def __init__(self, networks: int = 0) -> None:
+        self._networks = networks  # how many the source is read with
         self.blocks: dict[int, Block] = {}
         self.active = NO_SPANS  # the seconds with any traffic, or in which a flow log wrote a row
         self._by_writing = False
@@ -52,7 +53,7 @@ class Tally:
             self._by_writing = True
             self._note_active(batch.heard[run_starts(batch.heard)])
             return
-        tables = Rows(totalled(batch.counts), totalled(batch.labels), talkers_of(batch.visits))
+        tables = Rows(totalled(batch.counts), totalled(batch.labels), talkers_of(batch.visits, self._networks))
         if any(len(table) and table["time"][0] < CLOCK_SET for table in tables):
             self._unset.append(tables.between(0, CLOCK_SET))
             tables = tables.between(CLOCK_SET, 2**62)
@@ -95,7 +96,7 @@ class Tally:
             if old := self.blocks.get(hour):
                 self.blocks[hour] = extended(old, seconds, labels, talkers)
             else:
-                self.blocks[hour] = Block(pack(seconds), pack(minutes), pack(labels), pack(talkers))
+                self.blocks[hour] = Block(pack(seconds), pack(minutes), pack(labels), pack_talkers(talkers))
 
     def _note(self, counts: Array, minutes: Array) -> None:
         if (more := minutes["service"].max(initial=0) + 1 - len(self.totals)) > 0:

@@ -30,7 +30,7 @@ class Scanner:
     def __init__(self, reader: Reader, path: str) -> None:
         self.reader = reader
         self._path = storable(path)
-        self._tally = Tally()
+        self._tally = Tally(len(reader.networks.definitions))
         self._identity = Identity()
         self._quiet = 0
         self._followed = False  # whether it was scanned while it grew

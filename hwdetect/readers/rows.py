@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hwdetect.arrays import Array
+from hwdetect.arrays import Array, Record
 from hwdetect.clock import MINUTE
 from hwdetect.compiled import Kernel
 from hwdetect.counts.grouping import mix
-from hwdetect.counts.tables import NO_PORT, VISIT, Unasked
+from hwdetect.counts.tables import NO_PORT, VISIT, Manner, Unasked, goes_both_ways
 from hwdetect.readers.base import Reader
+
+_LARGEST_SYN = 100  # bytes, with IPv6, every option and an Ethernet header
+_HANDSHAKE_REQUESTS = 2  # a SYN, and its repeat or a reset
 
 
 class Ends(NamedTuple):
@@ -45,6 +48,19 @@ class Served(NamedTuple):
     service: Array
     flipped: Array  # whether its source is the server
     has_ports: Array
+    opened: Array  # whether its source sent a SYN
+    conversing: Array  # whether other rows or its flags show that it is one direction of a conversation
+
+
+def _manner(visit: Record, opened: bool, conversing: bool) -> int:
+    if not visit.packets:
+        return Manner.UNKNOWN.value
+    requests = visit.packets - visit.reply_packets
+    got_no_further = not visit.reply_packets or 0 < requests <= _HANDSHAKE_REQUESTS
+    if opened and got_no_further and visit.bytes <= _LARGEST_SYN * visit.packets:
+        return Manner.HALF_OPEN.value
+    two_way = conversing or goes_both_ways(visit.packets, visit.reply_packets)
+    return Manner.TWO_WAY.value if two_way else Manner.ONE_WAY.value
 
 
 @Kernel
@@ -61,6 +77,9 @@ def write_visits(times: Array, ends: Ends, amounts: Amounts, served: Served, vis
         visit.client_high, visit.client_low = target if flipped else source
         visit.server_high, visit.server_low = source if flipped else target
         visit.port = port if served.has_ports[row] else NO_PORT
+        client_port = ends.target_port[row] if flipped else ends.source_port[row]
+        visit.client_port = client_port if served.has_ports[row] else NO_PORT
+        visit.protocol = ends.protocol[row]
         visit.sessions = 1
         visit.openings = 1 << times[row] % MINUTE
         visit.packets = amounts.packets[row]
@@ -68,7 +87,9 @@ def write_visits(times: Array, ends: Ends, amounts: Amounts, served: Served, vis
         visit.reply_packets = visit.packets - amounts.back_packets[row] if flipped else amounts.back_packets[row]
         visit.reply_bytes = visit.bytes - amounts.back_bytes[row] if flipped else amounts.back_bytes[row]
         only_replies = visit.packets > 0 and visit.reply_packets == visit.packets
-        visit.unasked = Unasked.SERVER.value if only_replies else Unasked.NEITHER.value
+        is_unasked = only_replies and not served.conversing[row]
+        visit.unasked = Unasked.SERVER.value if is_unasked else Unasked.NEITHER.value
+        visit.manner = _manner(visit, served.opened[row], served.conversing[row])
     return len(times)
 
 

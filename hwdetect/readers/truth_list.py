@@ -21,7 +21,7 @@ from hwdetect.readers.base import LAST_USABLE_TIME
 from hwdetect.readers.dates import NO_TIME, TimeColumn, full_year, read_time
 from hwdetect.readers.list_kernel import FIELD, FIELDS, LINE, NO_ATTACK, ODD, SEPARATORS, UNNAMED_ATTACK, split_lines
 from hwdetect.readers.rows import Amounts, Ends, Served, note_records, visits_of
-from hwdetect.readers.services import ICMP, NO_PROTOCOL, OTHER, TCP, UDP, plain_name, unnamed_service
+from hwdetect.readers.services import ICMP, ICMP_PROTOCOL, NO_PROTOCOL, OTHER, TCP, UDP, plain_name, unnamed_service
 from hwdetect.readers.text import LineReader
 from hwdetect.readers.words import room_for, spelled
 
@@ -179,10 +179,12 @@ class TruthListReader(LineReader):
         # A list names whoever sent the first packet as the source. So if that is a reply, nobody asked for it.
         echo_reply = np.isin(table["service"], [number for number in used if texts[number].lower() == _ECHO_REPLY])
         times, *columns = np.ascontiguousarray(matrix(rows).T)
-        ends = Ends(np.ascontiguousarray(protocol), *columns)
+        without_ports = np.where(service == ICMP, ICMP_PROTOCOL, NO_PROTOCOL)
+        ends = Ends(np.where(has_ports, protocol, without_ports), *columns)
         nothing = Amounts.of(np.zeros_like(times), np.zeros_like(times))
         note_records(times, ends, nothing, self)
-        visits = visits_of(times, ends, nothing, Served(service, flipped | echo_reply, has_ports))
+        unknown = np.zeros(len(times), bool)
+        visits = visits_of(times, ends, nothing, Served(service, flipped | echo_reply, has_ports, unknown, unknown))
         visits["unasked"] = (echo_reply | (flipped & (protocol == UDP))) * Unasked.SERVER
         yield batch_of_rows(visits, attacks[table["attack"]])
         for crossing, _ in self.networks.visits(visits):

@@ -75,4 +75,6 @@ MIGRATIONS: list[list[str]] = [
         "CREATE TABLE incidents (start INTEGER NOT NULL, end INTEGER NOT NULL, description TEXT NOT NULL)",
         "CREATE INDEX incidents_by_end ON incidents (end)",
     ],
+    # Talkers gain the roles from SENDER on, and checkpoints the daily peaks. Those from before simply have none.
+    [],
 ]

@@ -18,7 +18,7 @@ from hwdetect.counts.connections import (
     syn_repeats,
     timeout,
 )
-from hwdetect.counts.tables import NO_PORT, Unasked
+from hwdetect.counts.tables import NO_PORT, Manner, Unasked, goes_both_ways
 from hwdetect.counts.tally import CLOCK_SET
 from hwdetect.readers.capture.ftp import EXPECTATION_SLOTS, expectation_key, note_data_ports, take_expected
 from hwdetect.readers.capture.packet import ACK, BARE, COMPLETE, ECHO_REPLY, FIN, RST, SYN
@@ -198,6 +198,18 @@ def follow_tcp(data: Array, flow: Record, packet: Record, expectations: Array) -
         note_data_ports(data, packet, flow, _from_server(flow, packet), expectations)
 
 
+def _is_established(flow: Record) -> bool:
+    """Whether it is TCP that got past its handshake. Then both directions exist, even if one is not seen."""
+    return (flow.state & OPEN != 0) & (flow.state & (SYN_SEEN | ANSWERED) != 0)
+
+
+def _manner(flow: Record) -> int:
+    if flow.state & (SYN_SEEN | OPEN) == SYN_SEEN:
+        return Manner.HALF_OPEN.value
+    two_way = _is_established(flow) or goes_both_ways(np.int64(flow.packets), np.int64(flow.reply_packets))  # type: ignore[arg-type]
+    return Manner.TWO_WAY.value if two_way else Manner.ONE_WAY.value
+
+
 def close_minute(flow: Record, tables: Tables) -> None:
     """Hand a flow's counts over as a visit."""
     if flow.packets:
@@ -210,14 +222,18 @@ def close_minute(flow: Record, tables: Tables) -> None:
         visit.client_low = flow.client_low
         visit.server_high = flow.server_high
         visit.server_low = flow.server_low
-        visit.port = flow.server_port if flow.protocol in (TCP, UDP) else NO_PORT
+        has_ports = flow.protocol in (TCP, UDP)
+        visit.port = flow.server_port if has_ports else NO_PORT
+        visit.client_port = flow.client_port if has_ports else NO_PORT
+        visit.protocol = flow.protocol
+        visit.manner = _manner(flow)
         visit.sessions = min(flow.opened, 1)
         visit.packets = flow.packets
         visit.bytes = flow.bytes
         visit.openings = (1 << np.int64(flow.opened)) >> 1
         visit.reply_packets = flow.reply_packets
         visit.reply_bytes = flow.reply_bytes
-        visit.unasked = Unasked.NEITHER.value if flow.asked else Unasked.SERVER.value
+        visit.unasked = Unasked.NEITHER.value if flow.asked or _is_established(flow) else Unasked.SERVER.value
         _clear_counts(flow)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from hwdetect.arrays import Array, Record, pick, stack
 from hwdetect.compiled import Kernel
 from hwdetect.counts.connections import HEAD, KEY, OPEN_TIMEOUT, TAIL, TRANSITORY_TIMEOUT, Boundary
-from hwdetect.counts.pieces import CLOSED, LASTING_SHIFT, MIDSTREAM, SEEN, SEEN_DOWN, SEEN_UP, continues
+from hwdetect.counts.pieces import CLOSED, ESTABLISHED, LASTING_SHIFT, MIDSTREAM, SEEN, SEEN_DOWN, SEEN_UP, continues
 from hwdetect.readers.capture.summaries import flow_key
 from hwdetect.readers.flows.rows import Hint
 from hwdetect.readers.flows.timing import Timing
@@ -38,6 +38,7 @@ class Sessions(NamedTuple):
     flipped: Array  # whether the row's source is the server
     opens: Array
     asked: Array  # whether the client's direction has been seen
+    conversing: Array  # whether the row is one direction, and the other is known to exist
 
 
 def _awaited_until(connection: Record) -> int:
@@ -79,6 +80,8 @@ def pair(rows: Rows, connections: Array, found: Sessions) -> int:
     for row in rows.order:
         known = connections[_place(rows.key[row], connections)]
         found.asked[row] = known.key != rows.key[row] or known.state & known.client_side != 0
+        state = np.int64(known.state) if known.key == rows.key[row] else rows.state[row]
+        found.conversing[row] = rows.state[row] & SEEN != SEEN and (state & SEEN == SEEN or state & ESTABLISHED != 0)
     return len(rows.order)
 
 
@@ -91,6 +94,7 @@ def _rows(ends: Ends, timing: Timing, hints: Array, has_replies: Array) -> Rows:
     lasting = (timing.seconds >= _LASTING_SECONDS) | (hints & Hint.RECURRING.value != 0)
     state = seen | (seen << LASTING_SHIFT) * lasting
     state |= CLOSED * (hints & Hint.CLOSED.value != 0) | MIDSTREAM * (hints & Hint.MIDSTREAM.value != 0)
+    state |= ESTABLISHED * (hints & Hint.ESTABLISHED.value != 0)
     start = timing.start // 1000
     key = flow_key(source, target, ends.protocol, np.zeros(1, np.int64))
     return Rows(np.argsort(timing.start, kind="stable"), key, start, start + timing.seconds - 1, state, side)

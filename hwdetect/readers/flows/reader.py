@@ -147,10 +147,13 @@ class FlowLogReader(TextReader):
         opened = (rows.hints & Hint.OPENED.value != 0) & (ends.protocol == TCP)
         service, flipped = self.services.classify(ends.protocol, ends.source_port, ends.target_port, opened)
         service = np.where((rows.hints & Hint.FTP_DATA.value != 0) & (service == OTHER_TCP), FTP_DATA, service)
-        found = Sessions(service.astype(np.int64), flipped, np.ones(len(service), bool), np.zeros(len(service), bool))
+        found = Sessions(
+            service.astype(np.int64), flipped, np.ones(len(service), bool), *np.zeros((2, len(service)), bool)
+        )
         if self._pairing:
             self._pairing.join(ends, rows.timing, rows.hints, rows.amounts.back_packets > 0, found)
-        served = Served(found.service, found.flipped, (ends.protocol == TCP) | (ends.protocol == UDP))
+        has_ports = (ends.protocol == TCP) | (ends.protocol == UDP)
+        served = Served(found.service, found.flipped, has_ports, opened, found.conversing)
         visits = visits_of(rows.timing.start // 1000, ends, rows.amounts, served)
         if self._pairing:
             visits["sessions"] = found.opens

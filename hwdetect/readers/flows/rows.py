@@ -28,6 +28,7 @@ class Hint(IntFlag):
     CLOSED = 16
     BOTH_WAYS = 32  # the row stands for both directions, even if one had no packets
     RECURRING = 64  # if the flow goes on, it gets another row, however short this one is
+    ESTABLISHED = 128  # TCP that got past its handshake, so the other direction exists even if it is not seen
 
 
 @dataclass
@@ -76,7 +77,9 @@ def _flag_hints(text: str) -> int:
         flags = sum(bit for letter, bit in bits.items() if letter in text.upper())
     opened = Hint.OPENED if flags & (_SYN | _ACK) == _SYN else 0
     midstream = Hint.MIDSTREAM if flags and not flags & _SYN else 0
-    return opened | midstream | (Hint.CLOSED if flags & (_FIN | _RST) else 0)
+    past_handshake = flags & (_SYN | _ACK | _URGENT) == _SYN | _ACK and flags & (_PUSH | _FIN)
+    established = Hint.ESTABLISHED if past_handshake else 0
+    return opened | midstream | established | (Hint.CLOSED if flags & (_FIN | _RST) else 0)
 
 
 def flag_hints(columns: Columns, ends: Ends, *names: str) -> Array:
