@@ -15,20 +15,23 @@ from hwdetect.detection.monitor import Monitor
 from hwdetect.detection.tuning import TUNING
 from hwdetect.detection.verdicts import Judged
 from hwdetect.incidents.incident import Incident
-from hwdetect.incidents.marks import marks_of
+from hwdetect.incidents.marks import Mark, marks_of
+from hwdetect.incidents.peaks import Stretch, followed
 from hwdetect.incidents.sorting import Sorter
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.models.model import NEWCOMER, Model
 from hwdetect.options.general import Selection
 from hwdetect.options.judging import Rule
+from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog
-from hwdetect.series.series import Key
+from hwdetect.series.series import Key, Series
 from hwdetect.state.checkpoints import SeriesState, State, identity, unpacked
 from hwdetect.state.models import chosen, newcomers
 from hwdetect.store import Store, checkpoints, maintenance
 from hwdetect.store.mutes import mutes
 from hwdetect.store.traffic import NOTHING_KNOWN, Known
 
+Wanted = tuple[Key, Axis, range]
 BEGINNING = State(ALWAYS.start, NOTHING_KNOWN, {}, [])
 
 
@@ -87,6 +90,19 @@ class Position:
     monitor: Monitor
     next: int
 
+    def wanted(self, stop: int) -> Wanted:
+        """The intervals that it has yet to see before one."""
+        return self.monitor.model.key, self.monitor.model.axis, range(self.next, max(stop, self.next))
+
+
+def _wholes_wanted(wanted: list[Wanted], whole_of: dict[Key, Key]) -> list[Wanted]:
+    """The wholes of some counted series, each for as long as any of its parts. They need no model."""
+    ranges: dict[tuple[Key, Axis], list[range]] = {}
+    for key, axis, numbers in wanted:
+        if key in whole_of:
+            ranges.setdefault((whole_of[key], axis), []).append(numbers)
+    return [(*whole, range(min(r.start for r in own), max(r.stop for r in own))) for whole, own in ranges.items()]
+
 
 class Replay:
     """The monitors of some models, and their open incidents, at one time."""
@@ -100,6 +116,7 @@ class Replay:
         self.mutes = mutes(catalog.store)
         self._lines = lines or bool(self.mutes)  # a mute needs to know what is in bounds
         self.positions = {model.key: self._position(catalog, model, state) for model in models}
+        self._histories = dict(state.histories)  # of its series, and of the wholes that they are part of
 
     @classmethod
     def of_store(cls, catalog: Catalog, held: list[Model], selection: Selection, rule: Rule, state: State) -> "Replay":
@@ -127,12 +144,15 @@ class Replay:
             key: SeriesState(identity(one.monitor.model), one.next, one.monitor.saved())
             for key, one in self.positions.items()
         }
-        return State(self.time, self.known, series, [incident.copy() for incident in self.sorter.live])
+        return State(
+            self.time, self.known, series, [incident.copy() for incident in self.sorter.live], dict(self._histories)
+        )
 
     def follow(self, other: "Replay", catalog: Catalog) -> None:
         """Stand where another stands, with monitors of its own."""
         self.time = other.time
         self.sorter = Sorter(other.sorter.live)
+        self._histories = dict(other._histories)
         previous = self.positions
         self.positions = {}
         for key, ahead in other.positions.items():
@@ -150,16 +170,30 @@ class Replay:
                     self.positions[model.key] = Position(self._monitor(catalog, model), spare.next)
                     self.positions[model.key].monitor.take_state_of(spare.monitor)
 
-    def run(self, talkers: Talkers, stops: dict[Key, int]) -> Iterator[tuple[Key, Judged]]:
-        """Judge some series up to an interval each."""
-        positions = [self.positions[key] for key in stops]
-        wanted = [
-            (key, one.monitor.model.axis, range(one.next, max(stop, one.next)))
-            for (key, stop), one in zip(stops.items(), positions, strict=True)
-        ]
-        for key, position, series in zip(stops, positions, talkers.catalog.load(wanted), strict=True):
+    def _followed(self, series: Series, otherwise: bytes = b"") -> Stretch:
+        """Add the next points to a series' history, or to another if it has none yet."""
+        track = series.service, series.metric, series.axis.interval
+        self._histories[track], stretch = followed(self._histories.get(track, otherwise), series)
+        return stretch
+
+    def run(self, talkers: Talkers, stops: dict[Key, int]) -> Iterator[tuple[Key, Judged, list[Mark]]]:
+        """Judge some series up to an interval each, and give their marks."""
+        catalog = talkers.catalog
+        wanted = [self.positions[key].wanted(stop) for key, stop in stops.items()]
+        whole_of = {key: catalog.whole_of(key) for key in stops if catalog.is_traffic(key)}
+        wholes = _wholes_wanted(wanted, whole_of)
+        loaded = catalog.load(wholes + wanted)
+        stretches = {(key, axis): self._followed(next(loaded)) for key, axis, _ in wholes}
+        before = dict(self._histories)
+        for (key, axis, _), series in zip(wanted, loaded, strict=True):
+            position = self.positions[key]
             position.next += len(series)
-            yield key, position.monitor.judge(series, talkers.clients_of(key))
+            judged = position.monitor.judge(series, talkers.clients_of(key))
+            # A service that has just appeared has the newcomers' past of zeros.
+            zeros = before.get((NEWCOMER, series.metric, axis.interval), b"") if key in whole_of else b""
+            own = stretches.get((key, axis)) or self._followed(series, zeros)
+            whole = stretches[whole_of[key], axis] if key in whole_of else own
+            yield key, judged, [] if judged.calm else [m.set_against(own, whole) for m in marks_of(judged.verdicts())]
 
     def stops(self, catalog: Catalog, end: int, eager: bool = False) -> dict[Key, int]:
         """The intervals that are over by a time. If `eager`, a ready-made point counts as soon as it is there."""
@@ -179,9 +213,9 @@ class Replay:
         """Go on to a time. Returns the incidents that this has closed, and adds each stretch to `kept`."""
         talkers = Talkers(catalog)
         marks = []
-        for (service, _), judged in self.run(talkers, self.stops(catalog, end, eager)):
+        for (service, _), judged, own_marks in self.run(talkers, self.stops(catalog, end, eager)):
             if service != NEWCOMER:
-                marks += [] if judged.calm else marks_of(judged.verdicts())
+                marks += own_marks
                 if kept is not None:
                     kept.append(judged)
         self.time = end

@@ -15,7 +15,7 @@ from hwdetect.errors import log
 from hwdetect.incidents.evidence import Evidence, evidence_for
 from hwdetect.incidents.explanation import incident_row
 from hwdetect.incidents.incident import Incident
-from hwdetect.incidents.marks import Mark, marks_of
+from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.recurring import suggestions
 from hwdetect.incidents.sorting import Sorter
 from hwdetect.incidents.talkers import Talkers
@@ -83,14 +83,14 @@ class Report:
         summaries = []
         marks = []
         replay = Replay(self.catalog, self.models, self.rule, self._state, lines)
-        for _, judged in replay.run(self.talkers, self._stops):
+        for _, judged, own_marks in replay.run(self.talkers, self._stops):
             verdicts = judged.verdicts()
             shown = slice(verdicts.series.position(self.span.start), None)
             labelled = (
                 self.labelled if self.catalog.is_traffic(verdicts.model.key) else verdicts.series.attacks[shown].any()
             )
             summaries.append(summary_of(verdicts, shown, bool(labelled)))
-            marks += marks_of(verdicts)
+            marks += own_marks
             yield verdicts, shown
         self._summaries = summaries
         self._marks = marks
@@ -143,8 +143,8 @@ class Report:
 
     @property
     def worst_first(self) -> list[Incident]:
-        """The incidents by severity, and then by score."""
-        return sorted(self.incidents, key=lambda incident: (-incident.severity, -incident.score))
+        """The incidents by severity, then by impact, and then by score."""
+        return sorted(self.incidents, key=lambda one: (-one.severity, -(one.impact or 0), -one.score))
 
     def outcome(self, incident: Incident) -> str:
         """How an incident stands where its data ends."""

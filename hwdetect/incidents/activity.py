@@ -1,60 +1,78 @@
 """The traffic of some services over some minutes: its totals, and who took part."""
 
 from collections.abc import Collection
+from functools import cached_property
 
 import numpy as np
 
-from hwdetect.arrays import Array, pick, run_starts, stack
+from hwdetect.arrays import Array, pick, run_starts
 from hwdetect.clock import Span
-from hwdetect.counts.tables import MINUTE_COUNT, NO_PORT, TRAFFIC_METRICS, Role, keys_of
-from hwdetect.incidents.talkers import Party, Talkers, numbers_of, totals_by_party, whole_minutes
-from hwdetect.store.traffic import Traffic
+from hwdetect.counts.tables import NO_PORT, PORT_ROLES, TRAFFIC_METRICS, Role, keys_of
+from hwdetect.incidents.talkers import Party, Talkers, totals_by_party, whole_minutes
+
+_ONE_END = (Role.CLIENT, Role.SENDER, Role.REFLECTOR)
+_OTHER_END = (Role.SERVER, Role.RECEIVER, Role.VICTIM)
 
 
 class Activity:
-    """The talkers leave out `strangers`, who belong to another incident."""
+    """The talkers leave out `strangers`, the clients and servers that belong to another incident."""
 
     def __init__(self, talkers: Talkers, services: list[str], span: Span, strangers: Collection[Party] = ()) -> None:
         self.span = whole_minutes(span)
+        self._talkers = talkers
+        self._services = services
         self._rows = talkers.rows(services, self.span)
-        self._strangers = strangers
-        traffic = Traffic(talkers.catalog.store, self.span)
-        numbers = numbers_of(services, traffic.numbers)
-        counts = stack([*traffic.counts(self.span, by_second=False)], MINUTE_COUNT)
-        within = (counts["time"] >= self.span.start) & (counts["time"] < self.span.end)
-        counts = pick(counts, within & np.isin(counts["service"], numbers))
-        self.totals = {metric: int(counts[metric].sum()) for metric in TRAFFIC_METRICS}
+        self._strangers = {
+            stranger._replace(role=role)
+            for stranger in strangers
+            for role in (_ONE_END if stranger.role == Role.CLIENT else _OTHER_END)
+        }
+        self._amounts: dict[tuple[Role, str], dict[Party, int]] = {}
+
+    @cached_property
+    def minutes(self) -> Array:
+        """Its counts, by service and minute."""
+        return self._talkers.minutes(self._services, self.span)
+
+    @cached_property
+    def totals(self) -> dict[str, int]:
+        """Of each metric."""
+        return {metric: int(self.minutes[metric].sum()) for metric in TRAFFIC_METRICS}
 
     @property
     def seconds(self) -> int:
         """Its length."""
         return self.span.end - self.span.start
 
-    def _in_role(self, role: Role) -> Array:
+    def rows(self, role: Role) -> Array:
+        """The leaders in a role, by service and minute."""
         rows = self._rows
-        return pick(rows, (rows["role"] == role) & ((role != Role.PORT) | (rows["low"] != NO_PORT)))
+        return pick(rows, (rows["role"] == role) & ((role not in PORT_ROLES) | (rows["low"] != NO_PORT)))
+
+    def _with_strangers(self, role: Role, metric: str) -> dict[Party, int]:
+        if (role, metric) not in self._amounts:
+            rows = self.rows(role)
+            self._amounts[role, metric] = totals_by_party(rows, rows[metric])
+        return self._amounts[role, metric]
 
     def amounts(self, role: Role, metric: str) -> dict[Party, int]:
         """What each leader in a role sent or got."""
-        rows = self._in_role(role)
-        return {
-            party: total for party, total in totals_by_party(rows, rows[metric]).items() if party not in self._strangers
-        }
+        totals = self._with_strangers(role, metric)
+        return {party: total for party, total in totals.items() if party not in self._strangers}
 
     def whole(self, role: Role, metric: str) -> int:
         """What all in a role sent or got, but for the strangers."""
-        rows = self._in_role(role)
-        totals = totals_by_party(rows, rows[metric]) if self._strangers else {}
+        totals = self._with_strangers(role, metric) if self._strangers else {}
         return self.totals[metric] - sum(totals.get(party, 0) for party in self._strangers)
 
     def opening_seconds(self) -> dict[Party, int]:
         """In how many separate seconds each leading client opened a session."""
-        rows = self._in_role(Role.CLIENT)
+        rows = self.rows(Role.CLIENT)
         return totals_by_party(rows, np.bitwise_count(rows["openings"]).astype(np.int64))
 
     def distinct(self, role: Role) -> Array:
         """How many of a role each service had in each minute."""
-        rows = self._in_role(role)
+        rows = self.rows(role)
         return rows["distinct"][run_starts(keys_of(rows))]
 
     def at_least(self, role: Role) -> int:

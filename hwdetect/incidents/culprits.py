@@ -15,6 +15,7 @@ from hwdetect.series.series import PERSISTENCE, Key
 
 _LEADING = 0.25  # of the excess
 _DOMINANT = 0.5
+_HOSTS = (Role.CLIENT, Role.SERVER, Role.REFLECTOR, Role.VICTIM, Role.SENDER, Role.RECEIVER)
 
 
 class Culprits(NamedTuple):
@@ -54,7 +55,7 @@ class CulpritFinder:
     def _amounts(self, key: Key, span: Span) -> dict[Party, int]:
         service, metric = key
         rows = self._talkers.rows([service], span)
-        rows = pick(rows, rows["role"] != Role.PORT)
+        rows = pick(rows, np.isin(rows["role"], _HOSTS))
         return totals_by_party(rows, rows[counted_in(metric)])
 
     def _most_persistent(self, mark: Mark) -> Culprits:

@@ -1,34 +1,39 @@
-"""Who was behind an incident, and what kind it likely is."""
+"""Who was behind an incident and who was hit, with what and how hard."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from hwdetect.clock import HOUR, Span
 from hwdetect.counts.tables import Role
 from hwdetect.incidents.activity import Activity
+from hwdetect.incidents.extra import DECISIVE, Extra, hour_before
 from hwdetect.incidents.incident import Incident
-from hwdetect.incidents.severity import factor_of
-from hwdetect.incidents.talkers import Party, Talkers, counted_in, whole_minutes
+from hwdetect.incidents.kinds import (
+    CROWD,
+    DISTRIBUTED_FLOOD,
+    DROP,
+    FLOOD,
+    REFLECTION,
+    SCAN,
+    SURGE,
+    TRANSFER,
+    is_syn_flood,
+    kind_of,
+)
+from hwdetect.incidents.rates import Whose, peak_rate
+from hwdetect.incidents.talkers import Party, Talkers, counted_in
+from hwdetect.incidents.targets import prefix_holding
+from hwdetect.incidents.units import BITS, PACKETS, unit_in
+from hwdetect.readers.services import ICMP6_PROTOCOL, ICMP_PROTOCOL, TCP, UDP
 from hwdetect.series.series import PERSISTENCE
 
-FLOOD = "flood"
-DISTRIBUTED_FLOOD = "distributed flood"
-SCAN = "scan"
-CROWD = "crowd"
-REFLECTION = "reflection"
-SURGE = "surge"  # a rise that is too small to call a flood, or that has no addresses
-DROP = "drop"
-RISES = (FLOOD, DISTRIBUTED_FLOOD, SCAN, CROWD, REFLECTION, SURGE)
+RISES = (FLOOD, DISTRIBUTED_FLOOD, SCAN, CROWD, REFLECTION, SURGE, TRANSFER)
 
 _SHOWN = 3
 _LOOKED_AT = 3 * HOUR  # on each side of the peak
-_FEW = 3  # clients that make half of the excess are its cause
-_MANY = 5  # a scan's targets, or a reflection's servers
-_SCAN_REPEATS = 4  # a scan tries each target at most this often in a minute
-_ORDINARY = 2.0  # traffic within this factor of the usual is no flood, and clients within it are a crowd
 _NEGLIGIBLE = 0.1  # a share
-_HANDSHAKE = 3  # packets
-_NOT_FOR_PEOPLE = {"icmp", "arp", "other", "other-tcp", "other-udp"}
+_PROTOCOLS = {"tcp": [TCP], "udp": [UDP], "icmp": [ICMP_PROTOCOL, ICMP6_PROTOCOL]}
 
 
 class Share(NamedTuple):
@@ -47,131 +52,141 @@ class Evidence(NamedTuple):
     ports: Sequence[Share] = ()
     clients: int | None = None  # at least this many sent it
     shared: bool = False  # whether another incident's traffic was mixed with it, and is left out of the shares
+    target: str | None = None  # the address or prefix that got four fifths of the extra traffic
+    origin: str | None = None  # that sent as much
+    protocol: str | None = None
+    peak_bps: float | None = None  # of the extra traffic
+    peak_pps: float | None = None
+    half_open: bool = False  # whether it is a SYN flood
 
 
-def _largest_first(amounts: dict[Party, int] | dict[Party, float]) -> list[Party]:
+def _largest_first(amounts: Mapping[Party, float]) -> list[Party]:
     return sorted(amounts, key=lambda party: -amounts[party])
 
 
-def _shares(activity: Activity, role: Role, metric: str, order: list[Party]) -> list[Share]:
-    amounts = activity.amounts(role, metric)
-    whole = max(activity.whole(role, metric), 1)
-    return [Share(party.name, min(amounts[party] / whole, 1.0)) for party in order if party in amounts][:_SHOWN]
+def _shares(order: list[Party], amounts: Mapping[Party, float], whole: int) -> list[Share]:
+    known = [party for party in order if party in amounts]
+    return [Share(party.name, min(amounts[party] / max(whole, 1), 1.0)) for party in known[:_SHOWN]]
 
 
 class _Rise:
     """An incident's traffic beside that of the hour before it."""
 
-    def __init__(self, incident: Incident, talkers: Talkers, before: Activity) -> None:
+    def __init__(self, incident: Incident, talkers: Talkers) -> None:
         peak = incident.peak
         span = Span(max(incident.start, peak.time - _LOOKED_AT), min(incident.end, peak.end + _LOOKED_AT))
         self._incident = incident
-        self._metric = counted_in(peak.metric)
+        self._looked_at = (span.end - span.start) / (incident.end - incident.start)
         self._persistent = peak.metric == PERSISTENCE
-        self._before = before
-        self._during = Activity(talkers, incident.counted_services, span, incident.strangers - incident.leaders)
-        shown_in = self._metric if self._persistent else peak.metric
-        parts = [incident.parts.get((service, shown_in)) for service in incident.counted_services]
-        looked_at = (span.end - span.start) / (incident.end - incident.start)
-        self._own = self._during.whole(Role.CLIENT, self._metric)
-        self._excess = min(looked_at * sum(part.excess for part in parts if part), self._own)
+        metric = counted_in(peak.metric)
+        excess = self._excess(metric if self._persistent else peak.metric) or 0
+        strangers = incident.strangers - incident.leaders
+        self._extra = Extra(talkers, incident.counted_services, span, incident.start, metric, excess, strangers)
+        rates = [part.peak for part in incident.parts.values() if part.peak.metric != PERSISTENCE]
+        self._kind = kind_of(self._extra, max((mark.factor for mark in rates), default=1), self._persistent)
+        if self._kind == TRANSFER:  # a third of its packets may be acknowledgements, which go the other way
+            self._extra = self._in_metric("bytes")
 
-    def _extra(self, role: Role) -> dict[Party, float]:
-        """What each leader sent or got beyond its usual, which is at most all that was expected."""
-        usual = self._before.amounts(role, self._metric)
-        scale = self._during.seconds / self._before.seconds
-        expected = self._own - self._excess
-        amounts = self._during.amounts(role, self._metric)
-        return {party: amount - min(usual.get(party, 0) * scale, expected) for party, amount in amounts.items()}
+    def _excess(self, metric: str) -> float | None:
+        """Its services' excess in the time that is looked at, if any of them has one."""
+        parts = [self._incident.parts.get((service, metric)) for service in self._incident.counted_services]
+        return self._looked_at * sum(part.excess for part in parts if part) if any(parts) else None
+
+    def _in_metric(self, metric: str) -> Extra:
+        return self._extra.in_metric(metric, self._excess(metric))
 
     def _leaders(self, role: Role) -> list[Share]:
-        extra = self._extra(role)
-        order = _largest_first(extra)
+        extra = self._extra
+        order = _largest_first(extra.at_end(role))
         if self._persistent and role == Role.CLIENT:
-            order = _largest_first(self._during.opening_seconds())
-        return _shares(self._during, role, self._metric, order[: 2 * _SHOWN])
+            order = _largest_first(extra.during.opening_seconds())
+        return _shares(order, extra.at_end(role, beyond_usual=False), extra.during.whole(role, extra.metric))
 
-    def _is_reflection(self) -> bool:
-        """Half of the excess is replies that a few hosts never asked for, from many servers."""
-        victims = sorted(self._extra(Role.VICTIM).values(), reverse=True)
-        unasked = self._during.amounts(Role.VICTIM, self._metric)
-        reflectors = self._during.amounts(Role.REFLECTOR, self._metric)
-        spread = self._during.at_least(Role.REFLECTOR) >= _MANY and 2 * max(reflectors.values()) < sum(unasked.values())
-        return spread and sum(victims) >= self._excess / 2 if reflectors else False
+    def _ports(self) -> list[Share]:
+        """A flood from random ports is stored as replies wherever its port is the lower one."""
+        extra = self._extra
+        if self._kind not in (FLOOD, DISTRIBUTED_FLOOD) or not extra.is_unanswered:
+            return self._leaders(Role.PORT)
+        got: Counter[Party] = Counter()
+        for role, sign in ((Role.PORT, 1), (Role.VICTIM_PORT, 1), (Role.REFLECTOR_PORT, -1)):
+            got.update({port._replace(role=Role.PORT): sign * more for port, more in extra.of(role).items()})
+        return _shares(_largest_first(+got), got, extra.own)
 
-    def _is_scan(self) -> bool:
-        """The extra sessions are spread thinly over many ports, or many hosts."""
-        during = self._during
-        if self._metric != "sessions" or not self._excess:
-            return False
-        for role in (Role.PORT, Role.SERVER):
-            extra = [amount for amount in self._extra(role).values() if amount > 0]
-            whole = max(self._excess, sum(extra))  # talkers are by the minute, and an interval may be shorter
-            spread = during.at_least(role) >= _MANY and max(extra, default=0) < whole / 2
-            if spread and self._excess <= _SCAN_REPEATS * during.distinct(role).sum():
-                return True
-        return False
+    def _senders(self, role: Role) -> int:
+        """At least so many sent it."""
+        extra = self._extra
+        if role == Role.CLIENT and extra.is_unanswered and extra.metric == "sessions":
+            role = Role.SENDER if len(extra.during.rows(Role.SENDER)) else role
+        return extra.during.at_least(role)
 
-    def _is_crowd(self) -> bool:
-        """The extra clients behave like the usual ones: as many sessions each, and sessions as large."""
-        during = self._during.totals
-        before = self._before.totals
-        sessions = max(during["sessions"], 1)
-        each = sessions / max(self._during.distinct(Role.CLIENT).sum(), 1)
-        usual_each = max(before["sessions"] / max(self._before.distinct(Role.CLIENT).sum(), 1), 1)
-        if self._incident.services[0] in _NOT_FOR_PEOPLE or each > _ORDINARY * usual_each:
-            return False
-        if not during["packets"]:
-            return True
-        if not (before["sessions"] and before["packets"]):
-            return during["packets"] >= _HANDSHAKE * sessions
-        sizes = [during[m] / sessions * before["sessions"] / max(before[m], 1) for m in ("packets", "bytes")]
-        return all(1 / _ORDINARY < size < _ORDINARY**2 for size in sizes)
+    def _protocol(self) -> str | None:
+        for name, numbers in _PROTOCOLS.items():
+            if sum(self._extra.share(protocol=number) for number in numbers) >= DECISIVE:
+                return name
+        return None
 
-    def _kind(self) -> str:
-        if self._is_reflection():
-            return REFLECTION
-        clients = sorted(self._extra(Role.CLIENT).values(), reverse=True)
-        few = self._persistent or sum(clients[:_FEW]) >= self._excess / 2
-        if few and self._is_scan():
-            return SCAN
-        if not few and self._is_crowd():
-            return CROWD
-        rates = [part.peak for part in self._incident.parts.values() if part.peak.metric != PERSISTENCE]
-        if not self._persistent and max(map(factor_of, rates)) < _ORDINARY:
-            return SURGE
-        one_leads = self._persistent or len(clients) <= _FEW or clients[0] >= self._excess / 4
-        return FLOOD if few and one_leads else DISTRIBUTED_FLOOD
+    def _named(self, host: Party | None, direction: str) -> str | None:
+        if host:
+            return host.name
+        if self._extra.own < self._extra.during.totals[self._extra.metric] - _NEGLIGIBLE * self._extra.excess:
+            return None  # the prefixes hold another incident's traffic too
+        return prefix_holding(self._extra, self._incident.named, direction)
+
+    def _rate(self, metric: str, whose: Whose) -> float | None:
+        return peak_rate(self._in_metric(metric), whose) if self._extra.during.totals[metric] else None
 
     def evidence(self) -> Evidence:
-        """Its kind and its leaders."""
-        if not self._during.amounts(Role.CLIENT, self._metric):
+        """Its kind, its leaders and its rates."""
+        extra = self._extra
+        if not extra.senders:
             return Evidence(SURGE)
-        kind = self._kind()
-        sender, target = (Role.REFLECTOR, Role.VICTIM) if kind == REFLECTION else (Role.CLIENT, Role.SERVER)
+        sender, receiver = extra.roles
+        origin, target = (
+            extra.holder(end) if extra.knows_senders else None for end in (extra.senders, extra.receivers)
+        )
+        if self._kind == REFLECTION and not extra.knows_senders:
+            sender, receiver = Role.REFLECTOR, Role.VICTIM
+        whose = Whose(extra.is_unanswered and self._kind != TRANSFER, target or origin)
+        bytes_a_second = self._rate("bytes", whose)
         return Evidence(
-            kind,
-            self._leaders(sender),
-            self._leaders(target),
-            self._leaders(Role.PORT),
-            self._during.at_least(sender),
-            shared=self._own < self._during.totals[self._metric] * (1 - _NEGLIGIBLE),
+            kind=self._kind,
+            sources=self._leaders(sender),
+            destinations=self._leaders(receiver),
+            ports=self._ports(),
+            clients=extra.during.at_least(Role.REFLECTOR) if self._kind == REFLECTION else self._senders(sender),
+            shared=extra.own < extra.during.totals[extra.metric] * (1 - _NEGLIGIBLE),
+            target=self._named(target, ":in"),
+            origin=self._named(origin, ":out"),
+            protocol=self._protocol(),
+            peak_bps=None if bytes_a_second is None else 8 * bytes_a_second,
+            peak_pps=self._rate("packets", whose),
+            half_open=self._kind in (FLOOD, DISTRIBUTED_FLOOD) and is_syn_flood(extra),
         )
 
 
-def _of_drop(before: Activity, metric: str) -> Evidence:
-    roles = Role.CLIENT, Role.SERVER, Role.PORT
-    sources, destinations, ports = (
-        _shares(before, role, metric, _largest_first(before.amounts(role, metric))[:_SHOWN]) for role in roles
-    )
-    return Evidence(DROP, sources, destinations, ports, before.at_least(Role.CLIENT) or None)
+def _of_drop(incident: Incident, talkers: Talkers) -> Evidence:
+    before = Activity(talkers, incident.counted_services, hour_before(incident.start))
+    metric = incident.peak.metric
+    by_travel = metric != "sessions" and len(before.rows(Role.SENDER))
+    sender, receiver = (Role.SENDER, Role.RECEIVER) if by_travel else (Role.CLIENT, Role.SERVER)
+    amounts = [before.amounts(role, metric) for role in (sender, receiver, Role.PORT)]
+    sources, destinations, ports = (_shares(_largest_first(one), one, before.totals[metric]) for one in amounts)
+    return Evidence(DROP, sources, destinations, ports, before.at_least(sender) or None)
+
+
+def _of_ready_made(incident: Incident, talkers: Talkers) -> Evidence:
+    """A series without addresses shows only its rates, and those only if its unit is known."""
+    if incident.side < 0:
+        return Evidence(DROP)
+    rates: dict[str, float] = {}
+    for key, part in incident.parts.items():
+        if unit := unit_in(talkers.catalog, key):
+            rates[unit.of] = max(rates.get(unit.of, 0), unit.rate(part.peak.excess, part.peak.seconds))
+    return Evidence(SURGE, peak_bps=rates.get(BITS), peak_pps=rates.get(PACKETS))
 
 
 def evidence_for(incident: Incident, talkers: Talkers) -> Evidence:
-    """What the store can tell of an incident. It has nothing on a ready-made series."""
-    peak = incident.peak
-    if not talkers.catalog.is_traffic(peak.key):
-        return Evidence(SURGE if incident.side > 0 else DROP)
-    start = whole_minutes(Span(incident.start, incident.end)).start
-    before = Activity(talkers, incident.counted_services, Span(start - HOUR, start))
-    return _Rise(incident, talkers, before).evidence() if incident.side > 0 else _of_drop(before, peak.metric)
+    """What the store can tell of an incident."""
+    if not talkers.catalog.is_traffic(incident.peak.key):
+        return _of_ready_made(incident, talkers)
+    return _Rise(incident, talkers).evidence() if incident.side > 0 else _of_drop(incident, talkers)

@@ -6,8 +6,9 @@ from typing import Any
 from hwdetect.clock import spell_duration, spell_interval
 from hwdetect.counts.tables import ALL
 from hwdetect.detection.measures import Reason
-from hwdetect.incidents.evidence import REFLECTION, Evidence, Share
+from hwdetect.incidents.evidence import Evidence, Share
 from hwdetect.incidents.incident import NEW_LEVEL, Incident
+from hwdetect.incidents.kinds import REFLECTION
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.quantities import counted, listed, number_text, rate_text, share_text, with_prefix
 from hwdetect.readers.services import PORTLESS
@@ -178,4 +179,10 @@ def incident_row(incident: Incident, evidence: Evidence, outcome: str) -> dict[s
         "outcome": outcome,
         "severity": incident.severity.name.lower(),
         "muted": incident.muted,
+        "target": evidence.target,
+        "origin": evidence.origin,
+        "protocol": evidence.protocol,
+        "peak_bps": evidence.peak_bps,
+        "peak_pps": evidence.peak_pps,
+        "impact": incident.impact,
     }

@@ -5,9 +5,8 @@ from collections.abc import Iterable
 from hwdetect.clock import HOUR
 from hwdetect.counts.tables import ALL, Role, is_network
 from hwdetect.incidents.culprits import Culprits, FindCulprits, nobody
-from hwdetect.incidents.incident import Incident
+from hwdetect.incidents.incident import STANDS_OUT, Incident
 from hwdetect.incidents.marks import Mark
-from hwdetect.incidents.severity import Severity, base_of, severity_of
 from hwdetect.incidents.talkers import Party
 from hwdetect.series.series import OF_ONE_HOST, PERSISTENCE
 
@@ -71,9 +70,8 @@ def _is_another_cause(culprits: Culprits, near: list[Incident]) -> bool:
 
 
 def _home_of_rise(mark: Mark, culprits: Culprits, near: list[Incident], own: list[Incident]) -> Incident | None:
-    """`own` are the incidents that the mark's service is in already. Minor bursts in a row are not told apart."""
-    severities = [severity_of(mark, mark.excess, base_of(mark), 0), *(incident.severity for incident in own)]
-    stands_out = max(severities) > Severity.MINOR
+    """`own` are the incidents that the mark's service is in already. Small bursts in a row are not told apart."""
+    stands_out = mark.factor >= STANDS_OUT or any(part.stood_out for one in own for part in one.parts.values())
     if stands_out and any(incident.leaders for incident in own) and _is_another_cause(culprits, near):
         return None
     if related := [incident for incident in near if _shares_a_leader(incident, mark, culprits)]:

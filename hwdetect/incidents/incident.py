@@ -1,12 +1,14 @@
 """An incident: the marks of one cause, summed up for each series that shows it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from hwdetect.clock import MINUTE
 from hwdetect.counts.tables import ALL, is_network
 from hwdetect.detection.tuning import ACCEPT_AFTER, LULL
 from hwdetect.incidents.marks import Mark
-from hwdetect.incidents.severity import Severity, base_of, severity_of
+from hwdetect.incidents.severity import Severity
 from hwdetect.incidents.talkers import Party
 from hwdetect.series.series import OF_ONE_HOST, Key
 
@@ -14,6 +16,12 @@ ENDED = "ended"
 ONGOING = "ongoing"
 NEW_LEVEL = "new level"
 _NOTICEABLE = 5  # counts: the rest of the traffic must have been this much for its loss to mean anything
+STANDS_OUT = 5  # times the forecast
+_LASTING = 30 * MINUTE
+
+
+def _highest(impacts: Iterable[float | None]) -> float | None:
+    return max((impact for impact in impacts if impact is not None), default=None)
 
 
 class Part(NamedTuple):
@@ -24,16 +32,19 @@ class Part(NamedTuple):
     highest_score: float = 0.0
     total_score: float = 0.0
     excess: float = 0.0
-    base: float = 0.0  # see `base_of`
+    base: float = 0.0  # see `Mark.base`
     seconds: int = 0
     severity: Severity = Severity.MINOR  # the highest so far, so that it never falls
+    impact: float | None = None  # likewise
+    stood_out: bool = False  # whether it has been far above its own forecast, however small that is
 
     def with_mark(self, mark: Mark) -> "Part":
         """The same, a point later."""
         excess = self.excess + mark.excess
-        base = self.base + base_of(mark)
-        seconds = self.seconds + mark.end - mark.time
+        base = self.base + mark.base
+        seconds = self.seconds + mark.seconds
         score = mark.score if mark.alert else 0.0
+        lasted_at_twice = seconds >= _LASTING and excess >= max(base, mark.least)
         return Part(
             peak=mark if mark.alert and mark.excess > self.peak.excess else self.peak,
             last=mark,
@@ -42,7 +53,9 @@ class Part(NamedTuple):
             excess=excess,
             base=base,
             seconds=seconds,
-            severity=max(self.severity, severity_of(mark, excess, base, seconds)),
+            severity=max(self.severity, Severity(mark.severity)),
+            impact=_highest([self.impact, mark.impact]),
+            stood_out=self.stood_out or mark.factor >= STANDS_OUT or lasted_at_twice,
         )
 
 
@@ -129,6 +142,12 @@ class Incident:
         return max(part.severity for part in self.parts.values())
 
     @property
+    def impact(self) -> float | None:
+        """The highest among its gravest series. A store that is less than a day old knows none for a rise."""
+        severity = self.severity
+        return _highest(part.impact for part in self.parts.values() if part.severity == severity)
+
+    @property
     def services(self) -> list[str]:
         """By the summed scores of their rates. `all` is named if no service shows it alone, and leads a collapse."""
         rates = dict.fromkeys(self.named - {ALL}, 0.0)
@@ -138,12 +157,20 @@ class Incident:
                 (clients if metric in OF_ONE_HOST else rates)[service] += part.total_score
         opened = {service for service, metric in self.parts if metric in ("sessions", *OF_ONE_HOST)}
 
-        def rank(service: str) -> tuple[int, float, float, str]:
-            """A service's rates say most. A network's series without more sessions may hold only the replies."""
+        gravity = dict.fromkeys(self.named, Severity.MINOR)
+        for (service, _), part in self.parts.items():
+            gravity[service] = max(gravity[service], part.severity)
+
+        def rank(service: str) -> tuple[int, int, float, float, str]:
+            """What pages comes first, and of drops the gravest.
+
+            Then a service's rates say most. A network's series without more sessions may hold only the replies.
+            """
             tier = 0 if rates[service] else 3
             if is_network(service):
                 tier = 1 if service in opened else 2
-            return tier, -rates[service], -clients[service], service
+            weight = gravity[service] if self.side < 0 else gravity[service] > Severity.MINOR
+            return -weight, tier, -rates[service], -clients[service], service
 
         ranked = sorted(rates, key=rank)
         return [ALL, *ranked] if self.collapse or not ranked else ranked

@@ -7,7 +7,18 @@ import numpy as np
 
 from hwdetect.clock import Span
 from hwdetect.detection.verdicts import BANDS, Verdicts
+from hwdetect.incidents.peaks import Peaks, Stretch
 from hwdetect.series.series import Key
+
+HANDFUL = 10  # counts: against less than this, any little traffic would be a large multiple
+
+
+class Setting(NamedTuple):
+    """What a mark's severity is measured against."""
+
+    own: Peaks  # of its series
+    whole: Peaks  # of the series that it is a part of
+    total: float  # what came in that, in the same interval
 
 
 class Mark(NamedTuple):
@@ -32,6 +43,9 @@ class Mark(NamedTuple):
     bound: float
     band: str
     line: float = math.nan  # beyond which it would have alerted alone, where that was worked out
+    setting: Setting | None = None  # until it is graded
+    severity: int = 0  # a `Severity`
+    impact: float | None = None
 
     @property
     def key(self) -> Key:
@@ -44,9 +58,40 @@ class Mark(NamedTuple):
         return Span(self.time, self.end)
 
     @property
+    def seconds(self) -> int:
+        """Its length."""
+        return self.end - self.time
+
+    @property
     def excess(self) -> float:
         """How much more than expected came in a rise, or how much less in a drop."""
         return max(self.side * (self.observed - self.expected), 0.0)
+
+    @property
+    def least(self) -> float:
+        """The smallest amount that its excess is measured against."""
+        if self.unit:
+            return HANDFUL * self.unit
+        if self.side < 0 and self.nonnegative:
+            return max(self.expected / 1000, 1e-300)
+        return max(abs(self.bound - self.expected), 1e-300)
+
+    @property
+    def base(self) -> float:
+        """What its excess is set against: the usual traffic for a rise, and for a drop what is left."""
+        if self.side < 0 and self.nonnegative:
+            return self.observed
+        return max(abs(self.expected), self.least)
+
+    @property
+    def factor(self) -> float:
+        """3 for three times the usual traffic, and for a third of it."""
+        return 1 + self.excess / max(self.base, self.least)
+
+    def set_against(self, own: Stretch, whole: Stretch) -> "Mark":
+        """The same with its setting, from the stretches of its series and of its whole."""
+        total, peaks = whole.at(self.time)
+        return self._replace(setting=Setting(own.at(self.time)[1], peaks, total))
 
 
 def marks_of(verdicts: Verdicts) -> list[Mark]:

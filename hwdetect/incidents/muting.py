@@ -63,10 +63,10 @@ class Muter:
         if mark.side < 0 or not self._talkers.catalog.is_traffic(mark.key):
             return Share()
         excess = self.finder.excess_by_party(mark, began)
-        shares = [_share_by_address(mute, mark, excess, Role.CLIENT, Role.SERVER)]
+        ends = [(Role.CLIENT, Role.SERVER), (Role.SENDER, Role.RECEIVER)]
         if is_network(mark.service) and mark.metric in ("packets", "bytes"):  # these may be the replies
-            shares.append(_share_by_address(mute, mark, excess, Role.SERVER, Role.CLIENT))
-        return max(shares, key=lambda share: share.excess)
+            ends.append((Role.SERVER, Role.CLIENT))
+        return max((_share_by_address(mute, mark, excess, *roles) for roles in ends), key=lambda share: share.excess)
 
     def _share(self, mute: Mute, mark: Mark, began: int, concurrent: list[Mark]) -> Share:
         """A service's traffic is also part of `all` and of the networks."""

@@ -11,6 +11,7 @@ from hwdetect.incidents.grouping import Grouper
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.muting import Muter
+from hwdetect.incidents.severity import graded
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.options.judging import Rule
 from hwdetect.store.mutes import Mute
@@ -51,16 +52,17 @@ class Sorter:
         """Take in marks that end later than all before them. Returns the incidents that this has closed."""
         marks = _without_tolerated(marks, rule) if rule.overrides else marks
         muter = Muter(mutes, talkers)
-        if not mutes:
-            return self._alerting.add(marks, muter.finder)
-        by_end = groupby(sorted(marks, key=lambda mark: mark.end), lambda mark: mark.end)
-        return [incident for _, concurrent in by_end for incident in self._add_concurrent([*concurrent], muter)]
+        closed = []
+        for _, group in groupby(sorted(marks, key=lambda mark: mark.end), lambda mark: mark.end):
+            concurrent = [graded(mark, self._began(mark), talkers) for mark in group]
+            closed += self._add_with_mutes(concurrent, muter) if mutes else self._alerting.add(concurrent, muter.finder)
+        return closed
 
     def _began(self, mark: Mark) -> int:
         going_on = (one for one in self.live if mark.service in one.named and mark.time <= one.closes)
         return min([mark.since, *(incident.start for incident in going_on)])
 
-    def _add_concurrent(self, marks: list[Mark], muter: Muter) -> list[Incident]:
+    def _add_with_mutes(self, marks: list[Mark], muter: Muter) -> list[Incident]:
         excuses = {mark.key: muter.excuse(mark, self._began(mark), marks) for mark in marks}
         ids = {key: number for key, (number, _) in excuses.items() if number}
 

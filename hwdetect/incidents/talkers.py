@@ -1,15 +1,15 @@
 """The store's talkers, read an hour at a time as they are asked for."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hwdetect.arrays import Array, pick, stack
 from hwdetect.clock import HOUR, MINUTE, Span
-from hwdetect.counts.tables import ALL, TALKER, Role, is_network
+from hwdetect.counts.tables import ALL, COUNT, MINUTE_COUNT, PORT_ROLES, TALKER, Role, is_network
 from hwdetect.counts.talkers import address_text
 from hwdetect.detection.stages.excuse import Clients, no_clients
 from hwdetect.series.catalog import Catalog
@@ -29,13 +29,18 @@ class Party(NamedTuple):
     @property
     def name(self) -> str:
         """As people write it."""
-        return str(self.low) if self.role == Role.PORT else address_text(self.high, self.low)
+        return str(self.low) if self.role in PORT_ROLES else address_text(self.high, self.low)
 
 
 class _Hour(NamedTuple):
     rows: Array  # in order of service, and then of time
     services: Array  # that column alone, for searching
     numbers: dict[str, int]
+
+    @classmethod
+    def of(cls, rows: Array, traffic: Traffic) -> "_Hour":
+        rows = pick(rows, np.lexsort((rows["time"], rows["service"])))
+        return cls(rows, np.ascontiguousarray(rows["service"]), traffic.numbers)
 
 
 def whole_minutes(span: Span) -> Span:
@@ -64,30 +69,50 @@ def totals_by_party(rows: Array, amounts: Array) -> dict[Party, int]:
     return {Party(*key): total for key, total in zip(keys[starts].tolist(), totals, strict=True) if total > 0}
 
 
+def _rows_of(services: Collection[str], span: Span, read: Callable[[int], _Hour], dtype: np.dtype[Any]) -> Array:
+    parts = []
+    for start in range(span.start // HOUR * HOUR, span.end, HOUR):
+        hour = read(start)
+        for number in numbers_of(services, hour.numbers):
+            first, end = hour.services.searchsorted([number, number + 1])
+            parts.append(hour.rows[first:end])
+    rows = stack(parts, dtype)
+    return pick(rows, (rows["time"] > span.start - MINUTE) & (rows["time"] < span.end))
+
+
 class Talkers:
     """Each minute's leaders. They may lie before the catalog's own window."""
 
     def __init__(self, catalog: Catalog) -> None:
         self.catalog = catalog
         self._hour = lru_cache(maxsize=_CACHED_HOURS)(self._read_hour)
+        self._minutes = lru_cache(maxsize=_CACHED_HOURS)(self._read_minutes)
 
     def _read_hour(self, hour: int) -> _Hour:
         span = Span(hour, hour + HOUR)
         traffic = Traffic(self.catalog.store, span)
-        rows = traffic.talkers(span)
-        rows = pick(rows, np.lexsort((rows["time"], rows["service"])))
-        return _Hour(rows, np.ascontiguousarray(rows["service"]), traffic.numbers)
+        return _Hour.of(traffic.talkers(span), traffic)
+
+    def _read_minutes(self, hour: int) -> _Hour:
+        span = Span(hour, hour + HOUR)
+        traffic = Traffic(self.catalog.store, span)
+        return _Hour.of(stack([*traffic.counts(span, by_second=False)], MINUTE_COUNT), traffic)
 
     def rows(self, services: Collection[str], span: Span) -> Array:
         """Those of some services, in the minutes that meet a span."""
-        parts = []
-        for start in range(span.start // HOUR * HOUR, span.end, HOUR):
-            hour = self._hour(start)
-            for number in numbers_of(services, hour.numbers):
-                first, end = hour.services.searchsorted([number, number + 1])
-                parts.append(hour.rows[first:end])
-        rows = stack(parts, TALKER)
-        return pick(rows, (rows["time"] > span.start - MINUTE) & (rows["time"] < span.end))
+        return _rows_of(services, span, self._hour, TALKER)
+
+    def minutes(self, services: Collection[str], span: Span) -> Array:
+        """The counts of the same minutes."""
+        return _rows_of(services, span, self._minutes, MINUTE_COUNT)
+
+    def seconds(self, services: Collection[str], span: Span) -> Array:
+        """The counts of some services in each second of a span."""
+        traffic = Traffic(self.catalog.store, span)
+        numbers = numbers_of(services, traffic.numbers)
+        tables = (pick(table, np.isin(table["service"], numbers)) for table in traffic.counts(span, by_second=True))
+        counts = stack([*tables], COUNT)
+        return pick(counts, (counts["time"] >= span.start) & (counts["time"] < span.end))
 
     def clients_of(self, key: Key) -> Clients:
         """Who sent a series' traffic, for telling a habit from a stranger at its hour."""

@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -109,6 +109,25 @@ class Catalog:
     def is_traffic(self, key: Key) -> bool:
         """Whether a series is counted from traffic. Such a one hides a ready-made one of its name."""
         return key not in self.ready_made or self._is_counted(key)
+
+    def is_gauge(self, key: Key) -> bool:
+        """Whether a ready-made series holds readings of a level or a rate, and not amounts."""
+        return key in self._gauges
+
+    @cached_property
+    def _gauges(self) -> set[Key]:
+        return ready_made.gauges(self.store)
+
+    def whole_of(self, key: Key) -> Key:
+        """The series that one is a part of: `all`, one side of a network, or for a ready-made one itself."""
+        service, metric = key
+        if not self.is_traffic(key):
+            return key
+        metric = "sessions" if metric in OF_ONE_HOST else metric
+        if not is_part(service):
+            return service if is_network(service) else ALL, metric
+        sides = (f"{name}:{service.rpartition(':')[2]}" for name in self.traffic.networks_of(service))
+        return next(filter(self.traffic.seen.__contains__, sides), ALL), metric
 
     def captured(self, key: Key) -> Array:
         """The spans of time that a series has data for."""

@@ -1,6 +1,7 @@
 """The detector's state at one time, as the store keeps it."""
 
 import json
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,9 @@ class SeriesState(NamedTuple):
     monitor: dict[str, Any]  # see `Monitor.saved`
 
 
+Track = tuple[str, str, int]  # a series, and the seconds of its interval
+
+
 class State(NamedTuple):
     """All that a replay needs to go on from a time."""
 
@@ -31,6 +35,7 @@ class State(NamedTuple):
     known: Known
     series: dict[Key, SeriesState]
     live: list[Incident]
+    histories: Mapping[Track, bytes] = {}  # see `peaks.followed`
 
 
 def identity(model: Model) -> str:
@@ -51,7 +56,9 @@ def packed(state: State, basis: str) -> Checkpoint:
         series.append(
             (key, one._replace(monitor=one.monitor | {"arrays": {name: len(data) for name, data in own.items()}}))
         )
-    description = {"known": state.known, "series": series, "live": [*map(described, state.live)]}
+    arrays += state.histories.values()
+    histories = [(track, len(data)) for track, data in state.histories.items()]
+    description = {"known": state.known, "series": series, "live": [*map(described, state.live)], "days": histories}
     compress = zstandard.ZstdCompressor(level=1, write_checksum=True).compress
     return Checkpoint(state.time, basis, compress(json.dumps(description).encode()), compress(b"".join(arrays)))
 
@@ -70,4 +77,9 @@ def unpacked(checkpoint: Checkpoint) -> State:
             one.monitor["arrays"][name] = data[:length]
             data = data[length:]
         series[service, metric] = one
-    return State(checkpoint.time, Known(*description["known"]), series, [*map(incident_of, description["live"])])
+    histories = {}
+    for (service, metric, interval), length in description.get("days", ()):
+        histories[service, metric, interval] = bytes(data[:length])
+        data = data[length:]
+    live = [*map(incident_of, description["live"])]
+    return State(checkpoint.time, Known(*description["known"]), series, live, histories)

@@ -30,6 +30,13 @@ def keys(store: Store) -> list[tuple[str, str]]:
     return store.sql("SELECT DISTINCT service, metric FROM series ORDER BY service, metric").fetchall()
 
 
+def gauges(store: Store) -> set[tuple[str, str]]:
+    """The service and metric of each whose latest known kind is a gauge."""
+    query = "SELECT service, metric, kind FROM series WHERE kind IS NOT NULL ORDER BY source"
+    kinds = {(service, metric): kind for service, metric, kind in store.sql(query)}
+    return {key for key, kind in kinds.items() if kind == "gauge"}
+
+
 def of_source(store: Store, source: int) -> Iterator[tuple[tuple[str, str], Array]]:
     """Each series that a source gave."""
     for service, metric, points in store.sql("SELECT service, metric, points FROM series WHERE source = ?", (source,)):

@@ -76,5 +76,5 @@ MIGRATIONS: list[list[str]] = [
         "CREATE INDEX incidents_by_end ON incidents (end)",
     ],
     # Talkers gain the roles from SENDER on, and checkpoints the daily peaks. Those from before simply have none.
-    [],
+    ["DELETE FROM checkpoints WHERE basis != 'base'"],
 ]

@@ -90,6 +90,11 @@ class Traffic:
             groups.setdefault(repr(source.networks), []).append(source)
         return list(groups.values())
 
+    @cached_property
+    def prefixes(self) -> dict[str, list[str]]:
+        """Those of each network, as it was last defined."""
+        return {name: one.prefixes for group in self._by_networks for name, one in group[0].networks.items()}
+
     def networks_of(self, service: str) -> list[str]:
         """The names of the networks that give a series."""
         known = (

@@ -27,7 +27,7 @@ SUMMARY = Layout(
 )
 INCIDENTS = Layout(
     """start end raised services direction observed expected score metric bound band kind sources
-    destinations ports clients explanation outcome severity muted"""
+    destinations ports clients explanation outcome severity muted target origin protocol peak_bps peak_pps impact"""
 )
 POINTS = Layout(
     """timestamp service metric observed expected lower upper score anomaly band state attacks alert_lower
@@ -66,4 +66,4 @@ ATTACKS = Layout(
     "attack attacks attacks_found=found bursts bursts_found=found peak_sessions=peak median_delay_seconds=delay(s)",
     "Attacks by name",
 )
-KINDS = Layout("attack flood distributed_flood scan crowd reflection surge", title="Kinds against labels")
+KINDS = Layout("attack flood distributed_flood scan crowd reflection surge transfer", title="Kinds against labels")

@@ -1,0 +1,147 @@
+"""The extra traffic of a rise: what came during it, less what is usual by the hour before it."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable
+from copy import copy
+from functools import cached_property
+
+from hwdetect.clock import HOUR, Span
+from hwdetect.counts.tables import Manner, Role, is_network
+from hwdetect.incidents.activity import Activity
+from hwdetect.incidents.talkers import Party, Talkers, whole_minutes
+from hwdetect.readers.services import TCP
+
+DECISIVE = 0.8  # of the extra traffic: whoever has this share is named as its target or origin
+_RIVAL = 0.1  # of the leader's extra
+UNANSWERED = (Manner.ONE_WAY, Manner.HALF_OPEN)
+
+Amounts = dict[Party, float]
+
+
+def hour_before(time: int) -> Span:
+    """The whole minutes from which the usual traffic is taken."""
+    end = whole_minutes(Span(time, time)).start
+    return Span(end - HOUR, end)
+
+
+def largest(amounts: Amounts, count: int) -> float:
+    """The sum of so many of the largest."""
+    return sum(sorted(amounts.values(), reverse=True)[:count])
+
+
+class Extra:
+    """That of some services, in one metric. `excess` is how far they were above their forecasts."""
+
+    def __init__(
+        self,
+        talkers: Talkers,
+        services: list[str],
+        span: Span,
+        began: int,
+        metric: str,
+        excess: float,
+        strangers: Collection[Party] = (),
+    ) -> None:
+        self.talkers = talkers
+        self.services = services
+        self.metric = metric
+        self.before = Activity(talkers, services, hour_before(began))
+        self.during = Activity(talkers, services, span, strangers)
+        self.own = self.during.whole(Role.CLIENT, metric)  # all that came, but for the strangers'
+        self.excess = min(excess, self.own)
+
+    @cached_property
+    def scale(self) -> float:
+        """From an amount in the hour before, to what that would be during the rise."""
+        return self.during.seconds / self.before.seconds
+
+    def in_metric(self, metric: str, excess: float | None = None) -> "Extra":
+        """The same traffic in another metric. Without an excess, that is what came beyond the hour before."""
+        other = copy(self)
+        other.metric = metric
+        other.own = self.during.whole(Role.CLIENT, metric)
+        other.excess = min(other.growth if excess is None else excess, other.own)
+        return other
+
+    @property
+    def growth(self) -> float:
+        """How much more came than in the hour before."""
+        return max(self.own - self.before.totals[self.metric] * self.scale, 0)
+
+    def usual(self, amount_before: float) -> float:
+        """What an amount of the hour before stands for. It is at most all that was expected."""
+        return min(amount_before * self.scale, self.own - self.excess)
+
+    def of(self, role: Role) -> Amounts:
+        """What each leader sent or got beyond its usual."""
+        before = self.before.amounts(role, self.metric)
+        amounts = self.during.amounts(role, self.metric)
+        return {party: amount - self.usual(before.get(party, 0)) for party, amount in amounts.items()}
+
+    def size(self, amounts: Iterable[float] = ()) -> float:
+        """The largest estimate of it, so that no share of it is overstated. Its leaders' amounts give one."""
+        amounts = list(amounts)
+        leader = max(amounts, default=0)
+        return max(self.excess, self.growth, sum(one for one in amounts if one >= _RIVAL * leader), 1)
+
+    def holder(self, amounts: Amounts) -> Party | None:
+        """Whoever has four fifths of it."""
+        size = self.size(amounts.values())
+        return next((party for party, amount in amounts.items() if amount >= DECISIVE * size), None)
+
+    def share(self, manners: Collection[Manner] = tuple(Manner), protocol: int | None = None) -> float:
+        """The part of it that was sent in some manners, and in one protocol or any."""
+        amounts = self.of(Role.MANNER).items()
+        chosen = (more for (_, number, manner), more in amounts if manner in manners and protocol in (None, number))
+        return sum(chosen) / self.size()
+
+    @property
+    def is_unanswered(self) -> bool:
+        """Whether most of it went one way, or never got past a SYN."""
+        return self.share(UNANSWERED) > 0.5
+
+    @property
+    def packet_size(self) -> float:
+        """The bytes of its average packet."""
+        return self.in_metric("bytes").size() / self.in_metric("packets").size()
+
+    @property
+    def knows_senders(self) -> bool:
+        """Stores of the first two formats know only the clients and servers of a service's packets and bytes."""
+        return self.metric == "sessions" or is_network(self.services[0]) or bool(len(self.during.rows(Role.SENDER)))
+
+    @property
+    def roles(self) -> tuple[Role, Role]:
+        """Of who sent it and who got it: by who opened a session, and by the way that packets and bytes travel."""
+        by_travel = self.metric != "sessions" and not is_network(self.services[0]) and self.knows_senders
+        return (Role.SENDER, Role.RECEIVER) if by_travel else (Role.CLIENT, Role.SERVER)
+
+    def _has_turned_sessions(self) -> bool:
+        """A session of replies alone was opened by its server, unless sampling has missed the request."""
+        if self.metric != "sessions" or is_network(self.services[0]):
+            return False
+        return self.talkers.catalog.traffic.sampling == 1 or self.share(protocol=TCP) < 0.5
+
+    def at_end(self, role: Role, beyond_usual: bool = True) -> Amounts:
+        """The same as `of`, or all that each leader had, with sessions of replies turned to the way that they went."""
+
+        def amounts(role: Role) -> Amounts:
+            return self.of(role) if beyond_usual else dict(self.during.amounts(role, self.metric))
+
+        if role not in (Role.CLIENT, Role.SERVER) or not self._has_turned_sessions():
+            return amounts(role)
+        joins, leaves = (Role.REFLECTOR, Role.VICTIM) if role == Role.CLIENT else (Role.VICTIM, Role.REFLECTOR)
+        turned: Counter[Party] = Counter(amounts(role))
+        turned.update({party._replace(role=role): amount for party, amount in amounts(joins).items()})
+        turned.subtract({party._replace(role=role): amount for party, amount in amounts(leaves).items()})
+        return {party: amount for party, amount in turned.items() if amount > 0}
+
+    @property
+    def senders(self) -> Amounts:
+        """What each leader sent of it."""
+        return self.at_end(self.roles[0])
+
+    @property
+    def receivers(self) -> Amounts:
+        """What each leader got of it."""
+        return self.at_end(self.roles[1])

@@ -1,0 +1,126 @@
+"""What kind of event a rise likely is."""
+
+from hwdetect.counts.tables import Manner, Role, is_network
+from hwdetect.incidents.extra import Extra, largest
+from hwdetect.incidents.talkers import Party
+from hwdetect.readers.services import TCP, UDP
+
+FLOOD = "flood"
+DISTRIBUTED_FLOOD = "distributed flood"
+SCAN = "scan"
+CROWD = "crowd"
+REFLECTION = "reflection"
+TRANSFER = "transfer"
+SURGE = "surge"  # a rise that is too small to call a flood, or that has no addresses
+DROP = "drop"
+FLOODS = (FLOOD, DISTRIBUTED_FLOOD, REFLECTION)
+
+_FEW = 3  # hosts that make half of the extra traffic are its cause
+_MANY = 5  # a scan's targets, or a reflection's servers
+_SCAN_REPEATS = 4  # a scan tries each target at most this often in a minute
+_ORDINARY = 2.0  # traffic within this factor of the usual is no flood, and clients within it are a crowd
+_HANDSHAKE = 3  # packets
+_LARGE_PACKET = 200  # bytes: it carries data, where a flood's or a query's is a header
+_LARGE_SESSION = 100_000  # bytes
+_NOT_FOR_PEOPLE = {"icmp", "arp", "other", "other-tcp", "other-udp"}
+_FRAGMENTS = Party(Role.PORT, 0, 0)  # only the first fragment of a datagram has ports, and routers give the rest 0
+_FROM_THE_WEB = Party(Role.REFLECTOR_PORT, 0, 443)
+
+
+def _is_tcp_data(extra: Extra) -> bool:
+    """TCP sends no data before a handshake. So it has two directions, even where only one of them is seen."""
+    return extra.share(protocol=TCP) > 0.5 and extra.packet_size >= _LARGE_PACKET
+
+
+def _is_reflection(extra: Extra) -> bool:
+    """Half of it is replies that nobody asked for, from the same few ports of many servers."""
+    during = extra.during
+    reflectors = during.amounts(Role.REFLECTOR, extra.metric)
+    unasked = sum(during.amounts(Role.VICTIM, extra.metric).values())
+    if not reflectors or during.at_least(Role.REFLECTOR) < _MANY or _is_tcp_data(extra):
+        return False
+    ports = extra.of(Role.REFLECTOR_PORT)
+    # A row for each of a thousand victims is not kept, but their ports are few. ICMP and older stores have no ports.
+    replies = largest(ports, _FEW) if ports else sum(extra.of(Role.VICTIM).values())
+    fragments = max(extra.of(Role.PORT).get(_FRAGMENTS, 0), 0)
+    is_spread = 2 * max(reflectors.values()) < max(unasked, replies)
+    return is_spread and replies >= max(extra.excess - fragments, extra.excess / 10) / 2
+
+
+def _is_conversation(extra: Extra) -> bool:
+    """Whether its packets or bytes are data that somebody asked for."""
+    if extra.metric == "sessions":
+        return False
+    if _is_tcp_data(extra) or extra.of(Role.REFLECTOR_PORT).get(_FROM_THE_WEB, 0) > extra.size() / 2:
+        return True
+    two_way = extra.share([Manner.TWO_WAY], TCP) + extra.share([Manner.TWO_WAY], UDP)
+    # A network's series holds one direction, which may be the acknowledgements.
+    return two_way > 0.5 and (is_network(extra.services[0]) or extra.packet_size >= _LARGE_PACKET)
+
+
+def _is_transfer(extra: Extra) -> bool:
+    """Whether a few hosts' large sessions carry half of a rise in conversations."""
+    size = extra.in_metric("bytes")
+    sessions = extra.in_metric("sessions")
+    for role in (Role.CLIENT, Role.SERVER) if is_network(extra.services[0]) else (Role.CLIENT,):
+        amounts = extra.of(role)
+        few = sorted(amounts, key=lambda party: -amounts[party])[:_FEW]
+        carried, opened = (sum(one.of(role).get(party, 0) for party in few) for one in (size, sessions))
+        if largest(amounts, _FEW) >= extra.excess / 2 and carried >= _LARGE_SESSION * opened:
+            return True
+    return False
+
+
+def _is_scan(extra: Extra) -> bool:
+    """The extra sessions are spread thinly over many ports, or many hosts."""
+    if extra.metric != "sessions" or not extra.excess:
+        return False
+    for role in (Role.PORT, Role.SERVER):
+        amounts = [amount for amount in extra.of(role).values() if amount > 0]
+        whole = max(extra.excess, sum(amounts))  # talkers are by the minute, and an interval may be shorter
+        spread = extra.during.at_least(role) >= _MANY and max(amounts, default=0) < whole / 2
+        if spread and extra.excess <= _SCAN_REPEATS * extra.during.distinct(role).sum():
+            return True
+    return False
+
+
+def _is_crowd(extra: Extra) -> bool:
+    """The extra clients behave like the usual ones: as many sessions each, and sessions as large."""
+    during = extra.during.totals
+    before = extra.before.totals
+    sessions = max(during["sessions"], 1)
+    each = sessions / max(extra.during.distinct(Role.CLIENT).sum(), 1)
+    usual_each = max(before["sessions"] / max(extra.before.distinct(Role.CLIENT).sum(), 1), 1)
+    if extra.services[0] in _NOT_FOR_PEOPLE or each > _ORDINARY * usual_each or is_syn_flood(extra):
+        return False
+    if not during["packets"]:
+        return True
+    if not (before["sessions"] and before["packets"]):
+        return during["packets"] >= _HANDSHAKE * sessions
+    sizes = [during[m] / sessions * before["sessions"] / max(before[m], 1) for m in ("packets", "bytes")]
+    return all(1 / _ORDINARY < size < _ORDINARY**2 for size in sizes)
+
+
+def is_syn_flood(extra: Extra) -> bool:
+    """Whether a flood is mostly of connections that were never completed."""
+    return extra.share([Manner.HALF_OPEN]) > 0.5
+
+
+def kind_of(extra: Extra, factor: float, persistent: bool = False) -> str:
+    """`factor` is how many times the forecast came. A `persistent` client is the cause, however little it sent."""
+    senders = extra.senders
+    if not senders:
+        return SURGE
+    if _is_reflection(extra):
+        return REFLECTION
+    if _is_conversation(extra):
+        return TRANSFER if _is_transfer(extra) else CROWD if _is_crowd(extra) else SURGE
+    few = persistent or largest(senders, _FEW) >= extra.excess / 2
+    if few and _is_scan(extra):
+        return SCAN
+    if not few and _is_crowd(extra):
+        return CROWD
+    if factor < _ORDINARY and not persistent:
+        return SURGE
+    one_leads = persistent or len(senders) <= _FEW or largest(senders, 1) >= extra.excess / 4
+    return FLOOD if few and one_leads else DISTRIBUTED_FLOOD

@@ -1,0 +1,130 @@
+"""How high and how low a series goes on an ordinary day. Severity is measured against that.
+
+Only the days before a point count for it, so `watch` and `report` agree.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hwdetect.arrays import Array, Record
+from hwdetect.clock import DAY, HOUR
+from hwdetect.compiled import Kernel
+from hwdetect.series.series import Series
+
+_WEEK = 7  # days, of which the median is ordinary
+_REMEMBERED = 28  # days
+_HIGH_RANK = 3  # the third-highest of 28 days is reached about once a week
+_DAYS_A_RANK = 4  # with fewer days, the highest or the second takes its place
+_LEAST_DAY = 12 * HOUR  # a day with less data may lack its peak, and is joined to the next
+_ATTACK = 2  # times the ordinary peak: a point above this adds nothing to it,
+_NEW_NORMAL = 6 * HOUR  # unless such points fill this much of a day
+
+
+class Peaks(NamedTuple):
+    """What was known of a series before one of its points."""
+
+    days: float = 0  # how many are remembered
+    ordinary: float = math.nan  # the median of the last seven days' peaks, attacks aside
+    weekly: float = math.nan  # the height that it reaches about once a week; on its first day, its highest so far
+    low: float = math.nan  # the median of the last seven days' lowest points; on its first day, its lowest so far
+
+
+_PEAKS = np.dtype([(name, float) for name in Peaks._fields])
+# Checkpoints keep this as it lies in memory. `calm` is the highest point that was no attack.
+_DAY = np.dtype([(name, "<f8") for name in ["number", "seconds", "seconds_above", "highest", "calm", "lowest"]])
+
+
+def _ranked(values: Array, rank: int) -> float:
+    """The value that has `rank` others below it."""
+    for value in values:
+        below = 0
+        equal = 0
+        for other in values:
+            below += other < value
+            equal += other == value
+        if below <= rank < below + equal:
+            return value
+    return math.nan
+
+
+def _sum_up(past: Array, known: Record) -> None:
+    days = 0
+    while days < len(past) and past[days].seconds:
+        days += 1
+    week = past[: min(days, _WEEK)]
+    known.days = days
+    known.ordinary = _ranked(week["calm"], (len(week) - 1) // 2)
+    known.weekly = _ranked(past[:days]["highest"], days - min(max(days // _DAYS_A_RANK, 1), _HIGH_RANK))
+    known.low = _ranked(week["lowest"], (len(week) - 1) // 2)
+
+
+def _close_day(days: Array) -> None:
+    """Today, which is the first of the days, becomes yesterday."""
+    today = days[0]
+    if today.seconds_above >= _NEW_NORMAL:
+        today.calm = today.highest
+    for place in range(len(days) - 1, 0, -1):
+        days[place] = days[place - 1]
+    today.seconds = 0
+
+
+def _add_point(today: Record, value: float, seconds: int, ordinary: float) -> None:
+    if not today.seconds:
+        today.seconds_above = 0
+        today.highest = value
+        today.calm = -math.inf
+        today.lowest = value
+    today.seconds += seconds
+    today.highest = max(today.highest, value)
+    today.lowest = min(today.lowest, value)
+    if value > _ATTACK * ordinary > 0:
+        today.seconds_above += seconds
+    else:
+        today.calm = max(today.calm, value)
+
+
+@Kernel
+def follow_peaks(values: Array, edges: Array, days: Array, out: Array) -> int:
+    """Write what was known before each point, and add the points to the days."""
+    today = days[0]
+    for point in range(len(values)):
+        number = edges[point] // DAY
+        day_is_over = number != today.number and today.seconds >= _LEAST_DAY
+        today.number = number
+        if day_is_over:
+            _close_day(days)
+        known = out[point]
+        if day_is_over or not point:
+            _sum_up(days[1:], known)
+        else:
+            out[point] = out[point - 1]
+        if not known.days and today.seconds:
+            known.weekly = today.highest
+            known.low = today.lowest
+        if not math.isnan(values[point]):
+            _add_point(today, values[point], edges[point + 1] - edges[point], known.ordinary)
+    return len(values)
+
+
+class Stretch(NamedTuple):
+    """Some points of a series, each with what was known before it."""
+
+    series: Series
+    peaks: Array
+
+    def at(self, time: int) -> tuple[float, Peaks]:
+        """The value of the point that begins at a time, and its peaks. Neither is known outside the stretch."""
+        place = self.series.position(time)
+        if place == len(self.series) or self.series.times[place] != time:
+            return math.nan, Peaks()
+        return float(self.series.values[place]), Peaks(*self.peaks[place].tolist())
+
+
+def followed(history: bytes, series: Series) -> tuple[bytes, Stretch]:
+    """A series' history after some more points, and those points' peaks. A history begins empty."""
+    days = np.frombuffer(bytearray(history or (_REMEMBERED + 1) * _DAY.itemsize), _DAY)
+    peaks = np.empty(len(series), _PEAKS)
+    follow_peaks(np.where(series.partial | series.excused, np.nan, series.values), series.edges, days, peaks)
+    return days.tobytes(), Stretch(series, peaks)

@@ -1,0 +1,58 @@
+"""How fast a rise's extra traffic came at its height."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hwdetect.arrays import Array, pick
+from hwdetect.clock import MINUTE, Span
+from hwdetect.counts.tables import Role
+from hwdetect.incidents.activity import Activity
+from hwdetect.incidents.extra import UNANSWERED, Extra
+from hwdetect.incidents.talkers import Party
+
+_WINDOW = 10  # seconds
+
+
+class Whose(NamedTuple):
+    """What tells a rise's traffic from the rest: that it went unanswered, or else an address at one of its ends."""
+
+    unanswered: bool = False
+    host: Party | None = None
+
+
+def _summed(rows: Array, metric: str, span: Span, step: int) -> Array:
+    return np.bincount((rows["time"] - span.start) // step, rows[metric], (span.end - span.start) // step)
+
+
+def _own_by_minute(activity: Activity, whose: Whose, metric: str) -> Array:
+    if whose.unanswered:
+        manners = activity.rows(Role.MANNER)
+        return _summed(pick(manners, np.isin(manners["low"], UNANSWERED)), metric, activity.span, MINUTE)
+    if not (host := whose.host):
+        return _summed(activity.minutes, metric, activity.span, MINUTE)
+    ends = [activity.rows(role) for role in (Role.CLIENT, Role.SERVER)]
+    own = (pick(rows, (rows["high"] == host.high) & (rows["low"] == host.low)) for rows in ends)
+    return np.add(*(_summed(rows, metric, activity.span, MINUTE) for rows in own))
+
+
+def by_minute(extra: Extra, whose: Whose) -> Array:
+    """The extra traffic of each minute."""
+    usual = extra.usual(_own_by_minute(extra.before, whose, extra.metric).sum())
+    own = _own_by_minute(extra.during, whose, extra.metric)
+    return (own - usual / len(own)).clip(0)
+
+
+def peak_rate(extra: Extra, whose: Whose) -> float:
+    """Its most in a second, over ten seconds.
+
+    Seconds are counted only for whole services. In a minute that is mostly other traffic a burst could be anybody's,
+    so that minute counts by its average.
+    """
+    span = extra.during.span
+    own = by_minute(extra, whose)
+    others = _summed(extra.during.minutes, extra.metric, span, MINUTE) - own
+    seconds = _summed(extra.talkers.seconds(extra.services, span), extra.metric, span, 1)
+    beyond_others = seconds - np.repeat(others / MINUTE, MINUTE)
+    own_seconds = np.where(np.repeat(own >= others, MINUTE), beyond_others, np.repeat(own / MINUTE, MINUTE))
+    return float(np.convolve(own_seconds, np.ones(_WINDOW), "valid").max() / _WINDOW)

@@ -1,0 +1,74 @@
+"""The prefix of a named network that got or sent a rise, where no one address did."""
+
+from collections.abc import Iterable, Mapping
+from ipaddress import IPv4Network, IPv6Network, ip_network
+
+from hwdetect.counts.prefixes import prefix_of
+from hwdetect.counts.tables import Role, is_network
+from hwdetect.incidents.activity import Activity
+from hwdetect.incidents.extra import DECISIVE, Extra
+from hwdetect.store.traffic import Traffic
+
+_MAPPED = IPv6Network("::ffff:0:0/96")  # IPv4 within IPv6
+
+Cells = Mapping[IPv6Network, int]  # traffic by prefix
+
+
+def _as_ipv6(text: str) -> IPv6Network:
+    prefix = ip_network(text)
+    if isinstance(prefix, IPv6Network):
+        return prefix
+    return IPv6Network((int(_MAPPED[int(prefix[0])]), _MAPPED.prefixlen + prefix.prefixlen))
+
+
+def _text(prefix: IPv6Network) -> str:
+    if not prefix.subnet_of(_MAPPED):
+        return str(prefix)
+    return str(IPv4Network((int(prefix[0]) - int(_MAPPED[0]), prefix.prefixlen - _MAPPED.prefixlen)))
+
+
+def _cells(activity: Activity, metric: str) -> Cells:
+    return {prefix_of(high, low): amount for (_, high, low), amount in activity.amounts(Role.PREFIX, metric).items()}
+
+
+def _surely_in(prefix: IPv6Network, cells: Cells) -> int:
+    return sum(amount for cell, amount in cells.items() if cell.subnet_of(prefix))
+
+
+def _likely_in(prefix: IPv6Network, cells: Cells) -> float:
+    """A cell that is wider than the prefix counts by the share of its addresses."""
+    wider = ((cell, amount) for cell, amount in cells.items() if cell != prefix and cell.supernet_of(prefix))
+    return _surely_in(prefix, cells) + sum(amount / 2 ** (prefix.prefixlen - cell.prefixlen) for cell, amount in wider)
+
+
+def _smallest(extra: Extra, side: str, prefixes: Iterable[str]) -> IPv6Network | None:
+    """Halve each of a network's prefixes for as long as one half holds four fifths of the extra traffic."""
+    during = _cells(Activity(extra.talkers, [side], extra.during.span), extra.metric)
+    before = _cells(Activity(extra.talkers, [side], extra.before.span), extra.metric)
+    growth = sum(during.values()) - sum(before.values()) * extra.scale
+    needed = DECISIVE * max(extra.size(), growth)
+
+    def holds_it(prefix: IPv6Network) -> bool:
+        return _surely_in(prefix, during) - _likely_in(prefix, before) * extra.scale >= needed
+
+    found = None
+    candidates = [*map(_as_ipv6, prefixes)]
+    while holding := [*filter(holds_it, candidates)]:
+        found = holding[0]
+        candidates = [*found.subnets()]
+    return found
+
+
+def _sides(traffic: Traffic, services: Iterable[str], direction: str) -> dict[str, list[str]]:
+    """The networks among some series, or whose parts are, each as its series and its prefixes."""
+    names = (
+        name for one in services if is_network(one) and one.endswith(direction) for name in traffic.networks_of(one)
+    )
+    return {name + direction: traffic.prefixes[name] for name in names}
+
+
+def prefix_holding(extra: Extra, services: Iterable[str], direction: str) -> str | None:
+    """The smallest that got (`:in`) or sent (`:out`) four fifths, in the networks whose series are among `services`."""
+    sides = _sides(extra.talkers.catalog.traffic, sorted(services), direction)
+    found = [prefix for side, prefixes in sides.items() if (prefix := _smallest(extra, side, prefixes))]
+    return _text(max(found, key=lambda prefix: prefix.prefixlen)) if found else None
