@@ -11,7 +11,7 @@ from hwdetect.clock import HOUR, Span
 from hwdetect.counts.tables import Role
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.talkers import Party, Talkers, counted_in, totals_by_party, whole_minutes
-from hwdetect.series.series import PERSISTENCE, Key
+from hwdetect.series.series import BUSIEST, PERSISTENCE, Key
 
 _LEADING = 0.25  # of the excess
 _DOMINANT = 0.5
@@ -86,5 +86,8 @@ class CulpritFinder:
         excess = self.excess_by_party(mark, began)
         whole = max([mark.excess, *excess.values()])
         excess = _senders_and_targets(excess, whole)
+        if mark.metric == BUSIEST:  # whoever else is busy meanwhile is no part of it
+            host = Role.SERVER if mark.service.endswith(":in") else Role.CLIENT
+            excess = {party: amount for party, amount in excess.items() if party.role == host}
         leaders = frozenset(party for party, amount in excess.items() if amount > _LEADING * whole)
         return Culprits(excess, leaders, any(excess[party] > _DOMINANT * whole for party in leaders))

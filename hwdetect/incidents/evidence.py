@@ -84,7 +84,8 @@ class _Rise:
         self._extra = Extra(talkers, incident.counted_services, span, incident.start, metric, excess, strangers)
         rates = [part.peak for part in incident.parts.values() if part.peak.metric != PERSISTENCE]
         self._kind = kind_of(self._extra, max((mark.factor for mark in rates), default=1), self._persistent)
-        if self._kind == TRANSFER:  # a third of its packets may be acknowledgements, which go the other way
+        # Bytes show the way that these go. A transfer's packets go both ways, and replies open no sessions.
+        if self._kind == TRANSFER or (self._kind == REFLECTION and self._extra.during.totals["bytes"]):
             self._extra = self._in_metric("bytes")
 
     def _excess(self, metric: str) -> float | None:
@@ -132,8 +133,15 @@ class _Rise:
             return None  # the prefixes hold another incident's traffic too
         return prefix_holding(self._extra, self._incident.named, direction)
 
-    def _rate(self, metric: str, whose: Whose) -> float | None:
-        return peak_rate(self._in_metric(metric), whose) if self._extra.during.totals[metric] else None
+    def _rates(self, whose: Whose) -> tuple[float | None, float | None]:
+        """Its peak in bits and in packets a second, where those are counted and can be told from the rest."""
+        extra = self._extra
+        may_be_anybodys = whose == Whose() and not (self._excess("bytes") or self._excess("packets"))
+        if may_be_anybodys or not extra.during.totals["bytes"]:
+            return None, None
+        counts = extra.talkers.seconds(extra.services, extra.during.span)
+        size, packets = (peak_rate(self._in_metric(metric), whose, counts) for metric in ("bytes", "packets"))
+        return round(8 * size, 1), round(packets, 1) if extra.during.totals["packets"] else None
 
     def evidence(self) -> Evidence:
         """Its kind, its leaders and its rates."""
@@ -147,7 +155,7 @@ class _Rise:
         if self._kind == REFLECTION and not extra.knows_senders:
             sender, receiver = Role.REFLECTOR, Role.VICTIM
         whose = Whose(extra.is_unanswered and self._kind != TRANSFER, target or origin)
-        bytes_a_second = self._rate("bytes", whose)
+        peak_bps, peak_pps = self._rates(whose)
         return Evidence(
             kind=self._kind,
             sources=self._leaders(sender),
@@ -158,8 +166,8 @@ class _Rise:
             target=self._named(target, ":in"),
             origin=self._named(origin, ":out"),
             protocol=self._protocol(),
-            peak_bps=None if bytes_a_second is None else 8 * bytes_a_second,
-            peak_pps=self._rate("packets", whose),
+            peak_bps=peak_bps,
+            peak_pps=peak_pps,
             half_open=self._kind in (FLOOD, DISTRIBUTED_FLOOD) and is_syn_flood(extra),
         )
 

@@ -101,7 +101,9 @@ class Incident:
         """Take in a mark. A series' first must be an alert."""
         self.parts[mark.key] = self.parts.get(mark.key, Part(mark, mark)).with_mark(mark)
         self.start = min(self.start, mark.since)
-        self.hold_open(mark)
+        # After an outage, bursty series may stay below their forecasts for hours. They do not make it longer.
+        if mark.side > 0 or self.parts[mark.key].severity > Severity.MINOR or self.severity == Severity.MINOR:
+            self.hold_open(mark)
         if mark.side < 0 and mark.service == ALL and mark.alert:
             self.collapse = self.collapse or self._rest_fell(mark)
 

@@ -15,7 +15,7 @@ from hwdetect.series.series import Series
 
 _WEEK = 7  # days, of which the median is ordinary
 _REMEMBERED = 28  # days
-_HIGH_RANK = 3  # the third-highest of 28 days is reached about once a week
+_WEEKLY_RANK = 3  # the third-highest of 28 days is reached about once a week
 _DAYS_A_RANK = 4  # with fewer days, the highest or the second takes its place
 _LEAST_DAY = 12 * HOUR  # a day with less data may lack its peak, and is joined to the next
 _ATTACK = 2  # times the ordinary peak: a point above this adds nothing to it,
@@ -28,7 +28,7 @@ class Peaks(NamedTuple):
     days: float = 0  # how many are remembered
     ordinary: float = math.nan  # the median of the last seven days' peaks, attacks aside
     weekly: float = math.nan  # the height that it reaches about once a week; on its first day, its highest so far
-    low: float = math.nan  # the median of the last seven days' lowest points; on its first day, its lowest so far
+    low: float = math.nan  # the depth that it reaches as often
 
 
 _PEAKS = np.dtype([(name, float) for name in Peaks._fields])
@@ -56,8 +56,9 @@ def _sum_up(past: Array, known: Record) -> None:
     week = past[: min(days, _WEEK)]
     known.days = days
     known.ordinary = _ranked(week["calm"], (len(week) - 1) // 2)
-    known.weekly = _ranked(past[:days]["highest"], days - min(max(days // _DAYS_A_RANK, 1), _HIGH_RANK))
-    known.low = _ranked(week["lowest"], (len(week) - 1) // 2)
+    rank = min(max(days // _DAYS_A_RANK, 1), _WEEKLY_RANK)
+    known.weekly = _ranked(past[:days]["highest"], days - rank)
+    known.low = _ranked(past[:days]["lowest"], rank - 1)
 
 
 def _close_day(days: Array) -> None:

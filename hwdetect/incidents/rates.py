@@ -43,8 +43,8 @@ def by_minute(extra: Extra, whose: Whose) -> Array:
     return (own - usual / len(own)).clip(0)
 
 
-def peak_rate(extra: Extra, whose: Whose) -> float:
-    """Its most in a second, over ten seconds.
+def peak_rate(extra: Extra, whose: Whose, counts: Array) -> float:
+    """Its most in a second, over ten seconds. `counts` are those of its services by the second.
 
     Seconds are counted only for whole services. In a minute that is mostly other traffic a burst could be anybody's,
     so that minute counts by its average.
@@ -52,7 +52,7 @@ def peak_rate(extra: Extra, whose: Whose) -> float:
     span = extra.during.span
     own = by_minute(extra, whose)
     others = _summed(extra.during.minutes, extra.metric, span, MINUTE) - own
-    seconds = _summed(extra.talkers.seconds(extra.services, span), extra.metric, span, 1)
+    seconds = _summed(counts, extra.metric, span, 1)
     beyond_others = seconds - np.repeat(others / MINUTE, MINUTE)
     own_seconds = np.where(np.repeat(own >= others, MINUTE), beyond_others, np.repeat(own / MINUTE, MINUTE))
     return float(np.convolve(own_seconds, np.ones(_WINDOW), "valid").max() / _WINDOW)

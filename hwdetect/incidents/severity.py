@@ -38,6 +38,7 @@ _SETTLED = 2  # days: until then an attack may be the ordinary peak
 _CALLED = 1000  # outsiders
 _MAJOR_LOSS = 0.5  # of the whole
 _CRITICAL_LOSS = 0.9
+_STOPPED = 10  # times less than its low
 _EVEN = 10  # an even whole's ordinary peak is within this factor of its low
 
 
@@ -70,14 +71,9 @@ class _Weighed:
         return is_slow or mark.excess < HANDFUL * mark.unit
 
     @property
-    def has_lasted(self) -> bool:
-        """Whether its incident is half an hour old."""
-        return self.mark.end - self.began >= _LASTING
-
-    @property
-    def is_smooth(self) -> bool:
-        """Whether its series is never idle, and has a narrow band."""
-        return self.own.low > 0 and abs(self.mark.bound - self.mark.expected) <= self.mark.expected / 2
+    def has_narrow_band(self) -> bool:
+        """Whether its series is smooth, so that its forecast can be trusted."""
+        return abs(self.mark.bound - self.mark.expected) <= self.mark.expected / 2
 
 
 class _Drop(_Weighed):
@@ -86,23 +82,42 @@ class _Drop(_Weighed):
         """The share of the whole that is missing."""
         return self.mark.excess / (self.mark.excess + self.total) if self.mark.excess else 0.0
 
+    @property
+    def _has_lasted(self) -> bool:
+        return self.mark.end - self.began >= _LASTING
+
+    @property
+    def _is_below_any_night(self) -> bool:
+        """Packets and bytes fall far whenever a download ends, so they must fall further than sessions."""
+        depth = _MAJOR if self.mark.metric == "sessions" else _STOPPED
+        return self.total <= self.whole.low / depth and (self.whole.low > 0 or self.has_narrow_band)
+
     def _of_the_whole(self) -> Severity:
-        """A whole that swings widely has lost nothing while it is at a level that it has every night."""
+        """The forecast of a part's packets or bytes may be far too high, so only the whole's own will do."""
+        is_trusted = self.mark.metric == "sessions" or self.talkers.catalog.whole_of(self.mark.key) == self.mark.key
         is_even = self.whole.ordinary <= _EVEN * self.whole.low
-        is_unheard_of = self.total <= self.whole.low / 2 and (self.whole.low > 0 or not self.is_small)
-        if not (is_even or is_unheard_of):
+        if not (is_trusted and (is_even or self._is_below_any_night)):
             return Severity.MINOR
         if self.impact >= _CRITICAL_LOSS:
             return Severity.CRITICAL
-        return _major_if(self.impact >= _MAJOR_LOSS and (self.has_lasted or is_unheard_of))
+        return _major_if(self.impact >= _MAJOR_LOSS and (self._has_lasted or self._is_below_any_night))
+
+    def _has_stopped(self) -> bool:
+        """Whether a series that is never idle has all but stopped. One that is quiet takes half an hour to show it."""
+        mark = self.mark
+        if not self.own.days or not mark.observed < self.own.low / _STOPPED:
+            return False
+        if mark.metric != "sessions" or not self.is_traffic:
+            return self.has_narrow_band
+        if self.own.low >= HANDFUL:
+            return True
+        return not self.talkers.minutes([mark.service], Span(mark.end - _LASTING, mark.end))["sessions"].any()
 
     @property
     def severity(self) -> Severity:
-        """By the whole, or because a series that is never idle has stopped."""
-        if self.mark.excess < HANDFUL * self.mark.unit:
-            return Severity.MINOR
-        has_stopped = self.own.days > 0 and self.mark.observed < (1 - _CRITICAL_LOSS) * self.own.low
-        return max(self._of_the_whole(), _major_if(has_stopped))
+        """The highest that any rule gives."""
+        is_noticeable = self.mark.excess >= HANDFUL * self.mark.unit
+        return max(self._of_the_whole() if is_noticeable else Severity.MINOR, _major_if(self._has_stopped()))
 
 
 class _Rise(_Weighed):
@@ -120,24 +135,29 @@ class _Rise(_Weighed):
 
     @cached_property
     def _is_one_way_flood(self) -> bool:
-        if self.is_small or self._kind not in FLOODS:
+        if not self.is_traffic or self.is_small or not self._extra.is_unanswered:
             return False
         samples = self._extra.in_metric("packets").size() / self.talkers.catalog.traffic.sampling
-        return self._extra.is_unanswered and samples >= _LEAST_SAMPLES
+        return samples >= _LEAST_SAMPLES and self._kind in FLOODS
 
     @property
     def _rest(self) -> float:
         """The whole without the excess."""
         return max(self.total - self.mark.excess, 0)
 
+    @cached_property
+    def _excess(self) -> float:
+        """A pulse fills a link however short it is, so a one-way flood counts by its busiest minute."""
+        mark = self.mark
+        minutes = mark.seconds / MINUTE
+        if minutes <= 1 or mark.excess * minutes < self.whole.ordinary or not self._is_one_way_flood:
+            return mark.excess
+        return max(mark.excess, float(by_minute(self._extra, Whose(unanswered=True)).max()) * minutes)
+
     def _height(self, peak: float) -> float:
         """How high it took the whole, as a multiple of some peak. Another's attack meanwhile does not add to that."""
-        excess = self.mark.excess
-        if self._is_one_way_flood and self.mark.seconds > MINUTE:  # a pulse fills a link, however short it is
-            busiest = by_minute(self._extra, Whose(unanswered=True)).max()
-            excess = max(excess, busiest * self.mark.seconds / MINUTE)
         peak = max(peak, HANDFUL * self.mark.unit)
-        return (min(self._rest, peak) + excess) / peak if peak > 0 else math.inf if peak == 0 else math.nan
+        return (min(self._rest, peak) + self._excess) / peak if peak else math.inf
 
     @property
     def impact(self) -> float:
@@ -150,7 +170,7 @@ class _Rise(_Weighed):
 
     def _by_the_whole(self) -> Severity:
         """Floods are measured against an ordinary day. Anything else must outdo what the site sees each week."""
-        if not self.whole.days:
+        if not self.whole.days or self.impact < _MAJOR:
             return Severity.MINOR
         if self._kind in FLOODS:
             return _by_height(self.impact)
@@ -159,8 +179,8 @@ class _Rise(_Weighed):
 
     def _by_smoothness(self) -> Severity:
         """On a smooth link a few times the usual traffic is news, even at night."""
-        is_news = self._dwarfs_the_rest or (self.has_lasted and self.mark.excess >= self._rest)
-        if not (is_news and self.is_smooth) or self._kind in (SCAN, TRANSFER):
+        is_smooth = self.own.low > 0 and self.has_narrow_band and (self.whole.days >= _SETTLED or not self.is_traffic)
+        if not (is_smooth and self._dwarfs_the_rest) or self._kind in (SCAN, TRANSFER):
             return Severity.MINOR
         return max(Severity.MAJOR, _by_height(self.impact))
 
@@ -187,7 +207,7 @@ class _Rise(_Weighed):
 
     def _calls_thousands(self) -> bool:
         """Whether one of our hosts has called a thousand outsiders on one port in the last hour."""
-        if not self._is_rare_here or self._kind != SCAN:
+        if not self._is_rare_here or counted_in(self.mark.metric) != "sessions" or self._kind != SCAN:
             return False
         caller = self._extra.holder(self._extra.senders)
         if not (caller and self._is_ours(caller) and self._extra.holder(self._extra.of(Role.PORT))):

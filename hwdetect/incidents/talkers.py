@@ -65,8 +65,9 @@ def totals_by_party(rows: Array, amounts: Array) -> dict[Party, int]:
     order = np.lexsort((rows["low"], rows["high"], rows["role"]))
     keys = np.column_stack([rows[name][order] for name in Party._fields])
     starts = np.flatnonzero(np.r_[True, (keys[1:] != keys[:-1]).any(axis=1)][: len(keys)])
-    totals = np.add.reduceat(amounts[order], starts).tolist()
-    return {Party(*key): total for key, total in zip(keys[starts].tolist(), totals, strict=True) if total > 0}
+    totals = np.add.reduceat(amounts[order], starts)
+    kept = totals > 0
+    return dict(zip(map(Party._make, keys[starts[kept]].tolist()), totals[kept].tolist(), strict=True))
 
 
 def _rows_of(services: Collection[str], span: Span, read: Callable[[int], _Hour], dtype: np.dtype[Any]) -> Array:
