@@ -16,7 +16,7 @@ from hwdetect.incidents.evidence import Evidence, evidence_for
 from hwdetect.incidents.explanation import incident_row
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
-from hwdetect.incidents.recurring import suggestions
+from hwdetect.incidents.recurring import Suggestion, suggestions
 from hwdetect.incidents.sorting import Sorter
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.models.model import Model
@@ -53,6 +53,7 @@ class Report:
         self.zone = catalog.zone
         self.labelled = bool(catalog.traffic.attack_names)
         self.talkers = Talkers(catalog)
+        self.keeps_store = True  # whether it will still be there for a command that the report suggests
         self._state = state
         self._with_muted = with_muted
         extents = {model.key: (model.axis, catalog.extent(model.key, model.axis)) for model in models}
@@ -165,7 +166,7 @@ class Report:
         return [incident_row(one, self.evidence(one), self.outcome(one)) for one in incidents]
 
     def notes(self) -> list[str]:
-        """What the models cannot yet judge, and for how long; and what might be muted."""
+        """What the models cannot yet judge, and for how long."""
         lacking = (model.facts.get("learning") for model in self.models if model.metric in ("sessions", "value"))
         notes = [
             f"When fitted, it was still learning {season}. Fit again once it has that."
@@ -185,4 +186,8 @@ class Report:
             notes.append(
                 f"{len(waiting)} series are still learning their bands, for about {more} more, and judge nothing yet."
             )
-        return notes + suggestions(self.incidents)
+        return notes
+
+    def suggestions(self) -> list[Suggestion]:
+        """What might be muted."""
+        return suggestions(self.incidents, self.evidence, self.catalog.store.path) if self.keeps_store else []

@@ -90,6 +90,8 @@ class Output:
             self.table(report_table(report, name))
             for note in report.notes():
                 log.info("%s", note)
+            for suggestion in report.suggestions():
+                log.info("%s %s", *suggestion)
             if name == "summary":
                 log.info("%s%s", verdict(report), " `--table incidents` lists them." if report.incidents else "")
         return ANOMALIES_FOUND if options[ReportDestination].fail_on_anomaly and report.found_anomaly else 0

@@ -84,6 +84,7 @@ def detect(
     from hwdetect.commands.modelling import fit
 
     with tempfile.TemporaryDirectory(prefix="hwdetect-") as folder:
+        keeps_store = bool(options[Place].store)
         place = Place(options[Place].store or Path(folder, "hwdetect.db"))
         options = options.replaced(place)
         ingested(ingest(paths, options, progress))
@@ -91,4 +92,5 @@ def detect(
             raise HwdetectError("Nothing was read, so there is nothing to report.")
         fit(options)
         with report(options) as result:
+            result.keeps_store = keeps_store
             yield result

@@ -58,6 +58,7 @@ class Evidence(NamedTuple):
     peak_bps: float | None = None  # of the extra traffic
     peak_pps: float | None = None
     half_open: bool = False  # whether it is a SYN flood
+    unanswered: bool = False  # whether most of it went one way
 
 
 def _largest_first(amounts: Mapping[Party, float]) -> list[Party]:
@@ -169,6 +170,7 @@ class _Rise:
             peak_bps=peak_bps,
             peak_pps=peak_pps,
             half_open=self._kind in (FLOOD, DISTRIBUTED_FLOOD) and is_syn_flood(extra),
+            unanswered=whose.unanswered,
         )
 
 
@@ -188,8 +190,8 @@ def _of_ready_made(incident: Incident, talkers: Talkers) -> Evidence:
         return Evidence(DROP)
     rates: dict[str, float] = {}
     for key, part in incident.parts.items():
-        if unit := unit_in(talkers.catalog, key):
-            rates[unit.of] = max(rates.get(unit.of, 0), unit.rate(part.peak.excess, part.peak.seconds))
+        if part.peak.service == incident.peak.service and (unit := unit_in(talkers.catalog, key)):
+            rates[unit.of] = round(unit.rate(part.peak.excess, part.peak.seconds), 1)
     return Evidence(SURGE, peak_bps=rates.get(BITS), peak_pps=rates.get(PACKETS))
 
 

@@ -67,12 +67,14 @@ def _why(mark: Mark) -> str:
     return _WHY.get(Reason(mark.reason), "") if modest and mark.metric != PERSISTENCE else ""
 
 
-def _rates(incident: Incident) -> str:
-    """The peak rates of its first service's packets and bytes, if those rose too."""
+def _rates(incident: Incident, evidence: Evidence) -> str:
+    """The peak rates of its extra packets and bytes, if those rose."""
     lead = incident.peak
-    parts = [incident.parts.get((lead.service, metric)) for metric in ("packets", "bytes") if metric != lead.metric]
-    rates = [rate_text(p.peak.observed, p.peak.metric, p.peak.end - p.peak.time) for p in parts if p]
-    return f"It reached {listed(rates)}." if rates and incident.side > 0 else ""
+    if incident.side < 0 or not any((lead.service, metric) in incident.parts for metric in ("packets", "bytes")):
+        return ""
+    peaks = ((evidence.peak_pps, "pps"), (evidence.peak_bps, "bit/s")) if evidence.sources else ()
+    rates = [with_prefix(rate, unit) for rate, unit in peaks if rate]
+    return f"It reached {listed(rates)}." if rates else ""
 
 
 def _notable(shares: Sequence[Share]) -> list[Share]:
@@ -90,8 +92,10 @@ def _senders(evidence: Evidence) -> str:
     return listed(parts + [f"{share_text(other.share)} from {other.name}" for other in others])
 
 
-def _hosts(shares: Sequence[Share]) -> str:
-    return listed([share.name for share in _notable(shares)]) or "many hosts"
+def _hosts(evidence: Evidence) -> str:
+    if evidence.target and "/" in evidence.target:
+        return f"hosts in {evidence.target}"
+    return listed([share.name for share in _notable(evidence.destinations)]) or "many hosts"
 
 
 def _ports(shares: Sequence[Share]) -> str:
@@ -108,9 +112,19 @@ def _named_share(shares: Sequence[Share]) -> float:
 def _targets(evidence: Evidence, service: str) -> str:
     named = _named_share(evidence.destinations)
     to = "to" if named >= _NEARLY_ALL or not named else "mostly to" if named >= 0.5 else "partly to"
-    hosts = _hosts(evidence.destinations)
+    hosts = _hosts(evidence)
     has_ports = evidence.ports and service not in PORTLESS
     return f"{to} {_ports(evidence.ports)} of {hosts}" if has_ports else f"{to} {hosts}"
+
+
+def _reflected(evidence: Evidence) -> str:
+    hosts = _hosts(evidence)
+    who = "it" if len(hosts.split()) == 1 else "they"
+    if hosts.startswith(("many", "hosts")):
+        hosts = hosts.capitalize()
+    ports = f" on {_ports(evidence.ports)}" if _notable(evidence.ports) else ""
+    servers = counted(evidence.clients or 0, "server")
+    return f"{hosts} got replies that {who} never asked for, from at least {servers}{ports}."
 
 
 def _who(incident: Incident, evidence: Evidence) -> str:
@@ -125,9 +139,7 @@ def _who(incident: Incident, evidence: Evidence) -> str:
         hosts = evidence.destinations if incident.peak.service.endswith(":in") else evidence.sources
         return f"That host is {hosts[0].name}." if hosts else ""
     if evidence.kind == REFLECTION:
-        servers = counted(evidence.clients or 0, "server")
-        ports = f" on {_ports(evidence.ports)}" if _notable(evidence.ports) else ""
-        return f"{_hosts(evidence.destinations)} got replies that it never asked for, from at least {servers}{ports}."
+        return _reflected(evidence)
     sentence = f"{_senders(evidence)}, {_targets(evidence, incident.peak.service)}."
     if evidence.shared:
         return f"Some of that was another incident's. Of the rest, {sentence[0].lower()}{sentence[1:]}"
@@ -141,7 +153,8 @@ def sentences(incident: Incident, evidence: Evidence, outcome: str) -> str:
     parts = [
         f"{_seen(peak)}.",
         _why(peak),
-        _rates(incident),
+        _rates(incident, evidence),
+        "It is a SYN flood: its connections were never completed." if evidence.half_open else "",
         _who(incident, evidence),
         f"It also showed on {listed(others)}." if others else "",
         f"After {spell_duration(incident.end - incident.start)} it became the new normal."

@@ -84,6 +84,12 @@ def _is_scan(extra: Extra) -> bool:
     return False
 
 
+def _is_all_one_way(extra: Extra) -> bool:
+    """Sampling shows few sessions in both directions. But a crowd's server still sends about as much as it gets."""
+    packets = extra.in_metric("packets")
+    return is_syn_flood(extra) or (packets.is_unanswered and packets.holder(packets.receivers) is not None)
+
+
 def _is_crowd(extra: Extra) -> bool:
     """The extra clients behave like the usual ones: as many sessions each, and sessions as large."""
     during = extra.during.totals
@@ -91,7 +97,7 @@ def _is_crowd(extra: Extra) -> bool:
     sessions = max(during["sessions"], 1)
     each = sessions / max(extra.during.distinct(Role.CLIENT).sum(), 1)
     usual_each = max(before["sessions"] / max(extra.before.distinct(Role.CLIENT).sum(), 1), 1)
-    if extra.services[0] in _NOT_FOR_PEOPLE or each > _ORDINARY * usual_each or is_syn_flood(extra):
+    if extra.services[0] in _NOT_FOR_PEOPLE or each > _ORDINARY * usual_each or _is_all_one_way(extra):
         return False
     if not during["packets"]:
         return True

@@ -16,6 +16,7 @@ from hwdetect.arrays import pick
 from hwdetect.clock import MINUTE
 from hwdetect.counts.tables import ALL, Role, is_network
 from hwdetect.incidents.culprits import CulpritFinder
+from hwdetect.incidents.extra import Extra
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.talkers import Party, Talkers, counted_in
 from hwdetect.series.series import PERSISTENCE
@@ -68,6 +69,22 @@ class Muter:
             ends.append((Role.SERVER, Role.CLIENT))
         return max((_share_by_address(mute, mark, excess, *roles) for roles in ends), key=lambda share: share.excess)
 
+    def _crossing(self, service: str, mark: Mark, began: int) -> float:
+        """At most how much of a network's rise is one service's. That service may have risen somewhere else."""
+        here, there = (
+            Extra(self._talkers, [name], mark.span, began, counted_in(mark.metric), mark.excess)
+            for name in (mark.service, service)
+        )
+        ports = there.of(Role.PORT)
+        on_other_ports = sum(max(more, 0) for port, more in here.of(Role.PORT).items() if port not in ports)
+        hosts = {host[1:] for role in (Role.CLIENT, Role.SERVER) for host in there.of(role)}
+        by_its_hosts = (
+            sum(more for host, more in here.of(role).items() if host[1:] in hosts)
+            for role in (Role.CLIENT, Role.SERVER)
+        )
+        on_its_ports = sum(more for port, more in here.of(Role.PORT).items() if port in ports)
+        return min(max(on_its_ports, *by_its_hosts), here.size() - on_other_ports)
+
     def _share(self, mute: Mute, mark: Mark, began: int, concurrent: list[Mark]) -> Share:
         """A service's traffic is also part of `all` and of the networks."""
         has_address = mute.source or mute.destination
@@ -81,7 +98,10 @@ class Muter:
                 for one in concurrent
                 if (one.service, one.metric, one.side) == (mute.service, counted_in(mark.metric), mark.side)
             )
-            return Share(sum(one.excess for one in own))
+            excess = sum(one.excess for one in own)
+            if excess and mark.side > 0 and is_network(mark.service):
+                excess = min(excess, self._crossing(mute.service or ALL, mark, began))
+            return Share(excess)
         here = self._by_address(mute, mark, began)
         in_service = self._by_address(mute, mark._replace(service=mute.service or ALL), began)
         return here._replace(excess=min(here.excess, in_service.excess))

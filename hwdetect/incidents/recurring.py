@@ -1,33 +1,75 @@
-"""Causes that keep coming back, and the commands that would mute them."""
+"""Jobs that raise an incident on a schedule, and the commands that would mute them."""
 
 import shlex
 from collections import defaultdict
+from collections.abc import Callable
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
 
-from hwdetect.clock import DAY
+from hwdetect.clock import DAY, HOUR
 from hwdetect.counts.tables import ALL, Role, is_network
+from hwdetect.incidents.evidence import Evidence
 from hwdetect.incidents.incident import Incident
+from hwdetect.incidents.kinds import CROWD, FLOOD, SURGE, TRANSFER
 from hwdetect.incidents.talkers import Party
 
 _DAYS = 3  # on so many, a cause keeps coming back
+_ON_TIME = 0.75  # of its incidents keep to its schedule
 _SUGGESTED = 2
+_OF_JOBS = (TRANSFER, SURGE, CROWD, FLOOD)  # a job's many whole sessions read as a flood
 
 
-def suggestions(incidents: list[Incident]) -> list[str]:
-    """A sentence for each of the clients that led the most rises of one service."""
+class Suggestion(NamedTuple):
+    """`command` is one line for a shell."""
+
+    sentence: str
+    command: str
+
+
+def _keep_to(period: int, incidents: list[Incident]) -> bool:
+    """Whether most begin at one place in a period: for a day within an hour, which allows for a change of clocks."""
+    slack = max(min(period // 24, HOUR), incidents[0].interval)
+    if period <= 4 * slack:
+        return False
+
+    def on_time(first: Incident) -> int:
+        return sum((other.start - first.start + slack) % period <= 2 * slack for other in incidents)
+
+    return max(map(on_time, incidents)) >= max(_ON_TIME * len(incidents), _DAYS)
+
+
+def _is_regular(incidents: list[Incident]) -> bool:
+    if len({one.start // DAY for one in incidents}) < _DAYS:
+        return False
+    gaps = sorted(later.start - earlier.start for earlier, later in pairwise(incidents))
+    return _keep_to(DAY, incidents) or _keep_to(gaps[(len(gaps) - 1) // 2], incidents)
+
+
+def _could_be_a_job(evidence: Evidence) -> bool:
+    return evidence.kind in _OF_JOBS and not evidence.unanswered
+
+
+def _command(client: Party, service: str, incidents: list[Incident], store: Path) -> str:
+    words = ["hwdetect", "mute", "add", "--source", client.name]
+    if servers := [one for one in set.intersection(*(one.leaders for one in incidents)) if one.role == Role.SERVER]:
+        words += ["--destination", min(servers).name]
+    if service != ALL and not is_network(service):
+        words += ["--service", service]
+    return shlex.join([*words, "--store", str(store)])
+
+
+def suggestions(
+    incidents: list[Incident], evidence_of: Callable[[Incident], Evidence], store: Path
+) -> list[Suggestion]:
+    """Those for the clients that led the most rises of one service, given in order of start."""
     by_cause: dict[tuple[Party, str], list[Incident]] = defaultdict(list)
     for incident in incidents:
         for client in sorted(party for party in incident.leaders if party.role == Role.CLIENT and not incident.muted):
             by_cause[client, incident.services[0]].append(incident)
-    recurring = [cause for cause, own in by_cause.items() if len({one.start // DAY for one in own}) >= _DAYS]
-    sentences = []
-    for client, service in sorted(recurring, key=lambda cause: -len(by_cause[cause]))[:_SUGGESTED]:
-        own = by_cause[client, service]
-        command = ["hwdetect", "mute", "add", "--source", client.name]
-        if servers := [party for party in set.intersection(*(one.leaders for one in own)) if party.role == Role.SERVER]:
-            command += ["--destination", min(servers).name]
-        if service != ALL and not is_network(service):
-            command += ["--service", service]
-        sentences.append(
-            f"{client.name} has led {len(own)} incidents on {service}. If that is expected: {shlex.join(command)}"
-        )
-    return sentences
+    found: list[Suggestion] = []
+    for (client, service), own in sorted(by_cause.items(), key=lambda cause: -len(cause[1])):
+        if len(found) < _SUGGESTED and _is_regular(own) and all(_could_be_a_job(evidence_of(one)) for one in own):
+            sentence = f"{client.name} has led {len(own)} incidents on {service}, on a schedule. If that is expected:"
+            found.append(Suggestion(sentence, _command(client, service, own, store)))
+    return found

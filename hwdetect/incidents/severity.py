@@ -12,7 +12,7 @@ from ipaddress import ip_address, ip_network
 from hwdetect.clock import HOUR, MINUTE, Span
 from hwdetect.counts.tables import Role
 from hwdetect.incidents.extra import Extra
-from hwdetect.incidents.kinds import FLOODS, SCAN, SURGE, TRANSFER, kind_of
+from hwdetect.incidents.kinds import FLOOD, FLOODS, SCAN, SURGE, TRANSFER, kind_of
 from hwdetect.incidents.marks import HANDFUL, Mark, Setting
 from hwdetect.incidents.rates import Whose, by_minute
 from hwdetect.incidents.talkers import Party, Talkers, counted_in
@@ -36,8 +36,10 @@ _LEAST_RATES = {BITS: 1e6, PACKETS: 100, SESSIONS: 0.2}  # a second: less harms 
 _LEAST_SAMPLES = 100  # packets: fewer do not show whether anything came back
 _SETTLED = 2  # days: until then an attack may be the ordinary peak
 _CALLED = 1000  # outsiders
+_PRIVATE = ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "fc00::/7")  # RFC 1918 and RFC 4193
 _MAJOR_LOSS = 0.5  # of the whole
 _CRITICAL_LOSS = 0.9
+_DUE = 30  # sessions
 _STOPPED = 10  # times less than its low
 _EVEN = 10  # an even whole's ordinary peak is within this factor of its low
 
@@ -62,13 +64,17 @@ class _Weighed:
         self.talkers = talkers
         self.is_traffic = talkers.catalog.is_traffic(mark.key)
 
-    @property
-    def is_small(self) -> bool:
-        """Whether its excess is too little to matter on any network."""
+    @cached_property
+    def least(self) -> float:
+        """The smallest amount in its interval that could matter on any network."""
         mark = self.mark
         unit = unit_in(self.talkers.catalog, mark.key)
-        is_slow = unit is not None and unit.rate(mark.excess, mark.seconds) < _LEAST_RATES[unit.of]
-        return is_slow or mark.excess < HANDFUL * mark.unit
+        return max(_LEAST_RATES[unit.of] / unit.rate(1, mark.seconds) if unit else 0, HANDFUL * mark.unit)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether its excess is less than that."""
+        return self.mark.excess < self.least
 
     @property
     def has_narrow_band(self) -> bool:
@@ -86,21 +92,34 @@ class _Drop(_Weighed):
     def _has_lasted(self) -> bool:
         return self.mark.end - self.began >= _LASTING
 
-    @property
     def _is_below_any_night(self) -> bool:
         """Packets and bytes fall far whenever a download ends, so they must fall further than sessions."""
-        depth = _MAJOR if self.mark.metric == "sessions" else _STOPPED
-        return self.total <= self.whole.low / depth and (self.whole.low > 0 or self.has_narrow_band)
+        if self.mark.metric == "sessions":
+            is_busy = self.whole.low > 0 and self.mark.excess >= HANDFUL
+            return self.total <= self.whole.low / _MAJOR if is_busy else self._is_long_silent()
+        if self.whole.low > 0:
+            return self.total <= self.whole.low / _STOPPED and (self.whole.days > 0 or self.has_narrow_band)
+        return self.total == 0 and self.has_narrow_band and not self.is_small
+
+    def _is_long_silent(self) -> bool:
+        """A whole that is idle at times has failed once it stays silent while dozens of sessions are due."""
+        mark = self.mark
+        if self.total or mark.expected * (mark.end - self.began) / mark.seconds < _DUE:
+            return False
+        whole, _ = self.talkers.catalog.whole_of(mark.key)
+        start = max(self.began, mark.end - mark.seconds * math.ceil(_DUE / mark.expected), mark.end - HOUR)
+        return not self.talkers.minutes([whole], Span(start, mark.end))["sessions"].any()
 
     def _of_the_whole(self) -> Severity:
         """The forecast of a part's packets or bytes may be far too high, so only the whole's own will do."""
-        is_trusted = self.mark.metric == "sessions" or self.talkers.catalog.whole_of(self.mark.key) == self.mark.key
-        is_even = self.whole.ordinary <= _EVEN * self.whole.low
-        if not (is_trusted and (is_even or self._is_below_any_night)):
+        mark = self.mark
+        if mark.metric != "sessions" and self.talkers.catalog.whole_of(mark.key) != mark.key:
             return Severity.MINOR
-        if self.impact >= _CRITICAL_LOSS:
+        is_even = self.whole.ordinary <= _EVEN * self.whole.low and mark.excess >= HANDFUL * mark.unit
+        is_below_any_night = self.impact >= _MAJOR_LOSS and self._is_below_any_night()
+        if self.impact >= _CRITICAL_LOSS and (is_even or is_below_any_night):
             return Severity.CRITICAL
-        return _major_if(self.impact >= _MAJOR_LOSS and (self._has_lasted or self._is_below_any_night))
+        return _major_if(is_below_any_night or (is_even and self.impact >= _MAJOR_LOSS and self._has_lasted))
 
     def _has_stopped(self) -> bool:
         """Whether a series that is never idle has all but stopped. One that is quiet takes half an hour to show it."""
@@ -116,8 +135,7 @@ class _Drop(_Weighed):
     @property
     def severity(self) -> Severity:
         """The highest that any rule gives."""
-        is_noticeable = self.mark.excess >= HANDFUL * self.mark.unit
-        return max(self._of_the_whole() if is_noticeable else Severity.MINOR, _major_if(self._has_stopped()))
+        return max(self._of_the_whole(), _major_if(self._has_stopped()))
 
 
 class _Rise(_Weighed):
@@ -156,13 +174,15 @@ class _Rise(_Weighed):
 
     def _height(self, peak: float) -> float:
         """How high it took the whole, as a multiple of some peak. Another's attack meanwhile does not add to that."""
-        peak = max(peak, HANDFUL * self.mark.unit)
         return (min(self._rest, peak) + self._excess) / peak if peak else math.inf
 
     @property
     def impact(self) -> float:
         """Its height against the whole's ordinary daily peak."""
-        return self._height(self.whole.ordinary)
+        return self._height(max(self.whole.ordinary, HANDFUL * self.mark.unit))
+
+    def _against(self, peak: float) -> Severity:
+        return _by_height(self._height(max(peak, self.least)))
 
     @property
     def _dwarfs_the_rest(self) -> bool:
@@ -173,8 +193,8 @@ class _Rise(_Weighed):
         if not self.whole.days or self.impact < _MAJOR:
             return Severity.MINOR
         if self._kind in FLOODS:
-            return _by_height(self.impact)
-        severity = _by_height(self._height(self.whole.weekly))
+            return self._against(self.whole.ordinary)
+        severity = self._against(self.whole.weekly)
         return _major_if(severity == Severity.CRITICAL) if self._kind in (SCAN, TRANSFER) else severity
 
     def _by_smoothness(self) -> Severity:
@@ -182,35 +202,46 @@ class _Rise(_Weighed):
         is_smooth = self.own.low > 0 and self.has_narrow_band and (self.whole.days >= _SETTLED or not self.is_traffic)
         if not (is_smooth and self._dwarfs_the_rest) or self._kind in (SCAN, TRANSFER):
             return Severity.MINOR
-        return max(Severity.MAJOR, _by_height(self.impact))
+        return max(Severity.MAJOR, self._against(self.whole.ordinary))
 
     def _is_blatant(self) -> bool:
         """For a store that is too young to know its daily peak."""
         if self.whole.days >= _SETTLED or not self._dwarfs_the_rest or self._kind in (SCAN, TRANSFER):
             return False
-        return self._is_one_way_flood or self._height(self.whole.weekly) >= _CRITICAL
+        return self._is_one_way_flood or self._against(self.whole.weekly) == Severity.CRITICAL
+
+    @property
+    def _outdoes_its_week(self) -> bool:
+        """Whether its own series is at twice what it reaches about once a week."""
+        return self.own.days >= _SETTLED and self.mark.observed >= _MAJOR * self.own.weekly
 
     @property
     def _is_rare_here(self) -> bool:
-        """Whether its own series is far above what it sees each week."""
-        return self.is_traffic and self.own.days >= _SETTLED and self.mark.observed >= _MAJOR * self.own.weekly
+        """The same; or, since earlier attacks may have set that height, far above its ordinary peak."""
+        outdoes_its_day = self.own.days >= _SETTLED and self.mark.observed >= _CRITICAL * self.own.ordinary
+        return self.is_traffic and (self._outdoes_its_week or outdoes_its_day)
 
     def _floods_a_small_server(self) -> bool:
+        """One client's flood may be a job or somebody guessing passwords, and those come every week."""
         if not self._is_rare_here or self.mark.factor < _CRITICAL or self._kind not in FLOODS:
+            return False
+        if self._kind == FLOOD and not self._outdoes_its_week:
             return False
         has_target = self._extra.holder(self._extra.receivers) is not None
         return has_target and (self._extra.metric == "sessions" or self._is_one_way_flood)
 
     def _is_ours(self, host: Party) -> bool:
-        networks = self.talkers.catalog.traffic.prefixes.values()
+        """Whether it lies in a named network; or, where none is named, has a private address."""
+        networks = self.talkers.catalog.traffic.prefixes.values() or [_PRIVATE]
         return any(ip_address(host.name) in ip_network(prefix) for prefixes in networks for prefix in prefixes)
 
     def _calls_thousands(self) -> bool:
-        """Whether one of our hosts has called a thousand outsiders on one port in the last hour."""
+        """Whether one of our hosts has called a thousand outsiders on one port, or by ICMP, in the last hour."""
         if not self._is_rare_here or counted_in(self.mark.metric) != "sessions" or self._kind != SCAN:
             return False
         caller = self._extra.holder(self._extra.senders)
-        if not (caller and self._is_ours(caller) and self._extra.holder(self._extra.of(Role.PORT))):
+        ports = self._extra.of(Role.PORT)
+        if not (caller and self._is_ours(caller)) or (ports and not self._extra.holder(ports)):
             return False
         so_far = self._extra_since(max(self.began, self.mark.end - HOUR), 0)
         usual = so_far.before.distinct(Role.SERVER).sum() * so_far.scale

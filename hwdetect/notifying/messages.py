@@ -3,6 +3,8 @@
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
+from hwdetect.clock import spell_duration
+from hwdetect.incidents.headline import impact_text, size_text, victim_text
 from hwdetect.rendering.text import printable
 
 Line = dict[str, Any]
@@ -23,16 +25,30 @@ class Message(NamedTuple):
         return self.line | {"key": self.key}
 
     @property
+    def _duration(self) -> str:
+        start, end = (datetime.fromisoformat(self.line[name]) for name in ("start", "end"))
+        return spell_duration((end - start).total_seconds())
+
+    @property
     def title(self) -> str:
-        """A heading for people."""
+        """A heading for people, which may be all that a phone shows."""
         line = self.line
         prefix = {"close": "Over: ", "update": "Now: ", "test": "Test: "}.get(line["event"], "")
-        return printable(f"{prefix}{line['severity']} {line['kind']} on {line['services'].split(';')[0]}")
+        facts = [size_text(line)]
+        if line["event"] == "close":
+            facts = [self._duration, f"peak {facts[0]}" if line["direction"] == "up" else facts[0]]
+        what = f"{prefix}{line['severity']} {line['kind']} on {victim_text(line)}"
+        return printable(", ".join(filter(None, [what, *facts])))
 
     @property
     def text(self) -> str:
         """What happened, for people."""
-        return printable(f"{self.line['explanation']} It began at {self.line['start']}.")
+        line = self.line
+        sentences = [line["explanation"], impact_text(line), f"It began at {line['start']}."]
+        if line["event"] == "close":
+            worst = "peaked at" if line["direction"] == "up" else "at worst was"
+            sentences.insert(0, f"It lasted {self._duration}, and {worst} {size_text(line)}.")
+        return printable(" ".join(filter(None, sentences)))
 
     def _alert(self, line: Line, ends: datetime) -> Line:
         labels = {name: line[name] for name in ("severity", "kind", "direction")}

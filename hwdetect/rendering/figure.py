@@ -12,9 +12,10 @@ from hwdetect.detection.verdicts import Verdicts
 from hwdetect.errors import HwdetectError
 from hwdetect.models.ssa import components
 from hwdetect.rendering.text import printable
-from hwdetect.rendering.thinning import thin
+from hwdetect.rendering.thinning import steadied, thin
 
 _POINTS = 20_000
+_STEPS = 150  # of the line that alerts
 _COMPONENTS = 6  # drawn one by one; smaller ones go with the noise
 _PANELS = 12
 _INK = "#1c2430"
@@ -29,16 +30,19 @@ def _wall(times: Array, zone: str) -> Array:
     return (times + offsets(times, zone)).astype("M8[s]")
 
 
-def _draw_lines(axes: Any, verdicts: Verdicts, at: Array, times: Array) -> None:
+def _draw_lines(axes: Any, verdicts: Verdicts, shown: slice, at: Array, times: Array) -> None:
     """The band, the lines that alert, the forecast and what was observed. All break where nothing was captured."""
     observed = verdicts.series.values[at]
     gap = observed * 0
-    lower_line = verdicts.alert_lower[at] + gap
+    places = at - (shown.start or 0)
+    lower_line, upper_line = (
+        steadied(line[shown], _STEPS)[places] + gap for line in (verdicts.alert_lower, verdicts.alert_upper)
+    )
     axes.fill_between(
         times, verdicts.lower[at] + gap, verdicts.upper[at] + gap, color=_BLUE, alpha=0.25, lw=0, label="band"
     )
     line = {"color": _RED, "lw": 0.6, "alpha": 0.6, "drawstyle": "steps-mid"}
-    axes.plot(times, verdicts.alert_upper[at] + gap, label="alert line", **line)
+    axes.plot(times, upper_line, label="alert line", **line)
     axes.plot(times, np.where(lower_line == 0, np.nan, lower_line), **line)
     axes.plot(times, observed, color=_INK, lw=0.5, label="observed")
     axes.plot(times, verdicts.expected[at] + gap, color=_BLUE, lw=0.9, label="forecast")
@@ -62,7 +66,7 @@ def _draw_rate(axes: Any, verdicts: Verdicts, shown: slice, zone: str) -> None:
     marked = (verdicts.alert != 0) | verdicts.excused | (series.attacks > 0)
     at = (shown.start or 0) + thin(series.values[shown], verdicts.alert_upper[shown], marked[shown], _POINTS)
     times = _wall(series.times[at], zone)
-    _draw_lines(axes, verdicts, at, times)
+    _draw_lines(axes, verdicts, shown, at, times)
     _draw_marks(axes, verdicts, at, times)
     band_tops = verdicts.upper[at][np.isfinite(verdicts.upper[at])]
     usual_top = max(np.quantile(band_tops, 0.75), 1) if len(band_tops) else np.inf

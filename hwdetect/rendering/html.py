@@ -13,12 +13,13 @@ from hwdetect.clock import local_time, offset_at, spell_duration
 from hwdetect.detection.bayes import with_interval
 from hwdetect.detection.verdicts import Verdicts
 from hwdetect.incidents.explanation import incident_row
+from hwdetect.incidents.headline import impact_text, size_text
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.quantities import share_text
 from hwdetect.rendering.charts import Chart, chart_of, page_data
 from hwdetect.rendering.text import printable
 from hwdetect.rendering.timeline import timeline_of
-from hwdetect.rendering.verdict import legend, percent, probabilities, verdict
+from hwdetect.rendering.verdict import folded_parts, legend, percent, probabilities, verdict
 
 _PAGE = Path(__file__).with_name("page")
 _INCIDENTS = 500
@@ -72,11 +73,15 @@ def write_html(report: Report, out: TextIO) -> None:
         evidence = report.evidence(incident)
         row = incident_row(incident, evidence, report.outcome(incident))
         extras = {"anchor": anchor, "names": incident.services, "evidence": evidence, "rank": int(incident.severity)}
+        extras |= {"size": size_text(row), "weight": impact_text(row)}
         incidents.append(row | extras | {"chart": places.get(incident.peak.key, 0)})
+    summaries = [*map(with_interval, report.summaries)]
+    parts = folded_parts({row["service"] for row in summaries})
     page = _environment(report.zone).get_template("report.html")
     page.stream(
         report=report,
-        summaries=[*map(with_interval, report.summaries)],
+        summaries=[row for row in summaries if row["service"] not in parts],
+        of_parts=[row for row in summaries if row["service"] in parts],
         verdict=verdict(report),
         timeline=timeline_of(
             [one for one in report.incidents if one.end > report.extent.start], report.extent, report.zone

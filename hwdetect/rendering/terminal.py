@@ -9,14 +9,17 @@ from rich.text import Text
 
 from hwdetect.analysis.reporting import Report
 from hwdetect.clock import DAY, MINUTE, local_time, spell_duration
+from hwdetect.incidents.headline import impact_text, size_text
 from hwdetect.incidents.incident import ONGOING, Incident
 from hwdetect.incidents.quantities import counted, listed
 from hwdetect.rendering.sparks import GAP, Cell, spark
 from hwdetect.rendering.text import printable
-from hwdetect.rendering.verdict import legend, percent, probabilities, verdict
+from hwdetect.rendering.verdict import folded_parts, legend, percent, probabilities, verdict
 from hwdetect.series.series import OF_ONE_HOST
 
 _WORST = 8
+_EXPLAINED = 5  # of those, when there are more still
+_MOST_ROWS = 20  # of the Bayes table, so that the whole report fits two screens
 _BARS = "▁▂▃▄▅▆▇█"
 _NAME_WIDTHS = 13, 24
 _FIGURE_WIDTH = 8  # a column of the table, with its gap
@@ -42,20 +45,24 @@ def _say(console: Console, text: str, style: str = "", indent: str = "") -> None
     console.print("\n".join(lines), style=style)
 
 
-def _print_incidents(console: Console, report: Report, incidents: list[Incident]) -> None:
-    for incident, row in zip(incidents, report.explained(incidents), strict=True):
-        first, *others = incident.services
+def _print_incidents(console: Console, report: Report, incidents: list[Incident], explained: int | None = None) -> None:
+    """A heading for each, and an explanation for the first so many or for all."""
+    for place, (incident, row) in enumerate(zip(incidents, report.explained(incidents), strict=True)):
+        others = incident.services[1:]
         length = spell_duration(incident.end - incident.start) + (" so far" if row["outcome"] == ONGOING else "")
         heading = Text.assemble(
             (_when(incident.start, report.zone, incident.peak.interval), "bold"),
             (f"  {row['severity']} {row['kind']}", _STYLES[row["severity"]]),
-            f" on {printable(first)}",
+            f" on {printable(incident.services[0])}",
             f" +{len(others)}" if others else "",
             (f", {length}", "dim"),
+            f", to {row['target']}" if row["target"] else f", from {row['origin']}" if row["origin"] else "",
+            f", {size_text(row)}" if row["peak_bps"] or row["peak_pps"] else "",
             (f", muted by {incident.muted}" if incident.muted else "", "dim"),
         )
         console.print(heading)
-        _say(console, row["explanation"], indent="  ")
+        if explained is None or place < explained:
+            _say(console, f"{row['explanation']} {impact_text(row)}", indent="  ")
 
 
 def _bayes_table(report: Report, rows: list[Row], name_width: int) -> Table:
@@ -86,17 +93,27 @@ def _print_probabilities(console: Console, report: Report, rows: list[Row], name
         if row["service"] not in by_service or (row["anomalies"] and row["metric"] not in OF_ONE_HOST):
             by_service.setdefault(row["service"], []).append((row, cells))
     alerting = {row["service"] for row, _ in rows if row["anomalies"]}
-    quiet = [service for service in by_service if service not in alerting]
+    parts = folded_parts(by_service)
+    quiet = [service for service in by_service if service not in alerting and service not in parts]
     if len(quiet) <= _UNFOLDED:
         quiet = []
-    shown = [own for service, own in by_service.items() if service in alerting or not quiet]
-    shown.sort(key=lambda own: -sum(row["anomalies"] for row, _ in own))
+    groups = [own for service, own in by_service.items() if service not in parts and service not in quiet]
+    groups.sort(key=lambda own: -sum(row["anomalies"] for row, _ in own))
+    shown = [row for own in groups for row in own]
+    if len(shown) > _MOST_ROWS:
+        shown = [own[0] for own in groups[:_MOST_ROWS]]
     console.print()
     if shown:
         console.print("Bayes probabilities", style="bold")
-        console.print(_bayes_table(report, [row for own in shown for row in own], name_width))
-    if quiet:
-        _say(console, f"{counted(len(quiet), 'quiet service')}, with no alert: {listed(quiet)}.")
+        console.print(_bayes_table(report, shown, name_width))
+    folded = [
+        f"{len(groups) - _MOST_ROWS:,} more with fewer alerts." if len(groups) > _MOST_ROWS else "",
+        f"{counted(len(quiet), 'quiet service')}, with no alert: {listed(quiet)}." if quiet else "",
+        f"{len(parts):,} series of subnets, {len(parts & alerting):,} with alerts." if parts else "",
+        "`--service` or `--format csv` shows any row." if parts or len(shown) < sum(map(len, groups)) else "",
+    ]
+    if any(folded):
+        _say(console, " ".join(filter(None, folded)))
     if shown:
         _say(console, legend(report), "dim")
 
@@ -117,7 +134,8 @@ def write_report(report: Report, out: TextIO, colour: bool, table: str = "summar
         _say(console, f"{verdict(report)} Times are in {report.zone}.", "dim")
         return
     narrowest, widest = _NAME_WIDTHS
-    name_width = min(max(narrowest, *(len(model.service) for model in report.models)), widest)
+    names = {model.service for model in report.models}
+    name_width = min(max(narrowest, *map(len, names - folded_parts(names))), widest)
     cells = max(console.width - name_width - 2 - _FIGURE_WIDTH * (2 + len(probabilities(report))), 4)
     sparks = report.each(lambda verdicts, shown: spark(verdicts, shown, cells))
     start, end = (_when(time, report.zone, report.models[0].axis.interval) for time in report.extent)
@@ -125,9 +143,12 @@ def write_report(report: Report, out: TextIO, colour: bool, table: str = "summar
     _say(console, f"{start} to {end} ({report.zone})" if start < end else "No data in that time", "dim")
     for note in report.notes():
         _say(console, note, "dim")
+    for sentence, command in report.suggestions():
+        _say(console, sentence, "dim")
+        console.print(f"  {printable(command)}", soft_wrap=True)  # cut in two, it would be a wider mute
     if worst := report.worst_first[:_WORST]:
         console.print()
-        _print_incidents(console, report, worst)
+        _print_incidents(console, report, worst, _EXPLAINED if len(report.incidents) > _WORST else None)
     if len(report.incidents) > len(worst):
         console.print(f"Those are the worst {len(worst)}. `--table incidents` shows them all.", style="dim")
     _print_probabilities(console, report, list(zip(report.summaries, sparks, strict=True)), name_width)

@@ -5,6 +5,7 @@ import numpy as np
 from hwdetect.arrays import Array
 
 _CONTEXT = 12  # points on each side of an alert that are all kept, while there is room
+_SMEARED = 5  # points a step: from here on, a line's zigzag merges into a band
 
 
 def _extremes(values: Array, buckets: int) -> Array:
@@ -27,6 +28,16 @@ def _changes(values: Array) -> Array:
     """Both sides of every change."""
     differs = (values[1:] != values[:-1]) & ~(np.isnan(values[1:]) & np.isnan(values[:-1]))
     return np.r_[True, differs] | np.r_[differs, True]
+
+
+def steadied(line: Array, steps: int) -> Array:
+    """A line as about so many level steps, each the median of its points. One with few points stays as it is."""
+    size = len(line) // steps
+    if size < _SMEARED:
+        return line
+    table = np.sort(np.r_[line, np.full(-len(line) % size, np.nan)].reshape(-1, size), axis=1)
+    medians = table[np.arange(len(table)), np.isfinite(table).sum(axis=1) // 2]
+    return np.where(np.isnan(line), np.nan, np.repeat(medians, size)[: len(line)])
 
 
 def thin(observed: Array, upper: Array, marked: Array, most: int) -> Array:

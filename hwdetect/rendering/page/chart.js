@@ -53,7 +53,20 @@ function axisFor(chart, times, from, to) {
   return { place, layout };
 }
 
-function traces(chart, times, place) {
+// Over weeks the line that alerts would be a smear, so each few pixels get its median.
+function steadied(values, times, interval, span) {
+  const STEPS = 120;
+  if (span < 5 * STEPS * interval) return values;
+  const step = (at) => Math.floor(times[at] * STEPS / span);
+  const buckets = new Map();
+  values.forEach((value, at) => {
+    if (value !== null) (buckets.get(step(at)) ?? buckets.set(step(at), []).get(step(at))).push(value);
+  });
+  buckets.forEach((bucket) => bucket.sort((a, b) => a - b));
+  return values.map((value, at) => (value === null ? null : buckets.get(step(at))[buckets.get(step(at)).length >> 1]));
+}
+
+function traces(chart, times, place, span) {
   const x = times.map(stamp);
   const edge = (values, first, last) => values.slice(first, last + 1).map((value, at) => [x[first + at], place(value)]);
   const band = runs(x.length, (at) => chart.upper[at] !== null).map(([first, last]) => [
@@ -74,8 +87,8 @@ function traces(chart, times, place) {
   return [
     area(gaps, { name: "not captured", fillcolor: "rgba(120,130,145,0.14)", yaxis: "y2" }),
     area(band, { name: "band", fillcolor: "rgba(37,99,168,0.18)" }),
-    line("alert line", chart.alert_upper, alertStyle, { legendgroup: "alert" }),
-    line("lower alert line", chart.alert_lower.map((value) => value || null), alertStyle, { legendgroup: "alert", showlegend: false }),
+    line("alert line", steadied(chart.alert_upper, times, chart.interval, span), alertStyle, { legendgroup: "alert" }),
+    line("lower alert line", steadied(chart.alert_lower, times, chart.interval, span).map((value) => value || null), alertStyle, { legendgroup: "alert", showlegend: false }),
     line("expected", chart.expected, { color: "#2563a8", width: 1 }),
     line("observed", chart.observed, { color: "#1c2430", width: 1 }),
     points("flagged", chart.alerts, { color: "#c62f2f", size: 7 }, { hoverinfo: "skip" }),
@@ -99,7 +112,7 @@ function draw(from, to) {
     type: "rect", yref: "paper", y0: 0, y1: 1, layer: "below", line: { width: 0 }, fillcolor: "rgba(198,47,47,0.10)",
     x0: stamp(highlighted.start - chart.interval / 2), x1: stamp(highlighted.end - chart.interval / 2),
   }] : [];
-  return Plotly.react(plot, traces(chart, times, axis.place), {
+  return Plotly.react(plot, traces(chart, times, axis.place, to - from), {
     margin: { l: 48, r: 8, t: 30, b: 44 }, hovermode: "x unified", dragmode: "zoom", shapes, showlegend: true,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     xaxis: { type: "date", range: [stamp(from), stamp(to)] },

@@ -1,6 +1,6 @@
 // The list of incidents: choosing one, linking to it, sorting and filtering.
 const rows = [...document.querySelectorAll(".incident")];
-const NUMERIC = ["rank", "start", "length", "score"];
+const NUMERIC = ["rank", "start", "length", "score", "rate", "impact"];
 let picked = null; // on the timeline: a service (empty for any), and a start and end
 
 function markChosen(selector, chosen) {
