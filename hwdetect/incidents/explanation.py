@@ -16,6 +16,8 @@ from hwdetect.series.series import BUSIEST, PERSISTENCE
 
 _NOTABLE = 0.1  # a share that is worth naming
 _NEARLY_ALL = 0.9
+_FRAGMENTS = "0"  # the port that routers give them
+_HIGHER = 1.1  # times an interval's average rate: a peak below this says nothing new
 _MODEST = 2  # a factor below which the numbers alone do not show why it alerted
 _WHY = {
     Reason.DRIFT: "It had crept this far from its usual level, and the forecast had followed it.",
@@ -72,8 +74,13 @@ def _rates(incident: Incident, evidence: Evidence) -> str:
     lead = incident.peak
     if incident.side < 0 or not any((lead.service, metric) in incident.parts for metric in ("packets", "bytes")):
         return ""
-    peaks = ((evidence.peak_pps, "pps"), (evidence.peak_bps, "bit/s")) if evidence.sources else ()
-    rates = [with_prefix(rate, unit) for rate, unit in peaks if rate]
+    peaks = {"pps": evidence.peak_pps, "bit/s": evidence.peak_bps} if evidence.sources else {}
+    said = {"packets": {"pps": lead.observed}, "bytes": {"bit/s": 8 * lead.observed}}.get(lead.metric, {})
+    rates = [
+        with_prefix(rate, unit)
+        for unit, rate in peaks.items()
+        if rate and rate * lead.seconds > _HIGHER * said.get(unit, 0)
+    ]
     return f"It reached {listed(rates)}." if rates else ""
 
 
@@ -122,7 +129,9 @@ def _reflected(evidence: Evidence) -> str:
     who = "it" if len(hosts.split()) == 1 else "they"
     if hosts.startswith(("many", "hosts")):
         hosts = hosts.capitalize()
-    ports = f" on {_ports(evidence.ports)}" if _notable(evidence.ports) else ""
+    whole = [port for port in _notable(evidence.ports) if port.name != _FRAGMENTS]
+    ports = f" on port{'s' * (len(whole) > 1)} {listed([port.name for port in whole])}" if whole else ""
+    ports += ", with fragments" * (whole != _notable(evidence.ports))
     servers = counted(evidence.clients or 0, "server")
     return f"{hosts} got replies that {who} never asked for, from at least {servers}{ports}."
 

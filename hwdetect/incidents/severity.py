@@ -99,7 +99,7 @@ class _Drop(_Weighed):
             return self.total <= self.whole.low / _MAJOR if is_busy else self._is_long_silent()
         if self.whole.low > 0:
             return self.total <= self.whole.low / _STOPPED and (self.whole.days > 0 or self.has_narrow_band)
-        return self.total == 0 and self.has_narrow_band and not self.is_small
+        return not self.is_traffic and self.total == 0 and self.has_narrow_band and not self.is_small
 
     def _is_long_silent(self) -> bool:
         """A whole that is idle at times has failed once it stays silent while dozens of sessions are due."""

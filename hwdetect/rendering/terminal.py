@@ -22,7 +22,7 @@ _EXPLAINED = 5  # of those, when there are more still
 _MOST_ROWS = 20  # of the Bayes table, so that the whole report fits two screens
 _BARS = "▁▂▃▄▅▆▇█"
 _NAME_WIDTHS = 13, 24
-_FIGURE_WIDTH = 8  # a column of the table, with its gap
+_FIGURE_WIDTH = 7  # a column of the table, with its gap
 _UNFOLDED = 2  # so few quiet services keep their rows
 _STYLES = {"critical": "bold red", "major": "bold yellow", "minor": "bold"}
 Row = tuple[dict[str, Any], list[Cell]]  # a series' summary, and its spark
@@ -57,7 +57,7 @@ def _print_incidents(console: Console, report: Report, incidents: list[Incident]
             f" +{len(others)}" if others else "",
             (f", {length}", "dim"),
             f", to {row['target']}" if row["target"] else f", from {row['origin']}" if row["origin"] else "",
-            f", {size_text(row)}" if row["peak_bps"] or row["peak_pps"] else "",
+            f", {size_text(row)}" if row["peak_bps"] or row["peak_pps"] or incident.side < 0 else "",
             (f", muted by {incident.muted}" if incident.muted else "", "dim"),
         )
         console.print(heading)
@@ -65,13 +65,17 @@ def _print_incidents(console: Console, report: Report, incidents: list[Incident]
             _say(console, f"{row['explanation']} {impact_text(row)}", indent="  ")
 
 
+def _headings(report: Report) -> list[str]:
+    return ["points", "alerts", *(one.heading for one in probabilities(report).values())]
+
+
 def _bayes_table(report: Report, rows: list[Row], name_width: int) -> Table:
     table = Table(box=None, pad_edge=False, padding=(0, 1, 0, 0), header_style="bold")
     table.add_column("service", width=name_width, overflow="fold")
     table.add_column("traffic", no_wrap=True)
     shares = probabilities(report)
-    for heading in ("points", "alerts", *(one.heading.replace(" ", "\n") for one in shares.values())):
-        table.add_column(heading, justify="right", no_wrap=True)
+    for heading in _headings(report):
+        table.add_column(heading.replace(" ", "\n"), justify="right", no_wrap=True)
     named = set()
     for row, cells in rows:
         name = (
@@ -128,7 +132,7 @@ def write_report(report: Report, out: TextIO, colour: bool, table: str = "summar
         highlight=False,
         emoji=False,
     )
-    console.width = max(min(console.width, 120), 72)
+    console.width = max(min(console.width, 120), 76)
     if table == "incidents":
         _print_incidents(console, report, report.incidents)
         _say(console, f"{verdict(report)} Times are in {report.zone}.", "dim")
@@ -136,7 +140,8 @@ def write_report(report: Report, out: TextIO, colour: bool, table: str = "summar
     narrowest, widest = _NAME_WIDTHS
     names = {model.service for model in report.models}
     name_width = min(max(narrowest, *map(len, names - folded_parts(names))), widest)
-    cells = max(console.width - name_width - 2 - _FIGURE_WIDTH * (2 + len(probabilities(report))), 4)
+    figures = sum(max(_FIGURE_WIDTH, len(heading.split()[0]) + 1) for heading in _headings(report))
+    cells = max(console.width - name_width - 3 - figures, 4)
     sparks = report.each(lambda verdicts, shown: spark(verdicts, shown, cells))
     start, end = (_when(time, report.zone, report.models[0].axis.interval) for time in report.extent)
     _say(console, verdict(report), "bold")

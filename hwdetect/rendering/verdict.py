@@ -21,11 +21,11 @@ class Probability(NamedTuple):
 
 
 PROBABILITIES = {
-    "p_anomaly": Probability("alert chance", "P(anomaly)", "a point alerts"),
-    "p_normal": Probability("calm chance", "P(normal)", "the point before is calm"),
-    "p_anomaly_given_normal": Probability("after calm", "P(anomaly|normal)", "a point alerts after a calm one"),
-    "p_normal_given_anomaly": Probability("fresh alerts", "P(normal|anomaly)", "an alert follows a calm point"),
-    "p_attack_given_alert": Probability("true alerts", "P(attack|anomaly)", "an alert falls on a labelled attack"),
+    "p_anomaly": Probability("P(anomaly)", "P(A)", "a point alerts"),
+    "p_normal": Probability("P(normal)", "P(B)", "the point before is calm"),
+    "p_anomaly_given_normal": Probability("after calm", "P(A|B)", "a point alerts after a calm one"),
+    "p_normal_given_anomaly": Probability("fresh alerts", "P(B|A)", "an alert follows a calm point"),
+    "p_attack_given_alert": Probability("true alerts", "P(attack|A)", "an alert falls on a labelled attack"),
 }
 
 
@@ -37,7 +37,8 @@ def probabilities(report: Report) -> dict[str, Probability]:
 def legend(report: Report) -> str:
     """What each heading means."""
     return " ".join(
-        f"{one.heading.capitalize()}, {one.symbol}: {one.meaning}." for one in probabilities(report).values()
+        f"{one.heading[0].upper()}{one.heading[1:]}, {one.symbol}: {one.meaning}."
+        for one in probabilities(report).values()
     )
 
 
