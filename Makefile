@@ -21,6 +21,7 @@ reproduce: $(VENV)/.product
 
 bench: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.detection
+	$(BIN)/python -m benchmarks.paging
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.routers
 	$(BIN)/python -m benchmarks.watching

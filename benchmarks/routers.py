@@ -1,6 +1,5 @@
 """Synthetic flows through a real nfcapd on the loopback address, and many series under `watch`."""
 
-import csv
 import json
 import os
 import select
@@ -19,7 +18,7 @@ from benchmarks import campus
 from benchmarks.common import COMMAND, show
 from benchmarks.speed import Rows, ingest, once, race, versus
 from benchmarks.watching import resident_megabytes
-from hwdetect.clock import DAY, HOUR
+from hwdetect.clock import HOUR
 from hwdetect.options.commands import Options
 from hwdetect.options.reading import ReadOptions
 from hwdetect.readers.flows.nfcapd import PRINTING
@@ -127,42 +126,17 @@ def _has_output(process: "subprocess.Popen[str]") -> bool:
     return bool(select.select([process.stdout], [], [], 0)[0])
 
 
-def false_incidents() -> Rows:
-    """A /16 split by /24, trained on three days and watched for two more."""
-    rng = np.random.default_rng(1)
-    Path("days").mkdir()
-    for day in range(5):
-        campus.write_log(Path(f"days/{day}.log"), campus.usual(rng, day * DAY, (day + 1) * DAY))
-    store = "--store", "campus.db"
-    once([*COMMAND, "ingest", "days", *campus.NETWORK, *store])
-    once([*COMMAND, "fit", "--train-until", "2d", *store])
-    found = csv.DictReader(
-        once([*COMMAND, "report", "--table", "incidents", "--format", "csv", *store]).output.splitlines()
-    )
-    size = Path("campus.db").stat().st_size / 5 / 2**20
-    yield [
-        "false incidents of 512 clean series, in 5 days",
-        str(len(list(found))),
-        "",
-        "",
-        f"{size:.0f} MB of store a day",
-    ]
-
-
 def many_series() -> Rows:
-    """The same /16, with 209 of its /24 in use, split by /26. Each part has two directions and three metrics."""
-    rng = np.random.default_rng(2)
-    reading = ReadOptions.of({"network": "campus=10.7.0.0/16", "split": "campus=26"})
+    """A /16 with 209 of its /24 in use, split by /26. Each part has two directions and three metrics."""
+    day = campus.Day(campus.Site(people=500, subnets=208, visits=10_000, uplink=1e9), seed=2, number=0)
+    records = campus.exported(campus.ordinary(day), day.rng)
+    reading = ReadOptions.of({"network": f"campus={campus.PREFIX}", "split": "campus=26"})
 
     def add(start: int, end: int) -> None:
-        rows = campus.usual(rng, start, end, parts=209)
-        campus.write_log(Path("log"), rows)
-        lines = Path("log").read_text().splitlines(keepends=True)
-        with Path("growing.log").open("a") as log:
-            log.writelines(lines[bool(start) :])
+        campus.write_records(records[records["end"].between(start, end, inclusive="left")], Path("growing.csv"))
 
     with open_store("many.db", create=True) as store:
-        feed = Folder(store, "growing.log", reading, follow=True)
+        feed = Folder(store, "growing.csv", reading, follow=True)
         watch = Watch(store, Options(), lambda line: None)
         add(0, 4 * HOUR)
         watch.step(feed.poll(0))
@@ -187,11 +161,7 @@ def main() -> None:
     """Print the table, or the parts that are named."""
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        parts = [
-            part
-            for part in (many_series, files, live, false_incidents)
-            if part.__name__ in sys.argv or len(sys.argv) == 1
-        ]
+        parts = [part for part in (many_series, files, live) if part.__name__ in sys.argv or len(sys.argv) == 1]
         show(
             "Routers and networks",
             ["work", "hwdetect", "peer", "its cost", "ratio"],

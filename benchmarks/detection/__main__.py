@@ -1,4 +1,4 @@
-"""Print the tables. Name some of `detectors`, `left-out`, `constants` and `kinds` to print only those."""
+"""Print the tables. Name some of `detectors`, `left-out`, `constants`, `kinds` and `pages` to print only those."""
 
 import shutil
 import sys
@@ -8,7 +8,7 @@ from pathlib import Path
 
 import hwdetect
 from benchmarks.common import DATA, has, show
-from benchmarks.detection import constants, peers
+from benchmarks.detection import constants, pages, peers
 from benchmarks.detection.base import DataSet
 from benchmarks.detection.cesnet import Cesnet
 from benchmarks.detection.clean import Clean
@@ -16,7 +16,8 @@ from benchmarks.detection.darpa import TRAINED_UNTIL, Darpa
 from benchmarks.detection.kpi import Kpi
 from benchmarks.detection.nab import Nab
 
-PARTS = ("detectors", "left-out", "constants", "kinds")
+PARTS = ("detectors", "left-out", "constants", "kinds", "pages")
+_FOLDERS = ("darpa/rebuilt", "kpi/aiops", "kpi/wsd", "cesnet", "cesnet_bursty", "nab", "series")
 
 
 def detectors(sets: list[DataSet]) -> Iterator[list[str]]:
@@ -34,7 +35,7 @@ def main(parts: list[str]) -> None:
     """Measure the parts asked for."""
     if unknown := set(parts) - set(PARTS):
         sys.exit(f"There is no part {unknown.pop()}. Choose from {', '.join(PARTS)}.")
-    if not all(has(DATA / folder) for folder in ("darpa/rebuilt", "kpi/aiops", "kpi/wsd", "cesnet", "nab")):
+    if not all(has(DATA / folder) for folder in _FOLDERS):
         return
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
@@ -57,6 +58,9 @@ def main(parts: list[str]) -> None:
         if "kinds" in parts:
             kinds = hwdetect.evaluate(store=darpa.labelled, table="kinds", train_until=TRAINED_UNTIL)
             show("Kinds against DARPA's labels", list(kinds.columns), kinds.to_numpy().tolist())
+        if "pages" in parts:
+            headings = ["series", "pages a series a day", "synthetic hours of", "that page"]
+            show("Pages on real series", headings, pages.rows(DATA, scratch))
 
 
 if __name__ == "__main__":

@@ -16,6 +16,8 @@ from hwdetect.series.series import BUSIEST, PERSISTENCE, Key
 _LEADING = 0.25  # of the excess
 _DOMINANT = 0.5
 _HOSTS = (Role.CLIENT, Role.SERVER, Role.REFLECTOR, Role.VICTIM, Role.SENDER, Role.RECEIVER)
+_AS_THEY_ARE: dict[int, Role] = {Role.CLIENT: Role.CLIENT, Role.SERVER: Role.SERVER}
+_TURNED: dict[int, Role] = {Role.REFLECTOR: Role.CLIENT, Role.VICTIM: Role.SERVER}
 
 
 class Culprits(NamedTuple):
@@ -37,12 +39,10 @@ def nobody(mark: Mark, began: int) -> Culprits:
 
 
 def _senders_and_targets(excess: dict[Party, float], whole: float) -> dict[Party, float]:
-    """Clients and servers. In a reflection the victim is the target, though it stands where a client would."""
+    """Clients and servers. Whoever gets replies that it never asked for is the target, and stands as the server."""
     unasked = sum(amount for party, amount in excess.items() if party.role == Role.VICTIM)
-    reflected = [amount for party, amount in excess.items() if party.role == Role.REFLECTOR]
-    if unasked > _DOMINANT * whole and max(reflected, default=0) < _LEADING * whole:
-        return {p._replace(role=Role.SERVER): amount for p, amount in excess.items() if p.role == Role.VICTIM}
-    return {party: amount for party, amount in excess.items() if party.role in (Role.CLIENT, Role.SERVER)}
+    roles = _TURNED if unasked > _DOMINANT * whole else _AS_THEY_ARE
+    return {party._replace(role=roles[party.role]): amount for party, amount in excess.items() if party.role in roles}
 
 
 class CulpritFinder:

@@ -1,7 +1,7 @@
 """The extra traffic of a rise: what came during it, less what is usual by the hour before it."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from copy import copy
 from functools import cached_property
 
@@ -27,6 +27,12 @@ def hour_before(time: int) -> Span:
 def largest(amounts: Amounts, count: int) -> float:
     """The sum of so many of the largest."""
     return sum(sorted(amounts.values(), reverse=True)[:count])
+
+
+def rivals(amounts: Amounts) -> Amounts:
+    """The leader, and whoever is not far behind it. The rest is the stir of ordinary traffic."""
+    leader = max(amounts.values(), default=0)
+    return {party: amount for party, amount in amounts.items() if amount >= _RIVAL * leader}
 
 
 class Extra:
@@ -78,15 +84,13 @@ class Extra:
         amounts = self.during.amounts(role, self.metric)
         return {party: amount - self.usual(before.get(party, 0)) for party, amount in amounts.items()}
 
-    def size(self, amounts: Iterable[float] = ()) -> float:
-        """The largest estimate of it, so that no share of it is overstated. Its leaders' amounts give one."""
-        amounts = list(amounts)
-        leader = max(amounts, default=0)
-        return max(self.excess, self.growth, sum(one for one in amounts if one >= _RIVAL * leader), 1)
+    def size(self) -> float:
+        """The larger estimate of it, so that no share of it is overstated."""
+        return max(self.excess, self.growth, 1)
 
     def holder(self, amounts: Amounts) -> Party | None:
         """Whoever has four fifths of it."""
-        size = self.size(amounts.values())
+        size = max(self.size(), sum(rivals(amounts).values()))
         return next((party for party, amount in amounts.items() if amount >= DECISIVE * size), None)
 
     def share(self, manners: Collection[Manner] = tuple(Manner), protocol: int | None = None) -> float:
@@ -131,10 +135,11 @@ class Extra:
         if role not in (Role.CLIENT, Role.SERVER) or not self._has_turned_sessions():
             return amounts(role)
         joins, leaves = (Role.REFLECTOR, Role.VICTIM) if role == Role.CLIENT else (Role.VICTIM, Role.REFLECTOR)
-        turned: Counter[Party] = Counter(amounts(role))
+        stored = amounts(role)
+        turned: Counter[Party] = Counter(stored)
         turned.update({party._replace(role=role): amount for party, amount in amounts(joins).items()})
         turned.subtract({party._replace(role=role): amount for party, amount in amounts(leaves).items()})
-        return {party: amount for party, amount in turned.items() if amount > 0}
+        return {party: amount for party, amount in turned.items() if amount > 0 or amount == stored.get(party)}
 
     @property
     def senders(self) -> Amounts:

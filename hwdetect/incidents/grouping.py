@@ -7,6 +7,7 @@ from hwdetect.counts.tables import ALL, Role, is_network
 from hwdetect.incidents.culprits import Culprits, FindCulprits, nobody
 from hwdetect.incidents.incident import STANDS_OUT, Incident
 from hwdetect.incidents.marks import Mark
+from hwdetect.incidents.severity import Severity
 from hwdetect.incidents.talkers import Party
 from hwdetect.series.series import OF_ONE_HOST, PERSISTENCE
 
@@ -69,13 +70,18 @@ def _is_another_cause(culprits: Culprits, near: list[Incident]) -> bool:
     return _roles(party for party in culprits.leaders if (party.high, party.low) not in known) == _BOTH_ENDS
 
 
-def _home_of_rise(mark: Mark, culprits: Culprits, near: list[Incident], own: list[Incident]) -> Incident | None:
-    """`own` are the incidents that the mark's service is in already. Small bursts in a row are not told apart."""
+def _home_of_rise(mark: Mark, culprits: Culprits, near: list[Incident]) -> Incident | None:
+    """Small bursts in a row are not told apart. But a page does not continue a minor incident that others led."""
+    if _may_be_replies(mark) and (home := _with_same_hosts(culprits, near)):
+        return home
+    own = [incident for incident in near if mark.service in incident.named]
     stands_out = mark.factor >= STANDS_OUT or any(part.stood_out for one in own for part in one.parts.values())
     if stands_out and any(incident.leaders for incident in own) and _is_another_cause(culprits, near):
         return None
     if related := [incident for incident in near if _shares_a_leader(incident, mark, culprits)]:
         return max(related, key=lambda one: sum(culprits.excess[party] for party in one.leaders & culprits.leaders))
+    if mark.severity > Severity.MINOR:
+        own = [incident for incident in own if incident.is_page or not incident.leaders]
     if own and not (stands_out and culprits.dominated):
         return max(own, key=lambda one: one.end)
     without_leaders = (one for one in near if not (one.leaders and culprits.leaders))
@@ -136,10 +142,12 @@ class Grouper:
             (_home_of_drop(mark, near, own) or self._opened(mark)).add(mark)
             return
         culprits = find_culprits(mark, min([mark.since, *(incident.start for incident in own)]))
-        if _may_be_replies(mark) and (home := _with_same_hosts(culprits, near)):
+        # A mark that pages tries the pages first, or one flood would page again through whatever else is going on.
+        pages = [incident for incident in near if incident.is_page and mark.severity > Severity.MINOR]
+        home = _home_of_rise(mark, culprits, pages) or _home_of_rise(mark, culprits, near) or self._opened(mark)
+        if _may_be_replies(mark) and _with_same_hosts(culprits, [home]):
             home.add(mark)
             return
-        home = _home_of_rise(mark, culprits, near, own) or self._opened(mark)
         if not home.parts:
             home.leaders = set(culprits.leaders.difference(*(one.leaders for one in own)))
         elif mark.metric != PERSISTENCE and not _may_be_replies(mark):  # a persistent client may be a bystander

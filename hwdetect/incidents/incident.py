@@ -102,7 +102,7 @@ class Incident:
         self.parts[mark.key] = self.parts.get(mark.key, Part(mark, mark)).with_mark(mark)
         self.start = min(self.start, mark.since)
         # After an outage, bursty series may stay below their forecasts for hours. They do not make it longer.
-        if mark.side > 0 or self.parts[mark.key].severity > Severity.MINOR or self.severity == Severity.MINOR:
+        if mark.side > 0 or self.parts[mark.key].severity > Severity.MINOR or not self.is_page:
             self.hold_open(mark)
         if mark.side < 0 and mark.service == ALL and mark.alert:
             self.collapse = self.collapse or self._rest_fell(mark)
@@ -142,6 +142,11 @@ class Incident:
     def severity(self) -> Severity:
         """The highest among its series."""
         return max(part.severity for part in self.parts.values())
+
+    @property
+    def is_page(self) -> bool:
+        """Whether somebody should be woken for it."""
+        return self.severity > Severity.MINOR
 
     @property
     def impact(self) -> float | None:

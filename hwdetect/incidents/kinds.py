@@ -1,7 +1,7 @@
 """What kind of event a rise likely is."""
 
 from hwdetect.counts.tables import Manner, Role, is_network
-from hwdetect.incidents.extra import Extra, largest
+from hwdetect.incidents.extra import Extra, largest, rivals
 from hwdetect.incidents.talkers import Party
 from hwdetect.readers.services import TCP, UDP
 
@@ -43,7 +43,8 @@ def _is_reflection(extra: Extra) -> bool:
     # A row for each of a thousand victims is not kept, but their ports are few. ICMP and older stores have no ports.
     replies = largest(ports, _FEW) if ports else sum(extra.of(Role.VICTIM).values())
     fragments = max(extra.of(Role.PORT).get(_FRAGMENTS, 0), 0)
-    is_spread = 2 * max(reflectors.values()) < max(unasked, replies)
+    # Senders that each have a port of their own are a flood from random ports.
+    is_spread = 2 * max(reflectors.values()) < (largest(ports, 1) if ports else unasked)
     return is_spread and replies >= max(extra.excess - fragments, extra.excess / 10) / 2
 
 
@@ -64,7 +65,7 @@ def _is_transfer(extra: Extra) -> bool:
     sessions = extra.in_metric("sessions")
     for role in (Role.CLIENT, Role.SERVER) if is_network(extra.services[0]) else (Role.CLIENT,):
         amounts = extra.of(role)
-        few = sorted(amounts, key=lambda party: -amounts[party])[:_FEW]
+        few = sorted(rivals(amounts), key=lambda party: -amounts[party])[:_FEW]
         carried, opened = (sum(one.of(role).get(party, 0) for party in few) for one in (size, sessions))
         if largest(amounts, _FEW) >= extra.excess / 2 and carried >= _LARGE_SESSION * opened:
             return True

@@ -30,6 +30,7 @@ class Severity(IntEnum):
 
 _MAJOR = 2  # times the peak that it is measured against
 _CRITICAL = 5
+_ALWAYS = 10  # times the ordinary peak: this pages even if earlier attacks have made it weekly
 _BLATANT = 4  # times the rest of the whole
 _LASTING = 30 * MINUTE
 _LEAST_RATES = {BITS: 1e6, PACKETS: 100, SESSIONS: 0.2}  # a second: less harms nobody
@@ -98,7 +99,9 @@ class _Drop(_Weighed):
             is_busy = self.whole.low > 0 and self.mark.excess >= HANDFUL
             return self.total <= self.whole.low / _MAJOR if is_busy else self._is_long_silent()
         if self.whole.low > 0:
-            return self.total <= self.whole.low / _STOPPED and (self.whole.days > 0 or self.has_narrow_band)
+            # A first day's low may be that of one long download. Counted traffic has its sessions to go by meanwhile.
+            is_known = self.whole.days > 0 or (self.has_narrow_band and not (self.is_traffic and self.total))
+            return is_known and self.total <= self.whole.low / _STOPPED
         return not self.is_traffic and self.total == 0 and self.has_narrow_band and not self.is_small
 
     def _is_long_silent(self) -> bool:
@@ -195,7 +198,9 @@ class _Rise(_Weighed):
         if self._kind in FLOODS:
             return self._against(self.whole.ordinary)
         severity = self._against(self.whole.weekly)
-        return _major_if(severity == Severity.CRITICAL) if self._kind in (SCAN, TRANSFER) else severity
+        if self._kind in (SCAN, TRANSFER):
+            return _major_if(severity == Severity.CRITICAL)
+        return max(severity, _major_if(self._height(max(self.whole.ordinary, self.least)) >= _ALWAYS))
 
     def _by_smoothness(self) -> Severity:
         """On a smooth link a few times the usual traffic is news, even at night."""

@@ -8,7 +8,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks import campus
 from hwdetect import limits
 from hwdetect.counts.networks import Networks
 from hwdetect.counts.tables import VISIT
@@ -141,14 +140,30 @@ def test_too_many_parts_are_refused(cli):
 
 
 @pytest.mark.parametrize("split", [True, False])
-def test_an_attack_that_hides_in_the_total_is_one_incident_that_names_its_target(cli, tmp_path, split):
+def test_an_attack_that_hides_in_the_total_is_one_incident_that_names_its_target(cli, split):
     rng = np.random.default_rng(0)
-    log = campus.write_log(
-        tmp_path / "conn.log",
-        campus.usual(rng, 0, 18 * HOUR, parts=64 if split else 256),
-        campus.attacks(rng, 14 * HOUR),
+
+    def sessions(start, seconds, count, inside, inbound):
+        """With the hosts 10.7.x.y of some range of numbers."""
+        times = T0 + start + rng.uniform(0, seconds, count)
+        ours = [f"10.7.{n >> 8}.{n & 255}" for n in rng.integers(*inside, count).tolist()]
+        theirs = [f"198.18.{n >> 8}.{n & 255}" for n in rng.integers(0, 1 << 16, count).tolist()]
+        ends = zip(times.tolist(), *((theirs, ours) if inbound else (ours, theirs)), strict=True)
+        return [conn(time, 443, client, server) for time, client, server in ends]
+
+    parts = 64 if split else 256
+    rows = sessions(0, 18 * HOUR, 1400 * parts, (0, 256 * parts), True)
+    rows += sessions(0, 18 * HOUR, 5600, (0, 256 * parts), False)
+    rows += sessions(14 * HOUR, 298, 60, (3 * 256 + 9, 3 * 256 + 10), True)
+    rows += sessions(15 * HOUR, 298, 100, (5 * 256, 6 * 256), True)
+    rows += sessions(16 * HOUR, 298, 100, (7 * 256 + 7, 7 * 256 + 8), False)
+    cli(
+        "ingest",
+        write("conn.log", conn_log(rows)),
+        "--network",
+        "campus=10.7.0.0/16",
+        *["--split", "campus=24"] * split,
     )
-    cli("ingest", log, *campus.NETWORK[: 4 if split else 2])
     cli("fit")
     found = {row["start"]: row for row in cli.incidents("--since", iso(T0 + 14 * HOUR))}
     to_host, to_part, from_host = (found.pop(iso(T0 + hour * HOUR), None) for hour in (14, 15, 16))
