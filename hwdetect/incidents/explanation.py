@@ -47,7 +47,7 @@ def _seen(mark: Mark) -> str:
         verb = "got" if mark.service.endswith(":in") else "opened"
         return f"Its busiest host {verb} {seen} sessions in {within}, where {_expected_count(mark)} expected"
     if mark.metric == "bytes" and mark.observed:
-        usual = f"{with_prefix(mark.expected, 'B')} was" if mark.expected >= 0.5 else "none was"
+        usual = f"{with_prefix(round(mark.expected), 'B')} was" if mark.expected >= 0.5 else "none was"
         rate = rate_text(mark.observed, mark.metric, seconds)
         return f"{with_prefix(mark.observed, 'B')} in {within} ({rate}), where {usual} expected"
     if mark.metric == "bytes":

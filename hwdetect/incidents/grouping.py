@@ -7,7 +7,6 @@ from hwdetect.counts.tables import ALL, Role, is_network
 from hwdetect.incidents.culprits import Culprits, FindCulprits, nobody
 from hwdetect.incidents.incident import STANDS_OUT, Incident
 from hwdetect.incidents.marks import Mark
-from hwdetect.incidents.severity import Severity
 from hwdetect.incidents.talkers import Party
 from hwdetect.series.series import OF_ONE_HOST, PERSISTENCE
 
@@ -80,7 +79,7 @@ def _home_of_rise(mark: Mark, culprits: Culprits, near: list[Incident]) -> Incid
         return None
     if related := [incident for incident in near if _shares_a_leader(incident, mark, culprits)]:
         return max(related, key=lambda one: sum(culprits.excess[party] for party in one.leaders & culprits.leaders))
-    if mark.severity > Severity.MINOR:
+    if mark.is_page:
         own = [incident for incident in own if incident.is_page or not incident.leaders]
     if own and not (stands_out and culprits.dominated):
         return max(own, key=lambda one: one.end)
@@ -95,6 +94,14 @@ def _home_of_drop(mark: Mark, near: list[Incident], own: list[Incident]) -> Inci
     together = [one for one in near if _began_together(one, mark)]
     outages = [one for one in near if one.services[0] == ALL]
     return next(iter(together + outages), None)
+
+
+def _was_only_a_dip(incident: Incident, mark: Mark) -> bool:
+    """Whether a drop that pages is news beside an older minor one, in which far more was still coming."""
+    if mark.side > 0 or not mark.is_page or incident.is_page or _began_together(incident, mark):
+        return False
+    part = incident.parts.get(mark.key)
+    return part is None or part.last.observed > 2 * mark.observed
 
 
 def _goes_on_beneath(incident: Incident, mark: Mark, culprits: Culprits) -> bool:
@@ -115,15 +122,24 @@ class Grouper:
         for mark in sorted(marks, key=_order):
             # A series of the same kind with longer intervals may yet bring a mark that began an hour earlier.
             closed += self.close(mark.end - max(mark.interval, HOUR))
-            near = [incident for incident in self.live if _is_near(incident, mark)]
-            if not mark.alert:
-                for incident in [one for one in near if mark.key in one.parts][-1:]:
-                    incident.add(mark)
-            elif mark.service == ALL and (home := _explaining(mark, near)):
-                home.add(mark)
-            else:
-                self._place(mark, near, find_culprits)
+            self._take(mark, find_culprits)
         return closed
+
+    def _take(self, mark: Mark, find_culprits: FindCulprits) -> None:
+        near = [incident for incident in self.live if _is_near(incident, mark)]
+        if not mark.alert:
+            holder = next((one for one in reversed(near) if mark.key in one.parts), None)
+            if holder is None:
+                return
+            if not _was_only_a_dip(holder, mark):
+                holder.add(mark)
+                return
+            mark = mark._replace(alert=True)  # its series was out of bounds already, and so raised no new alert
+        near = [incident for incident in near if not _was_only_a_dip(incident, mark)]
+        if mark.service == ALL and (home := _explaining(mark, near)):
+            home.add(mark)
+        else:
+            self._place(mark, near, find_culprits)
 
     def close(self, until: int) -> list[Incident]:
         """Let go of the incidents that are over by a time, and return them."""
@@ -143,7 +159,7 @@ class Grouper:
             return
         culprits = find_culprits(mark, min([mark.since, *(incident.start for incident in own)]))
         # A mark that pages tries the pages first, or one flood would page again through whatever else is going on.
-        pages = [incident for incident in near if incident.is_page and mark.severity > Severity.MINOR]
+        pages = [incident for incident in near if incident.is_page and mark.is_page]
         home = _home_of_rise(mark, culprits, pages) or _home_of_rise(mark, culprits, near) or self._opened(mark)
         if _may_be_replies(mark) and _with_same_hosts(culprits, [home]):
             home.add(mark)

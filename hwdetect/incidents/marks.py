@@ -63,6 +63,11 @@ class Mark(NamedTuple):
         return self.end - self.time
 
     @property
+    def is_page(self) -> bool:
+        """Whether it was graded above minor."""
+        return self.severity > 0
+
+    @property
     def excess(self) -> float:
         """How much more than expected came in a rise, or how much less in a drop."""
         return max(self.side * (self.observed - self.expected), 0.0)

@@ -29,11 +29,14 @@ class Peaks(NamedTuple):
     ordinary: float = math.nan  # the median of the last seven days' peaks, attacks aside
     weekly: float = math.nan  # the height that it reaches about once a week; on its first day, its highest so far
     low: float = math.nan  # the depth that it reaches as often
+    usual_silence: float = math.nan  # the seconds for which it is zero in one run, as often
+    silence: float = 0  # those for which it has now been zero
 
 
 _PEAKS = np.dtype([(name, float) for name in Peaks._fields])
 # Checkpoints keep this as it lies in memory. `calm` is the highest point that was no attack.
-_DAY = np.dtype([(name, "<f8") for name in ["number", "seconds", "seconds_above", "highest", "calm", "lowest"]])
+_DAY_FIELDS = ("number", "seconds", "seconds_above", "highest", "calm", "lowest", "longest_silence", "silence")
+_DAY = np.dtype([(name, "<f8") for name in _DAY_FIELDS])
 
 
 def _ranked(values: Array, rank: int) -> float:
@@ -59,6 +62,7 @@ def _sum_up(past: Array, known: Record) -> None:
     rank = min(max(days // _DAYS_A_RANK, 1), _WEEKLY_RANK)
     known.weekly = _ranked(past[:days]["highest"], days - rank)
     known.low = _ranked(past[:days]["lowest"], rank - 1)
+    known.usual_silence = _ranked(past[:days]["longest_silence"], days - rank)
 
 
 def _close_day(days: Array) -> None:
@@ -77,7 +81,10 @@ def _add_point(today: Record, value: float, seconds: int, ordinary: float) -> No
         today.highest = value
         today.calm = -math.inf
         today.lowest = value
+        today.longest_silence = 0
     today.seconds += seconds
+    today.silence = 0 if value else today.silence + seconds
+    today.longest_silence = max(today.longest_silence, today.silence)
     today.highest = max(today.highest, value)
     today.lowest = min(today.lowest, value)
     if value > _ATTACK * ordinary > 0:
@@ -101,6 +108,7 @@ def follow_peaks(values: Array, edges: Array, days: Array, out: Array) -> int:
             _sum_up(days[1:], known)
         else:
             out[point] = out[point - 1]
+        known.silence = today.silence
         if not known.days and today.seconds:
             known.weekly = today.highest
             known.low = today.lowest

@@ -46,13 +46,13 @@ def by_minute(extra: Extra, whose: Whose) -> Array:
 def peak_rate(extra: Extra, whose: Whose, counts: Array) -> float:
     """Its most in a second, over ten seconds. `counts` are those of its services by the second.
 
-    Seconds are counted only for whole services. In a minute that is mostly other traffic a burst could be anybody's,
-    so that minute counts by its average.
+    Seconds are counted only for whole services, and the other traffic in those has bursts of its own. So the result
+    allows for twice the others' average, and a minute that is mostly theirs counts by its own average.
     """
     span = extra.during.span
     own = by_minute(extra, whose)
     others = _summed(extra.during.minutes, extra.metric, span, MINUTE) - own
     seconds = _summed(counts, extra.metric, span, 1)
-    beyond_others = seconds - np.repeat(others / MINUTE, MINUTE)
+    beyond_others = seconds - np.repeat(2 * others / MINUTE, MINUTE)
     own_seconds = np.where(np.repeat(own >= others, MINUTE), beyond_others, np.repeat(own / MINUTE, MINUTE))
-    return float(np.convolve(own_seconds, np.ones(_WINDOW), "valid").max() / _WINDOW)
+    return float(max(np.convolve(own_seconds, np.ones(_WINDOW), "valid").max() / _WINDOW, own.max() / MINUTE))

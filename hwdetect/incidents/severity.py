@@ -90,6 +90,10 @@ class _Drop(_Weighed):
         return self.mark.excess / (self.mark.excess + self.total) if self.mark.excess else 0.0
 
     @property
+    def _counts_sessions(self) -> bool:
+        return self.is_traffic and self.mark.metric == "sessions"
+
+    @property
     def _has_lasted(self) -> bool:
         return self.mark.end - self.began >= _LASTING
 
@@ -122,23 +126,29 @@ class _Drop(_Weighed):
         is_below_any_night = self.impact >= _MAJOR_LOSS and self._is_below_any_night()
         if self.impact >= _CRITICAL_LOSS and (is_even or is_below_any_night):
             return Severity.CRITICAL
-        return _major_if(is_below_any_night or (is_even and self.impact >= _MAJOR_LOSS and self._has_lasted))
+        is_no_day_off = is_even and self.total < self.whole.low
+        return _major_if(is_below_any_night or (is_no_day_off and self.impact >= _MAJOR_LOSS and self._has_lasted))
 
     def _has_stopped(self) -> bool:
-        """Whether a series that is never idle has all but stopped. One that is quiet takes half an hour to show it."""
+        """Whether a series that is never idle has all but stopped."""
         mark = self.mark
         if not self.own.days or not mark.observed < self.own.low / _STOPPED:
             return False
-        if mark.metric != "sessions" or not self.is_traffic:
-            return self.has_narrow_band
-        if self.own.low >= HANDFUL:
-            return True
-        return not self.talkers.minutes([mark.service], Span(mark.end - _LASTING, mark.end))["sessions"].any()
+        return self.own.low >= HANDFUL if self._counts_sessions else self.has_narrow_band
+
+    def _has_fallen_silent(self) -> bool:
+        """A quiet service is idle for moments. It has stopped once it is silent for far longer than is its habit."""
+        mark = self.mark
+        if not self._counts_sessions or mark.observed or not self.own.days:
+            return False
+        silence = self.own.silence + mark.seconds
+        due = mark.expected * silence / mark.seconds
+        return silence >= max(_LASTING, _MAJOR * self.own.usual_silence) and due >= _DUE
 
     @property
     def severity(self) -> Severity:
         """The highest that any rule gives."""
-        return max(self._of_the_whole(), _major_if(self._has_stopped()))
+        return max(self._of_the_whole(), _major_if(self._has_stopped() or self._has_fallen_silent()))
 
 
 class _Rise(_Weighed):
@@ -199,7 +209,7 @@ class _Rise(_Weighed):
             return self._against(self.whole.ordinary)
         severity = self._against(self.whole.weekly)
         if self._kind in (SCAN, TRANSFER):
-            return _major_if(severity == Severity.CRITICAL)
+            return _major_if(severity == Severity.CRITICAL and self.whole.days >= _SETTLED)
         return max(severity, _major_if(self._height(max(self.whole.ordinary, self.least)) >= _ALWAYS))
 
     def _by_smoothness(self) -> Severity:

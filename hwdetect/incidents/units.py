@@ -22,8 +22,8 @@ _NOUNS = {
     "pps": (PACKETS, 1),
     "session": (SESSIONS, 1),
 }
-_WORD_EDGE = re.compile(r"_|(?<=[a-z]{2})(?=[A-Z])")  # as in `n_bytes` and `ifHCInOctets`
-_NAMED = re.compile(rf"\b({'|'.join(_MULTIPLES)}) ?({'|'.join(_NOUNS)})s?\b")
+_WAY = r"(?:(?:if)?(?:hc)?(?:in|out)(?:ucast)?|rx|tx|i|o)?"  # as in `rxbytes` and SNMP's `ifHCInOctets`
+_NAMED = re.compile(rf"\b{_WAY}({'|'.join(_MULTIPLES)}) ?({'|'.join(_NOUNS)})s?\b")
 _PER_SECOND = re.compile(r"[bp]ps\b|/ ?s(ec)?\b|\bper ?s(ec|econd)?\b|\brate\b")
 
 
@@ -44,7 +44,7 @@ def unit_of(key: Key, is_gauge: bool = False) -> Unit | None:
     """A gauge that is named for bytes may be a rate or a size, so it has none unless the name says `per second`."""
     service, metric = key
     name = SESSIONS if metric == BUSIEST else service if metric == "value" else metric
-    words = _WORD_EDGE.sub(" ", name).lower()
+    words = name.replace("_", " ").lower()
     named = _NAMED.search(words)
     per_second = bool(_PER_SECOND.search(words))
     if not named or (is_gauge and not per_second and metric not in TRAFFIC_METRICS):

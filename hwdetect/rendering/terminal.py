@@ -18,7 +18,7 @@ from hwdetect.rendering.verdict import folded_parts, legend, percent, probabilit
 from hwdetect.series.series import OF_ONE_HOST
 
 _WORST = 8
-_EXPLAINED = 5  # of those, when there are more still
+_EXPLAINED = 3  # of those, when there are more still
 _MOST_ROWS = 20  # of the Bayes table, so that the whole report fits two screens
 _BARS = "▁▂▃▄▅▆▇█"
 _NAME_WIDTHS = 13, 24
@@ -45,6 +45,12 @@ def _say(console: Console, text: str, style: str = "", indent: str = "") -> None
     console.print("\n".join(lines), style=style)
 
 
+def _who_and_how_hard(row: dict[str, Any]) -> str:
+    who = f"to {row['target']}" if row["target"] else f"from {row['origin']}" if row["origin"] else ""
+    has_size = row["peak_bps"] or row["peak_pps"] or row["direction"] == "down"
+    return ", ".join(filter(None, [who, size_text(row) if has_size else ""]))
+
+
 def _print_incidents(console: Console, report: Report, incidents: list[Incident], explained: int | None = None) -> None:
     """A heading for each, and an explanation for the first so many or for all."""
     for place, (incident, row) in enumerate(zip(incidents, report.explained(incidents), strict=True)):
@@ -56,10 +62,11 @@ def _print_incidents(console: Console, report: Report, incidents: list[Incident]
             f" on {printable(incident.services[0])}",
             f" +{len(others)}" if others else "",
             (f", {length}", "dim"),
-            f", to {row['target']}" if row["target"] else f", from {row['origin']}" if row["origin"] else "",
-            f", {size_text(row)}" if row["peak_bps"] or row["peak_pps"] or incident.side < 0 else "",
             (f", muted by {incident.muted}" if incident.muted else "", "dim"),
         )
+        if hit := _who_and_how_hard(row):
+            fits = len(heading) + len(", ") + len(hit) <= console.width
+            heading.append(f", {hit}" if fits else f",\n  {hit}")
         console.print(heading)
         if explained is None or place < explained:
             _say(console, f"{row['explanation']} {impact_text(row)}", indent="  ")

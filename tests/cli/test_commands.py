@@ -105,8 +105,8 @@ def test_a_fit_replaces_only_what_it_was_asked_for(cli, demo_store):
 def test_the_terminal_report_fits_80_columns(cli, demo_store):
     lines = cli("report").out.splitlines()
     assert max(map(len, lines)) <= 80 and "\x1b" not in "".join(lines)
-    assert lines[0] == "7 incidents in 8 services: 4 critical and 3 major." and "critical" in lines[3]
-    assert sum(bool(re.match(r"[a-z-]+ +[▁-█]{10}", line)) for line in lines) == len(cli.rows("services"))
+    assert lines[0] == "7 incidents in 8 services: 2 critical, 4 major and 1 minor." and "critical" in lines[3]
+    assert sum(bool(re.match(r"[a-z-]+ +[▁-█]{8}", line)) for line in lines) == len(cli.rows("services"))
     assert any("distributed flood on icmp" in line for line in lines)
 
 

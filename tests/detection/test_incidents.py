@@ -5,14 +5,15 @@ from hypothesis import strategies as st
 
 from hwdetect.demo.traffic import PLANTED, START
 from hwdetect.detection.bayes import after_normal, given_truth, with_interval
-from hwdetect.incidents.evidence import DROP, RISES
+from hwdetect.incidents.evidence import RISES
+from hwdetect.incidents.kinds import DROP, TRANSFER
 from tests import build
 from tests.build import DAY, HOUR, T0, connection, daily, iso, list_row, pcap, series_csv, write
 
 
 def test_the_demo_finds_what_it_planted_and_names_each_kind(cli, demo_store):
     found = cli.incidents()
-    assert {row["kind"] for row in found} == {*RISES, DROP}
+    assert {row["kind"] for row in found} == {*RISES, DROP} - {TRANSFER}  # its lists count no bytes
     assert {(row["kind"], row["services"], row["start"], row["end"]) for row in found} == {
         (p.kind, p.service, iso(START + p.start), iso(START + p.start + p.length)) for p in PLANTED
     }

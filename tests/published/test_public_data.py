@@ -3,9 +3,11 @@ import math
 import subprocess
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import hwdetect
+from benchmarks.detection import pages
 from benchmarks.detection.cesnet import Cesnet
 from benchmarks.detection.darpa import Darpa
 from benchmarks.detection.kpi import Kpi
@@ -134,3 +136,27 @@ def test_alerts_on_darpa(data, tmp_path):
 def test_alerts_meet_their_goals(data, tmp_path, make):
     score = make(data, tmp_path).ours()
     assert score.merit >= 0, score.text
+
+
+def test_intermittent_hosts_seldom_page_but_always_for_a_flood(data, tmp_path):
+    found = pages.of_hosts(data, tmp_path)
+    assert found.a_day <= 0.04 and found.paged == found.planted == 200
+
+
+def test_five_times_a_smooth_link_pages(data, tmp_path):
+    found = pages.of_smooth_link(data, tmp_path)
+    assert found.a_day <= 0.04 and found.paged == found.planted == 5
+
+
+def test_darpas_syn_and_smurf_floods_page(cli, data):
+    """All but the SYN floods that open twenty connections to a port, which is less than its ordinary traffic."""
+    lists = sorted((data / "darpa" / "rebuilt").rglob("*.gz"))
+    rows = pd.concat(pd.read_csv(path, sep=" ", header=None, usecols=[1, 2, 10], dtype=str) for path in lists)
+    rows = rows[rows[10].isin(["neptune", "smurf"])]
+    times = pd.to_datetime(rows[1] + " " + rows[2]).dt.floor("5min").dt.tz_localize("America/New_York")
+    flooded = [time.isoformat() for time, count in times.value_counts().items() if count > 100]
+    cli("ingest", data / "darpa" / "rebuilt")
+    cli("fit", "--train-until", "1998-06-15")
+    paged = cli.incidents("--min-severity", "major", "--direction", "up")
+    assert len(flooded) > 90
+    assert [time for time in flooded if not any(row["start"] <= time < row["end"] for row in paged)] == []

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hwdetect.rendering.thinning import thin
+from hwdetect.rendering.thinning import steadied, thin
 from tests.build import daily, series_csv, write
 
 HOSTILE = '</script><img src=x onerror=document.title=1>"$\\x$'
@@ -20,6 +21,15 @@ def test_thinning_hides_no_spike_drop_or_gap(seed, spike, drop, most):
     values[spike], values[drop] = 500, 0
     kept = thin(values, values + 9, np.arange(20_000) == 123, most)
     assert {spike, drop, 123} <= set(kept) and np.isnan(values[kept]).any() and len(kept) <= 1.3 * most
+
+
+def test_a_steadied_line_has_few_steps_and_keeps_its_gaps():
+    line = np.random.default_rng(0).normal(100, 30, 20_000) + np.arange(20_000) / 100
+    line[5000:6000] = np.nan
+    steady = steadied(line, 150)
+    assert np.array_equal(np.isnan(steady), np.isnan(line)) and len(set(steady[~np.isnan(steady)])) <= 150
+    assert np.nanmax(np.abs(steady - 100 - np.arange(20_000) / 100)) < 15
+    assert np.array_equal(steadied(line[:300], 150), line[:300])
 
 
 @pytest.fixture(scope="module")
@@ -63,6 +73,10 @@ def test_a_click_on_an_incident_zooms_to_it_and_explains_it(cli, demo_store, bro
     drawn = browser.execute_script(f"return {chart}.data.map(t => t.name)")
     assert {"band", "alert line", "expected", "observed", "flagged", "labelled attack"} <= set(drawn)
     assert browser.execute_script("return document.documentElement.scrollWidth") <= width
+    target = browser.find_element("css selector", ".incident[data-service=ftp] .target")
+    assert target.text == "10.0.0.13" and target.rect["x"] + target.rect["width"] <= width
+    rate = browser.find_element("css selector", ".incident[data-service=ftp] .target + td")
+    assert rate.text == "87 sessions" and rate.rect["x"] + rate.rect["width"] <= width
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
     assert browser.get_log("browser") == []
 
@@ -80,7 +94,7 @@ def test_incidents_can_be_sorted_filtered_and_linked_to(cli, demo_store, browser
     browser.find_element("id", "filter").send_keys("203.0.113")
     assert visible(browser) == ["flood", "scan"]
     browser.find_element("css selector", "#least [value='2']").click()
-    assert visible(browser) == ["scan"]
+    assert visible(browser) == []
     link = browser.find_element("css selector", ".incident[data-kind=crowd] a").get_attribute("href")
     cli("report", "-o", "report.html", "--since", "2024-01-28")
     browser.get("about:blank")
@@ -96,6 +110,18 @@ def test_the_band_can_be_seen_under_a_flood(cli, demo_store, browser):
         const heights = chart.data.find(t => t.name == 'band').y.filter(y => y !== null).sort((a, b) => a - b);
         return (heights[Math.floor(heights.length * 0.75)] - heights[0]) / (high - low)"""
     assert browser.execute_script(script) > 0.1
+
+
+def test_over_weeks_the_alert_line_has_few_steps(cli, demo_store, browser):
+    cli("report", "-o", "report.html")
+    show(browser, 1280)
+    browser.find_element("css selector", ".incident[data-kind=crowd] a").click()
+    browser.find_element("xpath", "//button[text()='Show all the time']").click()
+    heights = "return document.getElementById('chart').data.find(t => t.name == 'alert line').y"
+    assert 50 < len(set(browser.execute_script(heights))) <= 125
+    cli("plot", "--service", "http", "-o", "p.svg")
+    red = max(re.findall(r'<path d="([^"]*)"[^>]*stroke: #c62f2f', Path("p.svg").read_text()), key=len)
+    assert 50 < len(set(red.split()[2::3])) <= 155
 
 
 @pytest.fixture

@@ -73,6 +73,7 @@ def test_a_growing_log_gets_the_reports_verdicts_once(cli, trained, restart):
 def follow_two_floods(**options):
     """Three hours of http, and in them ten minutes of ssh from elsewhere."""
     floods = [(3 * DAY + 4 * HOUR + t, "http", 80, "198.51.100.7") for t in range(3 * HOUR)]
+    floods = floods[:HOUR:3] + floods[HOUR:]  # it grows after an hour
     floods += [(3 * DAY + 5 * HOUR + t, "ssh", 22, "203.0.113.9", "-", "10.0.0.3") for t in range(0, 600, 20)]
     lines = []
     with open_store("hwdetect.db") as store:

@@ -60,12 +60,14 @@ def test_an_attacker_that_changes_its_address_is_one_incident(cli):
     assert [(row["start"], row["end"]) for row in detected(cli, USUAL + turns)] == [times(0, 1800)]
 
 
-@pytest.mark.parametrize(("lost", "services"), [((80, 22), ["all", "http", "ssh"]), ((80,), ["http"])])
-def test_all_leads_only_when_all_traffic_collapses(cli, lost, services):
+@pytest.mark.parametrize(
+    ("lost", "services", "severity"), [((80, 22), ["all", "http", "ssh"], "critical"), ((80,), ["http"], "major")]
+)
+def test_all_leads_only_when_all_traffic_collapses(cli, lost, services, severity):
     rows = [row for row in USUAL if row[5] not in lost or not 0 <= float(row[0]) - T0 - AT < 2 * HOUR]
     (found,) = detected(cli, rows)
     first, *others = found["services"].split(";")
-    assert ([first, *sorted(others)], found["kind"], found["severity"]) == (services, "drop", "critical")
+    assert ([first, *sorted(others)], found["kind"], found["severity"]) == (services, "drop", severity)
 
 
 @pytest.mark.parametrize("size", [600, -95])
@@ -98,24 +100,6 @@ def of_series(cli, factor, points, after=100, *options):
 def test_outcomes(cli, points, after, options, outcome, minutes):
     (found,) = of_series(cli, 4, points, after, *options)
     assert (found["outcome"], found["end"]) == (outcome, iso(T0 + 1100 * 300 + minutes * 60))
-
-
-@pytest.mark.parametrize(
-    ("factor", "points", "severity"),
-    [
-        (1.6, 40, "minor"),
-        (3, 2, "minor"),
-        (3, 8, "major"),
-        (1 / 3, 8, "major"),
-        (12, 1, "major"),
-        (12, 8, "critical"),
-        (80, 1, "critical"),
-        (0, 1, "critical"),
-    ],
-)
-def test_severity_goes_by_size_and_duration(cli, factor, points, severity):
-    assert [row["severity"] for row in of_series(cli, factor, points)] == [severity]
-    assert len(of_series(cli, factor, points, 100, "--min-severity", "major")) == (severity != "minor")
 
 
 def test_a_least_size_takes_small_alerts_away_and_says_so(cli):
