@@ -38,10 +38,17 @@ def _roles(parties: Iterable[Party]) -> set[int]:
     return {party.role for party in parties}
 
 
+def _addresses(parties: Iterable[Party]) -> set[tuple[int, int]]:
+    return {(party.high, party.low) for party in parties}
+
+
 def _shares_a_leader(incident: Incident, mark: Mark, culprits: Culprits) -> bool:
     """A common client is a common cause. So is a common server, unless two clients came at it in their own ways."""
     common = _roles(incident.leaders & culprits.leaders)
-    if Role.CLIENT in common:
+    has_changed_ends = _roles(culprits.leaders) == _BOTH_ENDS and _addresses(culprits.leaders) <= _addresses(
+        incident.leaders
+    )
+    if Role.CLIENT in common or has_changed_ends:
         return True
     both_have_clients = Role.CLIENT in _roles(incident.leaders) & _roles(culprits.leaders)
     apart = both_have_clients and mark.service not in incident.named and not _began_together(incident, mark)
@@ -50,8 +57,7 @@ def _shares_a_leader(incident: Incident, mark: Mark, culprits: Culprits) -> bool
 
 def _with_same_hosts(culprits: Culprits, near: list[Incident]) -> Incident | None:
     """The incident that has the most of these leaders' addresses, in whichever role."""
-    hosts = {(party.high, party.low) for party in culprits.leaders}
-    shared = [len(hosts & {(party.high, party.low) for party in incident.leaders}) for incident in near]
+    shared = [len(_addresses(culprits.leaders) & _addresses(incident.leaders)) for incident in near]
     return near[shared.index(max(shared))] if any(shared) else None
 
 
@@ -65,7 +71,7 @@ def _explaining(total: Mark, near: list[Incident]) -> Incident | None:
 
 def _is_another_cause(culprits: Culprits, near: list[Incident]) -> bool:
     """Whether a new client and a new server both lead. An old pair that has changed ends is not new."""
-    known = {(party.high, party.low) for incident in near for party in incident.leaders}
+    known = _addresses(party for incident in near for party in incident.leaders)
     return _roles(party for party in culprits.leaders if (party.high, party.low) not in known) == _BOTH_ENDS
 
 

@@ -9,15 +9,16 @@ from enum import IntEnum
 from functools import cached_property
 from ipaddress import ip_address, ip_network
 
+from hwdetect.arrays import Array
 from hwdetect.clock import HOUR, MINUTE, Span
-from hwdetect.counts.tables import Role
-from hwdetect.incidents.extra import Extra
+from hwdetect.counts.tables import Manner, Role
+from hwdetect.incidents.extra import Extra, hour_before
 from hwdetect.incidents.kinds import FLOOD, FLOODS, SCAN, SURGE, TRANSFER, kind_of
 from hwdetect.incidents.marks import HANDFUL, Mark, Setting
 from hwdetect.incidents.rates import Whose, by_minute
 from hwdetect.incidents.talkers import Party, Talkers, counted_in
 from hwdetect.incidents.units import BITS, PACKETS, SESSIONS, unit_in
-from hwdetect.series.series import PERSISTENCE
+from hwdetect.series.series import BUSIEST, PERSISTENCE
 
 
 class Severity(IntEnum):
@@ -36,6 +37,7 @@ _LASTING = 30 * MINUTE
 _LEAST_RATES = {BITS: 1e6, PACKETS: 100, SESSIONS: 0.2}  # a second: less harms nobody
 _LEAST_SAMPLES = 100  # packets: fewer do not show whether anything came back
 _SETTLED = 2  # days: until then an attack may be the ordinary peak
+_SERVED = 2  # sessions a second
 _CALLED = 1000  # outsiders
 _PRIVATE = ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "fc00::/7")  # RFC 1918 and RFC 4193
 _MAJOR_LOSS = 0.5  # of the whole
@@ -97,10 +99,22 @@ class _Drop(_Weighed):
     def _has_lasted(self) -> bool:
         return self.mark.end - self.began >= _LASTING
 
+    def _of_the_whole_in(self, span: Span) -> Array:
+        whole, _ = self.talkers.catalog.whole_of(self.mark.key)
+        return self.talkers.minutes([whole], span)
+
+    @cached_property
+    def _sessions_before(self) -> float:
+        """The whole's in an interval, by the hour before the drop. On a day off, the forecast is no guide."""
+        if not self.is_traffic:
+            return self.mark.expected
+        return self._of_the_whole_in(hour_before(self.began))["sessions"].sum() * self.mark.seconds / HOUR
+
     def _is_below_any_night(self) -> bool:
         """Packets and bytes fall far whenever a download ends, so they must fall further than sessions."""
         if self.mark.metric == "sessions":
-            is_busy = self.whole.low > 0 and self.mark.excess >= HANDFUL
+            lost = min(self.mark.excess, self._sessions_before - self.total)
+            is_busy = self.whole.low > 0 and lost >= HANDFUL
             return self.total <= self.whole.low / _MAJOR if is_busy else self._is_long_silent()
         if self.whole.low > 0:
             # A first day's low may be that of one long download. Counted traffic has its sessions to go by meanwhile.
@@ -109,13 +123,12 @@ class _Drop(_Weighed):
         return not self.is_traffic and self.total == 0 and self.has_narrow_band and not self.is_small
 
     def _is_long_silent(self) -> bool:
-        """A whole that is idle at times has failed once it stays silent while dozens of sessions are due."""
+        """A whole that is idle at times has failed once not a packet comes while dozens of sessions are due."""
         mark = self.mark
-        if self.total or mark.expected * (mark.end - self.began) / mark.seconds < _DUE:
+        silent_intervals = 1 + self.whole.silence / mark.seconds
+        if self.total or min(mark.expected, self._sessions_before) * silent_intervals < _DUE:
             return False
-        whole, _ = self.talkers.catalog.whole_of(mark.key)
-        start = max(self.began, mark.end - mark.seconds * math.ceil(_DUE / mark.expected), mark.end - HOUR)
-        return not self.talkers.minutes([whole], Span(start, mark.end))["sessions"].any()
+        return not self._of_the_whole_in(mark.span)["packets"].any()
 
     def _of_the_whole(self) -> Severity:
         """The forecast of a part's packets or bytes may be far too high, so only the whole's own will do."""
@@ -181,7 +194,8 @@ class _Rise(_Weighed):
         """A pulse fills a link however short it is, so a one-way flood counts by its busiest minute."""
         mark = self.mark
         minutes = mark.seconds / MINUTE
-        if minutes <= 1 or mark.excess * minutes < self.whole.ordinary or not self._is_one_way_flood:
+        could_matter = minutes > 1 and mark.metric != BUSIEST and not mark.excess * minutes < self.whole.ordinary
+        if not (could_matter and self._is_one_way_flood):
             return mark.excess
         return max(mark.excess, float(by_minute(self._extra, Whose(unanswered=True)).max()) * minutes)
 
@@ -245,6 +259,13 @@ class _Rise(_Weighed):
         has_target = self._extra.holder(self._extra.receivers) is not None
         return has_target and (self._extra.metric == "sessions" or self._is_one_way_flood)
 
+    def _is_served_in_stride(self) -> bool:
+        """Whether it is a few clients' whole sessions, at the pace of a crawler or of somebody guessing passwords."""
+        mark = self.mark
+        if not self.is_traffic or counted_in(mark.metric) != "sessions" or mark.excess >= _SERVED * mark.seconds:
+            return False
+        return self._kind == FLOOD and self._extra.share([Manner.TWO_WAY]) > 0.5
+
     def _is_ours(self, host: Party) -> bool:
         """Whether it lies in a named network; or, where none is named, has a private address."""
         networks = self.talkers.catalog.traffic.prefixes.values() or [_PRIVATE]
@@ -267,10 +288,12 @@ class _Rise(_Weighed):
     @property
     def severity(self) -> Severity:
         """The highest that any rule gives."""
-        if self.is_small:
+        if self.is_small or self._is_served_in_stride():
             return Severity.MINOR
-        matters = self._is_blatant() or self._floods_a_small_server() or self._calls_thousands()
-        return max(self._by_the_whole(), self._by_smoothness(), _major_if(matters))
+        though_small = _major_if(self._floods_a_small_server() or self._calls_thousands())
+        if self.mark.metric == BUSIEST:  # if one host's sessions are large, its network's show that
+            return though_small
+        return max(self._by_the_whole(), self._by_smoothness(), _major_if(self._is_blatant()), though_small)
 
 
 def graded(mark: Mark, began: int, talkers: Talkers) -> Mark:

@@ -55,6 +55,14 @@ def test_so_is_one_victim_of_a_botnet(cli):
     assert (found["services"], found["kind"]) == ("http;ssh", "distributed flood")
 
 
+def test_so_is_a_pair_of_hosts_that_changes_ends(cli):
+    def polls(start, **ways):
+        return [conn(t, 161, A, proto="udp", **ways) for t in moments(AT + start, AT + start + 900, 900)]
+
+    found = detected(cli, USUAL + polls(0) + polls(900, sent=(0, 0)) + polls(1800))
+    assert [(row["start"], row["end"]) for row in found] == [times(0, 2700)]
+
+
 def test_an_attacker_that_changes_its_address_is_one_incident(cli):
     turns = [row for turn in range(6) for row in burst(300 * turn, 300, 900, client=f"203.0.113.{turn + 1}")]
     assert [(row["start"], row["end"]) for row in detected(cli, USUAL + turns)] == [times(0, 1800)]

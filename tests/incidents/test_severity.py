@@ -85,8 +85,9 @@ def test_another_attack_meanwhile_makes_no_page_of_a_small_thing(site):
             "minor",
         ),
         (syns(NOON, 300, 110, port=5060), "major"),
+        (talks(spread(NOON, 1800, 660), FAR, VICTIM, 22), "minor"),
     ],
-    ids=["one way", "under 1 Mbit/s", "at no one host", "SYNs"],
+    ids=["one way", "under 1 Mbit/s", "at no one host", "SYNs", "a password guesser"],
 )
 def test_a_small_server_gets_a_flood(site, event, severity):
     found = site.incidents(event)
@@ -154,6 +155,15 @@ def test_and_is_not_dated_from_a_dip_before_it(site, left):
     dip = rows.ts.between(NOON - 2 * HOUR, NOON) & (np.arange(len(rows)) % 5 > 1)
     first, *_, last = site.incidents(usual=rows[~dip])
     assert (first["severity"], last["severity"], last["start"]) == ("minor", "critical", iso(T0 + NOON))
+
+
+@pytest.mark.parametrize("is_outage", [False, True], ids=["a first weekend", "an outage"])
+def test_an_office_that_is_idle_at_night(cli, is_outage):
+    rows = ordinary(0).query("dp == 443")
+    at_work = (rows.ts % DAY).between(8 * HOUR, 17 * HOUR) & ((rows.ts < TODAY) | is_outage)
+    rows = rows[(at_work | (np.arange(len(rows)) % 70 == 0)) & ~(rows.ts.between(NOON, NOON + 1200) & is_outage)]
+    options = "--train-until", iso(T0 + TODAY), "--table", "incidents", "--direction", "down"
+    assert worst(cli.rows("detect", write_flows("f.csv", rows), *options)) == ("critical" if is_outage else "minor")
 
 
 def test_a_day_off_is_minor(site):
