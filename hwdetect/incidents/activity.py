@@ -7,7 +7,7 @@ import numpy as np
 
 from hwdetect.arrays import Array, pick, run_starts
 from hwdetect.clock import Span
-from hwdetect.counts.tables import NO_PORT, PORT_ROLES, TRAFFIC_METRICS, Role, keys_of
+from hwdetect.counts.tables import NO_PORT, PORT_ROLES, TRAFFIC_METRICS, Manner, Role, keys_of
 from hwdetect.incidents.talkers import Party, Talkers, totals_by_party, whole_minutes
 
 _ONE_END = (Role.CLIENT, Role.SENDER, Role.REFLECTOR)
@@ -64,6 +64,11 @@ class Activity:
         """What all in a role sent or got, but for the strangers."""
         totals = self._with_strangers(role, metric) if self._strangers else {}
         return self.totals[metric] - sum(totals.get(party, 0) for party in self._strangers)
+
+    def total_in(self, manners: Collection[Manner], metric: str) -> int:
+        """How much was sent in some manners."""
+        rows = self.rows(Role.MANNER)
+        return int(rows[metric][np.isin(rows["low"], [*manners])].sum())
 
     def opening_seconds(self) -> dict[Party, int]:
         """In how many separate seconds each leading client opened a session."""

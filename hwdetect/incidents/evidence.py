@@ -5,15 +5,16 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from hwdetect.clock import HOUR, Span
-from hwdetect.counts.tables import Role
+from hwdetect.counts.tables import Role, is_network
 from hwdetect.incidents.activity import Activity
-from hwdetect.incidents.extra import DECISIVE, Extra, hour_before
+from hwdetect.incidents.extra import DECISIVE, UNANSWERED, Extra, hour_before
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.kinds import (
     CROWD,
     DISTRIBUTED_FLOOD,
     DROP,
     FLOOD,
+    FLOODS,
     REFLECTION,
     SCAN,
     SURGE,
@@ -23,7 +24,7 @@ from hwdetect.incidents.kinds import (
 )
 from hwdetect.incidents.rates import Whose, peak_rate
 from hwdetect.incidents.talkers import Party, Talkers, counted_in
-from hwdetect.incidents.targets import prefix_holding
+from hwdetect.incidents.targets import overlap, prefix_holding
 from hwdetect.incidents.units import BITS, PACKETS, unit_in
 from hwdetect.readers.services import ICMP6_PROTOCOL, ICMP_PROTOCOL, TCP, UDP
 from hwdetect.series.series import PERSISTENCE
@@ -33,6 +34,7 @@ RISES = (FLOOD, DISTRIBUTED_FLOOD, SCAN, CROWD, REFLECTION, SURGE, TRANSFER)
 _SHOWN = 3
 _LOOKED_AT = 3 * HOUR  # on each side of the peak
 _NEGLIGIBLE = 0.1  # a share
+_UNLIKE = 2  # times the size of a flood's packets
 _PROTOCOLS = {"tcp": [TCP], "udp": [UDP], "icmp": [ICMP_PROTOCOL, ICMP6_PROTOCOL]}
 
 
@@ -88,6 +90,14 @@ class _Rise:
         # Bytes show the way that these go. A transfer's packets go both ways, and replies open no sessions.
         if self._kind == TRANSFER or (self._kind == REFLECTION and self._extra.during.totals["bytes"]):
             self._extra = self._in_metric("bytes")
+        elif self._kind in (FLOOD, DISTRIBUTED_FLOOD) and self._is_answered_by_one_server():
+            self._extra.by_opener = True
+
+    def _is_answered_by_one_server(self) -> bool:
+        """A victim that answers a flood sends as much as it gets, or more. It is still the target."""
+        extra = self._extra
+        by_travel = extra.roles == (Role.SENDER, Role.RECEIVER)
+        return by_travel and not extra.is_unanswered and extra.holder(extra.of(Role.SERVER)) is not None
 
     def _excess(self, metric: str) -> float | None:
         """Its services' excess in the time that is looked at, if any of them has one."""
@@ -97,9 +107,20 @@ class _Rise:
     def _in_metric(self, metric: str) -> Extra:
         return self._extra.in_metric(metric, self._excess(metric))
 
+    def _bystanders(self, role: Role) -> set[Party]:
+        """Ordinary hosts can outdo each of a one-way flood's many senders. Their larger packets tell them apart."""
+        extra = self._extra
+        if role != extra.roles[0] or self._kind not in FLOODS or not extra.is_unanswered:
+            return set()
+        size, packets = (extra.during.amounts(role, metric) for metric in ("bytes", "packets"))
+        floods_own = extra.during.total_in(UNANSWERED, "bytes") / max(extra.during.total_in(UNANSWERED, "packets"), 1)
+        small = (party for party, more in extra.of(role).items() if more < _NEGLIGIBLE * extra.size())
+        return {party for party in small if size.get(party, 0) > _UNLIKE * floods_own * packets.get(party, 0)}
+
     def _leaders(self, role: Role) -> list[Share]:
         extra = self._extra
-        order = _largest_first(extra.at_end(role))
+        bystanders = self._bystanders(role)
+        order = [party for party in _largest_first(extra.at_end(role)) if party not in bystanders]
         if self._persistent and role == Role.CLIENT:
             order = _largest_first(extra.during.opening_seconds())
         return _shares(order, extra.at_end(role, beyond_usual=False), extra.during.whole(role, extra.metric))
@@ -127,12 +148,19 @@ class _Rise:
                 return name
         return None
 
-    def _named(self, host: Party | None, direction: str) -> str | None:
-        if host:
-            return host.name
+    def _prefix(self, direction: str) -> str | None:
         if self._extra.own < self._extra.during.totals[self._extra.metric] - _NEGLIGIBLE * self._extra.excess:
             return None  # the prefixes hold another incident's traffic too
-        return prefix_holding(self._extra, self._incident.named, direction)
+        first = self._extra.services[0]
+        return prefix_holding(self._extra, [first] if is_network(first) else self._incident.named, direction)
+
+    def _ends(self, origin: Party | None, target: Party | None) -> tuple[str | None, str | None]:
+        """The names of its origin and its target. Our side of a conversation both sends and gets, and is named once."""
+        sent_by = origin.name if origin else self._prefix(":out")
+        got_by = target.name if target else self._prefix(":in")
+        if sent_by and got_by and not (origin and target) and overlap(sent_by, got_by):
+            return (sent_by, None) if origin else (None, got_by if target else None)
+        return sent_by, got_by
 
     def _rates(self, whose: Whose) -> tuple[float | None, float | None]:
         """Its peak in bits and in packets a second, where those are counted and can be told from the rest."""
@@ -156,7 +184,10 @@ class _Rise:
         if self._kind == REFLECTION and not extra.knows_senders:
             sender, receiver = Role.REFLECTOR, Role.VICTIM
         whose = Whose(extra.is_unanswered and self._kind != TRANSFER, target or origin)
+        if extra.by_opener and extra.metric != "sessions" and target:  # its answers are no part of the flood
+            whose = whose._replace(roles=(Role.RECEIVER,))
         peak_bps, peak_pps = self._rates(whose)
+        sent_by, got_by = self._ends(origin, target)
         return Evidence(
             kind=self._kind,
             sources=self._leaders(sender),
@@ -164,8 +195,8 @@ class _Rise:
             ports=self._ports(),
             clients=extra.during.at_least(Role.REFLECTOR) if self._kind == REFLECTION else self._senders(sender),
             shared=extra.own < extra.during.totals[extra.metric] * (1 - _NEGLIGIBLE),
-            target=self._named(target, ":in"),
-            origin=self._named(origin, ":out"),
+            target=got_by,
+            origin=sent_by,
             protocol=self._protocol(),
             peak_bps=peak_bps,
             peak_pps=peak_pps,

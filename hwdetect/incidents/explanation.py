@@ -74,7 +74,7 @@ def _rates(incident: Incident, evidence: Evidence) -> str:
     lead = incident.peak
     if incident.side < 0 or not any((lead.service, metric) in incident.parts for metric in ("packets", "bytes")):
         return ""
-    peaks = {"pps": evidence.peak_pps, "bit/s": evidence.peak_bps} if evidence.sources else {}
+    peaks = {"pps": evidence.peak_pps, "bit/s": evidence.peak_bps} if evidence.clients else {}
     said = {"packets": {"pps": lead.observed}, "bytes": {"bit/s": 8 * lead.observed}}.get(lead.metric, {})
     rates = [
         with_prefix(rate, unit)
@@ -137,7 +137,7 @@ def _reflected(evidence: Evidence) -> str:
 
 
 def _who(incident: Incident, evidence: Evidence) -> str:
-    if not evidence.sources:
+    if not (evidence.sources or evidence.destinations):
         return ""
     if incident.side < 0:
         usual = evidence.destinations[0] if evidence.destinations else None

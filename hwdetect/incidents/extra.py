@@ -55,6 +55,7 @@ class Extra:
         self.during = Activity(talkers, services, span, strangers)
         self.own = self.during.whole(Role.CLIENT, metric)  # all that came, but for the strangers'
         self.excess = min(excess, self.own)
+        self.by_opener = metric == "sessions"  # whether its senders are the clients, whichever way its bytes went
 
     @cached_property
     def scale(self) -> float:
@@ -65,6 +66,7 @@ class Extra:
         """The same traffic in another metric. Without an excess, that is what came beyond the hour before."""
         other = copy(self)
         other.metric = metric
+        other.by_opener = metric == "sessions"
         other.own = self.during.whole(Role.CLIENT, metric)
         other.excess = min(other.growth if excess is None else excess, other.own)
         return other
@@ -106,7 +108,9 @@ class Extra:
 
     @property
     def packet_size(self) -> float:
-        """The bytes of its average packet."""
+        """The bytes of its average packet. If the hour before had as much, that of all the traffic."""
+        if self.growth < self.excess / 2:
+            return self.during.totals["bytes"] / max(self.during.totals["packets"], 1)
         return self.in_metric("bytes").size() / self.in_metric("packets").size()
 
     @property
@@ -117,7 +121,7 @@ class Extra:
     @property
     def roles(self) -> tuple[Role, Role]:
         """Of who sent it and who got it: by who opened a session, and by the way that packets and bytes travel."""
-        by_travel = self.metric != "sessions" and not is_network(self.services[0]) and self.knows_senders
+        by_travel = not self.by_opener and not is_network(self.services[0]) and self.knows_senders
         return (Role.SENDER, Role.RECEIVER) if by_travel else (Role.CLIENT, Role.SERVER)
 
     def _has_turned_sessions(self) -> bool:

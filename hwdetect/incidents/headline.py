@@ -28,7 +28,7 @@ def size_text(row: Row) -> str:
     if row.get("observed") is None:
         return ""
     if row["direction"] == "down" and row["expected"] > row["observed"] >= 0:
-        return f"down {share_text(1 - row['observed'] / row['expected'])}"
+        return f"down {share_text(max(1 - row['observed'] / row['expected'], row.get('impact') or 0))}"
     if row["metric"] == "bytes":
         return with_prefix(row["observed"], "B")
     noun = {"value": "", "busiest": " sessions", "persistence": " busy seconds"}.get(row["metric"], f" {row['metric']}")

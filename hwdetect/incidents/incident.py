@@ -1,5 +1,6 @@
 """An incident: the marks of one cause, summed up for each series that shows it."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -18,6 +19,7 @@ NEW_LEVEL = "new level"
 _NOTICEABLE = 5  # counts: the rest of the traffic must have been this much for its loss to mean anything
 STANDS_OUT = 5  # times the forecast
 _LASTING = 30 * MINUTE
+_BULK = 1e6  # bytes a session
 
 
 def _highest(impacts: Iterable[float | None]) -> float | None:
@@ -102,7 +104,8 @@ class Incident:
         self.parts[mark.key] = self.parts.get(mark.key, Part(mark, mark)).with_mark(mark)
         self.start = min(self.start, mark.since)
         # After an outage, bursty series may stay below their forecasts for hours. They do not make it longer.
-        if mark.side > 0 or self.parts[mark.key].severity > Severity.MINOR or not self.is_page:
+        is_still_down = mark.is_page or (mark.alert and self.parts[mark.key].severity > Severity.MINOR)
+        if mark.side > 0 or is_still_down or not self.is_page:
             self.hold_open(mark)
         if mark.side < 0 and mark.service == ALL and mark.alert:
             self.collapse = self.collapse or self._rest_fell(mark)
@@ -190,12 +193,15 @@ class Incident:
 
     @property
     def lead(self) -> Part:
-        """The gravest rate of its first service; of equals, the plainest."""
+        """The gravest rate of its first service; of equals, its sessions, unless those are few for their bytes."""
         first = self.services[0]
+        excess = {metric: part.excess for (service, metric), part in self.parts.items() if service == first}
+        is_bulk = excess.get("bytes", 0) > _BULK * excess.get("sessions", math.inf)
+        plainest = "bytes" if is_bulk else "sessions"
 
         def rank(part: Part) -> tuple[bool, Severity, bool, float]:
             metric = part.peak.metric
-            return metric not in OF_ONE_HOST, part.severity, metric == "sessions", part.highest_score
+            return metric not in OF_ONE_HOST, part.severity, metric == plainest, part.highest_score
 
         return max((part for (service, _), part in self.parts.items() if service == first), key=rank)
 

@@ -3,7 +3,7 @@
 from hwdetect.counts.tables import Manner, Role, is_network
 from hwdetect.incidents.extra import Extra, largest, rivals
 from hwdetect.incidents.talkers import Party
-from hwdetect.readers.services import TCP, UDP
+from hwdetect.readers.services import ICMP6_PROTOCOL, ICMP_PROTOCOL, TCP
 
 FLOOD = "flood"
 DISTRIBUTED_FLOOD = "distributed flood"
@@ -21,6 +21,8 @@ _SCAN_REPEATS = 4  # a scan tries each target at most this often in a minute
 _ORDINARY = 2.0  # traffic within this factor of the usual is no flood, and clients within it are a crowd
 _HANDSHAKE = 3  # packets
 _LARGE_PACKET = 200  # bytes: it carries data, where a flood's or a query's is a header
+_FULL_PACKET = 500  # bytes: bulk data averages more than this, even with an acknowledgement for each packet
+_ACKNOWLEDGED = 30  # packets: bulk data gets at least one back for so many
 _LARGE_SESSION = 100_000  # bytes
 _NOT_FOR_PEOPLE = {"icmp", "arp", "other", "other-tcp", "other-udp"}
 _FRAGMENTS = Party(Role.PORT, 0, 0)  # only the first fragment of a datagram has ports, and routers give the rest 0
@@ -48,19 +50,34 @@ def _is_reflection(extra: Extra) -> bool:
     return is_spread and replies >= max(extra.excess - fragments, extra.excess / 10) / 2
 
 
+def _is_hardly_answered(extra: Extra) -> bool:
+    """Whether one host gets it, and sends back too few packets for acknowledgements. A flood's victim answers some."""
+    packets = extra.in_metric("packets")
+    if not (receiver := packets.holder(packets.of(Role.RECEIVER))):
+        return False
+    got = packets.of(Role.RECEIVER)[receiver]
+    both_ways = sum(packets.of(role).get(receiver._replace(role=role), 0) for role in (Role.CLIENT, Role.SERVER))
+    return _ACKNOWLEDGED * abs(both_ways - got) < got
+
+
 def _is_conversation(extra: Extra) -> bool:
     """Whether its packets or bytes are data that somebody asked for."""
     if extra.metric == "sessions":
         return False
     if _is_tcp_data(extra) or extra.of(Role.REFLECTOR_PORT).get(_FROM_THE_WEB, 0) > extra.size() / 2:
         return True
-    two_way = extra.share([Manner.TWO_WAY], TCP) + extra.share([Manner.TWO_WAY], UDP)
-    # A network's series holds one direction, which may be the acknowledgements.
-    return two_way > 0.5 and (is_network(extra.services[0]) or extra.packet_size >= _LARGE_PACKET)
+    pings = sum(extra.share([Manner.TWO_WAY], protocol) for protocol in (ICMP_PROTOCOL, ICMP6_PROTOCOL))
+    if extra.share([Manner.TWO_WAY]) - pings <= 0.5:
+        return False
+    if is_network(extra.services[0]):  # it holds one direction, which may be the acknowledgements
+        return True
+    return extra.packet_size >= _LARGE_PACKET and not _is_hardly_answered(extra)
 
 
 def _is_transfer(extra: Extra) -> bool:
     """Whether a few hosts' large sessions carry half of a rise in conversations."""
+    if not is_network(extra.services[0]) and extra.packet_size < _FULL_PACKET:
+        return False
     size = extra.in_metric("bytes")
     sessions = extra.in_metric("sessions")
     for role in (Role.CLIENT, Role.SERVER) if is_network(extra.services[0]) else (Role.CLIENT,):
@@ -72,17 +89,31 @@ def _is_transfer(extra: Extra) -> bool:
     return False
 
 
+def _is_pushed_at_a_server(extra: Extra) -> bool:
+    """Whether one server is sent the bytes, or a stream of queries. A server that sends bulk data was asked for it."""
+    size = extra.in_metric("bytes")
+    server = size.holder(size.of(Role.SERVER))
+    if server is None or is_network(extra.services[0]):
+        return False
+    gets_them = size.holder(size.of(Role.RECEIVER)) == server._replace(role=Role.RECEIVER)
+    return gets_them or extra.packet_size < _FULL_PACKET
+
+
+def _is_spread(extra: Extra, role: Role) -> bool:
+    amounts = [amount for amount in extra.of(role).values() if amount > 0]
+    whole = max(extra.excess, sum(amounts))  # talkers are by the minute, and an interval may be shorter
+    return extra.during.at_least(role) >= _MANY and max(amounts, default=0) < whole / 2
+
+
 def _is_scan(extra: Extra) -> bool:
-    """The extra sessions are spread thinly over many ports, or many hosts."""
+    """The extra sessions are spread thinly over many ports, many hosts, or both."""
     if extra.metric != "sessions" or not extra.excess:
         return False
-    for role in (Role.PORT, Role.SERVER):
-        amounts = [amount for amount in extra.of(role).values() if amount > 0]
-        whole = max(extra.excess, sum(amounts))  # talkers are by the minute, and an interval may be shorter
-        spread = extra.during.at_least(role) >= _MANY and max(amounts, default=0) < whole / 2
-        if spread and extra.excess <= _SCAN_REPEATS * extra.during.distinct(role).sum():
-            return True
-    return False
+    spread = [role for role in (Role.PORT, Role.SERVER) if _is_spread(extra, role)]
+    targets = max((extra.during.distinct(role).sum() for role in spread), default=0)
+    if len(spread) == 2:
+        targets = max(targets, extra.during.distinct(Role.SERVER).sum() * extra.during.at_least(Role.PORT))
+    return extra.excess <= _SCAN_REPEATS * targets
 
 
 def _is_all_one_way(extra: Extra) -> bool:
@@ -121,7 +152,10 @@ def kind_of(extra: Extra, factor: float, persistent: bool = False) -> str:
     if _is_reflection(extra):
         return REFLECTION
     if _is_conversation(extra):
-        return TRANSFER if _is_transfer(extra) else CROWD if _is_crowd(extra) else SURGE
+        if _is_transfer(extra):
+            return TRANSFER
+        if not _is_pushed_at_a_server(extra):
+            return CROWD if _is_crowd(extra) else SURGE
     few = persistent or largest(senders, _FEW) >= extra.excess / 2
     if few and _is_scan(extra):
         return SCAN

@@ -13,6 +13,7 @@ from hwdetect.clock import DAY, HOUR
 from hwdetect.compiled import Kernel
 from hwdetect.series.series import Series
 
+_HOURS = DAY // HOUR
 _WEEK = 7  # days, of which the median is ordinary
 _REMEMBERED = 28  # days
 _WEEKLY_RANK = 3  # the third-highest of 28 days is reached about once a week
@@ -27,6 +28,8 @@ class Peaks(NamedTuple):
 
     days: float = 0  # how many are remembered
     ordinary: float = math.nan  # the median of the last seven days' peaks, attacks aside
+    daily: float = math.nan  # the same with attacks
+    busy: float = math.nan  # the same of the height that it reaches in six separate hours, which few attacks fill
     weekly: float = math.nan  # the height that it reaches about once a week; on its first day, its highest so far
     low: float = math.nan  # the depth that it reaches as often
     usual_silence: float = math.nan  # the seconds for which it is zero in one run, as often
@@ -35,7 +38,7 @@ class Peaks(NamedTuple):
 
 _PEAKS = np.dtype([(name, float) for name in Peaks._fields])
 # Checkpoints keep this as it lies in memory. `calm` is the highest point that was no attack.
-_DAY_FIELDS = ("number", "seconds", "seconds_above", "highest", "calm", "lowest", "longest_silence", "silence")
+_DAY_FIELDS = ("number", "seconds", "seconds_above", "highest", "calm", "busy", "lowest", "longest_silence", "silence")
 _DAY = np.dtype([(name, "<f8") for name in _DAY_FIELDS])
 
 
@@ -59,17 +62,22 @@ def _sum_up(past: Array, known: Record) -> None:
     week = past[: min(days, _WEEK)]
     known.days = days
     known.ordinary = _ranked(week["calm"], (len(week) - 1) // 2)
+    known.daily = _ranked(week["highest"], (len(week) - 1) // 2)
+    known.busy = _ranked(week["busy"], (len(week) - 1) // 2)
     rank = min(max(days // _DAYS_A_RANK, 1), _WEEKLY_RANK)
     known.weekly = _ranked(past[:days]["highest"], days - rank)
     known.low = _ranked(past[:days]["lowest"], rank - 1)
     known.usual_silence = _ranked(past[:days]["longest_silence"], days - rank)
 
 
-def _close_day(days: Array) -> None:
+def _close_day(days: Array, hours: Array) -> None:
     """Today, which is the first of the days, becomes yesterday."""
     today = days[0]
     if today.seconds_above >= _NEW_NORMAL:
         today.calm = today.highest
+    today.busy = _ranked(hours, _HOURS - _NEW_NORMAL // HOUR)
+    for hour in range(_HOURS):
+        hours[hour] = 0
     for place in range(len(days) - 1, 0, -1):
         days[place] = days[place - 1]
     today.seconds = 0
@@ -94,15 +102,15 @@ def _add_point(today: Record, value: float, seconds: int, ordinary: float) -> No
 
 
 @Kernel
-def follow_peaks(values: Array, edges: Array, days: Array, out: Array) -> int:
-    """Write what was known before each point, and add the points to the days."""
+def follow_peaks(values: Array, edges: Array, days: Array, hours: Array, out: Array) -> int:
+    """Write what was known before each point, and add the points to the days and to the peaks of today's hours."""
     today = days[0]
     for point in range(len(values)):
         number = edges[point] // DAY
         day_is_over = number != today.number and today.seconds >= _LEAST_DAY
         today.number = number
         if day_is_over:
-            _close_day(days)
+            _close_day(days, hours)
         known = out[point]
         if day_is_over or not point:
             _sum_up(days[1:], known)
@@ -114,6 +122,8 @@ def follow_peaks(values: Array, edges: Array, days: Array, out: Array) -> int:
             known.low = today.lowest
         if not math.isnan(values[point]):
             _add_point(today, values[point], edges[point + 1] - edges[point], known.ordinary)
+            hour = edges[point] // HOUR % _HOURS
+            hours[hour] = max(hours[hour], values[point])
     return len(values)
 
 
@@ -133,7 +143,10 @@ class Stretch(NamedTuple):
 
 def followed(history: bytes, series: Series) -> tuple[bytes, Stretch]:
     """A series' history after some more points, and those points' peaks. A history begins empty."""
-    days = np.frombuffer(bytearray(history or (_REMEMBERED + 1) * _DAY.itemsize), _DAY)
+    days_bytes = (_REMEMBERED + 1) * _DAY.itemsize
+    state = bytearray(history or days_bytes + 8 * _HOURS)
+    days = np.frombuffer(state, _DAY, _REMEMBERED + 1)
+    hours = np.frombuffer(state, "<f8", offset=days_bytes)
     peaks = np.empty(len(series), _PEAKS)
-    follow_peaks(np.where(series.partial | series.excused, np.nan, series.values), series.edges, days, peaks)
-    return days.tobytes(), Stretch(series, peaks)
+    follow_peaks(np.where(series.partial | series.excused, np.nan, series.values), series.edges, days, hours, peaks)
+    return bytes(state), Stretch(series, peaks)

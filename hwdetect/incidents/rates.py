@@ -15,10 +15,11 @@ _WINDOW = 10  # seconds
 
 
 class Whose(NamedTuple):
-    """What tells a rise's traffic from the rest: that it went unanswered, or else an address at one of its ends."""
+    """What tells a rise's traffic from the rest: that it went unanswered, and an address at one of its ends."""
 
     unanswered: bool = False
     host: Party | None = None
+    roles: tuple[Role, ...] = (Role.CLIENT, Role.SERVER)  # in which that address counts
 
 
 def _summed(rows: Array, metric: str, span: Span, step: int) -> Array:
@@ -26,14 +27,15 @@ def _summed(rows: Array, metric: str, span: Span, step: int) -> Array:
 
 
 def _own_by_minute(activity: Activity, whose: Whose, metric: str) -> Array:
+    own = _summed(activity.minutes, metric, activity.span, MINUTE)
     if whose.unanswered:
         manners = activity.rows(Role.MANNER)
-        return _summed(pick(manners, np.isin(manners["low"], UNANSWERED)), metric, activity.span, MINUTE)
-    if not (host := whose.host):
-        return _summed(activity.minutes, metric, activity.span, MINUTE)
-    ends = [activity.rows(role) for role in (Role.CLIENT, Role.SERVER)]
-    own = (pick(rows, (rows["high"] == host.high) & (rows["low"] == host.low)) for rows in ends)
-    return np.add(*(_summed(rows, metric, activity.span, MINUTE) for rows in own))
+        own = _summed(pick(manners, np.isin(manners["low"], UNANSWERED)), metric, activity.span, MINUTE)
+    if host := whose.host:
+        ends = [activity.rows(role) for role in whose.roles]
+        its_own = (pick(rows, (rows["high"] == host.high) & (rows["low"] == host.low)) for rows in ends)
+        own = own.clip(max=sum(_summed(rows, metric, activity.span, MINUTE) for rows in its_own))
+    return own
 
 
 def by_minute(extra: Extra, whose: Whose) -> Array:

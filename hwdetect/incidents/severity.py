@@ -11,8 +11,9 @@ from ipaddress import ip_address, ip_network
 
 from hwdetect.arrays import Array
 from hwdetect.clock import HOUR, MINUTE, Span
-from hwdetect.counts.tables import Manner, Role
-from hwdetect.incidents.extra import Extra, hour_before
+from hwdetect.counts.tables import Manner, Role, is_part
+from hwdetect.incidents.activity import Activity
+from hwdetect.incidents.extra import UNANSWERED, Extra, hour_before
 from hwdetect.incidents.kinds import FLOOD, FLOODS, SCAN, SURGE, TRANSFER, kind_of
 from hwdetect.incidents.marks import HANDFUL, Mark, Setting
 from hwdetect.incidents.rates import Whose, by_minute
@@ -31,7 +32,7 @@ class Severity(IntEnum):
 
 _MAJOR = 2  # times the peak that it is measured against
 _CRITICAL = 5
-_ALWAYS = 10  # times the ordinary peak: this pages even if earlier attacks have made it weekly
+_ALWAYS = 10  # times the daily peak: this pages even if earlier attacks have made it weekly
 _BLATANT = 4  # times the rest of the whole
 _LASTING = 30 * MINUTE
 _LEAST_RATES = {BITS: 1e6, PACKETS: 100, SESSIONS: 0.2}  # a second: less harms nobody
@@ -137,10 +138,20 @@ class _Drop(_Weighed):
             return Severity.MINOR
         is_even = self.whole.ordinary <= _EVEN * self.whole.low and mark.excess >= HANDFUL * mark.unit
         is_below_any_night = self.impact >= _MAJOR_LOSS and self._is_below_any_night()
-        if self.impact >= _CRITICAL_LOSS and (is_even or is_below_any_night):
+        if self.impact >= _CRITICAL_LOSS and (is_even or is_below_any_night or self._goes_unanswered()):
             return Severity.CRITICAL
         is_no_day_off = is_even and self.total < self.whole.low
         return _major_if(is_below_any_night or (is_no_day_off and self.impact >= _MAJOR_LOSS and self._has_lasted))
+
+    def _goes_unanswered(self) -> bool:
+        """Whether the link is dead behind the sensor: hosts still try, and hardly a session is answered."""
+        if not self.is_traffic:
+            return False
+        whole, _ = self.talkers.catalog.whole_of(self.mark.key)
+        before, now = (Activity(self.talkers, [whole], span) for span in (hour_before(self.began), self.mark.span))
+        usual = before.total_in([Manner.TWO_WAY], "sessions") * now.seconds / before.seconds
+        are_trying = now.total_in(UNANSWERED, "sessions") >= usual / 2
+        return usual >= _DUE and are_trying and now.total_in([Manner.TWO_WAY], "sessions") <= usual / _STOPPED
 
     def _has_stopped(self) -> bool:
         """Whether a series that is never idle has all but stopped."""
@@ -190,12 +201,25 @@ class _Rise(_Weighed):
         return max(self.total - self.mark.excess, 0)
 
     @cached_property
+    def _ordinary(self) -> float:
+        """Floods on a store's first days get into its ordinary peak. They must not excuse later ones."""
+        bound = _CRITICAL * self.whole.busy
+        return bound if 0 < bound < self.whole.ordinary and self._is_surely_a_flood else self.whole.ordinary
+
+    @property
+    def _is_surely_a_flood(self) -> bool:
+        """A job's many whole sessions read as a flood too, and so does a download in a store of an older format."""
+        if self.mark.metric == "sessions" or not self.is_traffic or self.is_small:
+            return self._is_one_way_flood
+        return self._kind in FLOODS and self._extra.share() > 0.5
+
+    @cached_property
     def _excess(self) -> float:
         """A pulse fills a link however short it is, so a one-way flood counts by its busiest minute."""
         mark = self.mark
         minutes = mark.seconds / MINUTE
-        could_matter = minutes > 1 and mark.metric != BUSIEST and not mark.excess * minutes < self.whole.ordinary
-        if not (could_matter and self._is_one_way_flood):
+        is_too_small = mark.excess * minutes < self._ordinary
+        if minutes <= 1 or is_too_small or mark.metric == BUSIEST or not self._is_one_way_flood:
             return mark.excess
         return max(mark.excess, float(by_minute(self._extra, Whose(unanswered=True)).max()) * minutes)
 
@@ -206,7 +230,7 @@ class _Rise(_Weighed):
     @property
     def impact(self) -> float:
         """Its height against the whole's ordinary daily peak."""
-        return self._height(max(self.whole.ordinary, HANDFUL * self.mark.unit))
+        return self._height(max(self._ordinary, HANDFUL * self.mark.unit))
 
     def _against(self, peak: float) -> Severity:
         return _by_height(self._height(max(peak, self.least)))
@@ -220,16 +244,18 @@ class _Rise(_Weighed):
         if not self.whole.days or self.impact < _MAJOR:
             return Severity.MINOR
         if self._kind in FLOODS:
-            return self._against(self.whole.ordinary)
+            return self._against(self._ordinary)
         severity = self._against(self.whole.weekly)
-        if self._kind in (SCAN, TRANSFER):
-            return _major_if(severity == Severity.CRITICAL and self.whole.days >= _SETTLED)
-        return max(severity, _major_if(self._height(max(self.whole.ordinary, self.least)) >= _ALWAYS))
+        is_far_too_much = self._height(max(self.whole.daily, self.least)) >= _ALWAYS
+        was_asked_for = self.is_traffic and self.mark.metric != "sessions"  # or else it would be a flood
+        if self._kind == SCAN or was_asked_for:
+            return _major_if(self.whole.days >= _SETTLED and (severity == Severity.CRITICAL or is_far_too_much))
+        return max(severity, _major_if(is_far_too_much))
 
     def _by_smoothness(self) -> Severity:
-        """On a smooth link a few times the usual traffic is news, even at night."""
+        """On a smooth link a few times the usual traffic is news, even at night. A subnet is no link."""
         is_smooth = self.own.low > 0 and self.has_narrow_band and (self.whole.days >= _SETTLED or not self.is_traffic)
-        if not (is_smooth and self._dwarfs_the_rest) or self._kind in (SCAN, TRANSFER):
+        if not (is_smooth and self._dwarfs_the_rest) or is_part(self.mark.service) or self._kind in (SCAN, TRANSFER):
             return Severity.MINOR
         return max(Severity.MAJOR, self._against(self.whole.ordinary))
 

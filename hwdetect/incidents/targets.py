@@ -27,6 +27,11 @@ def _text(prefix: IPv6Network) -> str:
     return str(IPv4Network((int(prefix[0]) - int(_MAPPED[0]), prefix.prefixlen - _MAPPED.prefixlen)))
 
 
+def overlap(first: str, second: str) -> bool:
+    """Whether two addresses or prefixes have an address in common."""
+    return _as_ipv6(first).overlaps(_as_ipv6(second))
+
+
 def _cells(activity: Activity, metric: str) -> Cells:
     return {prefix_of(high, low): amount for (_, high, low), amount in activity.amounts(Role.PREFIX, metric).items()}
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from hwdetect.clock import spell_duration
 from hwdetect.incidents.headline import impact_text, size_text, victim_text
+from hwdetect.incidents.incident import NEW_LEVEL
 from hwdetect.rendering.text import printable
 
 Line = dict[str, Any]
@@ -34,6 +35,8 @@ class Message(NamedTuple):
         """A heading for people, which may be all that a phone shows."""
         line = self.line
         prefix = {"close": "Over: ", "update": "Now: ", "test": "Test: "}.get(line["event"], "")
+        if line.get("outcome") == NEW_LEVEL:  # it has not ended
+            prefix = "Now the usual level: "
         facts = [size_text(line)]
         if line["event"] == "close":
             facts = [self._duration, f"peak {facts[0]}" if line["direction"] == "up" else facts[0]]

@@ -32,7 +32,7 @@ class Watching(Group):
 
     refit: str = option("1w", "How often to fit again; sooner while young.", "DURATION")
     grace: str | None = option(None, "The wait for an interval's data.  [default: a fifth of it, 2s to 1m]", "DURATION")
-    updates: bool = option(False, "Also print a line when an open incident's severity or kind changes.")
+    updates: bool = option(False, "Also print a line when an open incident's severity, kind, target or rate changes.")
     once: bool = option(False, "Take what the folder holds now, tell of new incidents, and stop.")
 
     def check(self) -> None:

@@ -15,7 +15,13 @@ from hwdetect.store import Store, announcements
 from hwdetect.store.announcements import Announcement
 
 Emit = Callable[[Line], None]
-_CHANGES = ("severity", "kind")  # what an update is for
+_CHANGES = ("severity", "kind", "target")  # what an update is for,
+_GROWTH = 2  # besides a peak rate of so many times the one that was told
+
+
+def _has_changed(told: Line, line: Line) -> bool:
+    has_grown = (line["peak_bps"] or 0) > _GROWTH * (told.get("peak_bps") or 0)
+    return has_grown or any(line[name] != told.get(name) for name in _CHANGES)
 
 
 def _overlaps(told: Announcement, incident: Incident) -> bool:
@@ -87,7 +93,7 @@ class Announcer:
             self._tell("close", known._replace(end=incident.end, closed=True, line=line), known)
         elif self._updates and incident.end > known.end:
             line = self._line(incident, ONGOING, zone)
-            if any(line[name] != known.line.get(name) for name in _CHANGES):
+            if _has_changed(known.line, line):
                 self._tell("update", known._replace(end=incident.end, line=line), known)
 
     def announce(self, incidents: list[Incident], until: int, after: int, zone: str) -> None:

@@ -21,21 +21,25 @@ from tests.build import series
 def naive_peaks(values):
     """For hourly values from midnight on: what was known before each."""
     days, today, silences, ordinary, found = [], [], [0], math.nan, []
+    hours = [0] * 24
     for hour, value in enumerate(values):
         if hour % 24 == 0 and len(today) >= 12:
             calm = [one for one in today if not one > 2 * ordinary > 0]
             peak = max(today) if len(today) - len(calm) >= 6 else max(calm)
-            days, today = [*days, (peak, max(today), min(today), max(silences[-len(today) :]))][-28:], []
+            days = [*days, (peak, max(today), sorted(hours)[-6], min(today), max(silences[-len(today) :]))][-28:]
+            today, hours = [], [0] * 24
             ordinary = median_low(day[0] for day in days[-7:])
         if days:
             rank = min(max(len(days) // 4, 1), 3)
-            _, highs, lows, longest = map(sorted, zip(*days, strict=True))
-            usual = highs[-rank], lows[rank - 1], longest[-rank]
+            _, highs, _, lows, longest = map(sorted, zip(*days, strict=True))
+            daily, busy = (median_low(day[place] for day in days[-7:]) for place in (1, 2))
+            usual = daily, busy, highs[-rank], lows[rank - 1], longest[-rank]
         else:
-            usual = max(today, default=math.nan), min(today, default=math.nan), math.nan
+            usual = math.nan, math.nan, max(today, default=math.nan), min(today, default=math.nan), math.nan
         found.append((len(days), ordinary, *usual, silences[-1]))
         if value == value:
             today.append(value)
+            hours[hour % 24] = max(hours[hour % 24], value)
             silences.append(0 if value else silences[-1] + 3600)
     return found
 

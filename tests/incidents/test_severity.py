@@ -51,6 +51,14 @@ def test_a_transfer_is_a_step_lower(site, times, severity):
     assert worst(site.incidents(download(NOON, 600, times * PEAK_BPS))) == severity
 
 
+def test_so_are_updates_that_many_hosts_ask_for(site):
+    size = int(2 * PEAK_BPS / 8 * 600 / 25)
+    updates = talks(NOON, addresses("10.7.2.1", 25), FAR, 80, (size // 2800, size // 50), (size // 1400, size), 600)
+    (found,) = site.incidents(updates)
+    assert (found["severity"], found["metric"], found["origin"]) == ("minor", "bytes", FAR)
+    assert "flood" not in found["kind"]
+
+
 def test_and_does_not_page_for_dwarfing_the_night(site):
     assert worst(site.incidents(download(NIGHT, 600, 2 * PEAK_BPS))) == "minor"
 
@@ -164,6 +172,16 @@ def test_an_office_that_is_idle_at_night(cli, is_outage):
     rows = rows[(at_work | (np.arange(len(rows)) % 70 == 0)) & ~(rows.ts.between(NOON, NOON + 1200) & is_outage)]
     options = "--train-until", iso(T0 + TODAY), "--table", "incidents", "--direction", "down"
     assert worst(cli.rows("detect", write_flows("f.csv", rows), *options)) == ("critical" if is_outage else "minor")
+
+
+@pytest.mark.parametrize(("tries", "severity"), [(3000, "critical"), (0, "minor")], ids=["a dead link", "home time"])
+def test_there_hosts_that_try_in_vain_show_an_outage(cli, tries, severity):
+    rows = ordinary(0).query("dp == 443")
+    rows = rows[(rows.ts % DAY).between(8 * HOUR, 17 * HOUR) & ~rows.ts.between(NOON, NOON + 1800)]
+    clock = talks(np.arange(0, 4 * DAY, 100), HOST, FAR, 123, (1, 76), (0, 0), protocol="UDP")
+    flows = write_flows("f.csv", rows, clock[(clock.ts % DAY > HOUR)], syns(NOON, 1800, tries + 1, HOST, FAR))
+    options = "--train-until", iso(T0 + TODAY), "--table", "incidents", "--direction", "down", "--metric", "bytes"
+    assert worst(cli.rows("detect", flows, *options)) == severity
 
 
 def test_a_day_off_is_minor(site):
@@ -286,6 +304,22 @@ def test_earlier_attacks_do_not_move_the_ordinary_peak(site):
     floods = [udp_flood(TODAY + day * DAY + (3 + 3 * day) * HOUR, 600, 8 * PEAK_BPS) for day in range(6)]
     site.add(*floods, usual=pd.concat(days))
     assert [row["severity"] for row in site.cli.incidents("--min-severity", "major")] == ["critical"] * 6
+
+
+@pytest.mark.parametrize("answers", [0, 0.3], ids=["one way", "answered"])
+def test_nor_do_those_of_its_first_days_excuse_later_ones(cli, answers):
+    floods = [udp_flood(day * DAY + (5 + 5 * day) * HOUR, 600, 2e9, sp=50_000) for day in range(4)]
+    floods = [
+        one.assign(opkt=(one.ipkt * answers).astype(int), obyt=(one.ipkt * answers * 60).astype(int)) for one in floods
+    ]
+    found = cli.rows("detect", write_flows("f.csv", ordinary(0), *floods), "--table", "incidents")
+    assert [row["severity"] for row in found if row["target"] == VICTIM][-2:] == ["critical"] * 2
+
+
+def test_a_host_that_bursts_on_most_days_does_not_page_for_it(cli):
+    found = of_values(cli, intermittent(dict.fromkeys(range(18, 29), 30)), "bytes")
+    paged = [row["start"] for row in found if row["severity"] != "minor"]
+    assert paged and max(paged) < iso(T0 + 23 * DAY)
 
 
 @pytest.mark.parametrize(("jump", "severity"), [(9, "minor"), (200, "major")])

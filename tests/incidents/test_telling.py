@@ -61,6 +61,31 @@ def test_that_of_an_outage_has_the_share_that_is_missing(site):
     assert closed.title == "Over: critical drop on all, 20 minutes, down 100%"
 
 
+def test_one_that_has_become_the_new_level_is_not_said_to_be_over(site):
+    *_, closed = watched(site, udp_flood(TODAY + HOUR, 8 * HOUR, 2e9))
+    assert closed.title.startswith("Now the usual level: critical")
+
+
+@pytest.mark.parametrize(
+    ("then", "target", "bps"),
+    [
+        (udp_flood(NOON + 900, 900, 2e9), VICTIM, 2e9),
+        (udp_flood(NOON + 900, 900, 1.5e8, [FAR], HOST), None, 1.5e8),
+        (udp_flood(NOON + 900, 900, 1.5e8, [FAR]), VICTIM, None),
+    ],
+    ids=["it grows", "it turns to another host", "it goes on"],
+)
+def test_an_update_follows_the_rate_and_the_target(site, then, target, bps):
+    Path("spool").mkdir()
+    site.cli("watch", "spool", "--once")
+    write_flows("spool/a.csv", ordinary(TODAY, NOON + 900), udp_flood(NOON, 900, 1e8, then.sa.tolist()))
+    site.cli("watch", "spool", "--once", "--updates")
+    write_flows("spool/b.csv", ordinary(NOON + 900, NOON + 1800), then)
+    lines = [json.loads(line) for line in site.cli("watch", "spool", "--once", "--updates").out.splitlines()]
+    updates = [(line["target"] == VICTIM, line["peak_bps"]) for line in lines if line["event"] == "update"]
+    assert updates == ([(target == VICTIM, pytest.approx(bps, rel=0.1))] if bps else [])
+
+
 def test_a_line_that_an_earlier_release_left_in_the_outbox():
     line = {"event": "close", "start": iso(T0), "end": iso(T0 + 600), "services": "ftp;all", "direction": "up"}
     line |= {"kind": "flood", "severity": "major", "metric": "sessions", "observed": 900, "expected": 3}
@@ -83,10 +108,12 @@ def blackholed(line):
 def test_the_manuals_script_blackholes_only_what_it_should(site, tool):
     tool("jq")
     opened, closed = (message.body for message in watched(site, udp_flood(NOON, 900, 2e9)))
-    assert blackholed(opened) == f"route replace blackhole {VICTIM}/32\n"
-    assert blackholed(closed) == f"route flush exact {VICTIM}/32 type blackhole\n"
+    mark = f"proto 222 metric {opened['id']}\n"
+    assert blackholed(opened) == f"route replace blackhole {VICTIM}/32 {mark}"
+    assert blackholed(closed | {"target": None}) == f"route flush type blackhole {mark}"
+    assert "flush" not in blackholed(closed | {"outcome": "new level"})
     changes = [{"target": target} for target in (None, FAR, "10.7.0.0/22", "10.7.0.1", "2001:db8::1")]
-    changes += [{"kind": "transfer"}, {"severity": "major"}, {"peak_bps": 1e8}, {"peak_bps": None}]
+    changes += [{"kind": "transfer"}, {"severity": "minor"}, {"peak_bps": 1e8}, {"peak_bps": None}]
     assert [blackholed(opened | change) for change in changes] == [""] * len(changes)
 
 

@@ -77,6 +77,55 @@ def test_a_download_is_a_transfer_to_whoever_asked(site, form, protocol):
 
 
 @FORMS
+def test_so_is_a_tunnels(site, form):
+    (found,) = site.incidents(download(NOON, 600, 2 * PEAK_BPS, port=0, protocol="ESP").assign(sp=0), form=form)
+    assert said(found) == ("transfer", HOST, FAR, None)
+
+
+def answered(flood, share, size):
+    return flood.assign(opkt=(flood.ipkt * share).astype(int), obyt=(flood.ipkt * share * size).astype(int))
+
+
+@FORMS
+@pytest.mark.parametrize(
+    "flood",
+    [
+        answered(udp_flood(NOON, 600, FLOOD, 2, sp=50_000), 0.02, 100),
+        answered(udp_flood(NOON, 600, FLOOD, 50, sp=50_000), 0.3, 60),
+        answered(udp_flood(NOON, 600, FLOOD, 40, port=2048, sp=0, pr="ICMP"), 1, 1400),
+        answered(udp_flood(NOON, 600, FLOOD, 3, port=53, sp=50_000).eval("ipkt = ibyt // 70"), 1, 400),
+    ],
+    ids=["a few answers", "many senders", "pings", "queries"],
+)
+def test_a_flood_that_is_answered_still_names_its_victim(site, form, flood):
+    (found,) = site.incidents(flood, form=form)
+    assert found["kind"].endswith("flood") and (found["severity"], found["target"], found["origin"]) == (
+        "critical",
+        VICTIM,
+        None,
+    )
+    assert VICTIM not in found["sources"] and found["peak_bps"] == pytest.approx(FLOOD, rel=0.1)
+
+
+def test_each_of_two_victims_has_its_own_rate(site):
+    small = udp_flood(NOON, 600, 2e7, 400, HOST, sp=50_000).eval("ipkt = ibyt // 42")
+    found = site.pages(small, udp_flood(NOON, 600, 3e9, addresses("198.19.0.1", 10), sp=50_000))
+    assert {row["target"]: row["peak_bps"] for row in found} == pytest.approx({HOST: 2e7, VICTIM: 3e9}, rel=0.1)
+
+
+def test_ordinary_hosts_are_no_sources_of_a_syn_flood(site):
+    (found,) = site.incidents(syns(NOON, 300, 30_000))
+    assert "10.7." not in (found["sources"] or "") and VICTIM in found["explanation"]
+
+
+def test_a_sweep_of_many_ports_on_many_hosts_is_a_scan(site):
+    hosts, ports = np.repeat(addresses("10.7.9.1", 254), 20), np.tile(8000 + np.arange(20), 254)
+    sweep = syns(NOON, 120, len(hosts), FAR, hosts, ports).assign(ts=NOON + np.arange(len(hosts)) / 50)
+    (found,) = site.incidents(sweep)
+    assert (found["kind"], found["origin"]) == ("scan", FAR) and found["severity"] != "critical"
+
+
+@FORMS
 def test_an_upload_is_one_from_it(site, form):
     size = int(2 * PEAK_BPS / 8 * 600)
     upload = talks([NOON], HOST, FAR, 22, (size // 1400, size), (size // 2800, size // 50), 600)
