@@ -1,0 +1,109 @@
+"""The rules for a drop."""
+
+from functools import cached_property
+
+from hwdetect.arrays import Array
+from hwdetect.clock import HOUR, MINUTE, Span
+from hwdetect.counts.tables import Manner
+from hwdetect.incidents.activity import Activity
+from hwdetect.incidents.extra import UNANSWERED, hour_before
+from hwdetect.incidents.marks import HANDFUL
+from hwdetect.incidents.severity.weighing import MAJOR_FACTOR, Severity, Weighed, major_if
+
+_LASTING = 30 * MINUTE
+_MAJOR_LOSS = 0.5  # of the whole
+_CRITICAL_LOSS = 0.9
+_DUE = 30  # sessions
+_STOPPED = 10  # times less than its low
+_EVEN = 10  # an even whole's ordinary peak is within this factor of its low
+
+
+class Drop(Weighed):
+    """A mark below its band."""
+
+    @property
+    def impact(self) -> float:
+        """The share of the whole that is missing."""
+        return self.mark.excess / (self.mark.excess + self.total) if self.mark.excess else 0.0
+
+    @property
+    def _counts_sessions(self) -> bool:
+        return self.is_traffic and self.mark.metric == "sessions"
+
+    @property
+    def _has_lasted(self) -> bool:
+        return self.mark.end - self.began >= _LASTING
+
+    def _of_the_whole_in(self, span: Span) -> Array:
+        whole, _ = self.talkers.catalog.whole_of(self.mark.key)
+        return self.talkers.minutes([whole], span)
+
+    @cached_property
+    def _sessions_before(self) -> float:
+        """The whole's in an interval, by the hour before the drop. On a day off, the forecast is no guide."""
+        if not self.is_traffic:
+            return self.mark.expected
+        return self._of_the_whole_in(hour_before(self.began))["sessions"].sum() * self.mark.seconds / HOUR
+
+    def _is_below_any_night(self) -> bool:
+        """Packets and bytes fall far whenever a download ends, so they must fall further than sessions."""
+        if self.mark.metric == "sessions":
+            lost = min(self.mark.excess, self._sessions_before - self.total)
+            is_busy = self.whole.low > 0 and lost >= HANDFUL
+            return self.total <= self.whole.low / MAJOR_FACTOR if is_busy else self._is_long_silent()
+        if self.whole.low > 0:
+            # A first day's low may be that of one long download. Counted traffic has its sessions to go by meanwhile.
+            is_known = self.whole.days > 0 or (self.has_narrow_band and not (self.is_traffic and self.total))
+            return is_known and self.total <= self.whole.low / _STOPPED
+        return not self.is_traffic and self.total == 0 and self.has_narrow_band and not self.is_small
+
+    def _is_long_silent(self) -> bool:
+        """A whole that is idle at times has failed once not a packet comes while dozens of sessions are due."""
+        mark = self.mark
+        silent_intervals = 1 + self.whole.silence / mark.seconds
+        if self.total or min(mark.expected, self._sessions_before) * silent_intervals < _DUE:
+            return False
+        return not self._of_the_whole_in(mark.span)["packets"].any()
+
+    def _of_the_whole(self) -> Severity:
+        """The forecast of a part's packets or bytes may be far too high, so only the whole's own will do."""
+        mark = self.mark
+        if mark.metric != "sessions" and self.talkers.catalog.whole_of(mark.key) != mark.key:
+            return Severity.MINOR
+        is_even = self.whole.ordinary <= _EVEN * self.whole.low and mark.excess >= HANDFUL * mark.unit
+        is_below_any_night = self.impact >= _MAJOR_LOSS and self._is_below_any_night()
+        if self.impact >= _CRITICAL_LOSS and (is_even or is_below_any_night or self._goes_unanswered()):
+            return Severity.CRITICAL
+        is_no_day_off = is_even and self.total < self.whole.low
+        return major_if(is_below_any_night or (is_no_day_off and self.impact >= _MAJOR_LOSS and self._has_lasted))
+
+    def _goes_unanswered(self) -> bool:
+        """Whether the link is dead behind the sensor: hosts still try, and hardly a session is answered."""
+        if not self.is_traffic:
+            return False
+        whole, _ = self.talkers.catalog.whole_of(self.mark.key)
+        before, now = (Activity(self.talkers, [whole], span) for span in (hour_before(self.began), self.mark.span))
+        usual = before.total_in([Manner.TWO_WAY], "sessions") * now.seconds / before.seconds
+        are_trying = now.total_in(UNANSWERED, "sessions") >= usual / 2
+        return usual >= _DUE and are_trying and now.total_in([Manner.TWO_WAY], "sessions") <= usual / _STOPPED
+
+    def _has_stopped(self) -> bool:
+        """Whether a series that is never idle has all but stopped."""
+        mark = self.mark
+        if not self.own.days or not mark.observed < self.own.low / _STOPPED:
+            return False
+        return self.own.low >= HANDFUL if self._counts_sessions else self.has_narrow_band
+
+    def _has_fallen_silent(self) -> bool:
+        """A quiet service is idle for moments. It has stopped once it is silent for far longer than is its habit."""
+        mark = self.mark
+        if not self._counts_sessions or mark.observed or not self.own.days:
+            return False
+        silence = self.own.silence + mark.seconds
+        due = mark.expected * silence / mark.seconds
+        return silence >= max(_LASTING, MAJOR_FACTOR * self.own.usual_silence) and due >= _DUE
+
+    @property
+    def severity(self) -> Severity:
+        """The highest that any rule gives."""
+        return max(self._of_the_whole(), major_if(self._has_stopped() or self._has_fallen_silent()))

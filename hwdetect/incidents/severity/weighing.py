@@ -1,0 +1,63 @@
+"""The severities, and what the rules for rises and for drops have in common."""
+
+from enum import IntEnum
+from functools import cached_property
+
+from hwdetect.incidents.marks import HANDFUL, Mark, Setting
+from hwdetect.incidents.talkers import Talkers
+from hwdetect.incidents.units import BITS, PACKETS, SESSIONS, unit_in
+
+
+class Severity(IntEnum):
+    """Its name in lower case is what users see. A major or critical incident is a *page*."""
+
+    MINOR = 0
+    MAJOR = 1
+    CRITICAL = 2
+
+
+MAJOR_FACTOR = 2  # times the peak that it is measured against
+CRITICAL_FACTOR = 5
+_LEAST_RATES = {BITS: 1e6, PACKETS: 100, SESSIONS: 0.2}  # a second: less harms nobody
+
+
+def by_height(times: float) -> Severity:
+    """That of so many times a peak."""
+    return (
+        Severity.CRITICAL if times >= CRITICAL_FACTOR else Severity.MAJOR if times >= MAJOR_FACTOR else Severity.MINOR
+    )
+
+
+def major_if(condition: bool) -> Severity:
+    """Or else minor."""
+    return Severity.MAJOR if condition else Severity.MINOR
+
+
+class Weighed:
+    """A mark, in an incident that began at some time."""
+
+    def __init__(self, mark: Mark, setting: Setting, began: int, talkers: Talkers) -> None:
+        self.mark = mark
+        self.own = setting.own
+        self.whole = setting.whole
+        self.total = setting.total
+        self.began = began
+        self.talkers = talkers
+        self.is_traffic = talkers.catalog.is_traffic(mark.key)
+
+    @cached_property
+    def least(self) -> float:
+        """The smallest amount in its interval that could matter on any network."""
+        mark = self.mark
+        unit = unit_in(self.talkers.catalog, mark.key)
+        return max(_LEAST_RATES[unit.of] / unit.rate(1, mark.seconds) if unit else 0, HANDFUL * mark.unit)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether its excess is less than that."""
+        return self.mark.excess < self.least
+
+    @property
+    def has_narrow_band(self) -> bool:
+        """Whether its series is smooth, so that its forecast can be trusted."""
+        return abs(self.mark.bound - self.mark.expected) <= self.mark.expected / 2
