@@ -1,6 +1,5 @@
 """Who was behind an incident and who was hit, with what and how hard."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -126,14 +125,11 @@ class _Rise:
         return _shares(order, extra.at_end(role, beyond_usual=False), extra.during.whole(role, extra.metric))
 
     def _ports(self) -> list[Share]:
-        """A flood from random ports is stored as replies wherever its port is the lower one."""
         extra = self._extra
         if self._kind not in (FLOOD, DISTRIBUTED_FLOOD) or not extra.is_unanswered:
             return self._leaders(Role.PORT)
-        got: Counter[Party] = Counter()
-        for role, sign in ((Role.PORT, 1), (Role.VICTIM_PORT, 1), (Role.REFLECTOR_PORT, -1)):
-            got.update({port._replace(role=Role.PORT): sign * more for port, more in extra.of(role).items()})
-        return _shares(_largest_first(+got), got, extra.own)
+        got = {port: more for port, more in extra.ports_as_sent.items() if more > 0}
+        return _shares(_largest_first(got), got, extra.own)
 
     def _senders(self, role: Role) -> int:
         """At least so many sent it."""

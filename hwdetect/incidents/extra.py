@@ -128,7 +128,7 @@ class Extra:
         """A session of replies alone was opened by its server, unless sampling has missed the request."""
         if self.metric != "sessions" or is_network(self.services[0]):
             return False
-        return self.talkers.catalog.traffic.sampling == 1 or self.share(protocol=TCP) < 0.5
+        return self.talkers.sampling_at(self.during.span.start) == 1 or self.share(protocol=TCP) < 0.5
 
     def at_end(self, role: Role, beyond_usual: bool = True) -> Amounts:
         """The same as `of`, or all that each leader had, with sessions of replies turned to the way that they went."""
@@ -143,7 +143,21 @@ class Extra:
         turned: Counter[Party] = Counter(stored)
         turned.update({party._replace(role=role): amount for party, amount in amounts(joins).items()})
         turned.subtract({party._replace(role=role): amount for party, amount in amounts(leaves).items()})
-        return {party: amount for party, amount in turned.items() if amount > 0 or amount == stored.get(party)}
+        untouched = {party for party in stored if turned[party] == stored[party]}
+        return {party: amount for party, amount in turned.items() if amount > 0 or party in untouched}
+
+    @property
+    def ports_as_sent(self) -> Amounts:
+        """What each port got. A flood from random ports is stored as replies wherever its own port is the lower one."""
+        got: Counter[Party] = Counter()
+        for role, sign in ((Role.PORT, 1), (Role.VICTIM_PORT, 1), (Role.REFLECTOR_PORT, -1)):
+            got.update({port._replace(role=Role.PORT): sign * more for port, more in self.of(role).items()})
+        return dict(got)
+
+    @property
+    def ports(self) -> Amounts:
+        """What each of the receivers' ports got of it."""
+        return self.ports_as_sent if self._has_turned_sessions() else self.of(Role.PORT)
 
     @property
     def senders(self) -> Amounts:

@@ -56,17 +56,26 @@ def _shares_a_leader(incident: Incident, mark: Mark, culprits: Culprits) -> bool
 
 
 def _with_same_hosts(culprits: Culprits, near: list[Incident]) -> Incident | None:
-    """The incident that has the most of these leaders' addresses, in whichever role."""
-    shared = [len(_addresses(culprits.leaders) & _addresses(incident.leaders)) for incident in near]
-    return near[shared.index(max(shared))] if any(shared) else None
+    """The incident that has the address of the largest of these leaders, in whichever role."""
+    for leader in sorted(culprits.leaders, key=lambda party: (-culprits.excess[party], party)):
+        if homes := [one for one in near if (leader.high, leader.low) in _addresses(one.leaders)]:
+            return max(
+                homes, key=lambda one: (one.severity, len(_addresses(culprits.leaders) & _addresses(one.leaders)))
+            )
+    return None
 
 
 def _explaining(total: Mark, near: list[Incident]) -> Incident | None:
-    """The largest incident in a mark on `all`, if the services that are out of bounds make up half of it."""
-    amounts = [sum(mark.excess for mark in incident.concurrent(total)) for incident in near]
-    if not any(amounts) or sum(amounts) < total.excess / 2:
+    """The incident that a mark on `all` belongs to, if the services that are out of bounds make up half of it."""
+
+    def amount(incident: Incident) -> float:
+        return sum(mark.excess for mark in incident.concurrent(total))
+
+    largest = max(map(amount, near), default=0)
+    if not largest or sum(map(amount, near)) < total.excess / 2:
         return None
-    return near[amounts.index(max(amounts))]
+    rivals = (incident for incident in near if amount(incident) >= largest / 4)
+    return max(rivals, key=lambda incident: (incident.severity, amount(incident)))
 
 
 def _is_another_cause(culprits: Culprits, near: list[Incident]) -> bool:
@@ -142,6 +151,8 @@ class Grouper:
                 return
             mark = mark._replace(alert=True)  # its series was out of bounds already, and so raised no new alert
         near = [incident for incident in near if not _was_only_a_dip(incident, mark)]
+        if mark.side > 0 and any(one.start < mark.time and mark.service in {ALL, *one.named} for one in near):
+            mark = mark._replace(since=mark.time)  # the points just before it are an incident's already
         if mark.service == ALL and (home := _explaining(mark, near)):
             home.add(mark)
         else:

@@ -36,8 +36,9 @@ def size_text(row: Row) -> str:
 
 
 def impact_text(row: Row) -> str:
-    """A sentence for a rise that went past an ordinary day's peak, or for a drop that took much of the whole."""
+    """A sentence for a page that went far past an ordinary day's peak, or for a drop that took much of the whole."""
     impact = row.get("impact") or 0
     if row["direction"] == "down":
         return f"{share_text(impact)} of all the traffic was missing." if impact >= 0.5 else ""
-    return f"That is {number_text(float(f'{impact:.2g}'))} times an ordinary day's peak." if impact >= 2 else ""
+    is_news = impact >= 2 and row["severity"] != "minor"
+    return f"That is {number_text(float(f'{impact:.2g}'))} times an ordinary day's peak." if is_news else ""

@@ -104,7 +104,8 @@ class Incident:
         self.parts[mark.key] = self.parts.get(mark.key, Part(mark, mark)).with_mark(mark)
         self.start = min(self.start, mark.since)
         # After an outage, bursty series may stay below their forecasts for hours. They do not make it longer.
-        is_still_down = mark.is_page or (mark.alert and self.parts[mark.key].severity > Severity.MINOR)
+        has_paged = self.parts[mark.key].severity > Severity.MINOR
+        is_still_down = mark.is_page or (has_paged and mark.alert and mark.observed <= mark.expected / 2)
         if mark.side > 0 or is_still_down or not self.is_page:
             self.hold_open(mark)
         if mark.side < 0 and mark.service == ALL and mark.alert:

@@ -24,30 +24,10 @@ _LARGE_PACKET = 200  # bytes: it carries data, where a flood's or a query's is a
 _FULL_PACKET = 500  # bytes: bulk data averages more than this, even with an acknowledgement for each packet
 _ACKNOWLEDGED = 30  # packets: bulk data gets at least one back for so many
 _LARGE_SESSION = 100_000  # bytes
+_WELL_KNOWN = 1024  # ports are below this
 _NOT_FOR_PEOPLE = {"icmp", "arp", "other", "other-tcp", "other-udp"}
 _FRAGMENTS = Party(Role.PORT, 0, 0)  # only the first fragment of a datagram has ports, and routers give the rest 0
 _FROM_THE_WEB = Party(Role.REFLECTOR_PORT, 0, 443)
-
-
-def _is_tcp_data(extra: Extra) -> bool:
-    """TCP sends no data before a handshake. So it has two directions, even where only one of them is seen."""
-    return extra.share(protocol=TCP) > 0.5 and extra.packet_size >= _LARGE_PACKET
-
-
-def _is_reflection(extra: Extra) -> bool:
-    """Half of it is replies that nobody asked for, from the same few ports of many servers."""
-    during = extra.during
-    reflectors = during.amounts(Role.REFLECTOR, extra.metric)
-    unasked = sum(during.amounts(Role.VICTIM, extra.metric).values())
-    if not reflectors or during.at_least(Role.REFLECTOR) < _MANY or _is_tcp_data(extra):
-        return False
-    ports = extra.of(Role.REFLECTOR_PORT)
-    # A row for each of a thousand victims is not kept, but their ports are few. ICMP and older stores have no ports.
-    replies = largest(ports, _FEW) if ports else sum(extra.of(Role.VICTIM).values())
-    fragments = max(extra.of(Role.PORT).get(_FRAGMENTS, 0), 0)
-    # Senders that each have a port of their own are a flood from random ports.
-    is_spread = 2 * max(reflectors.values()) < (largest(ports, 1) if ports else unasked)
-    return is_spread and replies >= max(extra.excess - fragments, extra.excess / 10) / 2
 
 
 def _is_hardly_answered(extra: Extra) -> bool:
@@ -58,6 +38,32 @@ def _is_hardly_answered(extra: Extra) -> bool:
     got = packets.of(Role.RECEIVER)[receiver]
     both_ways = sum(packets.of(role).get(receiver._replace(role=role), 0) for role in (Role.CLIENT, Role.SERVER))
     return _ACKNOWLEDGED * abs(both_ways - got) < got
+
+
+def _is_tcp_data(extra: Extra) -> bool:
+    """TCP data that is not forged follows a handshake. A well-known port's replies may be all that is seen of it."""
+    if extra.share(protocol=TCP) <= 0.5 or extra.packet_size < _LARGE_PACKET:
+        return False
+    replies = sum(more for port, more in extra.of(Role.REFLECTOR_PORT).items() if port.low < _WELL_KNOWN)
+    return replies > extra.size() / 2 or not (extra.is_unanswered and _is_hardly_answered(extra))
+
+
+def _is_reflection(extra: Extra) -> bool:
+    """Half of it is replies that nobody asked for, from the same few ports of many servers."""
+    during = extra.during
+    reflectors = during.amounts(Role.REFLECTOR, extra.metric)
+    if not reflectors or during.at_least(Role.REFLECTOR) < _MANY or _is_tcp_data(extra):
+        return False
+    if ports := extra.of(Role.REFLECTOR_PORT):  # a row for each of a thousand victims is not kept, but ports are few
+        replies = largest(ports, _FEW)
+        of_one_port = largest(ports, 1)
+    else:  # ICMP, or a store of an older format
+        replies = sum(extra.of(Role.VICTIM).values())
+        of_one_port = sum(during.amounts(Role.VICTIM, extra.metric).values())
+    share_a_port = 2 * max(reflectors.values()) < of_one_port  # or else it is a flood from random ports
+    fragments = max(extra.of(Role.PORT).get(_FRAGMENTS, 0), 0)
+    with_ports = max(extra.excess - fragments, extra.excess / 10)
+    return share_a_port and replies >= with_ports / 2
 
 
 def _is_conversation(extra: Extra) -> bool:
@@ -100,7 +106,8 @@ def _is_pushed_at_a_server(extra: Extra) -> bool:
 
 
 def _is_spread(extra: Extra, role: Role) -> bool:
-    amounts = [amount for amount in extra.of(role).values() if amount > 0]
+    got = extra.ports if role == Role.PORT else extra.receivers
+    amounts = [amount for amount in got.values() if amount > 0]
     whole = max(extra.excess, sum(amounts))  # talkers are by the minute, and an interval may be shorter
     return extra.during.at_least(role) >= _MANY and max(amounts, default=0) < whole / 2
 

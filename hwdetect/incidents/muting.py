@@ -77,9 +77,9 @@ class Muter:
         )
         ports = there.of(Role.PORT)
         on_other_ports = sum(max(more, 0) for port, more in here.of(Role.PORT).items() if port not in ports)
-        hosts = {host[1:] for role in (Role.CLIENT, Role.SERVER) for host in there.of(role)}
+        hosts = {host.name for role in (Role.CLIENT, Role.SERVER) for host in there.of(role)}
         by_its_hosts = (
-            sum(more for host, more in here.of(role).items() if host[1:] in hosts)
+            sum(more for host, more in here.of(role).items() if host.name in hosts)
             for role in (Role.CLIENT, Role.SERVER)
         )
         on_its_ports = sum(more for port, more in here.of(Role.PORT).items() if port in ports)

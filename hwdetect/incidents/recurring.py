@@ -36,7 +36,7 @@ def _keep_to(period: int, incidents: list[Incident]) -> bool:
     def on_time(first: Incident) -> int:
         return sum((other.start - first.start + slack) % period <= 2 * slack for other in incidents)
 
-    return max(map(on_time, incidents)) >= max(_ON_TIME * len(incidents), _DAYS)
+    return max(map(on_time, incidents)) >= _ON_TIME * len(incidents)
 
 
 def _is_regular(incidents: list[Incident]) -> bool:

@@ -59,8 +59,8 @@ class Sorter:
         return closed
 
     def _began(self, mark: Mark) -> int:
-        going_on = (one for one in self.live if mark.service in one.named and mark.time <= one.closes)
-        return min([mark.since, *(incident.start for incident in going_on)])
+        own = (one for one in self.live if mark.service in one.named and mark.side == one.side)
+        return min([mark.since, *(incident.start for incident in own if mark.time <= incident.closes)])
 
     def _add_with_mutes(self, marks: list[Mark], muter: Muter) -> list[Incident]:
         excuses = {mark.key: muter.excuse(mark, self._began(mark), marks) for mark in marks}

@@ -36,11 +36,12 @@ class _Hour(NamedTuple):
     rows: Array  # in order of service, and then of time
     services: Array  # that column alone, for searching
     numbers: dict[str, int]
+    sampling: int
 
     @classmethod
     def of(cls, rows: Array, traffic: Traffic) -> "_Hour":
         rows = pick(rows, np.lexsort((rows["time"], rows["service"])))
-        return cls(rows, np.ascontiguousarray(rows["service"]), traffic.numbers)
+        return cls(rows, np.ascontiguousarray(rows["service"]), traffic.numbers, traffic.sampling)
 
 
 def whole_minutes(span: Span) -> Span:
@@ -106,6 +107,10 @@ class Talkers:
     def minutes(self, services: Collection[str], span: Span) -> Array:
         """The counts of the same minutes."""
         return _rows_of(services, span, self._minutes, MINUTE_COUNT)
+
+    def sampling_at(self, time: int) -> int:
+        """The highest N of the sources about then that saw 1 in N packets."""
+        return self._hour(time // HOUR * HOUR).sampling
 
     def seconds(self, services: Collection[str], span: Span) -> Array:
         """The counts of some services in each second of a span."""

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.build import DAY, HOUR, T0, conn, conn_log, daily, iso, series_csv, write
+from tests.incidents.site import FAR, HOST, NOON, TODAY, talks, write_flows
 
 PER_DAY = 288
 AT = 3 * DAY + 6 * HOUR  # the top of `daily`'s wave
@@ -97,3 +98,31 @@ def test_on_its_first_day_a_smooth_series_goes_by_its_lowest_so_far(cli):
     values[130] = 0
     (found,) = cli.rows("detect", write("s.csv", series_csv(values.round(), 300)), "--table", "incidents")
     assert found["severity"] == "critical"
+
+
+def test_traffic_that_stays_a_little_low_does_not_make_an_outage_longer(cli):
+    values = daily(5, 600, 0, 5, per_day=288).round()
+    values[1100:1104] = 0
+    values[1104:1128] *= 0.6
+    first = cli.rows("detect", write("s.csv", series_csv(values, 300)), "--table", "incidents")[0]
+    assert (first["severity"], first["end"]) == ("critical", iso(T0 + 1104 * 300))
+
+
+def test_a_drop_has_not_lasted_since_the_rise_before_it(cli):
+    values = daily(5, 600, 0, 5, per_day=288).round()
+    values[1088:1100] *= 1.6
+    values[1100] /= 3
+    found = cli.rows("detect", write("s.csv", series_csv(values, 300)), "--table", "incidents")
+    assert [row["severity"] for row in found] == ["minor", "minor"]
+
+
+@pytest.mark.parametrize(("sampling", "severity"), [(1, "critical"), (1000, "minor")])
+def test_under_sampling_a_lull_in_bytes_is_no_outage(cli, sampling, severity):
+    times = np.arange(0, 4 * DAY, 5)
+    samples = talks(times, HOST, FAR, 443, (1, 1400), (0, 0), 0)
+    samples = samples[(times % DAY > 5 * HOUR) | (times % 100 == 0)]
+    samples.loc[samples.ts.between(NOON, NOON + 599), "ibyt"] = 4
+    factor = 1000 // sampling
+    flows = write_flows("f.csv", samples.assign(ipkt=factor, ibyt=samples.ibyt * factor))
+    options = "--metric", "bytes", "--train-until", iso(T0 + TODAY), "--table", "incidents"
+    assert [row["severity"] for row in cli.rows("detect", flows, "--sampling", sampling, *options)] == [severity]

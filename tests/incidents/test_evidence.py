@@ -5,6 +5,7 @@ import pytest
 
 from hwdetect.counts import talkers
 from hwdetect.counts.tables import Role
+from hwdetect.incidents.headline import impact_text
 from tests.build import HOUR
 from tests.incidents.site import (
     FAR,
@@ -54,3 +55,8 @@ def test_older_data_gives_a_rise_in_bytes_its_clients_and_no_origin(old_site):
 def test_older_data_still_shows_a_reflections_victim(old_site):
     (found,) = old_site.incidents(udp_flood(NOON, 600, 12 * PEAK_BPS, 20, sp=123))
     assert found["kind"] == "reflection" and found["destinations"].startswith(VICTIM)
+
+
+def test_a_minor_rise_boasts_of_no_multiple():
+    row = {"direction": "up", "impact": 10_000}
+    assert impact_text(row | {"severity": "minor"}) == "" and "10,000 times" in impact_text(row | {"severity": "major"})

@@ -90,3 +90,15 @@ def test_a_small_burst_is_not_continued_by_another_hosts_flood(site):
     burst = talks(spread(NOON - 900, 900, 150), FAR, MAIL, 25)
     found = site.incidents(burst, syns(NOON, 300, 3000, server=addresses("10.7.4.0", 3000), port=25))
     assert [row["severity"] for row in found] == ["minor", "critical"]
+
+
+@pytest.mark.parametrize(("port", "kind"), [(50_000, "flood"), (12_000, "flood"), (443, "transfer")])
+def test_tcp_data_that_goes_one_way_is_forged_unless_a_well_known_port_sends_it(site, port, kind):
+    (found,) = site.incidents(udp_flood(NOON, 600, 3 * PEAK_BPS, 1, sp=port, pr="TCP", flg="...A...."))
+    assert (found["kind"], found["target"]) == (kind, VICTIM)
+
+
+def test_sessions_from_ports_below_the_victims_are_no_scan(site):
+    ports = 10_000 + 6 * np.arange(3200)
+    flood = talks(spread(NOON, 300, 3200), outsiders(2) * 1600, VICTIM, 27015, (1, 60), (0, 0), 0, "UDP", sp=ports)
+    assert [(row["kind"], row["target"]) for row in site.incidents(flood)] == [("flood", VICTIM)]

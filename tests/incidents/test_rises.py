@@ -62,12 +62,12 @@ def test_a_small_servers_second_flood_pages_only_if_many_send_it(site, client, s
 @pytest.mark.parametrize(
     ("event", "severity"),
     [
-        (talks(spread(NOON, 300, 110), HOST, VICTIM, 5060), "major"),
+        (syns(NOON, 300, 110, HOST, port=5060), "major"),
         (talks(spread(NOON, 300, 85), HOST, MAIL, 25), "minor"),
         (syns(NOON, 300, 110, HOST, port=7000 + np.arange(110)), "minor"),
         (talks([NOON], FAR, VICTIM, 5060, (60_000, 10**7), (60_000, 10**7), 60 * 2, "UDP"), "minor"),
     ],
-    ids=["whole sessions", "under five times the forecast", "a scan", "packets both ways"],
+    ids=["one client's SYNs", "under five times the forecast", "a scan", "packets both ways"],
 )
 def test_what_counts_as_a_flood_of_a_small_server(site, event, severity):
     assert severities(site.incidents(event)) == [severity]
@@ -151,3 +151,19 @@ def test_watch_knows_that_a_new_service_was_idle_until_now(site):
     write_flows("spool/today.csv", ordinary(), syns(NOON, 300, 110, INSIDERS, port=5060))
     lines = site.cli("watch", "spool", "--once").out.splitlines()
     assert severities(map(json.loads, lines)) == ["major", "major"]
+
+
+def test_polling_the_same_outsiders_is_not_calling_thousands(site):
+    times = np.concatenate([NOON + 60 * minute + np.linspace(0, 50, 40) for minute in range(50)])
+    polls = talks(times, HOST, outsiders(40) * 50, 161, (1, 80), (1, 120), 0, "UDP")
+    assert severities(site.incidents(polls)) == ["minor"]
+
+
+@pytest.mark.parametrize(("sampling", "severity"), [(1, "major"), (10_000, "minor")])
+def test_a_few_samples_do_not_show_that_nothing_came_back(site, sampling, severity):
+    site.add()
+    stream = udp_flood(NOON, 600, PEAK_BPS / 3, 2, sp=50_000)
+    stream = stream.assign(ipkt=stream.ipkt // sampling, ibyt=stream.ibyt // sampling)
+    site.cli("ingest", write_flows("stream.csv", stream), "--sampling", sampling)
+    site.cli("ingest", write_flows("later.csv", talks([4 * DAY + 60], HOST, FAR, 443)), "--sampling", 10_000)
+    assert severities(site.cli.incidents("--since", iso(T0 + NOON), "--until", iso(T0 + NOON + HOUR))) == [severity]

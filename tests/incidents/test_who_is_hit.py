@@ -9,7 +9,7 @@ import pytest
 from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import IPv6
 
-from tests.build import HOUR, T0, connection, ether, moments, pcap, write
+from tests.build import HOUR, T0, connection, ether, iso, moments, pcap, write
 from tests.incidents.site import (
     FAR,
     HOST,
@@ -215,6 +215,20 @@ def test_a_stray_source_port_opens_no_second_page(site):
 def test_a_flood_does_not_make_a_page_of_a_download(site, victims):
     found = site.incidents(download(NOON - 1800, 3600, 2 * PEAK_BPS), replies(outsiders(1024), 389, victims, FLOOD / 3))
     assert [(row["kind"], row["severity"] != "minor") for row in found] == [("transfer", False), ("reflection", True)]
+
+
+@pytest.mark.parametrize("client", [HOST, VICTIM])
+@pytest.mark.parametrize(("flood", "times", "severity"), [(5, 4, "minor"), (250, 120, "major")])
+def test_nor_does_a_download_take_a_floods_severity(site, client, flood, times, severity):
+    events = udp_flood(NOON, HOUR, flood * PEAK_BPS), download(NOON + 1800, 600, times * PEAK_BPS, client, 22)
+    found = [(row["severity"], row["target"], row["start"]) for row in site.incidents(*events)]
+    assert found == [("critical", VICTIM, iso(T0 + NOON)), (severity, client, iso(T0 + NOON + 1800))]
+
+
+def test_of_two_downloads_in_a_row_each_has_its_own_start_and_target(site):
+    second = download(NOON + 600, 600, PEAK_BPS, VICTIM, 22).assign(da="198.51.100.77")
+    found = [(row["start"], row["target"]) for row in site.incidents(download(NOON, 600, PEAK_BPS, port=22), second)]
+    assert found == [(iso(T0 + NOON), HOST), (iso(T0 + NOON + 600), VICTIM)]
 
 
 def test_sampled_flows_on_their_first_day(cli):

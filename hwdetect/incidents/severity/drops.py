@@ -13,6 +13,7 @@ from hwdetect.incidents.severity.weighing import MAJOR_FACTOR, Severity, Weighed
 _LASTING = 30 * MINUTE
 _MAJOR_LOSS = 0.5  # of the whole
 _CRITICAL_LOSS = 0.9
+_FULL_PACKET = 1500  # bytes
 _DUE = 30  # sessions
 _STOPPED = 10  # times less than its low
 _EVEN = 10  # an even whole's ordinary peak is within this factor of its low
@@ -45,13 +46,21 @@ class Drop(Weighed):
             return self.mark.expected
         return self._of_the_whole_in(hour_before(self.began))["sessions"].sum() * self.mark.seconds / HOUR
 
+    @property
+    def _least_low(self) -> float:
+        """Where a night shows only a handful of packets, as under sampling, a tenth of that comes by chance."""
+        if not self.is_traffic:
+            return 0
+        packets = HANDFUL * self.talkers.sampling_at(self.mark.time)
+        return packets * _FULL_PACKET if self.mark.metric == "bytes" else packets
+
     def _is_below_any_night(self) -> bool:
         """Packets and bytes fall far whenever a download ends, so they must fall further than sessions."""
         if self.mark.metric == "sessions":
             lost = min(self.mark.excess, self._sessions_before - self.total)
             is_busy = self.whole.low > 0 and lost >= HANDFUL
             return self.total <= self.whole.low / MAJOR_FACTOR if is_busy else self._is_long_silent()
-        if self.whole.low > 0:
+        if self.whole.low > self._least_low:
             # A first day's low may be that of one long download. Counted traffic has its sessions to go by meanwhile.
             is_known = self.whole.days > 0 or (self.has_narrow_band and not (self.is_traffic and self.total))
             return is_known and self.total <= self.whole.low / _STOPPED
@@ -92,7 +101,9 @@ class Drop(Weighed):
         mark = self.mark
         if not self.own.days or not mark.observed < self.own.low / _STOPPED:
             return False
-        return self.own.low >= HANDFUL if self._counts_sessions else self.has_narrow_band
+        if self._counts_sessions:
+            return self.own.low >= HANDFUL
+        return self.has_narrow_band and self.own.low > self._least_low
 
     def _has_fallen_silent(self) -> bool:
         """A quiet service is idle for moments. It has stopped once it is silent for far longer than is its habit."""

@@ -23,6 +23,18 @@ _CALLED = 1000  # outsiders
 _PRIVATE = ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "fc00::/7")  # RFC 1918 and RFC 4193
 
 
+def _more_servers(extra: Extra) -> float:
+    """About how many more than usual were called.
+
+    They are counted by the minute, so one that is polled counts again and again. Each minute's leaders show how often.
+    """
+    counted = extra.during.distinct(Role.SERVER).sum() - extra.before.distinct(Role.SERVER).sum() * extra.scale
+    regulars = extra.before.amounts(Role.SERVER, "sessions")
+    leaders = map(Party._make, extra.during.rows(Role.SERVER)[list(Party._fields)].tolist())
+    new = [server for server in leaders if server not in regulars]
+    return counted * (len(set(new)) / len(new) if new else 1)
+
+
 class Rise(Weighed):
     """A mark above its band."""
 
@@ -42,7 +54,7 @@ class Rise(Weighed):
     def _is_one_way_flood(self) -> bool:
         if not self.is_traffic or self.is_small or not self._extra.is_unanswered:
             return False
-        samples = self._extra.in_metric("packets").size() / self.talkers.catalog.traffic.sampling
+        samples = self._extra.in_metric("packets").size() / self.talkers.sampling_at(self.mark.time)
         return samples >= _LEAST_SAMPLES and self._kind in FLOODS
 
     @property
@@ -83,6 +95,7 @@ class Rise(Weighed):
         return self._height(max(self._ordinary, HANDFUL * self.mark.unit))
 
     def _against(self, peak: float) -> Severity:
+        """Minor, if that peak is not yet known."""
         return by_height(self._height(max(peak, self.least)))
 
     @property
@@ -129,7 +142,7 @@ class Rise(Weighed):
     def _is_rare_here(self) -> bool:
         """The same; or, since earlier attacks may have set that height, far above its ordinary peak."""
         outdoes_its_day = self.own.days >= _SETTLED and self.mark.observed >= CRITICAL_FACTOR * self.own.ordinary
-        return self.is_traffic and (self._outdoes_its_week or outdoes_its_day)
+        return self._outdoes_its_week or outdoes_its_day
 
     def _floods_a_small_server(self) -> bool:
         """One client's flood may be a job or somebody guessing passwords, and those come every week."""
@@ -160,11 +173,9 @@ class Rise(Weighed):
         ports = self._extra.of(Role.PORT)
         if not (caller and self._is_ours(caller)) or (ports and not self._extra.holder(ports)):
             return False
-        so_far = self._extra_since(max(self.began, self.mark.end - HOUR), 0)
-        usual = so_far.before.distinct(Role.SERVER).sum() * so_far.scale
         called = self._extra.receivers
         are_outsiders = sum(amount for host, amount in called.items() if self._is_ours(host)) < sum(called.values()) / 2
-        return are_outsiders and so_far.during.distinct(Role.SERVER).sum() - usual >= _CALLED
+        return are_outsiders and _more_servers(self._extra_since(max(self.began, self.mark.end - HOUR), 0)) >= _CALLED
 
     @property
     def severity(self) -> Severity:
