@@ -8,7 +8,7 @@ from hwdetect.counts.tables import ALL
 from hwdetect.detection.measures import Reason
 from hwdetect.incidents.evidence import Evidence, Share
 from hwdetect.incidents.incident import NEW_LEVEL, Incident
-from hwdetect.incidents.kinds import REFLECTION
+from hwdetect.incidents.kinds import FLOODS, REFLECTION, TRANSFER
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.quantities import counted, listed, number_text, rate_text, share_text, with_prefix
 from hwdetect.readers.services import PORTLESS
@@ -17,6 +17,7 @@ from hwdetect.series.series import BUSIEST, PERSISTENCE
 _NOTABLE = 0.1  # a share that is worth naming
 _NEARLY_ALL = 0.9
 _FRAGMENTS = "0"  # the port that routers give them
+_BY_TRAVEL = ("packets", "bytes")
 _HIGHER = 1.1  # times an interval's average rate: a peak below this says nothing new
 _MODEST = 2  # a factor below which the numbers alone do not show why it alerted
 _WHY = {
@@ -116,12 +117,15 @@ def _named_share(shares: Sequence[Share]) -> float:
     return sum(share.share for share in _notable(shares))
 
 
-def _targets(evidence: Evidence, service: str) -> str:
+def _targets(evidence: Evidence, peak: Mark) -> str:
     named = _named_share(evidence.destinations)
     to = "to" if named >= _NEARLY_ALL or not named else "mostly to" if named >= 0.5 else "partly to"
     hosts = _hosts(evidence)
-    has_ports = evidence.ports and service not in PORTLESS
-    return f"{to} {_ports(evidence.ports)} of {hosts}" if has_ports else f"{to} {hosts}"
+    if not evidence.ports or peak.service in PORTLESS:
+        return f"{to} {hosts}"
+    may_be_the_senders = evidence.kind == TRANSFER or (evidence.kind not in FLOODS and peak.metric in _BY_TRAVEL)
+    ports = _ports(evidence.ports)
+    return f"{to} {hosts}, on {ports}" if may_be_the_senders else f"{to} {ports} of {hosts}"
 
 
 def _reflected(evidence: Evidence) -> str:
@@ -149,7 +153,7 @@ def _who(incident: Incident, evidence: Evidence) -> str:
         return f"That host is {hosts[0].name}." if hosts else ""
     if evidence.kind == REFLECTION:
         return _reflected(evidence)
-    sentence = f"{_senders(evidence)}, {_targets(evidence, incident.peak.service)}."
+    sentence = f"{_senders(evidence)}, {_targets(evidence, incident.peak)}."
     if evidence.shared:
         return f"Some of that was another incident's. Of the rest, {sentence[0].lower()}{sentence[1:]}"
     return sentence

@@ -6,6 +6,7 @@ from typing import Any
 from hwdetect.incidents.quantities import number_text, share_text, with_prefix
 
 Row = Mapping[str, Any]  # one that an earlier release stored lacks the later columns
+_SIDES = {"in": "the inbound traffic", "out": "the outbound traffic"}
 _SMALL_PACKET = 8 * 200  # bits: a flood of these does its harm by their number
 
 
@@ -39,6 +40,7 @@ def impact_text(row: Row) -> str:
     """A sentence for a page that went far past an ordinary day's peak, or for a drop that took much of the whole."""
     impact = row.get("impact") or 0
     if row["direction"] == "down":
-        return f"{share_text(impact)} of all the traffic was missing." if impact >= 0.5 else ""
+        whole = _SIDES.get(row["services"].split(";")[0].rpartition(":")[2], "all the traffic")
+        return f"{share_text(impact)} of {whole} was missing." if impact >= 0.5 else ""
     is_news = impact >= 2 and row["severity"] != "minor"
     return f"That is {number_text(float(f'{impact:.2g}'))} times an ordinary day's peak." if is_news else ""

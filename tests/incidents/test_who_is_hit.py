@@ -73,6 +73,7 @@ def test_a_download_is_a_transfer_to_whoever_asked(site, form, protocol):
     (found,) = site.incidents(download(NOON, 600, 2 * PEAK_BPS, protocol=protocol), form=form)
     assert said(found) == ("transfer", HOST, FAR, protocol.lower())
     assert found["sources"].startswith(FAR) and found["destinations"].startswith(HOST)
+    assert f"to {HOST}, on port 443." in found["explanation"]
     assert found["peak_bps"] == pytest.approx(2 * PEAK_BPS, rel=0.3)
 
 
@@ -203,6 +204,7 @@ def test_whole_tcp_replies_are_no_reflection(site):
 
     pages = site.pages(form=without_requests)
     assert [(row["kind"], row["services"].split(";")[0]) for row in pages] == [("drop", "lan:out")]
+    assert "100% of the outbound traffic" in " ".join(site.cli("report", "--since", "1d").out.split())
 
 
 def test_a_stray_source_port_opens_no_second_page(site):
