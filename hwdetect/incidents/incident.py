@@ -1,6 +1,5 @@
 """An incident: the marks of one cause, summed up for each series that shows it."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -194,10 +193,10 @@ class Incident:
 
     @property
     def lead(self) -> Part:
-        """The gravest rate of its first service; of equals, its sessions, unless those are few for their bytes."""
+        """The gravest rate of its first service; of equals, its sessions, unless those are a download's few."""
         first = self.services[0]
-        excess = {metric: part.excess for (service, metric), part in self.parts.items() if service == first}
-        is_bulk = excess.get("bytes", 0) > _BULK * excess.get("sessions", math.inf)
+        sessions, size = (self.parts.get((first, metric)) for metric in ("sessions", "bytes"))
+        is_bulk = sessions and size and sessions.severity == Severity.MINOR and size.excess > _BULK * sessions.excess
         plainest = "bytes" if is_bulk else "sessions"
 
         def rank(part: Part) -> tuple[bool, Severity, bool, float]:

@@ -102,7 +102,9 @@ def _is_pushed_at_a_server(extra: Extra) -> bool:
     if server is None or is_network(extra.services[0]):
         return False
     gets_them = size.holder(size.of(Role.RECEIVER)) == server._replace(role=Role.RECEIVER)
-    return gets_them or extra.packet_size < _FULL_PACKET
+    packets = extra.in_metric("packets")
+    gets_queries = extra.packet_size < _FULL_PACKET and packets.holder(packets.of(Role.SERVER)) == server
+    return gets_them or gets_queries
 
 
 def _is_spread(extra: Extra, role: Role) -> bool:

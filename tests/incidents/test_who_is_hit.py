@@ -227,6 +227,12 @@ def test_nor_does_a_download_take_a_floods_severity(site, client, flood, times, 
     assert found == [("critical", VICTIM, iso(T0 + NOON)), (severity, client, iso(T0 + NOON + 1800))]
 
 
+def test_a_syn_flood_during_a_download_in_its_service_keeps_its_target(site):
+    flood = syns(NOON + 300, 300, 3000).assign(ipkt=20_000, ibyt=20_000 * 44, td=250)
+    pages = site.pages(download(NOON, 900, 50 * PEAK_BPS), flood)
+    assert [row["target"] for row in pages if "flood" in row["kind"]] == [VICTIM]
+
+
 def test_of_two_downloads_in_a_row_each_has_its_own_start_and_target(site):
     second = download(NOON + 600, 600, PEAK_BPS, VICTIM, 22).assign(da="198.51.100.77")
     found = [(row["start"], row["target"]) for row in site.incidents(download(NOON, 600, PEAK_BPS, port=22), second)]
