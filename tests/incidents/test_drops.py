@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.build import DAY, HOUR, T0, conn, conn_log, daily, iso, series_csv, write
-from tests.incidents.site import FAR, HOST, NOON, TODAY, talks, write_flows
+from tests.incidents.site import FAR, HOST, TODAY, talks, write_flows
 
 PER_DAY = 288
 AT = 3 * DAY + 6 * HOUR  # the top of `daily`'s wave
@@ -116,12 +116,16 @@ def test_a_drop_has_not_lasted_since_the_rise_before_it(cli):
     assert [row["severity"] for row in found] == ["minor", "minor"]
 
 
-@pytest.mark.parametrize(("sampling", "severity"), [(1, "critical"), (1000, "minor")])
-def test_under_sampling_a_lull_in_bytes_is_no_outage(cli, sampling, severity):
-    times = np.arange(0, 4 * DAY, 5)
+@pytest.mark.parametrize(
+    ("sampling", "day", "severity"),
+    [(1, 8, "critical"), (1000, 8, "minor"), (1, 3, "minor")],
+    ids=["an outage", "under sampling", "after three nights"],
+)
+def test_a_lull_in_bytes_is_an_outage_only_if_the_nights_are_known(cli, sampling, day, severity):
+    times = np.arange(0, (day + 1) * DAY, 5)
     samples = talks(times, HOST, FAR, 443, (1, 1400), (0, 0), 0)
     samples = samples[(times % DAY > 5 * HOUR) | (times % 100 == 0)]
-    samples.loc[samples.ts.between(NOON, NOON + 599), "ibyt"] = 4
+    samples.loc[(samples.ts - day * DAY).between(12 * HOUR, 12 * HOUR + 599), "ibyt"] = 4
     factor = 1000 // sampling
     flows = write_flows("f.csv", samples.assign(ipkt=factor, ibyt=samples.ibyt * factor))
     options = "--metric", "bytes", "--train-until", iso(T0 + TODAY), "--table", "incidents"

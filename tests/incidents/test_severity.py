@@ -174,12 +174,16 @@ def test_an_office_that_is_idle_at_night(cli, is_outage):
     assert worst(cli.rows("detect", write_flows("f.csv", rows), *options)) == ("critical" if is_outage else "minor")
 
 
-@pytest.mark.parametrize(("tries", "severity"), [(3000, "critical"), (0, "minor")], ids=["a dead link", "home time"])
-def test_there_hosts_that_try_in_vain_show_an_outage(cli, tries, severity):
+@pytest.mark.parametrize(
+    ("tries", "client", "severity"),
+    [(3000, HOST, "critical"), (0, HOST, "minor"), (3000, "198.19.0.1", "minor")],
+    ids=["a dead link", "home time", "home time and a sweep"],
+)
+def test_there_hosts_that_try_in_vain_show_an_outage(cli, tries, client, severity):
     rows = ordinary(0).query("dp == 443")
     rows = rows[(rows.ts % DAY).between(8 * HOUR, 17 * HOUR) & ~rows.ts.between(NOON, NOON + 1800)]
-    clock = talks(np.arange(0, 4 * DAY, 100), HOST, FAR, 123, (1, 76), (0, 0), protocol="UDP")
-    flows = write_flows("f.csv", rows, clock[(clock.ts % DAY > HOUR)], syns(NOON, 1800, tries + 1, HOST, FAR))
+    clock = talks(np.arange(0, 4 * DAY, 3), HOST, FAR, 123, (1, 76), (0, 0), protocol="UDP")
+    flows = write_flows("f.csv", rows, clock[(clock.ts % DAY > HOUR)], syns(NOON, 1800, tries + 1, client, FAR))
     options = "--train-until", iso(T0 + TODAY), "--table", "incidents", "--direction", "down", "--metric", "bytes"
     assert worst(cli.rows("detect", flows, *options)) == severity
 

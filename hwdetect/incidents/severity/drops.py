@@ -4,7 +4,7 @@ from functools import cached_property
 
 from hwdetect.arrays import Array
 from hwdetect.clock import HOUR, MINUTE, Span
-from hwdetect.counts.tables import Manner
+from hwdetect.counts.tables import Manner, Role
 from hwdetect.incidents.activity import Activity
 from hwdetect.incidents.extra import UNANSWERED, hour_before
 from hwdetect.incidents.marks import HANDFUL
@@ -14,6 +14,7 @@ _LASTING = 30 * MINUTE
 _MAJOR_LOSS = 0.5  # of the whole
 _CRITICAL_LOSS = 0.9
 _FULL_PACKET = 1500  # bytes
+_NIGHTS = 7
 _DUE = 30  # sessions
 _STOPPED = 10  # times less than its low
 _EVEN = 10  # an even whole's ordinary peak is within this factor of its low
@@ -54,6 +55,13 @@ class Drop(Weighed):
         packets = HANDFUL * self.talkers.sampling_at(self.mark.time)
         return packets * _FULL_PACKET if self.mark.metric == "bytes" else packets
 
+    @property
+    def _knows_its_low(self) -> bool:
+        """A stream may fill the first few nights. Counted traffic has its sessions to go by meanwhile."""
+        if self.is_traffic and self.total:
+            return self.whole.days >= _NIGHTS
+        return self.whole.days > 0 or self.has_narrow_band
+
     def _is_below_any_night(self) -> bool:
         """Packets and bytes fall far whenever a download ends, so they must fall further than sessions."""
         if self.mark.metric == "sessions":
@@ -61,9 +69,7 @@ class Drop(Weighed):
             is_busy = self.whole.low > 0 and lost >= HANDFUL
             return self.total <= self.whole.low / MAJOR_FACTOR if is_busy else self._is_long_silent()
         if self.whole.low > self._least_low:
-            # A first day's low may be that of one long download. Counted traffic has its sessions to go by meanwhile.
-            is_known = self.whole.days > 0 or (self.has_narrow_band and not (self.is_traffic and self.total))
-            return is_known and self.total <= self.whole.low / _STOPPED
+            return self._knows_its_low and self.total <= self.whole.low / _STOPPED
         return not self.is_traffic and self.total == 0 and self.has_narrow_band and not self.is_small
 
     def _is_long_silent(self) -> bool:
@@ -92,8 +98,14 @@ class Drop(Weighed):
             return False
         whole, _ = self.talkers.catalog.whole_of(self.mark.key)
         before, now = (Activity(self.talkers, [whole], span) for span in (hour_before(self.began), self.mark.span))
-        usual = before.total_in([Manner.TWO_WAY], "sessions") * now.seconds / before.seconds
-        are_trying = now.total_in(UNANSWERED, "sessions") >= usual / 2
+        scale = now.seconds / before.seconds
+        usual = before.total_in([Manner.TWO_WAY], "sessions") * scale
+        probes = before.total_in(UNANSWERED, "sessions") * scale
+        regulars = before.amounts(Role.CLIENT, "sessions")
+        sweep = max(
+            (count for who, count in now.amounts(Role.CLIENT, "sessions").items() if who not in regulars), default=0
+        )
+        are_trying = now.total_in(UNANSWERED, "sessions") - probes - sweep >= usual / 2
         return usual >= _DUE and are_trying and now.total_in([Manner.TWO_WAY], "sessions") <= usual / _STOPPED
 
     def _has_stopped(self) -> bool:
@@ -103,7 +115,8 @@ class Drop(Weighed):
             return False
         if self._counts_sessions:
             return self.own.low >= HANDFUL
-        return self.has_narrow_band and self.own.low > self._least_low
+        is_settled = self.own.days >= _NIGHTS or not (self.is_traffic and mark.observed)
+        return is_settled and self.has_narrow_band and self.own.low > self._least_low
 
     def _has_fallen_silent(self) -> bool:
         """A quiet service is idle for moments. It has stopped once it is silent for far longer than is its habit."""
