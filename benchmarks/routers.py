@@ -10,9 +10,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from benchmarks import campus
 from benchmarks.common import COMMAND, show
@@ -126,10 +128,16 @@ def _has_output(process: "subprocess.Popen[str]") -> bool:
     return bool(select.select([process.stdout], [], [], 0)[0])
 
 
-def many_series() -> Rows:
-    """A /16 with 209 of its /24 in use, split by /26. Each part has two directions and three metrics."""
+def _first_hours() -> pd.DataFrame:
     day = campus.Day(campus.Site(people=500, subnets=208, visits=10_000, uplink=1e9), seed=2, number=0)
     records = campus.exported(campus.ordinary(day), day.rng)
+    return records[records["end"] < 5 * HOUR]
+
+
+def many_series() -> Rows:
+    """A /16 with 209 of its /24 in use, split by /26. Each part has two directions and three metrics."""
+    with ProcessPoolExecutor(1) as apart:  # so that the generator's memory is not counted
+        records = apart.submit(_first_hours).result()
     reading = ReadOptions.of({"network": f"campus={campus.PREFIX}", "split": "campus=26"})
 
     def add(start: int, end: int) -> None:
