@@ -43,4 +43,5 @@ def impact_text(row: Row) -> str:
         whole = _SIDES.get(row["services"].split(";")[0].rpartition(":")[2], "all the traffic")
         return f"{share_text(impact)} of {whole} was missing." if impact >= 0.5 else ""
     is_news = impact >= 2 and row["severity"] != "minor"
-    return f"That is {number_text(float(f'{impact:.2g}'))} times an ordinary day's peak." if is_news else ""
+    times = number_text(float(f"{impact:.2g}"))
+    return f"In all, traffic reached {times} times an ordinary day's peak." if is_news else ""

@@ -167,3 +167,9 @@ def test_a_few_samples_do_not_show_that_nothing_came_back(site, sampling, severi
     site.cli("ingest", write_flows("stream.csv", stream), "--sampling", sampling)
     site.cli("ingest", write_flows("later.csv", talks([4 * DAY + 60], HOST, FAR, 443)), "--sampling", 10_000)
     assert severities(site.cli.incidents("--since", iso(T0 + NOON), "--until", iso(T0 + NOON + HOUR))) == [severity]
+
+
+@pytest.mark.parametrize(("flooder", "severity"), [(FAR, "critical"), ("198.19.0.1", "minor")])
+def test_a_services_small_share_of_a_flood_has_its_severity(site, flooder, severity):
+    site.add(syns(NOON, 300, 40, FAR, port=21), syns(NOON, 300, 30_000, flooder, port=80))
+    assert severities(site.cli.incidents("--service", "ftp")) == [severity]

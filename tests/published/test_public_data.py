@@ -63,6 +63,7 @@ def test_the_main_job(cli, data):
     cli("fit", "--service", "ftp")
     flooded = {point["timestamp"] for point in cli.points("--service", "ftp") if point["attacks"] >= 20}
     rises = [row for row in cli.incidents("--direction", "up") if row["start"] in flooded]
+    assert {row["severity"] for row in rises} == {"critical"}
     assert len(rises) == 7 and all(any(row["start"] <= time < row["end"] for row in rises) for time in flooded)
     for model in ("additive", "multiplicative", "hwt2"):
         assert all(

@@ -25,5 +25,9 @@ def graded(mark: Mark, began: int, talkers: Talkers) -> Mark:
     if not mark.nonnegative:  # it is no traffic, and has no whole
         return mark._replace(severity=major_if(mark.factor >= CRITICAL_FACTOR))
     weighed = (Rise if mark.side > 0 else Drop)(mark, setting, began, talkers)
+    severity = weighed.severity
+    if isinstance(weighed, Rise) and severity == Severity.MINOR and (whole := weighed.as_the_whole()):
+        weighed = whole
+        severity = whole.severity
     impact = weighed.impact
-    return mark._replace(severity=weighed.severity, impact=impact if math.isfinite(impact) else None)
+    return mark._replace(severity=severity, impact=impact if math.isfinite(impact) else None)

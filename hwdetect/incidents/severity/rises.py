@@ -8,7 +8,7 @@ from hwdetect.clock import HOUR, MINUTE, Span
 from hwdetect.counts.tables import Manner, Role, is_part
 from hwdetect.incidents.extra import Extra
 from hwdetect.incidents.kinds import FLOOD, FLOODS, SCAN, SURGE, TRANSFER, kind_of
-from hwdetect.incidents.marks import HANDFUL
+from hwdetect.incidents.marks import HANDFUL, Setting
 from hwdetect.incidents.rates import Whose, by_minute
 from hwdetect.incidents.severity.weighing import CRITICAL_FACTOR, MAJOR_FACTOR, Severity, Weighed, by_height, major_if
 from hwdetect.incidents.talkers import Party, counted_in
@@ -176,6 +176,17 @@ class Rise(Weighed):
         called = self._extra.receivers
         are_outsiders = sum(amount for host, amount in called.items() if self._is_ours(host)) < sum(called.values()) / 2
         return are_outsiders and _more_servers(self._extra_since(max(self.began, self.mark.end - HOUR), 0)) >= _CALLED
+
+    def as_the_whole(self) -> "Rise | None":
+        """The whole's rise, if this one's sender floods the whole too. A user may have fitted only this service."""
+        mark = self.mark
+        if not (self.is_traffic and mark.metric != BUSIEST and self.total >= MAJOR_FACTOR * self.whole.ordinary):
+            return None
+        service, _ = self.talkers.catalog.whole_of(mark.key)
+        its_mark = mark._replace(service=service, observed=self.total, expected=self.whole.ordinary)
+        whole = Rise(its_mark, Setting(self.whole, self.whole, self.total), self.began, self.talkers)
+        sender, its_sender = (rise._extra.holder(rise._extra.senders) for rise in (self, whole))
+        return whole if sender and sender == its_sender and whole._kind in FLOODS else None
 
     @property
     def severity(self) -> Severity:
