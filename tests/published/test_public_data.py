@@ -152,7 +152,7 @@ def test_five_times_a_smooth_link_pages(data, tmp_path):
 def test_darpas_syn_and_smurf_floods_page(cli, data):
     """All but the SYN floods that open twenty connections to a port, which is less than its ordinary traffic."""
     lists = sorted((data / "darpa" / "rebuilt").rglob("*.gz"))
-    rows = pd.concat(pd.read_csv(path, sep=" ", header=None, usecols=[1, 2, 10], dtype=str) for path in lists)
+    rows = pd.concat(pd.read_csv(path, sep=r"\s+", header=None, usecols=[1, 2, 10], dtype=str) for path in lists)
     rows = rows[rows[10].isin(["neptune", "smurf"])]
     times = pd.to_datetime(rows[1] + " " + rows[2]).dt.floor("5min").dt.tz_localize("America/New_York")
     flooded = [time.isoformat() for time, count in times.value_counts().items() if count > 100]
