@@ -71,7 +71,7 @@ class CulpritFinder:
         calm_until = whole_minutes(Span(began, began)).start
         calm = max(HOUR, length)
         usual = self._usual(mark.key, Span(calm_until - calm, calm_until))
-        most_usual = mark.expected * length / (mark.end - mark.time)
+        most_usual = mark.expected * length / mark.seconds
         return {
             party: amount - min(usual.get(party, 0) * length / calm, most_usual)
             for party, amount in self._amounts(mark.key, during).items()

@@ -154,8 +154,8 @@ class _Rise:
         """The names of its origin and its target. Our side of a conversation both sends and gets, and is named once."""
         sent_by = origin.name if origin else self._prefix(":out")
         got_by = target.name if target else self._prefix(":in")
-        if sent_by and got_by and not (origin and target) and overlap(sent_by, got_by):
-            return (sent_by, None) if origin else (None, got_by if target else None)
+        if sent_by and got_by and overlap(sent_by, got_by):  # an address stays, and a prefix goes
+            return sent_by if origin else None, got_by if target else None
         return sent_by, got_by
 
     def _rates(self, whose: Whose) -> tuple[float | None, float | None]:

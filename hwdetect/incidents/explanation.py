@@ -38,7 +38,7 @@ def _expected_count(mark: Mark) -> str:
 
 def _seen(mark: Mark) -> str:
     """What came at the peak, against what was expected."""
-    seconds = mark.end - mark.time
+    seconds = mark.seconds
     within = spell_interval(mark.interval)
     seen = number_text(mark.observed, mark.expected)
     if mark.metric == PERSISTENCE:

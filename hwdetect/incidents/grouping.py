@@ -45,9 +45,8 @@ def _addresses(parties: Iterable[Party]) -> set[tuple[int, int]]:
 def _shares_a_leader(incident: Incident, mark: Mark, culprits: Culprits) -> bool:
     """A common client is a common cause. So is a common server, unless two clients came at it in their own ways."""
     common = _roles(incident.leaders & culprits.leaders)
-    has_changed_ends = _roles(culprits.leaders) == _BOTH_ENDS and _addresses(culprits.leaders) <= _addresses(
-        incident.leaders
-    )
+    are_its_hosts = _addresses(culprits.leaders) <= _addresses(incident.leaders)
+    has_changed_ends = are_its_hosts and _roles(culprits.leaders) == _BOTH_ENDS
     if Role.CLIENT in common or has_changed_ends:
         return True
     both_have_clients = Role.CLIENT in _roles(incident.leaders) & _roles(culprits.leaders)
@@ -57,11 +56,10 @@ def _shares_a_leader(incident: Incident, mark: Mark, culprits: Culprits) -> bool
 
 def _with_same_hosts(culprits: Culprits, near: list[Incident]) -> Incident | None:
     """The incident that has the address of the largest of these leaders, in whichever role."""
+    hosts = _addresses(culprits.leaders)
     for leader in sorted(culprits.leaders, key=lambda party: (-culprits.excess[party], party)):
         if homes := [one for one in near if (leader.high, leader.low) in _addresses(one.leaders)]:
-            return max(
-                homes, key=lambda one: (one.severity, len(_addresses(culprits.leaders) & _addresses(one.leaders)))
-            )
+            return max(homes, key=lambda one: (one.severity, len(hosts & _addresses(one.leaders))))
     return None
 
 

@@ -21,7 +21,7 @@ _SCAN_REPEATS = 4  # a scan tries each target at most this often in a minute
 _ORDINARY = 2.0  # traffic within this factor of the usual is no flood, and clients within it are a crowd
 _HANDSHAKE = 3  # packets
 _LARGE_PACKET = 200  # bytes: it carries data, where a flood's or a query's is a header
-_FULL_PACKET = 500  # bytes: bulk data averages more than this, even with an acknowledgement for each packet
+_BULK_PACKET = 500  # bytes: bulk data averages more than this, even with an acknowledgement for each packet
 _ACKNOWLEDGED = 30  # packets: bulk data gets at least one back for so many
 _LARGE_SESSION = 100_000  # bytes
 _WELL_KNOWN = 1024  # ports are below this
@@ -33,9 +33,10 @@ _FROM_THE_WEB = Party(Role.REFLECTOR_PORT, 0, 443)
 def _is_hardly_answered(extra: Extra) -> bool:
     """Whether one host gets it, and sends back too few packets for acknowledgements. A flood's victim answers some."""
     packets = extra.in_metric("packets")
-    if not (receiver := packets.holder(packets.of(Role.RECEIVER))):
+    received = packets.of(Role.RECEIVER)
+    if not (receiver := packets.holder(received)):
         return False
-    got = packets.of(Role.RECEIVER)[receiver]
+    got = received[receiver]
     both_ways = sum(packets.of(role).get(receiver._replace(role=role), 0) for role in (Role.CLIENT, Role.SERVER))
     return _ACKNOWLEDGED * abs(both_ways - got) < got
 
@@ -82,7 +83,7 @@ def _is_conversation(extra: Extra) -> bool:
 
 def _is_transfer(extra: Extra) -> bool:
     """Whether a few hosts' large sessions carry half of a rise in conversations."""
-    if not is_network(extra.services[0]) and extra.packet_size < _FULL_PACKET:
+    if not is_network(extra.services[0]) and extra.packet_size < _BULK_PACKET:
         return False
     size = extra.in_metric("bytes")
     sessions = extra.in_metric("sessions")
@@ -103,7 +104,7 @@ def _is_pushed_at_a_server(extra: Extra) -> bool:
         return False
     gets_them = size.holder(size.of(Role.RECEIVER)) == server._replace(role=Role.RECEIVER)
     packets = extra.in_metric("packets")
-    gets_queries = extra.packet_size < _FULL_PACKET and packets.holder(packets.of(Role.SERVER)) == server
+    gets_queries = extra.packet_size < _BULK_PACKET and packets.holder(packets.of(Role.SERVER)) == server
     return gets_them or gets_queries
 
 

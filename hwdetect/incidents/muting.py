@@ -110,7 +110,7 @@ class Muter:
         rows = self._talkers.rows([mark.service], mark.span)
         rows = pick(rows, rows["role"] == Role.CLIENT)
         others = np.array([Party(*key) not in muted for key in rows[list(Party._fields)].tolist()], bool)
-        most = np.zeros((mark.end - mark.time) // MINUTE + 1)
+        most = np.zeros(mark.seconds // MINUTE + 1)
         np.maximum.at(most, (rows["time"] - mark.time) // MINUTE, np.bitwise_count(rows["openings"]) * others)
         return float(most.sum())
 

@@ -37,8 +37,7 @@ class Drop(Weighed):
         return self.mark.end - self.began >= _LASTING
 
     def _of_the_whole_in(self, span: Span) -> Array:
-        whole, _ = self.talkers.catalog.whole_of(self.mark.key)
-        return self.talkers.minutes([whole], span)
+        return self.talkers.minutes([self.whole_service], span)
 
     @cached_property
     def _sessions_before(self) -> float:
@@ -96,8 +95,8 @@ class Drop(Weighed):
         """Whether the link is dead behind the sensor: hosts still try, and hardly a session is answered."""
         if not self.is_traffic:
             return False
-        whole, _ = self.talkers.catalog.whole_of(self.mark.key)
-        before, now = (Activity(self.talkers, [whole], span) for span in (hour_before(self.began), self.mark.span))
+        before = Activity(self.talkers, [self.whole_service], hour_before(self.began))
+        now = Activity(self.talkers, [self.whole_service], self.mark.span)
         scale = now.seconds / before.seconds
         usual = before.total_in([Manner.TWO_WAY], "sessions") * scale
         probes = before.total_in(UNANSWERED, "sessions") * scale

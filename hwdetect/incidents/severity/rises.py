@@ -182,8 +182,7 @@ class Rise(Weighed):
         mark = self.mark
         if not (self.is_traffic and mark.metric != BUSIEST and self.total >= MAJOR_FACTOR * self.whole.ordinary):
             return None
-        service, _ = self.talkers.catalog.whole_of(mark.key)
-        its_mark = mark._replace(service=service, observed=self.total, expected=self.whole.ordinary)
+        its_mark = mark._replace(service=self.whole_service, observed=self.total, expected=self.whole.ordinary)
         whole = Rise(its_mark, Setting(self.whole, self.whole, self.total), self.began, self.talkers)
         sender, its_sender = (rise._extra.holder(rise._extra.senders) for rise in (self, whole))
         return whole if sender and sender == its_sender and whole._kind in FLOODS else None

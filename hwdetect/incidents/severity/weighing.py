@@ -46,6 +46,11 @@ class Weighed:
         self.is_traffic = talkers.catalog.is_traffic(mark.key)
 
     @cached_property
+    def whole_service(self) -> str:
+        """The name of its whole."""
+        return self.talkers.catalog.whole_of(self.mark.key)[0]
+
+    @cached_property
     def least(self) -> float:
         """The smallest amount in its interval that could matter on any network."""
         mark = self.mark
