@@ -14,7 +14,7 @@ from hwdetect.ingestion.workers import Workers, cores, local_workers
 from hwdetect.options.networks import networks_of
 from hwdetect.options.reading import ReadOptions
 from hwdetect.readers.base import EmptyFileError, ForeignFileError
-from hwdetect.readers.capture.flows import meets_expectation
+from hwdetect.readers.capture.flow_table import meets_expectation
 from hwdetect.readers.services import Services
 from hwdetect.store import Store, seams, sources
 from hwdetect.store.admission import UNCHANGED, admit

@@ -21,7 +21,7 @@ from scapy.utils import rdpcap
 from hwdetect import limits
 from hwdetect.ingestion.scanning import Scanner
 from hwdetect.options.reading import ReadOptions
-from hwdetect.readers.capture import flows
+from hwdetect.readers.capture import flow_table
 from hwdetect.readers.capture.reader import CaptureReader
 from tests import build
 from tests.build import CLIENT, SERVER, T0, connection, ether, pcap, tcp, timed, udp, write
@@ -218,7 +218,7 @@ def test_own_ports_are_remembered(cli):
 
 def test_a_full_flow_table_drops_half_open_flows_first_and_says_so(cli, monkeypatch):
     monkeypatch.setattr(limits, "FLOWS", 1024)
-    monkeypatch.setattr(flows, "_FIRST_FLOWS", 256)
+    monkeypatch.setattr(flow_table, "_FIRST_FLOWS", 256)
     talk = connection(40000, 22)
     records = timed(talk[:4]) + build.syns([T0 + 1 + n / 1000 for n in range(5000)]) + timed(talk[4:], T0 + 7)
     assert "dropped early" in cli("ingest", write("c.pcap", pcap(records))).err

@@ -14,7 +14,7 @@ from hwdetect.options.reading import ReadOptions
 from hwdetect.readers.base import READ_AHEAD, DamagedInputError, Reader
 from hwdetect.readers.capture import other_links
 from hwdetect.readers.capture.doubles import SAMPLED, share_of_doubles
-from hwdetect.readers.capture.flows import FlowTable
+from hwdetect.readers.capture.flow_table import FlowTable
 from hwdetect.readers.capture.layers import FIRST_FRAGMENT, FRAGMENT_SLOTS, dissect
 from hwdetect.readers.capture.packet import BARE, FAST_LINKS, PACKET
 from hwdetect.readers.capture.records import DAMAGED, NEEDS_MORE, Records
