@@ -89,8 +89,9 @@ class _Rise:
         # Bytes show the way that these go. A transfer's packets go both ways, and replies open no sessions.
         if self._kind == TRANSFER or (self._kind == REFLECTION and self._extra.during.totals["bytes"]):
             self._extra = self._in_metric("bytes")
-        elif self._kind in (FLOOD, DISTRIBUTED_FLOOD) and self._is_answered_by_one_server():
-            self._extra.by_opener = True
+        self._is_answered = self._kind in (FLOOD, DISTRIBUTED_FLOOD) and self._is_answered_by_one_server()
+        if self._is_answered:
+            self._extra = self._extra.by_opener()
 
     def _is_answered_by_one_server(self) -> bool:
         """A victim that answers a flood sends as much as it gets, or more. It is still the target."""
@@ -180,7 +181,7 @@ class _Rise:
         if self._kind == REFLECTION and not extra.knows_senders:
             sender, receiver = Role.REFLECTOR, Role.VICTIM
         whose = Whose(extra.is_unanswered and self._kind != TRANSFER, target or origin)
-        if extra.by_opener and extra.metric != "sessions" and target:  # its answers are no part of the flood
+        if self._is_answered:  # its answers are no part of the flood
             whose = whose._replace(roles=(Role.RECEIVER,))
         peak_bps, peak_pps = self._rates(whose)
         sent_by, got_by = self._ends(origin, target)

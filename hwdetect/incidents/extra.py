@@ -55,7 +55,7 @@ class Extra:
         self.during = Activity(talkers, services, span, strangers)
         self.own = self.during.whole(Role.CLIENT, metric)  # all that came, but for the strangers'
         self.excess = min(excess, self.own)
-        self.by_opener = metric == "sessions"  # whether its senders are the clients, whichever way its bytes went
+        self._by_opener = False
 
     @cached_property
     def scale(self) -> float:
@@ -66,9 +66,15 @@ class Extra:
         """The same traffic in another metric. Without an excess, that is what came beyond the hour before."""
         other = copy(self)
         other.metric = metric
-        other.by_opener = metric == "sessions"
+        other._by_opener = False
         other.own = self.during.whole(Role.CLIENT, metric)
         other.excess = min(other.growth if excess is None else excess, other.own)
+        return other
+
+    def by_opener(self) -> "Extra":
+        """The same traffic with the clients as its senders, whichever way its packets and bytes went."""
+        other = copy(self)
+        other._by_opener = True
         return other
 
     @property
@@ -121,8 +127,9 @@ class Extra:
     @property
     def roles(self) -> tuple[Role, Role]:
         """Of who sent it and who got it: by who opened a session, and by the way that packets and bytes travel."""
-        by_travel = not self.by_opener and not is_network(self.services[0]) and self.knows_senders
-        return (Role.SENDER, Role.RECEIVER) if by_travel else (Role.CLIENT, Role.SERVER)
+        if self._by_opener or self.metric == "sessions" or is_network(self.services[0]) or not self.knows_senders:
+            return Role.CLIENT, Role.SERVER
+        return Role.SENDER, Role.RECEIVER
 
     def _has_turned_sessions(self) -> bool:
         """A session of replies alone was opened by its server, unless sampling has missed the request."""

@@ -24,10 +24,6 @@ def graded(mark: Mark, began: int, talkers: Talkers) -> Mark:
         return mark
     if not mark.nonnegative:  # it is no traffic, and has no whole
         return mark._replace(severity=major_if(mark.factor >= CRITICAL_FACTOR))
-    weighed = (Rise if mark.side > 0 else Drop)(mark, setting, began, talkers)
-    severity = weighed.severity
-    if isinstance(weighed, Rise) and severity == Severity.MINOR and (whole := weighed.as_the_whole()):
-        weighed = whole
-        severity = whole.severity
-    impact = weighed.impact
+    rules = Rise if mark.side > 0 else Drop
+    severity, impact = rules(mark, setting, began, talkers).grade()
     return mark._replace(severity=severity, impact=impact if math.isfinite(impact) else None)

@@ -8,7 +8,8 @@ from hwdetect.counts.tables import Manner, Role
 from hwdetect.incidents.activity import Activity
 from hwdetect.incidents.extra import UNANSWERED, hour_before
 from hwdetect.incidents.marks import HANDFUL
-from hwdetect.incidents.severity.weighing import MAJOR_FACTOR, Severity, Weighed, major_if
+from hwdetect.incidents.peaks import Peaks
+from hwdetect.incidents.severity.weighing import MAJOR_FACTOR, Grade, Severity, Weighed, major_if
 
 _LASTING = 30 * MINUTE
 _MAJOR_LOSS = 0.5  # of the whole
@@ -54,30 +55,32 @@ class Drop(Weighed):
         packets = HANDFUL * self.talkers.sampling_at(self.mark.time)
         return packets * _FULL_PACKET if self.mark.metric == "bytes" else packets
 
-    @property
-    def _knows_its_low(self) -> bool:
-        """A stream may fill the first few nights. Counted traffic has its sessions to go by meanwhile."""
-        if self.is_traffic and self.total:
-            return self.whole.days >= _NIGHTS
-        return self.whole.days > 0 or self.has_narrow_band
+    def _is_a_tenth_of_its_low(self, left: float, peaks: Peaks) -> bool:
+        """A stream may fill the first few nights, so counted traffic that still trickles needs a week of them."""
+        if self.is_traffic and left and peaks.days < _NIGHTS:
+            return False
+        return peaks.low > self._least_low and left <= peaks.low / _STOPPED
+
+    def _due_in_silence(self, peaks: Peaks, sessions: float) -> float:
+        """How many should have come since a series fell silent, at so many an interval."""
+        return sessions * (1 + peaks.silence / self.mark.seconds)
 
     def _is_below_any_night(self) -> bool:
         """Packets and bytes fall far whenever a download ends, so they must fall further than sessions."""
         if self.mark.metric == "sessions":
             lost = min(self.mark.excess, self._sessions_before - self.total)
             is_busy = self.whole.low > 0 and lost >= HANDFUL
-            return self.total <= self.whole.low / MAJOR_FACTOR if is_busy else self._is_long_silent()
+            return self.total <= self.whole.low / MAJOR_FACTOR if is_busy else self._is_dead_silent()
         if self.whole.low > self._least_low:
-            return self._knows_its_low and self.total <= self.whole.low / _STOPPED
+            knows_its_low = self.whole.days > 0 or self.has_narrow_band
+            return knows_its_low and self._is_a_tenth_of_its_low(self.total, self.whole)
         return not self.is_traffic and self.total == 0 and self.has_narrow_band and not self.is_small
 
-    def _is_long_silent(self) -> bool:
+    def _is_dead_silent(self) -> bool:
         """A whole that is idle at times has failed once not a packet comes while dozens of sessions are due."""
-        mark = self.mark
-        silent_intervals = 1 + self.whole.silence / mark.seconds
-        if self.total or min(mark.expected, self._sessions_before) * silent_intervals < _DUE:
+        if self.total or self._due_in_silence(self.whole, min(self.mark.expected, self._sessions_before)) < _DUE:
             return False
-        return not self._of_the_whole_in(mark.span)["packets"].any()
+        return not self._of_the_whole_in(self.mark.span)["packets"].any()
 
     def _of_the_whole(self) -> Severity:
         """The forecast of a part's packets or bytes may be far too high, so only the whole's own will do."""
@@ -109,24 +112,21 @@ class Drop(Weighed):
 
     def _has_stopped(self) -> bool:
         """Whether a series that is never idle has all but stopped."""
-        mark = self.mark
-        if not self.own.days or not mark.observed < self.own.low / _STOPPED:
+        if not self.own.days:
             return False
         if self._counts_sessions:
-            return self.own.low >= HANDFUL
-        is_settled = self.own.days >= _NIGHTS or not (self.is_traffic and mark.observed)
-        return is_settled and self.has_narrow_band and self.own.low > self._least_low
+            return self.own.low >= HANDFUL and self.mark.observed < self.own.low / _STOPPED
+        return self.has_narrow_band and self._is_a_tenth_of_its_low(self.mark.observed, self.own)
 
     def _has_fallen_silent(self) -> bool:
         """A quiet service is idle for moments. It has stopped once it is silent for far longer than is its habit."""
         mark = self.mark
         if not self._counts_sessions or mark.observed or not self.own.days:
             return False
-        silence = self.own.silence + mark.seconds
-        due = mark.expected * silence / mark.seconds
-        return silence >= max(_LASTING, MAJOR_FACTOR * self.own.usual_silence) and due >= _DUE
+        is_long = self.own.silence + mark.seconds >= max(_LASTING, MAJOR_FACTOR * self.own.usual_silence)
+        return is_long and self._due_in_silence(self.own, mark.expected) >= _DUE
 
-    @property
-    def severity(self) -> Severity:
-        """The highest that any rule gives."""
-        return max(self._of_the_whole(), major_if(self._has_stopped() or self._has_fallen_silent()))
+    def grade(self) -> Grade:
+        """The highest severity that any rule gives."""
+        has_failed = self._has_stopped() or self._has_fallen_silent()
+        return Grade(max(self._of_the_whole(), major_if(has_failed)), self.impact)

@@ -2,16 +2,24 @@
 
 import math
 from functools import cached_property
-from ipaddress import ip_address, ip_network
 
 from hwdetect.clock import HOUR, MINUTE, Span
-from hwdetect.counts.tables import Manner, Role, is_part
+from hwdetect.counts.tables import Manner, is_part
 from hwdetect.incidents.extra import Extra
 from hwdetect.incidents.kinds import FLOOD, FLOODS, SCAN, SURGE, TRANSFER, kind_of
 from hwdetect.incidents.marks import HANDFUL, Setting
 from hwdetect.incidents.rates import Whose, by_minute
-from hwdetect.incidents.severity.weighing import CRITICAL_FACTOR, MAJOR_FACTOR, Severity, Weighed, by_height, major_if
-from hwdetect.incidents.talkers import Party, counted_in
+from hwdetect.incidents.severity.outbreaks import calls_thousands
+from hwdetect.incidents.severity.weighing import (
+    CRITICAL_FACTOR,
+    MAJOR_FACTOR,
+    Grade,
+    Severity,
+    Weighed,
+    by_height,
+    major_if,
+)
+from hwdetect.incidents.talkers import counted_in
 from hwdetect.series.series import BUSIEST
 
 _ALWAYS = 10  # times the daily peak: this pages even if earlier attacks have made it weekly
@@ -19,20 +27,6 @@ _BLATANT = 4  # times the rest of the whole
 _LEAST_SAMPLES = 100  # packets: fewer do not show whether anything came back
 _SETTLED = 2  # days: until then an attack may be the ordinary peak
 _SERVED = 2  # sessions a second
-_CALLED = 1000  # outsiders
-_PRIVATE = ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "fc00::/7")  # RFC 1918 and RFC 4193
-
-
-def _more_servers(extra: Extra) -> float:
-    """About how many more than usual were called.
-
-    They are counted by the minute, so one that is polled counts again and again. Each minute's leaders show how often.
-    """
-    counted = extra.during.distinct(Role.SERVER).sum() - extra.before.distinct(Role.SERVER).sum() * extra.scale
-    regulars = extra.before.amounts(Role.SERVER, "sessions")
-    leaders = map(Party._make, extra.during.rows(Role.SERVER)[list(Party._fields)].tolist())
-    new = [server for server in leaders if server not in regulars]
-    return counted * (len(set(new)) / len(new) if new else 1)
 
 
 class Rise(Weighed):
@@ -160,24 +154,12 @@ class Rise(Weighed):
             return False
         return self._kind == FLOOD and self._extra.share([Manner.TWO_WAY]) > 0.5
 
-    def _is_ours(self, host: Party) -> bool:
-        """Whether it lies in a named network; or, where none is named, has a private address."""
-        networks = self.talkers.catalog.traffic.prefixes.values() or [_PRIVATE]
-        return any(ip_address(host.name) in ip_network(prefix) for prefixes in networks for prefix in prefixes)
-
     def _calls_thousands(self) -> bool:
-        """Whether one of our hosts has called a thousand outsiders on one port, or by ICMP, in the last hour."""
         if not self._is_rare_here or counted_in(self.mark.metric) != "sessions" or self._kind != SCAN:
             return False
-        caller = self._extra.holder(self._extra.senders)
-        ports = self._extra.of(Role.PORT)
-        if not (caller and self._is_ours(caller)) or (ports and not self._extra.holder(ports)):
-            return False
-        called = self._extra.receivers
-        are_outsiders = sum(amount for host, amount in called.items() if self._is_ours(host)) < sum(called.values()) / 2
-        return are_outsiders and _more_servers(self._extra_since(max(self.began, self.mark.end - HOUR), 0)) >= _CALLED
+        return calls_thousands(self._extra, self._extra_since(max(self.began, self.mark.end - HOUR), 0))
 
-    def as_the_whole(self) -> "Rise | None":
+    def _as_the_whole(self) -> "Rise | None":
         """The whole's rise, if this one's sender floods the whole too. A user may have fitted only this service."""
         mark = self.mark
         if not (self.is_traffic and mark.metric != BUSIEST and self.total >= MAJOR_FACTOR * self.whole.ordinary):
@@ -187,12 +169,17 @@ class Rise(Weighed):
         sender, its_sender = (rise._extra.holder(rise._extra.senders) for rise in (self, whole))
         return whole if sender and sender == its_sender and whole._kind in FLOODS else None
 
-    @property
-    def severity(self) -> Severity:
-        """The highest that any rule gives."""
+    def _severity(self) -> Severity:
         if self.is_small or self._is_served_in_stride():
             return Severity.MINOR
         though_small = major_if(self._floods_a_small_server() or self._calls_thousands())
         if self.mark.metric == BUSIEST:  # if one host's sessions are large, its network's show that
             return though_small
         return max(self._by_the_whole(), self._by_smoothness(), major_if(self._is_blatant()), though_small)
+
+    def grade(self) -> Grade:
+        """The highest severity that any rule gives. A small share of a flood has the grade of that flood."""
+        severity = self._severity()
+        if severity == Severity.MINOR and (whole := self._as_the_whole()):
+            return Grade(whole._severity(), whole.impact)
+        return Grade(severity, self.impact)

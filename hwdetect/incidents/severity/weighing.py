@@ -2,6 +2,7 @@
 
 from enum import IntEnum
 from functools import cached_property
+from typing import NamedTuple
 
 from hwdetect.incidents.marks import HANDFUL, Mark, Setting
 from hwdetect.incidents.talkers import Talkers
@@ -14,6 +15,13 @@ class Severity(IntEnum):
     MINOR = 0
     MAJOR = 1
     CRITICAL = 2
+
+
+class Grade(NamedTuple):
+    """What the rules make of a mark. Its impact is not finite while the whole's peak is unknown."""
+
+    severity: Severity
+    impact: float
 
 
 MAJOR_FACTOR = 2  # times the peak that it is measured against
