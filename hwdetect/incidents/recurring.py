@@ -16,6 +16,7 @@ from hwdetect.incidents.talkers import Party
 
 _DAYS = 3  # on so many, a cause keeps coming back
 _ON_TIME = 0.75  # of its incidents keep to its schedule
+_TURNS = 5  # among hundreds of hosts, fewer are kept by chance, unless three of them are in a row
 _SUGGESTED = 2
 _OF_JOBS = (TRANSFER, SURGE, CROWD, FLOOD)  # a job's many whole sessions read as a flood
 
@@ -33,10 +34,14 @@ def _keep_to(period: int, incidents: list[Incident]) -> bool:
     if period <= 4 * slack:
         return False
 
-    def on_time(first: Incident) -> int:
-        return sum((other.start - first.start + slack) % period <= 2 * slack for other in incidents)
+    def turns_kept(first: Incident) -> list[int]:
+        places = (divmod(other.start - first.start + slack, period) for other in incidents)
+        return [turn for turn, offset in places if offset <= 2 * slack]
 
-    return max(map(on_time, incidents)) >= _ON_TIME * len(incidents)
+    turns = max(map(turns_kept, incidents), key=len)
+    kept = set(turns)
+    is_no_chance = len(kept) >= _TURNS or any({turn + 1, turn + 2} <= kept for turn in kept)
+    return is_no_chance and len(turns) >= _ON_TIME * len(incidents)
 
 
 def _is_regular(incidents: list[Incident]) -> bool:

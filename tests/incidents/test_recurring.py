@@ -36,7 +36,10 @@ def commands(incidents, kind="transfer"):
     [
         ([2, 26, 51, 75], 300, True),
         ([2, 50, 74, 122, 194, 290], 300, True),
+        ([2, 50, 74, 194], 300, False),
         (range(0, 72, 5), 300, True),
+        (range(0, 48, 5), 300, False),
+        ([2, 26, 50, 60, 81], 300, False),
         ([0, 7, 14, 21.2, 28, 35.2, 42, 49.2], 300, True),
         ([0, 7, 15, 21, 29, 36, 42, 50], 300, False),
         ([0, 7, 15, 21, 29, 36, 42, 50], HOUR, True),
@@ -47,7 +50,10 @@ def commands(incidents, kind="transfer"):
     ids=[
         "daily, across a change of clocks",
         "on some days",
+        "on a few days, as by chance",
         "every five hours",
+        "for two days",
+        "three in five",
         "a few minutes late",
         "an hour off",
         "an interval off",
