@@ -20,6 +20,10 @@ def addresses(first, count):
     return [str(IPv4Address(first) + n) for n in range(count)]
 
 
+# From outside, a hundred sessions would double all that enters the network, and page for that.
+INSIDERS = addresses("10.7.9.1", 110)
+
+
 def outsiders(count):
     return addresses("198.18.0.1", count)
 
@@ -73,6 +77,12 @@ def ordinary(start=TODAY, end=4 * DAY):
     return rows[rows.ts.between(start, end, inclusive="left")]
 
 
+def without(start, seconds, port=None):
+    """Today's ordinary traffic with a hole in one service, or in all."""
+    rows = ordinary()
+    return rows[~(rows.ts.between(start, start + seconds) & ((rows.dp == port) | (port is None)))]
+
+
 def one_way(rows):
     """A record for each direction, as most routers export."""
     back = rows.rename(columns={"sa": "da", "da": "sa", "sp": "dp", "dp": "sp"})
@@ -103,3 +113,17 @@ class Site:
 
     def pages(self, *events, **how):
         return [row for row in self.incidents(*events, **how) if row["severity"] != "minor"]
+
+
+def on_the_next_day(site, today, tomorrow):
+    usual = ordinary()
+    return site.incidents(today, tomorrow, usual=pd.concat([usual, usual.assign(ts=usual.ts + DAY)]))
+
+
+def severities(rows):
+    return [row["severity"] for row in rows]
+
+
+def worst(rows):
+    assert rows, "it is still an incident"
+    return max(severities(rows), key=["minor", "major", "critical"].index)

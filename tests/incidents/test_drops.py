@@ -1,47 +1,101 @@
-"""The rules for drops of wholes and services that are small, uneven, or idle at times."""
+"""The severity of a drop in counted traffic."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from tests.build import DAY, HOUR, T0, conn, conn_log, daily, iso, series_csv, write
-from tests.incidents.site import FAR, HOST, TODAY, talks, write_flows
+from tests.build import DAY, HOUR, T0, conn, conn_log, iso, write
+from tests.incidents.site import (
+    FAR,
+    HOST,
+    MAIL,
+    NETWORK,
+    NIGHT,
+    NOON,
+    PEAK_BPS,
+    TODAY,
+    download,
+    ordinary,
+    severities,
+    spread,
+    syns,
+    talks,
+    without,
+    worst,
+    write_flows,
+)
 
-PER_DAY = 288
-AT = 3 * DAY + 6 * HOUR  # the top of `daily`'s wave
+AT = 3 * DAY + 6 * HOUR
 
 
-def severities(cli, name, *options):
-    until = iso(T0 + 3 * DAY)
-    found = cli.rows("detect", name, "--train-until", until, "--since", until, "--table", "incidents", *options)
-    return [row["severity"] for row in found if row["kind"] == "drop"]
+@pytest.mark.parametrize("start", [NIGHT, NOON])
+def test_an_outage_is_critical_and_as_long_as_it_was(site, start):
+    tries = syns(start, 1200, 8, HOST, FAR)
+    (found,) = site.pages(tries, usual=without(start, 1200))
+    assert (found["kind"], found["severity"], found["start"]) == ("drop", "critical", iso(T0 + start))
+    assert iso(T0 + start + 1200) <= found["end"] <= iso(T0 + start + 1500) and found["impact"] > 0.9
 
 
-def of_values(cli, values, column="value"):
-    return severities(cli, write("s.csv", series_csv(values.round(), 300).replace("value", column)))
-
-
-def test_any_loss_of_nine_tenths_of_an_even_whole_is_critical(cli):
-    values = daily(5, 600, 300, 3, per_day=PER_DAY)
-    values[AT // 300] = 80  # well above a tenth of its nights
-    assert of_values(cli, values) == ["critical"]
-
-
-def test_an_uneven_whole_may_lose_half_of_a_night(cli):
-    values = daily(5, 6000, 5500, 3, per_day=PER_DAY)
-    night = (AT + 12 * HOUR) // 300
-    values[night - 4 : night + 4] /= 3
-    assert of_values(cli, values) == ["minor"]
+def test_a_service_that_is_never_idle_stops(site):
+    (found,) = site.pages(usual=without(NOON, HOUR, 25))
+    assert found["kind"] == "drop" and "smtp" in found["services"] and MAIL in found["destinations"]
 
 
 @pytest.mark.parametrize(
-    ("column", "left", "severity"),
-    [("value", 0, "critical"), ("value", 20, "minor"), ("bytes", 0, "minor")],
-    ids=["silent", "a trickle", "under 1 Mbit/s"],
+    ("idle_hours", "silent_minutes", "paged"), [(0, 60, True), (0, 25, False), (1, 60, False), (1, 180, True)]
 )
-def test_a_series_that_is_idle_at_night_must_fall_silent(cli, column, left, severity):
-    values = daily(5, 200, 600, 3, per_day=PER_DAY).clip(0)
-    values[AT // 300] = left
-    assert of_values(cli, values, column) == [severity]
+def test_a_quiet_one_must_be_silent_for_longer_than_is_its_habit(cli, idle_hours, silent_minutes, paged):
+    times = spread(0, 4 * DAY, 4 * 288 * 20)
+    is_night = times % DAY < 5 * HOUR
+    times = times[~is_night | (np.arange(len(times)) % 10 == 0)]
+    times = times[(times % DAY > idle_hours * HOUR) & ((times < NOON) | (times > NOON + 60 * silent_minutes))]
+    flows = write_flows("f.csv", ordinary(0), talks(times, HOST, FAR, 53, protocol="UDP"))
+    found = cli.rows("detect", flows, "--service", "dns", "--train-until", iso(T0 + TODAY), "--table", "incidents")
+    assert (worst([row for row in found if row["start"] == iso(T0 + NOON)]) == "major") == paged
+
+
+@pytest.mark.parametrize("left", [0, 0.02])
+def test_and_is_not_dated_from_a_dip_before_it(site, left):
+    rows = without(NOON, 1200)
+    rows = pd.concat([rows, ordinary(NOON, NOON + 1200).sample(frac=left, random_state=0)])
+    dip = rows.ts.between(NOON - 2 * HOUR, NOON) & (np.arange(len(rows)) % 5 > 1)
+    first, *_, last = site.incidents(usual=rows[~dip])
+    assert (first["severity"], last["severity"], last["start"]) == ("minor", "critical", iso(T0 + NOON))
+
+
+@pytest.mark.parametrize("is_outage", [False, True], ids=["a first weekend", "an outage"])
+def test_an_office_that_is_idle_at_night(cli, is_outage):
+    rows = ordinary(0).query("dp == 443")
+    at_work = (rows.ts % DAY).between(8 * HOUR, 17 * HOUR) & ((rows.ts < TODAY) | is_outage)
+    rows = rows[(at_work | (np.arange(len(rows)) % 70 == 0)) & ~(rows.ts.between(NOON, NOON + 1200) & is_outage)]
+    options = "--train-until", iso(T0 + TODAY), "--table", "incidents", "--direction", "down"
+    assert worst(cli.rows("detect", write_flows("f.csv", rows), *options)) == ("critical" if is_outage else "minor")
+
+
+@pytest.mark.parametrize(
+    ("tries", "client", "severity"),
+    [(3000, HOST, "critical"), (0, HOST, "minor"), (3000, "198.19.0.1", "minor")],
+    ids=["a dead link", "home time", "home time and a sweep"],
+)
+def test_there_hosts_that_try_in_vain_show_an_outage(cli, tries, client, severity):
+    rows = ordinary(0).query("dp == 443")
+    rows = rows[(rows.ts % DAY).between(8 * HOUR, 17 * HOUR) & ~rows.ts.between(NOON, NOON + 1800)]
+    clock = talks(np.arange(0, 4 * DAY, 3), HOST, FAR, 123, (1, 76), (0, 0), protocol="UDP")
+    flows = write_flows("f.csv", rows, clock[(clock.ts % DAY > HOUR)], syns(NOON, 1800, tries + 1, client, FAR))
+    options = "--train-until", iso(T0 + TODAY), "--table", "incidents", "--direction", "down", "--metric", "bytes"
+    assert worst(cli.rows("detect", flows, *options)) == severity
+
+
+def test_a_day_off_is_minor(site):
+    rows = ordinary()
+    idle = rows.ts.between(NOON - 2 * HOUR, NOON + 2 * HOUR) & (rows.dp == 443) & (np.arange(len(rows)) % 3 > 0)
+    assert site.pages(usual=rows[~idle]) == []
+
+
+def test_and_not_for_the_end_of_its_first_download(cli):
+    flows = write_flows("f.csv", ordinary(TODAY, NOON), download(TODAY, 2 * HOUR, 30 * PEAK_BPS))
+    options = "--interval", "5m", "--train-until", iso(T0 + TODAY + 2 * HOUR), "--table", "incidents"
+    assert worst(cli.rows("detect", flows, *NETWORK, *options)) == "minor"
 
 
 def evenly(count, port=80, idle_hours=0):
@@ -55,7 +109,9 @@ def silenced(rows, minutes):
 
 
 def of_sessions(cli, rows):
-    return severities(cli, write("conn.log", conn_log(rows)), "--metric", "sessions", "--interval", "5m")
+    options = "--metric", "sessions", "--interval", "5m", "--train-until", iso(T0 + TODAY), "--since", iso(T0 + TODAY)
+    found = cli.rows("detect", write("conn.log", conn_log(rows)), *options, "--table", "incidents")
+    return severities(row for row in found if row["kind"] == "drop")
 
 
 @pytest.mark.parametrize(
@@ -84,36 +140,6 @@ def test_one_session_ends_a_services_silence(cli):
 
 def test_a_silence_counts_only_once_30_sessions_are_due(cli):
     assert of_sessions(cli, evenly(30) + silenced(evenly(4, 22), 35)) in ([], ["minor"])
-
-
-@pytest.mark.parametrize(("left", "severity"), [(20, "critical"), (200, "minor")])
-def test_an_uneven_whole_must_fall_to_a_tenth_of_its_nights(cli, left, severity):
-    values = daily(5, 6000, 5500, 3, per_day=PER_DAY)
-    values[AT // 300] = left
-    assert of_values(cli, values) == [severity]
-
-
-def test_on_its_first_day_a_smooth_series_goes_by_its_lowest_so_far(cli):
-    values = daily(1, 600, 0, 3, per_day=PER_DAY)[:140]
-    values[130] = 0
-    (found,) = cli.rows("detect", write("s.csv", series_csv(values.round(), 300)), "--table", "incidents")
-    assert found["severity"] == "critical"
-
-
-def test_traffic_that_stays_a_little_low_does_not_make_an_outage_longer(cli):
-    values = daily(5, 600, 0, 5, per_day=288).round()
-    values[1100:1104] = 0
-    values[1104:1128] *= 0.6
-    first = cli.rows("detect", write("s.csv", series_csv(values, 300)), "--table", "incidents")[0]
-    assert (first["severity"], first["end"]) == ("critical", iso(T0 + 1104 * 300))
-
-
-def test_a_drop_has_not_lasted_since_the_rise_before_it(cli):
-    values = daily(5, 600, 0, 5, per_day=288).round()
-    values[1088:1100] *= 1.6
-    values[1100] /= 3
-    found = cli.rows("detect", write("s.csv", series_csv(values, 300)), "--table", "incidents")
-    assert [row["severity"] for row in found] == ["minor", "minor"]
 
 
 @pytest.mark.parametrize(
