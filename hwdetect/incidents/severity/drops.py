@@ -2,9 +2,11 @@
 
 from functools import cached_property
 
+import numpy as np
+
 from hwdetect.arrays import Array
 from hwdetect.clock import HOUR, MINUTE, Span
-from hwdetect.counts.tables import Manner, Role
+from hwdetect.counts.tables import Manner, Role, is_network
 from hwdetect.incidents.activity import Activity
 from hwdetect.incidents.extra import UNANSWERED, hour_before
 from hwdetect.incidents.marks import HANDFUL
@@ -43,8 +45,6 @@ class Drop(Weighed):
     @cached_property
     def _sessions_before(self) -> float:
         """The whole's in an interval, by the hour before the drop. On a day off, the forecast is no guide."""
-        if not self.is_traffic:
-            return self.mark.expected
         return self._of_the_whole_in(hour_before(self.began))["sessions"].sum() * self.mark.seconds / HOUR
 
     @property
@@ -67,7 +67,7 @@ class Drop(Weighed):
 
     def _is_below_any_night(self) -> bool:
         """Packets and bytes fall far whenever a download ends, so they must fall further than sessions."""
-        if self.mark.metric == "sessions":
+        if self._counts_sessions:
             lost = min(self.mark.excess, self._sessions_before - self.total)
             is_busy = self.whole.low > 0 and lost >= HANDFUL
             return self.total <= self.whole.low / MAJOR_FACTOR if is_busy else self._is_dead_silent()
@@ -89,17 +89,34 @@ class Drop(Weighed):
             return Severity.MINOR
         is_even = self.whole.ordinary <= _EVEN * self.whole.low and mark.excess >= HANDFUL * mark.unit
         is_below_any_night = self.impact >= _MAJOR_LOSS and self._is_below_any_night()
-        if self.impact >= _CRITICAL_LOSS and (is_even or is_below_any_night or self._goes_unanswered()):
+        if self.impact >= _CRITICAL_LOSS and (is_even or is_below_any_night or self._is_link_dead()):
             return Severity.CRITICAL
         is_no_day_off = is_even and self.total < self.whole.low
         return major_if(is_below_any_night or (is_no_day_off and self.impact >= _MAJOR_LOSS and self._has_lasted))
 
-    def _goes_unanswered(self) -> bool:
-        """Whether the link is dead behind the sensor: hosts still try, and hardly a session is answered."""
+    def _is_link_dead(self) -> bool:
+        return self._goes_unanswered(self.whole_service) or self._is_cut_off()
+
+    def _is_cut_off(self) -> bool:
+        """Whether one side of a network carries not a packet, where dozens of outsiders were due.
+
+        Its sessions may all be opened on the other side. A stream or a sweep that has ended had a single outsider.
+        """
+        side = self.whole_service
+        if not is_network(side) or self._of_the_whole_in(self.mark.span)["packets"].any():
+            return False
+        outsider = Role.CLIENT if side.endswith(":in") else Role.SERVER
+        fell_silent = max(self.began, self.mark.time - int(self.whole.silence))
+        each_minute = Activity(self.talkers, [side], hour_before(fell_silent)).distinct(outsider)
+        usual = np.median(np.pad(each_minute, (0, HOUR // MINUTE - len(each_minute))))
+        return self._due_in_silence(self.whole, usual * self.mark.seconds / MINUTE) >= _DUE
+
+    def _goes_unanswered(self, service: str) -> bool:
+        """Whether a server is dead, or a link behind the sensor: hosts still try, and hardly a session is answered."""
         if not self.is_traffic:
             return False
-        before = Activity(self.talkers, [self.whole_service], hour_before(self.began))
-        now = Activity(self.talkers, [self.whole_service], self.mark.span)
+        before = Activity(self.talkers, [service], hour_before(self.began))
+        now = Activity(self.talkers, [service], self.mark.span)
         scale = now.seconds / before.seconds
         usual = before.total_in([Manner.TWO_WAY], "sessions") * scale
         probes = before.total_in(UNANSWERED, "sessions") * scale
@@ -128,5 +145,5 @@ class Drop(Weighed):
 
     def grade(self) -> Grade:
         """The highest severity that any rule gives."""
-        has_failed = self._has_stopped() or self._has_fallen_silent()
+        has_failed = self._has_stopped() or self._has_fallen_silent() or self._goes_unanswered(self.mark.service)
         return Grade(max(self._of_the_whole(), major_if(has_failed)), self.impact)
