@@ -19,9 +19,9 @@ def _may_be_replies(mark: Mark) -> bool:
 
 
 def _order(mark: Mark) -> tuple[object, ...]:
-    """As they become known. Within an interval the plainest evidence comes first, then `all`, and networks last."""
+    """As they become known. In an interval services come first, then `all`, and then networks: the gravest of each."""
     standing = is_network(mark.service), _may_be_replies(mark), mark.service == ALL, mark.metric in OF_ONE_HOST
-    return mark.end, *standing, -mark.score, mark.service, mark.metric
+    return mark.end, *standing, -mark.severity, -mark.score, mark.service, mark.metric
 
 
 def _is_near(incident: Incident, mark: Mark) -> bool:
@@ -82,6 +82,11 @@ def _is_another_cause(culprits: Culprits, near: list[Incident]) -> bool:
     return _roles(party for party in culprits.leaders if (party.high, party.low) not in known) == _BOTH_ENDS
 
 
+def _is_stray_of(incident: Incident, mark: Mark) -> bool:
+    """A carpet has no leaders, but for its few flows that happen to have a named service's port."""
+    return mark.severity < incident.severity and incident.sent.get(incident.peak.key) == {}
+
+
 def _home_of_rise(mark: Mark, culprits: Culprits, near: list[Incident]) -> Incident | None:
     """Small bursts in a row are not told apart. But a page does not continue a minor incident that others led."""
     if _may_be_replies(mark) and (home := _with_same_hosts(culprits, near)):
@@ -96,7 +101,7 @@ def _home_of_rise(mark: Mark, culprits: Culprits, near: list[Incident]) -> Incid
         own = [incident for incident in own if incident.is_page or not incident.leaders]
     if own and not (stands_out and culprits.dominated):
         return max(own, key=lambda one: one.end)
-    without_leaders = (one for one in near if not (one.leaders and culprits.leaders))
+    without_leaders = (one for one in near if not (one.leaders and culprits.leaders) or _is_stray_of(one, mark))
     return next((one for one in without_leaders if _began_together(one, mark)), None)
 
 
@@ -121,6 +126,15 @@ def _goes_on_beneath(incident: Incident, mark: Mark, culprits: Culprits) -> bool
     """Whether an incident's leaders still send half of what they did, in a series that another cause now leads."""
     before = incident.sent.get(mark.key, {})
     return any(culprits.excess.get(party, 0) >= amount / 2 for party, amount in before.items())
+
+
+def _has_turned(incident: Incident, culprits: Culprits) -> bool:
+    """Whether an incident's clients now send most of their extra to others than its servers."""
+    sent, got = (
+        sum(culprits.excess.get(party, 0) for party in incident.leaders if party.role == role)
+        for role in (Role.CLIENT, Role.SERVER)
+    )
+    return _roles(incident.leaders) == _BOTH_ENDS and sent > max(2 * got, 0)
 
 
 class Grouper:
@@ -186,7 +200,7 @@ class Grouper:
         home.add(mark)
         home.sent[mark.key] = {party: culprits.excess[party] for party in home.leaders & culprits.leaders}
         for other in own:
-            if other is not home:
+            if other is not home and not _has_turned(other, culprits):
                 other.strangers |= home.leaders
                 home.strangers |= other.leaders
                 if _goes_on_beneath(other, mark, culprits):

@@ -18,6 +18,10 @@ NEW_LEVEL = "new level"
 _NOTICEABLE = 5  # counts: the rest of the traffic must have been this much for its loss to mean anything
 STANDS_OUT = 5  # times the forecast
 _LASTING = 30 * MINUTE
+# With no more than this share of its forecast, a series that has paged is still down. Streams take long to resume.
+_LEFT = {"packets": 0.1, "bytes": 0.1}
+_LEFT_OTHERWISE = 0.5
+_REPLIES = 0.1  # of the bytes that go the other way
 _BULK = 1e6  # bytes a session
 
 
@@ -104,7 +108,8 @@ class Incident:
         self.start = min(self.start, mark.since)
         # After an outage, bursty series may stay below their forecasts for hours. They do not make it longer.
         has_paged = self.parts[mark.key].severity > Severity.MINOR
-        is_still_down = mark.is_page or (has_paged and mark.alert and mark.observed <= mark.expected / 2)
+        is_far_down = mark.alert and mark.observed <= _LEFT.get(mark.metric, _LEFT_OTHERWISE) * mark.expected
+        is_still_down = mark.is_page or (has_paged and is_far_down)
         if mark.side > 0 or is_still_down or not self.is_page:
             self.hold_open(mark)
         if mark.side < 0 and mark.service == ALL and mark.alert:
@@ -157,6 +162,13 @@ class Incident:
         severity = self.severity
         return _highest(part.impact for part in self.parts.values() if part.severity == severity)
 
+    def _holds_acknowledgements(self, side: str) -> bool:
+        """Whether far more of a rise's bytes crossed the other side of a network."""
+        name, _, way = side.rpartition(":")
+        ways = (way, "out" if way == "in" else "in")
+        own, other = (part.excess if (part := self.parts.get((f"{name}:{one}", "bytes"))) else 0 for one in ways)
+        return self.side > 0 and own < _REPLIES * other
+
     @property
     def services(self) -> list[str]:
         """By the summed scores of their rates. `all` is named if no service shows it alone, and leads a collapse."""
@@ -171,16 +183,16 @@ class Incident:
         for (service, _), part in self.parts.items():
             gravity[service] = max(gravity[service], part.severity)
 
-        def rank(service: str) -> tuple[int, int, float, float, str]:
+        def rank(service: str) -> tuple[int, int, int, float, float, str]:
             """What pages comes first, and of drops the gravest.
 
             Then a service's rates say most. A network's series without more sessions may hold only the replies.
             """
-            tier = 0 if rates[service] else 3
+            tier = 0 if rates[service] else 4
             if is_network(service):
-                tier = 1 if service in opened else 2
+                tier = 1 if service in opened else 3 if self._holds_acknowledgements(service) else 2
             weight = gravity[service] if self.side < 0 else gravity[service] > Severity.MINOR
-            return -weight, tier, -rates[service], -clients[service], service
+            return -weight, tier, -gravity[service], -rates[service], -clients[service], service
 
         ranked = sorted(rates, key=rank)
         return [ALL, *ranked] if self.collapse or not ranked else ranked

@@ -4,27 +4,16 @@ from pathlib import Path
 
 import pytest
 
-from hwdetect.counts.tables import IPV4_PREFIX, Role
 from hwdetect.incidents.evidence import Evidence
-from hwdetect.incidents.incident import Incident
-from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.recurring import suggestions
-from hwdetect.incidents.talkers import Party
-from tests.build import DAY, HOUR, T0
+from tests.build import DAY, HOUR
+from tests.incidents.made import STEP, joined, led, mark
 
 
 def led_by(client, hours, service="ssh", interval=300):
     """A rise at each of some hours."""
-    incidents = []
-    for start in (T0 + round(hour * HOUR) for hour in hours):
-        times = {"time": start, "end": start + interval, "since": start}
-        verdict = {"side": 1, "alert": True, "new_level": False, "reason": 0, "score": 9, "band": ""}
-        mark = Mark(service, "bytes", interval, 0, 1, True, **times, **verdict, observed=90, expected=1, bound=5)
-        incident = Incident.opened_by(mark)
-        incident.add(mark)
-        incident.leaders = {Party(Role.CLIENT, 0, IPV4_PREFIX | 10 << 24 | client)}
-        incidents.append(incident)
-    return incidents
+    marks = (mark(hour * HOUR / STEP, f"{service} bytes", interval=interval) for hour in hours)
+    return [incident for one in marks for incident in joined(led(one, {10 << 24 | client: 1}))]
 
 
 def commands(incidents, kind="transfer"):

@@ -1,0 +1,210 @@
+"""Which incident a mark joins. Each case differs from its neighbour in one respect."""
+
+import pytest
+
+from tests.build import DAY, HOUR, T0
+from tests.incidents.made import CRITICAL, MAJOR, MINOR, STEP, joined, led, mark, outline, pair
+
+
+@pytest.mark.parametrize(("step", "count"), [(3, 1), (4, 2)])
+def test_an_incident_outlives_a_pause_of_two_intervals(step, count):
+    assert len(joined(mark(0), mark(step))) == count
+
+
+@pytest.mark.parametrize(("age", "pause", "count"), [(48, 4, 1), (48, 5, 2), (200, 6, 1), (200, 7, 2)])
+def test_or_of_a_twelfth_of_its_age_up_to_half_an_hour(age, pause, count):
+    assert len(joined(*map(mark, range(age)), mark(age + pause))) == count
+
+
+def test_a_series_with_a_short_pause_does_not_cut_anothers_short():
+    assert len(joined(mark(0, pause=HOUR), mark(1, "http bytes"), mark(10))) == 1
+
+
+@pytest.mark.parametrize(("interval", "count"), [(HOUR, 1), (DAY, 2)])
+@pytest.mark.parametrize("step", [0, 288], ids=["at its start", "after it"])
+def test_a_daily_series_keeps_to_itself(interval, count, step):
+    long = mark(0 if step == 0 else step - interval / STEP, "http bytes", interval=interval, pause=interval)
+    assert len(joined(long, mark(step, pause=DAY))) == count
+
+
+def test_an_hourly_mark_still_finds_what_began_with_it():
+    assert outline(mark(0), mark(6, "ssh"), mark(0, "a", interval=HOUR)) == [(0, 12, "a;http"), (6, 7, "ssh")]
+
+
+def test_and_a_daily_one_is_not_closed_before_the_next_day_is_known():
+    assert len(joined(*(mark(288 * day, interval=DAY, pause=0) for day in range(2)))) == 1
+
+
+def test_a_short_mark_begins_together_with_an_hourly_incident():
+    assert len(joined(mark(0, "a", interval=HOUR), mark(12))) == 1
+
+
+def test_an_incident_begins_with_its_earliest_departure():
+    assert outline(mark(2), mark(2, "http bytes", since=T0, score=1), mark(3)) == [(0, 4, "http")]
+
+
+@pytest.mark.parametrize(("earlier", "start"), [("http", 2), ("ssh", 0)])
+def test_but_not_with_points_that_are_anothers(earlier, start):
+    first = [pair(mark(step, earlier), 1, 2) for step in range(2)]
+    assert (start, 3, "http") in outline(*first, pair(mark(2, since=T0), 3, 4))
+
+
+def test_a_drop_keeps_its_own_beginning():
+    assert outline(mark(2, observed=0), mark(3, "http bytes", observed=0, since=T0)) == [(0, 4, "http")]
+
+
+@pytest.mark.parametrize(("step", "count"), [(1, 1), (2, 2)])
+def test_two_clients_at_one_server_are_one_cause_if_they_begin_together(step, count):
+    assert len(joined(*(pair(mark(n), 1, 9) for n in range(3)), pair(mark(step, "ssh"), 2, 9))) == count
+
+
+@pytest.mark.parametrize("leaderless", ["http", "ssh"])
+def test_a_rise_without_leaders_joins_whatever_began_with_it(leaderless):
+    marks = [mark(0), mark(1, "ssh")]
+    assert len(joined(*(one if one.service == leaderless else pair(one, 1, 2) for one in marks))) == 1
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "count"),
+    [([30], 30, 1), ([30], 1000, 2), ([1000, 30], 30, 2), ([30] * 6, 30, 2), ([30] * 5, 30, 1), ([18] * 6, 18, 1)],
+    ids=["small bursts", "a large one next", "a large one before", "half an hour", "less", "under twice"],
+)
+def test_bursts_in_a_row_are_told_apart_only_if_one_stands_out(first, second, count):
+    marks = [pair(mark(step, observed=observed), 1, 2) for step, observed in enumerate(first)]
+    assert len(joined(*marks, pair(mark(len(first), observed=second), 3, 4))) == count
+
+
+def test_a_trickle_does_not_stand_out_by_lasting():
+    marks = [pair(mark(step, observed=1, expected=0, unit=0, bound=10), 1, 2) for step in range(6)]
+    assert len(joined(*marks, pair(mark(6, observed=1, expected=0), 3, 4))) == 1
+
+
+def test_a_new_pair_is_another_cause_though_the_old_one_still_leads():
+    both = led(mark(1, observed=2000), {1: 0.5, 3: 0.5}, {2: 0.5, 4: 0.5})
+    assert outline(pair(mark(0), 1, 2), both) == [(0, 2, "http"), (1, 2, "http")]
+
+
+@pytest.mark.parametrize(
+    ("before", "severity", "count"),
+    [({1: 1}, MINOR, 2), ({1: 1}, MAJOR, 1), ({}, MINOR, 1)],
+    ids=["a minor one that others led", "a page", "one that nobody led"],
+)
+def test_what_a_page_without_leaders_continues(before, severity, count):
+    earlier = [led(mark(step, severity=severity), before) for step in range(3)]
+    assert len(joined(*earlier, mark(3, severity=MAJOR))) == count
+
+
+@pytest.mark.parametrize(("severity", "home"), [(MAJOR, "http;dns"), (MINOR, "ssh;dns")])
+def test_a_page_tries_the_pages_first(severity, home):
+    running = pair(mark(0, severity=MAJOR), 1, 2), pair(mark(0, "ssh"), 3, 4)
+    shared = led(mark(1, "dns", severity=severity, score=1), {1: 0.3, 3: 0.7})
+    assert home in [services for *_, services in outline(*running, shared)]
+
+
+@pytest.mark.parametrize(("service", "count"), [("lan:in bytes", 1), ("lan:in", 2), ("ssh bytes", 2)])
+def test_a_networks_bytes_may_be_the_replies_of_an_incidents_server(service, count):
+    assert len(joined(*(pair(mark(step), 1, 2) for step in range(3)), led(mark(2, service), {2: 1}))) == count
+
+
+@pytest.mark.parametrize("series", ["lan:in bytes", "http persistence"])
+def test_replies_and_persistent_clients_add_no_leaders(series):
+    (found,) = joined(mark(0), pair(mark(0, series), 1, 2))
+    assert not found.leaders
+
+
+def test_nor_do_replies_make_strangers():
+    floods = pair(mark(0), 1, 2), pair(mark(0, "ssh"), 3, 4)
+    found = joined(*floods, pair(mark(0, "lan:in bytes"), 2, 1), pair(mark(1, "lan:in bytes"), 4, 3))
+    assert [one.strangers for one in found] == [set(), set()]
+
+
+def test_a_networks_bytes_that_open_an_incident_are_its_leaders():
+    (found,) = joined(pair(mark(0, "lan:in bytes"), 1, 2))
+    assert len(found.leaders) == 2
+
+
+@pytest.mark.parametrize(("carpet", "stray", "count"), [({}, MAJOR, 1), ({}, CRITICAL, 2), ({9: 1}, MAJOR, 3)])
+def test_a_carpets_stray_flows_are_part_of_it(carpet, stray, count):
+    strays = [pair(mark(0, name, severity=stray, score=5), n, n + 1) for name, n in (("irc", 1), ("sip", 3))]
+    assert len(joined(led(mark(0, "other-udp", severity=CRITICAL), servers=carpet), *strays)) == count
+
+
+def test_though_they_score_higher():
+    strays = [pair(mark(0, name, severity=MAJOR, score=99), n, n + 1) for name, n in (("irc", 1), ("sip", 3))]
+    assert outline(mark(0, "other-udp", severity=CRITICAL), *strays) == [(0, 1, "other-udp;irc;sip")]
+
+
+@pytest.mark.parametrize(("old_server", "goes_on"), [(0, False), (0.4, True)])
+def test_clients_that_turn_to_another_server_are_no_strangers_there(old_server, goes_on):
+    first = led(mark(0), {1: 0.4, 3: 0.2}, {2: 1})
+    old, new = joined(first, led(mark(1), {1: 0.4, 3: 0.6}, {2: old_server, 4: 1 - old_server}))
+    assert (bool(new.strangers), old.end == new.end) == (goes_on, goes_on)
+
+
+def test_a_client_without_a_server_has_not_turned():
+    _, new = joined(led(mark(0), {1: 1}), led(mark(1), {1: 0.4, 3: 0.6}, {4: 0.6}))
+    assert new.strangers
+
+
+@pytest.mark.parametrize(("total", "count"), [(1500, 1), (5000, 2)])
+def test_a_rise_of_all_is_a_services_if_that_makes_half_of_it(total, count):
+    assert len(joined(pair(mark(0), 1, 2), pair(mark(0, "all", total), 3, 4))) == count
+
+
+@pytest.mark.parametrize(("size", "home"), [(300, "ssh"), (200, "http")])
+def test_of_two_it_goes_to_the_graver_unless_that_is_far_smaller(size, home):
+    found = joined(pair(mark(0), 1, 2), pair(mark(0, "ssh", size, severity=MAJOR), 3, 4), mark(0, "all", 1200))
+    assert [one.services for one in found if "all" in one.named] == [[home]]
+
+
+def test_a_networks_rise_does_not_explain_that_of_all():
+    marks = pair(mark(0, "lan:in", interval=60), 1, 2), pair(mark(0, "all"), 3, 4)
+    assert len(joined(*marks)) == 2
+
+
+def dip(steps, observed=50, **more):
+    return [mark(step, observed=observed, expected=100, **more) for step in range(steps)]
+
+
+@pytest.mark.parametrize("alert", [True, False], ids=["a new alert", "out of bounds already"])
+@pytest.mark.parametrize(
+    ("before", "left", "severity", "starts"),
+    [
+        (dip(4), 0, MAJOR, [0, 4]),
+        (dip(4), 0, MINOR, [0]),
+        (dip(4), 30, MAJOR, [0]),
+        (dip(4, severity=MAJOR), 0, MAJOR, [0]),
+        (dip(1), 0, MAJOR, [0]),
+    ],
+    ids=["an outage", "no page", "the same dip", "after a page", "its first interval"],
+)
+def test_an_outage_is_not_dated_from_a_dip(alert, before, left, severity, starts):
+    then = mark(len(before), observed=left, expected=100, severity=severity, alert=alert)
+    assert [start for start, *_ in outline(*before, then)] == starts
+
+
+def test_a_rise_that_falls_back_was_no_dip():
+    assert len(joined(*map(mark, range(4)), mark(4, observed=100, severity=MAJOR))) == 1
+
+
+@pytest.mark.parametrize(("first", "count"), [("all", 1), ("http", 2)])
+def test_while_all_is_down_a_service_that_falls_later_is_part_of_it(first, count):
+    assert len(joined(*(mark(step, first, 0) for step in range(4)), mark(3, "ssh", 0))) == count
+
+
+@pytest.mark.parametrize(
+    ("series", "left", "more", "holds"),
+    [
+        ("http", 40, {}, True),
+        ("http", 60, {}, False),
+        ("http", 60, {"severity": MAJOR}, True),
+        ("http", 40, {"alert": False}, False),
+        ("http bytes", 40, {}, False),
+        ("http bytes", 5, {}, True),
+        ("http packets", 5, {}, False),
+    ],
+    ids=["under half", "over half", "a page", "no alert", "streams resume slowly", "no bytes", "it never paged"],
+)
+def test_what_makes_an_outage_longer(series, left, more, holds):
+    outage = [mark(0, name, 0, 100, severity=MAJOR) for name in ("http", "http bytes")]
+    assert outline(*outage, mark(1, series, left, 100, **more)) == [(0, 1 + holds, "http")]
