@@ -30,6 +30,14 @@ class Share(NamedTuple):
     parties: frozenset[Party] = frozenset()  # its sources
 
 
+class Excuse(NamedTuple):
+    """What the mutes make of a mark."""
+
+    mute: int | None = None  # the id of the one that excuses it
+    sources: frozenset[Party] = frozenset()  # the muted ones in it
+    of_services: float = 0.0  # how much of its excess is that of muted services
+
+
 @lru_cache(maxsize=1 << 14)
 def _lies_in(party: Party, prefix: str) -> bool:
     return ip_address(party.name) in ip_network(prefix)
@@ -88,7 +96,8 @@ class Muter:
     def _share(self, mute: Mute, mark: Mark, began: int, concurrent: list[Mark]) -> Share:
         """A service's traffic is also part of `all` and of the networks."""
         has_address = mute.source or mute.destination
-        if mute.service in (None, mark.service):
+        service = mute.service or mark.service
+        if service == mark.service:
             return self._by_address(mute, mark, began) if has_address else Share(mark.excess)
         if not (mark.service == ALL or is_network(mark.service)):
             return Share()
@@ -96,14 +105,14 @@ class Muter:
             own = (
                 one
                 for one in concurrent
-                if (one.service, one.metric, one.side) == (mute.service, counted_in(mark.metric), mark.side)
+                if (one.service, one.metric, one.side) == (service, counted_in(mark.metric), mark.side)
             )
             excess = sum(one.excess for one in own)
             if excess and mark.side > 0 and is_network(mark.service):
-                excess = min(excess, self._crossing(mute.service or ALL, mark, began))
+                excess = min(excess, self._crossing(service, mark, began))
             return Share(excess)
         here = self._by_address(mute, mark, began)
-        in_service = self._by_address(mute, mark._replace(service=mute.service or ALL), began)
+        in_service = self._by_address(mute, mark._replace(service=service), began)
         return here._replace(excess=min(here.excess, in_service.excess))
 
     def _others_persistence(self, mark: Mark, muted: frozenset[Party]) -> float:
@@ -114,8 +123,8 @@ class Muter:
         np.maximum.at(most, (rows["time"] - mark.time) // MINUTE, np.bitwise_count(rows["openings"]) * others)
         return float(most.sum())
 
-    def excuse(self, mark: Mark, began: int, concurrent: list[Mark]) -> tuple[int | None, frozenset[Party]]:
-        """The id of the mute that excuses a mark, if any; and the muted sources in it."""
+    def excuse(self, mark: Mark, began: int, concurrent: list[Mark]) -> Excuse:
+        """That of a mark in an incident that began at some time, among all the marks of its interval."""
         shares = {
             mute: self._share(mute, mark, began, concurrent)
             for mute in self._mutes
@@ -123,17 +132,19 @@ class Muter:
         }
         shares = {mute: share for mute, share in shares.items() if share.excess > 0}
         if not shares:
-            return None, frozenset()
+            return Excuse()
         largest = max(shares, key=lambda mute: shares[mute].excess)
         parties = frozenset().union(*(share.parties for share in shares.values()))
-        # Two mutes may match the same traffic. Only those of other sources surely do not.
+        # Two mutes may match the same traffic. Only those of other sources, or of other services, surely do not.
         muted = shares[largest].excess
         counted = set(shares[largest].parties)
         for share in shares.values():
             if counted and share.parties and counted.isdisjoint(share.parties):
                 muted += share.excess
                 counted |= share.parties
-        remaining = mark.excess - muted
+        by_service = {mute.service: one.excess for mute, one in shares.items() if not (mute.source or mute.destination)}
+        of_services = sum(by_service.values())
+        remaining = mark.excess - max(muted, of_services)
         if mark.metric == PERSISTENCE and parties:
             remaining = self._others_persistence(mark, parties) - mark.expected
-        return (largest.id if remaining <= _allowance(mark) else None), parties
+        return Excuse(largest.id if remaining <= _allowance(mark) else None, parties, of_services)

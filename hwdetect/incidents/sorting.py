@@ -10,7 +10,7 @@ from hwdetect.incidents.culprits import Culprits
 from hwdetect.incidents.grouping import Grouper
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
-from hwdetect.incidents.muting import Muter
+from hwdetect.incidents.muting import Excuse, Muter
 from hwdetect.incidents.severity import graded
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.options.judging import Rule
@@ -29,6 +29,13 @@ def _without_tolerated(marks: list[Mark], rule: Rule) -> list[Mark]:
         ):
             tolerated[mark.metric, mark.end, mark.side] += math.ceil(mark.excess)
     return [m for m in marks if m.service != ALL or tolerated[m.metric, m.end, m.side] <= m.excess / 2]
+
+
+def _beside_the_muted(mark: Mark, excuse: Excuse) -> Mark:
+    """What is left of a mark that alerts all the same. A muted service's traffic counts as expected."""
+    # The points just before an alert count as its beginning, but not if they were out of bounds for a muted cause.
+    since = mark.time if excuse.sources else mark.since
+    return mark._replace(since=since, expected=mark.expected + mark.side * excuse.of_services)
 
 
 class Sorter:
@@ -54,28 +61,38 @@ class Sorter:
         muter = Muter(mutes, talkers)
         closed = []
         for _, group in groupby(sorted(marks, key=lambda mark: mark.end), lambda mark: mark.end):
-            concurrent = [graded(mark, self._began(mark), talkers) for mark in group]
-            closed += self._add_with_mutes(concurrent, muter) if mutes else self._alerting.add(concurrent, muter.finder)
+            if mutes:
+                closed += self._add_with_mutes([*group], muter, talkers)
+            else:
+                closed += self._alerting.add(self._graded(group, talkers), muter.finder)
         return closed
+
+    def _graded(self, marks: Iterable[Mark], talkers: Talkers) -> list[Mark]:
+        return [graded(mark, self._began(mark), talkers) for mark in marks]
 
     def _began(self, mark: Mark) -> int:
         own = (one for one in self.live if mark.service in one.named and mark.side == one.side)
         return min([mark.since, *(incident.start for incident in own if mark.time <= incident.closes)])
 
-    def _add_with_mutes(self, marks: list[Mark], muter: Muter) -> list[Incident]:
+    def _add_with_mutes(self, marks: list[Mark], muter: Muter, talkers: Talkers) -> list[Incident]:
         excuses = {mark.key: muter.excuse(mark, self._began(mark), marks) for mark in marks}
-        ids = {key: number for key, (number, _) in excuses.items() if number}
+        ids = {key: excuse.mute for key, excuse in excuses.items() if excuse.mute}
+        muted = self._graded((mark for mark in marks if mark.key in ids), talkers)
+        alerting = self._graded((_beside_the_muted(m, excuses[m.key]) for m in marks if m.key not in ids), talkers)
+        closed = self._muted.add(muted, muter.finder)
+        forecasts = {mark.key: mark.expected for mark in marks}
+        muted_hosts = {party.name for incident in self._muted.live for party in incident.leaders}
 
         def without_muted(mark: Mark, began: int) -> Culprits:
-            culprits = muter.finder(mark, began)
-            return culprits._replace(leaders=culprits.leaders - excuses[mark.key][1])
+            culprits = muter.finder(mark._replace(expected=forecasts[mark.key]), began)
+            leaders = culprits.leaders - excuses[mark.key].sources
+            if excuses[mark.key].of_services:
+                leaders = frozenset(party for party in leaders if party.name not in muted_hosts)
+            return culprits._replace(leaders=leaders, dominated=culprits.dominated and leaders == culprits.leaders)
 
-        # The points just before an alert count as its beginning, but not if they were out of bounds for a muted cause.
-        alerting = [m._replace(since=m.time) if excuses[m.key][1] else m for m in marks if m.key not in ids]
-        closed = self._alerting.add(alerting, without_muted)
-        closed += self._muted.add([mark for mark in marks if mark.key in ids], muter.finder)
+        closed += self._alerting.add(alerting, without_muted)
         for incident in self._muted.live:
             incident.muted = incident.muted or next(ids[key] for key in incident.parts if key in ids)
         for incident in self._alerting.live:
-            incident.strangers.update(*(parties for key, (_, parties) in excuses.items() if key in incident.parts))
+            incident.strangers.update(*(excuse.sources for key, excuse in excuses.items() if key in incident.parts))
         return closed

@@ -24,9 +24,7 @@ from tests.incidents.site import (
     addresses,
     download,
     ordinary,
-    spread,
     syns,
-    talks,
     udp_flood,
     write_flows,
 )
@@ -145,20 +143,6 @@ def test_a_scheduled_job_gets_one_line_that_mutes_it(cli, monkeypatch):
 )
 def test_but_nothing_else_does(cli, monkeypatch, events):
     assert suggested(cli, events, monkeypatch)[0] == []
-
-
-def test_muting_one_service_leaves_a_networks_incident_of_another(site):
-    inside = talks(spread(NOON, 600, 9000), HOST, "10.7.2.2", 22)
-    site.add(inside, talks(spread(NOON, 600, 6000), FAR, VICTIM, 80))
-    site.cli("mute", "add", "--service", "ssh")
-    (found,) = site.cli.incidents("--since", "1d")
-    assert {"http", "lan:in"} <= set(found["services"].split(";")) and found["target"] == VICTIM
-
-
-def test_and_takes_away_one_of_its_own(site):
-    site.add(talks(spread(NOON, 600, 6000), FAR, VICTIM, 22))
-    site.cli("mute", "add", "--service", "ssh")
-    assert site.cli.incidents("--since", "1d") == []
 
 
 def test_a_report_of_hundreds_of_series_fits_two_screens_worst_first(cli):

@@ -1,0 +1,161 @@
+"""How much of a rise in `all` or in a network a mute accounts for."""
+
+import numpy as np
+import pytest
+
+from hwdetect.counts.tables import Role
+from hwdetect.incidents.muting import Muter
+from hwdetect.store.mutes import mutes
+from tests.build import T0, series_csv, write
+from tests.incidents.made import STEP, at_noon, party, store, stored_talkers
+from tests.incidents.site import (
+    FAR,
+    HOST,
+    NOON,
+    PEAK_BPS,
+    VICTIM,
+    addresses,
+    download,
+    outsiders,
+    spread,
+    syns,
+    talks,
+    udp_flood,
+    worst,
+)
+
+
+def test_muting_one_service_leaves_a_networks_incident_of_another(site):
+    inside = talks(spread(NOON, 600, 9000), HOST, "10.7.2.2", 22)
+    site.add(inside, talks(spread(NOON, 600, 6000), FAR, VICTIM, 80))
+    site.cli("mute", "add", "--service", "ssh")
+    (found,) = site.cli.incidents("--since", "1d")
+    assert {"http", "lan:in"} <= set(found["services"].split(";")) and found["target"] == VICTIM
+
+
+def test_and_takes_away_one_of_its_own(site):
+    site.add(talks(spread(NOON, 600, 6000), FAR, VICTIM, 22))
+    site.cli("mute", "add", "--service", "ssh")
+    assert site.cli.incidents("--since", "1d") == []
+
+
+def two_floods(site, other_bps):
+    reflection = udp_flood(NOON, 1800, 200 * PEAK_BPS, 300, HOST, sp=123).eval("ipkt = ibyt // 468")
+    site.add(reflection, udp_flood(NOON, 1800, other_bps, addresses("198.19.0.1", 300), sp=50_000))
+    site.cli("mute", "add", "--service", "ntp")
+
+
+def test_a_muted_flood_does_not_come_back_through_the_network_beside_another(site):
+    two_floods(site, 100 * PEAK_BPS)
+    assert [(row["target"], row["severity"]) for row in site.cli.incidents("--since", "1d")] == [(VICTIM, "critical")]
+    site.cli("mute", "add", "--service", "other-udp")
+    assert site.cli.incidents("--since", "1d") == []
+
+
+def test_nor_does_it_lend_its_severity_to_a_small_rise(site):
+    site.add(syns(NOON, 600, 30_000, port=22), talks(spread(NOON, 600, 300), FAR, HOST, 80))
+    site.cli("mute", "add", "--service", "ssh")
+    assert worst(site.cli.incidents("--since", "1d")) != "critical"
+
+
+def excuse(cli, one, *rules, beside=()):
+    for rule in rules:
+        cli("mute", "add", *rule.split())
+    with stored_talkers() as talkers:
+        return Muter(mutes(talkers.catalog.store), talkers).excuse(one, one.time, [one, *beside])
+
+
+def calls(count, client, server, port):
+    return talks(spread(NOON, STEP - 2, count), client, server, port)
+
+
+MANY_PORTS = 7000 + np.arange(600)
+MANY_HOSTS = addresses("10.7.4.0", 600)
+INSIDE = "10.7.2.2"
+
+
+@pytest.mark.parametrize(
+    ("service", "flows", "crossing"),
+    [
+        ("ssh", [calls(600, outsiders(600), MANY_HOSTS, 22)], 600),
+        ("other-tcp", [calls(600, FAR, VICTIM, MANY_PORTS)], 600),
+        ("ssh", [calls(600, HOST, INSIDE, 22), calls(600, FAR, VICTIM, MANY_PORTS)], 0),
+        ("ssh", [calls(600, HOST, VICTIM, 22), calls(600, FAR, VICTIM, 80)], 0),
+        ("ssh", [calls(600, FAR, VICTIM, 22), calls(900, FAR, VICTIM, 22).assign(sp=20)], 600),
+    ],
+    ids=["on its port", "by its hosts", "it rose inside", "the same host on another port", "no more than it rose"],
+)
+def test_how_much_of_a_service_crossed_into_a_network(cli, service, flows, crossing):
+    store(cli, *flows)
+    entered = sum(len(rows) for rows in flows if not rows.sa[0].startswith("10."))
+    found = excuse(cli, at_noon("lan:in", entered), f"--service {service}", beside=[at_noon(service, 600)])
+    assert found.of_services == pytest.approx(crossing, abs=50)
+
+
+@pytest.mark.parametrize(
+    ("series", "beside", "muted"),
+    [
+        ("all", at_noon("ssh", 600), True),
+        ("all", at_noon("http", 600), False),
+        ("all", at_noon("ssh bytes", 600), False),
+        ("all", at_noon("ssh", 0, 600), False),
+    ],
+    ids=["its rise", "another's", "in another metric", "its drop"],
+)
+def test_what_a_muted_service_excuses_in_all(cli, series, beside, muted):
+    store(cli, calls(1, FAR, VICTIM, 22))
+    assert bool(excuse(cli, at_noon(series, 600), "--service ssh", beside=[beside]).mute) == muted
+
+
+@pytest.mark.parametrize(("rule", "muted"), [("--service ssh", True), (f"--source {FAR}", False)])
+def test_only_a_service_excuses_a_networks_drop(cli, rule, muted):
+    store(cli, calls(600, FAR, VICTIM, 80), calls(1, FAR, VICTIM, 22))
+    assert bool(excuse(cli, at_noon("lan:in", 0, 600), rule, beside=[at_noon("ssh", 0, 600)]).mute) == muted
+
+
+def test_an_address_excuses_nothing_in_a_ready_made_series(cli):
+    cli("ingest", write("s.csv", series_csv([1, 2, 3], STEP, T0 + NOON).replace("value", "load")))
+    assert excuse(cli, at_noon("load value", 600), f"--source {FAR}").mute is None
+
+
+@pytest.mark.parametrize(
+    ("series", "rule", "muted"),
+    [
+        ("lan:in bytes", f"--source {HOST}", True),
+        ("lan:in", f"--source {VICTIM}", False),
+        ("ssh", f"--destination {FAR}", False),
+        ("ssh", f"--destination {VICTIM}", True),
+        ("ssh bytes", f"--source {VICTIM} --destination {FAR}", True),
+    ],
+    ids=["the replies to a source", "not its sessions", "a client is no destination", "a server is", "as bytes go"],
+)
+def test_which_end_an_address_must_be(cli, series, rule, muted):
+    store(cli, calls(600, FAR, VICTIM, 22), download(NOON, STEP, 10**8))
+    size = {"lan:in bytes": 10**8 / 8 * STEP, "ssh bytes": 600 * 9000}.get(series, 600)
+    assert bool(excuse(cli, at_noon(series, size, bound=size / 10), rule).mute) == muted
+
+
+@pytest.mark.parametrize(("line", "muted"), [(np.nan, False), (150, True)])
+def test_what_remains_may_reach_the_line_that_alerts(cli, line, muted):
+    store(cli, calls(600, FAR, VICTIM, 22))
+    assert bool(excuse(cli, at_noon("ssh", 700, bound=50, line=line), f"--source {FAR}").mute) == muted
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        [f"--source {FAR}", "--source 198.51.100.0/24"],
+        [f"--source {FAR}", f"--destination {VICTIM}"],
+        [f"--destination {VICTIM}", f"--source {FAR}"],
+    ],
+    ids=["the same source", "its destination", "the other way round"],
+)
+def test_two_mutes_of_the_same_traffic_do_not_add_up(cli, rules):
+    store(cli, calls(600, FAR, VICTIM, 22), calls(500, HOST, INSIDE, 22))
+    found = excuse(cli, at_noon("ssh", 1100), *rules)
+    assert found.mute is None and party(Role.CLIENT, FAR) in found.sources
+
+
+def test_a_source_in_a_service_excuses_only_what_crossed_the_network(cli):
+    store(cli, calls(600, HOST, INSIDE, 22), calls(50, HOST, FAR, 22), calls(550, VICTIM, FAR, 80))
+    assert excuse(cli, at_noon("lan:out", 600), f"--source {HOST} --service ssh").mute is None
