@@ -89,9 +89,18 @@ class _Rise:
         # Bytes show the way that these go. A transfer's packets go both ways, and replies open no sessions.
         if self._kind == TRANSFER or (self._kind == REFLECTION and self._extra.during.totals["bytes"]):
             self._extra = self._in_metric("bytes")
+        elif self._kind in (FLOOD, DISTRIBUTED_FLOOD) and self._is_plainer_in_packets():
+            self._extra = self._in_metric("packets")
         self._is_answered = self._kind in (FLOOD, DISTRIBUTED_FLOOD) and self._is_answered_by_one_server()
         if self._is_answered:
             self._extra = self._extra.by_opener()
+
+    def _is_plainer_in_packets(self) -> bool:
+        """A one-way flood's sessions may be few beside the usual ones, or be stored as its victims' own."""
+        extra = self._extra
+        if extra.metric != "sessions" or is_syn_flood(extra) or extra.holder(extra.receivers):
+            return False
+        return self._in_metric("packets").is_unanswered
 
     def _is_answered_by_one_server(self) -> bool:
         """A victim that answers a flood sends as much as it gets, or more. It is still the target."""

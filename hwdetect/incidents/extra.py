@@ -63,12 +63,18 @@ class Extra:
         return self.during.seconds / self.before.seconds
 
     def in_metric(self, metric: str, excess: float | None = None) -> "Extra":
-        """The same traffic in another metric. Without an excess, that is what came beyond the hour before."""
+        """The same traffic in another metric.
+
+        Without an excess, that is what came beyond the hour before; or, if that hour had as much, the same share.
+        """
         other = copy(self)
         other.metric = metric
         other._by_opener = False
         other.own = self.during.whole(Role.CLIENT, metric)
-        other.excess = min(other.growth if excess is None else excess, other.own)
+        if excess is None:
+            is_hidden = self.growth < self.excess / 2  # as is the end of a backup, by its beginning
+            excess = other.own * self.excess / self.own if is_hidden else other.growth
+        other.excess = min(excess, other.own)
         return other
 
     def by_opener(self) -> "Extra":
@@ -113,10 +119,13 @@ class Extra:
         return self.share(UNANSWERED) > 0.5
 
     @property
+    def sampling(self) -> int:
+        """The highest N of the sources that saw 1 in N of its packets."""
+        return self.talkers.sampling_at(self.during.span.start)
+
+    @property
     def packet_size(self) -> float:
-        """The bytes of its average packet. If the hour before had as much, that of all the traffic."""
-        if self.growth < self.excess / 2:
-            return self.during.totals["bytes"] / max(self.during.totals["packets"], 1)
+        """The bytes of its average packet."""
         return self.in_metric("bytes").size() / self.in_metric("packets").size()
 
     @property
@@ -135,7 +144,7 @@ class Extra:
         """A session of replies alone was opened by its server, unless sampling has missed the request."""
         if self.metric != "sessions" or is_network(self.services[0]):
             return False
-        return self.talkers.sampling_at(self.during.span.start) == 1 or self.share(protocol=TCP) < 0.5
+        return self.sampling == 1 or self.share(protocol=TCP) < 0.5
 
     def at_end(self, role: Role, beyond_usual: bool = True) -> Amounts:
         """The same as `of`, or all that each leader had, with sessions of replies turned to the way that they went."""

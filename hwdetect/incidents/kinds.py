@@ -46,7 +46,10 @@ def _is_tcp_data(extra: Extra) -> bool:
     if extra.share(protocol=TCP) <= 0.5 or extra.packet_size < _LARGE_PACKET:
         return False
     replies = sum(more for port, more in extra.of(Role.REFLECTOR_PORT).items() if port.low < _WELL_KNOWN)
-    return replies > extra.size() / 2 or not (extra.is_unanswered and _is_hardly_answered(extra))
+    if replies > extra.size() / 2 or not extra.is_unanswered:
+        return True
+    is_carpet = not (extra.sampling > 1 or is_network(extra.services[0]) or extra.holder(extra.receivers))
+    return not (is_carpet or _is_hardly_answered(extra))
 
 
 def _is_reflection(extra: Extra) -> bool:
@@ -126,10 +129,19 @@ def _is_scan(extra: Extra) -> bool:
     return extra.excess <= _SCAN_REPEATS * targets
 
 
+def _has_large_sessions(extra: Extra) -> bool:
+    """As has an upload in many parts, to many servers. A download beside a scan is another client's."""
+    size = extra.in_metric("bytes").of(Role.CLIENT)
+    opened = rivals(extra.of(Role.CLIENT))
+    seen = sum(size.get(client, 0) for client in opened) / extra.sampling  # sessions are not scaled
+    return seen >= _LARGE_SESSION * sum(opened.values())
+
+
 def _is_all_one_way(extra: Extra) -> bool:
     """Sampling shows few sessions in both directions. But a crowd's server still sends about as much as it gets."""
     packets = extra.in_metric("packets")
-    return is_syn_flood(extra) or (packets.is_unanswered and packets.holder(packets.receivers) is not None)
+    is_sure = extra.sampling == 1 or packets.holder(packets.receivers) is not None
+    return is_syn_flood(extra) or (packets.is_unanswered and is_sure)
 
 
 def _is_crowd(extra: Extra) -> bool:
@@ -147,6 +159,11 @@ def _is_crowd(extra: Extra) -> bool:
         return during["packets"] >= _HANDSHAKE * sessions
     sizes = [during[m] / sessions * before["sessions"] / max(before[m], 1) for m in ("packets", "bytes")]
     return all(1 / _ORDINARY < size < _ORDINARY**2 for size in sizes)
+
+
+def is_acknowledgements(transfer: Extra) -> bool:
+    """Whether it is the side of a network that a transfer's data does not cross. Any other transfer is in bulk."""
+    return transfer.metric != "sessions" and transfer.packet_size < _LARGE_PACKET
 
 
 def is_syn_flood(extra: Extra) -> bool:
@@ -168,7 +185,7 @@ def kind_of(extra: Extra, factor: float, persistent: bool = False) -> str:
             return CROWD if _is_crowd(extra) else SURGE
     few = persistent or largest(senders, _FEW) >= extra.excess / 2
     if few and _is_scan(extra):
-        return SCAN
+        return TRANSFER if _has_large_sessions(extra) else SCAN
     if not few and _is_crowd(extra):
         return CROWD
     if factor < _ORDINARY and not persistent:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from ipaddress import IPv4Network, IPv6Network, ip_network
 
 from hwdetect.counts.prefixes import prefix_of
-from hwdetect.counts.tables import Role, is_network
+from hwdetect.counts.tables import Role, is_network, is_part
 from hwdetect.incidents.activity import Activity
 from hwdetect.incidents.extra import DECISIVE, Extra
 from hwdetect.store.traffic import Traffic
@@ -76,4 +76,7 @@ def prefix_holding(extra: Extra, services: Iterable[str], direction: str) -> str
     """The smallest that got (`:in`) or sent (`:out`) four fifths, in the networks whose series are among `services`."""
     sides = _sides(extra.talkers.catalog.traffic, sorted(services), direction)
     found = [prefix for side, prefixes in sides.items() if (prefix := _smallest(extra, side, prefixes))]
+    subnet, _, way = extra.services[0].rpartition(":")
+    if is_part(extra.services[0]) and direction == f":{way}":  # the network's cells hold its other subnets' rises too
+        found = [_as_ipv6(subnet), *(prefix for prefix in found if prefix.subnet_of(_as_ipv6(subnet)))]
     return _text(max(found, key=lambda prefix: prefix.prefixlen)) if found else None

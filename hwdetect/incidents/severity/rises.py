@@ -6,7 +6,7 @@ from functools import cached_property
 from hwdetect.clock import HOUR, MINUTE, Span
 from hwdetect.counts.tables import Manner, is_part
 from hwdetect.incidents.extra import Extra
-from hwdetect.incidents.kinds import FLOOD, FLOODS, SCAN, SURGE, TRANSFER, kind_of
+from hwdetect.incidents.kinds import FLOOD, FLOODS, SCAN, SURGE, TRANSFER, is_acknowledgements, kind_of
 from hwdetect.incidents.marks import HANDFUL, Setting
 from hwdetect.incidents.rates import Whose, by_minute
 from hwdetect.incidents.severity.outbreaks import calls_thousands
@@ -48,7 +48,7 @@ class Rise(Weighed):
     def _is_one_way_flood(self) -> bool:
         if not self.is_traffic or self.is_small or not self._extra.is_unanswered:
             return False
-        samples = self._extra.in_metric("packets").size() / self.talkers.sampling_at(self.mark.time)
+        samples = self._extra.in_metric("packets").size() / self._extra.sampling
         return samples >= _LEAST_SAMPLES and self._kind in FLOODS
 
     @property
@@ -100,7 +100,7 @@ class Rise(Weighed):
     def _is_of_an_everyday_kind(self) -> bool:
         """A scan, or packets and bytes that somebody asked for."""
         is_in_bulk = self.is_traffic and self.mark.metric != "sessions"
-        return self._kind == SCAN or (is_in_bulk and self._kind not in FLOODS)
+        return self._kind in (SCAN, TRANSFER) or (is_in_bulk and self._kind not in FLOODS)
 
     def _by_the_whole(self) -> Severity:
         """Floods are measured against an ordinary day. Anything else must outdo what the site sees each week."""
@@ -108,6 +108,8 @@ class Rise(Weighed):
             return Severity.MINOR
         if self._kind in FLOODS:
             return self._against(self._ordinary)
+        if self._kind == TRANSFER and is_acknowledgements(self._extra):  # the other side is weighed by the data
+            return Severity.MINOR
         severity = self._against(self.whole.weekly)
         is_far_too_much = self._height(max(self.whole.daily, self.least)) >= _ALWAYS
         if self._is_of_an_everyday_kind:
@@ -150,12 +152,11 @@ class Rise(Weighed):
     def _is_served_in_stride(self) -> bool:
         """Whether it is a few clients' whole sessions, at the pace of a crawler or of somebody guessing passwords."""
         mark = self.mark
-        if not self.is_traffic or counted_in(mark.metric) != "sessions" or mark.excess >= _SERVED * mark.seconds:
-            return False
-        return self._kind == FLOOD and self._extra.share([Manner.TWO_WAY]) > 0.5
+        is_slow = counted_in(mark.metric) == "sessions" and mark.excess < _SERVED * mark.seconds
+        return is_slow and self._kind == FLOOD and self._extra.share([Manner.TWO_WAY]) > 0.5
 
     def _calls_thousands(self) -> bool:
-        if not self._is_rare_here or counted_in(self.mark.metric) != "sessions" or self._kind != SCAN:
+        if not self._is_rare_here or counted_in(self.mark.metric) != "sessions" or self._kind not in (SCAN, TRANSFER):
             return False
         return calls_thousands(self._extra, self._extra_since(max(self.began, self.mark.end - HOUR), 0))
 

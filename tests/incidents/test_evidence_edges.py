@@ -1,0 +1,208 @@
+"""The edges of who is named, and of the rates. The traffic is stored, and the forecast is given."""
+
+import numpy as np
+import pytest
+
+from hwdetect.counts.tables import Role
+from hwdetect.incidents.culprits import CulpritFinder
+from tests.build import HOUR, T0, list_row, series_csv, write
+from tests.incidents.made import STEP, at_noon, mark, party, store, stored_talkers, told
+from tests.incidents.site import (
+    FAR,
+    HOST,
+    NETWORK,
+    NOON,
+    VICTIM,
+    addresses,
+    download,
+    outsiders,
+    spread,
+    syns,
+    talks,
+    udp_flood,
+)
+
+GB = 10**9
+RATE = 8 * GB / STEP  # bits a second: a gigabyte in an interval
+CARPET = addresses("10.7.4.0", 64)
+
+
+def flood(start=NOON, seconds=STEP, times=1, senders=16, victim=VICTIM, **more):
+    return udp_flood(start, seconds, times * RATE, senders, victim, **{"sp": 50_000} | more)
+
+
+def names(column):
+    return [share.split()[0] for share in column.split(";")]
+
+
+@pytest.mark.parametrize("peak", [0, 59])
+def test_a_long_incident_is_told_by_the_hours_about_its_peak(cli, peak):
+    start, other = NOON - 4 * HOUR, 59 - peak
+    store(cli, flood(start + peak * STEP), flood(start + other * STEP, times=0.9, victim=HOST))
+    sizes = {peak: GB, other: 0.9 * GB}
+    found = told(*(mark(start / STEP + step, "other-udp bytes", sizes.get(step, 2), 1) for step in range(60)))
+    assert names(found["destinations"]) == [VICTIM]
+
+
+def test_a_flood_whose_sessions_are_few_beside_the_usual_ones_is_told_by_its_packets(cli):
+    store(cli, flood(senders=100, port=443), talks(spread(NOON, STEP, 300), outsiders(300), HOST, 443))
+    found = told(at_noon("https", 400, 100))
+    assert (found["target"], found["protocol"]) == (VICTIM, "udp")
+
+
+def test_so_is_a_carpet_between_random_ports(cli):
+    ports = np.random.default_rng(0).integers(20_000, 60_000, (2, 640))
+    store(cli, flood(senders=640, victim=CARPET * 10, sp=ports[0], port=ports[1]))
+    found = told(at_noon("other-udp", 640), at_noon("lan:in", 320))
+    assert found["target"] == "10.7.4.0/26" and "10.7." not in found["sources"]
+
+
+@pytest.mark.parametrize(
+    ("sessions", "target"),
+    [
+        (syns(NOON, STEP, 640, server=CARPET * 10), "10.7.4.0/26"),
+        (talks(spread(NOON, STEP, 640), FAR, CARPET[0], 443), CARPET[0]),
+    ],
+    ids=["SYNs", "sessions at one server"],
+)
+def test_but_not_one_that_merely_runs_beside_one_way_packets(cli, sessions, target):
+    store(cli, sessions, flood(senders=1, port=443))
+    assert told(at_noon("https", 640), at_noon("lan:in", 640))["target"] == target
+
+
+def test_a_downloads_sessions_name_whoever_got_the_bytes(cli):
+    store(cli, talks(spread(NOON, STEP, 640), HOST, outsiders(64) * 10, 443, (300, 20_000), (700, 10**6)))
+    assert told(at_noon("https", 640))["target"] == HOST
+
+
+def test_a_reflection_in_a_list_is_told_by_its_sessions(cli):
+    times = np.sort(spread(NOON, STEP, 600))
+    rows = [
+        list_row(T0 + t, "ecr/i", "-", source, target=VICTIM).replace("40000", "-")
+        for t, source in zip(times, outsiders(600), strict=True)
+    ]
+    cli("ingest", write("l", "".join(rows)), "--tz", "UTC")
+    found = told(at_noon("icmp", 600))
+    assert (found["kind"], found["target"], found["protocol"]) == ("reflection", VICTIM, "icmp")
+
+
+def test_one_host_that_floods_many_that_answer_is_the_origin(cli):
+    queries = talks(NOON, HOST, outsiders(64), 53, (10**5, 10**7), (10**4, 10**6), STEP, "UDP")
+    store(cli, queries)
+    found = told(at_noon("dns bytes", 64 * 11 * 10**6))
+    assert found["origin"] == HOST and found["peak_bps"] == pytest.approx(64 * 11 * 8 * 10**6 / STEP, rel=0.05)
+
+
+def test_the_rate_of_a_flood_at_many_hosts_is_its_senders_alone(cli):
+    store(cli, flood(senders=[FAR] * 64, victim=CARPET), flood(times=0.15, senders=[HOST], victim="198.19.0.1"))
+    assert told(at_noon("other-udp bytes", GB))["peak_bps"] == pytest.approx(RATE, rel=0.02)
+
+
+def test_the_rate_of_a_one_way_flood_leaves_out_conversations(cli):
+    store(cli, flood(senders=64, victim=CARPET, port=443), download(NOON, STEP, RATE / 2))
+    assert told(at_noon("https bytes", 1.5 * GB))["peak_bps"] == pytest.approx(RATE, rel=0.02)
+
+
+@pytest.mark.parametrize(("also", "has_rate"), [("lan:in", False), ("https bytes", True), ("https packets", True)])
+def test_a_crowd_at_many_servers_has_a_rate_only_if_its_packets_or_bytes_rose(cli, also, has_rate):
+    store(cli, talks(spread(NOON, STEP, 640), outsiders(640), CARPET * 10, 443))
+    assert (told(at_noon("https", 640), at_noon(also, 640))["peak_bps"] is not None) == has_rate
+
+
+def test_a_log_without_packet_counts_has_no_packet_rate(cli):
+    store(cli, flood().assign(ipkt=0))
+    found = told(at_noon("other-udp bytes", GB))
+    assert found["peak_bps"] and found["peak_pps"] is None
+
+
+def test_a_sender_with_a_tenth_of_a_flood_is_no_bystander_for_its_large_packets(cli):
+    small = flood(times=0.7, senders=100).eval("ipkt = ibyt // 60")
+    store(cli, small, flood(times=0.3, senders=[FAR]))
+    assert names(told(at_noon("other-udp bytes", GB))["sources"])[0] == FAR
+
+
+def test_no_prefix_is_named_while_it_holds_another_incidents_traffic(cli):
+    store(cli, flood(senders=64, victim=CARPET), flood(times=5, senders=[FAR], victim="10.7.200.1"))
+    strangers = party(Role.CLIENT, FAR), party(Role.SERVER, "10.7.200.1")
+    found = told(at_noon("other-udp bytes", GB), at_noon("lan:in bytes", GB), strangers=strangers)
+    assert found["target"] is None
+
+
+def test_nor_one_that_only_holds_another_services_rise(cli):
+    store(cli, flood(senders=64, victim=CARPET), flood(senders=64, victim=addresses("10.7.200.0", 64), port=53))
+    assert told(at_noon("other-udp bytes", GB), at_noon("lan:in bytes", GB))["target"] == "10.7.0.0/16"
+
+
+def test_a_networks_own_incident_looks_only_at_that_network(cli):
+    flows = flood(senders=64, victim=CARPET), flood(senders=64, victim=addresses("10.8.0.0", 4) * 16)
+    store(cli, *flows, network=(*NETWORK, "--network", "dmz=10.8.0.0/16"))
+    assert told(at_noon("lan:in bytes", GB), at_noon("dmz:in bytes", GB, score=1))["target"] == "10.7.4.0/26"
+
+
+@pytest.mark.parametrize(("elsewhere", "target"), [(0.01, "10.7.4.0/26"), (20, "10.7.4.0/24")])
+def test_a_subnets_target_lies_in_that_subnet(cli, elsewhere, target):
+    flows = flood(senders=64, victim=CARPET), flood(times=elsewhere, victim="10.7.200.1")
+    store(cli, *flows, network=(*NETWORK, "--split", "lan=24"))
+    found = told(at_noon("10.7.4.0/24:in bytes", GB))
+    assert (found["target"], found["origin"]) == (target, None)
+
+
+@pytest.mark.parametrize("way", ["out", "in"])
+def test_a_host_of_ours_is_not_named_again_in_a_prefix_at_the_other_end(cli, way):
+    neighbours = addresses("10.7.1.0", 64)
+    ends = ([HOST] * 64, outsiders(64)), (outsiders(64), neighbours)
+    own, other = (dict(zip(("senders", "victim"), one[:: 1 if way == "out" else -1], strict=True)) for one in ends)
+    store(cli, flood(**own), flood(**other, port=53))
+    found = told(*(at_noon(f"{series} bytes", GB) for series in ("other-udp", "lan:in", "lan:out")))
+    assert (found["origin"], found["target"]) == ((HOST, None) if way == "out" else (None, HOST))
+
+
+def test_a_drop_in_bytes_names_who_sent_them(cli):
+    store(cli, download(NOON - HOUR, HOUR - 60, RATE))
+    lost_bytes, lost_sessions = (told(at_noon(series, 0, GB)) for series in ("https bytes", "https"))
+    assert (names(lost_bytes["sources"])[0], names(lost_sessions["sources"])) == (FAR, [HOST])
+    assert lost_sessions["clients"] == 1 and told(at_noon("ssh", 0, GB))["clients"] is None
+
+
+def test_a_ready_made_rate_is_that_of_the_leading_series(cli):
+    for name in ("a bytes", "b bytes"):
+        cli("ingest", write(f"{name}.csv", series_csv([1, 2, 3], STEP).replace("value", name)))
+    marks = (at_noon("x value", size, 0)._replace(service=name) for name, size in (("a bytes", 3000), ("b bytes", 30)))
+    assert told(*marks)["peak_bps"] == 80
+
+
+def culprits(one, began=None):
+    with stored_talkers() as talkers:
+        return {who.name for who in CulpritFinder(talkers)(one, began or one.time).leaders}
+
+
+@pytest.mark.parametrize(
+    ("series", "leaders"), [("lan:in busiest", {VICTIM}), ("lan:out busiest", {HOST}), ("lan:in", {FAR, VICTIM})]
+)
+def test_the_busiest_hosts_rise_is_led_by_that_host_alone(cli, series, leaders):
+    store(cli, syns(NOON, STEP, 600, FAR), syns(NOON, STEP, 600, HOST, FAR))
+    assert culprits(at_noon(series, 600)) == leaders
+
+
+def test_a_persistence_is_led_by_the_most_persistent_client(cli):
+    store(cli, talks(NOON + np.arange(200), FAR, VICTIM, 80), talks(np.full(900, NOON), HOST, VICTIM, 80))
+    assert culprits(at_noon("http persistence", 200)) == {FAR}
+
+
+def test_whoever_gets_replies_that_it_never_asked_for_leads_as_their_target(cli):
+    store(cli, flood(sp=123))
+    with stored_talkers() as talkers:
+        assert CulpritFinder(talkers)(at_noon("ntp bytes", GB), T0 + NOON).leaders == {party(Role.SERVER, VICTIM)}
+
+
+@pytest.mark.parametrize(("expected", "leaders"), [(700, {HOST}), (10, {FAR, HOST})], ids=["usual", "not expected"])
+def test_a_client_leads_by_what_it_sends_beyond_its_usual(cli, expected, leaders):
+    steady = talks(np.arange(NOON - HOUR, NOON + STEP, 0.5), FAR, outsiders(7800), 80)
+    store(cli, steady, talks(spread(NOON, STEP, 600), HOST, outsiders(600), 80))
+    assert culprits(at_noon("http", 1200, expected)) == leaders
+
+
+def test_the_usual_of_a_long_interval_is_taken_over_as_long(cli):
+    bursts = (talks(spread(NOON + hour * HOUR, STEP, 600), FAR, outsiders(600), 80) for hour in (-2, 0))
+    store(cli, *bursts)
+    assert culprits(at_noon("http", 1200, 600, interval=2 * HOUR)) == set()

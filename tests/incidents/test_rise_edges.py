@@ -1,0 +1,183 @@
+"""The edges of the rules for rises. The traffic is stored, and the forecast and the peaks are given."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.build import HOUR, T0, list_row, series_csv, write
+from tests.incidents.made import CRITICAL, MAJOR, MINOR, STEP, at_noon, peaks, store, weighed
+from tests.incidents.site import (
+    FAR,
+    HOST,
+    NETWORK,
+    NOON,
+    VICTIM,
+    addresses,
+    download,
+    outsiders,
+    spread,
+    syns,
+    talks,
+    udp_flood,
+)
+
+GB = 10**9
+RATE = 8 * GB / STEP  # bits a second: a gigabyte in an interval
+
+
+def carpet(seconds=STEP, **more):
+    return udp_flood(NOON, seconds, RATE * STEP / seconds, 16, addresses("10.7.4.0", 16), sp=50_000, **more)
+
+
+def requests(count, client=FAR):
+    return talks(spread(NOON, STEP - 2, count), client, addresses("10.7.4.0", 2) * (count // 2), 80)
+
+
+@pytest.mark.parametrize(
+    ("flows", "series", "size", "severity"),
+    [
+        (carpet(), "other-udp bytes", GB, CRITICAL),
+        (syns(NOON, STEP, 3000), "https", 3000, CRITICAL),
+        (requests(3000), "http", 3000, MINOR),
+        (download(NOON, STEP, RATE), "https bytes", GB, MINOR),
+    ],
+    ids=["packets", "SYNs", "a job's sessions", "a download"],
+)
+def test_an_ordinary_peak_that_is_seldom_reached_excuses_no_flood(cli, flows, series, size, severity):
+    store(cli, flows)
+    seldom = peaks(size, busy=size / 100, weekly=size / 10 if "https bytes" in series else size, daily=size)
+    assert weighed(at_noon(series, size), peaks(size), seldom) == severity
+
+
+def test_nor_is_it_set_aside_in_a_series_that_is_idle_for_most_of_the_day(cli):
+    store(cli, carpet())
+    assert weighed(at_noon("other-udp bytes", GB), peaks(GB, busy=0)) == MINOR
+
+
+def test_a_pulse_counts_by_its_minute_but_not_in_the_busiest_hosts_series(cli):
+    store(cli, syns(NOON, 50, 3000))
+    whole = peaks(2500)
+    assert weighed(at_noon("lan:in", 3000), whole) == CRITICAL
+    assert weighed(at_noon("lan:in busiest", 3000), whole) == MINOR
+
+
+def test_a_flood_that_is_partly_answered_counts_whole(cli):
+    answered = carpet().assign(ipkt=lambda f: f.ipkt * 2 // 3, ibyt=lambda f: f.ibyt * 2 // 3, sp=50_001)
+    store(cli, carpet(), answered.assign(opkt=answered.ipkt // 50, obyt=answered.ipkt))
+    assert weighed(at_noon("other-udp bytes", 5 * GB / 3), peaks(0.7 * GB)) == MAJOR
+
+
+def test_a_sweep_does_not_count_by_its_minute(cli):
+    store(cli, syns(NOON, 50, 3000, FAR, addresses("10.7.0.0", 3000), 23))
+    assert weighed(at_noon("telnet", 3000), peaks(1000)) == MINOR
+
+
+@pytest.mark.parametrize(("daily", "severity"), [(GB / 20, MAJOR), (GB / 4, MINOR)])
+def test_a_transfer_of_ten_ordinary_days_pages_whatever_came_this_week(cli, daily, severity):
+    store(cli, download(NOON, STEP, RATE))
+    assert weighed(at_noon("https bytes", GB), peaks(daily, weekly=GB)) == severity
+
+
+@pytest.mark.parametrize(
+    ("series", "size", "severity"), [("lan:in bytes", 50 * GB, MAJOR), ("lan:out bytes", GB, MINOR)]
+)
+def test_a_downloads_acknowledgements_never_page(cli, series, size, severity):
+    store(cli, download(NOON, STEP, 50 * RATE))
+    assert weighed(at_noon(series, size), peaks(size / 20)) == severity
+
+
+def test_nor_does_the_end_of_a_backup_that_runs_long(cli):
+    size = 4 * GB
+    upload = talks([NOON - 1140], HOST, FAR, 22, (size // 1400, size), (size // 2800, size // 50), 1200)
+    store(cli, upload)
+    assert weighed(at_noon("ssh bytes", GB / 5), peaks(GB, busy=GB / 500)) == MINOR
+
+
+def test_a_crowds_sessions_are_no_everyday_thing(cli):
+    store(cli, talks(spread(NOON, STEP - 2, 3000), outsiders(3000), VICTIM, 80))
+    assert weighed(at_noon("http", 3000), peaks(1000)) == MAJOR
+
+
+@pytest.mark.parametrize(
+    ("series", "days", "severity"),
+    [("lan:in", 2, MAJOR), ("lan:in", 1, MINOR), ("10.7.3.0/24:in", 2, MINOR)],
+    ids=["a link", "on its second day", "a subnet"],
+)
+def test_what_is_smooth_enough_for_its_night_to_be_news(cli, series, days, severity):
+    visits = talks(spread(NOON, STEP - 2, 1000), outsiders(1000), VICTIM, 80)
+    store(cli, visits, network=(*NETWORK, "--split", "lan=24"))
+    assert weighed(at_noon(series, 1100, 100), peaks(5000, low=50, days=days)) == severity
+
+
+def test_a_transfer_is_no_news_there(cli):
+    store(cli, download(NOON, STEP, RATE))
+    assert weighed(at_noon("https bytes", GB, GB / 10), peaks(5 * GB, low=GB / 20)) == MINOR
+
+
+@pytest.mark.parametrize(("days", "severity"), [(1, MAJOR), (2, MINOR)])
+def test_only_a_young_store_pages_for_a_flood_below_its_peak(cli, days, severity):
+    store(cli, carpet())
+    assert weighed(at_noon("other-udp bytes", GB), peaks(5 * GB, days=days)) == severity
+
+
+@pytest.mark.parametrize(
+    ("expected", "own", "severity"),
+    [(1, peaks(100), MAJOR), (1, peaks(500, weekly=100), MAJOR), (300, peaks(100), MINOR)],
+    ids=["rare", "a week quieter than its last days", "under five times the forecast"],
+)
+def test_a_small_servers_flood(cli, expected, own, severity):
+    store(cli, syns(NOON, STEP, 1000))
+    assert weighed(at_noon("https", 1000, expected), own, peaks(10**5), total=10**4) == severity
+
+
+@pytest.mark.parametrize(("flows", "severity"), [(requests(500), MINOR), (syns(NOON, STEP, 500, FAR, port=80), MAJOR)])
+def test_a_slow_client_is_excused_only_if_it_is_answered(cli, flows, severity):
+    store(cli, flows)
+    assert weighed(at_noon("http", 500), peaks(150)) == severity
+
+
+def worm(start, seconds, count, **more):
+    return talks(np.sort(spread(start, seconds - 2, count)), HOST, outsiders(count), 25, **more)
+
+
+@pytest.mark.parametrize(
+    ("flows", "since", "severity"),
+    [
+        (worm(NOON - 600, 900, 1500), 600, MAJOR),
+        (worm(NOON - 600, 900, 1500, sent=(300, 400_000), got=(150, 9000)), 600, MAJOR),
+        (pd.concat([worm(NOON - 1800, 300, 900), worm(NOON, 300, 500)]), 0, MINOR),
+    ],
+    ids=["a worm", "a spammer with large mails", "an earlier incident's calls"],
+)
+def test_the_thousand_outsiders_are_those_of_one_incident(cli, flows, since, severity):
+    store(cli, flows)
+    assert weighed(at_noon("smtp", 500), peaks(50), peaks(10**5), total=10**4, since=since) == severity
+
+
+def test_the_usual_servers_do_not_make_a_worms_calls_look_repeated(cli):
+    times = np.arange(NOON - HOUR, NOON + STEP - 2, 1.5)
+    usual = talks(times, "10.7.0.25", (addresses("203.0.113.1", 4) * 700)[: len(times)], 25)
+    store(cli, usual, worm(NOON, STEP, 1500))
+    assert weighed(at_noon("smtp", 1700, 200), peaks(250), peaks(10**5), total=10**4) == MAJOR
+
+
+@pytest.mark.parametrize(
+    ("rest", "severity"),
+    [(syns(NOON, STEP, 9000, FAR), CRITICAL), (syns(NOON, STEP, 9000, FAR, addresses("10.7.0.0", 9000)), MINOR)],
+    ids=["a flood", "a sweep"],
+)
+def test_a_small_share_takes_the_severity_only_of_a_flood(cli, rest, severity):
+    store(cli, syns(NOON, STEP, 40, FAR, port=21), rest)
+    assert weighed(at_noon("ftp", 40), peaks(50), peaks(1000), total=9040) == severity
+
+
+def test_a_list_without_packets_has_floods_too(cli):
+    rows = [list_row(T0 + time, source=FAR) for time in [NOON - HOUR, *np.sort(spread(NOON, STEP, 3000)), NOON + HOUR]]
+    cli("ingest", write("l", "".join(rows)), "--tz", "UTC")
+    assert weighed(at_noon("http", 3000), peaks(500)) == CRITICAL
+
+
+@pytest.mark.parametrize(("size", "severity"), [(100, CRITICAL), (1, MINOR)])
+def test_a_ready_made_series_that_has_always_been_zero(cli, size, severity):
+    cli("ingest", write("s.csv", series_csv([1, 2, 3], STEP).replace("value", "load")))
+    assert weighed(at_noon("load value", size, 0, unit=size < 10), peaks(0)) == severity
