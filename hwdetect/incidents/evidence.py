@@ -1,5 +1,6 @@
 """Who was behind an incident and who was hit, with what and how hard."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -13,7 +14,6 @@ from hwdetect.incidents.kinds import (
     DISTRIBUTED_FLOOD,
     DROP,
     FLOOD,
-    FLOODS,
     REFLECTION,
     SCAN,
     SURGE,
@@ -81,11 +81,12 @@ class _Rise:
         self._looked_at = (span.end - span.start) / (incident.end - incident.start)
         self._persistent = peak.metric == PERSISTENCE
         metric = counted_in(peak.metric)
-        excess = self._excess(metric if self._persistent else peak.metric) or 0
+        # A persistent client is the cause however little it adds: it makes half of an excess of nothing.
+        excess = 0 if self._persistent else self._excess(peak.metric) or 0
         strangers = incident.strangers - incident.leaders
         self._extra = Extra(talkers, incident.counted_services, span, incident.start, metric, excess, strangers)
         rates = [part.peak for part in incident.parts.values() if part.peak.metric != PERSISTENCE]
-        self._kind = kind_of(self._extra, max((mark.factor for mark in rates), default=1), self._persistent)
+        self._kind = kind_of(self._extra, max((mark.factor for mark in rates), default=math.inf))
         # Bytes show the way that these go. A transfer's packets go both ways, and replies open no sessions.
         if self._kind == TRANSFER or (self._kind == REFLECTION and self._extra.during.totals["bytes"]):
             self._extra = self._in_metric("bytes")
@@ -119,7 +120,7 @@ class _Rise:
     def _bystanders(self, role: Role) -> set[Party]:
         """Ordinary hosts can outdo each of a one-way flood's many senders. Their larger packets tell them apart."""
         extra = self._extra
-        if role != extra.roles[0] or self._kind not in FLOODS or not extra.is_unanswered:
+        if not extra.is_unanswered:
             return set()
         size, packets = (extra.during.amounts(role, metric) for metric in ("bytes", "packets"))
         floods_own = extra.during.total_in(UNANSWERED, "bytes") / max(extra.during.total_in(UNANSWERED, "packets"), 1)
@@ -144,9 +145,8 @@ class _Rise:
     def _senders(self, role: Role) -> int:
         """At least so many sent it."""
         extra = self._extra
-        if role == Role.CLIENT and extra.is_unanswered and extra.metric == "sessions":
-            role = Role.SENDER if len(extra.during.rows(Role.SENDER)) else role
-        return extra.during.at_least(role)
+        goes_by_packets = extra.is_unanswered and len(extra.during.rows(Role.SENDER))
+        return extra.during.at_least(Role.SENDER if goes_by_packets else role)
 
     def _protocol(self) -> str | None:
         for name, numbers in _PROTOCOLS.items():

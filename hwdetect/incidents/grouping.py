@@ -134,7 +134,7 @@ def _has_turned(incident: Incident, culprits: Culprits) -> bool:
         sum(culprits.excess.get(party, 0) for party in incident.leaders if party.role == role)
         for role in (Role.CLIENT, Role.SERVER)
     )
-    return _roles(incident.leaders) == _BOTH_ENDS and sent > max(2 * got, 0)
+    return _roles(incident.leaders) == _BOTH_ENDS and sent > 2 * abs(got)
 
 
 class Grouper:

@@ -49,7 +49,7 @@ class Part(NamedTuple):
         base = self.base + mark.base
         seconds = self.seconds + mark.seconds
         score = mark.score if mark.alert else 0.0
-        lasted_at_twice = seconds >= _LASTING and excess >= max(base, mark.least)
+        lasted_at_twice = seconds >= _LASTING and excess >= base
         return Part(
             peak=mark if mark.alert and mark.excess > self.peak.excess else self.peak,
             last=mark,

@@ -65,7 +65,7 @@ def _is_reflection(extra: Extra) -> bool:
         replies = sum(extra.of(Role.VICTIM).values())
         of_one_port = sum(during.amounts(Role.VICTIM, extra.metric).values())
     share_a_port = 2 * max(reflectors.values()) < of_one_port  # or else it is a flood from random ports
-    fragments = max(extra.of(Role.PORT).get(_FRAGMENTS, 0), 0)
+    fragments = extra.of(Role.PORT).get(_FRAGMENTS, 0)
     with_ports = max(extra.excess - fragments, extra.excess / 10)
     return share_a_port and replies >= with_ports / 2
 
@@ -125,7 +125,7 @@ def _is_scan(extra: Extra) -> bool:
     spread = [role for role in (Role.PORT, Role.SERVER) if _is_spread(extra, role)]
     targets = max((extra.during.distinct(role).sum() for role in spread), default=0)
     if len(spread) == 2:
-        targets = max(targets, extra.during.distinct(Role.SERVER).sum() * extra.during.at_least(Role.PORT))
+        targets = extra.during.distinct(Role.SERVER).sum() * extra.during.at_least(Role.PORT)
     return extra.excess <= _SCAN_REPEATS * targets
 
 
@@ -155,7 +155,7 @@ def _is_crowd(extra: Extra) -> bool:
         return False
     if not during["packets"]:
         return True
-    if not (before["sessions"] and before["packets"]):
+    if not before["sessions"]:
         return during["packets"] >= _HANDSHAKE * sessions
     sizes = [during[m] / sessions * before["sessions"] / max(before[m], 1) for m in ("packets", "bytes")]
     return all(1 / _ORDINARY < size < _ORDINARY**2 for size in sizes)
@@ -163,7 +163,7 @@ def _is_crowd(extra: Extra) -> bool:
 
 def is_acknowledgements(transfer: Extra) -> bool:
     """Whether it is the side of a network that a transfer's data does not cross. Any other transfer is in bulk."""
-    return transfer.metric != "sessions" and transfer.packet_size < _LARGE_PACKET
+    return transfer.packet_size < _LARGE_PACKET
 
 
 def is_syn_flood(extra: Extra) -> bool:
@@ -171,8 +171,8 @@ def is_syn_flood(extra: Extra) -> bool:
     return extra.share([Manner.HALF_OPEN]) > 0.5
 
 
-def kind_of(extra: Extra, factor: float, persistent: bool = False) -> str:
-    """`factor` is how many times the forecast came. A `persistent` client is the cause, however little it sent."""
+def kind_of(extra: Extra, factor: float) -> str:
+    """`factor` is how many times the forecast came."""
     senders = extra.senders
     if not senders:
         return SURGE
@@ -183,12 +183,12 @@ def kind_of(extra: Extra, factor: float, persistent: bool = False) -> str:
             return TRANSFER
         if not _is_pushed_at_a_server(extra):
             return CROWD if _is_crowd(extra) else SURGE
-    few = persistent or largest(senders, _FEW) >= extra.excess / 2
+    few = largest(senders, _FEW) >= extra.excess / 2
     if few and _is_scan(extra):
         return TRANSFER if _has_large_sessions(extra) else SCAN
     if not few and _is_crowd(extra):
         return CROWD
-    if factor < _ORDINARY and not persistent:
+    if factor < _ORDINARY:
         return SURGE
-    one_leads = persistent or len(senders) <= _FEW or largest(senders, 1) >= extra.excess / 4
+    one_leads = len(senders) <= _FEW or largest(senders, 1) >= extra.excess / 4
     return FLOOD if few and one_leads else DISTRIBUTED_FLOOD

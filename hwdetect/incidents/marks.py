@@ -73,25 +73,15 @@ class Mark(NamedTuple):
         return max(self.side * (self.observed - self.expected), 0.0)
 
     @property
-    def least(self) -> float:
-        """The smallest amount that its excess is measured against."""
-        if self.unit:
-            return HANDFUL * self.unit
-        if self.side < 0 and self.nonnegative:
-            return max(self.expected / 1000, 1e-300)
-        return max(abs(self.bound - self.expected), 1e-300)
-
-    @property
     def base(self) -> float:
-        """What its excess is set against: the usual traffic for a rise, and for a drop what is left."""
-        if self.side < 0 and self.nonnegative:
-            return self.observed
-        return max(abs(self.expected), self.least)
+        """What its excess is set against: the forecast, but no less than a handful of counts or the band's width."""
+        least = HANDFUL * self.unit or abs(self.bound - self.expected)
+        return max(abs(self.expected), least, 1e-300)
 
     @property
     def factor(self) -> float:
-        """3 for three times the usual traffic, and for a third of it."""
-        return 1 + self.excess / max(self.base, self.least)
+        """3 for three times the usual traffic."""
+        return 1 + self.excess / self.base
 
     def set_against(self, own: Stretch, whole: Stretch) -> "Mark":
         """The same with its setting, from the stretches of its series and of its whole."""

@@ -108,7 +108,7 @@ class Muter:
                 if (one.service, one.metric, one.side) == (service, counted_in(mark.metric), mark.side)
             )
             excess = sum(one.excess for one in own)
-            if excess and mark.side > 0 and is_network(mark.service):
+            if mark.side > 0 and is_network(mark.service):
                 excess = min(excess, self._crossing(service, mark, began))
             return Share(excess)
         here = self._by_address(mute, mark, began)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from ipaddress import IPv4Network, IPv6Network, ip_network
 
 from hwdetect.counts.prefixes import prefix_of
-from hwdetect.counts.tables import Role, is_network, is_part
+from hwdetect.counts.tables import Role, is_part
 from hwdetect.incidents.activity import Activity
 from hwdetect.incidents.extra import DECISIVE, Extra
 from hwdetect.store.traffic import Traffic
@@ -66,9 +66,7 @@ def _smallest(extra: Extra, side: str, prefixes: Iterable[str]) -> IPv6Network |
 
 def _sides(traffic: Traffic, services: Iterable[str], direction: str) -> dict[str, list[str]]:
     """The networks among some series, or whose parts are, each as its series and its prefixes."""
-    names = (
-        name for one in services if is_network(one) and one.endswith(direction) for name in traffic.networks_of(one)
-    )
+    names = (name for one in services if one.endswith(direction) for name in traffic.networks_of(one))
     return {name + direction: traffic.prefixes[name] for name in names}
 
 

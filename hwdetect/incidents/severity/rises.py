@@ -65,7 +65,7 @@ class Rise(Weighed):
     @property
     def _is_surely_a_flood(self) -> bool:
         """A job's many whole sessions read as a flood too, and so does a download in a store of an older format."""
-        if self.mark.metric == "sessions" or not self.is_traffic or self.is_small:
+        if self.mark.metric == "sessions" or self.is_small:
             return self._is_one_way_flood
         return self._kind in FLOODS and self._extra.share() > 0.5
 
@@ -75,7 +75,7 @@ class Rise(Weighed):
         mark = self.mark
         minutes = mark.seconds / MINUTE
         is_too_small = mark.excess * minutes < self._ordinary
-        if minutes <= 1 or is_too_small or mark.metric == BUSIEST or not self._is_one_way_flood:
+        if minutes <= 1 or is_too_small or not self._is_one_way_flood:
             return mark.excess
         return max(mark.excess, float(by_minute(self._extra, Whose(unanswered=True)).max()) * minutes)
 
@@ -180,7 +180,6 @@ class Rise(Weighed):
 
     def grade(self) -> Grade:
         """The highest severity that any rule gives. A small share of a flood has the grade of that flood."""
-        severity = self._severity()
-        if severity == Severity.MINOR and (whole := self._as_the_whole()):
-            return Grade(whole._severity(), whole.impact)
-        return Grade(severity, self.impact)
+        own = Grade(self._severity(), self.impact)
+        whole = self._as_the_whole()
+        return max(own, Grade(whole._severity(), whole.impact)) if whole else own
