@@ -136,3 +136,8 @@ def test_a_service_that_stops(cli, series, own, more, severity):
 def test_a_ready_made_series_that_falls_silent(cli, days, low, bound, severity):
     cli("ingest", write("s.csv", series_csv([1, 2, 3], STEP).replace("value", "load")))
     assert weighed(at_noon("load value", 0, 1000, bound=bound), peaks(9000, low, days)) == severity
+
+
+def test_a_side_that_never_opens_a_session_is_cut_off_by_the_hour_before_its_drop(cli):
+    store(cli, visits(40))
+    assert weighed(at_noon("lan:out", 0, 5), peaks(9000, silence=3 * HOUR)) == CRITICAL

@@ -7,6 +7,7 @@ from hwdetect.counts import talkers
 from hwdetect.counts.tables import Role
 from hwdetect.incidents.headline import impact_text
 from tests.build import HOUR
+from tests.incidents.made import MINOR, at_noon, peaks, store, told, weighed
 from tests.incidents.site import (
     FAR,
     HOST,
@@ -60,3 +61,14 @@ def test_older_data_still_shows_a_reflections_victim(old_site):
 def test_a_minor_rise_boasts_of_no_multiple():
     row = {"direction": "up", "impact": 10_000}
     assert impact_text(row | {"severity": "minor"}) == "" and "10,000 times" in impact_text(row | {"severity": "major"})
+
+
+def test_older_data_gives_a_drop_in_bytes_its_clients(old_site):
+    store(old_site.cli, download(NOON - HOUR, HOUR - 60, PEAK_BPS))
+    assert told(at_noon("https bytes", 0, 10**9))["sources"].startswith(HOST)
+
+
+def test_nor_is_its_download_surely_a_flood(cli, monkeypatch):
+    monkeypatch.setattr(talkers, "_ROLES", (Role.CLIENT, Role.SERVER, Role.PORT))
+    store(cli, download(NOON, 300, 8 * 10**9 / 300))
+    assert weighed(at_noon("https bytes", 10**9), peaks(10**9, busy=10**7)) == MINOR

@@ -136,7 +136,8 @@ def test_nor_one_that_only_holds_another_services_rise(cli):
 def test_a_networks_own_incident_looks_only_at_that_network(cli):
     flows = flood(senders=64, victim=CARPET), flood(senders=64, victim=addresses("10.8.0.0", 4) * 16)
     store(cli, *flows, network=(*NETWORK, "--network", "dmz=10.8.0.0/16"))
-    assert told(at_noon("lan:in bytes", GB), at_noon("dmz:in bytes", GB, score=1))["target"] == "10.7.4.0/26"
+    found = told(at_noon("lan:in bytes", GB), at_noon("dmz:in bytes", GB, score=1))
+    assert (found["target"], found["origin"]) == ("10.7.4.0/26", None)
 
 
 @pytest.mark.parametrize(("elsewhere", "target"), [(0.01, "10.7.4.0/26"), (20, "10.7.4.0/24")])
@@ -206,3 +207,70 @@ def test_the_usual_of_a_long_interval_is_taken_over_as_long(cli):
     bursts = (talks(spread(NOON + hour * HOUR, STEP, 600), FAR, outsiders(600), 80) for hour in (-2, 0))
     store(cli, *bursts)
     assert culprits(at_noon("http", 1200, 600, interval=2 * HOUR)) == set()
+
+
+def test_senders_that_take_turns_are_all_counted(cli):
+    store(cli, *(flood(NOON + 60 * n, 59, senders=outsiders(15)[3 * n : 3 * n + 3]) for n in range(5)))
+    assert [told(at_noon(f"{series} bytes", GB))["clients"] for series in ("other-udp", "lan:in")] == [15, 15]
+
+
+def test_so_are_those_of_a_list(cli):
+    rows = (list_row(T0 + NOON + n, source=outsiders(5)[n // 60]) for n in range(STEP))
+    cli("ingest", write("l", "".join(rows)), "--tz", "UTC")
+    assert told(at_noon("http", STEP))["clients"] == 5
+
+
+def test_a_server_that_answers_is_no_sender_of_its_flood(cli):
+    store(cli, talks(spread(NOON, STEP, 640), FAR, VICTIM, 80))
+    found = told(at_noon("http", 640, 320))
+    assert (found["clients"], found["ports"]) == (1, "80 (100%)")
+
+
+def test_the_ports_of_such_a_flood_are_shares_of_all_its_traffic(cli):
+    store(
+        cli, talks(np.arange(NOON - HOUR, NOON, 1.0), HOST, VICTIM, 80), talks(spread(NOON, STEP, 900), FAR, VICTIM, 80)
+    )
+    assert told(at_noon("http", 900, 300))["ports"] == "80 (100%)"
+
+
+def test_a_flood_from_ports_below_its_victims_has_that_port_alone(cli):
+    store(cli, flood(senders=2, sp=[12_000, 13_000]))
+    assert told(at_noon("other-udp bytes", GB))["ports"] == "27015 (100%)"
+
+
+def test_a_reflection_is_told_by_its_bytes_and_counts_only_its_servers(cli):
+    queries = talks(spread(NOON, STEP, 600), HOST, addresses("203.0.113.1", 200) * 3, 123, protocol="UDP")
+    store(cli, flood(senders=20, sp=123), flood(times=2, senders=20, sp=0, port=0), queries)
+    found = told(at_noon("ntp", 620, 590), at_noon("other-udp bytes", 2 * GB, score=1))
+    assert (found["kind"], found["clients"]) == ("reflection", 20) and found["destinations"].startswith(
+        f"{VICTIM} (100%)"
+    )
+
+
+def test_a_flood_of_bytes_is_not_told_by_anothers_many_packets(cli):
+    store(cli, flood(senders=64, victim=CARPET), flood(times=0.2, victim=HOST).eval("ipkt = ibyt // 40"))
+    assert told(at_noon("other-udp bytes", 1.2 * GB))["target"] is None
+
+
+def test_an_answered_flood_has_a_rate_in_a_network_too(cli):
+    store(cli, talks(spread(NOON, STEP, 640), FAR, VICTIM, 80))
+    assert told(at_noon("lan:in", 640))["peak_bps"] > 0
+
+
+def test_a_transfers_rate_is_all_of_it_though_most_looks_one_way(cli):
+    replies = talks([NOON], FAR, HOST, 50_000, (GB // 1400, GB), (0, 0), STEP, sp=443, flg="...A....")
+    store(cli, replies, download(NOON, STEP, RATE / 2))
+    assert told(at_noon("https bytes", 1.5 * GB))["peak_bps"] == pytest.approx(1.5 * RATE, rel=0.02)
+
+
+def test_the_usual_is_taken_over_an_hour(cli):
+    earlier = talks(spread(NOON - HOUR, HOUR / 2, 7200), FAR, outsiders(7200), 80)
+    store(cli, earlier, talks(spread(NOON, STEP, 600), FAR, outsiders(600), 80))
+    assert culprits(at_noon("http", 1200, 700)) == set()
+
+
+def test_a_prefix_that_was_busy_before_has_that_taken_off_once(cli):
+    usual = flood(NOON - HOUR, HOUR + STEP, 0.2, senders=2, victim=CARPET[:2], port=53)
+    others = flood(NOON - HOUR, HOUR + STEP, 2, senders=4, victim=addresses("10.7.200.0", 4), port=53)
+    store(cli, usual, others, flood(times=0.5, senders=2, victim=CARPET[:2]))
+    assert told(at_noon("other-udp bytes", GB / 2), at_noon("lan:in bytes", GB / 2))["target"] == "10.7.4.0/31"

@@ -2,6 +2,7 @@
 
 import pytest
 
+from hwdetect.incidents.incident import Incident
 from tests.build import DAY, HOUR, T0
 from tests.incidents.made import CRITICAL, MAJOR, MINOR, STEP, joined, led, mark, outline, pair
 
@@ -208,3 +209,17 @@ def test_while_all_is_down_a_service_that_falls_later_is_part_of_it(first, count
 def test_what_makes_an_outage_longer(series, left, more, holds):
     outage = [mark(0, name, 0, 100, severity=MAJOR) for name in ("http", "http bytes")]
     assert outline(*outage, mark(1, series, left, 100, **more)) == [(0, 1 + holds, "http")]
+
+
+def test_an_hourly_mark_begins_together_with_what_began_in_its_hour():
+    assert len(joined(mark(6), mark(0, "a", interval=HOUR))) == 1
+
+
+def test_an_alert_on_all_without_an_excess_is_explained_by_nothing():
+    assert len(joined(pair(mark(0), 1, 2), mark(2, "all", 10, 10, side=1))) == 2
+
+
+def test_a_short_mark_that_is_known_later_does_not_cut_an_hourly_incident_short():
+    incident = Incident.opened_by(mark(0, interval=HOUR))
+    incident.add(mark(0))
+    assert incident.end == T0 + HOUR

@@ -1,10 +1,9 @@
 """The edges between kinds. The traffic is stored, and the forecast is given."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
-from tests.build import HOUR, T0, list_row, write
+from tests.build import HOUR, SERVER, T0, list_row, write
 from tests.incidents.made import STEP, at_noon, store, told
 from tests.incidents.site import FAR, HOST, NOON, VICTIM, addresses, outsiders, spread, syns, talks, udp_flood
 
@@ -153,11 +152,14 @@ def test_without_packet_counts_many_clients_are_a_crowd(cli):
 
 def test_a_persistent_client_is_a_flood_however_little_it_adds(cli):
     others = zip(moments(6000), outsiders(6000), strict=True)
-    listed(cli, *others, *((NOON + second, FAR) for second in range(250)))
-    found = told(at_noon("http persistence", 250), at_noon("http", 6250, 4000, score=0))
-    assert (found["kind"], found["metric"]) == ("crowd", "sessions")
+    listed(cli, *others, *((NOON + second, FAR) for second in range(250)), *[(NOON, HOST)] * 900)
     found = told(at_noon("http persistence", 250))
-    assert (found["kind"], found["sources"].split()[0]) == ("flood", FAR)
+    assert (found["kind"], found["sources"].split()[0], found["destinations"].split()[0]) == ("flood", FAR, SERVER)
+
+
+def test_but_it_makes_no_flood_of_a_modest_rise_in_sessions(cli):
+    listed(cli, *((NOON + second, FAR) for second in range(250)))
+    assert told(at_noon("http persistence", 250), at_noon("http", 650, 400))["kind"] == "surge"
 
 
 @pytest.mark.parametrize(("each", "expected"), [([6, 3, 3, 2, 2], "flood"), ([3, 3, 3, 2, 2, 1], "distributed flood")])
@@ -167,6 +169,22 @@ def test_of_a_few_senders_one_must_lead(cli, each, expected):
 
 
 def test_a_rise_whose_talkers_are_gone_is_a_surge(cli):
-    store(cli, pd.DataFrame(talks([NOON], HOST, FAR, 22)))
+    store(cli, talks([NOON], HOST, FAR, 22))
     found = told(at_noon("http", 3000))
     assert (found["kind"], found["sources"], found["clients"]) == ("surge", None, None)
+
+
+def test_in_a_network_small_requests_to_one_server_are_no_flood_of_it(cli):
+    requests = talks(moments(20_000), outsiders(40) * 500, VICTIM, 80, (4, 400), (40, 50_000))
+    assert kind(cli, "lan:in packets", 80_000, requests) == "surge"
+
+
+def test_in_an_interval_of_seconds_a_sweep_is_spread_over_its_minute(cli):
+    store(cli, syns(NOON, 58, 600, FAR, CARPET[:5] * 120, 23))
+    assert told(at_noon("telnet", 20, interval=2))["kind"] == "scan"
+
+
+def test_a_sweep_of_syns_is_no_syn_flood(cli):
+    store(cli, syns(NOON, STEP, 640, FAR, addresses("10.7.0.0", 640), 23))
+    found = told(at_noon("telnet", 640))
+    assert found["kind"] == "scan" and "SYN" not in found["explanation"]

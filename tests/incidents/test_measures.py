@@ -98,3 +98,15 @@ def test_a_prefix_with_over_a_quarter_is_the_sum_of_its_rows(hosts):
 )
 def test_units_by_name(name, is_gauge, unit):
     assert unit_of((name, "value"), is_gauge) == unit
+
+
+@pytest.mark.parametrize(
+    ("key", "is_gauge", "unit"),
+    [
+        (("lan:in", "busiest"), False, (SESSIONS, 1, False)),
+        (("packets", "bytes"), False, (BITS, 8, False)),
+        (("uplink", "bytes"), True, (BITS, 8, True)),
+    ],
+)
+def test_a_metric_gives_the_unit_before_a_name_does(key, is_gauge, unit):
+    assert unit_of(key, is_gauge) == unit

@@ -6,7 +6,7 @@ import pytest
 from hwdetect.counts.tables import Role
 from hwdetect.incidents.muting import Muter
 from hwdetect.store.mutes import mutes
-from tests.build import T0, series_csv, write
+from tests.build import HOUR, T0, series_csv, write
 from tests.incidents.made import STEP, at_noon, party, store, stored_talkers
 from tests.incidents.site import (
     FAR,
@@ -159,3 +159,48 @@ def test_two_mutes_of_the_same_traffic_do_not_add_up(cli, rules):
 def test_a_source_in_a_service_excuses_only_what_crossed_the_network(cli):
     store(cli, calls(600, HOST, INSIDE, 22), calls(50, HOST, FAR, 22), calls(550, VICTIM, FAR, 80))
     assert excuse(cli, at_noon("lan:out", 600), f"--source {HOST} --service ssh").mute is None
+
+
+def test_a_muted_source_that_sends_less_than_usual_takes_nothing_from_another(cli):
+    before = talks(np.arange(NOON - HOUR, NOON + 10, 0.5), "198.51.100.77", INSIDE, 22)
+    store(cli, before, calls(600, FAR, VICTIM, 22))
+    one = at_noon("ssh", 1200, 600)
+    assert excuse(cli, one, "--source 198.51.100.0/24").mute
+    cli("mute", "remove", 1)
+    assert excuse(cli, one, "--destination 10.7.0.0/16").mute
+
+
+def test_a_services_bytes_have_no_other_direction(cli):
+    store(cli, talks([NOON], HOST, FAR, 22, (10**5, 10**8), (10**5, 10**6), STEP))
+    assert excuse(cli, at_noon("ssh bytes", 10**8), f"--source {FAR}").mute is None
+
+
+def test_a_service_crosses_with_no_more_than_it_rose_by(cli):
+    store(cli, calls(600, FAR, VICTIM, 22))
+    found = excuse(cli, at_noon("lan:in", 600), "--service ssh", beside=[at_noon("ssh", 600, 400)])
+    assert found.of_services == 200
+
+
+@pytest.mark.parametrize("rule", [f"--source {FAR}", f"--destination {VICTIM}", "--source 198.19.0.1"])
+def test_an_addresses_traffic_is_not_counted_as_a_services(cli, rule):
+    store(cli, calls(600, FAR, VICTIM, 22))
+    assert excuse(cli, at_noon("ssh", 5000), rule).of_services == 0
+
+
+def test_a_mute_that_matches_nothing_excuses_no_point_within_the_line(cli):
+    store(cli, calls(600, FAR, VICTIM, 22))
+    assert excuse(cli, at_noon("ssh", 600, line=700, alert=False), "--source 198.19.0.1").mute is None
+
+
+def test_a_port_that_has_gone_quiet_lends_nothing_to_a_muted_service(cli):
+    web = talks(np.arange(NOON - HOUR, NOON + 10, 0.5), outsiders(7220), HOST, 80)
+    mail = talks(np.arange(NOON - HOUR, NOON + STEP, 0.5), outsiders(7800), HOST, 25)
+    store(cli, web, mail, calls(600, HOST, VICTIM, 22), calls(1200, FAR, VICTIM, 443))
+    found = excuse(cli, at_noon("lan:in", 1820, 620), "--service ssh", beside=[at_noon("ssh", 600)])
+    assert found.of_services < 50
+
+
+def test_nor_do_the_ports_of_others(cli):
+    store(cli, calls(600, HOST, INSIDE, 22), *(calls(100, FAR, VICTIM, port) for port in range(7000, 7012)))
+    found = excuse(cli, at_noon("lan:in", 1200), "--service ssh", beside=[at_noon("ssh", 600)])
+    assert found.of_services == 0

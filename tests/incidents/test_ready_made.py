@@ -63,6 +63,7 @@ def test_five_times_a_smooth_link_is_news_at_night(cli, factor, severity):
         ("kilobytes", 20 * MBIT / 1000, "critical"),
         ("packets", 20_000, "minor"),
         ("bps", 10**5, "minor"),
+        ("bps", 20e6, "critical"),
         ("requests", 10**5, "critical"),
     ],
 )

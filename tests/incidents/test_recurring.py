@@ -4,10 +4,11 @@ from pathlib import Path
 
 import pytest
 
+from hwdetect.counts.tables import Role
 from hwdetect.incidents.evidence import Evidence
 from hwdetect.incidents.recurring import suggestions
 from tests.build import DAY, HOUR
-from tests.incidents.made import STEP, joined, led, mark
+from tests.incidents.made import STEP, joined, led, mark, party
 
 
 def led_by(client, hours, service="ssh", interval=300):
@@ -56,6 +57,14 @@ def test_a_schedule(hours, interval, regular):
 
 
 DAILY = range(0, 3 * DAY // HOUR, 24)
+
+
+def test_a_job_that_is_muted_or_has_no_leading_client_is_not_suggested():
+    muted, served = led_by(1, DAILY), led_by(1, DAILY)
+    for one, other in zip(muted, served, strict=True):
+        one.muted = 1
+        other.leaders = {party(Role.SERVER, "10.0.0.1")}
+    assert commands(muted) == commands(served) == []
 
 
 def test_a_daily_scan_is_no_job():

@@ -54,7 +54,7 @@ def test_nor_is_it_set_aside_in_a_series_that_is_idle_for_most_of_the_day(cli):
     assert weighed(at_noon("other-udp bytes", GB), peaks(GB, busy=0)) == MINOR
 
 
-def test_a_pulse_counts_by_its_minute_but_not_in_the_busiest_hosts_series(cli):
+def test_a_pulse_counts_by_its_minute_and_its_busiest_host_is_not_weighed_again(cli):
     store(cli, syns(NOON, 50, 3000))
     whole = peaks(2500)
     assert weighed(at_noon("lan:in", 3000), whole) == CRITICAL
@@ -72,10 +72,12 @@ def test_a_sweep_does_not_count_by_its_minute(cli):
     assert weighed(at_noon("telnet", 3000), peaks(1000)) == MINOR
 
 
-@pytest.mark.parametrize(("daily", "severity"), [(GB / 20, MAJOR), (GB / 4, MINOR)])
-def test_a_transfer_of_ten_ordinary_days_pages_whatever_came_this_week(cli, daily, severity):
+@pytest.mark.parametrize(
+    ("daily", "weekly", "severity"), [(GB / 20, GB, MAJOR), (GB / 6, GB, MINOR), (GB / 6, GB / 6, MAJOR)]
+)
+def test_a_transfer_pages_at_ten_times_a_day_or_five_times_a_week(cli, daily, weekly, severity):
     store(cli, download(NOON, STEP, RATE))
-    assert weighed(at_noon("https bytes", GB), peaks(daily, weekly=GB)) == severity
+    assert weighed(at_noon("https bytes", GB), peaks(daily, weekly=weekly)) == severity
 
 
 @pytest.mark.parametrize(
@@ -130,10 +132,30 @@ def test_a_small_servers_flood(cli, expected, own, severity):
     assert weighed(at_noon("https", 1000, expected), own, peaks(10**5), total=10**4) == severity
 
 
-@pytest.mark.parametrize(("flows", "severity"), [(requests(500), MINOR), (syns(NOON, STEP, 500, FAR, port=80), MAJOR)])
-def test_a_slow_client_is_excused_only_if_it_is_answered(cli, flows, severity):
+@pytest.mark.parametrize(
+    ("flows", "severity"),
+    [(requests(500), MINOR), (requests(700), MAJOR), (syns(NOON, STEP, 500, FAR, port=80), MAJOR)],
+    ids=["slow and answered", "over two a second", "unanswered"],
+)
+def test_a_client_that_is_served_in_stride(cli, flows, severity):
     store(cli, flows)
-    assert weighed(at_noon("http", 500), peaks(150)) == severity
+    assert weighed(at_noon("http", len(flows)), peaks(150)) == severity
+
+
+def test_whole_sessions_flood_a_small_server_too(cli):
+    store(cli, talks(spread(NOON, STEP - 2, 1000), FAR, VICTIM, 80))
+    assert weighed(at_noon("http", 1000), peaks(100), peaks(10**5), total=10**4) == MAJOR
+
+
+def test_a_rise_whose_talkers_are_gone_must_outdo_the_week(cli):
+    store(cli)
+    assert weighed(at_noon("https", 3000), peaks(500, weekly=2000)) == MINOR
+
+
+def test_a_major_share_of_a_critical_flood_is_critical_but_its_busiest_host_is_not(cli):
+    store(cli, syns(NOON, STEP, 400, FAR, port=21), syns(NOON, STEP, 9000, FAR))
+    assert weighed(at_noon("ftp", 400), peaks(5), peaks(1000), total=9400) == CRITICAL
+    assert weighed(at_noon("lan:in busiest", 9400), peaks(9000), peaks(1000), total=9400) == MINOR
 
 
 def worm(start, seconds, count, **more):
@@ -146,8 +168,9 @@ def worm(start, seconds, count, **more):
         (worm(NOON - 600, 900, 1500), 600, MAJOR),
         (worm(NOON - 600, 900, 1500, sent=(300, 400_000), got=(150, 9000)), 600, MAJOR),
         (pd.concat([worm(NOON - 1800, 300, 900), worm(NOON, 300, 500)]), 0, MINOR),
+        (pd.concat([worm(NOON - 3500, 2900, 900), worm(NOON, 300, 500)]), 0, MINOR),
     ],
-    ids=["a worm", "a spammer with large mails", "an earlier incident's calls"],
+    ids=["a worm", "a spammer with large mails", "an earlier incident's calls", "and slower ones"],
 )
 def test_the_thousand_outsiders_are_those_of_one_incident(cli, flows, since, severity):
     store(cli, flows)
@@ -181,3 +204,12 @@ def test_a_list_without_packets_has_floods_too(cli):
 def test_a_ready_made_series_that_has_always_been_zero(cli, size, severity):
     cli("ingest", write("s.csv", series_csv([1, 2, 3], STEP).replace("value", "load")))
     assert weighed(at_noon("load value", size, 0, unit=size < 10), peaks(0)) == severity
+
+
+@pytest.mark.parametrize(
+    ("series", "size", "repeats"), [("smtp", 15_000, 10), ("smtp bytes", 1500 * 10**6, 1)], ids=["a flood", "in bytes"]
+)
+def test_calling_thousands_is_a_scan_of_sessions(cli, series, size, repeats):
+    calls = worm(NOON, 50, 1500, sent=(700, 10**6), got=(30, 400))
+    store(cli, *(calls.assign(sp=2000 + n) for n in range(repeats)))
+    assert weighed(at_noon(series, size), peaks(size / 100), peaks(100 * size), total=2 * size) == MINOR

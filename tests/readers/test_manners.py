@@ -9,15 +9,19 @@ from hwdetect.clock import Span
 from hwdetect.counts.tables import Manner, Role
 from hwdetect.store import open_store
 from hwdetect.store.traffic import Traffic
-from tests.build import CLIENT, HOUR, SERVER, T0, connection, ether, iso, pcap, tcp, timed, udp, write
+from tests.build import CLIENT, HOUR, SERVER, T0, connection, ether, iso, list_row, pcap, tcp, timed, udp, write
+
+
+def talkers():
+    span = Span(T0, T0 + HOUR)
+    with open_store(Path("hwdetect.db")) as store, store.reading():
+        return Traffic(store, span).talkers(span)
 
 
 def stored(cli, content):
     """The low halves of the talkers, by role."""
     cli("ingest", write("input", content), "--tz", "UTC")
-    span = Span(T0, T0 + HOUR)
-    with open_store(Path("hwdetect.db")) as store, store.reading():
-        rows = Traffic(store, span).talkers(span)
+    rows = talkers()
     return {role: set(rows["low"][rows["role"] == role].tolist()) for role in Role}
 
 
@@ -83,3 +87,11 @@ def record(protocol, flags, sent, got=(0, 0), back=False):
 def test_in_flow_records(cli, records, manner, unasked):
     found = stored(cli, "ts,td,sa,da,sp,dp,pr,flg,ipkt,ibyt,opkt,obyt\n" + "".join(records))
     assert (found[Role.MANNER], found[Role.VICTIM_PORT]) == ({manner}, {40000} if unasked else set())
+
+
+@pytest.mark.parametrize(("service", "protocol"), [("eco/i", 1), ("http", 6), ("domain/u", 17)])
+def test_a_truth_list_has_protocols_but_no_manners(cli, service, protocol):
+    row = list_row(T0, service, 53)
+    cli("ingest", write("l", row.replace("40000 53", "- -") if protocol == 1 else row), "--tz", "UTC")
+    rows = talkers()
+    assert rows[rows["role"] == Role.MANNER][["high", "low"]].tolist() == [(protocol, Manner.UNKNOWN)]
