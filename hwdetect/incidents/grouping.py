@@ -128,6 +128,12 @@ def _goes_on_beneath(incident: Incident, mark: Mark, culprits: Culprits) -> bool
     return any(culprits.excess.get(party, 0) >= amount / 2 for party, amount in before.items())
 
 
+def _is_its_tail(incident: Incident, mark: Mark, culprits: Culprits) -> bool:
+    """Whether an incident is ending, and still makes most of a mark. Its severity must not pass to a newcomer."""
+    left = max((culprits.excess.get(party, 0) for party in incident.sent.get(mark.key, {})), default=0)
+    return left > mark.excess / 2 and not _goes_on_beneath(incident, mark, culprits)
+
+
 def _has_turned(incident: Incident, culprits: Culprits) -> bool:
     """Whether an incident's clients now send most of their extra to others than its servers."""
     sent, got = (
@@ -187,6 +193,10 @@ class Grouper:
             (_home_of_drop(mark, near, own) or self._opened(mark)).add(mark)
             return
         culprits = find_culprits(mark, min([mark.since, *(incident.start for incident in own)]))
+        if ending := next((one for one in own if _is_its_tail(one, mark, culprits)), None):
+            ending.add(mark)
+            del ending.sent[mark.key]
+            return
         # A mark that pages tries the pages first, or one flood would page again through whatever else is going on.
         pages = [incident for incident in near if incident.is_page and mark.is_page]
         home = _home_of_rise(mark, culprits, pages) or _home_of_rise(mark, culprits, near) or self._opened(mark)

@@ -85,6 +85,12 @@ def test_a_new_pair_is_another_cause_though_the_old_one_still_leads():
     assert outline(pair(mark(0), 1, 2), both) == [(0, 2, "http"), (1, 2, "http")]
 
 
+@pytest.mark.parametrize(("observed", "old", "start"), [(500, 0.6, 2), (500, 0.4, 1), (1000, 0.6, 1)])
+def test_but_not_while_the_old_ones_tail_is_most_of_the_interval(observed, old, start):
+    both = led(mark(1, observed=observed), {1: old, 3: 1 - old}, {2: old, 4: 1 - old})
+    assert outline(pair(mark(0), 1, 2), both, pair(mark(2), 3, 4))[1] == (start, 3, "http")
+
+
 @pytest.mark.parametrize(
     ("before", "severity", "count"),
     [({1: 1}, MINOR, 2), ({1: 1}, MAJOR, 1), ({}, MINOR, 1)],
