@@ -16,10 +16,13 @@ from hwdetect.incidents.talkers import Party, Talkers
 from hwdetect.series.catalog import Catalog
 from hwdetect.store import open_store
 from tests.build import HOUR, T0
-from tests.incidents.site import FAR, HOST, NETWORK, NOON, talks, write_flows
+from tests.incidents.site import FAR, HOST, NETWORK, NOON, addresses, talks, write_flows
 
 STEP = 300
 MINOR, MAJOR, CRITICAL = range(3)
+GB = 10**9
+RATE = 8 * GB / STEP  # bits a second: a gigabyte in an interval
+CARPET = addresses("10.7.4.0", 64)
 
 
 def mark(step, series="http", observed=1000, expected=10, interval=STEP, **more):

@@ -6,7 +6,7 @@ import pytest
 from hwdetect.counts.tables import Role
 from hwdetect.incidents.culprits import CulpritFinder
 from tests.build import HOUR, T0, list_row, series_csv, write
-from tests.incidents.made import STEP, at_noon, mark, party, store, stored_talkers, told
+from tests.incidents.made import CARPET, GB, RATE, STEP, at_noon, mark, party, store, stored_talkers, told
 from tests.incidents.site import (
     FAR,
     HOST,
@@ -21,10 +21,6 @@ from tests.incidents.site import (
     talks,
     udp_flood,
 )
-
-GB = 10**9
-RATE = 8 * GB / STEP  # bits a second: a gigabyte in an interval
-CARPET = addresses("10.7.4.0", 64)
 
 
 def flood(start=NOON, seconds=STEP, times=1, senders=16, victim=VICTIM, **more):

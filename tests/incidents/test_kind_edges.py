@@ -4,12 +4,8 @@ import numpy as np
 import pytest
 
 from tests.build import HOUR, SERVER, T0, list_row, write
-from tests.incidents.made import STEP, at_noon, store, told
+from tests.incidents.made import CARPET, GB, RATE, STEP, at_noon, store, told
 from tests.incidents.site import FAR, HOST, NOON, VICTIM, addresses, outsiders, spread, syns, talks, udp_flood
-
-GB = 10**9
-RATE = 8 * GB / STEP  # bits a second: a gigabyte in an interval
-CARPET = addresses("10.7.4.0", 64)
 
 
 def kind(cli, series, size, *flows, expected=1, **how):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.build import HOUR, T0, list_row, series_csv, write
-from tests.incidents.made import CRITICAL, MAJOR, MINOR, STEP, at_noon, peaks, store, weighed
+from tests.incidents.made import CRITICAL, GB, MAJOR, MINOR, RATE, STEP, at_noon, peaks, store, weighed
 from tests.incidents.site import (
     FAR,
     HOST,
@@ -20,9 +20,6 @@ from tests.incidents.site import (
     talks,
     udp_flood,
 )
-
-GB = 10**9
-RATE = 8 * GB / STEP  # bits a second: a gigabyte in an interval
 
 
 def carpet(seconds=STEP, **more):
