@@ -100,6 +100,12 @@ def is_part(service: str) -> bool:
     return "/" in service and is_network(service)
 
 
+def other_side(service: str) -> str:
+    """`lan:out` for `lan:in`, and the other way round."""
+    name, _, way = service.rpartition(":")
+    return f"{name}:{'out' if way == 'in' else 'in'}"
+
+
 def keys_of(table: Array, step: int = 1) -> Array:
     """A number for each row's time, rounded down to `step`, and service. They sort in that order."""
     keys = table["time"].copy()  # numpy divides a column far faster once it is on its own

@@ -14,19 +14,21 @@ _ONE_END = (Role.CLIENT, Role.SENDER, Role.REFLECTOR)
 _OTHER_END = (Role.SERVER, Role.RECEIVER, Role.VICTIM)
 
 
+def in_all_roles(parties: Collection[Party]) -> set[Party]:
+    """Some hosts, each in every role of its end of the traffic."""
+    ends = ((party, _ONE_END if party.role in _ONE_END else _OTHER_END) for party in parties)
+    return {party._replace(role=role) for party, roles in ends for role in roles}
+
+
 class Activity:
-    """The talkers leave out `strangers`, the clients and servers that belong to another incident."""
+    """The talkers leave out `strangers`, the clients and servers that belong to another incident or are muted."""
 
     def __init__(self, talkers: Talkers, services: list[str], span: Span, strangers: Collection[Party] = ()) -> None:
         self.span = whole_minutes(span)
         self._talkers = talkers
         self._services = services
         self._rows = talkers.rows(services, self.span)
-        self._strangers = {
-            stranger._replace(role=role)
-            for stranger in strangers
-            for role in (_ONE_END if stranger.role == Role.CLIENT else _OTHER_END)
-        }
+        self._strangers = in_all_roles(strangers)
         self._amounts: dict[tuple[Role, str], dict[Party, int]] = {}
 
     @cached_property
@@ -64,6 +66,15 @@ class Activity:
         """What all in a role sent or got, but for the strangers."""
         totals = self._with_strangers(role, metric) if self._strangers else {}
         return self.totals[metric] - sum(totals.get(party, 0) for party in self._strangers)
+
+    def own(self, metric: str) -> int:
+        """All that came, but for the strangers' traffic. That is known from whichever end has more of it."""
+        return min(self.whole(role, metric) for role in (Role.CLIENT, Role.SERVER))
+
+    def rows_of_strangers(self, role: Role) -> Array:
+        """Theirs among the leaders in a role."""
+        rows = self.rows(role)
+        return pick(rows, np.array([Party(*key) in self._strangers for key in rows[[*Party._fields]].tolist()], bool))
 
     def total_in(self, manners: Collection[Manner], metric: str) -> int:
         """How much was sent in some manners."""

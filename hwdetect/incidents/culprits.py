@@ -1,6 +1,6 @@
 """Who made the extra traffic of one mark. This is what tells one cause from another."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from hwdetect.arrays import pick
 from hwdetect.clock import HOUR, Span
 from hwdetect.counts.tables import Role
+from hwdetect.incidents.activity import in_all_roles
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.talkers import Party, Talkers, counted_in, totals_by_party, whole_minutes
 from hwdetect.series.series import BUSIEST, PERSISTENCE, Key
@@ -58,10 +59,11 @@ class CulpritFinder:
         rows = pick(rows, np.isin(rows["role"], _HOSTS))
         return totals_by_party(rows, rows[counted_in(metric)])
 
-    def _most_persistent(self, mark: Mark) -> Culprits:
+    def _most_persistent(self, mark: Mark, muted: Collection[Party]) -> Culprits:
         rows = self._talkers.rows([mark.service], mark.span)
         seconds = totals_by_party(rows, np.bitwise_count(rows["openings"]).astype(np.int64))
         leaders = frozenset(party for party, count in seconds.items() if count >= _DOMINANT * mark.observed)
+        leaders = leaders.difference(muted)
         return Culprits({party: seconds[party] for party in leaders}, leaders, False)
 
     def excess_by_party(self, mark: Mark, began: int) -> dict[Party, float]:
@@ -77,13 +79,14 @@ class CulpritFinder:
             for party, amount in self._amounts(mark.key, during).items()
         }
 
-    def __call__(self, mark: Mark, began: int) -> Culprits:
-        """Those of a rise that began at some time."""
+    def __call__(self, mark: Mark, began: int, muted: Collection[Party] = ()) -> Culprits:
+        """Those of a rise that began at some time, but for some muted hosts."""
         if not self._talkers.catalog.is_traffic(mark.key):
             return NOBODY
         if mark.metric == PERSISTENCE:
-            return self._most_persistent(mark)
-        excess = self.excess_by_party(mark, began)
+            return self._most_persistent(mark, muted)
+        left_out = in_all_roles(muted)
+        excess = {party: more for party, more in self.excess_by_party(mark, began).items() if party not in left_out}
         whole = max([mark.excess, *excess.values()])
         excess = _senders_and_targets(excess, whole)
         if mark.metric == BUSIEST:  # whoever else is busy meanwhile is no part of it

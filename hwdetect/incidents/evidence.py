@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from hwdetect.clock import HOUR, Span
-from hwdetect.counts.tables import Role, is_network
+from hwdetect.counts.tables import Role, is_network, is_part
 from hwdetect.incidents.activity import Activity
+from hwdetect.incidents.answers import goes_unanswered
 from hwdetect.incidents.extra import DECISIVE, UNANSWERED, Extra, hour_before
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.kinds import (
@@ -59,7 +60,7 @@ class Evidence(NamedTuple):
     peak_bps: float | None = None  # of the extra traffic
     peak_pps: float | None = None
     half_open: bool = False  # whether it is a SYN flood
-    unanswered: bool = False  # whether most of it went one way
+    unanswered: bool = False  # whether most of it went one way; in a drop, whether clients tried in vain
 
 
 def _largest_first(amounts: Mapping[Party, float]) -> list[Party]:
@@ -81,7 +82,7 @@ class _Rise:
         self._looked_at = (span.end - span.start) / (incident.end - incident.start)
         self._persistent = peak.metric == PERSISTENCE
         metric = counted_in(peak.metric)
-        # A persistent client is the cause however little it adds: it makes half of an excess of nothing.
+        # A persistent client is a flood however little it adds. So no excess or factor is asked of its sessions.
         excess = 0 if self._persistent else self._excess(peak.metric) or 0
         strangers = incident.strangers - incident.leaders
         self._extra = Extra(talkers, incident.counted_services, span, incident.start, metric, excess, strangers)
@@ -92,8 +93,7 @@ class _Rise:
             self._extra = self._in_metric("bytes")
         elif self._kind in (FLOOD, DISTRIBUTED_FLOOD) and self._is_plainer_in_packets():
             self._extra = self._in_metric("packets")
-        self._is_answered = self._kind in (FLOOD, DISTRIBUTED_FLOOD) and self._is_answered_by_one_server()
-        if self._is_answered:
+        if self._kind in (FLOOD, DISTRIBUTED_FLOOD) and self._is_answered_by_one_server():
             self._extra = self._extra.by_opener()
 
     def _is_plainer_in_packets(self) -> bool:
@@ -149,16 +149,21 @@ class _Rise:
         return extra.during.at_least(Role.SENDER if goes_by_packets else role)
 
     def _protocol(self) -> str | None:
-        for name, numbers in _PROTOCOLS.items():
-            if sum(self._extra.share(protocol=number) for number in numbers) >= DECISIVE:
-                return name
-        return None
+        """The strangers' traffic cannot be left out of the protocols, so two may seem to have four fifths."""
+        shares = {name: sum(self._extra.share(protocol=one) for one in own) for name, own in _PROTOCOLS.items()}
+        names = [name for name, share in shares.items() if share >= DECISIVE]
+        return names[0] if len(names) == 1 else None
 
     def _prefix(self, direction: str) -> str | None:
         if self._extra.own < self._extra.during.totals[self._extra.metric] - _NEGLIGIBLE * self._extra.excess:
             return None  # the prefixes hold another incident's traffic too
         first = self._extra.services[0]
-        return prefix_holding(self._extra, [first] if is_network(first) else self._incident.named, direction)
+        named = self._incident.named
+        if is_network(first) and not first.endswith(direction):
+            return None
+        if is_network(first):  # another network has other traffic, but the neighbours of a subnet may share its rise
+            named = {first, *filter(is_part, named)} if is_part(first) else {first}
+        return prefix_holding(self._extra, named, direction)
 
     def _ends(self, origin: Party | None, target: Party | None) -> tuple[str | None, str | None]:
         """The names of its origin and its target. Our side of a conversation both sends and gets, and is named once."""
@@ -190,7 +195,8 @@ class _Rise:
         if self._kind == REFLECTION and not extra.knows_senders:
             sender, receiver = Role.REFLECTOR, Role.VICTIM
         whose = Whose(extra.is_unanswered and self._kind != TRANSFER, target or origin)
-        if self._is_answered:  # its answers are no part of the flood
+        if target and self._kind in (FLOOD, DISTRIBUTED_FLOOD) and len(extra.during.rows(Role.RECEIVER)):
+            # Its answers are no part of the flood.
             whose = whose._replace(roles=(Role.RECEIVER,))
         peak_bps, peak_pps = self._rates(whose)
         sent_by, got_by = self._ends(origin, target)
@@ -218,7 +224,8 @@ def _of_drop(incident: Incident, talkers: Talkers) -> Evidence:
     sender, receiver = (Role.SENDER, Role.RECEIVER) if by_travel else (Role.CLIENT, Role.SERVER)
     amounts = [before.amounts(role, metric) for role in (sender, receiver, Role.PORT)]
     sources, destinations, ports = (_shares(_largest_first(one), one, before.totals[metric]) for one in amounts)
-    return Evidence(DROP, sources, destinations, ports, before.at_least(sender) or None)
+    unanswered = goes_unanswered(before, Activity(talkers, incident.counted_services, incident.peak.span))
+    return Evidence(DROP, sources, destinations, ports, before.at_least(sender) or None, unanswered=unanswered)
 
 
 def _of_ready_made(incident: Incident, talkers: Talkers) -> Evidence:

@@ -168,6 +168,7 @@ def sentences(incident: Incident, evidence: Evidence, outcome: str) -> str:
         _why(peak),
         _rates(incident, evidence),
         "It is a SYN flood: its connections were never completed." if evidence.half_open else "",
+        "Clients kept trying, and hardly any was answered." if incident.side < 0 and evidence.unanswered else "",
         _who(incident, evidence),
         f"It also showed on {listed(others)}." if others else "",
         f"After {spell_duration(incident.end - incident.start)} it became the new normal."

@@ -6,12 +6,13 @@ from copy import copy
 from functools import cached_property
 
 from hwdetect.clock import HOUR, Span
-from hwdetect.counts.tables import Manner, Role, is_network
+from hwdetect.counts.tables import Manner, Role, is_network, other_side
 from hwdetect.incidents.activity import Activity
 from hwdetect.incidents.talkers import Party, Talkers, whole_minutes
 from hwdetect.readers.services import TCP
 
 DECISIVE = 0.8  # of the extra traffic: whoever has this share is named as its target or origin
+ACKNOWLEDGING = 0.1  # acknowledgements are less than this share of the bytes that go the other way
 _RIVAL = 0.1  # of the leader's extra
 UNANSWERED = (Manner.ONE_WAY, Manner.HALF_OPEN)
 
@@ -53,7 +54,7 @@ class Extra:
         self.metric = metric
         self.before = Activity(talkers, services, hour_before(began))
         self.during = Activity(talkers, services, span, strangers)
-        self.own = self.during.whole(Role.CLIENT, metric)  # all that came, but for the strangers'
+        self.own = self.during.own(metric)
         self.excess = min(excess, self.own)
         self._by_opener = False
 
@@ -69,8 +70,7 @@ class Extra:
         """
         other = copy(self)
         other.metric = metric
-        other._by_opener = False
-        other.own = self.during.whole(Role.CLIENT, metric)
+        other.own = self.during.own(metric)
         if excess is None:
             is_hidden = self.growth < self.excess / 2  # as is the end of a backup, by its beginning
             excess = other.own * self.excess / self.own if is_hidden else other.growth
@@ -122,6 +122,15 @@ class Extra:
     def sampling(self) -> int:
         """The highest N of the sources that saw 1 in N of its packets."""
         return self.talkers.sampling_at(self.during.span.start)
+
+    @property
+    def is_acknowledgements(self) -> bool:
+        """Whether it is one side of a network, and its senders get far more bytes by the other side."""
+        if not is_network(self.services[0]):
+            return False
+        sent = rivals(self.in_metric("bytes").senders)
+        got = Activity(self.talkers, [other_side(self.services[0])], self.during.span).amounts(Role.SERVER, "bytes")
+        return sum(sent.values()) < ACKNOWLEDGING * sum(got.get(one._replace(role=Role.SERVER), 0) for one in sent)
 
     @property
     def packet_size(self) -> float:

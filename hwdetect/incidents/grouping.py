@@ -1,4 +1,4 @@
-"""Joining marks into incidents, one for each cause. No decision looks ahead, so `watch` and `report` agree."""
+"""Joining marks into incidents, one for each cause. None waits for a later mark, so `watch` and `report` agree."""
 
 from collections.abc import Iterable
 
@@ -10,6 +10,7 @@ from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.talkers import Party
 from hwdetect.series.series import OF_ONE_HOST, PERSISTENCE
 
+_STRAY = 0.01  # of a carpet
 _BOTH_ENDS = {Role.CLIENT, Role.SERVER}
 
 
@@ -84,7 +85,9 @@ def _is_another_cause(culprits: Culprits, near: list[Incident]) -> bool:
 
 def _is_stray_of(incident: Incident, mark: Mark) -> bool:
     """A carpet has no leaders, but for its few flows that happen to have a named service's port."""
-    return mark.severity < incident.severity and incident.sent.get(incident.peak.key) == {}
+    peak = incident.peak
+    whole = incident.parts.get((peak.service, mark.metric))
+    return whole is not None and mark.excess < _STRAY * whole.last.excess and not incident.sent.get(peak.key)
 
 
 def _home_of_rise(mark: Mark, culprits: Culprits, near: list[Incident]) -> Incident | None:
@@ -195,7 +198,9 @@ class Grouper:
         culprits = find_culprits(mark, min([mark.since, *(incident.start for incident in own)]))
         if ending := next((one for one in own if _is_its_tail(one, mark, culprits)), None):
             ending.add(mark)
-            del ending.sent[mark.key]
+            ending.sent[mark.key] = {
+                party: culprits.excess.get(party, 0) for party in ending.leaders & culprits.leaders
+            }
             return
         # A mark that pages tries the pages first, or one flood would page again through whatever else is going on.
         pages = [incident for incident in near if incident.is_page and mark.is_page]

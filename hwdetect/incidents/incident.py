@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from typing import NamedTuple
 
 from hwdetect.clock import MINUTE
-from hwdetect.counts.tables import ALL, is_network
+from hwdetect.counts.tables import ALL, is_network, other_side
 from hwdetect.detection.tuning import ACCEPT_AFTER, LULL
+from hwdetect.incidents.extra import ACKNOWLEDGING, DECISIVE
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.severity import Severity
 from hwdetect.incidents.talkers import Party
@@ -21,8 +23,18 @@ _LASTING = 30 * MINUTE
 # With no more than this share of its forecast, a series that has paged is still down. Streams take long to resume.
 _LEFT = {"packets": 0.1, "bytes": 0.1}
 _LEFT_OTHERWISE = 0.5
-_REPLIES = 0.1  # of the bytes that go the other way
+_BOTH_WAYS = 3  # a service counts both directions, and so has up to about twice what one side of a network has
 _BULK = 1e6  # bytes a session
+
+
+class _Standing(IntEnum):
+    """How well a series shows an incident, best first."""
+
+    SERVICE = 0
+    NETWORKS_SESSIONS = 1
+    NETWORKS_BYTES = 2  # these may be the replies
+    ACKNOWLEDGEMENTS = 3
+    ONE_CLIENT = 4  # a service without a rise in its rates
 
 
 def _highest(impacts: Iterable[float | None]) -> float | None:
@@ -78,7 +90,8 @@ class Incident:
     parts: dict[Key, Part] = field(default_factory=dict)
     leaders: set[Party] = field(default_factory=set)
     strangers: set[Party] = field(default_factory=set)  # the leaders of other incidents in its series meanwhile
-    sent: dict[Key, dict[Party, float]] = field(default_factory=dict)  # its leaders' latest excess in each series
+    # Its leaders' latest excess in each series. That of a series which nobody leads is empty.
+    sent: dict[Key, dict[Party, float]] = field(default_factory=dict)
     muted: int | None = None  # the id of the mute that excuses it
 
     @classmethod
@@ -162,37 +175,43 @@ class Incident:
         severity = self.severity
         return _highest(part.impact for part in self.parts.values() if part.severity == severity)
 
-    def _holds_acknowledgements(self, side: str) -> bool:
-        """Whether far more of a rise's bytes crossed the other side of a network."""
-        name, _, way = side.rpartition(":")
-        ways = (way, "out" if way == "in" else "in")
-        own, other = (part.excess if (part := self.parts.get((f"{name}:{one}", "bytes"))) else 0 for one in ways)
-        return self.side > 0 and own < _REPLIES * other
+    def _excess(self, service: str, metric: str) -> float:
+        return part.excess if (part := self.parts.get((service, metric))) else 0
+
+    def _gravity(self, service: str) -> Severity:
+        """A service has that of a network's rise which is its own traffic, since it shows better who asked whom."""
+
+        def is_its_own(key: Key) -> bool:
+            series, metric = key
+            if self.side < 0 or is_network(service) or not is_network(series) or metric not in ("packets", "bytes"):
+                return series == service
+            return DECISIVE * self._excess(*key) <= self._excess(service, metric) <= _BOTH_WAYS * self._excess(*key)
+
+        return max(part.severity for key, part in self.parts.items() if is_its_own(key))
+
+    def _standing(self, service: str) -> _Standing:
+        metrics = {metric for series, metric in self.parts if series == service}
+        if not is_network(service):
+            return _Standing.ONE_CLIENT if metrics <= {*OF_ONE_HOST} else _Standing.SERVICE
+        if metrics & {"sessions", *OF_ONE_HOST}:
+            return _Standing.NETWORKS_SESSIONS
+        is_far_less = self._excess(service, "bytes") < ACKNOWLEDGING * self._excess(other_side(service), "bytes")
+        return _Standing.ACKNOWLEDGEMENTS if self.side > 0 and is_far_less else _Standing.NETWORKS_BYTES
 
     @property
     def services(self) -> list[str]:
-        """By the summed scores of their rates. `all` is named if no service shows it alone, and leads a collapse."""
+        """The most telling first. `all` is named if no service shows it alone, and leads a collapse."""
         rates = dict.fromkeys(self.named - {ALL}, 0.0)
         clients = dict(rates)
         for (service, metric), part in self.parts.items():
             if service != ALL:
                 (clients if metric in OF_ONE_HOST else rates)[service] += part.total_score
-        opened = {service for service, metric in self.parts if metric in ("sessions", *OF_ONE_HOST)}
 
-        gravity = dict.fromkeys(self.named, Severity.MINOR)
-        for (service, _), part in self.parts.items():
-            gravity[service] = max(gravity[service], part.severity)
-
-        def rank(service: str) -> tuple[int, int, int, float, float, str]:
-            """What pages comes first, and of drops the gravest.
-
-            Then a service's rates say most. A network's series without more sessions may hold only the replies.
-            """
-            tier = 0 if rates[service] else 4
-            if is_network(service):
-                tier = 1 if service in opened else 3 if self._holds_acknowledgements(service) else 2
-            weight = gravity[service] if self.side < 0 else gravity[service] > Severity.MINOR
-            return -weight, tier, -gravity[service], -rates[service], -clients[service], service
+        def rank(service: str) -> tuple[int, _Standing, int, float, float, str]:
+            """What pages comes first, and of drops the gravest. Equals go by their summed scores."""
+            gravity = self._gravity(service)
+            weight = gravity if self.side < 0 else gravity > Severity.MINOR
+            return -weight, self._standing(service), -gravity, -rates[service], -clients[service], service
 
         ranked = sorted(rates, key=rank)
         return [ALL, *ranked] if self.collapse or not ranked else ranked

@@ -134,7 +134,7 @@ def _has_large_sessions(extra: Extra) -> bool:
     size = extra.in_metric("bytes").of(Role.CLIENT)
     opened = rivals(extra.of(Role.CLIENT))
     seen = sum(size.get(client, 0) for client in opened) / extra.sampling  # sessions are not scaled
-    return seen >= _LARGE_SESSION * sum(opened.values())
+    return seen >= _LARGE_SESSION * sum(opened.values()) and not extra.is_unanswered
 
 
 def _is_all_one_way(extra: Extra) -> bool:
@@ -159,11 +159,6 @@ def _is_crowd(extra: Extra) -> bool:
         return during["packets"] >= _HANDSHAKE * sessions
     sizes = [during[m] / sessions * before["sessions"] / max(before[m], 1) for m in ("packets", "bytes")]
     return all(1 / _ORDINARY < size < _ORDINARY**2 for size in sizes)
-
-
-def is_acknowledgements(transfer: Extra) -> bool:
-    """Whether it is the side of a network that a transfer's data does not cross. Any other transfer is in bulk."""
-    return transfer.packet_size < _LARGE_PACKET
 
 
 def is_syn_flood(extra: Extra) -> bool:

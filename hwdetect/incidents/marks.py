@@ -8,6 +8,7 @@ import numpy as np
 from hwdetect.clock import Span
 from hwdetect.detection.verdicts import BANDS, Verdicts
 from hwdetect.incidents.peaks import Peaks, Stretch
+from hwdetect.incidents.talkers import Party
 from hwdetect.series.series import Key
 
 HANDFUL = 10  # counts: against less than this, any little traffic would be a large multiple
@@ -19,6 +20,7 @@ class Setting(NamedTuple):
     own: Peaks  # of its series
     whole: Peaks  # of the series that it is a part of
     total: float  # what came in that, in the same interval
+    muted: frozenset[Party] = frozenset()  # hosts whose traffic has been taken out of the mark
 
 
 class Mark(NamedTuple):

@@ -19,8 +19,11 @@ from hwdetect.incidents.culprits import CulpritFinder
 from hwdetect.incidents.extra import Extra
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.talkers import Party, Talkers, counted_in
-from hwdetect.series.series import PERSISTENCE
+from hwdetect.series.series import BUSIEST, PERSISTENCE
 from hwdetect.store.mutes import Mute
+
+_ROUNDING = 1e-4  # a long flow is spread over seconds and over minutes, and the two sums differ by up to this
+_OUTWEIGHS = 1.5  # times the unmuted rest of a rise, which is known only roughly
 
 
 class Share(NamedTuple):
@@ -34,8 +37,8 @@ class Excuse(NamedTuple):
     """What the mutes make of a mark."""
 
     mute: int | None = None  # the id of the one that excuses it
-    sources: frozenset[Party] = frozenset()  # the muted ones in it
-    of_services: float = 0.0  # how much of its excess is that of muted services
+    amount: float = 0.0  # how much of its excess is muted
+    hosts: frozenset[Party] = frozenset()  # whose extra traffic in it is mostly that
 
 
 @lru_cache(maxsize=1 << 14)
@@ -58,6 +61,24 @@ def _share_by_address(mute: Mute, mark: Mark, excess: dict[Party, float], sender
     if not mute.source:
         return Share(got)
     return Share(sent, sources) if sent <= got + _allowance(mark) else Share(got)
+
+
+def _sum_of(shares: dict[Mute, Share]) -> float:
+    """Two mutes may match the same traffic. Only those of other sources, or of other services, surely do not."""
+    largest = max(shares.values(), key=lambda share: share.excess)
+    of_sources = largest.excess
+    counted = set(largest.parties)
+    for share in shares.values():
+        if counted and share.parties and counted.isdisjoint(share.parties):
+            of_sources += share.excess
+            counted |= share.parties
+    of_services = {mute.service: share.excess for mute, share in shares.items() if _is_of_a_service(mute)}
+    return max(of_sources, sum(of_services.values()))
+
+
+def _is_of_a_service(mute: Mute) -> bool:
+    """Whether it takes all of one service. A network's series count the same traffic again."""
+    return not (mute.source or mute.destination or mute.service == ALL or is_network(mute.service or ""))
 
 
 class Muter:
@@ -123,28 +144,51 @@ class Muter:
         np.maximum.at(most, (rows["time"] - mark.time) // MINUTE, np.bitwise_count(rows["openings"]) * others)
         return float(most.sum())
 
+    def _named(self, mute: Mute, mark: Mark, began: int) -> set[str]:
+        """The hosts in a mark that lie in a mute's destination, or that lead its service."""
+        if _is_of_a_service(mute):
+            in_service = mark._replace(service=mute.service or mark.service, metric=counted_in(mark.metric))
+            excess = self.finder.excess_by_party(in_service, began)
+            return {party.name for party, more in excess.items() if more > max(excess.values()) / 2}
+        hosts = self.finder.excess_by_party(mark, began)
+        return {party.name for party in hosts if mute.destination and _lies_in(party, mute.destination)}
+
+    def _in_a_rise(self, mark: Mark, began: int, shares: dict[Mute, Share]) -> Excuse:
+        """How much of a rise in counted traffic is muted, and whose it is.
+
+        The store does not tell who talked to whom. But a host that has most of the muted amount, and little more, is
+        at one of its ends if the mute names it, or if the rest is too small to account for it.
+        """
+        muted = _sum_of(shares)
+        rest = max(mark.excess - muted, 0)
+        named = set().union(*(self._named(mute, mark, began) for mute in shares))
+        sources = frozenset().union(*(share.parties for share in shares.values()))
+        excess = self.finder.excess_by_party(mark, began)
+        if mark.metric == BUSIEST and muted > 2 * mark.excess:  # it is spread, and the busiest host may have none of it
+            role = Role.SERVER if mark.service.endswith(":in") else Role.CLIENT
+            known = (party for party in excess if party.role == role and (party.name in named or party in sources))
+            muted = max((excess[party] for party in known), default=0)
+        ends = (
+            party
+            for party, more in excess.items()
+            if muted / 2 < more <= muted + rest / 2 and (party.name in named or more > _OUTWEIGHS * rest)
+        )
+        return Excuse(None, muted, sources.union(ends))
+
     def excuse(self, mark: Mark, began: int, concurrent: list[Mark]) -> Excuse:
         """That of a mark in an incident that began at some time, among all the marks of its interval."""
-        shares = {
-            mute: self._share(mute, mark, began, concurrent)
-            for mute in self._mutes
-            if mark.time < (mute.until or math.inf)
-        }
+        in_force = (mute for mute in self._mutes if mark.time < (mute.until or math.inf))
+        shares = {mute: self._share(mute, mark, began, concurrent) for mute in in_force}
         shares = {mute: share for mute, share in shares.items() if share.excess > 0}
         if not shares:
             return Excuse()
+        sources = frozenset().union(*(share.parties for share in shares.values()))
+        if mark.metric == PERSISTENCE and sources:
+            excuse = Excuse(None, mark.observed - self._others_persistence(mark, sources), sources)
+        elif mark.side > 0 and self._talkers.catalog.is_traffic(mark.key):
+            excuse = self._in_a_rise(mark, began, shares)
+        else:
+            excuse = Excuse(None, _sum_of(shares))
         largest = max(shares, key=lambda mute: shares[mute].excess)
-        parties = frozenset().union(*(share.parties for share in shares.values()))
-        # Two mutes may match the same traffic. Only those of other sources, or of other services, surely do not.
-        muted = shares[largest].excess
-        counted = set(shares[largest].parties)
-        for share in shares.values():
-            if counted and share.parties and counted.isdisjoint(share.parties):
-                muted += share.excess
-                counted |= share.parties
-        by_service = {mute.service: one.excess for mute, one in shares.items() if not (mute.source or mute.destination)}
-        of_services = sum(by_service.values())
-        remaining = mark.excess - max(muted, of_services)
-        if mark.metric == PERSISTENCE and parties:
-            remaining = self._others_persistence(mark, parties) - mark.expected
-        return Excuse(largest.id if remaining <= _allowance(mark) else None, parties, of_services)
+        is_in_bounds = mark.excess - excuse.amount <= _allowance(mark) + _ROUNDING * excuse.amount
+        return excuse._replace(mute=largest.id) if is_in_bounds else excuse

@@ -12,6 +12,7 @@ from hwdetect.incidents.extra import UNANSWERED, Extra
 from hwdetect.incidents.talkers import Party
 
 _WINDOW = 10  # seconds
+_ENDS = (Role.CLIENT, Role.SERVER)
 
 
 class Whose(NamedTuple):
@@ -19,7 +20,7 @@ class Whose(NamedTuple):
 
     unanswered: bool = False
     host: Party | None = None
-    roles: tuple[Role, ...] = (Role.CLIENT, Role.SERVER)  # in which that address counts
+    roles: tuple[Role, ...] = _ENDS  # in which that address counts
 
 
 def _summed(rows: Array, metric: str, span: Span, step: int) -> Array:
@@ -27,10 +28,11 @@ def _summed(rows: Array, metric: str, span: Span, step: int) -> Array:
 
 
 def _own_by_minute(activity: Activity, whose: Whose, metric: str) -> Array:
-    own = _summed(activity.minutes, metric, activity.span, MINUTE)
+    strangers = (_summed(activity.rows_of_strangers(role), metric, activity.span, MINUTE) for role in _ENDS)
+    own = _summed(activity.minutes, metric, activity.span, MINUTE) - np.maximum(*strangers)
     if whose.unanswered:
         manners = activity.rows(Role.MANNER)
-        own = _summed(pick(manners, np.isin(manners["low"], UNANSWERED)), metric, activity.span, MINUTE)
+        own = own.clip(max=_summed(pick(manners, np.isin(manners["low"], UNANSWERED)), metric, activity.span, MINUTE))
     if host := whose.host:
         ends = [activity.rows(role) for role in whose.roles]
         its_own = (pick(rows, (rows["high"] == host.high) & (rows["low"] == host.low)) for rows in ends)

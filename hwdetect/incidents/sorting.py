@@ -3,10 +3,9 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import groupby
+from itertools import groupby, product
 
 from hwdetect.counts.tables import ALL, is_network
-from hwdetect.incidents.culprits import Culprits
 from hwdetect.incidents.grouping import Grouper
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
@@ -31,11 +30,14 @@ def _without_tolerated(marks: list[Mark], rule: Rule) -> list[Mark]:
     return [m for m in marks if m.service != ALL or tolerated[m.metric, m.end, m.side] <= m.excess / 2]
 
 
-def _beside_the_muted(mark: Mark, excuse: Excuse) -> Mark:
-    """What is left of a mark that alerts all the same. A muted service's traffic counts as expected."""
+def _without_muted(mark: Mark, excuse: Excuse) -> Mark:
+    """What is left of a mark that alerts all the same."""
+    if not excuse.amount:
+        return mark
+    change = mark.side * excuse.amount
+    setting = mark.setting and mark.setting._replace(total=mark.setting.total - change, muted=excuse.hosts)
     # The points just before an alert count as its beginning, but not if they were out of bounds for a muted cause.
-    since = mark.time if excuse.sources else mark.since
-    return mark._replace(since=since, expected=mark.expected + mark.side * excuse.of_services)
+    return mark._replace(since=mark.time, observed=mark.observed - change, setting=setting)
 
 
 class Sorter:
@@ -78,21 +80,12 @@ class Sorter:
         excuses = {mark.key: muter.excuse(mark, self._began(mark), marks) for mark in marks}
         ids = {key: excuse.mute for key, excuse in excuses.items() if excuse.mute}
         muted = self._graded((mark for mark in marks if mark.key in ids), talkers)
-        alerting = self._graded((_beside_the_muted(m, excuses[m.key]) for m in marks if m.key not in ids), talkers)
-        closed = self._muted.add(muted, muter.finder)
-        forecasts = {mark.key: mark.expected for mark in marks}
-        muted_hosts = {party.name for incident in self._muted.live for party in incident.leaders}
-
-        def without_muted(mark: Mark, began: int) -> Culprits:
-            culprits = muter.finder(mark._replace(expected=forecasts[mark.key]), began)
-            leaders = culprits.leaders - excuses[mark.key].sources
-            if excuses[mark.key].of_services:
-                leaders = frozenset(party for party in leaders if party.name not in muted_hosts)
-            return culprits._replace(leaders=leaders, dominated=culprits.dominated and leaders == culprits.leaders)
-
-        closed += self._alerting.add(alerting, without_muted)
+        alerting = self._graded((_without_muted(m, excuses[m.key]) for m in marks if m.key not in ids), talkers)
+        closed = self._alerting.add(alerting, lambda mark, began: muter.finder(mark, began, excuses[mark.key].hosts))
+        closed += self._muted.add(muted, muter.finder)
         for incident in self._muted.live:
             incident.muted = incident.muted or next(ids[key] for key in incident.parts if key in ids)
-        for incident in self._alerting.live:
-            incident.strangers.update(*(excuse.sources for key, excuse in excuses.items() if key in incident.parts))
+        for incident, mark in product(self._alerting.live, alerting):
+            if mark.key in incident.parts and incident.parts[mark.key].last.end == mark.end:
+                incident.strangers |= excuses[mark.key].hosts
         return closed

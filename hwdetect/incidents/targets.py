@@ -1,6 +1,6 @@
 """The prefix of a named network that got or sent a rise, where no one address did."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from ipaddress import IPv4Network, IPv6Network, ip_network
 
 from hwdetect.counts.prefixes import prefix_of
@@ -70,11 +70,12 @@ def _sides(traffic: Traffic, services: Iterable[str], direction: str) -> dict[st
     return {name + direction: traffic.prefixes[name] for name in names}
 
 
-def prefix_holding(extra: Extra, services: Iterable[str], direction: str) -> str | None:
+def prefix_holding(extra: Extra, services: Collection[str], direction: str) -> str | None:
     """The smallest that got (`:in`) or sent (`:out`) four fifths, in the networks whose series are among `services`."""
     sides = _sides(extra.talkers.catalog.traffic, sorted(services), direction)
     found = [prefix for side, prefixes in sides.items() if (prefix := _smallest(extra, side, prefixes))]
-    subnet, _, way = extra.services[0].rpartition(":")
-    if is_part(extra.services[0]) and direction == f":{way}":  # the network's cells hold its other subnets' rises too
+    subnet = extra.services[0].removesuffix(direction)
+    if [one for one in services if is_part(one) and one.endswith(direction)] == extra.services:
+        # A lone subnet's rise lies in that subnet, whatever else the network's cells hold.
         found = [_as_ipv6(subnet), *(prefix for prefix in found if prefix.subnet_of(_as_ipv6(subnet)))]
     return _text(max(found, key=lambda prefix: prefix.prefixlen)) if found else None

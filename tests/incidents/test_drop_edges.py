@@ -141,3 +141,14 @@ def test_a_ready_made_series_that_falls_silent(cli, days, low, bound, severity):
 def test_a_side_that_never_opens_a_session_is_cut_off_by_the_hour_before_its_drop(cli):
     store(cli, visits(40))
     assert weighed(at_noon("lan:out", 0, 5), peaks(9000, silence=3 * HOUR)) == CRITICAL
+
+
+@pytest.mark.parametrize(("series", "severity"), [("lan:in", MINOR), ("lan:in bytes", MINOR), ("all", CRITICAL)])
+def test_a_network_that_is_switched_off_every_night_may_close_early(cli, series, severity):
+    store(cli, visits(40))
+    assert weighed(at_noon(series, 0, 40), peaks(10**9, usual_silence=12 * HOUR)) == severity
+
+
+def test_one_client_that_is_locked_out_shows_no_dead_server(cli):
+    store(cli, visits(40, clients=FAR), syns(NOON, STEP, 40, FAR, MAIL, 25))
+    assert weighed(at_noon("smtp bytes", 3000, 400_000), peaks(10**6), peaks(10**9), total=10**8) == MINOR

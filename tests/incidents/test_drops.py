@@ -139,7 +139,7 @@ def test_one_session_ends_a_services_silence(cli):
 
 
 def test_a_silence_counts_only_once_30_sessions_are_due(cli):
-    assert of_sessions(cli, evenly(30) + silenced(evenly(4, 22), 35)) in ([], ["minor"])
+    assert of_sessions(cli, evenly(30) + silenced(evenly(4, 22), 35)) == ["minor"]
 
 
 @pytest.mark.parametrize(

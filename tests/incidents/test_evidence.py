@@ -50,7 +50,7 @@ def old_site(site, monkeypatch):
 def test_older_data_gives_a_rise_in_bytes_its_clients_and_no_origin(old_site):
     (found,) = old_site.incidents(download(NOON, 600, 2 * PEAK_BPS))
     assert found["sources"].startswith(HOST) and found["destinations"].startswith(FAR)
-    assert found["origin"] != HOST and found["target"] != FAR
+    assert (found["origin"], found["target"]) == (None, None)
 
 
 def test_older_data_still_shows_a_reflections_victim(old_site):

@@ -270,3 +270,26 @@ def test_a_prefix_that_was_busy_before_has_that_taken_off_once(cli):
     others = flood(NOON - HOUR, HOUR + STEP, 2, senders=4, victim=addresses("10.7.200.0", 4), port=53)
     store(cli, usual, others, flood(times=0.5, senders=2, victim=CARPET[:2]))
     assert told(at_noon("other-udp bytes", GB / 2), at_noon("lan:in bytes", GB / 2))["target"] == "10.7.4.0/31"
+
+
+def test_a_wide_carpet_is_not_named_by_the_subnet_that_leads(cli):
+    store(cli, flood(senders=256, victim=addresses("10.7.4.0", 1024)[::4]), network=(*NETWORK, "--split", "lan=24"))
+    assert told(*(at_noon(f"10.7.{n}.0/24:in bytes", GB / 4) for n in range(4, 8)))["target"] == "10.7.4.0/22"
+
+
+def test_the_rate_of_a_syn_flood_leaves_out_its_answers(cli):
+    store(cli, syns(NOON, STEP, 3000).assign(opkt=1, obyt=60))
+    assert told(at_noon("https", 3000))["peak_pps"] == pytest.approx(10, rel=0.3)
+
+
+def test_beside_a_strangers_protocol_none_is_named(cli):
+    store(cli, flood(senders=[FAR], pr="ICMP"), flood(times=5, senders=["198.19.0.1"], victim=HOST))
+    found = told(at_noon("lan:in bytes", GB), strangers=[party(Role.SERVER, HOST)])
+    assert (found["target"], found["protocol"]) == (VICTIM, None)
+    assert found["peak_bps"] == pytest.approx(RATE, rel=0.02)
+
+
+def test_a_drop_says_when_its_clients_tried_in_vain(cli):
+    store(cli, talks(spread(NOON - HOUR, HOUR - 2, 600), outsiders(600), VICTIM, 443), syns(NOON, STEP, 50))
+    texts = (told(at_noon(f"{name} bytes", 0, GB))["explanation"] for name in ("https", "ssh"))
+    assert ["Clients kept trying, and hardly any was answered." in text for text in texts] == [True, False]

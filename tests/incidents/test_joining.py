@@ -130,18 +130,38 @@ def test_a_networks_bytes_that_open_an_incident_are_its_leaders():
     assert len(found.leaders) == 2
 
 
-@pytest.mark.parametrize(("carpet", "stray", "count"), [({}, MAJOR, 1), ({}, CRITICAL, 2), ({9: 1}, MAJOR, 3)])
-def test_a_carpets_stray_flows_are_part_of_it(carpet, stray, count):
-    strays = [pair(mark(0, name, severity=stray, score=5), n, n + 1) for name, n in (("irc", 1), ("sip", 3))]
-    assert len(joined(led(mark(0, "other-udp", severity=CRITICAL), servers=carpet), *strays)) == count
-
-
-def test_though_they_score_higher():
+@pytest.mark.parametrize(
+    ("carpet", "size", "count"),
+    [({}, 10**6, 1), ({}, 10**4, 2), ({9: 1}, 10**6, 3)],
+    ids=["a carpet", "they are a tenth of it", "it has a victim"],
+)
+def test_a_carpets_stray_flows_are_part_of_it_though_they_score_higher(carpet, size, count):
     strays = [pair(mark(0, name, severity=MAJOR, score=99), n, n + 1) for name, n in (("irc", 1), ("sip", 3))]
-    assert outline(mark(0, "other-udp", severity=CRITICAL), *strays) == [(0, 1, "other-udp;irc;sip")]
+    found = joined(led(mark(0, "other-udp", size, severity=CRITICAL), servers=carpet), *strays)
+    assert (len(found), found[0].services[0]) == (count, "other-udp")
 
 
-@pytest.mark.parametrize(("old_server", "goes_on"), [(0, False), (0.4, True)])
+def test_a_flood_that_has_halved_goes_on_beneath_a_larger_one():
+    old = pair(mark(0, observed=3000), 1, 2), pair(mark(1), 1, 2)
+    both = [led(mark(step, observed=10_000), {1: 0.1, 3: 0.9}, {2: 0.1, 4: 0.9}) for step in range(2, 10)]
+    assert outline(*old, *both)[0] == (0, 10, "http")
+
+
+def test_and_is_no_tail_for_ever():
+    old = pair(mark(0, observed=3000), 1, 2), pair(mark(1), 1, 2)
+    assert len(joined(*old, led(mark(2, observed=1500), {1: 0.65, 3: 0.35}, {2: 0.65, 4: 0.35}))) == 2
+
+
+def test_a_copy_of_an_incident_has_all_of_its_state_and_shares_none():
+    first, _ = joined(pair(mark(0), 1, 2), pair(mark(1), 3, 4))
+    copy = first.copy()
+    assert copy == first and first.strangers and first.sent
+    for state in (copy.parts, copy.leaders, copy.strangers, copy.sent):
+        state.clear()
+    assert first.parts and first.leaders and first.strangers and first.sent
+
+
+@pytest.mark.parametrize(("old_server", "goes_on"), [(0, False), (0.1, False), (0.4, True)])
 def test_clients_that_turn_to_another_server_are_no_strangers_there(old_server, goes_on):
     first = led(mark(0), {1: 0.4, 3: 0.2}, {2: 1})
     old, new = joined(first, led(mark(1), {1: 0.4, 3: 0.6}, {2: old_server, 4: 1 - old_server}))
@@ -208,13 +228,23 @@ def test_while_all_is_down_a_service_that_falls_later_is_part_of_it(first, count
         ("http", 40, {"alert": False}, False),
         ("http bytes", 40, {}, False),
         ("http bytes", 5, {}, True),
-        ("http packets", 5, {}, False),
+        ("http packets", 40, {}, False),
+        ("ssh", 5, {}, False),
     ],
-    ids=["under half", "over half", "a page", "no alert", "streams resume slowly", "no bytes", "it never paged"],
+    ids=[
+        "under half",
+        "over half",
+        "a page",
+        "no alert",
+        "streams resume slowly",
+        "no bytes",
+        "nor packets",
+        "it never paged",
+    ],
 )
 def test_what_makes_an_outage_longer(series, left, more, holds):
-    outage = [mark(0, name, 0, 100, severity=MAJOR) for name in ("http", "http bytes")]
-    assert outline(*outage, mark(1, series, left, 100, **more)) == [(0, 1 + holds, "http")]
+    outage = [mark(0, name, 0, 100, severity=MAJOR) for name in ("http", "http bytes", "http packets")]
+    assert [end for _, end, _ in outline(*outage, mark(1, series, left, 100, **more))] == [1 + holds]
 
 
 def test_an_hourly_mark_begins_together_with_what_began_in_its_hour():

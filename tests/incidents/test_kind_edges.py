@@ -184,3 +184,8 @@ def test_a_sweep_of_syns_is_no_syn_flood(cli):
     store(cli, syns(NOON, STEP, 640, FAR, addresses("10.7.0.0", 640), 23))
     found = told(at_noon("telnet", 640))
     assert found["kind"] == "scan" and "SYN" not in found["explanation"]
+
+
+def test_one_hosts_large_sessions_are_no_transfer_if_they_go_one_way(cli):
+    carpet = talks(moments(640), FAR, addresses("10.7.4.0", 640), 27015, (700, 10**6), (0, 0), 1, "UDP")
+    assert kind(cli, "other-udp", 640, carpet) == "scan"

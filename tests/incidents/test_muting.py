@@ -21,7 +21,6 @@ from tests.incidents.site import (
     syns,
     talks,
     udp_flood,
-    worst,
 )
 
 
@@ -52,10 +51,46 @@ def test_a_muted_flood_does_not_come_back_through_the_network_beside_another(sit
     assert site.cli.incidents("--since", "1d") == []
 
 
-def test_nor_does_it_lend_its_severity_to_a_small_rise(site):
-    site.add(syns(NOON, 600, 30_000, port=22), talks(spread(NOON, 600, 300), FAR, HOST, 80))
-    site.cli("mute", "add", "--service", "ssh")
-    assert worst(site.cli.incidents("--since", "1d")) != "critical"
+TESTER = "198.51.100.200"
+
+
+@pytest.mark.parametrize(
+    ("client", "rule"),
+    [
+        (TESTER, "--service ssh"),
+        (None, "--service ssh"),
+        (TESTER, f"--source {TESTER}"),
+        (None, f"--destination {VICTIM}"),
+    ],
+)
+def test_nor_does_it_lend_its_severity_or_target_to_a_small_rise(site, client, rule):
+    site.add(syns(NOON, 600, 30_000, client, port=22), talks(spread(NOON, 600, 300), FAR, HOST, 80))
+    site.cli("mute", "add", *rule.split())
+    (found,) = site.cli.incidents("--since", "1d")
+    assert (found["target"], found["origin"]) == (HOST, FAR) and found["severity"] != "critical"
+
+
+@pytest.mark.parametrize(
+    ("sender", "victim", "protocol"),
+    [(FAR, HOST, "UDP"), (FAR, HOST, "ICMP"), (TESTER, HOST, "UDP"), (FAR, VICTIM, "UDP")],
+    ids=["in its service", "in another", "from its source", "at its destination"],
+)
+def test_a_flood_beside_a_far_larger_muted_one_has_its_own_target_and_rate(site, sender, victim, protocol):
+    attack = udp_flood(NOON + 600, 600, 10 * PEAK_BPS, [sender], victim, sp=50_001, pr=protocol)
+    site.add(udp_flood(NOON, 2400, 100 * PEAK_BPS, [TESTER], sp=50_000), attack)
+    site.cli("mute", "add", "--source", TESTER, "--destination", VICTIM)
+    (found,) = site.cli.incidents("--since", "1d")
+    assert (found["severity"], found["target"], found["protocol"]) == ("critical", victim, protocol.lower())
+    assert (found["origin"], found["peak_bps"]) == (sender, pytest.approx(10 * PEAK_BPS, rel=0.05))
+
+
+def test_a_muted_job_does_not_rewrite_an_incident_that_is_over(site):
+    hosts = addresses("198.51.100.1", 5) * 800
+    site.add(
+        *(talks(spread(start, 600, 4000), hosts, to, 22) for start, to in ((NOON, VICTIM), (NOON + 3 * HOUR, HOST)))
+    )
+    site.cli("mute", "add", "--source", "198.51.100.0/24", "--destination", HOST)
+    assert [row["target"] for row in site.cli.incidents("--since", "1d", "--service", "ssh")] == [VICTIM]
 
 
 def excuse(cli, one, *rules, beside=()):
@@ -89,7 +124,7 @@ def test_how_much_of_a_service_crossed_into_a_network(cli, service, flows, cross
     store(cli, *flows)
     entered = sum(len(rows) for rows in flows if not rows.sa[0].startswith("10."))
     found = excuse(cli, at_noon("lan:in", entered), f"--service {service}", beside=[at_noon(service, 600)])
-    assert found.of_services == pytest.approx(crossing, abs=50)
+    assert found.amount == pytest.approx(crossing, abs=50)
 
 
 @pytest.mark.parametrize(
@@ -153,7 +188,7 @@ def test_what_remains_may_reach_the_line_that_alerts(cli, line, muted):
 def test_two_mutes_of_the_same_traffic_do_not_add_up(cli, rules):
     store(cli, calls(600, FAR, VICTIM, 22), calls(500, HOST, INSIDE, 22))
     found = excuse(cli, at_noon("ssh", 1100), *rules)
-    assert found.mute is None and party(Role.CLIENT, FAR) in found.sources
+    assert found.mute is None and party(Role.CLIENT, FAR) in found.hosts
 
 
 def test_a_source_in_a_service_excuses_only_what_crossed_the_network(cli):
@@ -178,13 +213,35 @@ def test_a_services_bytes_have_no_other_direction(cli):
 def test_a_service_crosses_with_no_more_than_it_rose_by(cli):
     store(cli, calls(600, FAR, VICTIM, 22))
     found = excuse(cli, at_noon("lan:in", 600), "--service ssh", beside=[at_noon("ssh", 600, 400)])
-    assert found.of_services == 200
+    assert found.amount == 200
 
 
-@pytest.mark.parametrize("rule", [f"--source {FAR}", f"--destination {VICTIM}", "--source 198.19.0.1"])
-def test_an_addresses_traffic_is_not_counted_as_a_services(cli, rule):
-    store(cli, calls(600, FAR, VICTIM, 22))
-    assert excuse(cli, at_noon("ssh", 5000), rule).of_services == 0
+@pytest.mark.parametrize(
+    ("swept", "rule", "muted"),
+    [
+        (MANY_HOSTS * 5, "--service ssh", False),
+        (MANY_HOSTS * 5, f"--source {TESTER}", False),
+        (HOST, "--service ssh", True),
+    ],
+    ids=["a service's sweep", "a source's", "its flood"],
+)
+def test_only_its_own_muted_sessions_excuse_the_busiest_host(cli, swept, rule, muted):
+    store(cli, syns(NOON, STEP, 3000, TESTER, swept, 22), *([] if muted else [syns(NOON, STEP, 1000)]))
+    busiest = at_noon("lan:in busiest", 3000 if muted else 1000, bound=50)
+    assert bool(excuse(cli, busiest, rule, beside=[at_noon("ssh", 3000)]).mute) == muted
+
+
+@pytest.mark.parametrize("other", ["--service lan:in", f"--service ssh --source {FAR}"])
+def test_a_muted_service_does_not_add_up_with_a_mute_that_overlaps_it(cli, other):
+    store(cli, calls(600, FAR, VICTIM, 22), calls(500, HOST, INSIDE, 80))
+    beside = at_noon("ssh", 600), at_noon("lan:in", 600)
+    assert excuse(cli, at_noon("all", 1100), "--service ssh", other, beside=beside).amount == pytest.approx(600, abs=1)
+
+
+@pytest.mark.parametrize(("others", "hosts"), [(100, {FAR, VICTIM}), (600, {FAR})], ids=["a small rest", "as large"])
+def test_a_muted_sources_server_is_known_only_if_the_rest_is_small(cli, others, hosts):
+    store(cli, calls(600, FAR, VICTIM, 22), calls(others, HOST, INSIDE, 22))
+    assert {host.name for host in excuse(cli, at_noon("ssh", 600 + others), f"--source {FAR}").hosts} == hosts
 
 
 def test_a_mute_that_matches_nothing_excuses_no_point_within_the_line(cli):
@@ -197,10 +254,15 @@ def test_a_port_that_has_gone_quiet_lends_nothing_to_a_muted_service(cli):
     mail = talks(np.arange(NOON - HOUR, NOON + STEP, 0.5), outsiders(7800), HOST, 25)
     store(cli, web, mail, calls(600, HOST, VICTIM, 22), calls(1200, FAR, VICTIM, 443))
     found = excuse(cli, at_noon("lan:in", 1820, 620), "--service ssh", beside=[at_noon("ssh", 600)])
-    assert found.of_services < 50
+    assert found.amount < 50
 
 
 def test_nor_do_the_ports_of_others(cli):
     store(cli, calls(600, HOST, INSIDE, 22), *(calls(100, FAR, VICTIM, port) for port in range(7000, 7012)))
     found = excuse(cli, at_noon("lan:in", 1200), "--service ssh", beside=[at_noon("ssh", 600)])
-    assert found.of_services == 0
+    assert found.amount == 0
+
+
+def test_a_muted_source_may_still_be_the_target_of_another(cli):
+    store(cli, calls(600, HOST, INSIDE, 22), calls(600, FAR, HOST, 22))
+    assert party(Role.SERVER, HOST) not in excuse(cli, at_noon("ssh", 1200), f"--source {HOST}").hosts

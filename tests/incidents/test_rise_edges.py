@@ -210,3 +210,22 @@ def test_calling_thousands_is_a_scan_of_sessions(cli, series, size, repeats):
     calls = worm(NOON, 50, 1500, sent=(700, 10**6), got=(30, 400))
     store(cli, *(calls.assign(sp=2000 + n) for n in range(repeats)))
     assert weighed(at_noon(series, size), peaks(size / 100), peaks(100 * size), total=2 * size) == MINOR
+
+
+def test_an_answered_flood_of_queries_is_no_acknowledgements(cli):
+    count = 10**7
+    store(cli, talks(NOON, outsiders(16), VICTIM, 53, (count, 70 * count), (count, 90 * count), STEP, "UDP"))
+    assert weighed(at_noon("lan:in packets", 16 * count), peaks(count / 100)) == MAJOR
+
+
+def test_a_share_takes_no_severity_from_a_whole_below_twice_its_peak(cli):
+    """The whole would page as a small server's flood, were it weighed."""
+    store(cli, syns(NOON, STEP, 40, FAR, port=21), syns(NOON, 50, 1500, FAR))
+    assert weighed(at_noon("ftp", 40), peaks(50), peaks(1000), total=1540) == MINOR
+
+
+@pytest.mark.parametrize("caller", [HOST, "fd00::7"])
+def test_where_no_network_is_named_our_hosts_are_the_private_ones(cli, caller):
+    called = outsiders(1500) if caller == HOST else [f"2001:db8:ff::{n:x}" for n in range(1500)]
+    store(cli, talks(spread(NOON, STEP - 2, 1500), caller, called, 25), network=())
+    assert weighed(at_noon("smtp", 1500), peaks(50), peaks(10**5), total=10**4) == MAJOR

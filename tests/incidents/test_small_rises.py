@@ -55,7 +55,7 @@ def test_but_not_if_that_comes_every_day(cli):
     guesses = [talks(spread(day * DAY + (5 + 4 * day) * HOUR, 300, 100), FAR, VICTIM, 22) for day in range(4)]
     cli("ingest", write_flows("f.csv", ordinary(0), *guesses), *NETWORK, "--tz", "UTC")
     cli("fit", "--service", "ssh", "--train-until", iso(T0 + 4 * HOUR + DAY // 2))
-    assert all(row["severity"] == "minor" for row in cli.incidents("--since", "1d"))
+    assert worst(cli.incidents("--since", "1d")) == "minor"
 
 
 @pytest.mark.parametrize(

@@ -2,13 +2,13 @@
 
 import pytest
 
-from hwdetect.counts.tables import Role
+from hwdetect.incidents.marks import Setting
 from hwdetect.incidents.sorting import Sorter
 from hwdetect.options.judging import Rule
 from hwdetect.store.mutes import Mute
 from tests.build import HOUR, T0
-from tests.incidents.made import STEP, at_noon, mark, party, store, stored_talkers
-from tests.incidents.site import FAR, HOST, NOON, VICTIM, addresses, outsiders, spread, talks
+from tests.incidents.made import GB, MAJOR, RATE, STEP, at_noon, mark, peaks, store, stored_talkers
+from tests.incidents.site import FAR, HOST, NOON, VICTIM, spread, talks, udp_flood
 
 OF_FAR = Mute(7, f"{FAR}/32", None, None, None, "")
 
@@ -49,7 +49,7 @@ def test_a_rule_for_all_does_not_cut_its_own_incident_short(cli):
     assert found.end == T0 + NOON + 2 * STEP
 
 
-def test_a_muted_incident_and_an_open_one_go_on_apart_after_a_restart(cli):
+def test_a_muted_incident_and_an_open_one_go_on_apart_in_a_new_sorter(cli):
     store(cli, calls(FAR, VICTIM, 22, seconds=2 * STEP), calls(HOST, "10.7.2.2", 80, seconds=2 * STEP))
     first, second = (
         [mark(NOON / STEP + step, name, 600, 1, bound=100) for name in ("ssh", "http")] for step in range(2)
@@ -87,8 +87,16 @@ def test_the_usual_is_that_before_the_services_running_incident(cli, earlier, is
     assert any(one.muted for one in found) == is_excused
 
 
-def test_beside_a_mute_a_rise_that_nobody_leads_continues_its_incident(cli):
-    store(cli, talks(spread(NOON, 3 * STEP, 1800), outsiders(1800), addresses("10.7.0.0", 1800), 80))
-    marks = (mark(NOON / STEP + step, "http", 600) for step in range(3))
-    (found,) = added(Sorter(), *marks, mutes=[OF_FAR])
-    assert party(Role.CLIENT, FAR) not in found.strangers
+def test_a_muted_services_loss_is_put_back_into_a_drop_of_all(cli):
+    store(cli)
+    mute = Mute(1, None, None, "ssh", None, "")
+    found, _ = added(Sorter(), at_noon("ssh", 0, 100), at_noon("all", 0, 1000), mutes=[mute])
+    assert found.peak.observed == 100
+
+
+def test_a_flood_that_pages_only_on_its_network_does_so_beside_a_muted_one(cli):
+    store(cli, udp_flood(NOON, STEP, RATE, sp=50_000), udp_flood(NOON, STEP, 10 * RATE, 30, HOST, 53, sp=50_000))
+    lan = peaks(GB / 3)
+    marks = at_noon("lan:in bytes", 11 * GB, GB / 10, setting=Setting(lan, lan, 11 * GB)), at_noon("dns bytes", 10 * GB)
+    found, _ = added(Sorter(), *marks, mutes=[Mute(1, None, None, "dns", None, "")])
+    assert found.severity == MAJOR

@@ -6,9 +6,10 @@ import numpy as np
 
 from hwdetect.arrays import Array
 from hwdetect.clock import HOUR, MINUTE, Span
-from hwdetect.counts.tables import Manner, Role, is_network
+from hwdetect.counts.tables import Role, is_network
 from hwdetect.incidents.activity import Activity
-from hwdetect.incidents.extra import UNANSWERED, hour_before
+from hwdetect.incidents.answers import DUE, goes_unanswered
+from hwdetect.incidents.extra import hour_before, largest
 from hwdetect.incidents.marks import HANDFUL
 from hwdetect.incidents.peaks import Peaks
 from hwdetect.incidents.severity.weighing import MAJOR_FACTOR, Grade, Severity, Weighed, major_if
@@ -18,7 +19,7 @@ _MAJOR_LOSS = 0.5  # of the whole
 _CRITICAL_LOSS = 0.9
 _FULL_PACKET = 1500  # bytes
 _NIGHTS = 7
-_DUE = 30  # sessions
+_SWITCHED_OFF = 6 * HOUR
 _STOPPED = 10  # times less than its low
 _EVEN = 10  # an even whole's ordinary peak is within this factor of its low
 
@@ -78,7 +79,13 @@ class Drop(Weighed):
 
     def _is_dead_silent(self) -> bool:
         """A whole that is idle at times has failed once not a packet comes while dozens of sessions are due."""
-        if self.total or self._due_in_silence(self.whole, min(self.mark.expected, self._sessions_before)) < _DUE:
+        if self.total or self._due_in_silence(self.whole, min(self.mark.expected, self._sessions_before)) < DUE:
+            return False
+        return self._is_oddly_silent()
+
+    def _is_oddly_silent(self) -> bool:
+        """Whether the whole carries not a packet, and is no network that is switched off for the night."""
+        if is_network(self.whole_service) and self.whole.usual_silence >= _SWITCHED_OFF:
             return False
         return not self._of_the_whole_in(self.mark.span)["packets"].any()
 
@@ -95,7 +102,7 @@ class Drop(Weighed):
         return major_if(is_below_any_night or (is_no_day_off and self.impact >= _MAJOR_LOSS and self._has_lasted))
 
     def _is_link_dead(self) -> bool:
-        return self._goes_unanswered(self.whole_service) or self._is_cut_off()
+        return goes_unanswered(*self._before_and_now(self.whole_service)) or self._is_cut_off()
 
     def _is_cut_off(self) -> bool:
         """Whether one side of a network carries not a packet, where dozens of outsiders were due.
@@ -103,29 +110,23 @@ class Drop(Weighed):
         Its sessions may all be opened on the other side. A stream or a sweep that has ended had a single outsider.
         """
         side = self.whole_service
-        if not is_network(side) or self._of_the_whole_in(self.mark.span)["packets"].any():
+        if not is_network(side) or not self._is_oddly_silent():
             return False
         outsider = Role.CLIENT if side.endswith(":in") else Role.SERVER
         fell_silent = max(self.began, self.mark.time - int(self.whole.silence))
         each_minute = Activity(self.talkers, [side], hour_before(fell_silent)).distinct(outsider)
         usual = np.median(np.pad(each_minute, (0, HOUR // MINUTE - len(each_minute))))
-        return self._due_in_silence(self.whole, usual * self.mark.seconds / MINUTE) >= _DUE
+        return self._due_in_silence(self.whole, usual * self.mark.seconds / MINUTE) >= DUE
 
-    def _goes_unanswered(self, service: str) -> bool:
-        """Whether a server is dead, or a link behind the sensor: hosts still try, and hardly a session is answered."""
-        if not self.is_traffic:
-            return False
-        before = Activity(self.talkers, [service], hour_before(self.began))
-        now = Activity(self.talkers, [service], self.mark.span)
-        scale = now.seconds / before.seconds
-        usual = before.total_in([Manner.TWO_WAY], "sessions") * scale
-        probes = before.total_in(UNANSWERED, "sessions") * scale
-        regulars = before.amounts(Role.CLIENT, "sessions")
-        sweep = max(
-            (count for who, count in now.amounts(Role.CLIENT, "sessions").items() if who not in regulars), default=0
-        )
-        are_trying = now.total_in(UNANSWERED, "sessions") - probes - sweep >= usual / 2
-        return usual >= _DUE and are_trying and now.total_in([Manner.TWO_WAY], "sessions") <= usual / _STOPPED
+    def _before_and_now(self, service: str) -> tuple[Activity, Activity]:
+        before, now = (Activity(self.talkers, [service], span) for span in (hour_before(self.began), self.mark.span))
+        return before, now
+
+    def _has_a_dead_server(self) -> bool:
+        """If one client had most of the sessions, that client may simply have been locked out."""
+        before, now = self._before_and_now(self.mark.service)
+        leader = largest(dict(before.amounts(Role.CLIENT, "sessions")), 1)
+        return leader <= before.totals["sessions"] / 2 and goes_unanswered(before, now)
 
     def _has_stopped(self) -> bool:
         """Whether a series that is never idle has all but stopped."""
@@ -141,9 +142,9 @@ class Drop(Weighed):
         if not self._counts_sessions or mark.observed or not self.own.days:
             return False
         is_long = self.own.silence + mark.seconds >= max(_LASTING, MAJOR_FACTOR * self.own.usual_silence)
-        return is_long and self._due_in_silence(self.own, mark.expected) >= _DUE
+        return is_long and self._due_in_silence(self.own, mark.expected) >= DUE
 
     def grade(self) -> Grade:
         """The highest severity that any rule gives."""
-        has_failed = self._has_stopped() or self._has_fallen_silent() or self._goes_unanswered(self.mark.service)
+        has_failed = self._has_stopped() or self._has_fallen_silent() or self._has_a_dead_server()
         return Grade(max(self._of_the_whole(), major_if(has_failed)), self.impact)

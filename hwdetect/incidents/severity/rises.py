@@ -6,7 +6,7 @@ from functools import cached_property
 from hwdetect.clock import HOUR, MINUTE, Span
 from hwdetect.counts.tables import Manner, is_part
 from hwdetect.incidents.extra import Extra
-from hwdetect.incidents.kinds import FLOOD, FLOODS, SCAN, SURGE, TRANSFER, is_acknowledgements, kind_of
+from hwdetect.incidents.kinds import FLOOD, FLOODS, SCAN, SURGE, TRANSFER, kind_of
 from hwdetect.incidents.marks import HANDFUL, Setting
 from hwdetect.incidents.rates import Whose, by_minute
 from hwdetect.incidents.severity.outbreaks import calls_thousands
@@ -34,7 +34,8 @@ class Rise(Weighed):
 
     def _extra_since(self, start: int, excess: float) -> Extra:
         mark = self.mark
-        return Extra(self.talkers, [mark.service], Span(start, mark.end), self.began, counted_in(mark.metric), excess)
+        span = Span(start, mark.end)
+        return Extra(self.talkers, [mark.service], span, self.began, counted_in(mark.metric), excess, self.muted)
 
     @cached_property
     def _extra(self) -> Extra:
@@ -108,7 +109,7 @@ class Rise(Weighed):
             return Severity.MINOR
         if self._kind in FLOODS:
             return self._against(self._ordinary)
-        if self._kind == TRANSFER and is_acknowledgements(self._extra):  # the other side is weighed by the data
+        if self._kind == TRANSFER and self._extra.is_acknowledgements:  # the other side is weighed by the data
             return Severity.MINOR
         severity = self._against(self.whole.weekly)
         is_far_too_much = self._height(max(self.whole.daily, self.least)) >= _ALWAYS
@@ -163,10 +164,11 @@ class Rise(Weighed):
     def _as_the_whole(self) -> "Rise | None":
         """The whole's rise, if this one's sender floods the whole too. A user may have fitted only this service."""
         mark = self.mark
-        if not (self.is_traffic and mark.metric != BUSIEST and self.total >= MAJOR_FACTOR * self.whole.ordinary):
+        is_a_share = mark.service != self.whole_service and mark.metric != BUSIEST
+        if not (is_a_share and self.total >= MAJOR_FACTOR * self.whole.ordinary):
             return None
         its_mark = mark._replace(service=self.whole_service, observed=self.total, expected=self.whole.ordinary)
-        whole = Rise(its_mark, Setting(self.whole, self.whole, self.total), self.began, self.talkers)
+        whole = Rise(its_mark, Setting(self.whole, self.whole, self.total, self.muted), self.began, self.talkers)
         sender, its_sender = (rise._extra.holder(rise._extra.senders) for rise in (self, whole))
         return whole if sender and sender == its_sender and whole._kind in FLOODS else None
 

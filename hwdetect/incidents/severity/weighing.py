@@ -49,6 +49,7 @@ class Weighed:
         self.own = setting.own
         self.whole = setting.whole
         self.total = setting.total
+        self.muted = setting.muted
         self.began = began
         self.talkers = talkers
         self.is_traffic = talkers.catalog.is_traffic(mark.key)
