@@ -6,7 +6,7 @@ import pytest
 
 from tests.build import HOUR, series_csv, write
 from tests.incidents.made import CRITICAL, MAJOR, MINOR, STEP, at_noon, mark, peaks, store, weighed
-from tests.incidents.site import FAR, MAIL, NOON, outsiders, syns, talks
+from tests.incidents.site import FAR, HOST, MAIL, NOON, outsiders, syns, talks
 
 
 def visits(count, start=NOON - HOUR, seconds=HOUR, clients=None, **more):
@@ -152,3 +152,17 @@ def test_a_network_that_is_switched_off_every_night_may_close_early(cli, series,
 def test_one_client_that_is_locked_out_shows_no_dead_server(cli):
     store(cli, visits(40, clients=FAR), syns(NOON, STEP, 40, FAR, MAIL, 25))
     assert weighed(at_noon("smtp bytes", 3000, 400_000), peaks(10**6), peaks(10**9), total=10**8) == MINOR
+
+
+@pytest.mark.parametrize(
+    ("client", "severity"), [(HOST, CRITICAL), ("198.19.0.1", MINOR)], ids=["a regular", "a sweep"]
+)
+def test_whose_tries_show_a_dead_link(cli, client, severity):
+    store(cli, visits(40, clients=HOST), syns(NOON, STEP, 40, client, MAIL, 25))
+    assert weighed(at_noon("all bytes", 3000, 400_000), peaks(10**9)) == severity
+
+
+@pytest.mark.parametrize(("expected", "severity"), [(5, MAJOR), (4, MINOR)])
+def test_thirty_sessions_must_have_been_due_in_a_services_silence(cli, expected, severity):
+    store(cli)
+    assert weighed(at_noon("smtp", 0, expected), peaks(50, silence=1500), peaks(9000), total=5000) == severity

@@ -293,3 +293,17 @@ def test_a_drop_says_when_its_clients_tried_in_vain(cli):
     store(cli, talks(spread(NOON - HOUR, HOUR - 2, 600), outsiders(600), VICTIM, 443), syns(NOON, STEP, 50))
     texts = (told(at_noon(f"{name} bytes", 0, GB))["explanation"] for name in ("https", "ssh"))
     assert ["Clients kept trying, and hardly any was answered." in text for text in texts] == [True, False]
+
+
+def test_a_subnet_that_sends_does_not_widen_the_target_of_one_that_gets(cli):
+    flows = flood(senders=64, victim=CARPET), flood(times=20, victim="10.7.200.1")
+    store(cli, *flows, network=(*NETWORK, "--split", "lan=24"))
+    marks = at_noon("10.7.4.0/24:in bytes", GB), at_noon("10.7.1.0/24:out bytes", GB, score=1)
+    assert told(*marks)["target"] == "10.7.4.0/24"
+
+
+def test_a_networks_rise_has_no_origin_in_a_subnet_that_sends_meanwhile(cli):
+    flows = flood(senders=64, victim=CARPET), flood(senders=addresses("10.7.1.0", 64), victim=FAR)
+    store(cli, *flows, network=(*NETWORK, "--split", "lan=24"))
+    for first in ("lan:in bytes", "10.7.4.0/24:in bytes"):
+        assert told(at_noon(first, GB), at_noon("10.7.1.0/24:out bytes", GB, score=1))["origin"] is None

@@ -266,3 +266,20 @@ def test_nor_do_the_ports_of_others(cli):
 def test_a_muted_source_may_still_be_the_target_of_another(cli):
     store(cli, calls(600, HOST, INSIDE, 22), calls(600, FAR, HOST, 22))
     assert party(Role.SERVER, HOST) not in excuse(cli, at_noon("ssh", 1200), f"--source {HOST}").hosts
+
+
+@pytest.mark.parametrize(("rule", "hosts"), [("--service ssh", {FAR, VICTIM}), (f"--destination {VICTIM}", {VICTIM})])
+def test_beside_a_rise_as_large_only_the_hosts_that_a_mute_names_are_muted(cli, rule, hosts):
+    store(cli, calls(600, FAR, VICTIM, 22), calls(10, HOST, INSIDE, 22), calls(600, HOST, INSIDE, 80))
+    found = excuse(cli, at_noon("all", 1210), rule, beside=[at_noon("ssh", 610)])
+    assert {host.name for host in found.hosts} == hosts
+
+
+def test_a_muted_source_that_is_the_busiest_host_is_excused_among_other_muted_ones(cli):
+    store(cli, *(syns(NOON, STEP, 600 + n, f"10.7.1.{n}", FAR) for n in range(3)))
+    assert excuse(cli, at_noon("lan:out busiest", 602, bound=50), "--source 10.7.1.0/24").mute
+
+
+def test_a_muted_service_may_have_risen_by_more_than_all(cli):
+    store(cli, syns(NOON, STEP, 3000, server=MANY_HOSTS * 5, port=22))
+    assert excuse(cli, at_noon("all", 1000), "--service ssh", beside=[at_noon("ssh", 3000)]).mute

@@ -219,7 +219,6 @@ def test_an_answered_flood_of_queries_is_no_acknowledgements(cli):
 
 
 def test_a_share_takes_no_severity_from_a_whole_below_twice_its_peak(cli):
-    """The whole would page as a small server's flood, were it weighed."""
     store(cli, syns(NOON, STEP, 40, FAR, port=21), syns(NOON, 50, 1500, FAR))
     assert weighed(at_noon("ftp", 40), peaks(50), peaks(1000), total=1540) == MINOR
 

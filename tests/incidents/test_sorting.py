@@ -2,13 +2,14 @@
 
 import pytest
 
+from hwdetect.counts.tables import Role
 from hwdetect.incidents.marks import Setting
 from hwdetect.incidents.sorting import Sorter
 from hwdetect.options.judging import Rule
 from hwdetect.store.mutes import Mute
 from tests.build import HOUR, T0
-from tests.incidents.made import GB, MAJOR, RATE, STEP, at_noon, mark, peaks, store, stored_talkers
-from tests.incidents.site import FAR, HOST, NOON, VICTIM, spread, talks, udp_flood
+from tests.incidents.made import GB, MAJOR, RATE, STEP, at_noon, mark, party, peaks, store, stored_talkers
+from tests.incidents.site import FAR, HOST, MAIL, NOON, VICTIM, spread, talks, udp_flood
 
 OF_FAR = Mute(7, f"{FAR}/32", None, None, None, "")
 
@@ -87,6 +88,14 @@ def test_the_usual_is_that_before_the_services_running_incident(cli, earlier, is
     assert any(one.muted for one in found) == is_excused
 
 
+def test_a_muted_source_is_no_stranger_to_its_own_attack_for_going_on_after_it(cli):
+    mute = Mute(1, f"{FAR}/32", f"{VICTIM}/32", None, None, "")
+    store(cli, calls(FAR, VICTIM, 22, seconds=2 * STEP), calls(FAR, HOST, 22), calls("10.7.2.2", MAIL, 22, NOON + STEP))
+    marks = (mark(NOON / STEP + step, "ssh", 1200, 1, bound=100) for step in range(2))
+    first, second, *_ = added(Sorter(), *marks, mutes=[mute])
+    assert party(Role.CLIENT, FAR) in second.strangers - first.strangers
+
+
 def test_a_muted_services_loss_is_put_back_into_a_drop_of_all(cli):
     store(cli)
     mute = Mute(1, None, None, "ssh", None, "")
@@ -99,4 +108,4 @@ def test_a_flood_that_pages_only_on_its_network_does_so_beside_a_muted_one(cli):
     lan = peaks(GB / 3)
     marks = at_noon("lan:in bytes", 11 * GB, GB / 10, setting=Setting(lan, lan, 11 * GB)), at_noon("dns bytes", 10 * GB)
     found, _ = added(Sorter(), *marks, mutes=[Mute(1, None, None, "dns", None, "")])
-    assert found.severity == MAJOR
+    assert (found.severity, found.impact) == (MAJOR, pytest.approx(3.3, abs=0.35))

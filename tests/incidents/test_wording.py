@@ -110,6 +110,7 @@ def test_what_came(peak, text):
         (mark(0, observed=0), Evidence("drop", shares(A=1), shares(V=0.6)), "It usually goes to V."),
         (mark(0, observed=0), Evidence("drop", shares(A=1), shares(V=0.4)), ""),
         (mark(0, observed=0), Evidence("drop", shares(A=1)), ""),
+        (mark(0), Evidence("flood", unanswered=True), ""),
         (mark(0, "all", 0), Evidence("drop", shares(A=1), shares(V=0.6)), ""),
         (mark(0), Evidence("flood", clients=1, peak_bps=8000, peak_pps=10), ""),
         (
