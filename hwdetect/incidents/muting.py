@@ -134,7 +134,9 @@ class Muter:
             return Share(excess)
         here = self._by_address(mute, mark, began)
         in_service = self._by_address(mute, mark._replace(service=service), began)
-        return here._replace(excess=min(here.excess, in_service.excess))
+        if here.excess > in_service.excess + _allowance(mark):  # its sources send in other services too
+            return Share(in_service.excess)
+        return here
 
     def _others_persistence(self, mark: Mark, muted: frozenset[Party]) -> float:
         rows = self._talkers.rows([mark.service], mark.span)

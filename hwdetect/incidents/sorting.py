@@ -31,13 +31,12 @@ def _without_tolerated(marks: list[Mark], rule: Rule) -> list[Mark]:
 
 
 def _without_muted(mark: Mark, excuse: Excuse) -> Mark:
-    """What is left of a mark that alerts all the same."""
-    if not excuse.amount:
+    """What is left of a rise that alerts all the same. An outage is no smaller for taking a muted service with it."""
+    if not excuse.amount or mark.side < 0:
         return mark
-    change = mark.side * excuse.amount
-    setting = mark.setting and mark.setting._replace(total=mark.setting.total - change, muted=excuse.hosts)
+    setting = mark.setting and mark.setting._replace(total=mark.setting.total - excuse.amount, muted=excuse.hosts)
     # The points just before an alert count as its beginning, but not if they were out of bounds for a muted cause.
-    return mark._replace(since=mark.time, observed=mark.observed - change, setting=setting)
+    return mark._replace(since=mark.time, observed=mark.observed - excuse.amount, setting=setting)
 
 
 class Sorter:

@@ -283,3 +283,9 @@ def test_a_muted_source_that_is_the_busiest_host_is_excused_among_other_muted_on
 def test_a_muted_service_may_have_risen_by_more_than_all(cli):
     store(cli, syns(NOON, STEP, 3000, server=MANY_HOSTS * 5, port=22))
     assert excuse(cli, at_noon("all", 1000), "--service ssh", beside=[at_noon("ssh", 3000)]).mute
+
+
+def test_a_source_that_is_muted_in_one_service_is_not_left_out_of_its_attack_in_another(cli):
+    store(cli, calls(100, FAR, VICTIM, 22), calls(900, FAR, HOST, 80))
+    found = excuse(cli, at_noon("lan:in", 1000), f"--source {FAR} --service ssh")
+    assert found.amount == 100 and FAR not in {host.name for host in found.hosts}

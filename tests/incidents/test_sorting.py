@@ -96,11 +96,11 @@ def test_a_muted_source_is_no_stranger_to_its_own_attack_for_going_on_after_it(c
     assert party(Role.CLIENT, FAR) in second.strangers - first.strangers
 
 
-def test_a_muted_services_loss_is_put_back_into_a_drop_of_all(cli):
+def test_an_outage_is_no_smaller_for_a_muted_service(cli):
     store(cli)
     mute = Mute(1, None, None, "ssh", None, "")
     found, _ = added(Sorter(), at_noon("ssh", 0, 100), at_noon("all", 0, 1000), mutes=[mute])
-    assert found.peak.observed == 100
+    assert found.peak.observed == 0
 
 
 def test_a_flood_that_pages_only_on_its_network_does_so_beside_a_muted_one(cli):
