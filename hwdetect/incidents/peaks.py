@@ -33,6 +33,7 @@ class Peaks(NamedTuple):
     weekly: float = math.nan  # the height that it reaches about once a week; on its first day, its highest so far
     low: float = math.nan  # the depth that it reaches as often
     usual_silence: float = math.nan  # the seconds for which it is zero in one run, as often
+    daily_silence: float = math.nan  # the median of the last seven days' longest runs, which an outage does not move
     silence: float = 0  # those for which it has now been zero
 
 
@@ -64,6 +65,7 @@ def _sum_up(past: Array, known: Record) -> None:
     known.ordinary = _ranked(week["calm"], (len(week) - 1) // 2)
     known.daily = _ranked(week["highest"], (len(week) - 1) // 2)
     known.busy = _ranked(week["busy"], (len(week) - 1) // 2)
+    known.daily_silence = _ranked(week["longest_silence"], (len(week) - 1) // 2)
     rank = min(max(days // _DAYS_A_RANK, 1), _WEEKLY_RANK)
     known.weekly = _ranked(past[:days]["highest"], days - rank)
     known.low = _ranked(past[:days]["lowest"], rank - 1)

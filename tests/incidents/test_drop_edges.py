@@ -146,7 +146,7 @@ def test_a_side_that_never_opens_a_session_is_cut_off_by_the_hour_before_its_dro
 @pytest.mark.parametrize(("series", "severity"), [("lan:in", MINOR), ("lan:in bytes", MINOR), ("all", CRITICAL)])
 def test_a_network_that_is_switched_off_every_night_may_close_early(cli, series, severity):
     store(cli, visits(40))
-    assert weighed(at_noon(series, 0, 40), peaks(10**9, usual_silence=12 * HOUR)) == severity
+    assert weighed(at_noon(series, 0, 40), peaks(10**9, daily_silence=12 * HOUR)) == severity
 
 
 def test_one_client_that_is_locked_out_shows_no_dead_server(cli):
@@ -166,3 +166,10 @@ def test_whose_tries_show_a_dead_link(cli, client, severity):
 def test_thirty_sessions_must_have_been_due_in_a_services_silence(cli, expected, severity):
     store(cli)
     assert weighed(at_noon("smtp", 0, expected), peaks(50, silence=1500), peaks(9000), total=5000) == severity
+
+
+@pytest.mark.parametrize(("habit", "severity"), [(STEP, CRITICAL), (2 * STEP, MINOR)])
+def test_a_networks_silence_must_be_longer_than_is_its_habit(cli, habit, severity):
+    store(cli, visits(40))
+    one = mark(NOON / STEP + 1, "lan:in bytes", 0, 400_000)
+    assert weighed(one, peaks(10**9, daily_silence=habit, silence=STEP), since=STEP) == severity

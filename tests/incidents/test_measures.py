@@ -32,10 +32,10 @@ def naive_peaks(values):
         if days:
             rank = min(max(len(days) // 4, 1), 3)
             _, highs, _, lows, longest = map(sorted, zip(*days, strict=True))
-            daily, busy = (median_low(day[place] for day in days[-7:]) for place in (1, 2))
-            usual = daily, busy, highs[-rank], lows[rank - 1], longest[-rank]
+            daily, busy, silence = (median_low(day[place] for day in days[-7:]) for place in (1, 2, 4))
+            usual = daily, busy, highs[-rank], lows[rank - 1], longest[-rank], silence
         else:
-            usual = math.nan, math.nan, max(today, default=math.nan), min(today, default=math.nan), math.nan
+            usual = math.nan, math.nan, max(today, default=math.nan), min(today, default=math.nan), math.nan, math.nan
         found.append((len(days), ordinary, *usual, silences[-1]))
         if value == value:
             today.append(value)

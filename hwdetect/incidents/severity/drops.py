@@ -19,7 +19,6 @@ _MAJOR_LOSS = 0.5  # of the whole
 _CRITICAL_LOSS = 0.9
 _FULL_PACKET = 1500  # bytes
 _NIGHTS = 7
-_SWITCHED_OFF = 6 * HOUR
 _STOPPED = 10  # times less than its low
 _EVEN = 10  # an even whole's ordinary peak is within this factor of its low
 
@@ -84,8 +83,8 @@ class Drop(Weighed):
         return self._is_oddly_silent()
 
     def _is_oddly_silent(self) -> bool:
-        """Whether the whole carries not a packet, and is no network that is switched off for the night."""
-        if is_network(self.whole_service) and self.whole.usual_silence >= _SWITCHED_OFF:
+        """Whether the whole carries not a packet. A network must be so for longer than on most days."""
+        if is_network(self.whole_service) and self.whole.silence + self.mark.seconds <= self.whole.daily_silence:
             return False
         return not self._of_the_whole_in(self.mark.span)["packets"].any()
 
