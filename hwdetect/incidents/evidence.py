@@ -34,6 +34,7 @@ RISES = (FLOOD, DISTRIBUTED_FLOOD, SCAN, CROWD, REFLECTION, SURGE, TRANSFER)
 _SHOWN = 3
 _LOOKED_AT = 3 * HOUR  # on each side of the peak
 _NEGLIGIBLE = 0.1  # a share
+_RECEIVED = 0.25  # of its packets: a server gets more than this, if only as acknowledgements
 _UNLIKE = 2  # times the size of a flood's packets
 _PROTOCOLS = {"tcp": [TCP], "udp": [UDP], "icmp": [ICMP_PROTOCOL, ICMP6_PROTOCOL]}
 
@@ -173,6 +174,14 @@ class _Rise:
             return sent_by if origin else None, got_by if target else None
         return sent_by, got_by
 
+    def _leads_the_receivers(self, target: Party) -> bool:
+        """Receivers are kept by their packets and bytes. A SYN flood's victim may be kept only for its sessions."""
+        got, both_ways = (
+            self._extra.during.amounts(role, "packets").get(target._replace(role=role), 0)
+            for role in (Role.RECEIVER, Role.SERVER)
+        )
+        return got > _RECEIVED * both_ways
+
     def _rates(self, whose: Whose) -> tuple[float | None, float | None]:
         """Its peak in bits and in packets a second, where those are counted and can be told from the rest."""
         extra = self._extra
@@ -195,7 +204,7 @@ class _Rise:
         if self._kind == REFLECTION and not extra.knows_senders:
             sender, receiver = Role.REFLECTOR, Role.VICTIM
         whose = Whose(extra.is_unanswered and self._kind != TRANSFER, target or origin)
-        if target and self._kind in (FLOOD, DISTRIBUTED_FLOOD) and len(extra.during.rows(Role.RECEIVER)):
+        if target and self._kind in (FLOOD, DISTRIBUTED_FLOOD) and self._leads_the_receivers(target):
             # Its answers are no part of the flood.
             whose = whose._replace(roles=(Role.RECEIVER,))
         peak_bps, peak_pps = self._rates(whose)

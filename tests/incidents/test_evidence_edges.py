@@ -307,3 +307,8 @@ def test_a_networks_rise_has_no_origin_in_a_subnet_that_sends_meanwhile(cli):
     store(cli, *flows, network=(*NETWORK, "--split", "lan=24"))
     for first in ("lan:in bytes", "10.7.4.0/24:in bytes"):
         assert told(at_noon(first, GB), at_noon("10.7.1.0/24:out bytes", GB, score=1))["origin"] is None
+
+
+def test_a_syn_flood_that_is_small_beside_downloads_has_a_rate(cli):
+    store(cli, syns(NOON, STEP, 3000), *(download(NOON, STEP, RATE, client) for client in CARPET[:4]))
+    assert told(at_noon("https", 3000))["peak_pps"] == pytest.approx(10, rel=0.3)
