@@ -69,9 +69,10 @@ def test_a_side_of_a_network_that_carries_not_a_packet(cli, before, silence, sev
     assert weighed(one, peaks(10**9, silence=silence), since=silence) == severity
 
 
-def test_the_outsiders_that_are_due_are_those_before_the_silence(cli):
+@pytest.mark.parametrize(("series", "low"), [("lan:out bytes", 0), ("all", 0), ("all", 1)])
+def test_what_is_due_goes_by_the_hour_before_the_silence(cli, series, low):
     store(cli, visits(40, NOON - 3 * HOUR), visits(1, NOON - 2 * HOUR, 2 * HOUR))
-    assert weighed(at_noon("lan:out bytes", 0, 400_000), peaks(10**9), since=2 * HOUR) == MINOR
+    assert weighed(at_noon(series, 0, 400_000), peaks(10**9, low), since=2 * HOUR) == MINOR
 
 
 def test_on_the_way_in_they_are_the_senders(cli):

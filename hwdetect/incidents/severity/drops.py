@@ -1,7 +1,5 @@
 """The rules for a drop."""
 
-from functools import cached_property
-
 import numpy as np
 
 from hwdetect.arrays import Array
@@ -42,10 +40,15 @@ class Drop(Weighed):
     def _of_the_whole_in(self, span: Span) -> Array:
         return self.talkers.minutes([self.whole_service], span)
 
-    @cached_property
+    @property
+    def _hour_before(self) -> Span:
+        """That before the drop, or before the whole fell silent. A dip may have begun in a busier time of day."""
+        return hour_before(self.began if self.total else max(self.began, self.mark.time - int(self.whole.silence)))
+
+    @property
     def _sessions_before(self) -> float:
-        """The whole's in an interval, by the hour before the drop. On a day off, the forecast is no guide."""
-        return self._of_the_whole_in(hour_before(self.began))["sessions"].sum() * self.mark.seconds / HOUR
+        """The whole's in an interval, by that hour. On a day off, the forecast is no guide."""
+        return self._of_the_whole_in(self._hour_before)["sessions"].sum() * self.mark.seconds / HOUR
 
     @property
     def _least_low(self) -> float:
@@ -78,9 +81,8 @@ class Drop(Weighed):
 
     def _is_dead_silent(self) -> bool:
         """A whole that is idle at times has failed once not a packet comes while dozens of sessions are due."""
-        if self.total or self._due_in_silence(self.whole, min(self.mark.expected, self._sessions_before)) < DUE:
-            return False
-        return self._is_oddly_silent()
+        usual = min(self.mark.expected, self._sessions_before)
+        return not self.total and self._due_in_silence(self.whole, usual) >= DUE and self._is_oddly_silent()
 
     def _is_oddly_silent(self) -> bool:
         """Whether the whole carries not a packet. A network must be so for longer than on most days."""
@@ -112,8 +114,7 @@ class Drop(Weighed):
         if not is_network(side) or not self._is_oddly_silent():
             return False
         outsider = Role.CLIENT if side.endswith(":in") else Role.SERVER
-        fell_silent = max(self.began, self.mark.time - int(self.whole.silence))
-        each_minute = Activity(self.talkers, [side], hour_before(fell_silent)).distinct(outsider)
+        each_minute = Activity(self.talkers, [side], self._hour_before).distinct(outsider)
         usual = np.median(np.pad(each_minute, (0, HOUR // MINUTE - len(each_minute))))
         return self._due_in_silence(self.whole, usual * self.mark.seconds / MINUTE) >= DUE
 
