@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from hwdetect.clock import HOUR
 from hwdetect.counts.tables import ALL, Role, is_network
 from hwdetect.incidents.culprits import Culprits, FindCulprits, nobody
-from hwdetect.incidents.incident import STANDS_OUT, Incident
+from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
+from hwdetect.incidents.parts import STANDS_OUT
 from hwdetect.incidents.talkers import Party
 from hwdetect.series.series import OF_ONE_HOST, PERSISTENCE
 
@@ -113,7 +114,7 @@ def _home_of_drop(mark: Mark, near: list[Incident], own: list[Incident]) -> Inci
     if own:
         return own[-1]
     together = [one for one in near if _began_together(one, mark)]
-    outages = [one for one in near if one.services[0] == ALL]
+    outages = [one for one in near if one.is_led_by_all]
     return next(iter(together + outages), None)
 
 
@@ -143,7 +144,14 @@ def _has_turned(incident: Incident, culprits: Culprits) -> bool:
         sum(culprits.excess.get(party, 0) for party in incident.leaders if party.role == role)
         for role in (Role.CLIENT, Role.SERVER)
     )
+    # Once it is over, both sums stir about zero.
     return _roles(incident.leaders) == _BOTH_ENDS and sent > 2 * abs(got)
+
+
+def _add_led(incident: Incident, mark: Mark, culprits: Culprits) -> None:
+    """Add a mark, and note what the incident's leaders sent of it."""
+    incident.add(mark)
+    incident.sent[mark.key] = {party: culprits.excess[party] for party in incident.leaders & culprits.leaders}
 
 
 class Grouper:
@@ -197,10 +205,7 @@ class Grouper:
             return
         culprits = find_culprits(mark, min([mark.since, *(incident.start for incident in own)]))
         if ending := next((one for one in own if _is_its_tail(one, mark, culprits)), None):
-            ending.add(mark)
-            ending.sent[mark.key] = {
-                party: culprits.excess.get(party, 0) for party in ending.leaders & culprits.leaders
-            }
+            _add_led(ending, mark, culprits)
             return
         # A mark that pages tries the pages first, or one flood would page again through whatever else is going on.
         pages = [incident for incident in near if incident.is_page and mark.is_page]
@@ -212,8 +217,7 @@ class Grouper:
             home.leaders = set(culprits.leaders.difference(*(one.leaders for one in own)))
         elif mark.metric != PERSISTENCE and not _may_be_replies(mark):  # a persistent client may be a bystander
             home.leaders |= culprits.leaders.difference(*(one.leaders for one in near))
-        home.add(mark)
-        home.sent[mark.key] = {party: culprits.excess[party] for party in home.leaders & culprits.leaders}
+        _add_led(home, mark, culprits)
         for other in own:
             if other is not home and not _has_turned(other, culprits):
                 other.strangers |= home.leaders

@@ -1,79 +1,23 @@
 """An incident: the marks of one cause, summed up for each series that shows it."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from enum import IntEnum
-from typing import NamedTuple
 
-from hwdetect.clock import MINUTE
-from hwdetect.counts.tables import ALL, is_network, other_side
+from hwdetect.counts.tables import ALL, is_network
 from hwdetect.detection.tuning import ACCEPT_AFTER, LULL
-from hwdetect.incidents.extra import ACKNOWLEDGING, DECISIVE
 from hwdetect.incidents.marks import Mark
+from hwdetect.incidents.parts import Part, highest
+from hwdetect.incidents.ranking import Ranking
 from hwdetect.incidents.severity import Severity
 from hwdetect.incidents.talkers import Party
-from hwdetect.series.series import OF_ONE_HOST, Key
+from hwdetect.series.series import Key
 
 ENDED = "ended"
 ONGOING = "ongoing"
 NEW_LEVEL = "new level"
 _NOTICEABLE = 5  # counts: the rest of the traffic must have been this much for its loss to mean anything
-STANDS_OUT = 5  # times the forecast
-_LASTING = 30 * MINUTE
 # With no more than this share of its forecast, a series that has paged is still down. Streams take long to resume.
 _LEFT = {"packets": 0.1, "bytes": 0.1}
 _LEFT_OTHERWISE = 0.5
-_BOTH_WAYS = 3  # a service counts both directions, and so has up to about twice what one side of a network has
-_BULK = 1e6  # bytes a session
-
-
-class _Standing(IntEnum):
-    """How well a series shows an incident, best first."""
-
-    SERVICE = 0
-    NETWORKS_SESSIONS = 1
-    NETWORKS_BYTES = 2  # these may be the replies
-    ACKNOWLEDGEMENTS = 3
-    ONE_CLIENT = 4  # a service without a rise in its rates
-
-
-def _highest(impacts: Iterable[float | None]) -> float | None:
-    return max((impact for impact in impacts if impact is not None), default=None)
-
-
-class Part(NamedTuple):
-    """One series' share in an incident."""
-
-    peak: Mark  # its furthest alert
-    last: Mark
-    highest_score: float = 0.0
-    total_score: float = 0.0
-    excess: float = 0.0
-    base: float = 0.0  # see `Mark.base`
-    seconds: int = 0
-    severity: Severity = Severity.MINOR  # the highest so far, so that it never falls
-    impact: float | None = None  # likewise
-    stood_out: bool = False  # whether it has been far above its own forecast, however small that is
-
-    def with_mark(self, mark: Mark) -> "Part":
-        """The same, a point later."""
-        excess = self.excess + mark.excess
-        base = self.base + mark.base
-        seconds = self.seconds + mark.seconds
-        score = mark.score if mark.alert else 0.0
-        lasted_at_twice = seconds >= _LASTING and excess >= base
-        return Part(
-            peak=mark if mark.alert and mark.excess > self.peak.excess else self.peak,
-            last=mark,
-            highest_score=max(self.highest_score, score),
-            total_score=self.total_score + score,
-            excess=excess,
-            base=base,
-            seconds=seconds,
-            severity=max(self.severity, Severity(mark.severity)),
-            impact=_highest([self.impact, mark.impact]),
-            stood_out=self.stood_out or mark.factor >= STANDS_OUT or lasted_at_twice,
-        )
 
 
 @dataclass
@@ -173,48 +117,22 @@ class Incident:
     def impact(self) -> float | None:
         """The highest among its gravest series. A store that is less than a day old knows none for a rise."""
         severity = self.severity
-        return _highest(part.impact for part in self.parts.values() if part.severity == severity)
+        return highest(part.impact for part in self.parts.values() if part.severity == severity)
 
-    def _excess(self, service: str, metric: str) -> float:
-        return part.excess if (part := self.parts.get((service, metric))) else 0
+    @property
+    def is_led_by_all(self) -> bool:
+        """Whether `all` has collapsed, or no service shows it alone."""
+        return self.collapse or all(service == ALL for service, _ in self.parts)
 
-    def _gravity(self, service: str) -> Severity:
-        """A service has that of a network's rise which is its own traffic, since it shows better who asked whom."""
-
-        def is_its_own(key: Key) -> bool:
-            series, metric = key
-            if self.side < 0 or is_network(service) or not is_network(series) or metric not in ("packets", "bytes"):
-                return series == service
-            return DECISIVE * self._excess(*key) <= self._excess(service, metric) <= _BOTH_WAYS * self._excess(*key)
-
-        return max(part.severity for key, part in self.parts.items() if is_its_own(key))
-
-    def _standing(self, service: str) -> _Standing:
-        metrics = {metric for series, metric in self.parts if series == service}
-        if not is_network(service):
-            return _Standing.ONE_CLIENT if metrics <= {*OF_ONE_HOST} else _Standing.SERVICE
-        if metrics & {"sessions", *OF_ONE_HOST}:
-            return _Standing.NETWORKS_SESSIONS
-        is_far_less = self._excess(service, "bytes") < ACKNOWLEDGING * self._excess(other_side(service), "bytes")
-        return _Standing.ACKNOWLEDGEMENTS if self.side > 0 and is_far_less else _Standing.NETWORKS_BYTES
+    @property
+    def _ranking(self) -> Ranking:
+        return Ranking(self.parts, is_rise=self.side > 0)
 
     @property
     def services(self) -> list[str]:
-        """The most telling first. `all` is named if no service shows it alone, and leads a collapse."""
-        rates = dict.fromkeys(self.named - {ALL}, 0.0)
-        clients = dict(rates)
-        for (service, metric), part in self.parts.items():
-            if service != ALL:
-                (clients if metric in OF_ONE_HOST else rates)[service] += part.total_score
-
-        def rank(service: str) -> tuple[int, _Standing, int, float, float, str]:
-            """What pages comes first, and of drops the gravest. Equals go by their summed scores."""
-            gravity = self._gravity(service)
-            weight = gravity if self.side < 0 else gravity > Severity.MINOR
-            return -weight, self._standing(service), -gravity, -rates[service], -clients[service], service
-
-        ranked = sorted(rates, key=rank)
-        return [ALL, *ranked] if self.collapse or not ranked else ranked
+        """The most telling first. `all` is named only if it leads."""
+        ranked = self._ranking.services()
+        return [ALL, *ranked] if self.is_led_by_all else ranked
 
     @property
     def counted_services(self) -> list[str]:
@@ -224,17 +142,8 @@ class Incident:
 
     @property
     def lead(self) -> Part:
-        """The gravest rate of its first service; of equals, its sessions, unless those are a download's few."""
-        first = self.services[0]
-        sessions, size = (self.parts.get((first, metric)) for metric in ("sessions", "bytes"))
-        is_bulk = sessions and size and sessions.severity == Severity.MINOR and size.excess > _BULK * sessions.excess
-        plainest = "bytes" if is_bulk else "sessions"
-
-        def rank(part: Part) -> tuple[bool, Severity, bool, float]:
-            metric = part.peak.metric
-            return metric not in OF_ONE_HOST, part.severity, metric == plainest, part.highest_score
-
-        return max((part for (service, _), part in self.parts.items() if service == first), key=rank)
+        """The part that tells it best."""
+        return self._ranking.lead(self.services[0])
 
     @property
     def peak(self) -> Mark:

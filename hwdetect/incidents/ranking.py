@@ -1,0 +1,88 @@
+"""Which of an incident's series tells it best."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from enum import IntEnum
+
+from hwdetect.counts.tables import ALL, is_network, other_side
+from hwdetect.incidents.extra import ACKNOWLEDGING, DECISIVE
+from hwdetect.incidents.parts import Part
+from hwdetect.incidents.severity import Severity
+from hwdetect.series.series import OF_ONE_HOST, Key
+
+_BOTH_WAYS = 3  # a service counts both directions, and so has up to about twice what one side of a network has
+_BULK = 1e6  # bytes a session
+
+
+class _Standing(IntEnum):
+    """How well a series shows an incident, best first."""
+
+    SERVICE = 0
+    NETWORKS_SESSIONS = 1
+    NETWORKS_BYTES = 2  # these may be the replies
+    ACKNOWLEDGEMENTS = 3
+    ONE_CLIENT = 4  # a service without a rise in its rates
+
+
+class Ranking:
+    """That of the parts of a rise or of a drop."""
+
+    def __init__(self, parts: Mapping[Key, Part], is_rise: bool) -> None:
+        self._parts = parts
+        self._is_rise = is_rise
+        self._by_service: dict[str, dict[str, Part]] = defaultdict(dict)
+        for (service, metric), part in parts.items():
+            self._by_service[service][metric] = part
+        self._crossings = [key for key in parts if is_network(key[0]) and key[1] in ("packets", "bytes")]
+
+    def _excess(self, service: str, metric: str) -> float:
+        return part.excess if (part := self._parts.get((service, metric))) else 0
+
+    def _is_its_traffic(self, service: str, crossing: Key) -> bool:
+        """Whether a rise in a network's packets or bytes is one service's."""
+        _, metric = crossing
+        crossed = self._excess(*crossing)
+        return DECISIVE * crossed <= self._excess(service, metric) <= _BOTH_WAYS * crossed
+
+    def _gravity(self, service: str) -> Severity:
+        """A service has that of a network's rise which is its own traffic, since it shows better who asked whom."""
+        parts = [*self._by_service[service].values()]
+        if self._is_rise and not is_network(service):
+            parts += [self._parts[key] for key in self._crossings if self._is_its_traffic(service, key)]
+        return max(part.severity for part in parts)
+
+    def _standing(self, service: str) -> _Standing:
+        metrics = self._by_service[service].keys()
+        if not is_network(service):
+            return _Standing.ONE_CLIENT if metrics <= {*OF_ONE_HOST} else _Standing.SERVICE
+        if metrics & {"sessions", *OF_ONE_HOST}:
+            return _Standing.NETWORKS_SESSIONS
+        is_far_less = self._excess(service, "bytes") < ACKNOWLEDGING * self._excess(other_side(service), "bytes")
+        return _Standing.ACKNOWLEDGEMENTS if self._is_rise and is_far_less else _Standing.NETWORKS_BYTES
+
+    def _rank(self, service: str) -> tuple[int, _Standing, int, float, float, str]:
+        """What pages comes first, and of drops the gravest. Equals go by their summed scores."""
+        gravity = self._gravity(service)
+        weight = gravity > Severity.MINOR if self._is_rise else gravity
+        parts = self._by_service[service].items()
+        of_rates = sum(part.total_score for metric, part in parts if metric not in OF_ONE_HOST)
+        of_one_host = sum(part.total_score for metric, part in parts if metric in OF_ONE_HOST)
+        return -weight, self._standing(service), -gravity, -of_rates, -of_one_host, service
+
+    def services(self) -> list[str]:
+        """All but `all`, the most telling first."""
+        return sorted(self._by_service.keys() - {ALL}, key=self._rank)
+
+    def lead(self, service: str) -> Part:
+        """A service's gravest rate; of equals, its sessions, unless those are a download's few."""
+        parts = self._by_service[service]
+        sessions = parts.get("sessions")
+        size = self._excess(service, "bytes")
+        is_bulk = sessions and sessions.severity == Severity.MINOR and size > _BULK * sessions.excess
+        plainest = "bytes" if is_bulk else "sessions"
+
+        def rank(part: Part) -> tuple[bool, Severity, bool, float]:
+            metric = part.peak.metric
+            return metric not in OF_ONE_HOST, part.severity, metric == plainest, part.highest_score
+
+        return max(parts.values(), key=rank)
