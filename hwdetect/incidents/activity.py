@@ -8,7 +8,7 @@ import numpy as np
 from hwdetect.arrays import Array, pick, run_starts
 from hwdetect.clock import Span
 from hwdetect.counts.tables import NO_PORT, PORT_ROLES, TRAFFIC_METRICS, Manner, Role, keys_of
-from hwdetect.incidents.talkers import Party, Talkers, totals_by_party, whole_minutes
+from hwdetect.incidents.talkers import Party, Talkers, are_of, totals_by_party, whole_minutes
 
 _ONE_END = (Role.CLIENT, Role.SENDER, Role.REFLECTOR)
 _OTHER_END = (Role.SERVER, Role.RECEIVER, Role.VICTIM)
@@ -74,7 +74,7 @@ class Activity:
     def rows_of_strangers(self, role: Role) -> Array:
         """Theirs among the leaders in a role."""
         rows = self.rows(role)
-        return pick(rows, np.array([Party(*key) in self._strangers for key in rows[[*Party._fields]].tolist()], bool))
+        return pick(rows, are_of(rows, self._strangers))
 
     def total_in(self, manners: Collection[Manner], metric: str) -> int:
         """How much was sent in some manners."""

@@ -11,7 +11,7 @@ from hwdetect.clock import HOUR, Span
 from hwdetect.counts.tables import Role
 from hwdetect.incidents.activity import in_all_roles
 from hwdetect.incidents.marks import Mark
-from hwdetect.incidents.talkers import Party, Talkers, counted_in, totals_by_party, whole_minutes
+from hwdetect.incidents.talkers import Party, Talkers, counted_in, our_role, totals_by_party, whole_minutes
 from hwdetect.series.series import BUSIEST, PERSISTENCE, Key
 
 _LEADING = 0.25  # of the excess
@@ -52,6 +52,7 @@ class CulpritFinder:
     def __init__(self, talkers: Talkers) -> None:
         self._talkers = talkers
         self._usual = lru_cache(maxsize=256)(self._amounts)
+        self._during = lru_cache(maxsize=8)(self._amounts)  # each mute asks for the same mark's again
 
     def _amounts(self, key: Key, span: Span) -> dict[Party, int]:
         service, metric = key
@@ -76,7 +77,7 @@ class CulpritFinder:
         most_usual = mark.expected * length / mark.seconds
         return {
             party: amount - min(usual.get(party, 0) * length / calm, most_usual)
-            for party, amount in self._amounts(mark.key, during).items()
+            for party, amount in self._during(mark.key, during).items()
         }
 
     def __call__(self, mark: Mark, began: int, muted: Collection[Party] = ()) -> Culprits:
@@ -90,7 +91,6 @@ class CulpritFinder:
         whole = max([mark.excess, *excess.values()])
         excess = _senders_and_targets(excess, whole)
         if mark.metric == BUSIEST:  # whoever else is busy meanwhile is no part of it
-            host = Role.SERVER if mark.service.endswith(":in") else Role.CLIENT
-            excess = {party: amount for party, amount in excess.items() if party.role == host}
+            excess = {party: amount for party, amount in excess.items() if party.role == our_role(mark.service)}
         leaders = frozenset(party for party, amount in excess.items() if amount > _LEADING * whole)
         return Culprits(excess, leaders, any(excess[party] > _DOMINANT * whole for party in leaders))

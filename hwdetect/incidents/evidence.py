@@ -5,13 +5,14 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from hwdetect.clock import HOUR, Span
-from hwdetect.counts.tables import Role, is_network, is_part
+from hwdetect.counts.tables import Role
 from hwdetect.incidents.activity import Activity
 from hwdetect.incidents.answers import goes_unanswered
 from hwdetect.incidents.extra import DECISIVE, UNANSWERED, Extra, hour_before
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.kinds import (
     CROWD,
+    DIRECT_FLOODS,
     DISTRIBUTED_FLOOD,
     DROP,
     FLOOD,
@@ -92,9 +93,9 @@ class _Rise:
         # Bytes show the way that these go. A transfer's packets go both ways, and replies open no sessions.
         if self._kind == TRANSFER or (self._kind == REFLECTION and self._extra.during.totals["bytes"]):
             self._extra = self._in_metric("bytes")
-        elif self._kind in (FLOOD, DISTRIBUTED_FLOOD) and self._is_plainer_in_packets():
+        elif self._kind in DIRECT_FLOODS and self._is_plainer_in_packets():
             self._extra = self._in_metric("packets")
-        if self._kind in (FLOOD, DISTRIBUTED_FLOOD) and self._is_answered_by_one_server():
+        if self._kind in DIRECT_FLOODS and self._is_answered_by_one_server():
             self._extra = self._extra.by_opener()
 
     def _is_plainer_in_packets(self) -> bool:
@@ -138,7 +139,7 @@ class _Rise:
 
     def _ports(self) -> list[Share]:
         extra = self._extra
-        if self._kind not in (FLOOD, DISTRIBUTED_FLOOD) or not extra.is_unanswered:
+        if self._kind not in DIRECT_FLOODS or not extra.is_unanswered:
             return self._leaders(Role.PORT)
         got = {port: more for port, more in extra.ports_as_sent.items() if more > 0}
         return _shares(_largest_first(got), got, extra.own)
@@ -158,13 +159,7 @@ class _Rise:
     def _prefix(self, direction: str) -> str | None:
         if self._extra.own < self._extra.during.totals[self._extra.metric] - _NEGLIGIBLE * self._extra.excess:
             return None  # the prefixes hold another incident's traffic too
-        first = self._extra.services[0]
-        named = self._incident.named
-        if is_network(first) and not first.endswith(direction):
-            return None
-        if is_network(first):  # another network has other traffic, but the neighbours of a subnet may share its rise
-            named = {first, *filter(is_part, named)} if is_part(first) else {first}
-        return prefix_holding(self._extra, named, direction)
+        return prefix_holding(self._extra, self._incident.named, direction)
 
     def _ends(self, origin: Party | None, target: Party | None) -> tuple[str | None, str | None]:
         """The names of its origin and its target. Our side of a conversation both sends and gets, and is named once."""
@@ -204,7 +199,7 @@ class _Rise:
         if self._kind == REFLECTION and not extra.knows_senders:
             sender, receiver = Role.REFLECTOR, Role.VICTIM
         whose = Whose(extra.is_unanswered and self._kind != TRANSFER, target or origin)
-        if target and self._kind in (FLOOD, DISTRIBUTED_FLOOD) and self._leads_the_receivers(target):
+        if target and self._kind in DIRECT_FLOODS and self._leads_the_receivers(target):
             # Its answers are no part of the flood.
             whose = whose._replace(roles=(Role.RECEIVER,))
         peak_bps, peak_pps = self._rates(whose)
@@ -221,7 +216,7 @@ class _Rise:
             protocol=self._protocol(),
             peak_bps=peak_bps,
             peak_pps=peak_pps,
-            half_open=self._kind in (FLOOD, DISTRIBUTED_FLOOD) and is_syn_flood(extra),
+            half_open=self._kind in DIRECT_FLOODS and is_syn_flood(extra),
             unanswered=whose.unanswered,
         )
 

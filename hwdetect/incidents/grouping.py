@@ -15,14 +15,9 @@ _STRAY = 0.01  # of a carpet
 _BOTH_ENDS = {Role.CLIENT, Role.SERVER}
 
 
-def _may_be_replies(mark: Mark) -> bool:
-    """A network's packets and bytes go by the way they travel, so their senders may be an incident's servers."""
-    return is_network(mark.service) and mark.metric in ("packets", "bytes")
-
-
 def _order(mark: Mark) -> tuple[object, ...]:
     """As they become known. In an interval services come first, then `all`, and then networks: the gravest of each."""
-    standing = is_network(mark.service), _may_be_replies(mark), mark.service == ALL, mark.metric in OF_ONE_HOST
+    standing = is_network(mark.service), mark.may_be_replies, mark.service == ALL, mark.metric in OF_ONE_HOST
     return mark.end, *standing, -mark.severity, -mark.score, mark.service, mark.metric
 
 
@@ -93,7 +88,7 @@ def _is_stray_of(incident: Incident, mark: Mark) -> bool:
 
 def _home_of_rise(mark: Mark, culprits: Culprits, near: list[Incident]) -> Incident | None:
     """Small bursts in a row are not told apart. But a page does not continue a minor incident that others led."""
-    if _may_be_replies(mark) and (home := _with_same_hosts(culprits, near)):
+    if mark.may_be_replies and (home := _with_same_hosts(culprits, near)):
         return home
     own = [incident for incident in near if mark.service in incident.named]
     stands_out = mark.factor >= STANDS_OUT or any(part.stood_out for one in own for part in one.parts.values())
@@ -210,12 +205,12 @@ class Grouper:
         # A mark that pages tries the pages first, or one flood would page again through whatever else is going on.
         pages = [incident for incident in near if incident.is_page and mark.is_page]
         home = _home_of_rise(mark, culprits, pages) or _home_of_rise(mark, culprits, near) or self._opened(mark)
-        if _may_be_replies(mark) and _with_same_hosts(culprits, [home]):
+        if mark.may_be_replies and _with_same_hosts(culprits, [home]):
             home.add(mark)
             return
         if not home.parts:
             home.leaders = set(culprits.leaders.difference(*(one.leaders for one in own)))
-        elif mark.metric != PERSISTENCE and not _may_be_replies(mark):  # a persistent client may be a bystander
+        elif mark.metric != PERSISTENCE and not mark.may_be_replies:  # a persistent client may be a bystander
             home.leaders |= culprits.leaders.difference(*(one.leaders for one in near))
         _add_led(home, mark, culprits)
         for other in own:

@@ -13,7 +13,8 @@ REFLECTION = "reflection"
 TRANSFER = "transfer"
 SURGE = "surge"  # a rise that is too small to call a flood, or that has no addresses
 DROP = "drop"
-FLOODS = (FLOOD, DISTRIBUTED_FLOOD, REFLECTION)
+DIRECT_FLOODS = (FLOOD, DISTRIBUTED_FLOOD)
+FLOODS = (*DIRECT_FLOODS, REFLECTION)
 
 _FEW = 3  # hosts that make half of the extra traffic are its cause
 _MANY = 5  # a scan's targets, or a reflection's servers

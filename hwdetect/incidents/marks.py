@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hwdetect.clock import Span
+from hwdetect.counts.tables import is_network
 from hwdetect.detection.verdicts import BANDS, Verdicts
 from hwdetect.incidents.peaks import Peaks, Stretch
 from hwdetect.incidents.talkers import Party
@@ -73,6 +74,16 @@ class Mark(NamedTuple):
     def excess(self) -> float:
         """How much more than expected came in a rise, or how much less in a drop."""
         return max(self.side * (self.observed - self.expected), 0.0)
+
+    @property
+    def allowance(self) -> float:
+        """How far from the forecast traffic may be without alerting."""
+        return abs((self.bound if math.isnan(self.line) else self.line) - self.expected)
+
+    @property
+    def may_be_replies(self) -> bool:
+        """A network's packets and bytes go by the way they travel, so their senders may be servers."""
+        return is_network(self.service) and self.metric in ("packets", "bytes")
 
     @property
     def base(self) -> float:

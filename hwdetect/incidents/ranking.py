@@ -33,7 +33,7 @@ class Ranking:
         self._by_service: dict[str, dict[str, Part]] = defaultdict(dict)
         for (service, metric), part in parts.items():
             self._by_service[service][metric] = part
-        self._crossings = [key for key in parts if is_network(key[0]) and key[1] in ("packets", "bytes")]
+        self._crossings = [key for key, part in parts.items() if part.peak.may_be_replies]
 
     def _excess(self, service: str, metric: str) -> float:
         return part.excess if (part := self._parts.get((service, metric))) else 0

@@ -54,6 +54,11 @@ def counted_in(metric: str) -> str:
     return "sessions" if metric in OF_ONE_HOST else metric
 
 
+def our_role(side: str) -> Role:
+    """That of a network's own hosts in one of its series."""
+    return Role.SERVER if side.endswith(":in") else Role.CLIENT
+
+
 def numbers_of(services: Collection[str], numbers: Mapping[str, int]) -> list[int]:
     """The numbers of some services, among which `all` stands for every one but the networks."""
     if ALL in services:
@@ -69,6 +74,14 @@ def totals_by_party(rows: Array, amounts: Array) -> dict[Party, int]:
     totals = np.add.reduceat(amounts[order], starts)
     kept = totals > 0
     return dict(zip(map(Party._make, keys[starts[kept]].tolist()), totals[kept].tolist(), strict=True))
+
+
+def are_of(rows: Array, parties: Collection[Party]) -> Array:
+    """Which rows are those of some parties."""
+    found = np.zeros(len(rows), bool)
+    for party in parties:
+        found |= (rows["role"] == party.role) & (rows["high"] == party.high) & (rows["low"] == party.low)
+    return found
 
 
 def _rows_of(services: Collection[str], span: Span, read: Callable[[int], _Hour], dtype: np.dtype[Any]) -> Array:

@@ -4,10 +4,9 @@ from collections.abc import Collection, Iterable, Mapping
 from ipaddress import IPv4Network, IPv6Network, ip_network
 
 from hwdetect.counts.prefixes import prefix_of
-from hwdetect.counts.tables import Role, is_part
+from hwdetect.counts.tables import Role, is_network, is_part
 from hwdetect.incidents.activity import Activity
 from hwdetect.incidents.extra import DECISIVE, Extra
-from hwdetect.store.traffic import Traffic
 
 _MAPPED = IPv6Network("::ffff:0:0/96")  # IPv4 within IPv6
 
@@ -64,18 +63,32 @@ def _smallest(extra: Extra, side: str, prefixes: Iterable[str]) -> IPv6Network |
     return found
 
 
-def _sides(traffic: Traffic, services: Iterable[str], direction: str) -> dict[str, list[str]]:
-    """The networks among some series, or whose parts are, each as its series and its prefixes."""
-    names = (name for one in services if one.endswith(direction) for name in traffic.networks_of(one))
-    return {name + direction: traffic.prefixes[name] for name in names}
+def _in_networks(extra: Extra, series: Iterable[str], direction: str) -> list[IPv6Network]:
+    """The smallest in each network that gives one of some series, itself or by a part."""
+    traffic = extra.talkers.catalog.traffic
+    names = dict.fromkeys(name for one in sorted(series) for name in traffic.networks_of(one))
+    return [prefix for name in names if (prefix := _smallest(extra, name + direction, traffic.prefixes[name]))]
 
 
-def prefix_holding(extra: Extra, services: Collection[str], direction: str) -> str | None:
-    """The smallest that got (`:in`) or sent (`:out`) four fifths, in the networks whose series are among `services`."""
-    sides = _sides(extra.talkers.catalog.traffic, sorted(services), direction)
-    found = [prefix for side, prefixes in sides.items() if (prefix := _smallest(extra, side, prefixes))]
-    subnet = extra.services[0].removesuffix(direction)
-    if [one for one in services if is_part(one) and one.endswith(direction)] == extra.services:
-        # A lone subnet's rise lies in that subnet, whatever else the network's cells hold.
-        found = [_as_ipv6(subnet), *(prefix for prefix in found if prefix.subnet_of(_as_ipv6(subnet)))]
+def _holding(extra: Extra, named: Collection[str], direction: str) -> list[IPv6Network]:
+    lead = extra.services[0]
+    sides = {one for one in named if one.endswith(direction)}
+    if not is_network(lead):
+        return _in_networks(extra, sides, direction)
+    if lead not in sides:
+        return []
+    if not is_part(lead):  # another network has other traffic
+        return _in_networks(extra, [lead], direction)
+    subnets = [*filter(is_part, sides)]  # its neighbours may share its rise
+    found = _in_networks(extra, subnets, direction)
+    if subnets != [lead]:
+        return found
+    # A lone subnet's rise lies in that subnet, whatever else the network's cells hold.
+    subnet = _as_ipv6(lead.removesuffix(direction))
+    return [subnet, *(prefix for prefix in found if prefix.subnet_of(subnet))]
+
+
+def prefix_holding(extra: Extra, named: Collection[str], direction: str) -> str | None:
+    """The smallest that got (`:in`) or sent (`:out`) four fifths, in the networks among an incident's series."""
+    found = _holding(extra, named, direction)
     return _text(max(found, key=lambda prefix: prefix.prefixlen)) if found else None

@@ -1,16 +1,19 @@
 """The rules for a drop."""
 
+from functools import cached_property
+
 import numpy as np
 
 from hwdetect.arrays import Array
 from hwdetect.clock import HOUR, MINUTE, Span
-from hwdetect.counts.tables import Role, is_network
+from hwdetect.counts.tables import Role, is_network, other_side
 from hwdetect.incidents.activity import Activity
 from hwdetect.incidents.answers import DUE, goes_unanswered
 from hwdetect.incidents.extra import hour_before, largest
 from hwdetect.incidents.marks import HANDFUL
 from hwdetect.incidents.peaks import Peaks
 from hwdetect.incidents.severity.weighing import MAJOR_FACTOR, Grade, Severity, Weighed, major_if
+from hwdetect.incidents.talkers import our_role
 
 _LASTING = 30 * MINUTE
 _MAJOR_LOSS = 0.5  # of the whole
@@ -45,7 +48,7 @@ class Drop(Weighed):
         """That before the drop, or before the whole fell silent. A dip may have begun in a busier time of day."""
         return hour_before(self.began if self.total else max(self.began, self.mark.time - int(self.whole.silence)))
 
-    @property
+    @cached_property
     def _sessions_before(self) -> float:
         """The whole's in an interval, by that hour. On a day off, the forecast is no guide."""
         return self._of_the_whole_in(self._hour_before)["sessions"].sum() * self.mark.seconds / HOUR
@@ -103,7 +106,7 @@ class Drop(Weighed):
         return major_if(is_below_any_night or (is_no_day_off and self.impact >= _MAJOR_LOSS and self._has_lasted))
 
     def _is_link_dead(self) -> bool:
-        return goes_unanswered(*self._before_and_now(self.whole_service)) or self._is_cut_off()
+        return self.is_traffic and (goes_unanswered(*self._before_and_now(self.whole_service)) or self._is_cut_off())
 
     def _is_cut_off(self) -> bool:
         """Whether one side of a network carries not a packet, where dozens of outsiders were due.
@@ -113,7 +116,7 @@ class Drop(Weighed):
         side = self.whole_service
         if not is_network(side) or not self._is_oddly_silent():
             return False
-        outsider = Role.CLIENT if side.endswith(":in") else Role.SERVER
+        outsider = our_role(other_side(side))
         each_minute = Activity(self.talkers, [side], self._hour_before).distinct(outsider)
         usual = np.median(np.pad(each_minute, (0, HOUR // MINUTE - len(each_minute))))
         return self._due_in_silence(self.whole, usual * self.mark.seconds / MINUTE) >= DUE
@@ -124,6 +127,8 @@ class Drop(Weighed):
 
     def _has_a_dead_server(self) -> bool:
         """If one client had most of the sessions, that client may simply have been locked out."""
+        if not self.is_traffic:
+            return False
         before, now = self._before_and_now(self.mark.service)
         leader = largest(dict(before.amounts(Role.CLIENT, "sessions")), 1)
         return leader <= before.totals["sessions"] / 2 and goes_unanswered(before, now)
