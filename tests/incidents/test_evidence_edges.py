@@ -66,6 +66,13 @@ def test_but_not_one_that_merely_runs_beside_one_way_packets(cli, sessions, targ
     assert told(at_noon("https", 640), at_noon("lan:in", 640))["target"] == target
 
 
+def test_answered_sessions_at_many_servers_are_not_told_by_a_downloads_packets(cli):
+    logins = talks(spread(NOON, STEP - 2, 6400), FAR, CARPET * 100, 443)
+    store(cli, logins, download(NOON, STEP, RATE))
+    found = told(at_noon("https", 6400), at_noon("lan:in", 6400))
+    assert (found["kind"], found["origin"], found["target"]) == ("flood", FAR, "10.7.4.0/26")
+
+
 def test_a_downloads_sessions_name_whoever_got_the_bytes(cli):
     store(cli, talks(spread(NOON, STEP, 640), HOST, outsiders(64) * 10, 443, (300, 20_000), (700, 10**6)))
     assert told(at_noon("https", 640))["target"] == HOST

@@ -51,6 +51,13 @@ def test_or_its_share_if_that_hour_had_as_much(cli):
         assert by_name(found.senders) == {FAR: 90}
 
 
+@pytest.mark.parametrize(("sessions", "size"), [(160, 600_000), (140, 1_000_000)])
+def test_the_growth_is_trusted_if_it_shows_half_of_the_excess(cli, sessions, size):
+    store(cli, steady(FAR, 100), steady(FAR, sessions, NOON, STEP))
+    with extra("http", 100) as found:
+        assert found.in_metric("bytes").excess == pytest.approx(size, rel=0.02)
+
+
 def test_a_sender_holds_four_fifths_only_beside_its_rivals_too(cli):
     """A third sender has stopped, so the two have grown by more than the service has."""
     store(cli, steady("198.19.0.1", 100), steady(FAR, 100, NOON, STEP), steady(HOST, 100, NOON, STEP))

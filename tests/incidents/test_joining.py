@@ -2,9 +2,10 @@
 
 import pytest
 
+from hwdetect.counts.tables import Role
 from hwdetect.incidents.incident import Incident
 from tests.build import DAY, HOUR, T0
-from tests.incidents.made import CRITICAL, MAJOR, MINOR, STEP, joined, led, mark, outline, pair
+from tests.incidents.made import CRITICAL, MAJOR, MINOR, STEP, joined, led, mark, outline, pair, party
 
 
 @pytest.mark.parametrize(("step", "count"), [(3, 1), (4, 2)])
@@ -108,6 +109,23 @@ def test_a_page_tries_the_pages_first(severity, home):
     assert home in [services for *_, services in outline(*running, shared)]
 
 
+@pytest.mark.parametrize(("first", "home"), [(0.7, "http;dns"), (0.3, "ssh;dns")])
+def test_a_mark_that_two_incidents_lead_goes_to_the_one_that_sent_more(first, home):
+    shared = led(mark(1, "dns", score=1), {1: first, 3: 1 - first})
+    assert home in [services for *_, services in outline(pair(mark(0), 1, 2), pair(mark(0, "ssh"), 3, 4), shared)]
+
+
+@pytest.mark.parametrize(("last", "spans"), [((1, 2), [(0, 4), (1, 2)]), ((3, 4), [(0, 1), (1, 4)])])
+def test_a_mark_that_nobody_leads_continues_the_incident_that_showed_last(last, spans):
+    found = outline(pair(mark(0), 1, 2), pair(mark(1), 3, 4), pair(mark(2), *last), mark(3))
+    assert [(start, end) for start, end, _ in found] == spans
+
+
+def test_a_networks_sessions_name_the_leaders_before_its_graver_bytes():
+    (found,) = joined(pair(mark(0, "lan:in bytes", severity=MAJOR), 2, 1), pair(mark(0, "lan:out"), 1, 2))
+    assert found.leaders == {party(Role.CLIENT, 1), party(Role.SERVER, 2)}
+
+
 @pytest.mark.parametrize(("service", "count"), [("lan:in bytes", 1), ("lan:in", 2), ("ssh bytes", 2)])
 def test_a_networks_bytes_may_be_the_replies_of_an_incidents_server(service, count):
     assert len(joined(*(pair(mark(step), 1, 2) for step in range(3)), led(mark(2, service), {2: 1}))) == count
@@ -168,6 +186,11 @@ def test_clients_that_turn_to_another_server_are_no_strangers_there(old_server, 
     assert (bool(new.strangers), old.end == new.end) == (goes_on, goes_on)
 
 
+def test_nor_have_those_that_are_back_to_their_usual():
+    _, new = joined(pair(mark(0), 1, 2), led(mark(1), {1: 0.01, 3: 1}, {2: -0.02, 4: 1}))
+    assert new.strangers
+
+
 def test_a_client_without_a_server_has_not_turned():
     _, new = joined(led(mark(0), {1: 1}), led(mark(1), {1: 0.4, 3: 0.6}, {4: 0.6}))
     assert new.strangers
@@ -210,6 +233,11 @@ def test_an_outage_is_not_dated_from_a_dip(alert, before, left, severity, starts
     assert [start for start, *_ in outline(*before, then)] == starts
 
 
+def test_what_is_left_of_an_outage_is_not_the_dips():
+    outage = mark(4, observed=0, expected=100, severity=MAJOR)
+    assert outline(*dip(4), outage, mark(5, observed=10, expected=100)) == [(0, 4, "http"), (4, 6, "http")]
+
+
 def test_a_rise_that_falls_back_was_no_dip():
     assert len(joined(*map(mark, range(4)), mark(4, observed=100, severity=MAJOR))) == 1
 
@@ -217,6 +245,11 @@ def test_a_rise_that_falls_back_was_no_dip():
 @pytest.mark.parametrize(("first", "count"), [("all", 1), ("http", 2)])
 def test_while_all_is_down_a_service_that_falls_later_is_part_of_it(first, count):
     assert len(joined(*(mark(step, first, 0) for step in range(4)), mark(3, "ssh", 0))) == count
+
+
+def test_unless_it_falls_together_with_another_drop():
+    others = [*(mark(step, "all", 90, 100) for step in range(4)), mark(3, "http", 0, severity=MAJOR)]
+    assert (3, 4, "http;ssh") in outline(*others, mark(3, "ssh", 0))
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 
 from tests.build import HOUR, SERVER, T0, list_row, write
 from tests.incidents.made import CARPET, GB, RATE, STEP, at_noon, store, told
-from tests.incidents.site import FAR, HOST, NOON, VICTIM, addresses, outsiders, spread, syns, talks, udp_flood
+from tests.incidents.site import FAR, HOST, NOON, VICTIM, addresses, download, outsiders, spread, syns, talks, udp_flood
 
 
 def kind(cli, series, size, *flows, expected=1, **how):
@@ -105,6 +105,11 @@ def test_a_sweep_is_a_scan_though_no_one_host_gets_half_of_the_leaders(cli):
 def test_an_upload_in_many_parts_is_no_scan(cli, size, sampling, expected):
     parts = talks(moments(640), HOST, outsiders(64) * 10, 443, (size // 1400, size), (size // 2800, size // 50))
     assert kind(cli, "https", 640, parts, sampling=sampling) == expected
+
+
+def test_a_scan_is_no_upload_for_anothers_download(cli):
+    probes = talks(moments(640), HOST, outsiders(640), 443, (3, 200), (2, 120))
+    assert kind(cli, "https", 641, probes, download(NOON, STEP - 2, RATE, VICTIM)) == "scan"
 
 
 def visits(count, servers=VICTIM, **more):
