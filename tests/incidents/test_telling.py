@@ -24,7 +24,9 @@ from tests.incidents.site import (
     addresses,
     download,
     ordinary,
+    spread,
     syns,
+    talks,
     udp_flood,
     write_flows,
 )
@@ -143,6 +145,14 @@ def test_a_scheduled_job_gets_one_line_that_mutes_it(cli, monkeypatch):
 )
 def test_but_nothing_else_does(cli, monkeypatch, events):
     assert suggested(cli, events, monkeypatch)[0] == []
+
+
+def test_the_page_says_several_of_forged_senders_though_none_of_them_leads(site):
+    regulars = talks(spread(NOON, 600, 1000), addresses("10.7.9.1", 10) * 100, FAR, 443)
+    found = site.pages(regulars, syns(NOON, 600, 60_000))
+    assert [row["sources"] for row in found if row["target"] == VICTIM] == [None]
+    site.cli("report", "--since", "1d", "-o", "report.html")
+    assert f'data-source="several" data-destination="{VICTIM}"' in Path("report.html").read_text()
 
 
 def test_a_report_of_hundreds_of_series_fits_two_screens_worst_first(cli):
