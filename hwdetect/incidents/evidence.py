@@ -156,15 +156,10 @@ class _Rise:
         names = [name for name, share in shares.items() if share >= DECISIVE]
         return names[0] if len(names) == 1 else None
 
-    def _prefix(self, direction: str) -> str | None:
-        if self._extra.own < self._extra.during.totals[self._extra.metric] - _NEGLIGIBLE * self._extra.excess:
-            return None  # the prefixes hold another incident's traffic too
-        return prefix_holding(self._extra, self._incident.named, direction)
-
     def _ends(self, origin: Party | None, target: Party | None) -> tuple[str | None, str | None]:
         """The names of its origin and its target. Our side of a conversation both sends and gets, and is named once."""
-        sent_by = origin.name if origin else self._prefix(":out")
-        got_by = target.name if target else self._prefix(":in")
+        sent_by = origin.name if origin else prefix_holding(self._extra, self._incident.named, ":out")
+        got_by = target.name if target else prefix_holding(self._extra, self._incident.named, ":in")
         if sent_by and got_by and overlap(sent_by, got_by):  # an address stays, and a prefix goes
             return sent_by if origin else None, got_by if target else None
         return sent_by, got_by

@@ -1,16 +1,19 @@
 """The prefix of a named network that got or sent a rise, where no one address did."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from ipaddress import IPv4Network, IPv6Network, ip_network
+from typing import NamedTuple
 
 from hwdetect.counts.prefixes import prefix_of
 from hwdetect.counts.tables import Role, is_network, is_part
 from hwdetect.incidents.activity import Activity
 from hwdetect.incidents.extra import DECISIVE, Extra
+from hwdetect.incidents.talkers import our_role
 
 _MAPPED = IPv6Network("::ffff:0:0/96")  # IPv4 within IPv6
+_ELSEWHERE = 0.25  # of a rise: traffic outside its prefix may have grown by this much
 
-Cells = Mapping[IPv6Network, int]  # traffic by prefix
+Cells = Mapping[IPv6Network, float]  # traffic by prefix
 
 
 def _as_ipv6(text: str) -> IPv6Network:
@@ -35,7 +38,7 @@ def _cells(activity: Activity, metric: str) -> Cells:
     return {prefix_of(high, low): amount for (_, high, low), amount in activity.amounts(Role.PREFIX, metric).items()}
 
 
-def _surely_in(prefix: IPv6Network, cells: Cells) -> int:
+def _surely_in(prefix: IPv6Network, cells: Cells) -> float:
     return sum(amount for cell, amount in cells.items() if cell.subnet_of(prefix))
 
 
@@ -45,50 +48,68 @@ def _likely_in(prefix: IPv6Network, cells: Cells) -> float:
     return _surely_in(prefix, cells) + sum(amount / 2 ** (prefix.prefixlen - cell.prefixlen) for cell, amount in wider)
 
 
-def _smallest(extra: Extra, side: str, prefixes: Iterable[str]) -> IPv6Network | None:
-    """Halve each of a network's prefixes for as long as one half holds four fifths of the extra traffic."""
-    during = _cells(Activity(extra.talkers, [side], extra.during.span), extra.metric)
-    before = _cells(Activity(extra.talkers, [side], extra.before.span), extra.metric)
-    growth = sum(during.values()) - sum(before.values()) * extra.scale
-    needed = DECISIVE * max(extra.size(), growth)
+class _Growth(NamedTuple):
+    """How much more came than in the hour before: in all, and within a prefix."""
 
-    def holds_it(prefix: IPv6Network) -> bool:
-        return _surely_in(prefix, during) - _likely_in(prefix, before) * extra.scale >= needed
+    total: float
+    within: Callable[[IPv6Network], float]
 
+
+def _smallest(growth: _Growth, size: float, prefixes: Iterable[str]) -> IPv6Network | None:
+    """Halve each of a network's prefixes for as long as one half surely holds a rise of some size.
+
+    Other traffic may have grown too. If that leaves open whether a half has four fifths of the rise, none is named.
+    """
+    needed = max(DECISIVE * size, growth.total - _ELSEWHERE * size)
     found = None
     candidates = [*map(_as_ipv6, prefixes)]
-    while holding := [*filter(holds_it, candidates)]:
+    while holding := [prefix for prefix in candidates if growth.within(prefix) >= needed]:
         found = holding[0]
         candidates = [*found.subnets()]
-    return found
+    return None if any(growth.within(half) >= DECISIVE * size for half in candidates) else found
 
 
-def _in_networks(extra: Extra, series: Iterable[str], direction: str) -> list[IPv6Network]:
-    """The smallest in each network that gives one of some series, itself or by a part."""
-    traffic = extra.talkers.catalog.traffic
-    names = dict.fromkeys(name for one in sorted(series) for name in traffic.networks_of(one))
-    return [prefix for name in names if (prefix := _smallest(extra, name + direction, traffic.prefixes[name]))]
+def _same_time(extra: Extra, side: str) -> Extra:
+    return Extra(extra.talkers, [side], extra.during.span, extra.before.span.end, extra.metric, 0)
 
 
-def _holding(extra: Extra, named: Collection[str], direction: str) -> list[IPv6Network]:
-    lead = extra.services[0]
-    sides = {one for one in named if one.endswith(direction)}
-    if not is_network(lead):
-        return _in_networks(extra, sides, direction)
-    if lead not in sides:
-        return []
-    if not is_part(lead):  # another network has other traffic
-        return _in_networks(extra, [lead], direction)
-    subnets = [*filter(is_part, sides)]  # its neighbours may share its rise
-    found = _in_networks(extra, subnets, direction)
-    if subnets != [lead]:
-        return found
-    # A lone subnet's rise lies in that subnet, whatever else the network's cells hold.
-    subnet = _as_ipv6(lead.removesuffix(direction))
-    return [subnet, *(prefix for prefix in found if prefix.subnet_of(subnet))]
+def _by_cells(network: Extra) -> _Growth:
+    during, before = (_cells(activity, network.metric) for activity in (network.during, network.before))
+    total = sum(during.values()) - sum(before.values()) * network.scale
+    return _Growth(total, lambda prefix: _surely_in(prefix, during) - _likely_in(prefix, before) * network.scale)
+
+
+def _by_subnets(extra: Extra, subnets: Iterable[str]) -> _Growth:
+    """These leave out a rise in other subnets, which the network's cells hold too."""
+    sizes = {one: extra.size() if [one] == extra.services else _same_time(extra, one).growth for one in subnets}
+    cells = {_as_ipv6(subnet.rpartition(":")[0]): size for subnet, size in sizes.items()}
+    return _Growth(sum(cells.values()), lambda prefix: _surely_in(prefix, cells))
+
+
+def _in_network(extra: Extra, name: str, direction: str, subnets: list[str]) -> list[IPv6Network]:
+    """What its cells show, and what some of its subnets do. One host that has as much is some other rise's."""
+    network = _same_time(extra, name + direction)
+    of_subnets = _by_subnets(extra, subnets)
+    size = of_subnets.total if is_part(extra.services[0]) else extra.size()  # its neighbours share a subnet's rise
+    prefixes = extra.talkers.catalog.traffic.prefixes[name]
+    found = (_smallest(growth, size, prefixes) for growth in (_by_cells(network), of_subnets))
+    hosts = network.of(our_role(name + direction))
+    large = [_as_ipv6(host.name) for host, more in hosts.items() if more >= DECISIVE * size]
+    return [prefix for prefix in found if prefix and not any(map(prefix.overlaps, large))]
 
 
 def prefix_holding(extra: Extra, named: Collection[str], direction: str) -> str | None:
-    """The smallest that got (`:in`) or sent (`:out`) four fifths, in the networks among an incident's series."""
-    found = _holding(extra, named, direction)
+    """The smallest that got (`:in`) or sent (`:out`) four fifths, in the networks among an incident's series.
+
+    It is for a rise in which no one host has four fifths.
+    """
+    lead = extra.services[0]
+    sides = sorted(one for one in named if one.endswith(direction))
+    # If a network leads, the extra traffic is that network's, and in that direction.
+    shown_by = [one for one in sides if one == lead or not is_network(lead)]
+    networks_of = extra.talkers.catalog.traffic.networks_of
+    found = []
+    for name in dict.fromkeys(name for one in shown_by for name in networks_of(one)):
+        subnets = [one for one in sides if is_part(one) and name in networks_of(one)]
+        found += _in_network(extra, name, direction, subnets)
     return _text(max(found, key=lambda prefix: prefix.prefixlen)) if found else None

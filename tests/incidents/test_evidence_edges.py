@@ -133,7 +133,26 @@ def test_no_prefix_is_named_while_it_holds_another_incidents_traffic(cli):
 
 def test_nor_one_that_only_holds_another_services_rise(cli):
     store(cli, flood(senders=64, victim=CARPET), flood(senders=64, victim=addresses("10.7.200.0", 64), port=53))
-    assert told(at_noon("other-udp bytes", GB), at_noon("lan:in bytes", GB))["target"] == "10.7.0.0/16"
+    assert told(at_noon("other-udp bytes", GB), at_noon("lan:in bytes", GB))["target"] is None
+
+
+@pytest.mark.parametrize(("subnets", "target"), [([], None), (["10.7.4.0/24:in"], "10.7.4.0/24")])
+@pytest.mark.parametrize("receivers", [[HOST], addresses("10.7.1.0", 4)], ids=["one host", "four"])
+def test_a_carpet_beside_far_larger_downloads_is_placed_only_by_its_subnets(cli, receivers, subnets, target):
+    downloads = (download(NOON, STEP, 10 * RATE, host) for host in receivers)
+    store(cli, flood(senders=64, victim=CARPET), *downloads, network=(*NETWORK, "--split", "lan=24"))
+    assert told(*(at_noon(f"{one} bytes", GB) for one in ["other-udp", "lan:in", *subnets]))["target"] == target
+
+
+def test_a_carpet_on_outsiders_does_not_name_whoever_downloads_meanwhile(cli):
+    store(cli, flood(senders=64, victim=addresses("203.0.113.0", 64)), download(NOON, STEP, RATE))
+    assert told(at_noon("other-udp bytes", GB), at_noon("lan:in bytes", GB))["target"] is None
+
+
+@pytest.mark.parametrize(("elsewhere", "target"), [(0.2, "10.7.4.0/26"), (0.3, None)])
+def test_other_traffic_may_grow_by_a_quarter_of_a_carpet(cli, elsewhere, target):
+    store(cli, flood(senders=64, victim=CARPET), download(NOON, STEP, elsewhere * RATE))
+    assert told(at_noon("other-udp bytes", GB), at_noon("lan:in bytes", GB))["target"] == target
 
 
 def test_a_networks_own_incident_looks_only_at_that_network(cli):
