@@ -14,7 +14,7 @@ from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.talkers import Party, Talkers, counted_in, our_role, totals_by_party, whole_minutes
 from hwdetect.series.series import BUSIEST, PERSISTENCE, Key
 
-_LEADING = 0.25  # of the excess
+LEADING = 0.25  # of the excess
 _DOMINANT = 0.5
 _HOSTS = (Role.CLIENT, Role.SERVER, Role.REFLECTOR, Role.VICTIM, Role.SENDER, Role.RECEIVER)
 _AS_THEY_ARE: dict[int, Role] = {Role.CLIENT: Role.CLIENT, Role.SERVER: Role.SERVER}
@@ -92,5 +92,5 @@ class CulpritFinder:
         excess = _senders_and_targets(excess, whole)
         if mark.metric == BUSIEST:  # whoever else is busy meanwhile is no part of it
             excess = {party: amount for party, amount in excess.items() if party.role == our_role(mark.service)}
-        leaders = frozenset(party for party, amount in excess.items() if amount > _LEADING * whole)
+        leaders = frozenset(party for party, amount in excess.items() if amount > LEADING * whole)
         return Culprits(excess, leaders, any(excess[party] > _DOMINANT * whole for party in leaders))

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from hwdetect.clock import HOUR
-from hwdetect.counts.tables import ALL, Role, is_network
-from hwdetect.incidents.culprits import Culprits, FindCulprits, nobody
+from hwdetect.counts.tables import ALL, Role, is_network, is_part
+from hwdetect.incidents.culprits import LEADING, Culprits, FindCulprits, nobody
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.parts import STANDS_OUT
@@ -79,11 +79,12 @@ def _is_another_cause(culprits: Culprits, near: list[Incident]) -> bool:
     return _roles(party for party in culprits.leaders if (party.high, party.low) not in known) == _BOTH_ENDS
 
 
-def _is_stray_of(incident: Incident, mark: Mark) -> bool:
-    """A carpet has no leaders, but for its few flows that happen to have a named service's port."""
+def _is_part_of_carpet(incident: Incident, mark: Mark) -> bool:
+    """A carpet has no leaders. But its few flows on a named service's port may have, and so may its subnets."""
     peak = incident.peak
-    whole = incident.parts.get((peak.service, mark.metric))
-    return whole is not None and mark.excess < _STRAY * whole.last.excess and not incident.sent.get(peak.key)
+    carpet = incident.parts.get((peak.service, mark.metric))
+    most = LEADING if is_part(mark.service) else _STRAY
+    return carpet is not None and mark.excess < most * carpet.last.excess and not incident.sent.get(peak.key)
 
 
 def _home_of_rise(mark: Mark, culprits: Culprits, near: list[Incident]) -> Incident | None:
@@ -92,16 +93,21 @@ def _home_of_rise(mark: Mark, culprits: Culprits, near: list[Incident]) -> Incid
         return home
     own = [incident for incident in near if mark.service in incident.named]
     stands_out = mark.factor >= STANDS_OUT or any(part.stood_out for one in own for part in one.parts.values())
-    if stands_out and any(incident.leaders for incident in own) and _is_another_cause(culprits, near):
+    is_led = any(incident.leaders and not _is_part_of_carpet(incident, mark) for incident in own)
+    if stands_out and is_led and _is_another_cause(culprits, near):
         return None
     if related := [incident for incident in near if _shares_a_leader(incident, mark, culprits)]:
         return max(related, key=lambda one: sum(culprits.excess[party] for party in one.leaders & culprits.leaders))
     if mark.is_page:
         own = [incident for incident in own if incident.is_page or not incident.leaders]
-    if own and not (stands_out and culprits.dominated):
+    if stands_out and culprits.dominated:
+        own = [incident for incident in own if _is_part_of_carpet(incident, mark)]
+    if own:
         return max(own, key=lambda one: one.end)
-    without_leaders = (one for one in near if not (one.leaders and culprits.leaders) or _is_stray_of(one, mark))
-    return next((one for one in without_leaders if _began_together(one, mark)), None)
+    together = (one for one in near if _began_together(one, mark))
+    return next(
+        (one for one in together if not (one.leaders and culprits.leaders) or _is_part_of_carpet(one, mark)), None
+    )
 
 
 def _home_of_drop(mark: Mark, near: list[Incident], own: list[Incident]) -> Incident | None:

@@ -3,15 +3,18 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from enum import IntEnum
+from functools import cached_property
 
 from hwdetect.counts.tables import ALL, is_network, other_side
 from hwdetect.incidents.extra import ACKNOWLEDGING, DECISIVE
 from hwdetect.incidents.parts import Part
 from hwdetect.incidents.severity import Severity
+from hwdetect.incidents.talkers import counted_in
 from hwdetect.series.series import OF_ONE_HOST, Key
 
 _BOTH_WAYS = 3  # a service counts both directions, and so has up to about twice what one side of a network has
 _BULK = 1e6  # bytes a session
+_SLIGHT = 0.2  # of the largest service. A reflection's own port has more than this beside its fragments
 
 
 class _Standing(IntEnum):
@@ -60,14 +63,23 @@ class Ranking:
         is_far_less = self._excess(service, "bytes") < ACKNOWLEDGING * self._excess(other_side(service), "bytes")
         return _Standing.ACKNOWLEDGEMENTS if self._is_rise and is_far_less else _Standing.NETWORKS_BYTES
 
-    def _rank(self, service: str) -> tuple[int, _Standing, int, float, float, str]:
+    @cached_property
+    def _slight(self) -> set[str]:
+        """The services with little of a rise, in its gravest metric. A quiet one scores highest for any traffic."""
+        gravest = max(self._parts.values(), key=lambda part: (part.severity, part.impact or 0))
+        services = (one for one in self._by_service if self._is_rise and one != ALL and not is_network(one))
+        sizes = {service: self._excess(service, counted_in(gravest.peak.metric)) for service in services}
+        return {service for service, size in sizes.items() if size < _SLIGHT * max(sizes.values())}
+
+    def _rank(self, service: str) -> tuple[int, _Standing, int, bool, float, float, str]:
         """What pages comes first, and of drops the gravest. Equals go by their summed scores."""
         gravity = self._gravity(service)
         weight = gravity > Severity.MINOR if self._is_rise else gravity
+        is_slight = gravity > Severity.MINOR and service in self._slight
         parts = self._by_service[service].items()
         of_rates = sum(part.total_score for metric, part in parts if metric not in OF_ONE_HOST)
         of_one_host = sum(part.total_score for metric, part in parts if metric in OF_ONE_HOST)
-        return -weight, self._standing(service), -gravity, -of_rates, -of_one_host, service
+        return -weight, self._standing(service), -gravity, is_slight, -of_rates, -of_one_host, service
 
     def services(self) -> list[str]:
         """All but `all`, the most telling first."""

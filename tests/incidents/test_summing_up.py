@@ -48,6 +48,16 @@ def test_it_is_ongoing_until_its_pause_is_over():
         [mark(0, "ssh bytes", score=1, severity=MAJOR), mark(0, "http bytes")],
         [mark(0, "lan:out bytes", 0, 1000, severity=MAJOR), mark(0, "icmp bytes", 0, 1000)],
         [mark(0, "lan:out bytes", 0, 10**7), mark(0, "lan:in bytes", 0, 10**9, score=1)],
+        [mark(0, "ntp", 6000, score=1, severity=MAJOR), mark(0, "dns", severity=MAJOR)],
+        [mark(0, "dns", severity=MAJOR), mark(0, "ntp", 4000, score=1, severity=MAJOR)],
+        [mark(0, "dns"), mark(0, "ntp", 6000, score=1)],
+        [mark(0, "dns", 0, 100, severity=MAJOR), mark(0, "ntp", 0, 6000, score=1, severity=MAJOR)],
+        [mark(0, "ntp bytes", score=1, severity=MAJOR, impact=4), mark(0, "http", severity=MAJOR, impact=3)],
+        [
+            mark(0, "dns", severity=MAJOR),
+            *(mark(0, one, 6000, score=1) for one in ("all", "lan:in")),
+            mark(0, "ntp", 4000, score=1, severity=MAJOR),
+        ],
     ],
     ids=[
         "the higher score",
@@ -70,6 +80,12 @@ def test_it_is_ongoing_until_its_pause_is_over():
         "nor a service another's",
         "nor in a drop",
         "a drop has none",
+        "the far larger vector",
+        "but not one of four times as much",
+        "nor of a minor rise",
+        "nor of a drop",
+        "in the metric with most impact",
+        "beside services alone",
     ],
 )
 def test_which_series_leads(marks):
