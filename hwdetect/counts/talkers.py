@@ -24,6 +24,9 @@ class Weight(IntEnum):
 
 
 KEPT = (5, 3, 3, 1)  # leaders by each weight
+# Any other is kept too if it has a twentieth of the minute, and so much. A mute must see each of several large jobs.
+_LARGE = (120, 30_000, 30_000_000)
+_MOST_LARGE = 20
 _PREFIXES_KEPT = 8  # times as many, when the prefixes of two parts of a minute are joined
 _TOTAL = layout("high low sessions packets bytes seconds openings chosen")  # `chosen` has a bit for each weight
 _EMPTY = -1
@@ -119,6 +122,16 @@ def _choose(weight: int, leaders: int, found: int, totals: Array) -> None:
         totals[best].chosen |= mark
 
 
+def _choose_large(weight: int, found: int, totals: Array) -> None:
+    whole = 0
+    for place in range(found):
+        whole += _amount(totals[place], weight)
+    least = max(_LARGE[weight], whole / _MOST_LARGE)
+    for place in range(found):
+        if _amount(totals[place], weight) >= least:
+            totals[place].chosen |= 1 << weight
+
+
 def _write(member: Record, role: int, distinct: int, found: int, totals: Array, out: Array, written: int) -> int:
     """Add the leaders of the group that a row is a member of to the `written` in `out`."""
     for place in range(found):
@@ -127,6 +140,8 @@ def _write(member: Record, role: int, distinct: int, found: int, totals: Array, 
         totals[place].seconds = _set_bits(totals[place].openings)
     for weight in range(len(KEPT)):
         _choose(weight, KEPT[weight] * (_PREFIXES_KEPT if role == Role.PREFIX else 1), found, totals)
+    for weight in range(len(_LARGE)):
+        _choose_large(weight, found, totals)
     for place in range(found):
         total = totals[place]
         if total.chosen:

@@ -1,17 +1,25 @@
 """The traffic of some services over some minutes: its totals, and who took part."""
 
+from collections import Counter
 from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
 
-from hwdetect.arrays import Array, pick, run_starts
+from hwdetect.arrays import Array, pick, run_starts, stack
 from hwdetect.clock import Span
-from hwdetect.counts.tables import NO_PORT, PORT_ROLES, TRAFFIC_METRICS, Manner, Role, keys_of
+from hwdetect.counts.tables import NO_PORT, PORT_ROLES, TALKER, TRAFFIC_METRICS, Manner, Role, keys_of
 from hwdetect.incidents.talkers import Party, Talkers, are_of, totals_by_party, whole_minutes
 
 _ONE_END = (Role.CLIENT, Role.SENDER, Role.REFLECTOR)
 _OTHER_END = (Role.SERVER, Role.RECEIVER, Role.VICTIM)
+# The roles in which a client's or a server's packets count: first those of the requests, and then of the replies.
+_AS_THEY_TRAVEL = {
+    Role.CLIENT: (Role.SENDER, Role.RECEIVER),
+    Role.SERVER: (Role.RECEIVER, Role.SENDER),
+}
+# Those in which strangers' traffic is added up. A stream from the lower port is stored as replies.
+STRANGERS_ENDS = (Role.CLIENT, Role.SERVER, Role.REFLECTOR)
 
 
 def in_all_roles(parties: Collection[Party]) -> set[Party]:
@@ -28,6 +36,7 @@ class Activity:
         self._talkers = talkers
         self._services = services
         self._rows = talkers.rows(services, self.span)
+        self._as_given = strangers
         self._strangers = in_all_roles(strangers)
         self._amounts: dict[tuple[Role, str], dict[Party, int]] = {}
 
@@ -57,24 +66,54 @@ class Activity:
             self._amounts[role, metric] = totals_by_party(rows, rows[metric])
         return self._amounts[role, metric]
 
+    def rows_of_strangers(self, role: Role) -> Array:
+        """Theirs among the leaders in a role. Replies that a client never asked for are taken off its amounts."""
+        rows = self.rows(role)
+        theirs = pick(rows, are_of(rows, self._strangers))
+        if role != Role.CLIENT:
+            return theirs
+        as_victims = {party._replace(role=Role.VICTIM) for party in self._strangers if party.role == role}
+        unasked = pick(self._rows, are_of(self._rows, as_victims - self._strangers))
+        unasked["role"] = role
+        for metric in TRAFFIC_METRICS:
+            unasked[metric] *= -1
+        return stack([theirs, unasked], TALKER)
+
+    def _of_strangers(self, role: Role, metric: str) -> Counter[Party]:
+        """What they have in a role. The same host may also send or get as the other end of other traffic."""
+        if not self._strangers:
+            return Counter()
+        if role not in (Role.SENDER, Role.RECEIVER):
+            rows = self.rows_of_strangers(role)
+            return Counter(totals_by_party(rows, rows[metric]))
+        theirs: Counter[Party] = Counter()
+        for end, ways in _AS_THEY_TRAVEL.items():
+            for party, left in self._of_strangers(end, metric).items():
+                for way in ways:
+                    host = party._replace(role=way)
+                    went = min(left, self._with_strangers(way, metric).get(host, 0) - theirs[host])
+                    theirs[host] += went
+                    left -= went
+        totals = self._with_strangers(role, metric)
+        return Counter({party: total if party in self._as_given else theirs[party] for party, total in totals.items()})
+
     def amounts(self, role: Role, metric: str) -> dict[Party, int]:
         """What each leader in a role sent or got."""
         totals = self._with_strangers(role, metric)
-        return {party: total for party, total in totals.items() if party not in self._strangers}
+        theirs = self._of_strangers(role, metric)
+        return {party: rest for party, total in totals.items() if (rest := total - theirs[party])}
 
     def whole(self, role: Role, metric: str) -> int:
         """What all in a role sent or got, but for the strangers."""
-        totals = self._with_strangers(role, metric) if self._strangers else {}
-        return self.totals[metric] - sum(totals.get(party, 0) for party in self._strangers)
+        return self.totals[metric] - self._of_strangers(role, metric).total()
 
     def own(self, metric: str) -> int:
         """All that came, but for the strangers' traffic. That is known from whichever end has more of it."""
-        return min(self.whole(role, metric) for role in (Role.CLIENT, Role.SERVER))
+        return min(self.whole(role, metric) for role in STRANGERS_ENDS)
 
-    def rows_of_strangers(self, role: Role) -> Array:
-        """Theirs among the leaders in a role."""
-        rows = self.rows(role)
-        return pick(rows, are_of(rows, self._strangers))
+    def minutes_led(self, host: Party, role: Role) -> int:
+        """In how many a host was among the leaders in a role."""
+        return len(np.unique(self._rows["time"][are_of(self._rows, [host._replace(role=role)])]))
 
     def total_in(self, manners: Collection[Manner], metric: str) -> int:
         """How much was sent in some manners."""

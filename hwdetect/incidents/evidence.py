@@ -4,11 +4,13 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from hwdetect.clock import HOUR, Span
 from hwdetect.counts.tables import Role
-from hwdetect.incidents.activity import Activity
+from hwdetect.incidents.activity import Activity, in_all_roles
 from hwdetect.incidents.answers import goes_unanswered
-from hwdetect.incidents.extra import DECISIVE, UNANSWERED, Extra, hour_before
+from hwdetect.incidents.extra import DECISIVE, UNANSWERED, Amounts, Extra, hour_before
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.kinds import (
     CROWD,
@@ -16,6 +18,7 @@ from hwdetect.incidents.kinds import (
     DISTRIBUTED_FLOOD,
     DROP,
     FLOOD,
+    FLOODS,
     REFLECTION,
     SCAN,
     SURGE,
@@ -23,7 +26,7 @@ from hwdetect.incidents.kinds import (
     is_syn_flood,
     kind_of,
 )
-from hwdetect.incidents.rates import Whose, peak_rate
+from hwdetect.incidents.rates import Whose, by_minute, peak_rate
 from hwdetect.incidents.talkers import Party, Talkers, counted_in
 from hwdetect.incidents.targets import overlap, prefix_holding
 from hwdetect.incidents.units import BITS, PACKETS, unit_in
@@ -35,7 +38,6 @@ RISES = (FLOOD, DISTRIBUTED_FLOOD, SCAN, CROWD, REFLECTION, SURGE, TRANSFER)
 _SHOWN = 3
 _LOOKED_AT = 3 * HOUR  # on each side of the peak
 _NEGLIGIBLE = 0.1  # a share
-_RECEIVED = 0.25  # of its packets: a server gets more than this, if only as acknowledgements
 _UNLIKE = 2  # times the size of a flood's packets
 _PROTOCOLS = {"tcp": [TCP], "udp": [UDP], "icmp": [ICMP_PROTOCOL, ICMP6_PROTOCOL]}
 
@@ -86,7 +88,7 @@ class _Rise:
         metric = counted_in(peak.metric)
         # A persistent client is a flood however little it adds. So no excess or factor is asked of its sessions.
         excess = 0 if self._persistent else self._excess(peak.metric) or 0
-        strangers = incident.strangers - incident.leaders
+        strangers = incident.strangers - in_all_roles(incident.leaders)
         self._extra = Extra(talkers, incident.counted_services, span, incident.start, metric, excess, strangers)
         rates = [part.peak for part in incident.parts.values() if part.peak.metric != PERSISTENCE]
         self._kind = kind_of(self._extra, max((mark.factor for mark in rates), default=math.inf))
@@ -164,13 +166,25 @@ class _Rise:
             return sent_by if origin else None, got_by if target else None
         return sent_by, got_by
 
+    def _holder(self, amounts: Amounts) -> Party | None:
+        """Whoever surely has four fifths. A mute may name one end of its traffic, and leave the other unknown."""
+        extra = self._extra
+        host = extra.holder(amounts) if extra.knows_senders else None
+        if host and self._incident.muted_hosts and extra.may_be_strangers(Role(host.role), amounts[host]):
+            return None
+        return host
+
+    def _peaked_elsewhere(self, victim: Party) -> bool:
+        """Whether a one-way flood was at its height on another host, as when a long one turns and grows."""
+        if self._kind not in FLOODS or not self._extra.is_unanswered:
+            return False
+        in_all, at_victim = (by_minute(self._extra, Whose(True, host)).max() for host in (None, victim))
+        return bool(at_victim < in_all / 2)
+
     def _leads_the_receivers(self, target: Party) -> bool:
         """Receivers are kept by their packets and bytes. A SYN flood's victim may be kept only for its sessions."""
-        got, both_ways = (
-            self._extra.during.amounts(role, "packets").get(target._replace(role=role), 0)
-            for role in (Role.RECEIVER, Role.SERVER)
-        )
-        return got > _RECEIVED * both_ways
+        during = self._extra.during
+        return during.minutes_led(target, Role.RECEIVER) > during.minutes_led(target, Role.SERVER) / 2
 
     def _rates(self, whose: Whose) -> tuple[float | None, float | None]:
         """Its peak in bits and in packets a second, where those are counted and can be told from the rest."""
@@ -178,7 +192,8 @@ class _Rise:
         may_be_anybodys = whose == Whose() and not (self._excess("bytes") or self._excess("packets"))
         if may_be_anybodys or not extra.during.totals["bytes"]:
             return None, None
-        counts = extra.talkers.seconds(extra.services, extra.during.span)
+        spans = extra.before.span, extra.during.span
+        counts = np.concatenate([extra.talkers.seconds(extra.services, span) for span in spans])
         size, packets = (peak_rate(self._in_metric(metric), whose, counts) for metric in ("bytes", "packets"))
         return round(8 * size, 1), round(packets, 1) if extra.during.totals["packets"] else None
 
@@ -188,9 +203,9 @@ class _Rise:
         if not extra.senders:
             return Evidence(SURGE)
         sender, receiver = extra.roles
-        origin, target = (
-            extra.holder(end) if extra.knows_senders else None for end in (extra.senders, extra.receivers)
-        )
+        origin, target = map(self._holder, (extra.senders, extra.receivers))
+        if target and self._peaked_elsewhere(target):
+            target = None
         if self._kind == REFLECTION and not extra.knows_senders:
             sender, receiver = Role.REFLECTOR, Role.VICTIM
         whose = Whose(extra.is_unanswered and self._kind != TRANSFER, target or origin)

@@ -155,7 +155,7 @@ def _who(incident: Incident, evidence: Evidence) -> str:
         return _reflected(evidence)
     sentence = f"{_senders(evidence)}, {_targets(evidence, incident.peak)}."
     if evidence.shared:
-        return f"Some of that was another incident's. Of the rest, {sentence[0].lower()}{sentence[1:]}"
+        return f"Leaving out another incident's traffic, {sentence[0].lower()}{sentence[1:]}"
     return sentence
 
 

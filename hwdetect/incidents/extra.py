@@ -107,6 +107,16 @@ class Extra:
         size = max(self.size(), sum(rivals(amounts).values()))
         return next((party for party, amount in amounts.items() if amount >= DECISIVE * size), None)
 
+    def may_be_strangers(self, role: Role, amount: float) -> bool:
+        """Whether a leader's amount may be the strangers' traffic, where that is known only at its other end.
+
+        It is not if that traffic is spread thinly, as a sweep is, or if four fifths are left without any of it.
+        """
+        unplaced = self.during.whole(role, self.metric) - self.own
+        if unplaced <= (1 - DECISIVE) * self.size() or amount < unplaced / 2:
+            return False
+        return amount - (self.during.totals[self.metric] - self.own) < DECISIVE * self.size()
+
     def share(self, manners: Collection[Manner] = tuple(Manner), protocol: int | None = None) -> float:
         """The part of it that was sent in some manners, and in one protocol or any."""
         amounts = self.of(Role.MANNER).items()

@@ -33,10 +33,12 @@ class Incident:
     collapse: bool = False  # whether all traffic has fallen, and not one service's alone
     parts: dict[Key, Part] = field(default_factory=dict)
     leaders: set[Party] = field(default_factory=set)
-    strangers: set[Party] = field(default_factory=set)  # the leaders of other incidents in its series meanwhile
+    # The muted hosts, and the leaders of other incidents, in its series meanwhile.
+    strangers: set[Party] = field(default_factory=set)
     # Its leaders' latest excess in each series. That of a series which nobody leads is empty.
     sent: dict[Key, dict[Party, float]] = field(default_factory=dict)
     muted: int | None = None  # the id of the mute that excuses it
+    muted_hosts: set[Party] = field(default_factory=set)  # in its series since it began, and in a pause after its end
 
     @classmethod
     def opened_by(cls, mark: Mark) -> "Incident":
@@ -51,6 +53,7 @@ class Incident:
             leaders=set(self.leaders),
             strangers=set(self.strangers),
             sent=dict(self.sent),
+            muted_hosts=set(self.muted_hosts),
         )
 
     def hold_open(self, mark: Mark) -> None:

@@ -71,11 +71,16 @@ def _is_reflection(extra: Extra) -> bool:
     return share_a_port and replies >= with_ports / 2
 
 
+def may_be_asked_for(extra: Extra) -> bool:
+    """Whether it is data of a kind whose requests a sensor may miss: over TCP, or from the web."""
+    return _is_tcp_data(extra) or extra.of(Role.REFLECTOR_PORT).get(_FROM_THE_WEB, 0) > extra.size() / 2
+
+
 def _is_conversation(extra: Extra) -> bool:
     """Whether its packets or bytes are data that somebody asked for."""
     if extra.metric == "sessions":
         return False
-    if _is_tcp_data(extra) or extra.of(Role.REFLECTOR_PORT).get(_FROM_THE_WEB, 0) > extra.size() / 2:
+    if may_be_asked_for(extra):
         return True
     pings = sum(extra.share([Manner.TWO_WAY], protocol) for protocol in (ICMP_PROTOCOL, ICMP6_PROTOCOL))
     if extra.share([Manner.TWO_WAY]) - pings <= 0.5:

@@ -6,17 +6,19 @@ from typing import NamedTuple
 
 from hwdetect.counts.tables import ALL, Role, is_network
 from hwdetect.incidents.culprits import CulpritFinder
-from hwdetect.incidents.extra import Extra
+from hwdetect.incidents.extra import Amounts, Extra
+from hwdetect.incidents.kinds import may_be_asked_for
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.talkers import Party, Talkers, counted_in
 from hwdetect.store.mutes import Mute
 
 
 class MutedShare(NamedTuple):
-    """What one mute accounts for in a mark."""
+    """What one mute accounts for in a mark. Its hosts are given only if they have no other traffic in that mark."""
 
     excess: float = 0.0
     sources: frozenset[Party] = frozenset()
+    destinations: frozenset[Party] = frozenset()
 
 
 @lru_cache(maxsize=1 << 14)
@@ -24,21 +26,32 @@ def _lies_in(party: Party, prefix: str) -> bool:
     return ip_address(party.name) in ip_network(prefix)
 
 
-def _share_by_address(mute: Mute, mark: Mark, excess: dict[Party, float], sender: Role, target: Role) -> MutedShare:
+def _hosts_in(prefix: str | None, role: Role, excess: Amounts) -> frozenset[Party]:
+    return frozenset(party for party in excess if prefix and party.role == role and _lies_in(party, prefix))
+
+
+def _share_by_address(mute: Mute, mark: Mark, excess: Amounts, sender: Role, target: Role) -> MutedShare:
     """Clients and servers are counted apart. What went from some to others is at most the lesser of their sums."""
-    sources = frozenset(p for p in excess if mute.source and p.role == sender and _lies_in(p, mute.source))
-    sent = sum(max(excess[party], 0) for party in sources)
+    sources = _hosts_in(mute.source, sender, excess)
+    destinations = _hosts_in(mute.destination, target, excess)
+    sent, got = (sum(max(excess[party], 0) for party in end) for end in (sources, destinations))
     if not mute.destination:
         return MutedShare(sent, sources)
-    got = sum(max(more, 0) for p, more in excess.items() if p.role == target and _lies_in(p, mute.destination))
     if not mute.source:
-        return MutedShare(got)
-    return MutedShare(sent, sources) if sent <= got + mark.allowance else MutedShare(got)
+        return MutedShare(got, destinations=destinations)
+    return MutedShare(sent, sources) if sent <= got + mark.allowance else MutedShare(got, destinations=destinations)
 
 
-def is_of_a_service(mute: Mute) -> bool:
+def _without_unasked(excess: Amounts, asker: Role, answerer: Role) -> Amounts:
+    """Replies are stored as if their victim had asked for them. A host that has mostly those is left out."""
+    kinds: dict[int, Role] = {asker: Role.VICTIM, answerer: Role.REFLECTOR}
+    unasked = {party: excess.get(party._replace(role=kinds[party.role]), 0) for party in excess if party.role in kinds}
+    return {party: excess[party] - max(more, 0) for party, more in unasked.items() if more <= excess[party] / 2}
+
+
+def _is_of_a_service(mute: Mute) -> bool:
     """Whether it takes all of one service. A network's series count the same traffic again."""
-    return not (mute.source or mute.destination or mute.service == ALL or is_network(mute.service or ""))
+    return not (mute.source or mute.destination or is_network(mute.service or ""))
 
 
 class MutedShares:
@@ -55,27 +68,32 @@ class MutedShares:
         if mark.side < 0 or not self._talkers.catalog.is_traffic(mark.key):
             return MutedShare()
         excess = self._finder.excess_by_party(mark, self._began)
-        ends = [(Role.CLIENT, Role.SERVER), (Role.SENDER, Role.RECEIVER)]
-        if mark.may_be_replies:
-            ends.append((Role.SERVER, Role.CLIENT))
-        return max((_share_by_address(mute, mark, excess, *roles) for roles in ends), key=lambda share: share.excess)
+        askers = (Role.SERVER, Role.CLIENT) if is_network(mark.service) else (Role.CLIENT, Role.SERVER)
+        asked = excess
+        if any(party.role == Role.VICTIM for party in excess) and not may_be_asked_for(self._extra(mark, mark.service)):
+            asked = _without_unasked(excess, *askers)
+        if not is_network(mark.service):
+            readings = [(asked, *askers), (excess, Role.SENDER, Role.RECEIVER)]
+        else:  # whoever sends is its client
+            readings = [(excess, Role.CLIENT, Role.SERVER), *[(asked, *askers)] * mark.may_be_replies]
+        return max((_share_by_address(mute, mark, *one) for one in readings), key=lambda share: share.excess)
+
+    def _extra(self, mark: Mark, service: str) -> Extra:
+        return Extra(self._talkers, [service], mark.span, self._began, counted_in(mark.metric), mark.excess)
 
     def _crossing(self, service: str) -> float:
         """At most how much of a network's rise is one service's. That service may have risen somewhere else."""
-        mark = self._mark
-        here, there = (
-            Extra(self._talkers, [name], mark.span, self._began, counted_in(mark.metric), mark.excess)
-            for name in (mark.service, service)
-        )
-        ports = there.of(Role.PORT)
-        on_other_ports = sum(max(more, 0) for port, more in here.of(Role.PORT).items() if port not in ports)
-        hosts = {host.name for role in (Role.CLIENT, Role.SERVER) for host in there.of(role)}
+        network = self._extra(self._mark, self._mark.service)
+        muted = self._extra(self._mark, service)
+        ports = muted.of(Role.PORT)
+        on_its_ports = sum(more for port, more in network.of(Role.PORT).items() if port in ports)
+        on_other_ports = sum(max(more, 0) for port, more in network.of(Role.PORT).items() if port not in ports)
+        hosts = {host.name for role in (Role.CLIENT, Role.SERVER) for host in muted.of(role)}
         by_its_hosts = (
-            sum(more for host, more in here.of(role).items() if host.name in hosts)
+            sum(more for host, more in network.of(role).items() if host.name in hosts)
             for role in (Role.CLIENT, Role.SERVER)
         )
-        on_its_ports = sum(more for port, more in here.of(Role.PORT).items() if port in ports)
-        return min(max(on_its_ports, *by_its_hosts), here.size() - on_other_ports)
+        return min(max(on_its_ports, *by_its_hosts), network.size() - on_other_ports)
 
     def _of_service(self, service: str) -> float:
         """How much of a mark on `all` or on a network is one service's."""
@@ -104,7 +122,7 @@ class MutedShares:
     def named_by(self, mute: Mute) -> set[str]:
         """The hosts that lie in a mute's destination, or that lead its service."""
         mark = self._mark
-        if is_of_a_service(mute):
+        if _is_of_a_service(mute):
             in_service = mark._replace(service=mute.service or mark.service, metric=counted_in(mark.metric))
             excess = self._finder.excess_by_party(in_service, self._began)
             most = max(excess.values(), default=0)

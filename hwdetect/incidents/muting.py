@@ -5,17 +5,18 @@ same time still alerts.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hwdetect.arrays import pick
 from hwdetect.clock import MINUTE
-from hwdetect.counts.tables import Role
+from hwdetect.counts.tables import ALL, Role, is_network
 from hwdetect.incidents.culprits import CulpritFinder
+from hwdetect.incidents.extra import DECISIVE, Amounts
 from hwdetect.incidents.marks import Mark
-from hwdetect.incidents.muted_shares import MutedShare, MutedShares, is_of_a_service
+from hwdetect.incidents.muted_shares import MutedShare, MutedShares
 from hwdetect.incidents.talkers import Party, Talkers, are_of, our_role
 from hwdetect.series.series import BUSIEST, PERSISTENCE
 from hwdetect.store.mutes import Mute
@@ -32,36 +33,62 @@ class Excuse(NamedTuple):
     hosts: frozenset[Party] = frozenset()  # whose extra traffic in it is mostly that
 
 
+def _sum_apart(shares: Iterable[tuple[float, frozenset[Party]]]) -> float:
+    """That of the largest of some amounts, and of those that are known to be other hosts' than any before them."""
+    (total, counted), *others = sorted(shares, key=lambda share: -share[0])
+    for amount, hosts in others:
+        if counted and hosts and counted.isdisjoint(hosts):
+            total += amount
+            counted |= hosts
+    return total
+
+
 def _sum_of(shares: dict[Mute, MutedShare]) -> float:
-    """Two mutes may match the same traffic. Only those of other sources, or of other services, surely do not."""
-    largest = max(shares.values(), key=lambda share: share.excess)
-    of_sources = largest.excess
-    counted = set(largest.sources)
-    for share in shares.values():
-        if counted and share.sources and counted.isdisjoint(share.sources):
-            of_sources += share.excess
-            counted |= share.sources
-    of_services = {mute.service: share.excess for mute, share in shares.items() if is_of_a_service(mute)}
-    return max(of_sources, sum(of_services.values()))
+    """Two mutes may match the same traffic. Only those of other sources, destinations or services surely do not."""
+    by_service: dict[str, float] = {}
+    for mute, share in shares.items():
+        if mute.service and mute.service != ALL and not is_network(mute.service):
+            by_service[mute.service] = max(by_service.get(mute.service, 0), share.excess)
+    return max(
+        _sum_apart((share.excess, share.sources) for share in shares.values()),
+        _sum_apart((share.excess, share.destinations) for share in shares.values()),
+        sum(by_service.values()),
+    )
 
 
-def _in_a_rise(mark: Mark, by_mutes: Excuse, named: set[str], excess: dict[Party, float]) -> Excuse:
-    """Add the other ends of the muted traffic to its sources. `excess` is that of each host in the mark.
+def _at_one_end(candidates: Amounts, muted: float, rest: float) -> list[Party]:
+    """Those of one role that together have most of a muted amount, and hardly any of the rest of the rise."""
+    found = []
+    total = 0.0
+    for party, more in sorted(candidates.items(), key=lambda item: abs(item[1] - muted)):
+        comes_closer = total + more / 2 < muted
+        if comes_closer and total + more <= (1 + _ROUNDING) * muted + (1 - DECISIVE) * rest:
+            found.append(party)
+            total += more
+    return found if total > muted / 2 else []
 
-    The store does not tell who talked to whom. But a host that has most of the muted amount, and little more, is at
-    one of its ends if the mute names it, or if the rest is too small to account for it.
+
+def _ends_of(muted: float, rest: float, named: set[str], excess: Amounts) -> Iterator[Party]:
+    """The hosts of a muted amount. `excess` is that of each host in its mark.
+
+    The store does not tell who talked to whom. But a host may be at one of its ends if a mute names it, or if the rest
+    of the rise is too small to account for it.
     """
+    candidates = {party: more for party, more in excess.items() if party.name in named or more > _OUTWEIGHS * rest}
+    for role in {party.role for party in candidates}:
+        in_role = {party: more for party, more in candidates.items() if party.role == role and more > 0}
+        yield from _at_one_end(in_role, muted, rest)
+
+
+def _in_a_rise(mark: Mark, by_mutes: Excuse, named: set[str], excess: Amounts) -> Excuse:
+    """Add the other ends of the muted traffic to its sources."""
     muted = by_mutes.amount
     rest = max(mark.excess - muted, 0)
-    if mark.metric == BUSIEST and muted > 2 * mark.excess:  # it is spread, and the busiest host may have none of it
+    is_spread = muted > 2 * mark.excess  # over more hosts than the busiest, which may then have none of it
+    if mark.metric == BUSIEST and is_spread:
         ours = (party for party in excess if party.role == our_role(mark.service))
         muted = max((excess[party] for party in ours if party.name in named or party in by_mutes.hosts), default=0)
-    ends = (
-        party
-        for party, more in excess.items()
-        if muted / 2 < more <= muted + rest / 2 and (party.name in named or more > _OUTWEIGHS * rest)
-    )
-    return Excuse(None, muted, by_mutes.hosts.union(ends))
+    return Excuse(None, muted, by_mutes.hosts.union(_ends_of(muted, rest, named, excess)))
 
 
 class Muter:

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import groupby, product
+from itertools import groupby
 
 from hwdetect.counts.tables import ALL, is_network
 from hwdetect.incidents.grouping import Grouper
@@ -13,6 +13,7 @@ from hwdetect.incidents.muting import Excuse, Muter
 from hwdetect.incidents.severity import graded
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.options.judging import Rule
+from hwdetect.series.series import Key
 from hwdetect.store.mutes import Mute
 
 
@@ -30,13 +31,24 @@ def _without_tolerated(marks: list[Mark], rule: Rule) -> list[Mark]:
     return [m for m in marks if m.service != ALL or tolerated[m.metric, m.end, m.side] <= m.excess / 2]
 
 
-def _without_muted(mark: Mark, excuse: Excuse) -> Mark:
+def _without_muted(mark: Mark, excuse: Excuse, in_whole: float) -> Mark:
     """What is left of a rise that alerts all the same. An outage is no smaller for taking a muted service with it."""
-    if not excuse.amount or mark.side < 0:
+    if mark.side < 0:
         return mark
-    setting = mark.setting and mark.setting._replace(total=mark.setting.total - excuse.amount, muted=excuse.hosts)
+    if setting := mark.setting:
+        total = setting.total - max(excuse.amount, in_whole)
+        mark = mark._replace(setting=setting._replace(total=total, muted=excuse.hosts))
     # The points just before an alert count as its beginning, but not if they were out of bounds for a muted cause.
-    return mark._replace(since=mark.time, observed=mark.observed - excuse.amount, setting=setting)
+    return mark._replace(since=mark.time, observed=mark.observed - excuse.amount) if excuse.amount else mark
+
+
+def _note_muted_hosts(incident: Incident, excuses: dict[Key, Excuse], end: int) -> None:
+    """Those of an interval become an incident's strangers once it has lasted through that, as after a pause."""
+    if beside := {key: excuse.hosts for key, excuse in excuses.items() if excuse.hosts and key[0] in incident.named}:
+        counted = incident.counted_services
+        incident.muted_hosts.update(*(hosts for (service, _), hosts in beside.items() if service in counted))
+    if incident.end >= end:
+        incident.strangers |= incident.muted_hosts
 
 
 class Sorter:
@@ -79,12 +91,14 @@ class Sorter:
         excuses = {mark.key: muter.excuse(mark, self._began(mark), marks) for mark in marks}
         ids = {key: excuse.mute for key, excuse in excuses.items() if excuse.mute}
         muted = self._graded((mark for mark in marks if mark.key in ids), talkers)
-        alerting = self._graded((_without_muted(m, excuses[m.key]) for m in marks if m.key not in ids), talkers)
+        in_rises = Counter({mark.key: excuses[mark.key].amount for mark in marks if mark.side > 0})
+        whole_of = talkers.catalog.whole_of
+        rest = (_without_muted(m, excuses[m.key], in_rises[whole_of(m.key)]) for m in marks if m.key not in ids)
+        alerting = self._graded(rest, talkers)
         closed = self._alerting.add(alerting, lambda mark, began: muter.finder(mark, began, excuses[mark.key].hosts))
         closed += self._muted.add(muted, muter.finder)
         for incident in self._muted.live:
             incident.muted = incident.muted or next(ids[key] for key in incident.parts if key in ids)
-        for incident, mark in product(self._alerting.live, alerting):
-            if mark.key in incident.parts and incident.parts[mark.key].last.end == mark.end:
-                incident.strangers |= excuses[mark.key].hosts
+        for incident in self._alerting.live:
+            _note_muted_hosts(incident, excuses, marks[0].end)
         return closed

@@ -60,6 +60,8 @@ def _smallest(growth: _Growth, size: float, prefixes: Iterable[str]) -> IPv6Netw
 
     Other traffic may have grown too. If that leaves open whether a half has four fifths of the rise, none is named.
     """
+    if growth.total > 2 * size:  # it is mostly other traffic, and the rise may have gone elsewhere
+        return None
     needed = max(DECISIVE * size, growth.total - _ELSEWHERE * size)
     found = None
     candidates = [*map(_as_ipv6, prefixes)]

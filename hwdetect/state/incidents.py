@@ -29,6 +29,7 @@ def described(incident: Incident) -> dict[str, Any]:
         "parts": list(incident.parts.values()),
         "leaders": sorted(incident.leaders),
         "strangers": sorted(incident.strangers),
+        "muted_hosts": sorted(incident.muted_hosts),
         "sent": [(key, list(amounts.items())) for key, amounts in incident.sent.items()],
     }
 
@@ -44,6 +45,7 @@ def incident_of(description: dict[str, Any]) -> Incident:
     incident.parts = {part.peak.key: part for part in map(_part, description["parts"])}
     incident.leaders = {Party(*party) for party in description["leaders"]}
     incident.strangers = {Party(*party) for party in description["strangers"]}
+    incident.muted_hosts = {Party(*party) for party in incident.muted_hosts}
     incident.sent = {
         (service, metric): {Party(*party): amount for party, amount in amounts}
         for (service, metric), amounts in description["sent"]

@@ -338,3 +338,69 @@ def test_a_networks_rise_has_no_origin_in_a_subnet_that_sends_meanwhile(cli):
 def test_a_syn_flood_that_is_small_beside_downloads_has_a_rate(cli):
     store(cli, syns(NOON, STEP, 3000), *(download(NOON, STEP, RATE, client) for client in CARPET[:4]))
     assert told(at_noon("https", 3000))["peak_pps"] == pytest.approx(10, rel=0.3)
+
+
+def test_a_carpet_on_outsiders_does_not_name_a_subnet_with_far_larger_downloads(cli):
+    downloads = (download(NOON, STEP, RATE / 2, host) for host in addresses("10.7.1.0", 5))
+    store(cli, flood(senders=64, victim=addresses("203.0.113.0", 64)), *downloads)
+    assert told(at_noon("other-udp bytes", GB), at_noon("lan:in bytes", GB))["target"] is None
+
+
+@pytest.mark.parametrize(("times", "target", "rate"), [(1.5, VICTIM, 1), (2.5, None, 2.5)])
+def test_a_long_flood_has_no_target_if_it_peaked_on_another_host(cli, times, target, rate):
+    store(cli, flood(seconds=12 * STEP), flood(NOON + 12 * STEP, times=times, victim=HOST))
+    found = told(*(mark(NOON / STEP + n, "other-udp bytes", GB * (times if n == 12 else 1), 1) for n in range(13)))
+    assert (found["target"], found["peak_bps"]) == (target, pytest.approx(rate * RATE, rel=0.02))
+
+
+def test_a_download_keeps_its_target_beside_anothers_burst(cli):
+    store(cli, download(NOON, 12 * STEP, RATE), flood(seconds=60, times=3, senders=1, port=443))
+    assert told(*(mark(NOON / STEP + n, "https bytes", GB, 1) for n in range(12)))["target"] == HOST
+
+
+def test_and_beside_another_incidents_flood_at_its_client(cli):
+    store(cli, download(NOON, STEP, RATE), syns(NOON, STEP, 3000, server=HOST))
+    found = told(at_noon("https bytes", GB), strangers=[party(Role.SERVER, HOST)])
+    assert (found["target"], found["origin"]) == (HOST, FAR)
+
+
+def test_a_strangers_download_is_left_out_as_its_packets_travel(cli):
+    store(cli, download(NOON, STEP, 5 * RATE), flood(port=443))
+    found = told(at_noon("https bytes", GB), strangers=[party(Role.CLIENT, HOST), party(Role.SERVER, FAR)])
+    assert names(found["destinations"]) == [VICTIM] and FAR not in found["sources"]
+
+
+@pytest.mark.parametrize("answers", [1, 4])
+def test_the_rate_of_a_flood_of_queries_leaves_out_their_answers(cli, answers):
+    store(cli, talks(NOON, outsiders(2), VICTIM, 53, (150_000, 10**7), (answers * 150_000, 10**8), STEP, "UDP"))
+    assert told(at_noon("dns packets", (1 + answers) * 300_000))["peak_pps"] == pytest.approx(1000, rel=0.02)
+
+
+def test_that_of_a_crowd_does_not(cli):
+    store(cli, talks(spread(NOON, STEP - 2, 600), outsiders(600), VICTIM, 25))
+    found = told(at_noon("smtp", 600))
+    assert found["kind"] == "crowd" and found["peak_bps"] >= 8 * 600 * 10_000 / STEP
+
+
+def test_a_burst_like_those_of_the_hour_before_does_not_add_to_a_floods_rate(cli):
+    pages = talks([NOON - 600, NOON + 100], FAR, VICTIM, 443, (500, 30_000), (2000, 3 * 10**6), 5)
+    store(cli, pages, syns(NOON, STEP, 15_000))
+    assert told(at_noon("https", 15_000))["peak_pps"] == pytest.approx(50, rel=0.25)
+
+
+def test_nor_does_a_larger_flood_in_that_hour_take_from_it(cli):
+    usual = download(NOON - HOUR, HOUR + STEP, RATE)
+    store(cli, usual, flood(NOON - 1800, times=100, port=443), syns(NOON, STEP, 3000))
+    assert told(at_noon("https", 3000))["peak_pps"] == pytest.approx(10, rel=0.3)
+
+
+def test_a_pulse_has_its_rate_after_a_larger_one(cli):
+    store(cli, flood(NOON - 1800, 20, 30), flood(NOON + 60, 20, 15))
+    assert told(at_noon("other-udp bytes", GB))["peak_bps"] == pytest.approx(15 * RATE, rel=0.02)
+
+
+def test_a_muted_client_does_not_lead_a_persistence(cli):
+    store(cli, *(talks(NOON + np.arange(200), client, VICTIM, 80) for client in (FAR, HOST)))
+    with stored_talkers() as talkers:
+        found = CulpritFinder(talkers)(at_noon("http persistence", 200), T0 + NOON, {party(Role.CLIENT, HOST)})
+    assert found.leaders == {party(Role.CLIENT, FAR)}

@@ -1,9 +1,13 @@
 """Which incident a mark joins. Each case differs from its neighbour in one respect."""
 
+import json
+from itertools import product
+
 import pytest
 
 from hwdetect.counts.tables import Role
 from hwdetect.incidents.incident import Incident
+from hwdetect.state.incidents import described, incident_of
 from tests.build import DAY, HOUR, T0
 from tests.incidents.made import CRITICAL, MAJOR, MINOR, STEP, joined, led, mark, outline, pair, party
 
@@ -150,13 +154,23 @@ def test_a_networks_bytes_that_open_an_incident_are_its_leaders():
 
 @pytest.mark.parametrize(
     ("carpet", "size", "count"),
-    [({}, 10**6, 1), ({}, 10**4, 2), ({9: 1}, 10**6, 3)],
-    ids=["a carpet", "they are a tenth of it", "it has a victim"],
+    [({}, 10**6, 1), ({}, 5 * 10**4, 2), ({9: 1}, 10**6, 3)],
+    ids=["a carpet", "they are 2% of it", "it has a victim"],
 )
 def test_a_carpets_stray_flows_are_part_of_it_though_they_score_higher(carpet, size, count):
     strays = [pair(mark(0, name, severity=MAJOR, score=99), n, n + 1) for name, n in (("irc", 1), ("sip", 3))]
     found = joined(led(mark(0, "other-udp", size, severity=CRITICAL), servers=carpet), *strays)
     assert (len(found), found[0].services[0]) == (count, "other-udp")
+
+
+@pytest.mark.parametrize(("size", "is_one"), [(5000, True), (3000, False)], ids=["a fifth each", "a third"])
+def test_a_carpet_with_one_victim_in_each_subnet_is_one_incident(size, is_one):
+    marks = []
+    for step, metric in product(range(3), ("packets", "bytes")):
+        marks.append(mark(step, f"other-udp {metric}", size))
+        marks += [pair(mark(step, f"10.7.{n}.0/24:in {metric}"), n, 10 + n) for n in range(3)]
+    first = pair(mark(0, "10.7.0.0/24:in"), 0, 10)
+    assert (len(joined(*marks, first)) == 1) == is_one
 
 
 def test_a_flood_that_has_halved_goes_on_beneath_a_larger_one():
@@ -172,11 +186,19 @@ def test_and_is_no_tail_for_ever():
 
 def test_a_copy_of_an_incident_has_all_of_its_state_and_shares_none():
     first, _ = joined(pair(mark(0), 1, 2), pair(mark(1), 3, 4))
+    first.muted_hosts = set(first.strangers)
     copy = first.copy()
     assert copy == first and first.strangers and first.sent
-    for state in (copy.parts, copy.leaders, copy.strangers, copy.sent):
+    for state in (copy.parts, copy.leaders, copy.strangers, copy.sent, copy.muted_hosts):
         state.clear()
-    assert first.parts and first.leaders and first.strangers and first.sent
+    assert first.parts and first.leaders and first.strangers and first.sent and first.muted_hosts
+
+
+def test_and_so_has_one_from_a_checkpoint():
+    first, _ = joined(pair(mark(0, line=20), 1, 2), pair(mark(1, line=20), 3, 4))
+    first.muted_hosts = {party(Role.SERVER, 5)}
+    restored = incident_of(json.loads(json.dumps(described(first))))
+    assert restored == first and {host.name for host in restored.muted_hosts} == {"0.0.0.5"}
 
 
 @pytest.mark.parametrize(("old_server", "goes_on"), [(0, False), (0.1, False), (0.4, True)])

@@ -151,6 +151,7 @@ def test_only_a_service_excuses_a_networks_drop(cli, rule, muted):
 def test_an_address_excuses_nothing_in_a_ready_made_series(cli):
     cli("ingest", write("s.csv", series_csv([1, 2, 3], STEP, T0 + NOON).replace("value", "load")))
     assert excuse(cli, at_noon("load value", 600), f"--source {FAR}").mute is None
+    assert excuse(cli, at_noon("load value", 600), "--service load").mute
 
 
 @pytest.mark.parametrize(
@@ -283,6 +284,12 @@ def test_a_muted_source_that_is_the_busiest_host_is_excused_among_other_muted_on
 def test_a_muted_service_may_have_risen_by_more_than_all(cli):
     store(cli, syns(NOON, STEP, 3000, server=MANY_HOSTS * 5, port=22))
     assert excuse(cli, at_noon("all", 1000), "--service ssh", beside=[at_noon("ssh", 3000)]).mute
+
+
+def test_a_few_sessions_in_another_service_leave_a_source_muted(cli):
+    store(cli, calls(600, FAR, VICTIM, 22), calls(5, FAR, HOST, 80), calls(600, "198.19.0.1", HOST, 80))
+    found = excuse(cli, at_noon("lan:in", 1205, bound=50), f"--source {FAR} --service ssh")
+    assert party(Role.CLIENT, FAR) in found.hosts
 
 
 def test_a_source_that_is_muted_in_one_service_is_not_left_out_of_its_attack_in_another(cli):

@@ -53,7 +53,7 @@ def test_a_flood_from_random_ports_names_its_victim(site, form, senders):
     assert (found["peak_bps"], found["peak_pps"]) == pytest.approx((FLOOD, FLOOD / 8 / 1400), rel=0.05)
 
 
-@pytest.mark.parametrize(("first", "kind"), [(1024, "flood"), (None, "reflection")])
+@pytest.mark.parametrize(("first", "kind"), [(1024, "distributed flood"), (None, "reflection")])
 def test_reflectors_share_a_port(site, first, kind):
     ports = first + 7 * np.arange(6) + 9000 if first else 10_001
     (found,) = site.incidents(udp_flood(NOON, 600, FLOOD, 6, sp=ports))

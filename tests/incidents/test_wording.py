@@ -84,7 +84,7 @@ def test_what_came(peak, text):
         (
             mark(0),
             Evidence("flood", shares(A=1), target="10.0.0.0/24", shared=True),
-            "Some of that was another incident's. Of the rest, all came from A, to hosts in 10.0.0.0/24.",
+            "Leaving out another incident's traffic, all came from A, to hosts in 10.0.0.0/24.",
         ),
         (mark(0), Evidence("flood", destinations=shares(V=1), clients=1), "It came from at least 1 client, to V."),
         (mark(0), Evidence("transfer", shares(A=1), shares(V=1), shares(_80=1)), "All came from A, to V, on port 80."),
