@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hwdetect.arrays import Array, Record
-from hwdetect.clock import DAY, HOUR
+from hwdetect.clock import DAY, HOUR, Span
 from hwdetect.compiled import Kernel
 from hwdetect.series.series import Series
 
@@ -34,13 +34,19 @@ class Peaks(NamedTuple):
     low: float = math.nan  # the depth that it reaches as often
     usual_silence: float = math.nan  # the seconds for which it is zero in one run, as often
     daily_silence: float = math.nan  # the median of the last seven days' longest runs, which an outage does not move
+    idle_hours: float = 0  # a bit for each hour of the day (UTC) in which it was zero on half of those days
     silence: float = 0  # those for which it has now been zero
+
+    def is_idle_in(self, span: Span) -> bool:
+        """Whether it usually is at some time of day in a span."""
+        hours = range(span.start // HOUR, -(-span.end // HOUR))
+        return any(int(self.idle_hours) >> hour % _HOURS & 1 for hour in hours)
 
 
 _PEAKS = np.dtype([(name, float) for name in Peaks._fields])
 # Checkpoints keep this as it lies in memory. `calm` is the highest point that was no attack.
 _DAY_FIELDS = ("number", "seconds", "seconds_above", "highest", "calm", "busy", "lowest", "longest_silence", "silence")
-_DAY = np.dtype([(name, "<f8") for name in _DAY_FIELDS])
+_DAY = np.dtype([*((name, "<f8") for name in _DAY_FIELDS), ("idle_hours", "<i8")])
 
 
 def _ranked(values: Array, rank: int) -> float:
@@ -56,6 +62,17 @@ def _ranked(values: Array, rank: int) -> float:
     return math.nan
 
 
+def _idle_hours(week: Array) -> int:
+    hours = 0
+    for hour in range(_HOURS):
+        days = 0
+        for day in week:
+            days += day.idle_hours >> hour & 1
+        if 2 * days >= len(week):
+            hours |= 1 << hour
+    return hours
+
+
 def _sum_up(past: Array, known: Record) -> None:
     days = 0
     while days < len(past) and past[days].seconds:
@@ -66,6 +83,7 @@ def _sum_up(past: Array, known: Record) -> None:
     known.daily = _ranked(week["highest"], (len(week) - 1) // 2)
     known.busy = _ranked(week["busy"], (len(week) - 1) // 2)
     known.daily_silence = _ranked(week["longest_silence"], (len(week) - 1) // 2)
+    known.idle_hours = _idle_hours(week)
     rank = min(max(days // _DAYS_A_RANK, 1), _WEEKLY_RANK)
     known.weekly = _ranked(past[:days]["highest"], days - rank)
     known.low = _ranked(past[:days]["lowest"], rank - 1)
@@ -92,6 +110,7 @@ def _add_point(today: Record, value: float, seconds: int, ordinary: float) -> No
         today.calm = -math.inf
         today.lowest = value
         today.longest_silence = 0
+        today.idle_hours = 0
     today.seconds += seconds
     today.silence = 0 if value else today.silence + seconds
     today.longest_silence = max(today.longest_silence, today.silence)
@@ -126,6 +145,8 @@ def follow_peaks(values: Array, edges: Array, days: Array, hours: Array, out: Ar
             _add_point(today, values[point], edges[point + 1] - edges[point], known.ordinary)
             hour = edges[point] // HOUR % _HOURS
             hours[hour] = max(hours[hour], values[point])
+            if not values[point]:
+                today.idle_hours |= 1 << hour
     return len(values)
 
 

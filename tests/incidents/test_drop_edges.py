@@ -144,14 +144,25 @@ def test_a_side_that_never_opens_a_session_is_cut_off_by_the_hour_before_its_dro
     assert weighed(at_noon("lan:out", 0, 5), peaks(9000, silence=3 * HOUR)) == CRITICAL
 
 
+def closing_at(hour):
+    return peaks(10**9, daily_silence=12 * HOUR, idle_hours=2**24 - 2**hour)
+
+
 @pytest.mark.parametrize(("series", "severity"), [("lan:in", MINOR), ("lan:in bytes", MINOR), ("all", CRITICAL)])
 def test_a_network_that_is_switched_off_every_night_may_close_early(cli, series, severity):
     store(cli, visits(40))
-    assert weighed(at_noon(series, 0, 40), peaks(10**9, daily_silence=12 * HOUR)) == severity
+    assert weighed(at_noon(series, 0, 40), closing_at(15)) == severity
+
+
+@pytest.mark.parametrize(("silent", "severity"), [(0, CRITICAL), (HOUR // 2, MINOR)])
+def test_but_not_by_more_than_four_hours(cli, silent, severity):
+    store(cli, visits(40))
+    one = mark((NOON + HOUR // 2) / STEP, "lan:in bytes", 0, 400_000)
+    assert weighed(one, closing_at(16)._replace(silence=HOUR // 2 - silent), since=HOUR // 2) == severity
 
 
 def test_one_client_that_is_locked_out_shows_no_dead_server(cli):
-    store(cli, visits(40, clients=FAR), syns(NOON, STEP, 40, FAR, MAIL, 25))
+    store(cli, visits(24, clients=FAR), visits(16), syns(NOON, STEP, 40, FAR, MAIL, 25))
     assert weighed(at_noon("smtp bytes", 3000, 400_000), peaks(10**6), peaks(10**9), total=10**8) == MINOR
 
 
@@ -169,8 +180,13 @@ def test_thirty_sessions_must_have_been_due_in_a_services_silence(cli, expected,
     assert weighed(at_noon("smtp", 0, expected), peaks(50, silence=1500), peaks(9000), total=5000) == severity
 
 
+def test_a_drop_that_leaves_a_trickle_is_judged_by_the_hour_before_it_began(cli):
+    store(cli, visits(40))
+    assert weighed(at_noon("all", 5, 40), peaks(9000, low=40), since=3 * HOUR) == MINOR
+
+
 @pytest.mark.parametrize(("habit", "severity"), [(STEP, CRITICAL), (2 * STEP, MINOR)])
 def test_a_networks_silence_must_be_longer_than_is_its_habit(cli, habit, severity):
     store(cli, visits(40))
     one = mark(NOON / STEP + 1, "lan:in bytes", 0, 400_000)
-    assert weighed(one, peaks(10**9, daily_silence=habit, silence=STEP), since=STEP) == severity
+    assert weighed(one, peaks(10**9, daily_silence=habit, idle_hours=2**12, silence=STEP), since=STEP) == severity

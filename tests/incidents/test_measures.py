@@ -21,13 +21,13 @@ from tests.build import series
 def naive_peaks(values):
     """For hourly values from midnight on: what was known before each."""
     days, today, silences, ordinary, found = [], [], [0], math.nan, []
-    hours = [0] * 24
+    hours, idle = [0] * 24, [set()]
     for hour, value in enumerate(values):
         if hour % 24 == 0 and len(today) >= 12:
             calm = [one for one in today if not one > 2 * ordinary > 0]
             peak = max(today) if len(today) - len(calm) >= 6 else max(calm)
             days = [*days, (peak, max(today), sorted(hours)[-6], min(today), max(silences[-len(today) :]))][-28:]
-            today, hours = [], [0] * 24
+            today, hours, idle = [], [0] * 24, [*idle[-7:], set()]
             ordinary = median_low(day[0] for day in days[-7:])
         if days:
             rank = min(max(len(days) // 4, 1), 3)
@@ -36,10 +36,12 @@ def naive_peaks(values):
             usual = daily, busy, highs[-rank], lows[rank - 1], longest[-rank], silence
         else:
             usual = math.nan, math.nan, max(today, default=math.nan), min(today, default=math.nan), math.nan, math.nan
-        found.append((len(days), ordinary, *usual, silences[-1]))
+        idle_hours = sum(2**n for n in range(24) if 2 * sum(n in day for day in idle[:-1]) >= len(idle[:-1]))
+        found.append((len(days), ordinary, *usual, idle_hours, silences[-1]))
         if value == value:
             today.append(value)
             hours[hour % 24] = max(hours[hour % 24], value)
+            idle[-1] |= set() if value else {hour % 24}
             silences.append(0 if value else silences[-1] + 3600)
     return found
 
@@ -48,6 +50,7 @@ def naive_peaks(values):
 def test_peaks_equal_their_naive_twin_whole_or_in_parts(seed, hours, cut):
     rng = np.random.default_rng(seed)
     values = (rng.lognormal(1, rng.uniform(0.1, 2), hours) * np.where(np.arange(hours) > hours / 2, 5, 1)).round()
+    values[rng.random(hours) < rng.choice([0, 0.5])] = 0
     values[np.repeat(rng.random(hours) < 0.2, 8)[:hours]] = np.nan
     whole = series(values)
     history, first = followed(b"", whole.cut(0, int(cut * hours)))
@@ -78,6 +81,17 @@ def test_a_prefix_with_over_a_quarter_is_the_sum_of_its_rows(hosts):
     assert cells.total() == sum(hosts.values())
     for cell, size in cells.items():
         assert size == sum(amount for host, amount in hosts.items() if IPv6Address(host) in cell)
+
+
+@pytest.mark.parametrize(("metric", "least"), [("sessions", 120), ("packets", 30_000), ("bytes", 30_000_000)])
+@pytest.mark.parametrize(
+    ("hosts", "less", "keeps_all"), [(20, 0, True), (21, 0, False), (20, 1, False)], ids=["large", "many", "small"]
+)
+def test_a_host_with_a_twentieth_of_a_minute_is_kept_if_that_is_much(metric, least, hosts, less, keeps_all):
+    visits = np.zeros(hosts, VISIT)
+    visits["client_low"], visits[metric] = np.arange(hosts), least - less
+    kept = np.sum(talkers_of(visits)["role"] == Role.CLIENT)
+    assert kept == (hosts if keeps_all else 5 if metric == "sessions" else 3)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import numpy as np
 
 from hwdetect.arrays import Array
 from hwdetect.clock import HOUR, MINUTE, Span
-from hwdetect.counts.tables import Role, is_network, other_side
+from hwdetect.counts.tables import Role, is_network
 from hwdetect.incidents.activity import Activity
 from hwdetect.incidents.answers import DUE, goes_unanswered
 from hwdetect.incidents.extra import hour_before, largest
@@ -20,6 +20,7 @@ _MAJOR_LOSS = 0.5  # of the whole
 _CRITICAL_LOSS = 0.9
 _FULL_PACKET = 1500  # bytes
 _NIGHTS = 7
+_EARLY = 4 * HOUR  # a lab may be switched off this long before its usual time
 _STOPPED = 10  # times less than its low
 _EVEN = 10  # an even whole's ordinary peak is within this factor of its low
 
@@ -88,10 +89,17 @@ class Drop(Weighed):
         return not self.total and self._due_in_silence(self.whole, usual) >= DUE and self._is_oddly_silent()
 
     def _is_oddly_silent(self) -> bool:
-        """Whether the whole carries not a packet. A network must be so for longer than on most days."""
-        if is_network(self.whole_service) and self.whole.silence + self.mark.seconds <= self.whole.daily_silence:
+        """Whether the whole carries not a packet, and is no network that is merely at rest."""
+        if is_network(self.whole_service) and self._may_be_at_rest():
             return False
         return not self._of_the_whole_in(self.mark.span)["packets"].any()
+
+    def _may_be_at_rest(self) -> bool:
+        """Whether the whole is silent for as long on most days, and from about the same hour on."""
+        whole = self.whole
+        since = self.mark.time - int(whole.silence)
+        is_short = whole.silence + self.mark.seconds <= whole.daily_silence
+        return is_short and whole.is_idle_in(Span(since, since + _EARLY))
 
     def _of_the_whole(self) -> Severity:
         """The forecast of a part's packets or bytes may be far too high, so only the whole's own will do."""
@@ -116,7 +124,7 @@ class Drop(Weighed):
         side = self.whole_service
         if not is_network(side) or not self._is_oddly_silent():
             return False
-        outsider = our_role(other_side(side))
+        outsider = Role.CLIENT if our_role(side) == Role.SERVER else Role.SERVER
         each_minute = Activity(self.talkers, [side], self._hour_before).distinct(outsider)
         usual = np.median(np.pad(each_minute, (0, HOUR // MINUTE - len(each_minute))))
         return self._due_in_silence(self.whole, usual * self.mark.seconds / MINUTE) >= DUE
