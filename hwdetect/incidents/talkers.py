@@ -140,5 +140,9 @@ class Talkers:
     def _clients(self, key: Key, span: Span) -> Counter[str]:
         service, metric = key
         rows = self.rows([service], span)
-        rows = pick(rows, rows["role"] == Role.CLIENT)
-        return Counter({party.name: total for party, total in totals_by_party(rows, rows[counted_in(metric)]).items()})
+        totals = totals_by_party(rows, rows[counted_in(metric)])
+        clients = Counter({party.name: total for party, total in totals.items() if party.role == Role.CLIENT})
+        if max(clients.values(), default=0) >= self.minutes([service], span)[counted_in(metric)].sum() / 4:
+            return clients
+        # No client leads a distributed flood. Its victim tells it from yesterday's.
+        return clients + Counter({f"to {one.name}": total for one, total in totals.items() if one.role == Role.SERVER})

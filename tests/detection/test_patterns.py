@@ -105,6 +105,23 @@ def test_a_habit_belongs_to_its_clients(cli, senders, alerting):
     assert len(excused) == 2 * (len(senders) - len(alerting))
 
 
+@pytest.mark.parametrize(
+    ("clients", "servers", "alerting"),
+    [(200, "aaaa", [0, 1]), (200, "abcd", [0, 1, 2, 3]), (1, "abcd", [0, 1])],
+    ids=["many clients of one server", "a new victim each night", "one client's job"],
+)
+def test_one_that_no_client_leads_belongs_to_its_server(cli, clients, servers, alerting):
+    rng, start = np.random.default_rng(0), T0 + 3 * 86400 + 7200
+    rows = [list_row(T0 + t, source=f"10.0.1.{rng.integers(50)}") for t in rng.integers(0, 8 * 86400, 18_000)]
+    for night, server in enumerate(servers):
+        for n in range(900):
+            ends = {"source": f"198.18.{n % clients}.1", "target": f"10.0.2.{ord(server)}"}
+            rows.append(list_row(start + night * 86400 + n * 2 // 3, **ends))
+    cli("ingest", write("l", "".join(rows)), "--tz", "UTC")
+    cli("fit", "--train-until", "2024-01-04")
+    assert [row["start"] for row in cli.incidents()] == [iso(start + night * 86400) for night in alerting]
+
+
 def forecast_of(cli, values, days):
     cli("ingest", write("s.csv", series_csv(values.round(), STEP)))
     cli("fit", "--train-until", iso(T0 + days * 86400))
