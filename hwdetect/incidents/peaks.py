@@ -34,7 +34,7 @@ class Peaks(NamedTuple):
     low: float = math.nan  # the depth that it reaches as often
     usual_silence: float = math.nan  # the seconds for which it is zero in one run, as often
     daily_silence: float = math.nan  # the median of the last seven days' longest runs, which an outage does not move
-    idle_hours: float = 0  # a bit for each hour of the day (UTC) in which it was zero on half of those days
+    idle_hours: float = 0  # a mask of the hours (UTC) that had an empty interval on half of those days
     silence: float = 0  # those for which it has now been zero
 
     def is_idle_in(self, span: Span) -> bool:

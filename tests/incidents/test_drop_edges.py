@@ -151,14 +151,14 @@ def closing_at(hour):
 @pytest.mark.parametrize(("series", "severity"), [("lan:in", MINOR), ("lan:in bytes", MINOR), ("all", CRITICAL)])
 def test_a_network_that_is_switched_off_every_night_may_close_early(cli, series, severity):
     store(cli, visits(40))
-    assert weighed(at_noon(series, 0, 40), closing_at(15)) == severity
+    assert weighed(at_noon(series, 0, 40), closing_at(13)) == severity
 
 
 @pytest.mark.parametrize(("silent", "severity"), [(0, CRITICAL), (HOUR // 2, MINOR)])
-def test_but_not_by_more_than_four_hours(cli, silent, severity):
+def test_but_not_by_more_than_two_hours(cli, silent, severity):
     store(cli, visits(40))
     one = mark((NOON + HOUR // 2) / STEP, "lan:in bytes", 0, 400_000)
-    assert weighed(one, closing_at(16)._replace(silence=HOUR // 2 - silent), since=HOUR // 2) == severity
+    assert weighed(one, closing_at(14)._replace(silence=HOUR // 2 - silent), since=HOUR // 2) == severity
 
 
 def test_one_client_that_is_locked_out_shows_no_dead_server(cli):

@@ -20,7 +20,7 @@ _MAJOR_LOSS = 0.5  # of the whole
 _CRITICAL_LOSS = 0.9
 _FULL_PACKET = 1500  # bytes
 _NIGHTS = 7
-_EARLY = 4 * HOUR  # a lab may be switched off this long before its usual time
+_EARLY = 2 * HOUR  # a lab may be switched off this long before its usual time
 _STOPPED = 10  # times less than its low
 _EVEN = 10  # an even whole's ordinary peak is within this factor of its low
 
