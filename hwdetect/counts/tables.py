@@ -95,6 +95,11 @@ def is_network(service: str) -> bool:
     return service.endswith(DIRECTIONS)
 
 
+def is_one_service(service: str) -> bool:
+    """Whether it is neither `all` nor a network's, which count the services' traffic again."""
+    return service != ALL and not is_network(service)
+
+
 def is_part(service: str) -> bool:
     """Whether it is that of a part, which is named by its prefix."""
     return "/" in service and is_network(service)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hwdetect.clock import HOUR, Span
+from hwdetect.clock import HOUR, MINUTE, Span
 from hwdetect.counts.tables import Role
 from hwdetect.incidents.activity import Activity, in_all_roles
 from hwdetect.incidents.answers import goes_unanswered
@@ -18,7 +18,6 @@ from hwdetect.incidents.kinds import (
     DISTRIBUTED_FLOOD,
     DROP,
     FLOOD,
-    FLOODS,
     REFLECTION,
     SCAN,
     SURGE,
@@ -176,10 +175,17 @@ class _Rise:
 
     def _peaked_elsewhere(self, victim: Party) -> bool:
         """Whether a one-way flood was at its height on another host, as when a long one turns and grows."""
-        if self._kind not in FLOODS or not self._extra.is_unanswered:
+        if not self._extra.is_unanswered:
             return False
-        in_all, at_victim = (by_minute(self._extra, Whose(True, host)).max() for host in (None, victim))
-        return bool(at_victim < in_all / 2)
+        in_all, at_victim = (by_minute(self._extra, Whose(True, host)) for host in (None, victim))
+        interval = np.ones(max(self._incident.interval // MINUTE, 1))
+        elsewhere, there = (np.convolve(minutes, interval).max() for minutes in (in_all - at_victim, at_victim))
+        return bool(elsewhere > 2 * there)
+
+    def _got_no_replies(self, host: Party) -> bool:
+        """Whether it is a reflection, and the host that got most is busy with something else."""
+        victims = self._extra.during.amounts(Role.VICTIM, self._extra.metric)
+        return self._kind == REFLECTION and host._replace(role=Role.VICTIM) not in victims
 
     def _leads_the_receivers(self, target: Party) -> bool:
         """Receivers are kept by their packets and bytes. A SYN flood's victim may be kept only for its sessions."""
@@ -204,6 +210,8 @@ class _Rise:
             return Evidence(SURGE)
         sender, receiver = extra.roles
         origin, target = map(self._holder, (extra.senders, extra.receivers))
+        if target and self._got_no_replies(target):
+            origin = target = None
         if target and self._peaked_elsewhere(target):
             target = None
         if self._kind == REFLECTION and not extra.knows_senders:

@@ -88,6 +88,11 @@ class Extra:
         """How much more came than in the hour before."""
         return max(self.own - self.before.totals[self.metric] * self.scale, 0)
 
+    @property
+    def is_shared(self) -> bool:
+        """Whether the strangers have traffic to speak of in its services."""
+        return self.during.totals[self.metric] - self.own > _RIVAL * self.excess
+
     def usual(self, amount_before: float) -> float:
         """What an amount of the hour before stands for. It is at most all that was expected."""
         return min(amount_before * self.scale, self.own - self.excess)
@@ -108,14 +113,13 @@ class Extra:
         return next((party for party, amount in amounts.items() if amount >= DECISIVE * size), None)
 
     def may_be_strangers(self, role: Role, amount: float) -> bool:
-        """Whether a leader's amount may be the strangers' traffic, where that is known only at its other end.
-
-        It is not if that traffic is spread thinly, as a sweep is, or if four fifths are left without any of it.
-        """
-        unplaced = self.during.whole(role, self.metric) - self.own
-        if unplaced <= (1 - DECISIVE) * self.size() or amount < unplaced / 2:
-            return False
-        return amount - (self.during.totals[self.metric] - self.own) < DECISIVE * self.size()
+        """Whether a leader's amount may be the strangers' traffic, where that is known only at its other end."""
+        theirs = self.during.totals[self.metric] - self.own
+        unplaced = self.during.whole(role, self.metric) - self.own  # the part of theirs that no host here is known for
+        is_placed = unplaced <= (1 - DECISIVE) * self.size()
+        is_spread = amount < unplaced / 2  # the leader cannot have most of it, so it is a sweep's
+        has_enough_without_it = amount - theirs >= DECISIVE * self.size()
+        return not (is_placed or is_spread or has_enough_without_it)
 
     def share(self, manners: Collection[Manner] = tuple(Manner), protocol: int | None = None) -> float:
         """The part of it that was sent in some manners, and in one protocol or any."""

@@ -3,15 +3,15 @@
 from collections.abc import Iterable
 
 from hwdetect.clock import HOUR
-from hwdetect.counts.tables import ALL, Role, is_network, is_part
-from hwdetect.incidents.culprits import LEADING, Culprits, FindCulprits, nobody
+from hwdetect.counts.tables import ALL, Role, is_network
+from hwdetect.incidents.carpets import carpet_behind, is_part_of_carpet, may_be_one
+from hwdetect.incidents.culprits import NOBODY, Culprits, FindCulprits, nobody
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.parts import STANDS_OUT
 from hwdetect.incidents.talkers import Party
 from hwdetect.series.series import OF_ONE_HOST, PERSISTENCE
 
-_STRAY = 0.01  # of a carpet
 _BOTH_ENDS = {Role.CLIENT, Role.SERVER}
 
 
@@ -79,35 +79,26 @@ def _is_another_cause(culprits: Culprits, near: list[Incident]) -> bool:
     return _roles(party for party in culprits.leaders if (party.high, party.low) not in known) == _BOTH_ENDS
 
 
-def _is_part_of_carpet(incident: Incident, mark: Mark) -> bool:
-    """A carpet has no leaders. But its few flows on a named service's port may have, and so may its subnets."""
-    peak = incident.peak
-    carpet = incident.parts.get((peak.service, mark.metric))
-    most = LEADING if is_part(mark.service) else _STRAY
-    return carpet is not None and mark.excess < most * carpet.last.excess and not incident.sent.get(peak.key)
-
-
 def _home_of_rise(mark: Mark, culprits: Culprits, near: list[Incident]) -> Incident | None:
     """Small bursts in a row are not told apart. But a page does not continue a minor incident that others led."""
+    if not culprits.dominated and (home := carpet_behind(mark, near)):
+        return home
     if mark.may_be_replies and (home := _with_same_hosts(culprits, near)):
         return home
     own = [incident for incident in near if mark.service in incident.named]
     stands_out = mark.factor >= STANDS_OUT or any(part.stood_out for one in own for part in one.parts.values())
-    is_led = any(incident.leaders and not _is_part_of_carpet(incident, mark) for incident in own)
-    if stands_out and is_led and _is_another_cause(culprits, near):
+    has_leaders = any(incident.leaders and not is_part_of_carpet(incident, mark) for incident in own)
+    if stands_out and has_leaders and _is_another_cause(culprits, near):
         return None
     if related := [incident for incident in near if _shares_a_leader(incident, mark, culprits)]:
         return max(related, key=lambda one: sum(culprits.excess[party] for party in one.leaders & culprits.leaders))
     if mark.is_page:
         own = [incident for incident in own if incident.is_page or not incident.leaders]
     if stands_out and culprits.dominated:
-        own = [incident for incident in own if _is_part_of_carpet(incident, mark)]
+        own = [incident for incident in own if is_part_of_carpet(incident, mark)]
     if own:
         return max(own, key=lambda one: one.end)
-    together = (one for one in near if _began_together(one, mark))
-    return next(
-        (one for one in together if not (one.leaders and culprits.leaders) or _is_part_of_carpet(one, mark)), None
-    )
+    return next((one for one in near if _began_together(one, mark) and may_be_one(one, mark, culprits)), None)
 
 
 def _home_of_drop(mark: Mark, near: list[Incident], own: list[Incident]) -> Incident | None:
@@ -152,7 +143,8 @@ def _has_turned(incident: Incident, culprits: Culprits) -> bool:
 def _add_led(incident: Incident, mark: Mark, culprits: Culprits) -> None:
     """Add a mark, and note what the incident's leaders sent of it."""
     incident.add(mark)
-    incident.sent[mark.key] = {party: culprits.excess[party] for party in incident.leaders & culprits.leaders}
+    if culprits is not NOBODY:
+        incident.sent[mark.key] = {party: culprits.excess[party] for party in incident.leaders & culprits.leaders}
 
 
 class Grouper:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
-from hwdetect.counts.tables import ALL, is_network
+from hwdetect.counts.tables import ALL, is_network, is_one_service
 from hwdetect.detection.tuning import ACCEPT_AFTER, LULL
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.parts import Part, highest
@@ -35,7 +35,8 @@ class Incident:
     leaders: set[Party] = field(default_factory=set)
     # The muted hosts, and the leaders of other incidents, in its series meanwhile.
     strangers: set[Party] = field(default_factory=set)
-    # Its leaders' latest excess in each series. That of a series which nobody leads is empty.
+    # Its leaders' latest excess in each series. That of a series which nobody leads is empty;
+    # one without addresses has none.
     sent: dict[Key, dict[Party, float]] = field(default_factory=dict)
     muted: int | None = None  # the id of the mute that excuses it
     muted_hosts: set[Party] = field(default_factory=set)  # in its series since it began, and in a pause after its end
@@ -85,11 +86,9 @@ class Incident:
         return expected >= _NOTICEABLE * total.unit and total.observed - largest.observed < expected / 2
 
     def concurrent(self, total: Mark) -> list[Mark]:
-        """Its services' marks in the metric and interval of a mark on `all`."""
-        latest = (part.last for part in self.parts.values() if not is_network(part.last.service))
-        return [
-            mark for mark in latest if mark.service != ALL and (mark.metric, mark.time) == (total.metric, total.time)
-        ]
+        """Its services' marks in the metric and interval of a mark on `all` or on a network."""
+        latest = (part.last for part in self.parts.values() if is_one_service(part.last.service))
+        return [mark for mark in latest if (mark.metric, mark.time) == (total.metric, total.time)]
 
     @property
     def named(self) -> set[str]:

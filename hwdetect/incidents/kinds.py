@@ -1,7 +1,7 @@
 """What kind of event a rise likely is."""
 
 from hwdetect.counts.tables import Manner, Role, is_network
-from hwdetect.incidents.extra import Extra, largest, rivals
+from hwdetect.incidents.extra import DECISIVE, Extra, largest, rivals
 from hwdetect.incidents.talkers import Party
 from hwdetect.readers.services import ICMP6_PROTOCOL, ICMP_PROTOCOL, TCP
 
@@ -34,12 +34,12 @@ _FROM_THE_WEB = Party(Role.REFLECTOR_PORT, 0, 443)
 def _is_hardly_answered(extra: Extra) -> bool:
     """Whether one host gets it, and sends back too few packets for acknowledgements. A flood's victim answers some."""
     packets = extra.in_metric("packets")
-    received = packets.of(Role.RECEIVER)
-    if not (receiver := packets.holder(received)):
-        return False
-    got = received[receiver]
-    both_ways = sum(packets.of(role).get(receiver._replace(role=role), 0) for role in (Role.CLIENT, Role.SERVER))
-    return _ACKNOWLEDGED * abs(both_ways - got) < got
+    clients, servers = packets.of(Role.CLIENT), packets.of(Role.SERVER)
+    for host, got in packets.of(Role.RECEIVER).items():
+        both_ways = clients.get(host._replace(role=Role.CLIENT), 0) + servers.get(host._replace(role=Role.SERVER), 0)
+        if got >= DECISIVE * packets.size() and _ACKNOWLEDGED * abs(both_ways - got) < got:
+            return True
+    return False
 
 
 def _is_tcp_data(extra: Extra) -> bool:
@@ -71,16 +71,23 @@ def _is_reflection(extra: Extra) -> bool:
     return share_a_port and replies >= with_ports / 2
 
 
-def may_be_asked_for(extra: Extra) -> bool:
+def _may_be_asked_for(extra: Extra) -> bool:
     """Whether it is data of a kind whose requests a sensor may miss: over TCP, or from the web."""
     return _is_tcp_data(extra) or extra.of(Role.REFLECTOR_PORT).get(_FROM_THE_WEB, 0) > extra.size() / 2
 
 
-def _is_conversation(extra: Extra) -> bool:
+def is_download(extra: Extra) -> bool:
+    """Whether replies without a request are such data, and from a few servers."""
+    return (
+        _may_be_asked_for(extra) and largest(extra.of(Role.REFLECTOR), _FEW) >= sum(extra.of(Role.VICTIM).values()) / 2
+    )
+
+
+def is_conversation(extra: Extra) -> bool:
     """Whether its packets or bytes are data that somebody asked for."""
     if extra.metric == "sessions":
         return False
-    if may_be_asked_for(extra):
+    if _may_be_asked_for(extra):
         return True
     pings = sum(extra.share([Manner.TWO_WAY], protocol) for protocol in (ICMP_PROTOCOL, ICMP6_PROTOCOL))
     if extra.share([Manner.TWO_WAY]) - pings <= 0.5:
@@ -179,7 +186,7 @@ def kind_of(extra: Extra, factor: float) -> str:
         return SURGE
     if _is_reflection(extra):
         return REFLECTION
-    if _is_conversation(extra):
+    if is_conversation(extra):
         if _is_transfer(extra):
             return TRANSFER
         if not _is_pushed_at_a_server(extra):

@@ -1,13 +1,14 @@
 """How much of a mark one mute accounts for."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 from ipaddress import ip_address, ip_network
 from typing import NamedTuple
 
-from hwdetect.counts.tables import ALL, Role, is_network
+from hwdetect.counts.tables import ALL, Role, is_network, is_one_service
+from hwdetect.incidents.askers import at_either_end, without_unasked
 from hwdetect.incidents.culprits import CulpritFinder
 from hwdetect.incidents.extra import Amounts, Extra
-from hwdetect.incidents.kinds import may_be_asked_for
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.talkers import Party, Talkers, counted_in
 from hwdetect.store.mutes import Mute
@@ -42,11 +43,17 @@ def _share_by_address(mute: Mute, mark: Mark, excess: Amounts, sender: Role, tar
     return MutedShare(sent, sources) if sent <= got + mark.allowance else MutedShare(got, destinations=destinations)
 
 
-def _without_unasked(excess: Amounts, asker: Role, answerer: Role) -> Amounts:
-    """Replies are stored as if their victim had asked for them. A host that has mostly those is left out."""
-    kinds: dict[int, Role] = {asker: Role.VICTIM, answerer: Role.REFLECTOR}
-    unasked = {party: excess.get(party._replace(role=kinds[party.role]), 0) for party in excess if party.role in kinds}
-    return {party: excess[party] - max(more, 0) for party, more in unasked.items() if more <= excess[party] / 2}
+def _readings(mark: Mark, excess: Amounts, extra: Extra) -> Iterator[tuple[Amounts, Role, Role]]:
+    """Each way in which traffic goes from a source to a destination: the hosts' amounts, and the two roles."""
+    if is_network(mark.service):  # whoever sends is its client, so who asked for replies is its server
+        yield excess, Role.CLIENT, Role.SERVER
+        if mark.may_be_replies:
+            yield without_unasked(excess, extra, Role.SERVER, Role.CLIENT), Role.SERVER, Role.CLIENT
+        return
+    asked = without_unasked(excess, extra, Role.CLIENT, Role.SERVER)
+    yield asked, Role.CLIENT, Role.SERVER
+    yield excess, Role.SENDER, Role.RECEIVER
+    yield at_either_end(asked, extra), Role.CLIENT, Role.SERVER
 
 
 def _is_of_a_service(mute: Mute) -> bool:
@@ -68,15 +75,15 @@ class MutedShares:
         if mark.side < 0 or not self._talkers.catalog.is_traffic(mark.key):
             return MutedShare()
         excess = self._finder.excess_by_party(mark, self._began)
-        askers = (Role.SERVER, Role.CLIENT) if is_network(mark.service) else (Role.CLIENT, Role.SERVER)
-        asked = excess
-        if any(party.role == Role.VICTIM for party in excess) and not may_be_asked_for(self._extra(mark, mark.service)):
-            asked = _without_unasked(excess, *askers)
-        if not is_network(mark.service):
-            readings = [(asked, *askers), (excess, Role.SENDER, Role.RECEIVER)]
-        else:  # whoever sends is its client
-            readings = [(excess, Role.CLIENT, Role.SERVER), *[(asked, *askers)] * mark.may_be_replies]
-        return max((_share_by_address(mute, mark, *one) for one in readings), key=lambda share: share.excess)
+        readings = _readings(mark, excess, self._extra(mark, mark.service))
+        shares = [_share_by_address(mute, mark, *reading) for reading in readings]
+        if mark.service == ALL:
+            shares.append(MutedShare(sum(self._by_address(mute, one).excess for one in self._services_in(mark))))
+        return max(shares, key=lambda share: share.excess)
+
+    def _services_in(self, total: Mark) -> list[Mark]:
+        """The marks of the services that make up one on `all`."""
+        return [one for one in self._concurrent if is_one_service(one.service) and one.metric == total.metric]
 
     def _extra(self, mark: Mark, service: str) -> Extra:
         return Extra(self._talkers, [service], mark.span, self._began, counted_in(mark.metric), mark.excess)
@@ -109,7 +116,7 @@ class MutedShares:
         service = mute.service or mark.service
         if service == mark.service:
             return self._by_address(mute, mark) if has_address else MutedShare(mark.excess)
-        if not (mark.service == ALL or is_network(mark.service)):
+        if is_one_service(mark.service):
             return MutedShare()
         if not has_address:
             return MutedShare(self._of_service(service))

@@ -12,7 +12,7 @@ import numpy as np
 
 from hwdetect.arrays import pick
 from hwdetect.clock import MINUTE
-from hwdetect.counts.tables import ALL, Role, is_network
+from hwdetect.counts.tables import Role, is_one_service
 from hwdetect.incidents.culprits import CulpritFinder
 from hwdetect.incidents.extra import DECISIVE, Amounts
 from hwdetect.incidents.marks import Mark
@@ -23,6 +23,8 @@ from hwdetect.store.mutes import Mute
 
 _ROUNDING = 1e-4  # a long flow is spread over seconds and over minutes, and the two sums differ by up to this
 _OUTWEIGHS = 1.5  # times the unmuted rest of a rise, which is known only roughly
+# Not senders and receivers: one direction of a muted job and an attack together may be as much as both of the job's.
+_ENDS = (Role.CLIENT, Role.SERVER, Role.REFLECTOR, Role.VICTIM)
 
 
 class Excuse(NamedTuple):
@@ -47,7 +49,7 @@ def _sum_of(shares: dict[Mute, MutedShare]) -> float:
     """Two mutes may match the same traffic. Only those of other sources, destinations or services surely do not."""
     by_service: dict[str, float] = {}
     for mute, share in shares.items():
-        if mute.service and mute.service != ALL and not is_network(mute.service):
+        if mute.service and is_one_service(mute.service):
             by_service[mute.service] = max(by_service.get(mute.service, 0), share.excess)
     return max(
         _sum_apart((share.excess, share.sources) for share in shares.values()),
@@ -57,7 +59,10 @@ def _sum_of(shares: dict[Mute, MutedShare]) -> float:
 
 
 def _at_one_end(candidates: Amounts, muted: float, rest: float) -> list[Party]:
-    """Those of one role that together have most of a muted amount, and hardly any of the rest of the rise."""
+    """Those of one role that together have most of a muted amount, and hardly any of the rest of the rise.
+
+    The host that is nearest to that amount is tried first. Each is taken if it brings the sum nearer still.
+    """
     found = []
     total = 0.0
     for party, more in sorted(candidates.items(), key=lambda item: abs(item[1] - muted)):
@@ -75,7 +80,7 @@ def _ends_of(muted: float, rest: float, named: set[str], excess: Amounts) -> Ite
     of the rise is too small to account for it.
     """
     candidates = {party: more for party, more in excess.items() if party.name in named or more > _OUTWEIGHS * rest}
-    for role in {party.role for party in candidates}:
+    for role in _ENDS:
         in_role = {party: more for party, more in candidates.items() if party.role == role and more > 0}
         yield from _at_one_end(in_role, muted, rest)
 

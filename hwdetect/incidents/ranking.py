@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from enum import IntEnum
 from functools import cached_property
 
-from hwdetect.counts.tables import ALL, is_network, other_side
+from hwdetect.counts.tables import ALL, is_network, is_one_service, other_side
 from hwdetect.incidents.extra import ACKNOWLEDGING, DECISIVE
 from hwdetect.incidents.parts import Part
 from hwdetect.incidents.severity import Severity
@@ -67,7 +67,7 @@ class Ranking:
     def _slight(self) -> set[str]:
         """The services with little of a rise, in its gravest metric. A quiet one scores highest for any traffic."""
         gravest = max(self._parts.values(), key=lambda part: (part.severity, part.impact or 0))
-        services = (one for one in self._by_service if self._is_rise and one != ALL and not is_network(one))
+        services = (one for one in self._by_service if self._is_rise and is_one_service(one))
         sizes = {service: self._excess(service, counted_in(gravest.peak.metric)) for service in services}
         return {service for service, size in sizes.items() if size < _SLIGHT * max(sizes.values())}
 

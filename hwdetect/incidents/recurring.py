@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hwdetect.clock import DAY, HOUR
-from hwdetect.counts.tables import ALL, Role, is_network
+from hwdetect.counts.tables import Role, is_one_service
 from hwdetect.incidents.evidence import Evidence
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.kinds import CROWD, FLOOD, SURGE, TRANSFER
@@ -59,7 +59,7 @@ def _command(client: Party, service: str, incidents: list[Incident], store: Path
     words = ["hwdetect", "mute", "add", "--source", client.name]
     if servers := [one for one in set.intersection(*(one.leaders for one in incidents)) if one.role == Role.SERVER]:
         words += ["--destination", min(servers).name]
-    if service != ALL and not is_network(service):
+    if is_one_service(service):
         words += ["--service", service]
     return shlex.join([*words, "--store", str(store)])
 

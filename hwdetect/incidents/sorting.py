@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
-from hwdetect.counts.tables import ALL, is_network
+from hwdetect.counts.tables import ALL, is_one_service
 from hwdetect.incidents.grouping import Grouper
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
@@ -21,12 +21,7 @@ def _without_tolerated(marks: list[Mark], rule: Rule) -> list[Mark]:
     """What a service's own rule lets pass must not alert on `all` instead."""
     tolerated: Counter[tuple[str, int, int]] = Counter()
     for mark in marks:
-        if (
-            not mark.alert
-            and f"service.{mark.service}" in rule.overrides
-            and mark.service != ALL
-            and not is_network(mark.service)
-        ):
+        if not mark.alert and f"service.{mark.service}" in rule.overrides and is_one_service(mark.service):
             tolerated[mark.metric, mark.end, mark.side] += math.ceil(mark.excess)
     return [m for m in marks if m.service != ALL or tolerated[m.metric, m.end, m.side] <= m.excess / 2]
 
@@ -43,7 +38,7 @@ def _without_muted(mark: Mark, excuse: Excuse, in_whole: float) -> Mark:
 
 
 def _note_muted_hosts(incident: Incident, excuses: dict[Key, Excuse], end: int) -> None:
-    """Those of an interval become an incident's strangers once it has lasted through that, as after a pause."""
+    """Note the muted hosts of an interval. In a pause, they become the incident's strangers only if it goes on."""
     if beside := {key: excuse.hosts for key, excuse in excuses.items() if excuse.hosts and key[0] in incident.named}:
         counted = incident.counted_services
         incident.muted_hosts.update(*(hosts for (service, _), hosts in beside.items() if service in counted))

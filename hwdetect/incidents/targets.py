@@ -67,7 +67,7 @@ def _smallest(growth: _Growth, size: float, prefixes: Iterable[str]) -> IPv6Netw
     candidates = [*map(_as_ipv6, prefixes)]
     while holding := [prefix for prefix in candidates if growth.within(prefix) >= needed]:
         found = holding[0]
-        candidates = [*found.subnets()]
+        candidates = [half for half in found.subnets() if half != found]  # one address is its own only subnet
     return None if any(growth.within(half) >= DECISIVE * size for half in candidates) else found
 
 
@@ -83,7 +83,8 @@ def _by_cells(network: Extra) -> _Growth:
 
 def _by_subnets(extra: Extra, subnets: Iterable[str]) -> _Growth:
     """These leave out a rise in other subnets, which the network's cells hold too."""
-    sizes = {one: extra.size() if [one] == extra.services else _same_time(extra, one).growth for one in subnets}
+    lead = extra.services[0]
+    sizes = {one: extra.size() if one == lead else _same_time(extra, one).growth for one in subnets}
     cells = {_as_ipv6(subnet.rpartition(":")[0]): size for subnet, size in sizes.items()}
     return _Growth(sum(cells.values()), lambda prefix: _surely_in(prefix, cells))
 
@@ -94,7 +95,9 @@ def _in_network(extra: Extra, name: str, direction: str, subnets: list[str]) -> 
     of_subnets = _by_subnets(extra, subnets)
     size = of_subnets.total if is_part(extra.services[0]) else extra.size()  # its neighbours share a subnet's rise
     prefixes = extra.talkers.catalog.traffic.prefixes[name]
-    found = (_smallest(growth, size, prefixes) for growth in (_by_cells(network), of_subnets))
+    # The cells cannot leave out muted traffic, or another incident's.
+    growths = [of_subnets] if extra.is_shared else [of_subnets, _by_cells(network)]
+    found = (_smallest(growth, size, prefixes) for growth in growths)
     hosts = network.of(our_role(name + direction))
     large = [_as_ipv6(host.name) for host, more in hosts.items() if more >= DECISIVE * size]
     return [prefix for prefix in found if prefix and not any(map(prefix.overlaps, large))]

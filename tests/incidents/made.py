@@ -5,7 +5,7 @@ from ipaddress import IPv4Address
 from pathlib import Path
 
 from hwdetect.counts.tables import IPV4_PREFIX, Role
-from hwdetect.incidents.culprits import Culprits
+from hwdetect.incidents.culprits import NOBODY, Culprits
 from hwdetect.incidents.evidence import evidence_for
 from hwdetect.incidents.explanation import incident_row
 from hwdetect.incidents.grouping import incidents_of
@@ -84,7 +84,7 @@ def pair(one, client, server):
 
 def joined(*marks):
     """The incidents of some marks, each of which may come with culprits."""
-    marks = [led(one) if isinstance(one, Mark) else one for one in marks]
+    marks = [(one, NOBODY) if isinstance(one, Mark) else one for one in marks]
     culprits = {(one.key, one.time): its for one, its in marks}
     return incidents_of([one for one, _ in marks], lambda one, began: culprits[one.key, one.time])
 

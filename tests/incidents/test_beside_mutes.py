@@ -1,5 +1,7 @@
 """What is told of an attack that comes beside muted traffic, or at a muted host."""
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from tests.incidents.site import (
@@ -11,11 +13,13 @@ from tests.incidents.site import (
     addresses,
     download,
     one_way,
+    outsiders,
     severities,
     spread,
     syns,
     talks,
     udp_flood,
+    write_flows,
 )
 
 TESTER, BACKUP = "198.51.100.200", "10.7.2.2"
@@ -42,8 +46,13 @@ def hit(rows):
 
 @pytest.mark.parametrize(
     "attack",
-    [stream(200, 20, HOST, sp=123), stream(200, FAR, HOST, sp=12_000), udp_flood(NOON, 600, 200 * PEAK_BPS, 16, HOST)],
-    ids=["a reflection", "from a lower port", "from any port"],
+    [
+        stream(200, 20, HOST, sp=123),
+        stream(200, 20, HOST, sp=443),
+        stream(200, FAR, HOST, sp=12_000),
+        udp_flood(NOON, 600, 200 * PEAK_BPS, 16, HOST),
+    ],
+    ids=["a reflection", "from the web's port", "from a lower port", "from any port"],
 )
 def test_a_muted_source_did_not_ask_for_the_flood_that_it_gets(site, attack):
     found = pages(site, [attack], f"--source {HOST}")
@@ -138,3 +147,51 @@ def test_a_muted_stream_from_a_low_port_is_not_the_origin_of_a_flood(site, times
     (found,) = pages(site, [stream(100, TESTER, BACKUP, sp=12_000), stream(times)], OF_TESTER)
     assert found["origin"] == FAR and TESTER not in found["sources"]
     assert found["peak_bps"] == pytest.approx(times * PEAK_BPS, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("rule", "asked", "is_muted"),
+    [(f"--source {HOST}", 3000, True), (f"--destination {BACKUP}", 3000, True), (f"--source {HOST}", 300, False)],
+    ids=["its client", "its server", "hardly any was asked for"],
+)
+def test_sampling_parts_replies_from_their_requests(site, rule, asked, is_muted):
+    servers = BACKUP if BACKUP in rule else outsiders(300) * 20
+    exchanges = talks(spread(NOON, 600, 6000), HOST, servers, 53, (1, 80), (1, 500), 0, "UDP")
+    seen = exchanges[:asked].assign(opkt=0, obyt=0), one_way(exchanges[3000:]).query("sp == 53")
+    site.cli("ingest", write_flows("sampled.csv", *seen, form=pd.DataFrame), "--sampling", 1000)
+    assert (pages(site, [], rule) == []) == is_muted
+
+
+def between_high_ports(times):
+    """An upload in streams whose own ports lie on both sides of the server's."""
+    size = int(times * PEAK_BPS / 8 * 600 / 8)
+    ports = np.linspace(40_000, 60_000, 8).astype(int)
+    sent, got = (size // 1400, size), (size // 2800, size // 50)
+    return talks([NOON] * 8, HOST, TESTER, 50_000, sent, got, 600, sp=ports, flg="...AP...")
+
+
+@pytest.mark.parametrize(
+    "rule", [f"--source {HOST}", f"--destination {TESTER}", f"--source {HOST} --destination {TESTER}"]
+)
+def test_a_job_between_high_ports_is_muted_whichever_end_is_taken_for_its_server(site, rule):
+    assert site.pages(between_high_ports(100)) and not pages(site, [], rule)
+
+
+def test_but_not_a_flood_on_its_host_meanwhile(site):
+    attack = stream(20, 16, HOST, pr="TCP", flg="...A....").eval("ipkt = ibyt // 600")
+    assert len(pages(site, [between_high_ports(200), attack], f"--source {HOST}")) == 1
+
+
+@pytest.mark.parametrize(
+    ("port", "got"), [(80, (10, 14_000)), (27_015, (5, 300))], ids=["a named port", "small packets"]
+)
+def test_nor_the_sessions_that_a_muted_source_serves(site, port, got):
+    requests = talks(spread(NOON, 600, 30_000), FAR, HOST, port, (5, 500), got)
+    assert [row["target"] for row in pages(site, [requests], f"--source {HOST}")] == [HOST]
+
+
+def test_a_muted_uploaders_own_flood_on_another_host_is_all_there(site):
+    upload = talks([NOON], HOST, TESTER, 443, (32 * 10**6, 45 * 10**9), (16 * 10**6, 8 * 10**8), 600, sp=50_000)
+    attack = stream(37, HOST, FAR, port=443, pr="TCP", flg="...A....")
+    (found,) = pages(site, [upload, attack], f"--source {HOST} --destination {TESTER}")
+    assert hit([found]) == [(FAR, 37)]

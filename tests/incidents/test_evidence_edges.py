@@ -341,9 +341,58 @@ def test_a_syn_flood_that_is_small_beside_downloads_has_a_rate(cli):
 
 
 def test_a_carpet_on_outsiders_does_not_name_a_subnet_with_far_larger_downloads(cli):
-    downloads = (download(NOON, STEP, RATE / 2, host) for host in addresses("10.7.1.0", 5))
-    store(cli, flood(senders=64, victim=addresses("203.0.113.0", 64)), *downloads)
-    assert told(at_noon("other-udp bytes", GB), at_noon("lan:in bytes", GB))["target"] is None
+    downloads = (download(NOON, STEP, RATE / 2, host) for host in addresses("10.7.1.0", 6))
+    outside = flood(senders=64, victim=addresses("203.0.113.0", 64))
+    store(cli, outside, *downloads, network=(*NETWORK, "--split", "lan=24"))
+    assert told(at_noon("other-udp bytes", GB), at_noon("10.7.1.0/24:in bytes", 3 * GB))["target"] is None
+
+
+def test_nor_the_receivers_of_a_stranger(cli):
+    job = flood(senders=[FAR] * 2, victim=CARPET[:2])
+    store(cli, flood(senders=64, victim=addresses("203.0.113.0", 64)), job)
+    found = told(at_noon("other-udp bytes", GB), at_noon("lan:in bytes", GB), strangers=[party(Role.CLIENT, FAR)])
+    assert found["target"] is None
+
+
+def test_a_subnet_whose_rise_began_in_the_hour_before_is_still_part_of_the_target(cli):
+    flows = (
+        flood(NOON - HOUR, HOUR + STEP, senders=64, victim=CARPET),
+        flood(times=0.5, senders=64, victim=addresses("10.7.5.0", 64)),
+    )
+    store(cli, *flows, network=(*NETWORK, "--split", "lan=24"))
+    found = told(at_noon("10.7.4.0/24:in bytes", GB, score=99), at_noon("10.7.5.0/24:in bytes", GB / 2))
+    assert found["target"] == "10.7.4.0/23"
+
+
+def test_a_network_may_be_split_into_single_addresses(cli):
+    network = "--network", "lan=10.7.3.0/24", "--split", "lan=32"
+    store(cli, flood(seconds=12 * STEP), flood(NOON + 12 * STEP, times=2.5, victim=HOST), network=network)
+    marks = (mark(NOON / STEP + n, "other-udp bytes", GB, 1) for n in range(13))
+    assert told(*marks, at_noon(f"{VICTIM}/32:in bytes", GB))["target"] is None
+
+
+def test_a_flood_keeps_its_target_beside_another_incidents_carpet(cli):
+    store(cli, flood(), flood(senders=[FAR] * 64, victim=CARPET))
+    assert told(at_noon("other-udp bytes", GB), strangers=[party(Role.CLIENT, FAR)])["target"] == VICTIM
+
+
+def test_and_beside_a_minutes_sweep(cli):
+    store(cli, syns(NOON, HOUR, 12_000), syns(NOON + 1800, 60, 1500, FAR, addresses("10.7.16.0", 1500)))
+    assert told(*(mark(NOON / STEP + n, "https", 1000, 1) for n in range(12)))["target"] == VICTIM
+
+
+def test_a_reflections_target_is_not_whoever_downloads_in_its_service(cli):
+    replies = flood(senders=640, victim=CARPET * 10, sp=10_001)
+    store(cli, replies, download(NOON, STEP, 10 * RATE, port=10_002, protocol="UDP"))
+    found = told(at_noon("other-udp", 640))
+    assert (found["kind"], found["target"], found["origin"]) == ("reflection", None, None)
+
+
+def test_a_syn_flood_has_its_peak_though_it_leads_the_receivers_only_at_first(cli):
+    downloads = (download(NOON + STEP, 3 * STEP, RATE, client) for client in CARPET[:4])
+    store(cli, syns(NOON, 4 * STEP, 12_000), syns(NOON + 3 * STEP, STEP, 15_000), *downloads)
+    found = told(*(mark(NOON / STEP + n, "https", 18_000 if n == 3 else 3000, 1) for n in range(4)))
+    assert found["peak_pps"] == pytest.approx(60, rel=0.2)
 
 
 @pytest.mark.parametrize(("times", "target", "rate"), [(1.5, VICTIM, 1), (2.5, None, 2.5)])
@@ -354,7 +403,7 @@ def test_a_long_flood_has_no_target_if_it_peaked_on_another_host(cli, times, tar
 
 
 def test_a_download_keeps_its_target_beside_anothers_burst(cli):
-    store(cli, download(NOON, 12 * STEP, RATE), flood(seconds=60, times=3, senders=1, port=443))
+    store(cli, download(NOON, 12 * STEP, RATE), flood(times=0.3, senders=1, port=443))
     assert told(*(mark(NOON / STEP + n, "https bytes", GB, 1) for n in range(12)))["target"] == HOST
 
 

@@ -1,6 +1,7 @@
 """Which incident a mark joins. Each case differs from its neighbour in one respect."""
 
 import json
+from functools import partial
 from itertools import product
 
 import pytest
@@ -154,13 +155,51 @@ def test_a_networks_bytes_that_open_an_incident_are_its_leaders():
 
 @pytest.mark.parametrize(
     ("carpet", "size", "count"),
-    [({}, 10**6, 1), ({}, 5 * 10**4, 2), ({9: 1}, 10**6, 3)],
+    [({}, 10**6, 1), ({}, 5 * 10**4, 3), ({9: 1}, 10**6, 3)],
     ids=["a carpet", "they are 2% of it", "it has a victim"],
 )
 def test_a_carpets_stray_flows_are_part_of_it_though_they_score_higher(carpet, size, count):
     strays = [pair(mark(0, name, severity=MAJOR, score=99), n, n + 1) for name, n in (("irc", 1), ("sip", 3))]
     found = joined(led(mark(0, "other-udp", size, severity=CRITICAL), servers=carpet), *strays)
     assert (len(found), found[0].services[0]) == (count, "other-udp")
+
+
+def carpet(step, series="ntp", severity=CRITICAL, **more):
+    return led(mark(step, series, severity=severity, **more), servers={100: 0.01})
+
+
+@pytest.mark.parametrize("later", ["carpet", "download"])
+@pytest.mark.parametrize(
+    ("other", "count"),
+    [(carpet, 2), (partial(carpet, severity=MINOR), 1), (partial(mark, series="link value", severity=CRITICAL), 1)],
+    ids=["a carpet", "a minor rise", "a series without addresses"],
+)
+def test_a_carpet_is_not_one_with_a_download_that_began_with_it(later, other, count):
+    download = pair(mark(int(later == "download"), "https"), 1, 2)
+    assert len(joined(download, other(int(later == "carpet")))) == count
+
+
+def test_a_floods_packets_are_one_with_its_sessions_though_nobody_leads_them_yet():
+    assert len(joined(led(mark(0, "ntp"), servers={2: 1}), carpet(1, "ntp packets"))) == 1
+
+
+def test_a_carpet_is_one_with_another_carpet_though_its_strays_have_leaders():
+    assert len(joined(carpet(0, observed=10**6), pair(mark(0, "irc"), 1, 2), carpet(1, "dns", observed=10**6))) == 1
+
+
+@pytest.mark.parametrize(
+    ("series", "size", "share", "home"),
+    [
+        ("lan:in", 1500, 0.3, "ntp"),
+        ("lan:in", 2500, 0.3, "https"),
+        ("lan:in", 1500, 0.6, "https"),
+        ("10.7.1.0/24:in", 1500, 0.3, "https"),
+    ],
+    ids=["it makes most", "under half", "the download does", "a subnet"],
+)
+def test_a_networks_rise_is_the_carpets_though_a_download_leads_it(series, size, share, home):
+    found = joined(carpet(0), pair(mark(0, "https"), 1, 2), led(mark(0, series, size), {1: share}))
+    assert [one.services[0] for one in found if series in one.named] == [home]
 
 
 @pytest.mark.parametrize(("size", "is_one"), [(5000, True), (3000, False)], ids=["a fifth each", "a third"])
