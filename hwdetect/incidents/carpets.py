@@ -25,9 +25,13 @@ def is_part_of_carpet(incident: Incident, mark: Mark) -> bool:
     return carpet is not None and mark.excess < most * carpet.last.excess and not _is_led(incident)
 
 
-def carpet_behind(mark: Mark, near: list[Incident]) -> Incident | None:
-    """The one that makes half of a network's rise. Its severity must not pass to a download that leads the rest."""
-    if not is_network(mark.service) or is_part(mark.service):
+def carpet_behind(mark: Mark, culprits: Culprits, near: list[Incident]) -> Incident | None:
+    """The one that can make half of a network's rise. Its severity must not pass to a download that runs meanwhile.
+
+    A subnet is small beside any carpet, so it must have no leader of its own.
+    """
+    has_own_cause = culprits.leaders if is_part(mark.service) else culprits.dominated
+    if not is_network(mark.service) or has_own_cause:
         return None
     large = (one for one in near if sum(own.excess for own in one.concurrent(mark)) >= mark.excess / 2)
     return next(filter(_is_carpet, large), None)

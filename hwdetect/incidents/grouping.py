@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from hwdetect.clock import HOUR
-from hwdetect.counts.tables import ALL, Role, is_network
+from hwdetect.counts.tables import ALL, Role, is_network, is_one_service
 from hwdetect.incidents.carpets import carpet_behind, is_part_of_carpet, may_be_one
 from hwdetect.incidents.culprits import NOBODY, Culprits, FindCulprits, nobody
 from hwdetect.incidents.incident import Incident
@@ -15,10 +15,20 @@ from hwdetect.series.series import OF_ONE_HOST, PERSISTENCE
 _BOTH_ENDS = {Role.CLIENT, Role.SERVER}
 
 
-def _order(mark: Mark) -> tuple[object, ...]:
-    """As they become known. In an interval services come first, then `all`, and then networks: the gravest of each."""
-    standing = is_network(mark.service), mark.may_be_replies, mark.service == ALL, mark.metric in OF_ONE_HOST
-    return mark.end, *standing, -mark.severity, -mark.score, mark.service, mark.metric
+def _in_order(marks: list[Mark]) -> list[Mark]:
+    """As they become known. In an interval services come first, then `all`, and then networks: the gravest of each.
+
+    Of services that page, those with most bytes come first, so that a carpet is known in full before its strays.
+    """
+    paging = {(mark.service, mark.end) for mark in marks if mark.is_page and is_one_service(mark.service)}
+    sizes = {(mark.service, mark.end): mark.excess for mark in marks if mark.metric == "bytes"}
+
+    def order(mark: Mark) -> tuple[object, ...]:
+        standing = is_network(mark.service), mark.may_be_replies, mark.service == ALL, mark.metric in OF_ONE_HOST
+        size = sizes.get((mark.service, mark.end), 0) if (mark.service, mark.end) in paging else 0
+        return mark.end, *standing, -size, -mark.severity, -mark.score, mark.service, mark.metric
+
+    return sorted(marks, key=order)
 
 
 def _is_near(incident: Incident, mark: Mark) -> bool:
@@ -81,7 +91,7 @@ def _is_another_cause(culprits: Culprits, near: list[Incident]) -> bool:
 
 def _home_of_rise(mark: Mark, culprits: Culprits, near: list[Incident]) -> Incident | None:
     """Small bursts in a row are not told apart. But a page does not continue a minor incident that others led."""
-    if not culprits.dominated and (home := carpet_behind(mark, near)):
+    if home := carpet_behind(mark, culprits, near):
         return home
     if mark.may_be_replies and (home := _with_same_hosts(culprits, near)):
         return home
@@ -156,7 +166,7 @@ class Grouper:
     def add(self, marks: Iterable[Mark], find_culprits: FindCulprits = nobody) -> list[Incident]:
         """Take in marks that end later than all before them. Returns the incidents that this has closed."""
         closed: list[Incident] = []
-        for mark in sorted(marks, key=_order):
+        for mark in _in_order([*marks]):
             # A series of the same kind with longer intervals may yet bring a mark that began an hour earlier.
             closed += self.close(mark.end - max(mark.interval, HOUR))
             self._take(mark, find_culprits)

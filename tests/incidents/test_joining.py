@@ -164,6 +164,11 @@ def test_a_carpets_stray_flows_are_part_of_it_though_they_score_higher(carpet, s
     assert (len(found), found[0].services[0]) == (count, "other-udp")
 
 
+def test_and_though_they_are_graver_in_some_metric():
+    whole = carpet(0, "other-tcp bytes", MAJOR, observed=10**9), carpet(0, "other-tcp packets", MINOR, observed=10**6)
+    assert len(joined(*whole, pair(mark(0, "mysql packets", severity=MAJOR, score=99), 1, 2))) == 1
+
+
 def carpet(step, series="ntp", severity=CRITICAL, **more):
     return led(mark(step, series, severity=severity, **more), servers={100: 0.01})
 
@@ -194,11 +199,12 @@ def test_a_carpet_is_one_with_another_carpet_though_its_strays_have_leaders():
         ("lan:in", 2500, 0.3, "https"),
         ("lan:in", 1500, 0.6, "https"),
         ("10.7.1.0/24:in", 1500, 0.3, "https"),
+        ("10.7.1.0/24:in", 1000, 0.1, "ntp"),
     ],
-    ids=["it makes most", "under half", "the download does", "a subnet"],
+    ids=["it makes most", "under half", "the download does", "a subnet", "one that nobody leads"],
 )
 def test_a_networks_rise_is_the_carpets_though_a_download_leads_it(series, size, share, home):
-    found = joined(carpet(0), pair(mark(0, "https"), 1, 2), led(mark(0, series, size), {1: share}))
+    found = joined(pair(mark(0, "https"), 1, 2), carpet(1), led(mark(1, series, size), {1: share}))
     assert [one.services[0] for one in found if series in one.named] == [home]
 
 
