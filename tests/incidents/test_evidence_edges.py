@@ -6,7 +6,7 @@ import pytest
 from hwdetect.counts.tables import Role
 from hwdetect.incidents.culprits import CulpritFinder
 from tests.build import HOUR, T0, list_row, series_csv, write
-from tests.incidents.made import CARPET, GB, RATE, STEP, at_noon, mark, party, store, stored_talkers, told
+from tests.incidents.made import CARPET, GB, RATE, STEP, at_noon, mark, pair, party, store, stored_talkers, told
 from tests.incidents.site import (
     FAR,
     HOST,
@@ -403,8 +403,8 @@ def test_a_long_flood_has_no_target_if_it_peaked_on_another_host(cli, times, tar
 
 
 def test_a_download_keeps_its_target_beside_anothers_burst(cli):
-    store(cli, download(NOON, 12 * STEP, RATE), flood(times=0.3, senders=1, port=443))
-    assert told(*(mark(NOON / STEP + n, "https bytes", GB, 1) for n in range(12)))["target"] == HOST
+    store(cli, download(NOON, 24 * STEP, RATE), flood(times=4, senders=1, port=443))
+    assert told(*(mark(NOON / STEP + n, "https bytes", GB, 1) for n in range(24)))["target"] == HOST
 
 
 def test_and_beside_another_incidents_flood_at_its_client(cli):
@@ -453,3 +453,24 @@ def test_a_muted_client_does_not_lead_a_persistence(cli):
     with stored_talkers() as talkers:
         found = CulpritFinder(talkers)(at_noon("http persistence", 200), T0 + NOON, {party(Role.CLIENT, HOST)})
     assert found.leaders == {party(Role.CLIENT, FAR)}
+
+
+def test_a_leader_is_no_stranger_in_any_role_of_its_end(cli):
+    store(cli, flood())
+    found = told(pair(at_noon("other-udp bytes", GB), FAR, VICTIM), strangers=[party(Role.RECEIVER, VICTIM)])
+    assert found["target"] == VICTIM
+
+
+def test_a_stranger_that_is_known_as_a_victim_takes_its_replies_with_it(cli):
+    store(cli, flood(times=5, senders=20, victim=HOST, sp=10_001), flood())
+    strangers = party(Role.CLIENT, HOST), party(Role.VICTIM, HOST)
+    found = told(at_noon("other-udp bytes", GB), strangers=strangers)
+    assert (names(found["destinations"]), found["peak_bps"]) == ([VICTIM], pytest.approx(RATE, rel=0.02))
+
+
+def test_another_networks_subnets_do_not_count_in_a_target(cli):
+    networks = *NETWORK, "--split", "lan=24", "--network", "dmz=10.8.0.0/16", "--split", "dmz=24"
+    downloads = download(NOON, STEP, 5 * RATE), download(NOON, STEP, 5 * RATE, "10.8.0.9")
+    store(cli, flood(senders=64, victim=CARPET), *downloads, network=networks)
+    marks = (at_noon(f"{series} bytes", GB) for series in ("other-udp", "10.7.4.0/24:in", "10.8.0.0/24:in"))
+    assert told(*marks)["target"] == "10.7.4.0/24"

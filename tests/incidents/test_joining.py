@@ -184,6 +184,29 @@ def test_a_carpet_is_not_one_with_a_download_that_began_with_it(later, other, co
     assert len(joined(download, other(int(later == "carpet")))) == count
 
 
+@pytest.mark.parametrize(("first", "then"), [("https", "lan:in"), ("lan:in", "https")])
+def test_a_networks_page_without_leaders_is_one_with_a_service_that_has_them(first, then):
+    one, other = (
+        carpet(step, name) if name == "lan:in" else pair(mark(step, name), 1, 2)
+        for step, name in enumerate([first, then])
+    )
+    assert len(joined(one, other)) == 1
+
+
+def test_a_later_rise_in_another_service_is_not_the_carpets():
+    assert len(joined(*map(carpet, range(4)), carpet(3, "dns", MINOR, observed=100))) == 2
+
+
+def test_minor_rises_are_taken_by_their_scores_whatever_their_bytes():
+    (found,) = joined(mark(0, "http bytes", 10**9), mark(0, "ssh", score=99))
+    assert next(iter(found.parts)) == ("ssh", "sessions")
+
+
+def test_and_so_are_networks():
+    sides = mark(0, "lan:in bytes", 10**9, severity=MAJOR), mark(0, "lan:out bytes", score=99, severity=MAJOR)
+    assert next(iter(joined(*sides)[0].parts)) == ("lan:out", "bytes")
+
+
 def test_a_floods_packets_are_one_with_its_sessions_though_nobody_leads_them_yet():
     assert len(joined(led(mark(0, "ntp"), servers={2: 1}), carpet(1, "ntp packets"))) == 1
 

@@ -7,7 +7,7 @@ from hwdetect.counts.tables import Role
 from hwdetect.incidents.muting import Muter
 from hwdetect.store.mutes import mutes
 from tests.build import HOUR, T0, series_csv, write
-from tests.incidents.made import STEP, at_noon, party, store, stored_talkers
+from tests.incidents.made import GB, RATE, STEP, at_noon, party, store, stored_talkers
 from tests.incidents.site import (
     FAR,
     HOST,
@@ -296,3 +296,46 @@ def test_a_source_that_is_muted_in_one_service_is_not_left_out_of_its_attack_in_
     store(cli, calls(100, FAR, VICTIM, 22), calls(900, FAR, HOST, 80))
     found = excuse(cli, at_noon("lan:in", 1000), f"--source {FAR} --service ssh")
     assert found.amount == 100 and FAR not in {host.name for host in found.hosts}
+
+
+def stream(size, senders, receiver, **more):
+    """So many gigabytes, one way."""
+    return udp_flood(NOON, STEP, size * RATE, senders, receiver, **{"sp": 50_000} | more)
+
+
+@pytest.mark.parametrize(("unasked", "muted"), [(0.5, GB), (2, GB / 10)])
+def test_what_a_source_never_asked_for_is_not_muted_with_its_conversations(cli, unasked, muted):
+    job = talks([NOON], HOST, FAR, 123, (10**5, GB // 10), (10**6, 9 * GB // 10), STEP, "UDP")
+    store(cli, job, stream(unasked, 20, HOST, sp=123))
+    found = excuse(cli, at_noon("ntp bytes", (1 + unasked) * GB), f"--source {HOST}")
+    assert found.amount == pytest.approx(muted, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("series", "port", "got", "is_muted"),
+    [("other-tcp", 27_015, 14_000, True), ("other-tcp", 27_015, 600, False), ("http", 80, 14_000, False)],
+    ids=["bulk between unknown ports", "small packets", "a named port"],
+)
+def test_when_a_source_matches_the_sessions_that_it_serves(cli, series, port, got, is_muted):
+    store(cli, talks(spread(NOON, STEP - 2, 600), FAR, HOST, port, (5, 500), (10, got)))
+    assert bool(excuse(cli, at_noon(series, 600), f"--source {HOST}").mute) == is_muted
+
+
+@pytest.mark.parametrize(
+    ("job", "others", "hosts"),
+    [({INSIDE: 1}, {VICTIM: 0.1, HOST: 2}, {INSIDE}), (dict.fromkeys(MANY_HOSTS[:50], 0.02), {VICTIM: 0.1}, set())],
+    ids=["its receiver alone", "none that has little of it"],
+)
+def test_which_hosts_of_a_muted_prefix_are_left_out(cli, job, others, hosts):
+    flows = [stream(size, [sender], to) for sender, one in ((TESTER, job), (FAR, others)) for to, size in one.items()]
+    store(cli, *flows)
+    one = at_noon("other-udp bytes", (1 + sum(others.values())) * GB)
+    found = excuse(cli, one, f"--source {TESTER} --destination 10.7.0.0/16", f"--source {TESTER}")
+    assert {host.name for host in found.hosts if host.role == Role.SERVER} == hosts
+
+
+def test_an_uploader_that_also_floods_is_not_left_out_as_a_sender(cli):
+    upload = talks([NOON], HOST, TESTER, 443, (2 * 10**6, 3 * GB), (10**6, GB // 20), STEP, sp=50_000)
+    store(cli, upload, talks([NOON], HOST, FAR, 443, (10**6, GB), (0, 0), STEP, sp=50_001))
+    found = excuse(cli, at_noon("https packets", 4 * 10**6), f"--source {HOST} --destination {TESTER}")
+    assert {host.name for host in found.hosts} == {TESTER}

@@ -109,3 +109,10 @@ def test_a_flood_that_pages_only_on_its_network_does_so_beside_a_muted_one(cli):
     marks = at_noon("lan:in bytes", 11 * GB, GB / 10, setting=Setting(lan, lan, 11 * GB)), at_noon("dns bytes", 10 * GB)
     found, _ = added(Sorter(), *marks, mutes=[Mute(1, None, None, "dns", None, "")])
     assert (found.severity, found.impact) == (MAJOR, pytest.approx(3.3, abs=0.35))
+
+
+def test_hosts_that_are_muted_in_another_service_are_no_strangers(cli):
+    store(cli, calls(FAR, VICTIM, 22), calls(HOST, MAIL, 80))
+    marks = at_noon("ssh", 600, bound=100), at_noon("http", 600, bound=100), at_noon("all", 1200, bound=100)
+    found, _ = added(Sorter(), *marks, mutes=[OF_FAR])
+    assert (found.named, found.strangers) == ({"http", "all"}, set())
