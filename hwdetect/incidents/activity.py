@@ -111,9 +111,13 @@ class Activity:
         """All that came, but for the strangers' traffic. That is known from whichever end has more of it."""
         return min(self.whole(role, metric) for role in STRANGERS_ENDS)
 
+    def rows_of(self, host: Party, roles: Collection[Role]) -> Array:
+        """One host's among the leaders in some roles."""
+        return pick(self._rows, are_of(self._rows, [host._replace(role=role) for role in roles]))
+
     def minutes_led(self, host: Party, role: Role) -> int:
         """In how many a host was among the leaders in a role."""
-        return len(np.unique(self._rows["time"][are_of(self._rows, [host._replace(role=role)])]))
+        return len(np.unique(self.rows_of(host, [role])["time"]))
 
     def total_in(self, manners: Collection[Manner], metric: str) -> int:
         """How much was sent in some manners."""

@@ -14,6 +14,7 @@ from hwdetect.readers.services import TCP
 DECISIVE = 0.8  # of the extra traffic: whoever has this share is named as its target or origin
 ACKNOWLEDGING = 0.1  # acknowledgements are less than this share of the bytes that go the other way
 _RIVAL = 0.1  # of the leader's extra
+_SHARED = 0.1  # of the excess: strangers' traffic below this changes nothing
 UNANSWERED = (Manner.ONE_WAY, Manner.HALF_OPEN)
 
 Amounts = dict[Party, float]
@@ -91,7 +92,7 @@ class Extra:
     @property
     def is_shared(self) -> bool:
         """Whether the strangers have traffic to speak of in its services."""
-        return self.during.totals[self.metric] - self.own > _RIVAL * self.excess
+        return self.during.totals[self.metric] - self.own > _SHARED * self.excess
 
     def usual(self, amount_before: float) -> float:
         """What an amount of the hour before stands for. It is at most all that was expected."""

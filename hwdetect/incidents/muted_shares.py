@@ -13,6 +13,8 @@ from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.talkers import Party, Talkers, counted_in
 from hwdetect.store.mutes import Mute
 
+_Reading = tuple[Amounts, Role, Role]  # the hosts' amounts, and the roles of a source and of a destination
+
 
 class MutedShare(NamedTuple):
     """What one mute accounts for in a mark. Its hosts are given only if they have no other traffic in that mark."""
@@ -43,8 +45,8 @@ def _share_by_address(mute: Mute, mark: Mark, excess: Amounts, sender: Role, tar
     return MutedShare(sent, sources) if sent <= got + mark.allowance else MutedShare(got, destinations=destinations)
 
 
-def _readings(mark: Mark, excess: Amounts, extra: Extra) -> Iterator[tuple[Amounts, Role, Role]]:
-    """Each way in which traffic goes from a source to a destination: the hosts' amounts, and the two roles."""
+def _readings(mark: Mark, excess: Amounts, extra: Extra) -> Iterator[_Reading]:
+    """Each way in which traffic goes from a source to a destination."""
     if is_network(mark.service):  # whoever sends is its client, so who asked for replies is its server
         yield excess, Role.CLIENT, Role.SERVER
         if mark.may_be_replies:
@@ -70,13 +72,15 @@ class MutedShares:
         self._concurrent = concurrent
         self._talkers = talkers
         self._finder = finder
+        self._read: dict[Mark, list[_Reading]] = {}  # these are the same for every mute
 
     def _by_address(self, mute: Mute, mark: Mark) -> MutedShare:
         if mark.side < 0 or not self._talkers.catalog.is_traffic(mark.key):
             return MutedShare()
-        excess = self._finder.excess_by_party(mark, self._began)
-        readings = _readings(mark, excess, self._extra(mark, mark.service))
-        shares = [_share_by_address(mute, mark, *reading) for reading in readings]
+        if mark not in self._read:
+            excess = self._finder.excess_by_party(mark, self._began)
+            self._read[mark] = [*_readings(mark, excess, self._extra(mark, mark.service))]
+        shares = [_share_by_address(mute, mark, *reading) for reading in self._read[mark]]
         if mark.service == ALL:
             shares.append(MutedShare(sum(self._by_address(mute, one).excess for one in self._services_in(mark))))
         return max(shares, key=lambda share: share.excess)
@@ -130,7 +134,7 @@ class MutedShares:
         """The hosts that lie in a mute's destination, or that lead its service."""
         mark = self._mark
         if _is_of_a_service(mute):
-            in_service = mark._replace(service=mute.service or mark.service, metric=counted_in(mark.metric))
+            in_service = mark._replace(service=mute.service or mark.service)
             excess = self._finder.excess_by_party(in_service, self._began)
             most = max(excess.values(), default=0)
             return {party.name for party, more in excess.items() if more > most / 2}

@@ -35,9 +35,7 @@ def _own_by_minute(activity: Activity, whose: Whose, metric: str) -> Array:
         manners = activity.rows(Role.MANNER)
         own = own.clip(max=_summed(pick(manners, np.isin(manners["low"], UNANSWERED)), metric, activity.span, MINUTE))
     if host := whose.host:
-        ends = [activity.rows(role) for role in whose.roles]
-        its_own = (pick(rows, (rows["high"] == host.high) & (rows["low"] == host.low)) for rows in ends)
-        own = own.clip(max=sum(_summed(rows, metric, activity.span, MINUTE) for rows in its_own))
+        own = own.clip(max=_summed(activity.rows_of(host, whose.roles), metric, activity.span, MINUTE))
     return own
 
 
