@@ -58,9 +58,9 @@ def peaks(high, low=0, days=14, **more):
     return Peaks(days, high, high, high, high, low, 0)._replace(**more)
 
 
-def weighed(one, own, whole=None, total=None, since=0):
+def weighed(one, own, whole=None, total=None, since=0, muted=()):
     """Its severity, by the talkers in the working folder's store, in an incident that began some seconds before."""
-    setting = Setting(own, whole or own, one.observed if total is None else total)
+    setting = Setting(own, whole or own, one.observed if total is None else total, frozenset(muted))
     with stored_talkers() as talkers:
         return graded(one._replace(setting=setting), one.time - since, talkers).severity
 

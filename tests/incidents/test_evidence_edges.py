@@ -474,3 +474,10 @@ def test_another_networks_subnets_do_not_count_in_a_target(cli):
     store(cli, flood(senders=64, victim=CARPET), *downloads, network=networks)
     marks = (at_noon(f"{series} bytes", GB) for series in ("other-udp", "10.7.4.0/24:in", "10.8.0.0/24:in"))
     assert told(*marks)["target"] == "10.7.4.0/24"
+
+
+def test_a_muted_sender_does_not_lead_as_a_client(cli):
+    store(cli, flood(senders=[FAR]), flood(times=5, senders=[HOST], victim="198.19.0.1"))
+    with stored_talkers() as talkers:
+        found = CulpritFinder(talkers)(at_noon("other-udp bytes", GB), T0 + NOON, {party(Role.SENDER, HOST)})
+    assert party(Role.CLIENT, HOST) not in found.leaders

@@ -339,3 +339,14 @@ def test_an_uploader_that_also_floods_is_not_left_out_as_a_sender(cli):
     store(cli, upload, talks([NOON], HOST, FAR, 443, (10**6, GB), (0, 0), STEP, sp=50_001))
     found = excuse(cli, at_noon("https packets", 4 * 10**6), f"--source {HOST} --destination {TESTER}")
     assert {host.name for host in found.hosts} == {TESTER}
+
+
+def test_a_muted_sources_server_is_known_though_it_sent_more_than_the_rise(cli):
+    store(cli, calls(600, FAR, VICTIM, 22))
+    assert {host.name for host in excuse(cli, at_noon("ssh", 600, 20), f"--source {FAR}").hosts} == {FAR, VICTIM}
+
+
+def test_a_drop_has_no_muted_hosts(cli):
+    store(cli, calls(600, FAR, VICTIM, 22))
+    found = excuse(cli, at_noon("all", 600, 1500), "--service ssh", beside=[at_noon("ssh", 600, 1200)])
+    assert (found.amount, found.hosts) == (600, frozenset())

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from hwdetect.counts.tables import Role
 from tests.build import HOUR, T0, list_row, series_csv, write
-from tests.incidents.made import CRITICAL, GB, MAJOR, MINOR, RATE, STEP, at_noon, peaks, store, weighed
+from tests.incidents.made import CRITICAL, GB, MAJOR, MINOR, RATE, STEP, at_noon, party, peaks, store, weighed
 from tests.incidents.site import (
     FAR,
     HOST,
@@ -228,3 +229,23 @@ def test_where_no_network_is_named_our_hosts_are_the_private_ones(cli, caller):
     called = outsiders(1500) if caller == HOST else [f"2001:db8:ff::{n:x}" for n in range(1500)]
     store(cli, talks(spread(NOON, STEP - 2, 1500), caller, called, 25), network=())
     assert weighed(at_noon("smtp", 1500), peaks(50), peaks(10**5), total=10**4) == MAJOR
+
+
+def test_an_upload_is_no_acknowledgements_for_anothers_download(cli):
+    upload = talks([NOON], HOST, FAR, 22, (7 * 10**6, 10 * GB), (3 * 10**6, GB // 5), STEP)
+    other = talks([NOON], VICTIM, "198.19.0.1", 443, (10**7, GB // 2), (15 * 10**7, 200 * GB), STEP)
+    store(cli, upload, other)
+    assert weighed(at_noon("lan:out bytes", 10.5 * GB), peaks(GB / 2)) == MAJOR
+
+
+def test_a_whole_is_not_weighed_again_as_if_nothing_was_expected(cli):
+    store(cli, syns(NOON, STEP, 9000, FAR))
+    assert weighed(at_noon("all", 9000, 8990), peaks(1000)) == MINOR
+
+
+def test_a_share_has_its_floods_severity_beside_a_muted_sender(cli):
+    tester = "198.51.100.200"
+    flows = syns(NOON, STEP, 40, FAR, port=21), syns(NOON, STEP, 9000, FAR), syns(NOON, STEP, 30_000, tester, HOST, 21)
+    store(cli, *flows)
+    muted = party(Role.CLIENT, tester), party(Role.SERVER, HOST)
+    assert weighed(at_noon("ftp", 40), peaks(50), peaks(1000), total=9040, muted=muted) == CRITICAL
