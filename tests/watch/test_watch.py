@@ -243,7 +243,8 @@ def test_real_tcpdump_on_loopback(tool):
             with Running(
                 "-", "--interval", "1s", f"--port={port}=mine", "--direction", "up", stdin=tcpdump.stdout
             ) as watch:
-                time.sleep(28)
+                # A flood that begins late in a second may not double it, and then opens as a surge.
+                time.sleep(29 - time.time() % 1)
                 rate[0] = 60
                 opened = watch.until(event="open")
                 rate[0] = 1
