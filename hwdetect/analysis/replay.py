@@ -196,13 +196,14 @@ class Replay:
             yield key, judged, [] if judged.calm else [m.set_against(own, whole) for m in marks_of(judged.verdicts())]
 
     def stops(self, catalog: Catalog, end: int, eager: bool = False) -> dict[Key, int]:
-        """The intervals that are over by a time. If `eager`, a ready-made point counts as soon as it is there."""
+        """The intervals that are over by a time. If `eager`, also the open one, and every ready-made point."""
         stops = {}
         for key, position in self.positions.items():
             axis = position.monitor.model.axis
-            stop = axis.number(end)
+            stop = axis.number(end - 1) + 1 if eager else axis.number(end)
             if not catalog.is_traffic(key):
-                stop = min(axis.number(end - 1) + 1 if eager else stop, catalog.extent(key, axis).stop)
+                held = catalog.extent(key, axis).stop
+                stop = held if eager else min(stop, held)
             if stop > position.next:
                 stops[key] = stop
         return stops

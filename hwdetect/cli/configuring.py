@@ -49,6 +49,6 @@ def notify(options: Options) -> int:
     Example:
       hwdetect notify --notify alertmanager://localhost:9093
     """
-    from hwdetect.commands.watching import send_trial
+    from hwdetect.commands.notifying import send_trial
 
     return 0 if send_trial(options) else 1

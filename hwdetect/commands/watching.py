@@ -11,7 +11,6 @@ from hwdetect.errors import HwdetectError, UsageError, log
 from hwdetect.ingestion.listing import STDIN
 from hwdetect.ingestion.run import remember, with_remembered
 from hwdetect.notifying.couriers import Post
-from hwdetect.notifying.messages import trial
 from hwdetect.notifying.receivers import receivers_of
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place
@@ -81,18 +80,3 @@ def watch(path: str | None, options: Options, emit: Emit, stopped: Callable[[], 
             feed.close()
         if feeds[-1].ended:
             log.log(logging.INFO if once else logging.WARNING, "Standard input has ended, so nothing more is watched.")
-
-
-def send_trial(options: Options) -> bool:
-    """Send a test message to each receiver, and say whether all took it."""
-    if not (receivers := receivers_of(options[Notifying])):
-        raise UsageError("There is no receiver. Give --notify or --exec, here or in hwdetect.toml.")
-    failures = 0
-    for receiver in receivers:
-        try:
-            receiver.send(trial())
-            log.info("Sent a test message to %s.", receiver.name)
-        except HwdetectError as error:
-            failures += 1
-            log.error("%s did not take the test message: %s.", receiver.name, error)
-    return not failures

@@ -79,6 +79,7 @@ class Post:
 
     def __init__(self, store: Store, receivers: list[Receiver]) -> None:
         self._store = store
+        self._receivers = receivers
         self._digests = [receiver.digest for receiver in receivers]
         self._couriers = [Courier(store.path, receiver) for receiver in receivers]
         with store.writing():
@@ -93,12 +94,18 @@ class Post:
     def __bool__(self) -> bool:
         return bool(self._digests)
 
-    def put(self, line: Line, previous: Line | None) -> None:
-        """Add a line for every receiver, within the caller's transaction."""
+    @property
+    def reaches_people(self) -> bool:
+        """Whether any receiver is for people."""
+        return any(receiver.is_for_people for receiver in self._receivers)
+
+    def put(self, line: Line, previous: Line | None, to_people: bool = True, to_programs: bool = True) -> None:
+        """Add a line for the receivers, within the caller's transaction."""
         incident = f"{self._origin}-{line['id']}"
         key = f"{incident}-{line['event']}" + (f"-{os.urandom(3).hex()}" if line["event"] == "update" else "")
-        for digest in self._digests:
-            outbox.put(self._store, digest, Message(key, incident, line, previous)._asdict())
+        for receiver in self._receivers:
+            if to_people if receiver.is_for_people else to_programs:
+                outbox.put(self._store, receiver.digest, Message(key, incident, line, previous)._asdict())
 
     def wake(self) -> None:
         """That transaction is over."""

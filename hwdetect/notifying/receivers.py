@@ -52,6 +52,8 @@ def shown_url(url: str) -> str:
 class Receiver(ABC):
     """`name` may be shown, and `digest` stored."""
 
+    is_for_people = False  # rather than for a program, which gets the lines that are printed
+
     def __init__(self, address: str, name: str) -> None:
         self.name = name
         self.digest = hashlib.sha256(address.encode(errors="replace")).hexdigest()[:16]
@@ -84,6 +86,7 @@ class Web(Receiver):
         if parts.scheme.startswith("alertmanager") and not path.endswith(_ALERTS):
             path = path.rstrip("/") + _ALERTS
         self._is_alertmanager = path.endswith(_ALERTS)
+        self.is_for_people = self._is_alertmanager
         plain = parts._replace(scheme=_WEB_SCHEMES[parts.scheme], netloc=parts.netloc.rpartition("@")[2], path=path)
         self._url = quote(plain.geturl(), safe="%/:?#[]@!$&'()*+,;=")
         self._headers = {"Content-Type": "application/json", "User-Agent": f"hwdetect/{__version__}"}
@@ -140,6 +143,8 @@ class Command(Receiver):
 
 class Chat(Receiver):
     """Any service that Apprise knows."""
+
+    is_for_people = True
 
     def __init__(self, url: str) -> None:
         super().__init__(url, shown_url(url))

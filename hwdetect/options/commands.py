@@ -5,7 +5,7 @@ from typing import TypeVar, cast
 
 from hwdetect.options.declaring import Group, Option
 from hwdetect.options.fitting import FitOptions, Refitting
-from hwdetect.options.general import Clock, Configured, Grid, Period, Place, Retention, Selection, Training
+from hwdetect.options.general import Clock, Configured, Grid, Period, Place, Rehearsal, Retention, Selection, Training
 from hwdetect.options.judging import Rule
 from hwdetect.options.reading import Cluster, Jobs, ReadOptions
 from hwdetect.options.results import Destination, FitView, Forecasting, Picture, ReportDestination, ReportView, Scoring
@@ -41,7 +41,7 @@ GROUPS: dict[str, tuple[type[Group], ...]] = {
     "plot": (Picture, Place, Selection, Rule, Period, Clock),
     "sources": _LISTING,
     "forget": (Place, Destination),
-    "prune": (Retention, Place, Rule),
+    "prune": (Retention, Rehearsal, Place, Rule),
     "notify": (Notifying, Place),
     "list": _LISTING,  # these three are the subcommands of `maintenance` and `mute`
     "add": (Place, Clock),

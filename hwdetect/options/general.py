@@ -53,6 +53,13 @@ class Retention(Group):
 
 
 @dataclass(frozen=True)
+class Rehearsal(Group):
+    """Whether a command only says what it would do."""
+
+    dry_run: bool = option(False, "Say what would be dropped, and change nothing.")
+
+
+@dataclass(frozen=True)
 class Clock(Group):
     """The time zone."""
 
