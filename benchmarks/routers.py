@@ -147,13 +147,14 @@ def many_series() -> Rows:
         feed = Folder(store, "growing.csv", reading, follow=True)
         watch = Watch(store, Options(), lambda line: None)
         add(0, 4 * HOUR)
-        watch.step(feed.poll(0))
+        feed.poll(0)
+        watch.step()
         steps = []
         for start in range(4 * HOUR, 5 * HOUR, 300):
             add(start, start + 300)
-            earliest = feed.poll(0)
+            feed.poll(0)
             began = time.perf_counter()
-            watch.step(earliest)
+            watch.step()
             steps.append(time.perf_counter() - began)
     cost = f"{statistics.median(steps):.2f} s, {resident_megabytes():.0f} MB"
     yield [

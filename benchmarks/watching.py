@@ -69,7 +69,8 @@ class Run(ExitStack):
 
     def step(self) -> None:
         """Take in what has come."""
-        self._watch.step(self._feed.poll(0))
+        self._feed.poll(0)
+        self._watch.step()
 
     def meets_a_full_disk(self) -> bool:
         """Step with no room left for the store, and say whether that failed."""

@@ -1,21 +1,64 @@
 """Pruning: the state of the detector and the incidents so far take the place of old counts."""
 
-import time
+import sqlite3
+from collections.abc import Collection
+from typing import NamedTuple
 
+import numpy as np
+
+from hwdetect.analysis.outcomes import warn_of_rows_ahead
 from hwdetect.analysis.replay import BEGINNING, Replay, base_state, catalog_after
-from hwdetect.clock import DAY, HOUR, Span
+from hwdetect.analysis.training import fit_models
+from hwdetect.clock import DAY, HOUR, Span, iso_time, spell_duration
+from hwdetect.counts.spans import FAR, merged, seconds_within
 from hwdetect.detection.tuning import TUNING
-from hwdetect.errors import HwdetectError
-from hwdetect.incidents.evidence import evidence_for
+from hwdetect.errors import HwdetectError, log
+from hwdetect.incidents.evidence import evidence_if_possible
+from hwdetect.incidents.quantities import counted
 from hwdetect.incidents.talkers import Talkers
-from hwdetect.options.general import Selection
+from hwdetect.models.model import NEWCOMER, Model
+from hwdetect.models.planning import TooLittleHistoryError
+from hwdetect.options.fitting import FitOptions
+from hwdetect.options.general import Selection, Training
 from hwdetect.options.judging import Rule
-from hwdetect.state.checkpoints import packed
+from hwdetect.series.catalog import Catalog
+from hwdetect.state.checkpoints import State, packed
 from hwdetect.state.incidents import Archived, archive
-from hwdetect.state.models import all_stored
+from hwdetect.state.models import all_stored, with_newcomers
 from hwdetect.store import Store, checkpoints, pruning, sources
+from hwdetect.store.database import StoreError
+from hwdetect.store.present import present
 
 _HABITS_REACH = 2 * TUNING.memory + DAY  # two sightings, each at most the longest absence before the next
+_LEAST_KEPT = HOUR  # of captured time
+
+
+class KeepsTooLittleError(HwdetectError):
+    """Next to nothing lies in the time that a prune would keep."""
+
+
+class Plan(NamedTuple):
+    """What a prune drops, and what it keeps in its place."""
+
+    dropped: Span
+    now: int
+    zone: str
+    incidents: list[Archived]
+    state: State  # from which replays then start
+    spared_hours: Collection[int]
+    rule: Rule
+    change: int  # it holds for the data as of this change,
+    fits: int | None  # and the models as of this fit
+
+    def in_words(self, done: bool) -> str:
+        """For the user."""
+        start, end, now = (iso_time(time, self.zone) for time in (*self.dropped, self.now))
+        length = spell_duration(self.dropped.end - self.dropped.start)
+        drop, keep = ("Dropped", "kept") if done else ("Would drop", "keep")
+        return (
+            f"{drop} the counts before {end}, which are {length} from {start} on, "
+            f"and {keep} {counted(len(self.incidents), 'incident')} of that time. The data ends at {now}."
+        )
 
 
 def _spared_hours(replay: Replay) -> set[int]:
@@ -27,39 +70,95 @@ def _spared_hours(replay: Replay) -> set[int]:
     return {hour for span in spans for hour in range(span.start // HOUR * HOUR, span.end, HOUR)}
 
 
-def prune(store: Store, keep: int, rule: Rule) -> int | None:
-    """Drop the counts that are some seconds older than the newest. Returns the new horizon, if it has moved.
-
-    All is one transaction. A stray time in the future is not taken for the newest.
-    """
-    past = []
-    replay = None
-    with store.reading():
-        newest = sources.last_second(store, before=int(time.time()) + DAY)
-        state = base_state(store)
-        cut = ((newest or 0) - keep) // HOUR * HOUR
-        first = sources.first_second(store, pruning.horizon(store))
-        if first is None or cut <= max(state.time, pruning.horizon(store), first):
-            return None
-        seen = checkpoints.last_change(store), store.setting("fits")
-        horizon = cut
-        if held := all_stored(store):
-            catalog = catalog_after(store, state, held)
-            replay = Replay.of_store(catalog, held, Selection(), rule, state)
-            closed = replay.advance(catalog, cut)
-            talkers = Talkers(catalog)
-            past = [Archived(incident, evidence_for(incident, talkers)) for incident in closed]
-            horizon = min(model.axis.start(model.axis.number(cut)) for model in held) // HOUR * HOUR
-    with store.writing():
-        if checkpoints.changed_from(store, seen[0]) < cut or store.setting("fits") != seen[1]:
-            raise HwdetectError("Another process changed the old data or the models meanwhile. Prune again.")
-        if cut <= base_state(store).time:
-            return None
-        for one in past:
-            archive(store, one)
-        checkpoints.set_base(
-            store, packed(replay.state() if replay else BEGINNING._replace(time=cut), checkpoints.BASE)
+def _check_what_stays(store: Store, kept: Span) -> None:
+    """Rows that are many enough to move the clock may be misdated all the same, and a prune cannot be undone."""
+    spans = [
+        [[source.first, source.last]] if source.format == "series" else source.spans
+        for source in sources.reaching_past(store, kept.start)
+    ]
+    seconds = int(seconds_within(merged(np.concatenate(spans), FAR), np.array(kept))[0]) if spans else 0
+    if seconds < _LEAST_KEPT:
+        raise KeepsTooLittleError(
+            f"Nothing was dropped: only {spell_duration(seconds)} of data would stay, "
+            f"since {iso_time(kept.start, store.zone())}. If it is misdated, `hwdetect forget` its file."
         )
-        pruning.drop_before(store, max(horizon, pruning.horizon(store)), _spared_hours(replay) if replay else ())
-    store.shrink()
-    return horizon
+
+
+def _models(catalog: Catalog, held: list[Model]) -> list[Model]:
+    """The stored models. Without any, default ones find the incidents that a later fit could no longer see."""
+    if held:
+        judged = {model.service for model in with_newcomers(held, catalog)} - {NEWCOMER}
+        if others := [name for name in catalog.services if name not in judged]:
+            unfitted = counted(len(others), "service")
+            log.warning("No incident is kept for %s without a model, such as %s.", unfitted, others[0])
+        return held
+    try:
+        return fit_models(catalog, Selection(), Training(), FitOptions())
+    except TooLittleHistoryError:
+        return []
+
+
+def plan_prune(store: Store, keep: int, rule: Rule) -> Plan | None:
+    """For the counts that are some seconds older than the present; None if there are none. It changes nothing."""
+    with store.reading():
+        now = present(store)
+        zone = store.zone()
+        if now.ahead:
+            warn_of_rows_ahead(now.ahead, zone)
+        base = base_state(store)
+        horizon = pruning.horizon(store)
+        cut = (now.data_end - keep) // HOUR * HOUR
+        first = sources.first_second(store, horizon)
+        if first is None or cut <= max(base.time, horizon, first):
+            return None
+        _check_what_stays(store, Span(cut, now.data_end))
+
+        seen = checkpoints.last_change(store), store.setting("fits")
+        held = all_stored(store)
+        catalog = catalog_after(store, base, held)
+        dropped = Span(max(first, horizon), cut)
+        if not (models := _models(catalog, held)):
+            return Plan(dropped, now.data_end, zone, [], BEGINNING._replace(time=cut), (), rule, *seen)
+        replay = Replay.of_store(catalog, models, Selection(), rule, base)
+        closed = replay.advance(catalog, cut)
+        talkers = Talkers(catalog)
+        past = [Archived(incident, evidence_if_possible(incident, talkers)) for incident in closed]
+        # A long interval that holds the cut is yet to be judged, so its counts stay.
+        end = min(model.axis.start(model.axis.number(cut)) for model in models) // HOUR * HOUR
+        if end <= dropped.start:
+            return None
+        return Plan(
+            dropped._replace(end=end), now.data_end, zone, past, replay.state(), _spared_hours(replay), rule, *seen
+        )
+
+
+def carry_out(store: Store, plan: Plan) -> None:
+    """All is one transaction."""
+    with store.writing():
+        has_changed = checkpoints.changed_from(store, plan.change) < plan.state.time
+        was_pruned = pruning.horizon(store) > plan.dropped.start
+        if has_changed or was_pruned or store.setting("fits") != plan.fits:
+            raise HwdetectError(
+                "Nothing was dropped: another process changed the old data or the models meanwhile. Prune again."
+            )
+        for one in plan.incidents:
+            archive(store, one)
+        checkpoints.set_base(store, packed(plan.state, checkpoints.BASE))
+        pruning.drop_before(store, plan.dropped.end, plan.spared_hours)
+        store.set(pruning.RULE, vars(plan.rule))
+
+
+def give_space_back(store: Store) -> None:
+    """Shrink the file. A prune that came before this stands, whatever happens here."""
+    try:
+        store.shrink()
+    except (sqlite3.OperationalError, StoreError) as error:
+        log.warning("The file was not shrunk (%s). New data will use its free space, or prune again.", error)
+
+
+def prune(store: Store, keep: int, rule: Rule) -> Plan | None:
+    """Drop the counts that are some seconds older than the present. Returns what was done, if anything."""
+    if plan := plan_prune(store, keep, rule):
+        carry_out(store, plan)
+        give_space_back(store)
+    return plan

@@ -78,11 +78,6 @@ def saved_states(
     yield state, catalog_after(store, state, held, zone)
 
 
-def is_severe(incident: Incident, rule: Rule, catalog: Catalog) -> bool:
-    """Whether an incident has the least severity that holds for one of its services."""
-    return any(incident.severity >= rule.within(catalog.scopes(name)).least_severity for name in incident.services)
-
-
 @dataclass
 class Position:
     """A monitor, and the interval that it will see next."""

@@ -6,7 +6,8 @@ from functools import cached_property
 from typing import Any
 
 from hwdetect.analysis.inventory import span_of
-from hwdetect.analysis.replay import BEGINNING, Replay, is_severe
+from hwdetect.analysis.outcomes import is_severe, is_watched, outcome_of, warn_of_rows_ahead
+from hwdetect.analysis.replay import BEGINNING, Replay
 from hwdetect.clock import ALWAYS, Span, as_duration, iso_time, spell_duration
 from hwdetect.detection.summary import summary_of
 from hwdetect.detection.tuning import LEARNING_POINTS
@@ -16,22 +17,28 @@ from hwdetect.incidents.evidence import Evidence, evidence_for
 from hwdetect.incidents.explanation import incident_row
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
+from hwdetect.incidents.quantities import listed
 from hwdetect.incidents.recurring import Suggestion, suggestions
 from hwdetect.incidents.sorting import Sorter
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.models.model import Model
 from hwdetect.options.general import Period
-from hwdetect.options.judging import Rule
+from hwdetect.options.judging import FILTERS, Rule
 from hwdetect.series.catalog import Catalog
+from hwdetect.series.series import Key
 from hwdetect.state.checkpoints import State
 from hwdetect.state.incidents import Archived, archived
+from hwdetect.store import pruning
 from hwdetect.store.mutes import mutes
 
 
 def newest_of(catalog: Catalog, models: list[Model]) -> int:
-    """When the last interval of some models' series ends."""
-    extents = ((model.axis, catalog.extent(model.key, model.axis)) for model in models)
-    return max((axis.start(numbers.stop) for axis, numbers in extents if numbers), default=ALWAYS.start)
+    """When the last interval of some models' series ends, misdated rows aside."""
+    extents = {(model.axis, catalog.extent(model.key, model.axis)) for model in models}
+    ends = [(axis.start(numbers.stop), axis) for axis, numbers in extents if numbers]
+    if catalog.present.ahead:
+        return max((min(end, catalog.last_interval_end(axis)) for end, axis in ends), default=ALWAYS.start)
+    return max((end for end, _ in ends), default=ALWAYS.start)
 
 
 class Report:
@@ -62,17 +69,42 @@ class Report:
         first = min((axis.start(numbers.start) for axis, numbers in extents.values() if numbers), default=self.newest)
         self.extent = Span(max(first, state.time, self.span.start), min(self.newest, self.span.end))
         self._stops = {
-            key: min(numbers.stop, axis.number(self.span.end - 1) + 1) for key, (axis, numbers) in extents.items()
+            key: min(numbers.stop, axis.number(self._judged_until(key) - 1) + 1)
+            for key, (axis, numbers) in extents.items()
         }
-        self._ends = {key: min(axis.start(numbers.stop), self.span.end) for key, (axis, numbers) in extents.items()}
+        self._axes = {model.key: model.axis for model in models}
         self._summaries: list[dict[str, Any]] | None = None
         self._marks: list[Mark] = []
         self._warn_of_time(period, first)
+        if self.span.start < catalog.horizon:
+            self._say_what_cannot_reach_pruned_time()
+
+    def _say_what_cannot_reach_pruned_time(self) -> None:
+        default = vars(Rule())
+        then = default | self.catalog.store.setting(pruning.RULE, {})
+        flags = {one.field: one.flag for one in Rule.options()} | {"overrides": "the configuration file's tables"}
+        now = vars(self.rule)
+        differing = [flags[name] for name in flags if name not in FILTERS and now[name] != then[name]]
+        if then["direction"] not in ("both", self.rule.direction):
+            differing.append(flags["direction"])
+        if differing:
+            horizon = iso_time(self.catalog.horizon, self.zone)
+            log.warning(
+                "The time before %s is pruned, so its incidents stay as they were judged then: %s cannot reach it.",
+                horizon,
+                listed(differing),
+            )
+
+    def _judged_until(self, key: Key) -> int:
+        """Traffic that is dated ahead of the present waits. Every point of a ready-made series is judged."""
+        return min(self.span.end, self.catalog.present.time) if self.catalog.is_traffic(key) else self.span.end
 
     def _warn_of_time(self, period: Period, first: int) -> None:
         newest = iso_time(self.newest, self.zone)
         if self.extent.start >= self.extent.end:
             log.warning("No data lies in that time: it runs from %s to %s.", iso_time(first, self.zone), newest)
+        if ahead := self.catalog.present.ahead:
+            warn_of_rows_ahead(ahead, self.zone)
         back = as_duration(period.since) if isinstance(period.since, str) else None
         if back and (age := time.time() - self.newest) > back:
             log.warning(
@@ -123,6 +155,7 @@ class Report:
             if incident.end > self.span.start
             and incident.start < self.span.end
             and not self._stops.keys().isdisjoint(incident.parts)
+            and is_watched(incident, self.rule, self.catalog)
         ]
         return sorted(found, key=lambda one: (one.start, one.raised, one.end, sorted(one.parts)))
 
@@ -149,7 +182,9 @@ class Report:
 
     def outcome(self, incident: Incident) -> str:
         """How an incident stands where its data ends."""
-        return incident.outcome(max(self._ends.get(incident.peak.key, self.newest), self._state.time))
+        if id(incident) in self._archived:
+            return incident.outcome(ALWAYS.end)
+        return outcome_of(incident, self.catalog, self._axes, self.span.end)
 
     @property
     def found_anomaly(self) -> bool:

@@ -122,9 +122,10 @@ def prune(options: Options) -> None:
 
     \b
     Example:
+      hwdetect prune --keep 90d --dry-run
       hwdetect prune --keep 90d
     """
-    from hwdetect.commands import storing
-    from hwdetect.errors import log
+    from hwdetect.commands import pruning
 
-    log.info("%s", storing.prune(options))
+    if rehearsal := pruning.prune(options):
+        click.echo(rehearsal)

@@ -17,6 +17,7 @@ from hwdetect.options.general import Clock, Grid, Period, Place, Selection, Trai
 from hwdetect.options.judging import Rule
 from hwdetect.options.results import FitView, Forecasting, Scoring
 from hwdetect.series.catalog import Catalog
+from hwdetect.series.naming import warn_of_idle_tables
 from hwdetect.state.models import all_stored, chosen, keep, stored_models
 from hwdetect.store import open_store
 from hwdetect.tables import layouts
@@ -45,6 +46,7 @@ def fit(options: Options) -> Table:
     with open_store(options[Place].path) as store:
         with store.reading():
             catalog = Catalog(store, options[Clock].zone)
+            warn_of_idle_tables(options.tables, store, catalog.services)
             if again:
                 models = _fit_again(catalog, options)
             else:

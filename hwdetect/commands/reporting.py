@@ -19,6 +19,7 @@ from hwdetect.options.general import Clock, Period, Place, Selection
 from hwdetect.options.judging import Rule
 from hwdetect.options.results import ReportView
 from hwdetect.series.catalog import Catalog
+from hwdetect.series.naming import warn_of_idle_tables
 from hwdetect.state.checkpoints import packed
 from hwdetect.state.models import all_stored, chosen
 from hwdetect.store import Store, checkpoints, open_store
@@ -70,6 +71,7 @@ def report_on(store: Store, options: Options, one_metric: bool = False) -> Itera
 def report(options: Options, one_metric: bool = False) -> Iterator[Report]:
     """The same, for the store that the options name."""
     with open_store(options[Place].path) as store, report_on(store, options, one_metric) as result:
+        warn_of_idle_tables(options.tables, store, result.catalog.services)
         yield result
 
 

@@ -5,14 +5,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from hwdetect.analysis import inventory
-from hwdetect.clock import iso_time
 from hwdetect.counts.source import Source
-from hwdetect.errors import HwdetectError, UsageError
-from hwdetect.incidents.quantities import with_prefix
+from hwdetect.errors import HwdetectError
 from hwdetect.ingestion.listing import storable
 from hwdetect.options.commands import Options
-from hwdetect.options.general import Clock, Grid, Period, Place, Retention, Selection
-from hwdetect.options.judging import Rule
+from hwdetect.options.general import Clock, Grid, Period, Place, Selection
 from hwdetect.series.catalog import Catalog
 from hwdetect.store import Store, admission, open_store, sources
 from hwdetect.tables import layouts
@@ -71,21 +68,3 @@ def forget(names: Sequence[str], options: Options) -> Table:
         for source in chosen.values():
             admission.forget(store, source)
     return layouts.SOURCES.of_rows([*map(vars, chosen.values())], zone)
-
-
-def prune(options: Options) -> str:
-    """Drop old counts, and say what that did."""
-    from hwdetect.analysis import pruning
-
-    if not options[Retention].keep:
-        raise UsageError("prune needs --keep, such as --keep 90d.")
-    path = options[Place].path
-    with open_store(path) as store:
-        before = path.stat().st_size
-        horizon = pruning.prune(store, options[Retention].seconds, options[Rule])
-        if horizon is None:
-            store.shrink()  # in case the last prune was stopped before this
-            return "No counts are that old."
-        zone = store.zone()
-    sizes = (with_prefix(size, "B") for size in (before, path.stat().st_size))
-    return f"Dropped the counts before {iso_time(horizon, zone)}. The store went from {' to '.join(sizes)}."

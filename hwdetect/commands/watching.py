@@ -19,7 +19,7 @@ from hwdetect.options.watching import Collecting, Notifying, Publishing, Watchin
 from hwdetect.store import open_store, outbox
 from hwdetect.watch.announcing import Emit
 from hwdetect.watch.folder import Folder
-from hwdetect.watch.following import Feed, Pipe, first_of
+from hwdetect.watch.following import Feed, Pipe
 from hwdetect.watch.loop import Watch
 from hwdetect.watch.metrics import MetricsServer
 from hwdetect.watch.routers import Routers
@@ -56,7 +56,7 @@ def watch(path: str | None, options: Options, emit: Emit, stopped: Callable[[], 
         page = Page(Path(publishing.page), store, options) if publishing.page else None
         post = Post(store, receivers)
         stack.callback(lambda: post.close(_LAST_WAIT) if stopped() else post.close())
-        watcher = Watch(store, options, emit, live=path in (None, STDIN), post=post)
+        watcher = Watch(store, options, emit, post=post)
         with store.writing():
             remember(store, reading)
         routers = []
@@ -68,9 +68,10 @@ def watch(path: str | None, options: Options, emit: Emit, stopped: Callable[[], 
             feeds.append(Pipe(store, reading) if path == STDIN else Folder(store, path, reading, follow=not once))
         final = False
         while not (final or stopped()):
-            earliest = first_of(*(feed.poll(_POLL / len(feeds)) for feed in feeds))
+            for feed in feeds:
+                feed.poll(_POLL / len(feeds))
             final = feeds[-1].ended or (once and path != STDIN)
-            watcher.step(earliest, final)
+            watcher.step(final)
             if metrics:
                 with store.reading():
                     metrics.update(watcher.standing, watcher.newest, sum(outbox.waiting(store).values()))

@@ -8,9 +8,10 @@ from hwdetect.clock import DAY, MINUTE
 NO_SPANS: Array = np.empty((0, 2), np.int64)
 _LONGEST_SILENCE = 8 * DAY
 _HABIT = 5  # this many long silences, and silence is how the source behaves
-_STRAY_SECONDS = 3
-_STRAYS_SHOW_AFTER = 50  # seconds with traffic
-_LEAST_STRAYED = 10 * MINUTE
+_MOST_STRAY_SECONDS = 30
+_STRAY_SHARE = 5  # strays are at most one in so many of the seconds with traffic
+_STRAYS_SHOW_AFTER = 25  # seconds with traffic
+FAR = 10 * MINUTE  # a row that lies nearer than this to the rest is never taken to be misdated
 _TRICKLE = 0.1  # of the earlier rate
 
 
@@ -41,7 +42,7 @@ def coverage(active: Array, longest_silence: int) -> tuple[Array, int]:
 
 
 def without_strays(active: Array, quiet: int) -> Array:
-    """Without a few seconds at either end that lie far from the rest: one wrong time must not make an outage.
+    """Without a few seconds at either end that lie far from the rest: wrong times must not make an outage.
 
     `quiet` is the longest silence that has been bridged within the spans already.
     """
@@ -49,9 +50,10 @@ def without_strays(active: Array, quiet: int) -> Array:
     if len(active) < 2 or seconds[-1] < _STRAYS_SHOW_AFTER:
         return active
     gaps = active[1:, 0] - active[:-1, 1]
-    at_start = seconds[:-1] <= _STRAY_SECONDS
-    at_end = seconds[-1] - seconds[:-1] <= _STRAY_SECONDS
-    far = gaps > max(_LEAST_STRAYED, 5 * max(quiet, gaps[~at_start & ~at_end].max(initial=0)))
+    few = min(seconds[-1] // _STRAY_SHARE, _MOST_STRAY_SECONDS)
+    at_start = seconds[:-1] <= few
+    at_end = seconds[-1] - seconds[:-1] <= few
+    far = gaps > max(FAR, 5 * max(quiet, gaps[~at_start & ~at_end].max(initial=0)))
     first = np.flatnonzero(far & at_start).max(initial=-1) + 1
     last = np.flatnonzero(far & at_end).min(initial=len(active) - 1)
     return active[first : last + 1]

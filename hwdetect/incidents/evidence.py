@@ -8,6 +8,7 @@ import numpy as np
 
 from hwdetect.clock import HOUR, MINUTE, Span
 from hwdetect.counts.tables import Role
+from hwdetect.errors import log
 from hwdetect.incidents.activity import Activity, in_all_roles
 from hwdetect.incidents.answers import goes_unanswered
 from hwdetect.incidents.extra import DECISIVE, UNANSWERED, Amounts, Extra, hour_before
@@ -266,3 +267,13 @@ def evidence_for(incident: Incident, talkers: Talkers) -> Evidence:
     if not talkers.catalog.is_traffic(incident.peak.key):
         return _of_ready_made(incident, talkers)
     return _Rise(incident, talkers).evidence() if incident.side > 0 else _of_drop(incident, talkers)
+
+
+def evidence_if_possible(incident: Incident, talkers: Talkers) -> Evidence:
+    """The same, for a process that must go on: a fault in explaining one incident costs only that explanation."""
+    try:
+        return evidence_for(incident, talkers)
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        log.warning("An incident on %s cannot be explained (%s), and is told without.", incident.services[0], cause)
+        return Evidence(SURGE if incident.side > 0 else DROP)

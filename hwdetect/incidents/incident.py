@@ -158,6 +158,6 @@ class Incident:
 
     def outcome(self, until: int) -> str:
         """How it stands, given the data before a time."""
-        if self.lead.last.new_level:
-            return NEW_LEVEL
-        return ENDED if self.is_over(until) else ONGOING
+        if not self.is_over(until):
+            return ONGOING
+        return NEW_LEVEL if self.lead.last.new_level else ENDED

@@ -11,7 +11,7 @@ import xxhash
 
 from hwdetect.arrays import Array, matrix
 from hwdetect.clock import iso_time
-from hwdetect.counts.source import FLOW_LOGS, Scan, Source
+from hwdetect.counts.source import Scan, Source
 from hwdetect.counts.spans import NO_SPANS, before_trickle, coverage, inside, merged, without_strays
 from hwdetect.counts.tables import ALL, FIRST_NETWORK, Batch
 from hwdetect.counts.tally import CLOCK_SET, Tally
@@ -23,6 +23,8 @@ from hwdetect.readers.capture.reader import CaptureReader
 from hwdetect.readers.formats import reader_for
 from hwdetect.readers.stream import PIECE_BYTES, Decompressor, Identity, content_of, read_ahead
 
+_MOST_RUNS = 1000  # of seconds with traffic. While there are fewer, a growing file may yet show some to be strays
+
 
 class Scanner:
     """A reader, and the tally of what it has read."""
@@ -33,7 +35,7 @@ class Scanner:
         self._tally = Tally(len(reader.networks.definitions))
         self._identity = Identity()
         self._quiet = 0
-        self._followed = False  # whether it was scanned while it grew
+        self._settled_quiet = 0  # the longest silence that has been bridged for good
 
     def _add(self, batches: Iterable[Batch]) -> None:
         for batch in batches:
@@ -58,7 +60,6 @@ class Scanner:
     def so_far(self) -> Scan:
         """The file as it stands, with only the blocks that no earlier call gave."""
         self._add(self.reader.flush())
-        self._followed = True
         scan = self._scan()
         scan.source.digest += "+"  # a last line may be waiting for its end
         return scan
@@ -74,12 +75,12 @@ class Scanner:
         active = tally.active
         if not len(active):
             return NO_SPANS
-        is_log = self.reader.format in FLOW_LOGS
-        trusted = without_strays(active, self._quiet) if is_log or self._followed else active
-        spans, quiet = coverage(trusted, self.reader.longest_silence)
+        spans, quiet = coverage(without_strays(active, self._settled_quiet), self.reader.longest_silence)
+        self._quiet = max(quiet, self._settled_quiet)
         strays = active[~inside(spans, active[:, 0])]
-        tally.active = merged(np.r_[spans, strays])  # so that following for a year costs no more
-        self._quiet = max(quiet, self._quiet)
+        if len(active) > _MOST_RUNS:  # so that following for a year costs no more
+            tally.active = merged(np.r_[spans, strays])
+            self._settled_quiet = self._quiet
         if len(strays):
             stray = iso_time(int(strays[-1, 0]), self.reader.zone or "UTC")
             warnings.append(f"a {self.reader.unit} is dated {stray}, far from the rest; the time between is not judged")

@@ -72,6 +72,11 @@ class Options:
     def __contains__(self, kind: type[Group]) -> bool:
         return kind in self._groups
 
+    @property
+    def tables(self) -> list[str]:
+        """Those of the configuration file that set options apart for a service or a network, such as `service.ftp`."""
+        return list({**self[Rule].overrides, **self[FitOptions].overrides})
+
     def replaced(self, *groups: Group) -> "Options":
         """The same, with some groups in place of their like."""
         return Options(*self._groups.values(), *groups, given=self.given)

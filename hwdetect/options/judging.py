@@ -9,6 +9,7 @@ from hwdetect.options.choices import DIRECTIONS, RULES, SEVERITIES
 from hwdetect.options.declaring import Overridable, check_duration, option
 
 LONGEST_WINDOW = 1000
+FILTERS = ("direction", "min_severity")  # the options that can also choose among the incidents of pruned time
 
 
 @dataclass(frozen=True)

@@ -82,6 +82,7 @@ _TABLE: tuple[tuple[str, tuple[int, ...], tuple[int, ...]], ...] = (
     ("memcached", (11211,), (11211,)),
 )
 OTHER, OTHER_TCP, OTHER_UDP, ICMP, ARP, FTP_DATA, FTP = range(7)
+BUILT_IN = tuple(name for name, _, _ in _TABLE)
 PORTLESS = frozenset({"other", "icmp", "arp"})
 
 _SPELLINGS = {

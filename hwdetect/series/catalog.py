@@ -1,6 +1,5 @@
 """Which series a store can give, on what grid, and their values."""
 
-import difflib
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, lru_cache
 
@@ -12,13 +11,14 @@ from hwdetect.clock import ALWAYS, DAY, MINUTE, YEAR, Span, format_duration, get
 from hwdetect.counts.spans import merged, seconds_within
 from hwdetect.counts.tables import ALL, is_network, is_part
 from hwdetect.errors import HwdetectError, UsageError, log
-from hwdetect.readers.services import plain_name
 from hwdetect.series.axis import Axis
 from hwdetect.series.counted import Counted
 from hwdetect.series.maintenance import occurrences
+from hwdetect.series.naming import hint, meant
 from hwdetect.series.ready_made import ReadyMadeSeries
 from hwdetect.series.series import OF_ONE_HOST, Key, Series, one_host_metric
 from hwdetect.store import Store, maintenance, pruning, ready_made
+from hwdetect.store.present import Present, present
 from hwdetect.store.traffic import NOTHING_KNOWN, Known, Traffic
 
 _INTERVALS = (5 * MINUTE, MINUTE, 10, 5, 1)  # the first that gives enough points is chosen
@@ -66,13 +66,11 @@ class Catalog:
         """The services that a user means."""
         names = self.services
         found = []
-        folded = {name.lower(): name for name in names}
         for spelling in spellings:
-            name = spelling if spelling in names else folded.get(spelling.lower()) or folded.get(plain_name(spelling))
-            if name is None:
-                nearest = difflib.get_close_matches(spelling.lower(), folded, n=1, cutoff=0.5)
-                hint = f"Did you mean '{folded[nearest[0]]}'? " if nearest else ""
-                raise HwdetectError(f"The store has no service '{spelling}'. {hint}`hwdetect services` lists them.")
+            if not (name := meant(spelling, names)):
+                raise HwdetectError(
+                    f"The store has no service '{spelling}'. {hint(spelling, names)}`hwdetect services` lists them."
+                )
             found.append(name)
         return list(dict.fromkeys(found))
 
@@ -94,7 +92,7 @@ class Catalog:
 
     def scopes(self, service: str) -> list[str]:
         """The tables of the configuration file that bear on a service, the most particular last."""
-        return [*(f"network.{name}" for name in self.traffic.networks_of(service)), f"service.{service}"]
+        return [*(f"network.{name}" for name in self.traffic.networks_of(service)), f"service.{service.lower()}"]
 
     def has(self, key: Key) -> bool:
         """Whether there is such a series."""
@@ -136,9 +134,19 @@ class Catalog:
         times = self.ready_made_series(key).times
         return np.column_stack([times, times + 1])
 
+    @cached_property
+    def present(self) -> Present:
+        """What time it is in the store."""
+        return present(self.store)
+
+    def last_interval_end(self, axis: Axis) -> int:
+        """When the interval that holds the present ends."""
+        return axis.start(axis.number(self.present.time - 1) + 1)
+
     def newest(self, keys: Iterable[Key]) -> int:
-        """When the data of these series ends."""
-        return max((int(spans[-1, 1]) for spans in map(self.captured, keys) if len(spans)), default=0)
+        """When the data of these series ends, misdated rows aside."""
+        end = max((int(spans[-1, 1]) for spans in map(self.captured, keys) if len(spans)), default=0)
+        return min(end, self.present.time) if self.present.ahead else end
 
     def axis(self, key: Key, interval: int | None = None, until: int = ALWAYS.end) -> Axis:
         """The grid for a series: at `interval`, or the one that suits its history before `until`."""

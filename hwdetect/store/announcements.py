@@ -3,11 +3,12 @@
 import json
 from typing import Any, NamedTuple
 
+from hwdetect.clock import ALWAYS
 from hwdetect.store.database import Store
 
 
 class Announcement(NamedTuple):
-    """`line` is what was last printed."""
+    """`line` is what was last said of it. `start` and `end` are its incident's, when that was last looked at."""
 
     id: int
     start: int
@@ -23,14 +24,14 @@ def since(store: Store, time: int) -> list[Announcement]:
     return [Announcement(*row)._replace(line=json.loads(row[-1])) for row in store.sql(query, (time,))]
 
 
+def still_open(store: Store) -> list[Announcement]:
+    """Those that have not been closed."""
+    return since(store, ALWAYS.end)
+
+
 def save(store: Store, told: Announcement) -> Announcement:
     """Add one, which has id 0, or replace one."""
     row = told.id or None, *told[1:-1], json.dumps(told.line)
     return told._replace(
         id=store.sql("INSERT OR REPLACE INTO announcements VALUES (?, ?, ?, ?, ?, ?)", row).lastrowid or 0
     )
-
-
-def remove(store: Store, number: int) -> None:
-    """Take one back."""
-    store.sql("DELETE FROM announcements WHERE id = ?", (number,))

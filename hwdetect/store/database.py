@@ -93,6 +93,16 @@ class Store:
         finally:
             connection.rollback()
 
+    @contextmanager
+    def without_syncing(self) -> Iterator[None]:
+        """A commit within it returns at once. It outlives a kill, and a power cut once any later one has been made."""
+        before = self.value("PRAGMA synchronous")
+        self.sql("PRAGMA synchronous = NORMAL")
+        try:
+            yield
+        finally:
+            self.sql(f"PRAGMA synchronous = {before}")
+
     def _migrate(self) -> None:
         version = self._version()
         for step in MIGRATIONS[version:]:

@@ -12,6 +12,7 @@ from hwdetect.counts.source import Scan
 from hwdetect.counts.tables import POINT
 from hwdetect.store.database import Store
 
+RULE = "pruned under"  # the setting with the fields of the `Rule` by which the last prune judged
 _TRIMMED = "what it holds from before the last prune is not counted"
 _POINTS_BEFORE = 8  # of a ready-made series stay, since a counter's next rise depends on them
 
@@ -64,7 +65,6 @@ def drop_before(store: Store, before: int, spared: Collection[int]) -> None:
             store.sql("DELETE FROM blocks WHERE hour = ?", (hour,))
     _trim_series(store, before)
     store.sql("DELETE FROM silences WHERE end < ?", (before - HOUR,))
-    store.sql("DELETE FROM announcements WHERE closed AND end < ?", (before,))
     store.sql("DELETE FROM boundaries WHERE source IN (SELECT id FROM sources WHERE last < ?)", (before - HOUR,))
     emptied = """SELECT id, path FROM sources WHERE last < ? AND id NOT IN (
         SELECT source FROM blocks UNION SELECT source FROM series UNION SELECT source FROM silences)"""

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hwdetect.arrays import layout
+from hwdetect.clock import Span
 from hwdetect.counts.block import Block, joined
 from hwdetect.counts.packing import pack, unpack
 from hwdetect.counts.source import Delay, Source
+from hwdetect.counts.spans import seconds_within
 from hwdetect.options.networks import Network
 from hwdetect.store import checkpoints
 from hwdetect.store.database import Store
@@ -50,9 +52,20 @@ def newest(store: Store, count: int) -> list[Source]:
     return find(store, "id IN (SELECT id FROM sources ORDER BY last DESC LIMIT ?)", (count,))
 
 
-def last_second(store: Store, before: int) -> int | None:
-    """When the latest of the sources that end before a time ends."""
-    return store.value("SELECT max(last) FROM sources WHERE last < ?", (before,))
+def reaching_past(store: Store, time: int) -> list[Source]:
+    """Those that end at some time or later."""
+    return find(store, "last >= ?", (time,))
+
+
+def last_id(store: Store) -> int:
+    """That of the source that was added last. Later ones get higher ids."""
+    return store.value("SELECT coalesce(max(id), 0) FROM sources")
+
+
+def any_later_covers(store: Store, number: int, span: Span) -> bool:
+    """Whether a source that was added after some one covers part of a span. A long row may reach back further."""
+    later = find(store, "id > ? AND last >= ? AND first < ?", (number, *span))
+    return any(one.format == "series" or seconds_within(one.spans, np.array(span)).any() for one in later)
 
 
 def first_second(store: Store, since: int) -> int | None:
@@ -128,3 +141,19 @@ def note_silence(store: Store, source: int, start: int, end: int) -> None:
         "INSERT INTO silences VALUES (?, ?, ?) ON CONFLICT (source, start) DO UPDATE SET end = max(end, excluded.end)",
         (source, start, end),
     )
+
+
+def was_listening(store: Store, span: Span) -> bool:
+    """Whether a recorded silence meets a span. An empty span must lie inside it."""
+    return bool(store.value("SELECT 1 FROM silences WHERE end > ? AND start < ?", span))
+
+
+def end_of_silence(store: Store, start: int) -> int:
+    """That of the silence since some time; or that time itself."""
+    return store.value("SELECT coalesce(max(end), ?1) FROM silences WHERE end > ?1 AND start = ?1", (start,))
+
+
+def cut_silence(store: Store, time: int) -> None:
+    """Data up to some time has come after all. So what lies beyond it may be late too, and is no longer zeros."""
+    checkpoints.outdate(store, time)
+    store.sql("UPDATE silences SET end = ?1 WHERE end > ?1 AND start < ?1", (time,))

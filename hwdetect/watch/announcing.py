@@ -1,22 +1,23 @@
-"""A line as an incident opens, changes and closes, each recorded in the store just before it is printed."""
+"""Putting incidents into lines: each is recorded in the store, handed to the receivers, and printed."""
 
 from collections.abc import Callable
 
 from hwdetect.clock import HOUR, Span, iso_time
-from hwdetect.counts.tables import ALL
-from hwdetect.incidents.evidence import evidence_for
+from hwdetect.incidents.evidence import Evidence, evidence_if_possible
 from hwdetect.incidents.explanation import incident_row
-from hwdetect.incidents.incident import ONGOING, Incident
+from hwdetect.incidents.incident import ENDED, ONGOING, Incident
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.notifying.couriers import Post
 from hwdetect.notifying.messages import Line
 from hwdetect.series.catalog import Catalog
 from hwdetect.store import Store, announcements
 from hwdetect.store.announcements import Announcement
+from hwdetect.watch.agreement import Found, told_severity
 
-Emit = Callable[[Line], None]
+Emit = Callable[[Line], None]  # raises OSError if the line was not written
 _CHANGES = ("severity", "kind", "target")  # what an update is for,
 _GROWTH = 2  # besides a peak rate of so many times the one that was told
+_UNPRINTED = "unprinted"  # the setting that keeps a line which could not be written
 
 
 def _has_changed(told: Line, line: Line) -> bool:
@@ -24,92 +25,109 @@ def _has_changed(told: Line, line: Line) -> bool:
     return has_grown or any(line[name] != told.get(name) for name in _CHANGES)
 
 
-def _overlaps(told: Announcement, incident: Incident) -> bool:
-    services = set(told.line["services"].split(";"))
-    related = bool(services & incident.named) or incident.services == [ALL]
-    return related and told.direction == incident.direction and told.start < incident.end and incident.start < told.end
-
-
-def _matched(incidents: list[Incident], told: list[Announcement]) -> dict[int, Announcement]:
-    """The announcement of each incident that has one, by the incident's place.
-
-    Late data or a refit may move an incident's edges, so it is known by overlap. The nearest starts pair up first.
-    """
-    pairs = [
-        (abs(known.start - incident.start), known.id, place, known)
-        for place, incident in enumerate(incidents)
-        for known in told
-        if _overlaps(known, incident)
-    ]
-    matches: dict[int, Announcement] = {}
-    taken = set()
-    for _, number, place, known in sorted(pairs, key=lambda pair: pair[:3]):
-        if place not in matches and number not in taken:
-            matches[place] = known
-            taken.add(number)
-    return matches
+def _may_have_changed(told: Announcement, incident: Incident) -> bool:
+    """Explaining takes time, so it is not done again for every few flows."""
+    has_grown = incident.end != told.end or incident.peak.observed > _GROWTH * told.line["observed"]
+    return has_grown or incident.severity != told_severity(told)
 
 
 class Announcer:
-    """Tells of each incident once."""
+    """An id opens once and closes once. With `updates`, changes in between are printed too."""
 
-    def __init__(self, store: Store, emit: Emit, updates: bool, post: Post | None = None) -> None:
-        self._post = post
+    def __init__(self, store: Store, emit: Emit, updates: bool, zone: str | None, post: Post | None = None) -> None:
         self._store = store
         self._emit = emit
         self._updates = updates
+        self._zone = zone
+        self._post = post
 
-    def _line(self, incident: Incident, outcome: str, zone: str) -> Line:
+    def open(self, found: Found, follows: int | None, to_people: bool) -> None:
+        """Tell of an incident under a new id, and close that at once if it is over."""
+        incident = found.incident
+        found = found._replace(evidence=self._evidence(found))
+        line = self._line(found._replace(outcome=ONGOING), follows)
+        told = Announcement(0, incident.start, incident.end, incident.direction, False, line)
+        told = self._tell("open", told, None, to_people=to_people)
+        if found.outcome != ONGOING:
+            self._close(told, found, to_people)
+
+    def follow(self, told: Announcement, found: Found) -> None:
+        """Close an open id if its incident is over, or else tell how that has changed."""
+        incident = found.incident
+        if found.outcome != ONGOING:
+            self._close(told, found)
+            return
+        now = told._replace(start=incident.start, end=incident.end)
+        if line := self._update(told, found):
+            self._tell("update", now._replace(line=line), told, to_programs=self._updates)
+        elif now != told:  # the next step knows the incident by its times
+            with self._store.writing():
+                announcements.save(self._store, now)
+
+    def withdraw(self, told: Announcement) -> None:
+        """Close an id whose incident is gone."""
+        self._tell("close", told._replace(closed=True, line=told.line | {"outcome": ENDED, "withdrawn": True}), told)
+
+    def print_what_is_left(self) -> None:
+        """Print the line that the last run could not."""
+        with self._store.reading():
+            line = self._store.setting(_UNPRINTED)
+        if line:
+            self._emit(dict(line))
+            with self._store.writing():
+                self._store.set(_UNPRINTED, None)
+
+    def _close(self, told: Announcement, found: Found, to_people: bool = True) -> None:
+        line = self._line(found, told.line.get("follows"))
+        closed = told._replace(start=found.incident.start, end=found.incident.end, closed=True, line=line)
+        self._tell("close", closed, told, to_people=to_people)
+
+    def _update(self, told: Announcement, found: Found) -> Line | None:
+        """The line for an incident that goes on, if anybody wants one. People always hear that it has got worse."""
+        if self._updates and _may_have_changed(told, found.incident):
+            line = self._line(found, told.line.get("follows"))
+            return line if _has_changed(told.line, line) else None
+        is_worse = found.incident.severity > told_severity(told)
+        if is_worse and self._post and self._post.reaches_people:
+            return self._line(found, told.line.get("follows"))
+        return None
+
+    def _evidence(self, found: Found) -> Evidence:
+        if found.evidence:
+            return found.evidence
+        incident = found.incident
         with self._store.reading():
             catalog = Catalog(self._store, window=Span(incident.start - HOUR, incident.end))
-            row = incident_row(incident, evidence_for(incident, Talkers(catalog)), outcome)
-        return row | {name: iso_time(row[name], zone) for name in ("start", "end", "raised")}
+            return evidence_if_possible(incident, Talkers(catalog))
 
-    def _tell(self, event: str, new: Announcement, old: Announcement | None) -> Announcement:
-        with self._store.writing():
+    def _line(self, found: Found, follows: int | None) -> Line:
+        row = incident_row(found.incident, self._evidence(found), found.outcome)
+        with self._store.reading():
+            zone = self._zone or self._store.zone()
+        times = {name: iso_time(row[name], zone) for name in ("start", "end", "raised")}
+        return row | times | ({"follows": follows} if follows else {})
+
+    def _tell(
+        self, event: str, new: Announcement, old: Announcement | None, to_people: bool = True, to_programs: bool = True
+    ) -> Announcement:
+        """A kill between recording and printing would lose the line, so the record does not wait for the disk."""
+        with self._store.without_syncing(), self._store.writing():
             new = announcements.save(self._store, new)
             line = {"event": event, "id": new.id, **new.line}
             if self._post:
-                self._post.put(line, old.line if old else None)
-        if self._post:
-            self._post.wake()
-            self._emit(line)
-            return new
+                self._post.put(line, old.line if old else None, to_people, to_programs)
         try:
-            self._emit(line)
-        except OSError:  # nobody heard it, so the next run tells it again
-            with self._store.writing():
-                if old:
-                    announcements.save(self._store, old)
-                else:
-                    announcements.remove(self._store, new.id)
-            raise
+            if to_programs:
+                self._print(line)
+        finally:
+            if self._post:
+                self._post.wake()
         return new
 
-    def _follow(self, known: Announcement, incident: Incident, until: int, zone: str) -> None:
-        """Close an open incident if it is over, or tell how it has changed."""
-        if incident.is_over(until):
-            line = self._line(incident, incident.outcome(until), zone)
-            self._tell("close", known._replace(end=incident.end, closed=True, line=line), known)
-        elif self._updates and incident.end > known.end:
-            line = self._line(incident, ONGOING, zone)
-            if _has_changed(known.line, line):
-                self._tell("update", known._replace(end=incident.end, line=line), known)
-
-    def announce(self, incidents: list[Incident], until: int, after: int, zone: str) -> None:
-        """Tell of incidents that end after `after` and are new, and of told ones that are over by `until`."""
-        with self._store.reading():
-            told = announcements.since(self._store, min([after, *(incident.start for incident in incidents)]))
-        matches = _matched(incidents, told)
-        for place, incident in enumerate(incidents):
-            known = matches.get(place)
-            if not known and incident.end > after:
-                line = self._line(incident, ONGOING, zone)
-                opening = Announcement(0, incident.start, incident.end, incident.direction, False, line)
-                known = self._tell("open", opening, None)
-            if known and not known.closed:
-                self._follow(known, incident, until, zone)
-        for known in told:
-            if not known.closed and known not in matches.values():  # late data, a refit or a mute has cleared it
-                line = known.line | {"outcome": "ended", "withdrawn": True}
-                self._tell("close", known._replace(closed=True, line=line), known)
+    def _print(self, line: Line) -> None:
+        try:
+            self._emit(line)
+        except OSError:
+            with self._store.writing():
+                self._store.set(_UNPRINTED, list(line.items()))
+            raise

@@ -1,90 +1,63 @@
-"""What time it is, for deciding which intervals are over."""
+"""Telling silence from the end of the data: while nothing arrives, time goes on at the pace of the machine's clock."""
 
 import time
-from typing import NamedTuple
 
-from hwdetect.clock import ALWAYS, DAY, MINUTE, iso_time
-from hwdetect.counts.source import FLOW_LOGS, Source
-from hwdetect.errors import log
-from hwdetect.store import Store, sources
-
-_LOOKED_AT = 8  # sources
-_LEAST_STRAYED = 10 * MINUTE
-
-
-class _End(NamedTuple):
-    """The end of one stretch that a source covers."""
-
-    time: int
-    source: int
-    in_order: bool  # whether nothing earlier is still to come, as it may in a flow log
-    alone: bool  # whether it is a file's only row
-    quiet: int
-
-
-_NO_END = _End(ALWAYS.start, 0, False, False, 0)
-
-
-def _ends(source: Source) -> list[_End]:
-    times = source.spans[:, 1].tolist() or [source.last + 1]
-    alone = source.records == 1 and source.format != "series"
-    return [_End(end, source.id, source.format not in FLOW_LOGS, alone, source.quiet) for end in times]
-
-
-def _is_stray(last: _End, before: _End) -> bool:
-    return last.alone and not before.alone and last.time - before.time > max(_LEAST_STRAYED, 5 * before.quiet)
+from hwdetect.analysis.outcomes import warn_of_rows_ahead
+from hwdetect.clock import ALWAYS, MINUTE, Span
+from hwdetect.series.axis import Axis
+from hwdetect.store import Store, checkpoints, sources
+from hwdetect.store.present import Present, present
 
 
 class DataClock:
-    """The newest data's time, plus the time that has passed since it came. So a replay runs at its own pace."""
+    """The store's present, plus the time for which nothing has arrived. So old data can be replayed at any pace."""
 
-    def __init__(self, store: Store, grace: int | None, live: bool) -> None:
+    def __init__(self, store: Store, grace: int | None) -> None:
         self._store = store
         self._grace = grace
-        self.source = 0
-        self.newest = ALWAYS.start
-        self._in_order = False
-        self._arrived = time.monotonic()
-        self._opened: int | None = None
-        self._stray = _NO_END
-        self.heard()
-        if live:  # a feed tells nothing of the time before it was opened, nor what year it is if the store is old
-            self._opened = int(time.time())
+        self.present = Present(ALWAYS.start, ALWAYS.start, 0, None)
+        self.closed_until = ALWAYS.start  # the intervals before this have had their grace
+        self._seen_change: int | None = None
+        self._silent_since = 0.0  # these two are readings of the machine's clock
+        self._last_tick = 0.0
+        self._time_then = ALWAYS.start  # the present, as the silence began
 
-    def heard(self) -> None:
-        """Data has arrived. A stray time in the future is passed over."""
-        with self._store.reading():
-            found = sources.newest(self._store, _LOOKED_AT)
-        ends = sorted(end for source in found for end in _ends(source))
-        ends = [end for end in ends if end.time <= time.time() + DAY] or ends or [_NO_END]
-        if len(ends) > 1 and _is_stray(ends[-1], ends[-2]):
-            stray = ends.pop()
-            if stray != self._stray:
-                log.warning(
-                    "A row is dated %s, far ahead of the rest, and does not move the clock.",
-                    iso_time(stray.time - 1, "UTC"),
-                )
-            self._stray = stray
-        latest = ends[-1]
-        self.source = latest.source
-        self._in_order = latest.in_order
-        if latest.time != self.newest or self._opened:
-            self.newest = latest.time
-            self._arrived = time.monotonic()
-            self._opened = None
+    def tick(self, axis: Axis, hears: bool) -> None:
+        """Call it after each poll. It records the intervals that have passed in silence, which then count as zeros."""
+        has_arrived = self._note_arrivals()
+        if has_arrived or not hears:
+            self._silent_since = time.monotonic()
+            self._time_then = self.present.time
+        # The poll began after the last tick. What has come since that may still be waiting to be read.
+        waited = int(max(self._last_tick - self._silent_since, 0))
+        self._last_tick = time.monotonic()
+        grace = self._grace or min(max(axis.interval // 5, 2), MINUTE)
+        self.closed_until = axis.start(axis.number(self._time_then + waited - grace))
+        if self.closed_until > self.present.time and self.present.source:
+            self._note_silence()
 
-    @property
-    def running(self) -> bool:
-        """Whether it can tell the time."""
-        return bool(self.source) and (self._opened is None or self._opened - self.newest < DAY)
+    def _note_arrivals(self) -> bool:
+        """Look at what any process has stored since the last tick, and say whether that is anything."""
+        store = self._store
+        with store.reading():
+            change = checkpoints.last_change(store)
+            if change == self._seen_change:
+                return False
+            now = present(store)
+            was_only_late = sources.was_listening(store, Span(now.data_end, now.data_end))
+            if now.ahead and not self.present.ahead:
+                warn_of_rows_ahead(now.ahead, store.zone())
+        self._seen_change = change
+        self.present = now
+        if was_only_late:
+            with store.writing():
+                sources.cut_silence(store, now.data_end)
+        return True
 
-    @property
-    def silent_since(self) -> int:
-        """When the present silence began."""
-        return max(self._opened or self.newest, self.newest)
-
-    def complete_until(self, interval: int) -> int:
-        """The time before which all data should have come. A flow log has a connection only once that is over."""
-        grace = self._grace or min(max(interval // 5, 2), MINUTE)
-        waited = self.silent_since + int(time.monotonic() - self._arrived) - grace
-        return max(waited, self.newest) if self._in_order and not self._grace else waited
+    def _note_silence(self) -> None:
+        store = self._store
+        with store.writing():
+            if checkpoints.last_change(store) == self._seen_change:  # or else the next tick finds new data
+                sources.note_silence(store, self.present.source, self.present.data_end, self.closed_until)
+                self._seen_change = checkpoints.last_change(store)
+                self.present = self.present._replace(time=self.closed_until)

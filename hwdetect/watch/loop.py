@@ -1,32 +1,29 @@
-"""The watch: store what arrives, close the intervals whose time has passed, judge them, and refit."""
+"""A step of `watch`: see what time it is, judge up to then, make the lines agree with that, refit and prune."""
 
-import time
 from typing import NamedTuple
 
 from hwdetect.analysis.pruning import prune
 from hwdetect.analysis.replay import basis_of
-from hwdetect.clock import ALWAYS, DAY, WEEK, parse_duration
-from hwdetect.detection.tuning import LEARNING_POINTS
+from hwdetect.clock import ALWAYS, DAY, parse_duration
+from hwdetect.detection.tuning import ACCEPT_AFTER
 from hwdetect.detection.verdicts import Judged
-from hwdetect.errors import HwdetectError, UsageError, log
-from hwdetect.incidents.incident import Incident
+from hwdetect.errors import FatalError, HwdetectError, log
+from hwdetect.incidents.incident import ONGOING, Incident
 from hwdetect.notifying.couriers import Post
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Clock, Grid, Retention, Selection
 from hwdetect.options.judging import Rule
 from hwdetect.options.watching import Watching
 from hwdetect.series.axis import Axis
-from hwdetect.store import Store, announcements, sources
-from hwdetect.store.database import StoreError
+from hwdetect.store import Store, announcements, checkpoints
+from hwdetect.store.announcements import Announcement
+from hwdetect.watch.agreement import Found, NoLongerTrue, StillTrue, Untold, differences, names
 from hwdetect.watch.announcing import Announcer, Emit
+from hwdetect.watch.bookmark import Bookmark
 from hwdetect.watch.clock import DataClock
-from hwdetect.watch.judging import UNSETTLED, Judge
-from hwdetect.watch.refitting import DEFAULT_INTERVAL, refit
-
-_GROWN_UP = 2 * WEEK  # until then, it refits whenever its history has doubled
-_QUICK = 0.5  # seconds: a step that takes less is repeated whenever late data comes
-_REPEAT_SHARE = 3  # a step for late data alone waits this many times as long as the last step took
-_REPLAY_SHARE = 20  # a replay for very late data waits this many times as long as the last one took
+from hwdetect.watch.judging import Judge, NoModelError
+from hwdetect.watch.refitting import DEFAULT_INTERVAL, Refitter
+from hwdetect.watch.selecting import Wanted
 
 
 class Standing(NamedTuple):
@@ -34,149 +31,132 @@ class Standing(NamedTuple):
 
     until: int
     stretches: list[Judged]  # of the last hour or two
-    incidents: list[Incident]  # those that are open
+    incidents: list[Incident]  # those that are ongoing
+
+
+class _Situation(NamedTuple):
+    """While this stays the same, a step has nothing to do."""
+
+    basis: str
+    change: int
+    closed_until: int
 
 
 class Watch:
-    """One step at a time. Its place is kept in the store's setting `watch`.
+    """It learns from the store what has changed, whichever process did that."""
 
-    That holds `since`, before which nothing is announced; `told`, up to which all has been; and `due`, the next refit.
-    """
-
-    def __init__(
-        self, store: Store, options: Options, emit: Emit, live: bool = False, post: Post | None = None
-    ) -> None:
-        self._store = store
-        self._options = options
-        self._zone = options[Clock].zone
-        self._selection = options[Selection]
-        self._rule = options[Rule]
+    def __init__(self, store: Store, options: Options, emit: Emit, post: Post | None = None) -> None:
         watching = options[Watching]
-        self._announcer = Announcer(store, emit, watching.updates, post)
-        self._refit = parse_duration(watching.refit, "--refit")
-        self._interval = options[Grid].seconds or DEFAULT_INTERVAL
-        grace = parse_duration(watching.grace, "--grace") if watching.grace else None
-        self._judge: Judge | None = None
-        self._basis = ""  # on which the judge was last built, or could not be
-        self._pruned = ALWAYS.start
-        self._may_repeat = 0.0
-        self.standing = Standing(ALWAYS.start, [], [])
-        self._closed = ALWAYS.start
-        self._late = ALWAYS.end
-        self._next_try = ALWAYS.start
-        self._may_replay = 0.0
+        self._store = store
+        self._rule = options[Rule]
+        self._retention = options[Retention]
+        self._first_axis = Axis(options[Grid].seconds or DEFAULT_INTERVAL, "UTC")  # until there is a model
+        self._clock = DataClock(store, parse_duration(watching.grace, "--grace") if watching.grace else None)
+        self._wanted = Wanted(store, options)
+        self._judge = Judge(store, self._rule)
+        self._announcer = Announcer(store, emit, watching.updates, options[Clock].zone, post)
         with store.writing():
-            self._clock = DataClock(store, grace, live)
-            self._place = store.setting("watch") or {"since": self._clock.newest, "told": self._clock.newest}
-            store.set("watch", self._place)
+            self._bookmark = Bookmark.of(store)
+        self._bookmark.rule = vars(self._rule)
+        self._bookmark.save(store)
+        self._refitter = Refitter(store, options, self._bookmark)
+        self._situation: _Situation | None = None
+        self._pruned_at = ALWAYS.start
+        self.standing = Standing(ALWAYS.start, [], [])
+        self._announcer.print_what_is_left()
 
     @property
     def newest(self) -> int | None:
         """When the newest data ends, if there is any."""
-        return self._clock.newest if self._clock.source else None
+        end = self._clock.present.data_end
+        return end if end > ALWAYS.start else None
 
-    def step(self, earliest: int | None, final: bool = False) -> None:
-        """Catch up after a poll, whose data touched no time before `earliest`. A final step waits for no more."""
-        clock = self._clock
-        if earliest is not None:
-            clock.heard()
-            self._late = min(self._late, earliest)
-        if not clock.running:
-            return
-        self._prepare(final)
-        axis = self._judge.axis if self._judge else Axis(self._interval, "UTC")
-        until = axis.start(
-            axis.number(clock.newest - 1) + 1 if final else axis.number(clock.complete_until(axis.interval))
-        )
-        if until > max(clock.silent_since, self._closed) and not final:
-            with self._store.writing():
-                if (source := sources.with_id(self._store, clock.source)) and source.format != "series":
-                    sources.note_silence(self._store, clock.source, clock.silent_since, until)
-        if not self._judge and (final or until >= self._next_try) and self._fit(until):
-            self.step(None, final)
-        elif self._judge and (until > self._closed or final or (self._late < self._closed and self._may_look_again())):
-            self._tell(self._judge, max(until, self._closed))
+    @property
+    def _axis(self) -> Axis:
+        return self._judge.axis or self._first_axis
 
-    def _may_look_again(self) -> bool:
-        return time.monotonic() >= self._may_repeat
-
-    def _prepare(self, final: bool) -> None:
-        """Start the judge again if the models, windows or mutes have changed, or data from long ago has."""
+    def step(self, final: bool = False, hears: bool = True) -> None:
+        """Catch up after a poll. A `final` step waits for nothing. Unless the feeds can hear, silence means nothing."""
+        self._clock.tick(self._axis, hears and not final)
+        now = self._clock.present.time
         with self._store.reading():
-            basis = basis_of(self._store, self._selection, self._rule)
-            judge = self._judge
-            if judge:
-                judge.note_changes()
-            very_late = judge and self._late < judge.settled
-            replay = judge and (very_late or judge.outdated) and (final or time.monotonic() >= self._may_replay)
-            if basis == self._basis and not replay:
+            if not (selection := self._wanted.selection(now)):
                 return
-            if very_late or not judge:
-                self._place["told"] = min(self._place["told"], self._late + UNSETTLED)
-            self._basis = basis
-            self._late = ALWAYS.end
-            self._closed = ALWAYS.start
-            self._may_replay = 0.0
-            try:
-                self._judge = Judge(self._store, self._rule, self._selection, before=self._after())
-            except HwdetectError:  # there is no model for what is watched, so the next step fits one
-                self._judge = None
+            basis = basis_of(self._store, selection, self._rule)
+            situation = _Situation(basis, checkpoints.last_change(self._store), self._clock.closed_until)
+        if situation == self._situation and not (final or self._judge.is_due_for_replay):
+            return
+        self._situation = situation
 
-    def _after(self) -> int:
-        """Incidents that end after this may be untold."""
-        return max(self._place["told"] - UNSETTLED, self._place["since"])
-
-    def _tell(self, judge: Judge, until: int) -> None:
-        began = time.monotonic()
-        place = self._place
-        after = self._after()
-        with self._store.reading():
-            judge.note_changes()
-            still_open = [told.start for told in announcements.since(self._store, ALWAYS.end)]
-            incidents = judge.incidents(until, min([after, *still_open]))
-            zone = self._zone or self._store.zone()
-        took = time.monotonic() - began
-        if self._may_replay:
-            self._may_repeat = time.monotonic() + (_REPEAT_SHARE * took if took > _QUICK else 0)
+        has_model = self._tell(selection, final)
+        axis = self._axis
+        train_until = axis.start(axis.number(now - 1) + 1 if final else axis.number(now))
+        if has_model:
+            is_calm = not self.standing.incidents
+            is_due = self._refitter.is_due(train_until, is_calm, axis, self._judge.lacks_networks)
         else:
-            self._may_replay = time.monotonic() + _REPLAY_SHARE * took
-        self._announcer.announce(incidents, until, after, zone)
-        judge.save()
-        self.standing = Standing(until, judge.stretches, [one for one in incidents if not one.is_over(until)])
-        self._closed = until
-        place["told"] = until
-        self._late = self._late if self._late < judge.settled else ALWAYS.end
-        place.setdefault("due", until + self._refit)
-        if judge.lacks_networks:
-            place["due"] = min(place["due"], until + LEARNING_POINTS * judge.axis.interval)
-        # A refit waits for calm, so that it does not move an open incident, but not for ever.
-        if until >= place["due"] + self._refit * any(incident.closes >= until for incident in incidents):
-            self._fit(until)
-        with self._store.writing():
-            self._store.set("watch", place)
-        if self._options[Retention].keep and until >= self._pruned + DAY:
-            self._prune(until)
+            is_due = final or self._refitter.may_try_again(train_until)
+        if is_due and self._refitter.refit(selection, train_until):
+            has_model = self._tell(selection, final)
+        self._bookmark.save(self._store)
+        if has_model and self._retention.keep and now >= self._pruned_at + DAY:
+            self._prune(now)
 
-    def _prune(self, until: int) -> None:
-        self._pruned = until
+    def _tell(self, selection: Selection, final: bool) -> bool:
+        """Make the lines agree with `report`. Returns whether there was a model to judge by."""
+        store = self._store
+        bookmark = self._bookmark
+        with store.reading():
+            change = checkpoints.last_change(store)
+            basis = basis_of(store, selection, self._rule)
+            new_data_from = bookmark.new_data_from(store)
+            in_doubt_from = new_data_from if basis == bookmark.basis else ALWAYS.start
+            in_doubt_from = min([in_doubt_from, *(told.start for told in announcements.still_open(store))])
+            try:
+                findings = self._judge.findings(selection, in_doubt_from, at_any_cost=final)
+            except NoModelError:
+                return False
+            told = announcements.since(store, min([findings.now, *(one.incident.start for one in findings.found)]))
+
+        for difference in differences(told, findings.found):
+            match difference:
+                case Untold(found, follows) if self._is_news(found, final):
+                    # Nobody should be woken because a refit or a new option sees the past differently.
+                    is_fresh = found.outcome == ONGOING or found.incident.closes >= new_data_from
+                    self._announcer.open(found, follows, to_people=is_fresh)
+                case StillTrue(open_id, found):
+                    self._announcer.follow(open_id, found)
+                case NoLongerTrue(open_id) if not self._is_anothers(open_id, selection, findings.now):
+                    self._announcer.withdraw(open_id)
+
+        bookmark.told = findings.sound_until
+        bookmark.change = change
+        bookmark.basis = basis
+        self._judge.save()
+        ongoing = [one.incident for one in findings.found if one.outcome == ONGOING]
+        self.standing = Standing(findings.now, findings.stretches, ongoing)
+        return True
+
+    def _is_news(self, found: Found, final: bool) -> bool:
+        """A rise is told at once, since a count can only grow. What a drop lacks may be on its way."""
+        incident = found.incident
+        if found.outcome != ONGOING:
+            with self._store.reading():
+                return not self._bookmark.was_there_at_first(self._store, incident)
+        may_yet_be_filled = incident.side < 0 and incident.peak.metric != "value"
+        return final or not may_yet_be_filled or incident.raised < self._clock.closed_until
+
+    def _is_anothers(self, told: Announcement, selection: Selection, now: int) -> bool:
+        """Whether a run with other services opened an id, and may come back to it."""
+        is_ours = not selection.services or any(names(told, service) for service in self._judge.services)
+        return not is_ours and now < told.end + ACCEPT_AFTER
+
+    def _prune(self, now: int) -> None:
+        self._pruned_at = now
         try:
-            prune(self._store, self._options[Retention].seconds, self._rule)
-        except StoreError:
+            if plan := prune(self._store, self._retention.seconds, self._rule):
+                log.info("%s", plan.in_words(done=True))
+        except FatalError:
             raise
         except HwdetectError as error:
-            log.warning("Nothing was pruned today: %s", error)
-
-    def _fit(self, until: int) -> bool:
-        try:
-            history = refit(self._store, self._options, until)
-        except (StoreError, UsageError):
-            raise
-        except HwdetectError as error:
-            if self._next_try == ALWAYS.start or self._judge:
-                log.info("Still learning: %s", error)
-            self._next_try = until + self._interval
-            self._place["due"] = until + self._refit
-            return False
-        self._place["due"] = until + (min(self._refit, history) if history < _GROWN_UP else self._refit)
-        self._prepare(final=False)
-        return self._judge is not None
+            log.warning("%s", error)

@@ -1,45 +1,124 @@
-"""Fitting on the latest weeks while watching."""
+"""Fitting on the latest weeks while watching, and when to do so."""
 
-from hwdetect.analysis.training import job_again, new_jobs, run_jobs
-from hwdetect.clock import MINUTE, WEEK, Span, spell_duration
+from dataclasses import replace
+
+import numpy as np
+
+from hwdetect.analysis.training import Job, job_again, new_jobs, run_jobs
+from hwdetect.clock import ALWAYS, MINUTE, WEEK, Span, parse_duration, spell_duration
+from hwdetect.counts.spans import seconds_within
+from hwdetect.counts.tables import ALL
 from hwdetect.detection.tuning import LEARNING_POINTS
+from hwdetect.errors import FatalError, HwdetectError, UsageError, log
+from hwdetect.models.model import Model
 from hwdetect.models.planning import TooLittleHistoryError
 from hwdetect.options.commands import Options
 from hwdetect.options.fitting import FitOptions
 from hwdetect.options.general import Clock, Grid, Selection
+from hwdetect.options.watching import Watching
+from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog
 from hwdetect.state.models import all_stored, keep
 from hwdetect.store import Store, sources
 from hwdetect.tables.models import explain_choices
+from hwdetect.watch.bookmark import Bookmark
 
 DEFAULT_INTERVAL = 5 * MINUTE
 _TRAINING = 8 * WEEK
 _LEAST_POINTS = 200
+_GROWN_UP = 2 * WEEK  # until then, it refits whenever its history has doubled
+
+
+def _with_wishes(last: FitOptions, wishes: FitOptions) -> FitOptions:
+    """The options of a last fit, but for those that the user now sets. If the two clash, the user's alone."""
+    default = FitOptions().as_dict()
+    given = {name: value for name, value in wishes.as_dict().items() if value != default[name]}
+    try:
+        return replace(last, overrides=wishes.overrides, **given)
+    except UsageError:
+        return wishes
+
+
+def _as_last_fitted(job: Job, model: Model, catalog: Catalog, options: Options) -> Job:
+    """A series keeps its own interval, model and clock, unless that very option is given."""
+    last = job_again(model, catalog, keep_interval=True)
+    return last._replace(
+        axis=job.axis if options[Grid].seconds else last.axis,
+        options=_with_wishes(last.options, options[FitOptions].within(catalog.scopes(model.service))),
+        clock=options[Clock].zone or last.clock,
+    )
+
+
+def _history(catalog: Catalog, window: Span, interval: int) -> int:
+    """The seconds of data in a window. Of traffic only captured time counts, so that an old row is no history."""
+    first = sources.first_second(catalog.store, window.start)
+    elapsed = window.end - max(window.start, window.end if first is None else first)
+    if catalog.ready_made:
+        return elapsed
+    captured = int(seconds_within(catalog.traffic.coverage(ALL, "sessions"), np.array(window))[0])
+    return min(elapsed, captured + interval)
 
 
 def refit(store: Store, options: Options, until: int) -> int:
-    """Fit each series as it was last fitted, unless the options say how. Returns how long a history that used."""
+    """Fit each series as it was last fitted, but for the options that are given. Returns the history's length."""
     selection = options[Selection]
     wishes = options[FitOptions]
     zone = options[Clock].zone
     given_interval = options[Grid].seconds
     with store.reading():
         held = all_stored(store)
-        as_before = wishes == FitOptions() and not zone and not given_interval
         interval = given_interval or DEFAULT_INTERVAL
         if held:  # a series without a model follows the first that has one
-            wishes = FitOptions(**held[0].options) if wishes == FitOptions() else wishes
+            wishes = _with_wishes(FitOptions(**held[0].options), wishes)
             zone = zone or held[0].clock
             interval = given_interval or held[0].axis.interval
         window = Span(until - max(_TRAINING, _LEAST_POINTS * interval), until)
-        first = sources.first_second(store, window.start)
-        history = until - max(window.start, until if first is None else first)
+        catalog = Catalog(store, zone, window)
+        history = _history(catalog, window, interval)
         if (missing := LEARNING_POINTS * interval - history) > 0:
             raise TooLittleHistoryError(f"nothing is judged for another {spell_duration(missing)}.")
-        catalog = Catalog(store, zone, window)
         jobs = new_jobs(catalog, selection, interval if catalog.traffic.names else given_interval, wishes, until)
-        last = {model.key: job_again(model, catalog, keep_interval=True) for model in held if as_before}
-        models = run_jobs(catalog, [last.get(job.key, job) for job in jobs], window, named=bool(selection.services))
+        last = {model.key: model for model in held}
+        jobs = [_as_last_fitted(job, last[job.key], catalog, options) if job.key in last else job for job in jobs]
+        del held, last
+        models = run_jobs(catalog, jobs, window, named=bool(selection.services))
     keep(store, models)
     explain_choices(models)
     return history
+
+
+class Refitter:
+    """The time of the next refit is kept in the bookmark."""
+
+    def __init__(self, store: Store, options: Options, bookmark: Bookmark) -> None:
+        self._store = store
+        self._options = options
+        self._bookmark = bookmark
+        self._every = parse_duration(options[Watching].refit, "--refit")
+        self._failed_at = ALWAYS.start
+
+    def may_try_again(self, now: int) -> bool:
+        """While there is no model, it tries once in each interval."""
+        return now != self._failed_at
+
+    def is_due(self, now: int, is_calm: bool, axis: Axis, lacks_networks: bool) -> bool:
+        """A refit waits for calm, so that it does not move or learn an open incident, but not for ever."""
+        wait = min(self._every, LEARNING_POINTS * axis.interval) if lacks_networks else self._every
+        due = self._bookmark.due = min(self._bookmark.due or ALWAYS.end, now + wait)
+        return now >= (due if is_calm else due + self._every)
+
+    def refit(self, selection: Selection, now: int) -> bool:
+        """Fit up to a time, and say whether that could be done."""
+        try:
+            history = refit(self._store, self._options.replaced(selection), now)
+        except (FatalError, UsageError):
+            raise
+        except HwdetectError as error:
+            if self._failed_at == ALWAYS.start:
+                log.info("Still learning: %s", error)
+            self._failed_at = now
+            self._bookmark.due = now + self._every
+            return False
+        self._failed_at = ALWAYS.start
+        self._bookmark.due = now + (min(self._every, history) if history < _GROWN_UP else self._every)
+        return True

@@ -67,7 +67,7 @@ def test_what_another_process_adds_to_the_past_is_learned_from(cli, store):
     stepper = Stepper(store, [])
     stepper.append(rows(3 * DAY, 3 * DAY + HOUR))
     cli("ingest", write("late", "".join(list_row(T0 + 3 * DAY - n) for n in range(1, 9 * HOUR, 5))), "--tz", "UTC")
-    stepper.watch.step(None, final=True)
+    stepper.watch.step(final=True)
     (ours,) = (
         one for one in (s.verdicts() for s in stepper.watch.standing.stretches) if one.model.key == ("http", "sessions")
     )

@@ -46,7 +46,8 @@ class Stepper:
         Path(name).parent.mkdir(exist_ok=True)
         with open(name, "ab") as file:
             file.write(text if isinstance(text, bytes) else text.encode())
-        self.watch.step(self.feed.poll(0))
+        self.feed.poll(0)
+        self.watch.step()
 
 
 @pytest.fixture
@@ -264,7 +265,7 @@ def test_a_row_dated_hours_ahead_is_a_warning_and_no_drop(trained, caplog):
         stepper.append(list_row(T0 + 3 * DAY + 4 * HOUR))
         stepper.append(list_row(T0 + 3 * DAY + 5 * HOUR), "in/stray.list")
         assert stepper.watch.newest <= T0 + 3 * DAY + HOUR
-    assert lines == [] and "far from the rest" in caplog.text and "does not move the clock" in caplog.text
+    assert lines == [] and "far from the rest" in caplog.text and "do not move the clock" in caplog.text
 
 
 def test_nothing_to_read_is_said(cli):

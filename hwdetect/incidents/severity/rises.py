@@ -3,9 +3,12 @@
 import math
 from functools import cached_property
 
+import numpy as np
+
 from hwdetect.clock import HOUR, MINUTE, Span
+from hwdetect.counts.spans import seconds_within
 from hwdetect.counts.tables import Manner, is_part
-from hwdetect.incidents.extra import Extra
+from hwdetect.incidents.extra import Extra, hour_before
 from hwdetect.incidents.kinds import FLOOD, FLOODS, SCAN, SURGE, TRANSFER, kind_of
 from hwdetect.incidents.marks import HANDFUL, Setting
 from hwdetect.incidents.rates import Whose, by_minute
@@ -93,9 +96,24 @@ class Rise(Weighed):
         """Minor, if that peak is not yet known."""
         return by_height(self._height(max(peak, self.least)))
 
+    @cached_property
+    def _still_to_come(self) -> float:
+        """The others' traffic in the part of its interval that is not stored yet, going by the hour before."""
+        mark = self.mark
+        if not self.is_traffic or mark.service == self.whole_service:  # its forecast is of the whole interval
+            return 0
+        complete = self.talkers.catalog.traffic.complete(*self.talkers.catalog.whole_of(mark.key))
+        missing = mark.seconds - seconds_within(complete, np.array(mark.span))[0]
+        if not missing:
+            return 0
+        before = self.talkers.minutes([self.whole_service], hour_before(self.began))
+        return float(before[counted_in(mark.metric)].sum() * missing / HOUR)
+
     @property
     def _dwarfs_the_rest(self) -> bool:
-        return self.mark.excess >= (_BLATANT - 1) * self._rest
+        """Any burst would dwarf the first seconds of an interval."""
+        most = self.mark.excess / (_BLATANT - 1)
+        return self._rest <= most and self._rest + self._still_to_come <= most
 
     @property
     def _is_of_an_everyday_kind(self) -> bool:

@@ -1,0 +1,48 @@
+"""`prune`: by which rule it judges the time that it drops, and what it says."""
+
+from dataclasses import replace
+
+from hwdetect.analysis.pruning import KeepsTooLittleError, carry_out, give_space_back, plan_prune
+from hwdetect.errors import UsageError, log
+from hwdetect.incidents.quantities import with_prefix
+from hwdetect.options.commands import Options
+from hwdetect.options.general import Place, Rehearsal, Retention
+from hwdetect.options.judging import FILTERS, Rule
+from hwdetect.store import Store, open_store
+from hwdetect.watch.bookmark import SETTING
+
+
+def _rule(store: Store, options: Options) -> Rule:
+    """That of the last `watch`, so that incidents stay as they were told; but for what the user sets for `prune`."""
+    with store.reading():
+        watched = store.setting(SETTING, {}).get("rule", {})
+    own = vars(options[Rule])
+    default = vars(Rule())
+    left_open = {name for name in own if own[name] == default[name]} - options.given - set(FILTERS)
+    return replace(options[Rule], **{name: value for name, value in watched.items() if name in left_open})
+
+
+def prune(options: Options) -> str | None:
+    """Drop old counts. Returns what was done, or with --dry-run what would be."""
+    if not options[Retention].keep:
+        raise UsageError("prune needs --keep, such as --keep 90d.")
+    path = options[Place].path
+    with open_store(path) as store:
+        before = path.stat().st_size
+        try:
+            plan = plan_prune(store, options[Retention].seconds, _rule(store, options))
+        except KeepsTooLittleError as error:
+            log.warning("%s", error)
+            return None
+        if options[Rehearsal].dry_run:
+            return plan.in_words(done=False) if plan else "No counts are that old."
+        if plan:
+            carry_out(store, plan)
+            log.info("%s", plan.in_words(done=True))  # before anything else can fail
+        else:
+            log.info("No counts are that old.")
+        give_space_back(store)  # also if the last prune was stopped before this
+    after = path.stat().st_size
+    if plan or after < before:
+        log.info("The store went from %s to %s.", with_prefix(before, "B"), with_prefix(after, "B"))
+    return None

@@ -1,0 +1,52 @@
+"""How far the lines of `watch` agree with the store. It is kept there, so that a restart goes on from it."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from hwdetect.clock import ALWAYS, HOUR, Span
+from hwdetect.incidents.incident import Incident
+from hwdetect.store import Store, checkpoints, sources
+from hwdetect.store.present import present
+
+SETTING = "watch"
+
+
+@dataclass
+class Bookmark:
+    """Times are those of the data."""
+
+    since: int  # the present, when the store was first watched
+    last_source: int  # the id of the last source that it held then
+    told: int  # the lines agreed with `report` up to this time,
+    change: int  # as the data was after this change,
+    basis: str = ""  # and under these models, options, mutes and windows; see `basis_of`
+    due: int | None = None  # the next refit
+    rule: dict[str, Any] = field(default_factory=dict)  # the fields of the `Rule` that it runs with, for `prune`
+
+    @classmethod
+    def of(cls, store: Store) -> "Bookmark":
+        """That of the last run, or a new one."""
+        saved = store.setting(SETTING)
+        if saved and "basis" in saved:
+            return cls(**saved)
+        now = present(store).time
+        bookmark = cls(now, sources.last_id(store), now, checkpoints.last_change(store))
+        if saved:  # of an earlier release, which may not have told of old incidents that this one finds
+            bookmark.since = bookmark.told = min(max(saved["since"], saved["told"] - HOUR), now)
+            bookmark.due = saved.get("due")
+        return bookmark
+
+    def save(self, store: Store) -> None:
+        """Keep it."""
+        with store.writing():
+            store.set(SETTING, asdict(self))
+
+    def new_data_from(self, store: Store) -> int:
+        """The time from which incidents may be untold because of data that has come, or gone, since."""
+        changed = checkpoints.changed_from(store, self.change) - checkpoints.REACH
+        return max(min(self.told, changed), ALWAYS.start)
+
+    def was_there_at_first(self, store: Store, incident: Incident) -> bool:
+        """Whether an incident lies in the data that the store held before it was ever watched."""
+        span = Span(incident.start, incident.end)
+        return span.end <= self.since and not sources.any_later_covers(store, self.last_source, span)
