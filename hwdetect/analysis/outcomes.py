@@ -1,6 +1,7 @@
 """Which incidents are shown, and how each stands. `report` and `watch` both ask here, and so agree."""
 
 from hwdetect.clock import ALWAYS, HOUR, iso_time
+from hwdetect.counts.tables import ALL
 from hwdetect.errors import log
 from hwdetect.incidents.incident import Incident
 from hwdetect.options.judging import Rule
@@ -23,21 +24,36 @@ def is_severe(incident: Incident, rule: Rule, catalog: Catalog) -> bool:
     return any(incident.severity >= own.least_severity for own in _rules(incident, rule, catalog))
 
 
-def _known_until(catalog: Catalog, key: Key, axis: Axis) -> int:
-    """The time before which a series is complete. A flow log has yet to write the rows of its last moments."""
+def _delay(incident: Incident, catalog: Catalog) -> int:
+    """The longest that a log has lately taken to write such traffic. A long flow has a row only at each timeout."""
+    service = incident.peak.service
+    in_volume = any((service, metric) in incident.parts for metric in ("packets", "bytes"))
+    logs = (one for one in catalog.traffic.sources.values() if one.delays and one.last >= catalog.present.time - HOUR)
+    delays = (one.delays.get(service) or one.delays[ALL] for one in logs)
+    return max((delay.volume if in_volume else delay.sessions for delay in delays), default=0)
+
+
+def _counted_until(incident: Incident, catalog: Catalog) -> int:
+    """The time before which an incident's traffic has all been stored."""
     now = catalog.present.time
-    if not catalog.is_traffic(key):
-        end = axis.start(catalog.extent(key, axis).stop)
-        return min(end, catalog.last_interval_end(axis)) if catalog.present.ahead else end
-    ends = [min(end, now) for start, end in catalog.traffic.complete(*key).tolist() if start < now]
-    complete = max(ends, default=ALWAYS.start) + round((1 - WHOLE) * axis.interval)
-    return max(complete, now - HOUR)  # a series that has stopped while others go on does not stay open for ever
+    ends = [min(end, now) for start, end in catalog.traffic.coverage(*incident.peak.key).tolist() if start < now]
+    # As for the detector, an interval is whole though its last moments are missing.
+    missing = _delay(incident, catalog) - round((1 - WHOLE) * incident.peak.interval)
+    # An incident whose series has stopped while others go on does not stay open for ever.
+    return max(max(ends, default=ALWAYS.start) - missing, now - HOUR)
+
+
+def _read_until(key: Key, axis: Axis, catalog: Catalog) -> int:
+    """When a ready-made series ends, misdated points aside."""
+    end = axis.start(catalog.extent(key, axis).stop)
+    return min(end, catalog.last_interval_end(axis)) if catalog.present.ahead else end
 
 
 def outcome_of(incident: Incident, catalog: Catalog, axes: dict[Key, Axis], until: int = ALWAYS.end) -> str:
     """How it stands now, or at an earlier time. `axes` are those of the series that are judged."""
     key = incident.peak.key
-    known = _known_until(catalog, key, axes[key]) if key in axes else catalog.present.time
+    is_ready_made = key in axes and not catalog.is_traffic(key)
+    known = _read_until(key, axes[key], catalog) if is_ready_made else _counted_until(incident, catalog)
     return incident.outcome(max(min(known, until), catalog.horizon))
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hwdetect.analysis.outcomes import warn_of_rows_ahead
-from hwdetect.analysis.replay import BEGINNING, Replay, base_state, catalog_after
+from hwdetect.analysis.replay import BEGINNING, Replay, base_state, basis_of, catalog_after
 from hwdetect.analysis.training import fit_models
 from hwdetect.clock import DAY, HOUR, Span, iso_time, spell_duration
 from hwdetect.counts.spans import FAR, merged, seconds_within
@@ -48,7 +48,7 @@ class Plan(NamedTuple):
     spared_hours: Collection[int]
     rule: Rule
     change: int  # it holds for the data as of this change,
-    fits: int | None  # and the models as of this fit
+    basis: str  # and the models, mutes and windows of this digest
 
     def in_words(self, done: bool) -> str:
         """For the user."""
@@ -113,7 +113,7 @@ def plan_prune(store: Store, keep: int, rule: Rule) -> Plan | None:
             return None
         _check_what_stays(store, Span(cut, now.data_end))
 
-        seen = checkpoints.last_change(store), store.setting("fits")
+        seen = checkpoints.last_change(store), basis_of(store, Selection(), rule)
         held = all_stored(store)
         catalog = catalog_after(store, base, held)
         dropped = Span(max(first, horizon), cut)
@@ -137,9 +137,9 @@ def carry_out(store: Store, plan: Plan) -> None:
     with store.writing():
         has_changed = checkpoints.changed_from(store, plan.change) < plan.state.time
         was_pruned = pruning.horizon(store) > plan.dropped.start
-        if has_changed or was_pruned or store.setting("fits") != plan.fits:
+        if has_changed or was_pruned or basis_of(store, Selection(), plan.rule) != plan.basis:
             raise HwdetectError(
-                "Nothing was dropped: another process changed the old data or the models meanwhile. Prune again."
+                "Nothing was dropped: another process changed the data, models or mutes meanwhile. Prune again."
             )
         for one in plan.incidents:
             archive(store, one)

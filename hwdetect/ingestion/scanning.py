@@ -11,7 +11,7 @@ import xxhash
 
 from hwdetect.arrays import Array, matrix
 from hwdetect.clock import iso_time
-from hwdetect.counts.source import Scan, Source
+from hwdetect.counts.source import FLOW_LOGS, Scan, Source
 from hwdetect.counts.spans import NO_SPANS, before_trickle, coverage, inside, merged, without_strays
 from hwdetect.counts.tables import ALL, FIRST_NETWORK, Batch
 from hwdetect.counts.tally import CLOCK_SET, Tally
@@ -84,7 +84,8 @@ class Scanner:
         if len(strays):
             stray = iso_time(int(strays[-1, 0]), self.reader.zone or "UTC")
             warnings.append(f"a {self.reader.unit} is dated {stray}, far from the rest; the time between is not judged")
-        return spans
+        # A stray packet or session was captured in its own second. A log's row shows only when it was written.
+        return spans if self.reader.format in FLOW_LOGS else merged(np.r_[spans, strays])
 
     def _scan(self) -> Scan:
         reader = self.reader

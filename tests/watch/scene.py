@@ -1,0 +1,83 @@
+"""A watch that is stepped by hand over ten sessions a minute, with a machine clock of its own."""
+
+from contextlib import ExitStack
+from types import SimpleNamespace
+from unittest import mock
+
+from hwdetect.options.reading import ReadOptions
+from hwdetect.options.resolving import resolve
+from hwdetect.store import open_store
+from hwdetect.watch import clock, judging
+from hwdetect.watch.folder import Folder
+from hwdetect.watch.loop import Watch
+from tests.build import DAY, T0, conn, conn_log, moments, write
+
+MINUTE = 60
+START = T0 + 3 * DAY  # where the history ends. All times here are in minutes after it
+PORTS = {"http": 80, "ssh": 22, "smtp": 25}
+ATTACKER = "203.0.113.9"
+
+
+def at(minute):
+    return START + round(minute * MINUTE)
+
+
+def usual(start, end, services=("http", "ssh")):
+    span = at(start) - T0, at(end) - T0
+    count = round(5 * (end - start))
+    return [conn(t, PORTS[name]) for name in services for t in moments(*span, count, seed=span[0] + PORTS[name])]
+
+
+def flood(start, end, a_minute=600, service="http", client=ATTACKER):
+    count = round(a_minute * (end - start))
+    return [conn(at(start) + n * MINUTE / a_minute, PORTS[service], client) for n in range(count)]
+
+
+class Post:
+    """Notes to whom each line goes."""
+
+    def __init__(self, reaches_people=True):
+        self.reaches_people = reaches_people
+        self.people = []
+        self.programs = []
+
+    def put(self, line, previous, to_people, to_programs):
+        self.people += [line] * to_people
+        self.programs += [line] * to_programs
+
+    def wake(self):
+        pass
+
+
+class Scene(ExitStack):
+    def __init__(self):
+        super().__init__()
+        self.lines = []
+        self.post = Post()
+        self.machine_time = 0.0
+        machine = SimpleNamespace(monotonic=lambda: self.machine_time)
+        for module in (clock, judging):
+            self.enter_context(mock.patch.object(module, "time", machine))
+        self.store = self.enter_context(open_store("hwdetect.db", create=True))
+        self._files = 0
+        write("in/.keep", "")
+        self.start()
+
+    def start(self, emit=None, **options):
+        self._feed = Folder(self.store, "in", ReadOptions(zone="UTC"), follow=False)
+        options = resolve("watch", {"refit": "1y", **options})
+        self.watch = Watch(self.store, options, emit or self.lines.append, self.post)
+
+    def step(self, *rows, **how):
+        """Each list of rows goes into one new file. Returns the new lines, in short."""
+        if rows:
+            self._files += 1
+            write(f"in/{self._files}.log", conn_log([row for some in rows for row in some]))
+        said = len(self.lines)
+        self._feed.poll(0)
+        self.watch.step(**how)
+        return [(line["event"], line["id"]) for line in self.lines[said:]]
+
+    def wait(self, seconds, **how):
+        self.machine_time += seconds
+        return self.step(**how) + self.step(**how)

@@ -1,0 +1,123 @@
+"""When and how `watch` fits again, and which services it watches."""
+
+import pytest
+
+from hwdetect.errors import FatalError
+from hwdetect.options.reading import ReadOptions
+from hwdetect.options.resolving import resolve
+from hwdetect.watch import refitting
+from tests.build import conn, conn_log, daily, series_csv, write
+from tests.watch.scene import Scene, at, flood, usual
+
+
+def fits(scene):
+    return scene.store.setting("fits", 0)
+
+
+def test_a_refit_waits_for_calm(scene):
+    scene.start(refit="1h")
+    scene.step(usual(0, 10))
+    scene.step(usual(10, 90), flood(60, 90, a_minute=60))
+    assert fits(scene) == 1
+    scene.step(usual(90, 120))
+    assert fits(scene) == 2
+
+
+def test_but_not_for_ever(scene):
+    scene.start(refit="1h")
+    scene.step(usual(0, 10))
+    scene.step(usual(10, 135), flood(60, 135, a_minute=60))
+    assert fits(scene) == 2
+
+
+def test_a_restart_does_not_put_it_off_and_a_shorter_period_brings_it_forward(scene):
+    scene.step(usual(0, 10))
+    for start in (10, 50, 90):
+        scene.start(refit="1h")
+        scene.step(usual(start, start + 40))
+    assert fits(scene) == 2
+
+
+@pytest.mark.parametrize("line", ['tz = "Europe/Prague"', "seed = 3", "[service.ssh]\nalpha = 0.4"])
+def test_a_series_keeps_its_own_interval_and_model_whatever_else_the_file_sets(scene, cli, line):
+    cli("fit", "--service", "http", "--interval", "1h", "--model", "multiplicative")
+    write("hwdetect.toml", line)
+    refitting.refit(scene.store, resolve("watch", {}), at(0))
+    rows = {row["service"]: (row["interval"], row["model"]) for row in cli.rows("report") if row["metric"] == "bytes"}
+    assert rows["http"] == ("1h", "multiplicative") and rows["ssh"][0] == "5m"
+
+
+def test_the_options_that_are_given_win(scene, cli):
+    cli("fit", "--service", "http", "--interval", "1h", "--model", "additive", "--alpha", 0.3)
+    refitting.refit(scene.store, resolve("watch", {"interval": "30m", "model": "ssa", "tz": "Asia/Tokyo"}), at(0))
+    (model,) = (one for one in refitting.all_stored(scene.store) if one.key == ("http", "bytes"))
+    assert (model.axis.interval, model.kind, model.clock) == (1800, "ssa", "Asia/Tokyo")
+
+
+def test_an_old_row_is_no_history_and_learning_is_said_once(caplog, monkeypatch):
+    caplog.set_level("INFO", "hwdetect")
+    with Scene() as scene:
+        scene.step([conn(at(-30_000))], usual(0, 30))
+        scene.step(usual(30, 41))
+        assert fits(scene) == 0 and caplog.text.count("Still learning") == 1
+        with monkeypatch.context() as patch:
+            patch.setattr(refitting, "refit", None)
+            scene.step(usual(41, 43))  # it tries once in an interval
+        assert scene.step(usual(43, 91), flood(90, 91, a_minute=3000)) == [("open", 1)]
+
+
+def test_a_misspelt_service_is_an_error_with_the_nearest_name(scene, cli):
+    write("logs/a.log", conn_log(usual(0, 5)))
+    for store in ("hwdetect.db", "new.db"):
+        assert (
+            "Did you mean 'http'?" in cli("watch", "logs", "--once", "--service", "htpp", "--store", store, code=1).err
+        )
+
+
+def test_under_routers_that_is_said_before_any_flow_has_come():
+    with Scene() as scene:
+        scene.start(service=["htpp"], netflow="2055")
+        with pytest.raises(FatalError, match="Did you mean 'http'"):
+            scene.step()
+
+
+def test_a_ready_made_series_may_have_any_name():
+    with Scene() as scene:
+        scene.start(service=["uplink"])
+        scene.step()
+        write("in/uplink.csv", series_csv(daily(5)))
+        scene.step()
+        assert fits(scene) == 1
+
+
+def test_a_service_that_is_yet_to_be_seen_does_not_hold_up_the_others(scene, caplog):
+    with scene.store.writing():
+        scene.store.set("ports", dict(ReadOptions.of({"port": "8080=web"}).ports))
+        scene.store.set("networks", {"lan": ["10.0.0.0/8"]})
+    scene.start(service=["http", "smtp", "web", "lan:in", "10.1.0.0/16:in"])
+    assert scene.step(usual(0, 20), flood(10, 20)) == [("open", 1)] and "Nothing of smtp has been seen" in caplog.text
+    assert scene.step(usual(20, 25), flood(20, 25, service="smtp", client="198.51.100.1")) == [("open", 2)]
+
+
+def test_while_none_of_its_services_has_been_seen_it_watches_no_other(scene):
+    scene.start(service=["smtp"])
+    assert scene.step(usual(0, 20), flood(10, 20)) == []
+
+
+@pytest.mark.parametrize("command", [("fit",), ("report",), ("watch", "in", "--once")])
+def test_a_table_of_the_file_that_names_nothing_is_a_warning(scene, cli, command):
+    tables = ("service.htpp", "network.lam", "service.SSH", "service.dns", 'service."10.1.0.0/16:in"')
+    write("hwdetect.toml", "".join(f"[{name}]\nk = 5\nalpha = 0.2\n" for name in tables))
+    write("in/a.log", conn_log(usual(0, 5)))
+    said = cli(*command).err
+    assert said.count("does nothing") == 2 and "no service 'htpp'. Did you mean 'http'?" in said
+
+
+def test_a_table_serves_a_ready_made_series_whose_name_has_capitals(cli):
+    values = daily(6)
+    values[100] = 900
+    cli("ingest", write("Uplink.csv", series_csv(values)), "--name", "Uplink")
+    cli("fit")
+    assert cli.incidents()
+    write("hwdetect.toml", "[service.Uplink]\nmin_size = 5000\n")
+    assert not cli.incidents()

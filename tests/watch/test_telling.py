@@ -1,0 +1,235 @@
+"""What is told when data is late, and when mutes, windows, options or models change."""
+
+import pytest
+
+from hwdetect.incidents import evidence
+from hwdetect.watch import announcing, judging
+from tests.build import HOUR, T0, conn, conn_log, daily, iso, series_csv, write
+from tests.watch.scene import ATTACKER, at, flood, usual
+
+OPEN_AND_CLOSE = [("open", 1), ("close", 1)]
+
+
+def ongoing(cli):
+    return [row for row in cli.incidents() if row["outcome"] == "ongoing"]
+
+
+def test_a_flood_is_told_within_seconds_of_its_start(scene, cli):
+    assert scene.step(usual(0, 31)) == []
+    assert scene.step(usual(31, 31.05), flood(31, 31.05, a_minute=20_000)) == [("open", 1)]
+    assert scene.lines[0]["severity"] == ongoing(cli)[0]["severity"] == "critical"
+
+
+def test_people_hear_when_it_gets_worse_and_the_printed_lines_stay_two(scene):
+    assert scene.step(usual(0, 31), flood(30.9, 31, a_minute=1100)) == [("open", 1)]
+    scene.step(usual(31, 34), flood(31, 34))
+    scene.step(usual(34, 60))
+    assert [(line["event"], line["severity"]) for line in scene.post.people] == [
+        ("open", "minor"),
+        ("update", "critical"),
+        ("close", "critical"),
+    ]
+    assert [line["event"] for line in scene.lines] == ["open", "close"] and scene.post.programs == scene.lines
+
+
+def test_without_people_or_updates_an_open_incident_is_not_explained_again(scene, monkeypatch):
+    scene.post.reaches_people = False
+    assert scene.step(usual(0, 31), flood(30.9, 31, a_minute=1100)) == [("open", 1)]
+    monkeypatch.setattr(announcing, "evidence_if_possible", None)
+    assert scene.step(usual(31, 40), flood(31, 40)) == []
+
+
+def test_updates_come_within_an_interval_but_not_for_every_few_flows(scene, monkeypatch):
+    scene.start(updates=True)
+    assert scene.step(usual(0, 31), flood(30, 31, a_minute=1200)) == [("open", 1)]
+    assert scene.step(flood(31, 32, a_minute=6000)) == [("update", 1)]
+    assert scene.step(usual(32, 36), flood(32, 36)) == []
+    monkeypatch.setattr(announcing, "evidence_if_possible", None)
+    assert scene.step(flood(36, 36.5)) == []
+
+
+@pytest.mark.parametrize("delay", [30, 300])
+def test_a_flood_opens_where_a_small_burst_had_closed(scene, delay):
+    assert scene.step(usual(0, 30 + delay), flood(10, 12, a_minute=40)) == OPEN_AND_CLOSE
+    assert scene.step(flood(10, 15)) == [("open", 2), ("close", 2)]
+    assert [(one["severity"], one.get("follows")) for one in scene.lines[1::2]] == [("minor", None), ("critical", 1)]
+    assert scene.post.people == scene.lines
+
+
+def test_a_flood_whose_rows_come_at_a_long_active_timeout_opens_again(scene, cli):
+    scene.step(usual(0, 39), flood(10, 12, a_minute=40))
+    long_rows = [
+        conn(at(10), 80, f"198.51.100.{n}", duration=1800, sent=(10**7, 10**10), got=(0, 0)) for n in range(16)
+    ]
+    assert scene.step(usual(39, 41), long_rows) == [("open", 2)]
+    assert scene.lines[-1]["severity"] == ongoing(cli)[0]["severity"] == "critical"
+    assert scene.step(usual(41, 62)) == [], "the log has yet to write what those flows sent since"
+
+
+def test_a_file_that_comes_late_in_a_flood_leaves_it_open(scene, cli):
+    scene.step(usual(0, 20), flood(10, 20))
+    assert scene.step(usual(45, 50), flood(45, 50)) == [("close", 1), ("open", 2)]
+    assert scene.step(usual(20, 45), flood(20, 45)) == []
+    assert len(ongoing(cli)) == 1 and scene.step(usual(50, 80)) == [("close", 2)]
+    assert scene.lines[-1]["start"] == iso(at(10))
+
+
+def test_after_a_stall_the_flood_is_open_and_the_outage_withdrawn(scene, cli):
+    scene.step(usual(0, 20), flood(10, 20))
+    assert scene.wait(40 * 60) == [("close", 1), ("open", 2)]
+    assert scene.step(usual(20, 22), flood(20, 22)) == [("open", 3), ("close", 2)]
+    assert scene.lines[-2]["follows"] == 1 and scene.lines[-1]["withdrawn"]
+    assert scene.step(usual(40, 42), flood(40, 42)) == [("close", 3), ("open", 4)], "the gap between is no outage"
+
+
+@pytest.mark.parametrize("excuse", [("mute", "--source", ATTACKER), ("maintenance", iso(at(0)), "2h")])
+def test_an_excuse_that_is_undone_opens_the_flood_again(scene, cli, excuse):
+    kind, *arguments = excuse
+    scene.step(usual(0, 20), flood(10, 20))
+    cli(kind, "add", *arguments)
+    assert scene.step() == [("close", 1)]
+    cli(kind, "remove", 1)
+    assert scene.step() == [("open", 2)] and scene.post.people[-1]["follows"] == 1
+
+
+def test_an_old_incident_that_only_a_change_of_mind_shows_is_printed_and_wakes_nobody(scene, cli):
+    cli("mute", "add", "--source", ATTACKER)
+    assert scene.step(usual(0, 600), flood(10, 20)) == []
+    cli("mute", "remove", 1)
+    assert scene.step() == OPEN_AND_CLOSE and scene.post.people == []
+
+
+def test_a_run_for_another_service_leaves_an_open_id_alone_for_some_hours(scene):
+    scene.step(usual(0, 20), flood(10, 20))
+    scene.start(service=["ssh"])
+    assert scene.step(usual(20, 25), flood(20, 25)) == []
+    scene.start()
+    assert scene.step() == []
+    scene.start(service=["ssh"])
+    assert scene.step(usual(25, 420)) == [("close", 1)]
+
+
+def test_a_run_for_one_service_withdraws_its_own(scene, cli):
+    scene.start(service=["http"])
+    scene.step(usual(0, 20), flood(10, 20))
+    cli("mute", "add", "--service", "http")
+    assert scene.step() == [("close", 1)]
+
+
+def test_rows_dated_ahead_close_no_flood_and_hide_none(scene, cli, caplog):
+    scene.step(usual(0, 20), flood(10, 20))
+    assert scene.step(usual(600, 601)[:5]) == [] and len(ongoing(cli)) == 1
+    assert scene.step(usual(20, 100), flood(90, 100)) == [("close", 1), ("open", 2)]
+    assert caplog.text.count("far ahead of the rest") == 2  # once from watch, and once from report
+
+
+def test_what_another_process_ingests_is_told(scene, cli):
+    scene.step(usual(0, 600))
+    cli("ingest", write("late.log", conn_log(flood(10, 20))))
+    scene.start()
+    assert scene.step() == OPEN_AND_CLOSE
+
+
+def test_a_late_file_from_before_the_first_watch_is_told_and_a_long_row_brings_up_nothing(scene, cli):
+    cli("ingest", write("old.log", conn_log(flood(-600, -590))))
+    with scene.store.writing():
+        scene.store.sql("DELETE FROM settings WHERE name = 'watch'")
+    scene.start()
+    assert scene.step(usual(0, 10), [conn(at(-900), duration=905 * 60)]) == []
+    assert scene.step(flood(-300, -290)) == OPEN_AND_CLOSE
+
+
+def test_a_store_that_an_earlier_release_watched_is_not_told_again_from_its_start(scene, cli):
+    cli("ingest", write("old.log", conn_log(usual(0, 600) + flood(100, 110) + flood(550, 560))))
+    with scene.store.writing():
+        scene.store.set("watch", {"since": at(0), "told": at(540), "due": at(9000)})
+    scene.start()
+    assert scene.step() == OPEN_AND_CLOSE and scene.lines[0]["start"] == iso(at(550))
+
+
+def test_an_incident_that_was_pruned_before_watch_saw_it_is_told_once(scene, cli):
+    cli("ingest", write("unseen.log", conn_log(usual(0, 2000) + flood(100, 110))))
+    cli("prune", "--keep", "1d")
+    assert scene.step() == OPEN_AND_CLOSE and scene.lines[0]["origin"] == ATTACKER
+    cli("ingest", write("more.log", conn_log(usual(2000, 2200))))
+    cli("prune", "--keep", "1d")
+    scene.start(k=7)
+    assert scene.step() == []
+
+
+def test_a_drop_has_its_grace_unless_the_step_is_the_last(scene):
+    scene.start(grace="20m")
+    assert scene.step(usual(0, 30), usual(30, 45, ["ssh"])) == []
+    assert scene.step(final=True) == [("open", 1)]
+
+
+def test_a_drop_is_told_once_its_grace_has_passed_in_silence(scene):
+    scene.start(grace="20m")
+    scene.step(usual(0, 30), usual(30, 45, ["ssh"]))
+    assert scene.wait(16 * 60) == [("open", 1)]
+
+
+def test_time_in_which_nothing_could_be_heard_is_no_outage(scene, cli):
+    scene.step(usual(0, 30))
+    assert scene.wait(HOUR, hears=False) == [] == scene.step() + scene.step()
+    assert cli.rows("export")[-1]["timestamp"] == iso(at(25))
+
+
+def test_a_long_step_is_no_silence(scene):
+    scene.step(usual(0, 30))
+    scene.machine_time += HOUR
+    assert scene.step() == [] == scene.step(usual(30, 90))
+
+
+def test_late_rows_that_keep_coming_show_that_it_hears(scene):
+    scene.step(usual(0, 30))
+    for minute in range(8):
+        assert scene.wait(200) + scene.step(usual(minute, minute + 0.2)) == []
+
+
+def test_a_fault_in_explaining_costs_only_the_explanation(scene, monkeypatch, caplog):
+    monkeypatch.setattr(evidence, "evidence_for", lambda *_: max([]))
+    assert scene.step(usual(0, 60), flood(10, 20)) == OPEN_AND_CLOSE
+    assert (scene.lines[0]["severity"], scene.lines[0]["sources"]) == ("critical", None)
+    assert "cannot be explained (ValueError" in caplog.text
+
+
+def test_a_line_that_was_not_written_is_the_first_of_the_next_run_and_is_posted_once(scene):
+    def broken(line):
+        raise BrokenPipeError
+
+    scene.start(emit=broken)
+    with pytest.raises(BrokenPipeError):
+        scene.step(usual(0, 60), flood(10, 20))
+    for _ in range(2):
+        scene.start()
+        scene.step()
+    assert [(line["event"], line["id"]) for line in scene.lines] == OPEN_AND_CLOSE
+    assert scene.post.programs == scene.lines and next(iter(scene.lines[0])) == "event"
+
+
+def test_a_slow_replay_is_not_repeated_for_each_late_row_and_nothing_is_lost(scene, monkeypatch):
+    advance = judging._Run.advance
+
+    def slow(*arguments):
+        scene.machine_time += 2
+        return advance(*arguments)
+
+    monkeypatch.setattr(judging._Run, "advance", slow)
+    scene.step(usual(0, 900))
+    assert scene.step(flood(10, 20)) == [] == scene.step(usual(900, 1500))
+    assert scene.wait(40) == OPEN_AND_CLOSE
+    assert scene.step(flood(100, 110)) == []
+    assert scene.step(final=True) == [("open", 2), ("close", 2)]
+
+
+def test_a_series_named_with_a_semicolon_is_two_lines(cli):
+    values = daily(6)
+    values[100:103] = 900
+    write("in/a.csv", series_csv(values[:90]))
+    options = "watch", "in", "--once", "--name", "eth0;in"
+    said = cli(*options).out
+    for end in range(99, 108):
+        write("in/a.csv", series_csv(values[:end]))
+        said += cli(*options).out
+    assert said.count('"event"') == said.count(iso(T0 + 100 * HOUR)) // 2 == 2
