@@ -1,6 +1,7 @@
-"""A soak: `watch` through a synthetic year, with rotation, restarts, a full disk and a receiver that comes and goes.
+"""A soak: `watch` through a synthetic year of an untidy office, with a receiver that comes and goes.
 
-A flood is planted every five days. Each must reach the receiver, as it opens and as it closes.
+A flood is planted every five days, and in the middle of each something goes wrong. It must be open afterwards, and
+reach the receiver. Every other incident is traced to the activity of `campus.py` that caused it.
 """
 
 import logging
@@ -10,28 +11,40 @@ import statistics
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
+from datetime import datetime
+from ipaddress import IPv4Address
+from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
 
-from benchmarks import synthetic
+import pandas as pd
+
+from benchmarks import campus
 from benchmarks.common import show
-from hwdetect.clock import DAY, HOUR, iso_time
+from benchmarks.paging import SITES
+from hwdetect.cli import run
+from hwdetect.clock import DAY, HOUR, MINUTE, iso_time
 from hwdetect.notifying.couriers import Post
 from hwdetect.notifying.messages import Line, Message
 from hwdetect.notifying.receivers import NotDeliveredError, Receiver
 from hwdetect.options.reading import ReadOptions
 from hwdetect.options.resolving import resolve
+from hwdetect.readers.services import usual_port
 from hwdetect.store import open_store
+from hwdetect.watch import clock
 from hwdetect.watch.folder import Folder
 from hwdetect.watch.loop import Watch
 
-SERVICES = 10
 QUARTER = 91
-_RESTART_DAYS = 11
-_FULL_DISK_DAYS = 30
+_SEED = 1
 _FLOOD_DAYS = 5
-_FILES_KEPT = 7
+_FILES_KEPT = 20
+_STORE = "hwdetect.db"
+_PLANTED = "planted"
 
 
 def resident_megabytes() -> float:
@@ -54,92 +67,237 @@ class Flapping(Receiver):
         self.taken[message.key] = message.line
 
 
-class Run(ExitStack):
-    """One life of the watch."""
+class Soak:
+    """A router that writes files into the current folder, and the watch on them."""
 
-    def __init__(self, folder: Path, receiver: Receiver) -> None:
-        super().__init__()
-        ports = [option.removeprefix("--port=") for option in synthetic.port_options(SERVICES)]
-        options = resolve("watch", {"tz": "UTC", "port": ports, "keep": "60d", "store": folder / "watch.db"})
-        self.store = self.enter_context(open_store(folder / "watch.db", create=True))
-        post = Post(self.store, [receiver])
-        self.callback(post.close)
-        self._feed = Folder(self.store, str(folder / "logs"), options[ReadOptions], follow=True)
-        self._watch = Watch(self.store, options, lambda line: None, post=post)
+    def __init__(self) -> None:
+        self.receiver = Flapping()
+        self.lines: list[Line] = []
+        self.steps: list[float] = []
+        self.now = 0  # up to which records have been written
+        self.unsent = pd.DataFrame()
+        self._numbers = count()
+        self._skipped = 0.0  # seconds by which the machine's clock has been put forward
+        self._life = ExitStack()
+        Path("logs").mkdir()
+        self.restart()
+
+    def stop(self) -> None:
+        """End the watch."""
+        self._life.close()
+
+    def restart(self) -> None:
+        """Begin another."""
+        self.stop()
+        options = resolve("watch", {"network": f"site={campus.PREFIX}", "keep": "30d", "store": _STORE})
+        machine = SimpleNamespace(monotonic=lambda: self._skipped)
+        self._life.enter_context(mock.patch.object(clock, "time", machine))
+        self._store = self._life.enter_context(open_store(_STORE, create=True))
+        post = Post(self._store, [self.receiver])
+        self._life.callback(post.close)
+        self._feed = Folder(self._store, "logs", options[ReadOptions], follow=True)
+        self._watch = Watch(self._store, options, self.lines.append, post)
 
     def step(self) -> None:
         """Take in what has come."""
+        began = time.process_time()
         self._feed.poll(0)
         self._watch.step()
+        self.steps.append(time.process_time() - began)
 
-    def meets_a_full_disk(self) -> bool:
-        """Step with no room left for the store, and say whether that failed."""
-        self.store.shrink()
-        self.store.sql("PRAGMA max_page_count = 1")
-        try:
-            self.step()
-        except sqlite3.OperationalError as error:
-            return "full" in str(error)
-        return False
+    def _records_until(self, end: int) -> pd.DataFrame:
+        is_due = self.unsent["end"] < end
+        records, self.unsent, self.now = self.unsent[is_due], self.unsent[~is_due], end
+        return records
+
+    def _write(self, records: pd.DataFrame) -> None:
+        number = next(self._numbers)
+        campus.write_records(records, Path(f"logs/{number}.csv"))
+        Path(f"logs/{number - _FILES_KEPT}.csv").unlink(missing_ok=True)
+
+    def go_on(self, end: int) -> None:
+        """Write the records up to a time, and step."""
+        self._write(self._records_until(end))
+        self.step()
+
+    def is_open(self, victim: str) -> bool:
+        """Whether the lines leave open a page for an address."""
+        last = {line["id"]: line for line in self.lines}.values()
+        return any(line["event"] != "close" and line["target"] == victim for line in last)
+
+    def late_file(self) -> None:
+        """The next minutes come after the ones that follow them."""
+        held = self._records_until(self.now + 2 * MINUTE)
+        self.go_on(self.now + MINUTE)
+        self._write(held)
+
+    def stall(self) -> None:
+        """Nothing is written for half an hour."""
+        self._skipped += 30 * MINUTE
+        self.step()
+        self.step()
+
+    def misdated_rows(self) -> None:
+        """Five rows ten hours ahead, and one 80 days."""
+        rows = self.unsent.head(6)
+        self._write(rows.assign(ts=rows["ts"] + ([10 * HOUR] * 5 + [80 * DAY]), td=0, ipkt=1, ibyt=100))
+        self.step()
+
+    def _excuse_and_undo(self, kind: str, table: str, *arguments: str) -> None:
+        assert run([kind, "add", "-q", *arguments]) == 0
+        self.step()
+        assert run([kind, "remove", "-q", str(self._store.value(f"SELECT max(id) FROM {table}"))]) == 0
+
+    def mute(self) -> None:
+        """It is added and removed."""
+        self._excuse_and_undo("mute", "mutes", "--source", "198.18.0.0/15")
+
+    def window(self) -> None:
+        """Likewise."""
+        self._excuse_and_undo("maintenance", "maintenance", iso_time(campus.START + self.now - HOUR, "UTC"), "2h")
+
+    def full_disk(self) -> None:
+        """The store cannot grow, so the watch ends, and is started again."""
+        self._store.shrink()
+        self._store.sql("PRAGMA max_page_count = 1")
+        with suppress(sqlite3.OperationalError):
+            self.go_on(self.now + 2 * MINUTE)
+        self.restart()
 
 
-def _rotate(logs: Path, day: int) -> int | None:
-    """Write a day's log and remove the oldest. Returns when its flood begins, if it has one."""
-    path = logs / f"{day}.list"
-    synthetic.write_list(path, range(day, day + 1), SERVICES, rate=1)
-    (logs / f"{day - _FILES_KEPT}.list").unlink(missing_ok=True)
-    if day % _FLOOD_DAYS != _FLOOD_DAYS - 1:
-        return None
-    start = synthetic.START + day * DAY + (1 + day % 19) * HOUR
-    stamps = (time.strftime("%m/%d/%Y %H:%M:%S", time.gmtime(start + second)) for second in range(300))
-    port = 20_001 + day % 7
-    with path.open("a") as log:
-        log.writelines(f"0 {stamp} 00:00:01 {port} 40000 {port} 203.0.113.9 10.0.0.1 0 -\n" for stamp in stamps)
-    return start
+FAULTS: tuple[Callable[[Soak], None], ...] = (
+    Soak.late_file,
+    Soak.stall,
+    Soak.misdated_rows,
+    Soak.mute,
+    Soak.window,
+    Soak.full_disk,
+    Soak.restart,
+)
 
 
-def soak(folder: Path, quarters: int) -> Iterator[list[object]]:
-    """A row for each quarter."""
-    (folder / "logs").mkdir()
-    receiver = Flapping()
-    run = Run(folder, receiver)
-    for quarter in range(quarters):
-        steps = []
-        floods = []
+def _seconds(line: Line, name: str) -> float:
+    return datetime.fromisoformat(line[name]).timestamp() - campus.START
+
+
+def _talks_of(day: campus.Day) -> pd.DataFrame:
+    """The day's conversations, each with its `cause`."""
+    frames = [talks.assign(cause=activity.__name__) for activity in campus.ACTIVITIES for talks in activity(day)]
+    if day.number % _FLOOD_DAYS == _FLOOD_DAYS - 1:
+        frames.append(campus.floods(day)[day.number % 2].assign(cause=_PLANTED))
+    return pd.concat(frames, ignore_index=True)
+
+
+def _cause(line: Line, talks: pd.DataFrame) -> str:
+    """The activity that was furthest from its hour before, on the side and in the service and metric of an incident."""
+    start, end = _seconds(line, "start"), _seconds(line, "end")
+    planted = talks[talks["cause"] == _PLANTED]
+    if ((planted["start"] < end) & (planted["start"] + planted["seconds"] > start)).any():
+        if line["direction"] == "up" and line["target"] == str(IPv4Address(int(planted["server"].iloc[0]))):
+            return _PLANTED
+        if line.get("withdrawn") and line["direction"] == "down":
+            return "a stall, until its data came"
+    if port := usual_port(line["services"].split(";")[0]):
+        talks = talks[(talks["port"] == port) | (talks["own_port"] == port)]
+
+    def rates(since: float, until: float) -> pd.Series:
+        if line["metric"] in ("packets", "bytes"):
+            within = (talks["start"] + talks["seconds"]).clip(since, until) - talks["start"].clip(since, until)
+            amounts = (talks["sent"] + talks["got"] * talks["answered"]) * within / talks["seconds"].clip(lower=1e-3)
+            amounts += 50 * talks["start"].between(since, until)
+        else:
+            amounts = talks["start"].between(since, until).astype(float)
+        return amounts.groupby(talks["cause"]).sum() / (until - since)
+
+    change = (rates(start, end) - rates(start - HOUR, start)) * (1 if line["direction"] == "up" else -1)
+    cause = str(change.idxmax()) if change.max() > 0 else "no change from the hour before"
+    return f"{'more' if line['direction'] == 'up' else 'less'}: {cause}"
+
+
+class Year:
+    """The soak, and what it has shown."""
+
+    def __init__(self) -> None:
+        self._soak = Soak()
+        self._talks: list[pd.DataFrame] = []  # of each day
+        self.others: list[tuple[str, Line]] = []  # the cause and the closing line of each id that was not planted
+
+    def _live(self, number: int) -> Counter[str]:
+        soak = self._soak
+        day = campus.Day(SITES["office"], _SEED, number)
+        talks = _talks_of(day)
+        soak.unsent = pd.concat([soak.unsent, campus.exported(talks, day.rng)]).sort_values("end", kind="stable")
+        self._talks.append(
+            talks[["start", "seconds", "server", "port", "own_port", "sent", "got", "answered", "cause"]]
+        )
+        if len(self._talks) > 40:  # those days are pruned
+            self._talks[-41] = self._talks[-41][:0]
+        soak.receiver.is_up = number % 7 < 4
+        said = len(soak.lines)
+        tally: Counter[str] = Counter()
+        if len(planted := talks[talks["cause"] == _PLANTED]):
+            soak.go_on(int(planted["start"].min()) + 3 * MINUTE)
+            FAULTS[number // _FLOOD_DAYS % len(FAULTS)](soak)
+            soak.go_on(soak.now + 2 * MINUTE)
+            tally.update(floods=1, open=soak.is_open(str(IPv4Address(int(planted["server"].iloc[0])))))
+        for end in range(number * DAY, (number + 1) * DAY, 3 * HOUR) if number < 2 else ():
+            soak.go_on(end + HOUR)
+        soak.go_on((number + 1) * DAY)
+        for line in (line for line in soak.lines[said:] if line["event"] == "close"):
+            its_day = int(_seconds(line, "start")) // DAY
+            if (cause := _cause(line, pd.concat(self._talks[max(its_day - 1, 0) : its_day + 2]))) != _PLANTED:
+                self.others.append((cause, line))
+                tally["minor" if line["severity"] == "minor" else "withdrawn" if "withdrawn" in line else "pages"] += 1
+        return tally
+
+    def quarter(self, number: int) -> list[object]:
+        """Live through one, and give its row."""
+        soak = self._soak
+        soak.steps.clear()
+        tally: Counter[str] = Counter()
         memory = 0.0
-        full_disks = 0
-        for day in range(quarter * QUARTER, (quarter + 1) * QUARTER):
-            floods += filter(None, [_rotate(folder / "logs", day)])
-            receiver.is_up = day % 7 < 4
-            fills = day % _FULL_DISK_DAYS == _FULL_DISK_DAYS - 1
-            full_disks += fills and run.meets_a_full_disk()
-            if fills or day % _RESTART_DAYS == 0:
-                run.close()
-                run = Run(folder, receiver)
-            began = time.perf_counter()
-            run.step()
-            steps.append(time.perf_counter() - began)
+        for day in range(number * QUARTER, (number + 1) * QUARTER):
+            tally += self._live(day)
             memory = max(memory, resident_megabytes())
-        receiver.is_up = True
-        run.close()
-        told = [(line["event"], line["start"]) for line in receiver.taken.values()]
-        delivered = sum(all((event, iso_time(start, "UTC")) in told for event in ("open", "close")) for start in floods)
-        yield [
-            quarter + 1,
-            f"{delivered} of {len(floods)}",
-            sum(event == "open" for event, _ in told) - delivered,
-            full_disks,
+        soak.receiver.is_up = True
+        soak.restart()
+        return [
+            number + 1,
+            f"{tally['open']} of {tally['floods']}",
+            len(soak.lines) - len(soak.receiver.taken),
+            tally["pages"],
+            tally["withdrawn"],
+            tally["minor"],
             f"{memory:.0f} MB",
-            f"{1000 * statistics.median(steps):.0f} ms",
-            f"{(folder / 'watch.db').stat().st_size / 2**20:.1f} MB",
+            f"{statistics.median(soak.steps):.1f} s",
+            f"{Path(_STORE).stat().st_size / 2**20:.0f} MB",
         ]
-        receiver.taken.clear()
-        run = Run(folder, receiver)
-    run.close()
+
+    def causes(self) -> Iterator[list[object]]:
+        """A row for each."""
+        for cause, ids in Counter(cause for cause, _ in self.others).most_common():
+            pages = sum(own == cause and line["severity"] != "minor" for own, line in self.others)
+            yield [cause, ids - pages, pages]
+
+    def pages(self) -> Iterator[list[object]]:
+        """A row for each that was neither planted nor withdrawn."""
+        for cause, line in self.others:
+            if line["severity"] != "minor" and "withdrawn" not in line:
+                yield [line["start"], f"{line['severity']} {line['kind']}", cause, line["explanation"]]
+
+
+def main() -> None:
+    """Print the tables, for as many quarters as are given or for four."""
+    logging.disable(logging.WARNING)
+    headings = ["quarter", "floods open after the fault", "lines not delivered", "other pages", "pages withdrawn"]
+    headings += ["minor incidents", "memory", "median step", "store"]
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        year = Year()
+        show("A synthetic year of watch", headings, map(year.quarter, range(int(sys.argv[1]) if sys.argv[1:] else 4)))
+        show("The incidents that were not planted", ["cause", "minor", "pages"], year.causes())
+        show("Those that paged", ["start", "what", "cause", "explanation"], year.pages())
 
 
 if __name__ == "__main__":
-    logging.disable(logging.WARNING)
-    headings = ["quarter", "floods delivered", "other incidents", "full disks", "memory", "median step", "store"]
-    with tempfile.TemporaryDirectory() as name:
-        show("A synthetic year of watch", headings, soak(Path(name), int(sys.argv[1]) if sys.argv[1:] else 4))
+    main()
