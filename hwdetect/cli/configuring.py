@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from hwdetect.cli.messages import quiet_option
 from hwdetect.cli.options import click_option, given_values, with_options
 from hwdetect.options.commands import GROUPS, Options, options_of
 from hwdetect.options.results import Destination
@@ -16,6 +17,7 @@ def _given(command: str, arguments: list[str]) -> dict[str, Any]:
     parser: Any = click.Command(command)
     for one in options_of(command).values():
         click_option(one)(parser)
+    quiet_option(parser)
     return given_values(parser.make_context(f"hwdetect settings {command}", arguments), command)
 
 

@@ -9,6 +9,7 @@ from typing import TextIO
 import click
 
 from hwdetect.errors import log
+from hwdetect.options.configuration import QUIET
 
 _COLOURS = {"warning": "yellow", "error": "red"}
 
@@ -44,20 +45,21 @@ def show_messages() -> None:
 
 
 def is_quiet() -> bool:
-    """Whether --quiet was given."""
+    """Whether --quiet is in force."""
     return not log.isEnabledFor(logging.INFO)
 
 
-def _quieten(context: click.Context, parameter: click.Parameter, quiet: bool) -> None:
-    if quiet:
-        log.setLevel(logging.WARNING)
+def quieten() -> None:
+    """Leave only warnings and errors."""
+    log.setLevel(logging.WARNING)
+
+
+def _note_quiet(context: click.Context, parameter: click.Parameter, quiet: bool | None) -> None:
+    """The flag may stand before the command's name or after it, and `meta` is common to both."""
+    if quiet is not None:
+        context.meta[QUIET.keyword] = quiet
 
 
 quiet_option = click.option(
-    "-q",
-    "--quiet",
-    is_flag=True,
-    expose_value=False,
-    callback=_quieten,
-    help="Print no progress or notes; warnings stay.",
+    "-q", "--quiet/--no-quiet", default=None, expose_value=False, callback=_note_quiet, help=QUIET.help
 )

@@ -7,11 +7,12 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from hwdetect.cli.messages import quiet_option
+from hwdetect.cli.messages import quiet_option, quieten
 from hwdetect.errors import HwdetectError
 from hwdetect.options.commands import options_of
+from hwdetect.options.configuration import COMMAND_LINE_ONLY, EVERYWHERE, QUIET
 from hwdetect.options.declaring import Option
-from hwdetect.options.resolving import resolve
+from hwdetect.options.resolving import options_from, resolve, settings_of
 
 Command = Callable[..., Any]
 _SHORT_FLAGS = {"output": ["-o"], "jobs": ["-j"]}
@@ -31,10 +32,8 @@ def click_option(one: Option) -> Callable[[Command], Command]:
     """The decorator for one option."""
     flags = [*_SHORT_FLAGS.get(one.keyword, []), one.flag]
     if one.kind is bool:
-        both_ways = f"{one.flag}/--no-{one.keyword}"
-        return click.option(
-            both_ways if one.default is None else one.flag, is_flag=True, default=one.default, help=one.help
-        )
+        opposite = "" if one.keyword in COMMAND_LINE_ONLY else f"/--no-{one.flag.removeprefix('--')}"
+        return click.option(one.flag + opposite, is_flag=True, default=one.default, help=one.help)
     kind: Any = click.Path(readable=False) if one.metavar == "FILE" else one.kind
     return click.option(
         *flags,
@@ -51,7 +50,7 @@ def click_option(one: Option) -> Callable[[Command], Command]:
 def given_values(context: click.Context, command: str) -> dict[str, Any]:
     """The values of a command's options that stood on the command line."""
     typed = [name for name in options_of(command) if context.get_parameter_source(name) == ParameterSource.COMMANDLINE]
-    return {name: context.params[name] for name in typed}
+    return {name: context.params[name] for name in typed} | {QUIET.keyword: context.meta.get(QUIET.keyword)}
 
 
 def with_options(command: str) -> Callable[[Command], Command]:
@@ -62,7 +61,11 @@ def with_options(command: str) -> Callable[[Command], Command]:
         @wraps(function)
         def run(**values: Any) -> Any:
             own = {name: value for name, value in values.items() if name not in declared}
-            return function(options=resolve(command, given_values(click.get_current_context(), command)), **own)
+            scopes = settings_of(command, given_values(click.get_current_context(), command))
+            quiet = scopes[EVERYWHERE].get(QUIET.keyword)
+            if quiet and quiet.value:
+                quieten()
+            return function(options=options_from(command, scopes), **own)
 
         decorated: Command = quiet_option(run)
         for one in reversed(declared.values()):

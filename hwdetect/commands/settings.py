@@ -5,8 +5,7 @@ from typing import Any
 
 from hwdetect.ingestion.run import REMEMBERED
 from hwdetect.notifying.receivers import shown_url
-from hwdetect.options.commands import options_of
-from hwdetect.options.configuration import EVERYWHERE, Setting
+from hwdetect.options.configuration import EVERYWHERE, Setting, keys_of
 from hwdetect.options.general import Place
 from hwdetect.options.reading import ReadOptions
 from hwdetect.options.resolving import resolve, settings_of
@@ -44,11 +43,11 @@ def _remembered(place: Place) -> list[Row]:
 
 def settings(command: str, given: Mapping[str, Any]) -> Table:
     """A row for each of a command's options, for each override, and for what the store remembers."""
-    declared = options_of(command)
+    declared = keys_of(command)
     needed = {keyword: "1" for keyword, one in declared.items() if one.required}
     place = resolve(command, needed | dict(given))[Place]
     scopes = settings_of(command, given)
-    defaults = {keyword: Setting(one.default, "default") for keyword, one in declared.items() if keyword != "config"}
+    defaults = {keyword: Setting(one.default, "default") for keyword, one in declared.items()}
     if "store" in defaults:
         defaults["store"] = Setting(place.path, "default")
     rows = [_row(*entry) for entry in (defaults | scopes.pop(EVERYWHERE)).items()]

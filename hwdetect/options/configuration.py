@@ -17,6 +17,19 @@ from hwdetect.options.judging import Rule
 
 EVERYWHERE = ""  # the scope of the keys at the top
 OVERRIDABLE = Rule, FitOptions
+BY_NAME = ("port", "network", "split")  # the options whose values look like NAME=VALUE
+COMMAND_LINE_ONLY = ("config",)
+QUIET = Option(
+    field="quiet",
+    keyword="quiet",
+    kind=bool,
+    default=False,
+    help="Print no progress or notes; warnings stay.",
+    metavar=None,
+    choices=(),
+    gather=None,
+    required=False,
+)  # it belongs to no group, since it is the command line that obeys it, and no command
 _SCOPES = ("service", "network")
 _KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
 _KEY = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""
@@ -28,6 +41,23 @@ class Setting(NamedTuple):
 
     value: Any
     origin: str
+
+
+def keys_of(command: str) -> dict[str, Option]:
+    """The options that the file may set for a command, by keyword."""
+    options = options_of(command) | {QUIET.keyword: QUIET}
+    return {keyword: one for keyword, one in options.items() if keyword not in COMMAND_LINE_ONLY}
+
+
+def _joined(value: Any) -> Any:
+    return ",".join(map(str, value)) if isinstance(value, list) else value
+
+
+def _fits(kind: type, value: Any) -> bool:
+    """A whole number may stand for a number, and a number or a date for text."""
+    if kind is str:
+        return not isinstance(value, bool | list | dict)
+    return type(value) is kind or (kind is float and type(value) is int)
 
 
 def _lines(text: str) -> dict[Keys, int]:
@@ -66,8 +96,7 @@ class Configuration:
         self.scopes: dict[str, dict[str, Setting]] = {EVERYWHERE: {}}
         text = _text_of(path)
         self._lines = _lines(text)
-        self._options = {keyword: one for name in GROUPS for keyword, one in options_of(name).items()}
-        del self._options["config"]
+        self._options = {keyword: one for name in GROUPS for keyword, one in keys_of(name).items()}
         try:
             document = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
@@ -84,10 +113,14 @@ class Configuration:
         if is_table and key in _SCOPES:
             for name, table in value.items():
                 self._take_scope(key, name, table)
+        elif is_table and key == "notify":
+            raise UsageError(
+                f"{self._origin((key,))}: there is no table [notify]. Its keys belong in [watch], which "
+                '`hwdetect notify` reads too, as in notify = ["https://example.org/hook"].'
+            )
         elif is_table and key in GROUPS:
-            own = {keyword: one for keyword, one in options_of(key).items() if keyword != "config"}
             for inner, item in value.items():
-                self._set(key, (key, inner), item, own)
+                self._set(key, (key, inner), item, keys_of(key))
         else:
             self._set(EVERYWHERE, (key,), value, self._options, also=GROUPS if is_table else ())
 
@@ -101,8 +134,8 @@ class Configuration:
         defining = {"prefixes": "network", "split": "split"} if kind == "network" else {}
         for key, value in table.items():
             if key in defining:
-                listed = ",".join(map(str, value)) if isinstance(value, list) else value
-                self._set(EVERYWHERE, (kind, name, key), f"{name}={listed}", {key: self._options[defining[key]]})
+                pair = f"{name}={_joined(value)}"
+                self._set(EVERYWHERE, (kind, name, key), pair, {key: self._options[defining[key]]})
             else:
                 self._set(f"{kind}.{name.lower()}", (kind, name, key), value, own, also=defining)
 
@@ -119,18 +152,30 @@ class Configuration:
             raise UsageError(f"{origin}: there is no key '{keys[-1]}'{where}. The nearest is '{nearest}'.")
         one = options[key]
         settings = self.scopes.setdefault(scope, {})
+        if isinstance(value, dict):
+            value = self._pairs(keys, value)
         if one.gather:
-            pairs = [f"{name}={item}" for name, item in value.items()] if isinstance(value, dict) else value
-            items = [self._checked(one, item, origin) for item in (pairs if isinstance(pairs, list) else [pairs])]
+            items = [self._checked(one, item, origin) for item in (value if isinstance(value, list) else [value])]
             value = [*settings.get(one.keyword, Setting([], "")).value, *items]
         else:
             value = self._checked(one, value, origin)
         settings[one.keyword] = Setting(value, origin)
 
+    def _pairs(self, keys: Keys, table: Mapping[str, Any]) -> list[str]:
+        """A table such as [port] stands for NAME=VALUE pairs. No other option can be a table."""
+        *outer, key = keys
+        origin = self._origin(keys)
+        inner = [name for name, value in table.items() if isinstance(value, dict)]
+        if inner and key in _SCOPES:
+            raise UsageError(f"{origin}: a {key}'s table serves every command. Begin it like [{key}.{inner[0]}].")
+        if inner or key not in BY_NAME:
+            where = f"in [{'.'.join(outer)}]" if outer else "above the first table, or in a command's"
+            raise UsageError(f"{origin}: {key} is a key, and no table. Write {key} = ... {where}.")
+        return [f"{name}={_joined(value)}" for name, value in table.items()]
+
     def _checked(self, one: Option, value: Any, origin: str) -> Any:
-        """A number or a date may stand for text. A file's name is taken from this file's folder."""
-        fits = {bool: (bool,), int: (int,), float: (int, float)}.get(one.kind)
-        if type(value) not in fits if fits else isinstance(value, bool | list | dict):
+        """A file's name is taken from this file's folder."""
+        if not _fits(one.kind, value):
             raise UsageError(f"{origin}: {one.keyword} takes {_KIND_NAMES[one.kind]}.")
         if one.metavar == "FILE" and value != "-":
             return str(self.path.parent / Path(str(value)).expanduser())

@@ -57,7 +57,10 @@ def _splits_of(name: str, prefixes: list[str], lengths: list[int]) -> list[int]:
         version = 4 if length <= 32 and has_ipv4 else 6
         own = [place for place, prefix in enumerate(parsed) if prefix.version == version]
         if length > 128 or all(length < parsed[place].prefixlen for place in own):
-            raise UsageError(f"--split: {name} is {', '.join(prefixes)}, and has no parts of length {length}.")
+            raise UsageError(
+                f"--split: {name} is {', '.join(prefixes)}, and has no parts of length {length}. "
+                f"Give another length, or end the split with --split {name}=."
+            )
         for place in own:
             splits[place] = max(length, parsed[place].prefixlen)
     return splits

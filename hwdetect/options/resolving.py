@@ -9,13 +9,15 @@ from typing import Any
 from hwdetect.errors import UsageError
 from hwdetect.files import is_private
 from hwdetect.options.commands import GROUPS, Options, options_of
-from hwdetect.options.configuration import EVERYWHERE, OVERRIDABLE, Configuration, Setting
+from hwdetect.options.configuration import BY_NAME, EVERYWHERE, OVERRIDABLE, Configuration, Setting, keys_of
 from hwdetect.options.declaring import Group, Overridable
 from hwdetect.options.general import Place
+from hwdetect.options.judging import Rule
 
 GIVEN = "the command line"
 SECRET = ("notify", "exec")  # these may hold tokens, and act on the user's behalf
 _FILE = "hwdetect.toml"
+_FILTERS = ("direction", "min_severity")  # these choose what `watch` tells of, and `prune` keeps the rest as well
 Settings = dict[str, Setting]
 
 
@@ -31,26 +33,58 @@ def _configuration(command: str, given: Mapping[str, Any]) -> Configuration | No
     return Configuration(beside) if os.path.exists(beside) else None
 
 
+def _from_watch(command: str, file: Configuration) -> Settings:
+    """What another command takes from [watch]: `notify` tries its receivers, and `prune` judges as it does."""
+    table = file.scopes.get("watch", {})
+    if command == "prune":
+        judging = [one.keyword for one in Rule.options() if one.keyword not in _FILTERS]
+        return {keyword: setting for keyword, setting in table.items() if keyword in judging}
+    return table if command == "notify" else {}
+
+
+def _name(pair: str) -> str:
+    return pair.partition("=")[0].lower()
+
+
+def _by_name(lower: Setting, upper: Setting) -> Setting:
+    """The upper one's NAME=VALUE pairs, and the lower one's for other names."""
+    pairs = [upper.value] if isinstance(upper.value, str) else list(upper.value)
+    names = {_name(pair) for pair in pairs}
+    others = [pair for pair in lower.value if _name(pair) not in names]
+    return Setting([*others, *pairs], f"{upper.origin} and {lower.origin}") if others else upper
+
+
+def _layered(*layers: Settings) -> Settings:
+    """Later layers win. For ports, networks and splits they do so name by name."""
+    settings: Settings = {}
+    for layer in layers:
+        for keyword, setting in layer.items():
+            is_shared = keyword in BY_NAME and keyword in settings
+            settings[keyword] = _by_name(settings[keyword], setting) if is_shared else setting
+    return settings
+
+
 def settings_of(command: str, given: Mapping[str, Any]) -> dict[str, Settings]:
     """All that is set for a command, by scope: EVERYWHERE, or a service or network."""
-    declared = options_of(command)
+    declared = keys_of(command)
     ours = {keyword: Setting(value, GIVEN) for keyword, value in given.items() if value is not None}
     if "store" in declared and "store" not in ours and (store := os.environ.get("HWDETECT_STORE")):
         ours["store"] = Setting(store, "$HWDETECT_STORE")
     if not (file := _configuration(command, given)):
         return {EVERYWHERE: ours}
-    scopes = {scope: settings for scope, settings in file.scopes.items() if "." in scope}
-    scopes[EVERYWHERE] = file.scopes[EVERYWHERE] | file.scopes.get("watch" if command == "notify" else command, {})
-    scopes = {
+    overrides = {
         scope: {keyword: one for keyword, one in settings.items() if keyword in declared and keyword not in ours}
-        for scope, settings in scopes.items()
+        for scope, settings in file.scopes.items()
+        if "." in scope
     }
-    if scopes[EVERYWHERE].keys() & SECRET and not is_private(file.path):
+    written = _layered(file.scopes[EVERYWHERE], _from_watch(command, file), file.scopes.get(command, {}))
+    written = {keyword: one for keyword, one in written.items() if keyword in declared}
+    if (written.keys() - ours.keys()) & set(SECRET) and not is_private(file.path):
         raise UsageError(
             f"Other users can change {file.path}, so its notify and exec are not trusted. "
             "Run `chmod go-w` on it and its folder."
         )
-    return scopes | {EVERYWHERE: scopes[EVERYWHERE] | ours}
+    return overrides | {EVERYWHERE: _layered(written, ours)}
 
 
 def _values(settings: Settings) -> dict[str, Any]:
@@ -79,7 +113,12 @@ def _is_sound(kind: type[Group], values: Mapping[str, Any]) -> bool:
 
 def resolve(command: str, given: Mapping[str, Any]) -> Options:
     """A command's checked options, from values by keyword. None stands for a value that is not given."""
-    scopes = settings_of(command, given)
+    return options_from(command, settings_of(command, given))
+
+
+def options_from(command: str, by_scope: Mapping[str, Settings]) -> Options:
+    """A command's checked options, from what `settings_of` gives."""
+    scopes = dict(by_scope)
     settings = scopes.pop(EVERYWHERE)
     for one in options_of(command).values():
         if one.required and one.keyword not in settings:

@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 
 import hwdetect
+from hwdetect.options.commands import GROUPS
+from hwdetect.options.configuration import keys_of
 from hwdetect.options.judging import Rule
 from tests.build import DAY, write
 from tests.operations.history import days, flood, listed
@@ -58,6 +60,18 @@ def test_where_the_file_is_found(cli, store, monkeypatch):
         ("\nk = 'high'", "line 2: k takes a number"),
         ("m = 3\n[service.ssh]\ndirection = 'sideways'", "line 3: --direction: 'sideways' is not one of"),
         ("interval = 5m", "line 1"),
+        ("k = true", "line 1: k takes a number"),
+        ("seed = 1.5", "line 1: seed takes a whole number"),
+        ("tz = false", "line 1: tz takes text"),
+        ("quiet = 1", "line 1: quiet takes true or false"),
+        ("\n[notify]\nexec = 'true'", "line 2: there is no table [notify]. Its keys belong in [watch]"),
+        ("[notify.slack]\nurl = 'slack://a/b/c'", "line 1: there is no table [notify]"),
+        ("[watch.notify]\nurl = 'https://example.org'", "line 1: notify is a key, and no table. Write notify = ... in"),
+        ("[exec]\ncommand = 'true'", "line 1: exec is a key, and no table"),
+        ("[report.service]\nssh = 5", "line 1: service is a key, and no table"),
+        ("[port.tcp]\n8080 = 'web'", "line 1: port is a key, and no table"),
+        ("\n[watch.service.ssh]\nk = 5", "line 2: a service's table serves every command. Begin it like [service.ssh]"),
+        ("[watch.network.dmz]\nk = 5", "Begin it like [network.dmz]"),
     ],
 )
 def test_an_error_names_its_line(cli, text, said):
@@ -105,3 +119,75 @@ def test_packets_and_bytes_may_have_a_least_size_of_their_own():
     rule = Rule(min_size=5, min_packets=0, min_bytes=900)
     assert [rule.least_size(metric) for metric in ("sessions", "packets", "bytes")] == [5, 0, 900]
     assert Rule(min_size=5).least_size("bytes") == 5
+
+
+def in_force(cli, *arguments):
+    return {row["setting"]: row["value"] for row in cli.rows("settings", *arguments) if row["origin"] != "the store"}
+
+
+CAMPUS = 'tz = "UTC"\n[network.campus]\nprefixes = ["10.0.0.0/24"]\nsplit = 28\n'
+
+
+@pytest.mark.parametrize(
+    ("more", "options", "inbound"),
+    [
+        ("", ["--network", "dmz=10.0.0.2/32"], {"campus", "10.0.0.0/28", "dmz"}),
+        ("", ["--network", "dmz=10.0.0.0/29", "--split", "dmz=31"], {"campus", "10.0.0.0/28", "dmz", "10.0.0.2/31"}),
+        ("[ingest.network]\ndmz = ['10.0.0.2/32', '10.9.0.0/16']", [], {"campus", "10.0.0.0/28", "dmz"}),
+        ("", ["--network", "Campus=10.9.0.0/16"], set()),
+        ("", ["--network", "campus="], set()),
+        ("", ["--split", "campus="], {"campus"}),
+    ],
+)
+def test_networks_are_overridden_name_by_name(cli, more, options, inbound):
+    write("hwdetect.toml", CAMPUS + more)
+    cli("ingest", *days([0]), *options)
+    assert {name[:-3] for name, count in cli.sessions().items() if name.endswith(":in") and count} == inbound
+
+
+def test_python_names_a_network_beside_the_files(cli):
+    write("hwdetect.toml", CAMPUS)
+    hwdetect.ingest(days([0]), network="dmz=10.0.0.2/32")
+    assert {"campus:in", "dmz:in"} <= cli.sessions().keys()
+
+
+def test_ports_are_overridden_name_by_name(cli):
+    write("hwdetect.toml", '[port]\n8080 = "web"\n9090 = "old"')
+    assert in_force(cli, "--port", "9090=new")["port"] == "8080=web 9090=new"
+
+
+@pytest.mark.parametrize(
+    ("command", "keyword"),
+    sorted(
+        {
+            key: (name, key) for name in reversed(GROUPS) for key, one in keys_of(name).items() if one.kind is bool
+        }.values()
+    ),
+)
+def test_the_command_line_turns_off_what_the_file_turns_on(cli, command, keyword):
+    flag = keyword.replace("_", "-")
+    assert in_force(cli, command, f"--{flag}")[keyword] == "true"
+    write("hwdetect.toml", f"{keyword} = true")
+    assert in_force(cli, command)[keyword] == "true"
+    assert in_force(cli, command, f"--no-{flag}")[keyword] == "false"
+
+
+def test_quiet_in_the_file(cli, store):
+    write("hwdetect.toml", "quiet = true")
+    assert cli("fit").err == "" and cli("fit", "--no-quiet").err and cli("--no-quiet", "fit").err
+    write("hwdetect.toml", "quiet = true\n[fit]\nquiet = false")
+    assert cli("fit").err and cli("fit", "-q").err == "" == cli("-q", "fit").err
+
+
+def test_prune_judges_as_watch_does(cli):
+    watch = "[watch]\nk = 8\nm = 4\nkeep = '9d'\ndirection = 'up'\nmin_severity = 'major'\nstore = 'other.db'"
+    write("hwdetect.toml", f"k = 7\nwindow = '2/3'\n{watch}\n[prune]\nm = 5")
+    found = in_force(cli, "prune")
+    assert [found[name] for name in ("window", "k", "m")] == ["2/3", "8.0", "5.0"]
+    assert [found[name] for name in ("keep", "direction", "min_severity", "store")] == [
+        "",
+        "both",
+        "minor",
+        "hwdetect.db",
+    ]
+    assert in_force(cli, "report")["k"] == "7.0"
