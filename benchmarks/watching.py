@@ -28,9 +28,9 @@ from benchmarks.common import show
 from benchmarks.paging import SITES
 from hwdetect.cli import run
 from hwdetect.clock import DAY, HOUR, MINUTE, iso_time
+from hwdetect.notifying.base import NotDeliveredError, Receiver
 from hwdetect.notifying.couriers import Post
 from hwdetect.notifying.messages import Line, Message
-from hwdetect.notifying.receivers import NotDeliveredError, Receiver
 from hwdetect.options.reading import ReadOptions
 from hwdetect.options.resolving import resolve
 from hwdetect.readers.services import usual_port

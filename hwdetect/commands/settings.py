@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from hwdetect.ingestion.run import REMEMBERED
-from hwdetect.notifying.receivers import shown_url
+from hwdetect.notifying.base import shown_url
 from hwdetect.options.configuration import EVERYWHERE, Setting, keys_of
 from hwdetect.options.general import Place
 from hwdetect.options.reading import ReadOptions

@@ -6,13 +6,14 @@ import time
 from pathlib import Path
 
 from hwdetect.errors import HwdetectError, log
-from hwdetect.notifying.messages import Line, Message
-from hwdetect.notifying.receivers import TIMEOUT, NotDeliveredError, Receiver, RefusedError
+from hwdetect.notifying import backlog
+from hwdetect.notifying.base import TIMEOUT, NotDeliveredError, Receiver, RefusedError
+from hwdetect.notifying.messages import Line, Message, message_of
 from hwdetect.store import Store, open_store, outbox
 
 _FIRST_PAUSE = 1.0  # seconds; it doubles with each failure
 _LONGEST_PAUSE = 60.0
-_LONGEST_ASKED = 3600
+_POLL = 2.0  # between looks for messages that another process has moved here
 
 
 class Courier(threading.Thread):
@@ -23,6 +24,8 @@ class Courier(threading.Thread):
         self._path = path
         self._receiver = receiver
         self._failing = False
+        self._pause = _FIRST_PAUSE  # before the next try, if this one fails
+        self._asked = 0.0  # the wait that the receiver asked for at the last try
         self.mail = threading.Event()  # set when there may be a new message
         self.last_round = threading.Event()  # set when it should try what is waiting, and then end
         self.delivered = 0
@@ -44,34 +47,37 @@ class Courier(threading.Thread):
                 with store.writing():
                     outbox.remove(store, number)
                 self.delivered += 1
+                self._pause = _FIRST_PAUSE
                 if self._failing:
                     self._failing = False
                     log.info("%s takes messages again.", name)
 
+    def _deliver(self) -> bool:
+        """Send what is waiting, and say whether all of it went."""
+        self._asked = 0
+        try:
+            self._empty_outbox()
+        except Exception as error:  # a courier that died would leave every later incident untold
+            if not self._failing:
+                cause = error if isinstance(error, HwdetectError) else type(error).__name__
+                log.warning("Cannot notify %s (%s). Its messages wait in the store.", self._receiver.name, cause)
+            self._failing = True
+            if isinstance(error, NotDeliveredError):
+                self._asked = error.wait
+            return False
+        return True
+
     def run(self) -> None:
-        """Deliver until the last round."""
-        pause = _FIRST_PAUSE
-        while True:
-            last = self.last_round.is_set()
-            self.mail.clear()
-            before = self.delivered
-            try:
-                self._empty_outbox()
-            except Exception as error:  # a courier that died would leave every later incident untold
-                if not self._failing:
-                    cause = error if isinstance(error, HwdetectError) else type(error).__name__
-                    log.warning("Cannot notify %s (%s). Its messages wait in the store.", self._receiver.name, cause)
-                self._failing = True
-                pause = _FIRST_PAUSE if self.delivered > before else pause
-                asked = min(error.wait, _LONGEST_ASKED) if isinstance(error, NotDeliveredError) else 0
-                if last or (self.last_round.wait(max(pause, asked)) and asked):
-                    return
-                pause = min(2 * pause, _LONGEST_PAUSE)
-                continue
-            if last:
-                return
-            pause = _FIRST_PAUSE
-            self.mail.wait()
+        """Deliver until the last round. A receiver that has asked for a wait is spared that round."""
+        while not self.last_round.is_set():
+            if self._deliver():
+                self.mail.wait(_POLL)
+                self.mail.clear()
+            else:
+                self.last_round.wait(max(self._pause, self._asked))
+                self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+        if not self._asked:
+            self._deliver()
 
 
 class Post:
@@ -80,19 +86,18 @@ class Post:
     def __init__(self, store: Store, receivers: list[Receiver]) -> None:
         self._store = store
         self._receivers = receivers
-        self._digests = [receiver.digest for receiver in receivers]
+        digests = [receiver.digest for receiver in receivers]
         self._couriers = [Courier(store.path, receiver) for receiver in receivers]
         with store.writing():
             self._origin = store.setting("origin") or os.urandom(4).hex()  # tells this store's keys from another's
             store.set("origin", self._origin)
-            orphans = sum(count for digest, count in outbox.waiting(store).items() if digest not in self._digests)
-        if orphans:
-            log.warning("%d messages wait for a receiver that is no longer named. They go when it is again.", orphans)
+            outbox.name_receivers(store, digests)
+            backlog.warn(store, digests)
         for courier in self._couriers:
             courier.start()
 
     def __bool__(self) -> bool:
-        return bool(self._digests)
+        return bool(self._receivers)
 
     @property
     def reaches_people(self) -> bool:
@@ -101,11 +106,11 @@ class Post:
 
     def put(self, line: Line, previous: Line | None, to_people: bool = True, to_programs: bool = True) -> None:
         """Add a line for the receivers, within the caller's transaction."""
-        incident = f"{self._origin}-{line['id']}"
-        key = f"{incident}-{line['event']}" + (f"-{os.urandom(3).hex()}" if line["event"] == "update" else "")
+        message = message_of(f"{self._origin}-{line['id']}", line, previous)
         for receiver in self._receivers:
-            if to_people if receiver.is_for_people else to_programs:
-                outbox.put(self._store, receiver.digest, Message(key, incident, line, previous)._asdict())
+            is_wanted = to_people if receiver.is_for_people else to_programs
+            if is_wanted:
+                outbox.put(self._store, receiver.digest, message._asdict())
 
     def wake(self) -> None:
         """That transaction is over."""
@@ -117,8 +122,17 @@ class Post:
         for courier in self._couriers:
             courier.last_round.set()
         self.wake()
-        delivered = -1
-        while delivered < (delivered := sum(courier.delivered for courier in self._couriers)):
-            deadline = time.monotonic() + longest_wait
-            for courier in self._couriers:
-                courier.join(max(deadline - time.monotonic(), 0))
+        while True:
+            before = self._delivered()
+            self._join(longest_wait)
+            if self._delivered() == before:
+                return
+
+    def _delivered(self) -> int:
+        return sum(courier.delivered for courier in self._couriers)
+
+    def _join(self, seconds: float) -> None:
+        """Wait for all the couriers to end, but no longer than that."""
+        deadline = time.monotonic() + seconds
+        for courier in self._couriers:
+            courier.join(deadline - time.monotonic())

@@ -1,6 +1,7 @@
-"""One line of `watch`, in the forms that receivers take."""
+"""One line of `watch`, and its words for people."""
 
-from datetime import UTC, datetime, timedelta
+import os
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from hwdetect.clock import spell_duration
@@ -9,7 +10,7 @@ from hwdetect.incidents.incident import NEW_LEVEL
 from hwdetect.rendering.text import printable
 
 Line = dict[str, Any]
-_LONGEST_ALERT = timedelta(days=30)  # Alertmanager ends an alert that has no end within minutes
+_WITHDRAWN = "Late data or a mute has cleared this, so it no longer counts as an incident. The report was:"
 
 
 class Message(NamedTuple):
@@ -31,16 +32,25 @@ class Message(NamedTuple):
         return spell_duration((end - start).total_seconds())
 
     @property
+    def _is_over(self) -> bool:
+        return self.line["event"] == "close" and not self.line.get("withdrawn")
+
+    @property
+    def _prefix(self) -> str:
+        if self.line.get("withdrawn"):
+            return "Withdrawn: "
+        if self.line.get("outcome") == NEW_LEVEL:  # it has not ended
+            return "Now the usual level: "
+        return {"close": "Over: ", "update": "Now: ", "test": "Test: "}.get(self.line["event"], "")
+
+    @property
     def title(self) -> str:
         """A heading for people, which may be all that a phone shows."""
         line = self.line
-        prefix = {"close": "Over: ", "update": "Now: ", "test": "Test: "}.get(line["event"], "")
-        if line.get("outcome") == NEW_LEVEL:  # it has not ended
-            prefix = "Now the usual level: "
         facts = [size_text(line)]
-        if line["event"] == "close":
+        if self._is_over:
             facts = [self._duration, f"peak {facts[0]}" if line["direction"] == "up" else facts[0]]
-        what = f"{prefix}{line['severity']} {line['kind']} on {victim_text(line)}"
+        what = f"{self._prefix}{line['severity']} {line['kind']} on {victim_text(line)}"
         return printable(", ".join(filter(None, [what, *facts])))
 
     @property
@@ -48,31 +58,20 @@ class Message(NamedTuple):
         """What happened, for people."""
         line = self.line
         sentences = [line["explanation"], impact_text(line), f"It began at {line['start']}."]
-        if line["event"] == "close":
+        if line.get("follows"):
+            sentences.append(f"It continues incident {line['follows']}, which had been closed.")
+        if line.get("withdrawn"):
+            sentences.insert(0, _WITHDRAWN)
+        if self._is_over:
             worst = "peaked at" if line["direction"] == "up" else "at worst was"
             sentences.insert(0, f"It lasted {self._duration}, and {worst} {size_text(line)}.")
         return printable(" ".join(filter(None, sentences)))
 
-    def _alert(self, line: Line, ends: datetime) -> Line:
-        labels = {name: line[name] for name in ("severity", "kind", "direction")}
-        labels |= {"alertname": "hwdetect", "incident": self.incident, "service": line["services"].split(";")[0]}
-        return {
-            "labels": labels,
-            "annotations": {"summary": self.title, "description": self.text, "key": self.key},
-            "startsAt": min(
-                datetime.fromisoformat(line["start"]), datetime.now(UTC) - timedelta(seconds=1)
-            ).isoformat(),
-            "endsAt": ends.isoformat(),
-        }
 
-    def alerts(self) -> list[Line]:
-        """For Alertmanager. An alert is known by its labels, so a change ends the last one and begins another."""
-        now = datetime.now(UTC)
-        ended = [self._alert(self.previous, now)] if self.previous else []
-        if self.line["event"] == "close":
-            return ended
-        lasts = timedelta(minutes=5) if self.line["event"] == "test" else _LONGEST_ALERT
-        return [*ended, self._alert(self.line, now + lasts)]
+def message_of(incident: str, line: Line, previous: Line | None) -> Message:
+    """An incident opens and closes once, but may have many updates, each with a key of its own."""
+    key = f"{incident}-{line['event']}" + (f"-{os.urandom(3).hex()}" if line["event"] == "update" else "")
+    return Message(key, incident, line, previous)
 
 
 def trial() -> Message:
