@@ -7,7 +7,9 @@ import click
 from hwdetect.cli.messages import quiet_option
 from hwdetect.cli.options import click_option, given_values, with_options
 from hwdetect.options.commands import GROUPS, Options, options_of
+from hwdetect.options.resolving import SECRET, resolve
 from hwdetect.options.results import Destination
+from hwdetect.options.watching import Backlog, Notifying
 
 _SHOWN = [name for name in GROUPS if name not in ("list", "add", "remove")]
 
@@ -47,10 +49,19 @@ def settings(arguments: tuple[str, ...], format: str | None) -> None:
 def notify(options: Options) -> int:
     """Send a test message to each receiver of `watch`.
 
+    After a receiver's address has changed, --move-waiting or --drop-waiting settles the messages that still wait for
+    the old one, and no test is sent. The present receivers are those named here or in the configuration file, or else
+    those that `watch` last ran with.
+
     \b
     Example:
       hwdetect notify --notify alertmanager://localhost:9093
+      hwdetect notify --notify https://example.org/new-hook --move-waiting
     """
-    from hwdetect.commands.notifying import send_trial
+    from hwdetect.commands.notifying import send_trial, settle_backlog
 
+    if options[Backlog].move_waiting or options[Backlog].drop_waiting:
+        given = given_values(click.get_current_context(), "notify")
+        settle_backlog(options, in_file=resolve("notify", given | dict.fromkeys(SECRET))[Notifying])
+        return 0
     return 0 if send_trial(options) else 1

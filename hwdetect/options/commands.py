@@ -9,7 +9,7 @@ from hwdetect.options.general import Clock, Configured, Grid, Period, Place, Reh
 from hwdetect.options.judging import Rule
 from hwdetect.options.reading import Cluster, Jobs, ReadOptions
 from hwdetect.options.results import Destination, FitView, Forecasting, Picture, ReportDestination, ReportView, Scoring
-from hwdetect.options.watching import Collecting, Notifying, Publishing, Watching
+from hwdetect.options.watching import Backlog, Collecting, Notifying, Publishing, Watching
 
 G = TypeVar("G", bound=Group)
 _LISTING = Place, Clock, Destination
@@ -42,7 +42,7 @@ GROUPS: dict[str, tuple[type[Group], ...]] = {
     "sources": _LISTING,
     "forget": (Place, Destination),
     "prune": (Retention, Rehearsal, Place, Rule),
-    "notify": (Notifying, Place),
+    "notify": (Notifying, Backlog, Place),
     "list": _LISTING,  # these three are the subcommands of `maintenance` and `mute`
     "add": (Place, Clock),
     "remove": (Place,),

@@ -18,7 +18,7 @@ from hwdetect.options.judging import Rule
 EVERYWHERE = ""  # the scope of the keys at the top
 OVERRIDABLE = Rule, FitOptions
 BY_NAME = ("port", "network", "split")  # the options whose values look like NAME=VALUE
-COMMAND_LINE_ONLY = ("config",)
+COMMAND_LINE_ONLY = ("config", "move_waiting", "drop_waiting")
 QUIET = Option(
     field="quiet",
     keyword="quiet",

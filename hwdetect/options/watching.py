@@ -67,6 +67,19 @@ class Notifying(Group):
 
 
 @dataclass(frozen=True)
+class Backlog(Group):
+    """What becomes of the messages that wait for a former receiver."""
+
+    move_waiting: bool = option(False, "Give the messages that wait for a former receiver to the present ones.")
+    drop_waiting: bool = option(False, "Drop the messages that wait for a former receiver.")
+
+    def check(self) -> None:
+        """One or the other."""
+        if self.move_waiting and self.drop_waiting:
+            raise UsageError("Give --move-waiting or --drop-waiting, and not both.")
+
+
+@dataclass(frozen=True)
 class Publishing(Group):
     """What is kept fresh for others to look at."""
 
