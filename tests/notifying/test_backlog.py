@@ -8,7 +8,7 @@ import pytest
 
 from hwdetect.notifying import couriers
 from hwdetect.notifying.couriers import Post
-from hwdetect.store import announcements, outbox
+from hwdetect.store import announcements, open_store, outbox
 from hwdetect.store.announcements import Announcement
 from tests.build import free_port, until, write
 from tests.notifying.lines import life, line, receiver
@@ -120,6 +120,13 @@ def test_a_running_watch_finds_them_even_from_an_earlier_release(cli, store, ser
     until(lambda: new.taken, 10)
     post.close()
     assert [body["key"] for body in new.taken] == ["k"]
+
+
+def test_the_warnings_command_can_be_pasted_into_a_shell(caplog):
+    with open_store("my store.db", create=True) as store:
+        watched(store, [dead()], *life("major"))
+        watched(store, [])
+    assert "`hwdetect notify --store 'my store.db' --drop-waiting`" in caplog.text
 
 
 def test_mistakes(cli):

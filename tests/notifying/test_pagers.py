@@ -167,6 +167,12 @@ def test_the_type_follows_severity_and_names_call_nobody(serve):
     assert receiver(url).is_for_people
 
 
+def test_names_stay_text_for_a_service_that_takes_html(serve):
+    service = serve()
+    send(f"json://127.0.0.1:{service.server_port}/?format=html", message(explanation="<b>"))
+    assert "b&gt;" in service.taken[0]["message"]
+
+
 def test_a_failure_is_tried_again_holds_up_no_other_service_and_shows_no_token(stand_in, caplog):
     caplog.set_level(logging.DEBUG, "apprise")
     logging.getLogger("apprise").disabled = False

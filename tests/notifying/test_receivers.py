@@ -15,7 +15,7 @@ from hwdetect.notifying import shell, web
 from hwdetect.notifying.base import NotDeliveredError, RefusedError, shown_url
 from hwdetect.notifying.receivers import receivers_of
 from hwdetect.options.watching import Notifying
-from tests.build import until
+from tests.build import free_port, until
 from tests.notifying.lines import message, receiver
 from tests.notifying.services import TOKEN
 from tests.operations.test_notifying import hook  # noqa: F401
@@ -114,6 +114,11 @@ def test_retry_after(serve, asked, wait):
 def test_a_date_in_retry_after_is_on_our_clock_if_the_answer_has_none(serve):
     asked = formatdate(time.time() + 1000, usegmt=True)
     assert 900 < failure(serve(), 503, {"Retry-After": asked}).wait <= 1000
+
+
+def test_a_webhook_that_is_not_there():
+    with pytest.raises(NotDeliveredError, match=os.strerror(errno.ECONNREFUSED)):
+        receiver(f"http://127.0.0.1:{free_port()}/").send(message())
 
 
 def test_a_webhook_that_never_answers(hook, monkeypatch):  # noqa: F811
