@@ -4,13 +4,10 @@ import sqlite3
 from collections.abc import Collection
 from typing import NamedTuple
 
-import numpy as np
-
 from hwdetect.analysis.outcomes import warn_of_rows_ahead
 from hwdetect.analysis.replay import BEGINNING, Replay, base_state, basis_of, catalog_after
 from hwdetect.analysis.training import fit_models
 from hwdetect.clock import DAY, HOUR, Span, iso_time, spell_duration
-from hwdetect.counts.spans import FAR, merged, seconds_within
 from hwdetect.detection.tuning import TUNING
 from hwdetect.errors import HwdetectError, log
 from hwdetect.incidents.evidence import evidence_if_possible
@@ -30,7 +27,7 @@ from hwdetect.store.database import StoreError
 from hwdetect.store.present import present
 
 _HABITS_REACH = 2 * TUNING.memory + DAY  # two sightings, each at most the longest absence before the next
-_LEAST_KEPT = HOUR  # of captured time
+_LEAST_KEPT = 3  # hours that have any data
 
 
 class KeepsTooLittleError(HwdetectError):
@@ -72,15 +69,15 @@ def _spared_hours(replay: Replay) -> set[int]:
 
 def _check_what_stays(store: Store, kept: Span) -> None:
     """Rows that are many enough to move the clock may be misdated all the same, and a prune cannot be undone."""
-    spans = [
-        [[source.first, source.last]] if source.format == "series" else source.spans
-        for source in sources.reaching_past(store, kept.start)
-    ]
-    seconds = int(seconds_within(merged(np.concatenate(spans), FAR), np.array(kept))[0]) if spans else 0
-    if seconds < _LEAST_KEPT:
+    hours: set[int] = set()
+    for source in sources.reaching_past(store, kept.start):
+        spans = [[source.first, source.last + 1]] if source.format == "series" else source.spans.tolist()
+        for start, end in spans:
+            hours.update(range(max(start, kept.start) // HOUR, (min(end, kept.end) - 1) // HOUR + 1))
+    if len(hours) < _LEAST_KEPT:
         raise KeepsTooLittleError(
-            f"Nothing was dropped: only {spell_duration(seconds)} of data would stay, "
-            f"since {iso_time(kept.start, store.zone())}. If it is misdated, `hwdetect forget` its file."
+            f"Nothing was dropped: there is next to no data since {iso_time(kept.start, store.zone())}. "
+            "If that is misdated, `hwdetect forget` its file."
         )
 
 

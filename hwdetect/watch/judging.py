@@ -21,6 +21,7 @@ from hwdetect.options.general import Selection
 from hwdetect.options.judging import Rule
 from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog
+from hwdetect.series.series import Key
 from hwdetect.state.checkpoints import packed
 from hwdetect.state.incidents import archived
 from hwdetect.state.models import all_stored
@@ -47,6 +48,7 @@ class Findings(NamedTuple):
     sound_until: int  # the same, or the time of very late data that is still waiting for its replay
     found: list[Found]  # in the order in which they were raised
     stretches: list[Judged]  # of the time that is not settled
+    ready_made: set[Key]
 
 
 def _captured_before(traffic: Traffic, end: int) -> list[object]:
@@ -175,7 +177,7 @@ class Judge:
             if not axes.keys().isdisjoint(past.incident.parts):
                 found.append(Found(past.incident, past.incident.outcome(ALWAYS.end), past.evidence))
         shown = sorted((one for one in found if self._is_shown(one.incident, catalog)), key=lambda f: f.incident.raised)
-        return Findings(now.time, min(now.time, self._run.outdated_from), shown, stretches)
+        return Findings(now.time, min(now.time, self._run.outdated_from), shown, stretches, catalog.ready_made)
 
     def _can_go_on(self, selection: Selection, now: Present, at_any_cost: bool) -> bool:
         run = self._run

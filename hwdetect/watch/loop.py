@@ -21,7 +21,7 @@ from hwdetect.watch.agreement import Found, NoLongerTrue, StillTrue, Untold, dif
 from hwdetect.watch.announcing import Announcer, Emit
 from hwdetect.watch.bookmark import Bookmark
 from hwdetect.watch.clock import DataClock
-from hwdetect.watch.judging import Judge, NoModelError
+from hwdetect.watch.judging import Findings, Judge, NoModelError
 from hwdetect.watch.refitting import DEFAULT_INTERVAL, Refitter
 from hwdetect.watch.selecting import Wanted
 
@@ -120,7 +120,7 @@ class Watch:
 
         for difference in differences(told, findings.found):
             match difference:
-                case Untold(found, follows) if self._is_news(found, final):
+                case Untold(found, follows) if self._is_news(found, findings, final):
                     # Nobody should be woken because a refit or a new option sees the past differently.
                     is_fresh = found.outcome == ONGOING or found.incident.closes >= new_data_from
                     self._announcer.open(found, follows, to_people=is_fresh)
@@ -137,13 +137,13 @@ class Watch:
         self.standing = Standing(findings.now, findings.stretches, ongoing)
         return True
 
-    def _is_news(self, found: Found, final: bool) -> bool:
+    def _is_news(self, found: Found, findings: Findings, final: bool) -> bool:
         """A rise is told at once, since a count can only grow. What a drop lacks may be on its way."""
         incident = found.incident
         if found.outcome != ONGOING:
             with self._store.reading():
                 return not self._bookmark.was_there_at_first(self._store, incident)
-        may_yet_be_filled = incident.side < 0 and incident.peak.metric != "value"
+        may_yet_be_filled = incident.side < 0 and incident.peak.key not in findings.ready_made
         return final or not may_yet_be_filled or incident.raised < self._clock.closed_until
 
     def _is_anothers(self, told: Announcement, selection: Selection, now: int) -> bool:

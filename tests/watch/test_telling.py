@@ -5,7 +5,7 @@ import pytest
 from hwdetect.incidents import evidence
 from hwdetect.watch import announcing, judging
 from tests.build import HOUR, T0, conn, conn_log, daily, iso, series_csv, write
-from tests.watch.scene import ATTACKER, at, flood, usual
+from tests.watch.scene import ATTACKER, Scene, at, flood, usual
 
 OPEN_AND_CLOSE = [("open", 1), ("close", 1)]
 
@@ -233,3 +233,12 @@ def test_a_series_named_with_a_semicolon_is_two_lines(cli):
         write("in/a.csv", series_csv(values[:end]))
         said += cli(*options).out
     assert said.count('"event"') == said.count(iso(T0 + 100 * HOUR)) // 2 == 2
+
+
+def test_a_drop_in_a_ready_made_series_needs_no_grace():
+    values = daily(6, level=1e9, swing=1e8, noise=1e6)
+    with Scene() as scene:
+        for points in (values[:-1], [*values[:-1], 0]):
+            write("in/link.csv", series_csv([*map(float, points)]).replace("value", "bytes"))
+            said = scene.step()
+    assert said == [("open", 1)] and scene.lines[0]["metric"] == "bytes"
