@@ -239,6 +239,6 @@ def test_a_drop_in_a_ready_made_series_needs_no_grace():
     values = daily(6, level=1e9, swing=1e8, noise=1e6)
     with Scene() as scene:
         for points in (values[:-1], [*values[:-1], 0]):
-            write("in/link.csv", series_csv([*map(float, points)]).replace("value", "bytes"))
+            write("in/link.csv", series_csv([*map(float, points)]))
             said = scene.step()
-    assert said == [("open", 1)] and scene.lines[0]["metric"] == "bytes"
+    assert said == [("open", 1)] and scene.lines[0]["direction"] == "down"
