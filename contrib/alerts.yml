@@ -7,7 +7,9 @@ groups:
         annotations:
           summary: "Traffic on {{ $labels.service }} is far {{ $labels.direction }}"
       - alert: HwdetectHasNoData
-        expr: time() - hwdetect_newest_data_timestamp_seconds > 1800
+        # Before any data, it counts from the start. The last five minutes let a watch on an old store catch up.
+        expr: time() - (hwdetect_newest_data_timestamp_seconds or hwdetect_start_timestamp_seconds) > 1500
+        for: 5m
         labels:
           severity: major
         annotations:

@@ -49,7 +49,7 @@ def write_gauge(out: TextIO, name: str, description: str, samples: Mapping[str, 
     out.writelines(f"hwdetect_{name}{labels} {float(v):.15g}\n" for labels, v in samples.items() if v is not None)
 
 
-def write_gauges(out: TextIO, rows: Sequence[Row], incidents: Sequence[Incident], newest: int | None) -> None:
+def write_gauges(out: TextIO, rows: Sequence[Row], incidents: Sequence[Incident]) -> None:
     """Each row is a series' summary and its latest point."""
     series = [_labels(service=row["service"], metric=row["metric"]) for row in rows]
     for name, description in (_LATEST | _SUMMARY).items():
@@ -57,6 +57,10 @@ def write_gauges(out: TextIO, rows: Sequence[Row], incidents: Sequence[Incident]
     directions = Counter(incident.direction for incident in incidents if not incident.muted)
     counts = {_labels(direction=direction): directions[direction] for direction in ("up", "down")}
     write_gauge(out, "incidents", "Incidents in the reported time; under watch, those that are open.", counts)
+
+
+def write_newest(out: TextIO, newest: int | None) -> None:
+    """The gauge has no sample while there is no data."""
     write_gauge(out, "newest_data_timestamp_seconds", "When the newest interval ends.", {"": newest})
 
 
@@ -64,7 +68,8 @@ def write_prometheus(report: Report, out: TextIO) -> None:
     """A report's gauges."""
     latest = report.each(lambda verdicts, shown: latest_of(verdicts))
     rows = [summary | point for summary, point in zip(report.summaries, latest, strict=True)]
-    write_gauges(out, rows, report.incidents, report.newest)
+    write_gauges(out, rows, report.incidents)
+    write_newest(out, report.newest)
 
 
 def write_open_incidents(out: TextIO, incidents: Sequence[Incident]) -> None:

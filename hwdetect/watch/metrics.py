@@ -11,7 +11,7 @@ from hwdetect.clock import ALWAYS, HOUR
 from hwdetect.detection.summary import summary_of
 from hwdetect.errors import HwdetectError
 from hwdetect.options.watching import Address
-from hwdetect.rendering.prometheus import latest_of, write_gauge, write_gauges, write_open_incidents
+from hwdetect.rendering.prometheus import latest_of, write_gauge, write_gauges, write_newest, write_open_incidents
 from hwdetect.watch.loop import Standing
 
 
@@ -47,7 +47,7 @@ class MetricsServer(ThreadingHTTPServer):
         self._series: tuple[Standing | None, str] = None, ""  # the text of a standing, made at its first scrape
         self._newest: int | None = None
         self._waiting = 0
-        self._stepped = time.time()
+        self._started = self._stepped = time.time()
         threading.Thread(target=self.serve_forever, daemon=True).start()
 
     def update(self, standing: Standing, newest: int | None, waiting: int) -> None:
@@ -69,10 +69,12 @@ class MetricsServer(ThreadingHTTPServer):
                 summary_of(one, slice(one.series.position(standing.until - HOUR), None)) | latest_of(one)
                 for one in (stretch.verdicts() for stretch in standing.stretches)
             ]
-            write_gauges(out, rows, standing.incidents, self._newest)
+            write_gauges(out, rows, standing.incidents)
             write_open_incidents(out, standing.incidents)
             self._series = standing, out.getvalue()
         out = io.StringIO()
+        write_newest(out, self._newest)
+        write_gauge(out, "start_timestamp_seconds", "When watch started.", {"": self._started})
         write_gauge(out, "outbox_messages", "Messages that wait for a receiver.", {"": self._waiting})
         write_gauge(out, "last_step_timestamp_seconds", "When watch last finished a step.", {"": self._stepped})
         return self._series[1] + out.getvalue()
