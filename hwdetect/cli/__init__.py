@@ -4,6 +4,7 @@ Commands import what they need when they run, so that `--help` and completion lo
 """
 
 import contextlib
+import errno
 import gc
 import os
 import sys
@@ -46,6 +47,12 @@ for _command in (
     hwdetect.add_command(_command)
 
 
+def _cause_of(error: OSError) -> str:
+    if error.errno == errno.EBADF and whole.stdout_is_closed():
+        return "Standard output is closed. To discard it, send it to /dev/null."
+    return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror or error}."
+
+
 def run(arguments: list[str] | None = None) -> int:
     """Run a command, and give its exit code. This is the one place where errors are caught."""
     show_messages()
@@ -66,7 +73,7 @@ def run(arguments: list[str] | None = None) -> int:
         say("error", str(error))
         return 2 if isinstance(error, UsageError) else 1
     except OSError as error:
-        say("error", f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror or error}.")
+        say("error", _cause_of(error))
         return 1
     except MemoryError:
         say("error", "Out of memory. Try a longer --interval, fewer services or --jobs 1.")
@@ -91,8 +98,21 @@ def _keep_freed_memory() -> None:
         mallopt(trim_threshold, 32 << 20)
 
 
+def _fill_closed_streams() -> None:
+    """Python leaves a closed standard stream as None, and the next file to be opened would take its descriptor.
+
+    Each gets the null device. Standard output has it for reading only, so that results are not lost in silence.
+    """
+    for name, flags, mode in (("stdin", os.O_RDONLY, "r"), ("stdout", os.O_RDONLY, "w"), ("stderr", os.O_WRONLY, "w")):
+        if getattr(sys, name) is None:
+            descriptor = os.open(os.devnull, flags)
+            os.set_inheritable(descriptor, True)
+            setattr(sys, name, open(descriptor, mode))  # noqa: SIM115
+
+
 def main() -> None:
     """The entry point."""
+    _fill_closed_streams()
     # Kernels do the work; BLAS's own threads would only slow the start and reserve memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     sys.setswitchinterval(0.0005)  # a thread that comes out of a kernel should not wait 5 ms for the GIL

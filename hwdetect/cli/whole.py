@@ -1,11 +1,16 @@
 """The commands that run the whole pipeline."""
 
+import errno
+import json
+import sys
+from collections.abc import Mapping
 from pathlib import Path
 
 import click
 
 from hwdetect.cli.messages import is_quiet
 from hwdetect.cli.options import with_options
+from hwdetect.errors import HwdetectError
 from hwdetect.options.commands import Options
 from hwdetect.options.watching import Watching
 
@@ -35,6 +40,26 @@ def detect(paths: tuple[str, ...], options: Options) -> int:
     return 1 if any(outcome.error for outcome in outcomes) else code
 
 
+class _NotPrintedError(OSError):
+    """Standard output did not take a line."""
+
+
+def stdout_is_closed() -> bool:
+    """Whether the program was started without a standard output."""
+    return sys.__stdout__ is None
+
+
+def _print_line(line: Mapping[str, object]) -> None:
+    from hwdetect.cli.output import drop_stdout
+
+    try:
+        print(json.dumps(line), flush=True)
+    except OSError as error:
+        drop_stdout()  # the next run prints the line, so it must not come out of the buffer at exit too
+        causes = {errno.EBADF: "it is closed", errno.EPIPE: "its reader has gone"}
+        raise _NotPrintedError(causes.get(error.errno or 0, error.strerror)) from None
+
+
 @click.command()
 @click.argument("path", required=False, type=click.Path(readable=False, allow_dash=True))
 @with_options("watch")
@@ -50,19 +75,21 @@ def watch(path: str | None, options: Options) -> None:
       tcpdump -U -w - | hwdetect watch -
       hwdetect watch --netflow 0.0.0.0:2055 --network campus=10.7.0.0/16
     """
-    import json
     import signal
 
-    from hwdetect.cli.output import drop_stdout
     from hwdetect.commands.watching import watch
 
-    stop: list[int] = []
-    for number in () if options[Watching].once else (signal.SIGINT, signal.SIGTERM):  # end the step in hand, then stop
-        signal.signal(number, lambda number, frame: stop.append(number))
+    once = options[Watching].once
+    signals: list[int] = []
+    for number in () if once else (signal.SIGINT, signal.SIGTERM):  # end the step in hand, then stop
+        signal.signal(number, lambda number, frame: signals.append(number))
+    cannot_print = stdout_is_closed() and not once  # better to stop now than at the first incident
     try:
-        watch(path, options, lambda line: print(json.dumps(line), flush=True), lambda: bool(stop))
-    except BrokenPipeError:
-        drop_stdout()
+        watch(path, options, _print_line, stopped=lambda: cannot_print or bool(signals))
+        if cannot_print:
+            raise _NotPrintedError("it is closed")
+    except _NotPrintedError as error:
+        raise HwdetectError(f"Cannot print to standard output: {error}. The next run goes on from here.") from None
 
 
 @click.command()
