@@ -5,9 +5,9 @@ import os
 import sqlite3
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from hwdetect.counts.packing import DamagedTableError
 from hwdetect.errors import FatalError, log
@@ -18,11 +18,22 @@ OLDEST_SQLITE = (3, 25)  # for window functions, and renaming a column
 _LOG_BYTES = 16 << 20  # to which the write-ahead log is cut back
 _INCREMENTAL = 2  # a mode of auto_vacuum
 _LONGEST_WAIT = 600  # seconds to wait for another process
+_SHORT_WAIT = 240  # milliseconds for which SQLite itself waits for a lock
 _CHECKED_BYTES = 8 << 20  # a store up to this size is checked whole when opened; beyond, each blob as it is read
 
 
 class StoreError(FatalError):
     """The store cannot be used."""
+
+
+class Guard(Protocol):
+    """Looks after a store that stays open for long."""
+
+    def check(self) -> None:
+        """Raise an error if it must not be written to."""
+
+    def settle(self) -> None:
+        """A write has been committed."""
 
 
 class Store:
@@ -33,7 +44,9 @@ class Store:
         self._connection: sqlite3.Connection | None = None
         self.exists = False
         self.read_only = False
+        self.guard: Guard | None = None
         self._journal_chosen = False
+        self._syncs = True
 
     def sql(self, statement: str, parameters: Sequence[Any] | Mapping[str, Any] = ()) -> sqlite3.Cursor:
         """Run one statement."""
@@ -87,20 +100,30 @@ class Store:
                 self.sql(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
         self._waiting("BEGIN EXCLUSIVE", longest_wait)
         try:
+            self._check()
             self._migrate()
             yield
+            self._check()
             connection.commit()
         finally:
             connection.rollback()
+        if self.guard and self._syncs:  # settling waits for the disk
+            self.guard.settle()
+
+    def _check(self) -> None:
+        if self.guard:
+            self.guard.check()
 
     @contextmanager
     def without_syncing(self) -> Iterator[None]:
         """A commit within it returns at once. It outlives a kill, and a power cut once any later one has been made."""
         before = self.value("PRAGMA synchronous")
         self.sql("PRAGMA synchronous = NORMAL")
+        self._syncs = False
         try:
             yield
         finally:
+            self._syncs = True
             self.sql(f"PRAGMA synchronous = {before}")
 
     def _migrate(self) -> None:
@@ -131,7 +154,7 @@ class Store:
             needed = ".".join(map(str, OLDEST_SQLITE))
             raise StoreError(f"hwdetect needs SQLite {needed} or later, and this Python has {sqlite3.sqlite_version}.")
         uri = f"{self.path.absolute().as_uri()}?{query}"
-        self._connection = sqlite3.connect(uri, uri=True, isolation_level=None, timeout=0.24)
+        self._connection = sqlite3.connect(uri, uri=True, isolation_level=None, timeout=_SHORT_WAIT / 1000)
         self.sql("PRAGMA foreign_keys = ON")
         self.sql("PRAGMA trusted_schema = OFF")
         return self._connection
@@ -191,6 +214,13 @@ class Store:
             self._waiting("VACUUM")
         self.sql("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
 
+    def empty_log(self) -> None:
+        """Move the write-ahead log into the file, as far as readers and the disk allow. It waits for nobody."""
+        self.sql("PRAGMA busy_timeout = 0")
+        with suppress(sqlite3.DatabaseError):
+            self.sql("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+        self.sql(f"PRAGMA busy_timeout = {_SHORT_WAIT}")
+
     def close(self) -> None:
         """Let go of the file."""
         if self._connection:
@@ -204,7 +234,8 @@ def _explained(path: Path, error: Exception, opened: float) -> StoreError:
         return StoreError(f"{path} is not an hwdetect store, or is damaged. Name another file with --store.")
     if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
         return StoreError(
-            f"{path}: {error}. Is the disk full? The store is as it was: free some space, and run this again."
+            f"{path}: {error}. Is the disk full? The store is as it was: free some space there and in the temporary "
+            "folder, and run this again."
         )
     if code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM):
         return StoreError(f"{path}: {error}. Check that its folder exists and that you may write there.")

@@ -1,0 +1,197 @@
+"""A watch's hold on its store: no second watch runs on it, and it is still the store that was opened."""
+
+import fcntl
+import os
+import sqlite3
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from hwdetect.errors import log
+from hwdetect.store.database import Store, StoreError
+
+_RESTART_SECONDS = 5  # in which a watch that was told to stop has let go
+_LONGEST_WAIT = 600  # seconds, under --once
+_MARK = "SELECT (SELECT value FROM settings WHERE name = 'watch run'), (SELECT total(seq) FROM sqlite_sequence)"
+_NO_STORE = (sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)  # the first is for a missing table
+
+
+def _inode(file: Path | int) -> tuple[int, int] | None:
+    """What a path or a descriptor leads to, if anything."""
+    try:
+        status = os.stat(file)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    return status.st_dev, status.st_ino
+
+
+def _try_lock(path: Path) -> int | None:
+    """A descriptor that holds the lock, unless another process has it."""
+    try:
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+    except PermissionError:
+        if not path.exists():
+            raise
+        descriptor = os.open(path, os.O_RDONLY | os.O_NOFOLLOW)  # another user's watch has left it
+    with suppress(BlockingIOError):
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        if _inode(descriptor) == _inode(path):  # or its holder has just removed it
+            return descriptor
+    os.close(descriptor)
+    return None
+
+
+def _lock(path: Path, store: Path, wait: bool, stopped: Callable[[], bool]) -> int:
+    deadline = time.monotonic() + (_LONGEST_WAIT if wait else _RESTART_SECONDS)
+    descriptor = _try_lock(path)
+    if descriptor is None and wait:
+        log.info("Waiting for another watch to finish with %s.", store)
+    while descriptor is None:
+        if time.monotonic() > deadline or stopped():
+            problem = "has held it for ten minutes" if wait else "is running on it"
+            raise StoreError(f"{store}: another watch {problem}. Stop that one, or name another store with --store.")
+        time.sleep(0.05)
+        descriptor = _try_lock(path)
+    return descriptor
+
+
+@contextmanager
+def only_watch(store: Path, wait: bool, stopped: Callable[[], bool]) -> Iterator[None]:
+    """Keep other watches off a store. If one is there, wait for it to end, or else refuse.
+
+    The lock is on a file of its own, since closing any descriptor of the store would drop SQLite's locks.
+    """
+    real = store.resolve()
+    path = real.parent / f".{real.name}.lock"  # hidden, so that no listing takes it for an input
+    try:
+        descriptor = _lock(path, store, wait, stopped)
+    except OSError as error:
+        raise StoreError(
+            f"{store} cannot be locked: {error.strerror}. Check that its folder exists and that you may write there."
+        ) from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            if _inode(path) == _inode(descriptor):
+                path.unlink()
+        os.close(descriptor)
+
+
+class _Mark(NamedTuple):
+    """What tells a store from any other, and from an earlier copy of itself."""
+
+    run: str | None  # a token of the watch that last started on it
+    rows: float  # how many numbered rows it has ever had: changes of data, announcements, mutes and so on
+
+    def follows(self, earlier: "_Mark") -> bool:
+        return self.run == earlier.run and self.rows >= earlier.rows
+
+
+def _first_row(run: Callable[[str], sqlite3.Cursor], query: str) -> tuple[object, ...] | None:
+    """None if what is read is no store."""
+    try:
+        return tuple(run(query).fetchall()[0])
+    except sqlite3.DatabaseError as error:
+        if error.sqlite_errorcode & 0xFF not in _NO_STORE:
+            raise
+        return None
+
+
+def _mark_of(run: Callable[[str], sqlite3.Cursor]) -> _Mark:
+    return _Mark._make(_first_row(run, _MARK) or (None, 0))
+
+
+class StoreGuard:
+    """Notices that the store is no longer the one that was opened, before anything is written to it.
+
+    Deleting or moving it changes the inode. A copy over it changes the mark in the file. A restore through SQLite
+    changes the mark that the connection sees.
+
+    SQLite finds the write-ahead log by name, and would apply its pages to whatever file has taken the store's place.
+    So the log is kept empty, and what it still holds is kept from that file.
+    """
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        with store.writing():
+            store.set("watch run", os.urandom(8).hex())
+            self._mark = _mark_of(store.sql)
+        self._file = store.path.resolve()
+        self._inode = _inode(self._file)
+        self._log = Path(f"{self._file}-wal")
+        self._log_inode = _inode(self._log)
+        self._mark_in_file: _Mark | None = None  # None while the mark is only in the log
+        self._stamp = (0, 0)  # of the file, when that was read
+        self.loss: str | None = None  # what has become of the store
+        self.settle()
+
+    def check(self) -> None:
+        """Raise an error if the store is lost."""
+        self.loss = self.loss or self._find_loss()
+        if self.loss:
+            raise StoreError(
+                f"{self._store.path} was {self.loss} while it was being watched. Nothing more was written to it: "
+                "start `watch` again."
+            )
+
+    def settle(self) -> None:
+        """Check it, note how far it has come, and move its log into the file. No transaction may be open."""
+        with self._store.reading():
+            self.check()
+            self._mark = _mark_of(self._store.sql)
+        if self._log.exists() and self._log.stat().st_size:
+            self._store.empty_log()
+            self.check()
+
+    def _find_loss(self) -> str | None:
+        inode = _inode(self._store.path)
+        if inode != self._inode:
+            self._leave_moved_file()
+            return "replaced by another file" if inode else "deleted or renamed"
+        if self._is_overwritten():
+            with suppress(FileNotFoundError):
+                os.truncate(self._log, 0)  # or closing the store would write the log's pages into the copy
+            return "overwritten by a copy"
+        with self._store.reading():
+            return None if _mark_of(self._store.sql).follows(self._mark) else "restored or overwritten"
+
+    def _file_stamp(self) -> tuple[int, int]:
+        status = self._file.stat()
+        return status.st_size, status.st_ctime_ns
+
+    def _is_overwritten(self) -> bool:
+        """Whether the file, without its log, is a sound store that has lost the mark that it had."""
+        stamp = self._file_stamp()
+        if stamp == self._stamp:
+            return False
+        self._store.sql("PRAGMA shrink_memory")  # SQLite would go on trusting the pages that it has read
+        with closing(sqlite3.connect(f"{self._file.as_uri()}?immutable=1", uri=True)) as file:
+            mark = _mark_of(file.execute)
+            if mark.follows(self._mark_in_file or self._mark):
+                self._mark_in_file = mark
+                self._stamp = stamp
+                return False
+            # Half way through another process's checkpoint, the file alone may show anything.
+            is_whole = self._mark_in_file and _first_row(file.execute, "PRAGMA quick_check(1)") == ("ok",)
+            return bool(is_whole) and stamp == self._file_stamp()
+
+    def _leave_moved_file(self) -> None:
+        """The file that was opened gets the pages of its log, wherever it is now. Its successor gets no log."""
+        self._store.empty_log()
+        if self._log_inode and _inode(self._log) == self._log_inode:
+            self._log.unlink()
+            Path(f"{self._file}-shm").unlink(missing_ok=True)
+
+
+@contextmanager
+def guarded(store: Store) -> Iterator[StoreGuard]:
+    """Check the store at each write, and before it is closed."""
+    guard = store.guard = StoreGuard(store)
+    try:
+        yield guard
+    finally:
+        store.guard = None
+        guard.check()  # reading a lost store may have failed in any way, and this names the cause
