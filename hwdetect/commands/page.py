@@ -5,7 +5,7 @@ import time
 from datetime import UTC, datetime
 from pathlib import Path
 
-from hwdetect.clock import ALWAYS, WEEK
+from hwdetect.clock import ALWAYS, MINUTE, WEEK
 from hwdetect.commands.reporting import report_on
 from hwdetect.errors import FatalError, HwdetectError, log
 from hwdetect.files import written_whole
@@ -24,17 +24,29 @@ class Page:
         self._store = store
         self._options = options
         self._until = ALWAYS.start
+        self._has_news = False
         self._may_write = 0.0
         self._failing = False
 
+    def note_news(self) -> None:
+        """An incident has opened, changed or closed."""
+        self._has_news = True
+
+    def _is_due(self, until: int, final: bool) -> bool:
+        if until == ALWAYS.start:  # nothing has been judged yet
+            return False
+        is_stale = self._has_news or abs(until - self._until) >= MINUTE
+        return final or (is_stale and time.monotonic() >= self._may_write)
+
     def refresh(self, until: int, final: bool) -> None:
-        """Write it if more has been judged. A page that cannot be written does not stop the watch."""
+        """Write it if there is news, or another minute has been judged. A failure does not stop the watch."""
         from hwdetect.rendering.html import write_html
 
-        began = time.monotonic()
-        if until == self._until or (began < self._may_write and not final):
+        if not self._is_due(until, final):
             return
+        began = time.monotonic()
         self._until = until
+        self._has_news = False
         options = self._options.replaced(Period(since=datetime.fromtimestamp(until - WEEK, UTC)))
         try:
             with report_on(self._store, options) as report, written_whole(self._path) as file:

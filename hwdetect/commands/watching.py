@@ -2,8 +2,9 @@
 
 import logging
 import os
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from hwdetect.commands.page import Page
@@ -11,20 +12,23 @@ from hwdetect.errors import HwdetectError, UsageError, log
 from hwdetect.ingestion.listing import STDIN
 from hwdetect.ingestion.run import remember, with_remembered
 from hwdetect.notifying.couriers import Post
+from hwdetect.notifying.messages import Line
 from hwdetect.notifying.receivers import receivers_of
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place
 from hwdetect.options.reading import ReadOptions
 from hwdetect.options.watching import Collecting, Notifying, Publishing, Watching, parse_address
-from hwdetect.store import open_store, outbox
+from hwdetect.store import Store, open_store, outbox
 from hwdetect.watch.announcing import Emit
 from hwdetect.watch.folder import Folder
-from hwdetect.watch.following import Feed, Pipe
+from hwdetect.watch.following import Feed, Pipe, silence_is_real
 from hwdetect.watch.loop import Watch
 from hwdetect.watch.metrics import MetricsServer
+from hwdetect.watch.ownership import StoreGuard, guarded, only_watch
 from hwdetect.watch.routers import Routers
 
 _POLL = 0.5  # seconds
+_SLOW_STEP = 0.5
 _LAST_WAIT = 2.0  # for a receiver, once told to stop
 
 
@@ -43,41 +47,117 @@ def _check(path: str | None, options: Options) -> None:
         raise HwdetectError(f"{path}: there is no such folder or file. Check the path; for a pipe, give -.")
 
 
+class _Publisher:
+    """The gauges and the page, if they are asked for."""
+
+    def __init__(self, store: Store, options: Options, stack: ExitStack) -> None:
+        publishing = options[Publishing]
+        self._store = store
+        self._page = Page(Path(publishing.page), store, options) if publishing.page else None
+        self._metrics = None
+        if publishing.metrics:
+            self._metrics = MetricsServer(parse_address(publishing.metrics, "--metrics"))
+            stack.callback(self._metrics.close)
+
+    def note_news(self) -> None:
+        """A line has been printed."""
+        if self._page:
+            self._page.note_news()
+
+    def publish(self, watcher: Watch, final: bool) -> None:
+        """Show what a step has found."""
+        if self._metrics:
+            with self._store.reading():
+                waiting = sum(outbox.waiting(self._store).values())
+            self._metrics.update(watcher.standing, watcher.newest, waiting)
+        if self._page:
+            self._page.refresh(watcher.standing.until, final)
+
+
+@contextmanager
+def _posting(post: Post, guard: StoreGuard, stopped: Callable[[], bool]) -> Iterator[Post]:
+    """However the watch ends, the outbox gets a last round, unless it is now another store's."""
+    try:
+        yield post
+    finally:
+        guard.check()
+        if stopped():
+            post.close(_LAST_WAIT)
+        else:
+            post.close()
+
+
+@contextmanager
+def _open_feeds(path: str | None, store: Store, reading: ReadOptions, options: Options) -> Iterator[list[Feed]]:
+    """After an error, the collectors' files wait for the next run. Otherwise they are stored."""
+    with store.writing():
+        remember(store, reading)
+    with ExitStack() as stack:
+        ports = []
+        for protocol, address in options[Collecting].addresses.items():
+            ports.append(Routers(store, protocol, address, reading))
+            stack.callback(ports[-1].stop)
+        feeds: list[Feed] = [*ports]
+        if path == STDIN:
+            feeds.append(Pipe(store, reading))
+        elif path:
+            feeds.append(Folder(store, path, reading, follow=not options[Watching].once))
+        yield feeds
+        for port in ports:
+            port.close()
+
+
+class _Pace:
+    """After a slow step, the feeds get as long again, so that they keep up."""
+
+    def __init__(self) -> None:
+        self._rest_until = 0.0
+
+    @property
+    def is_resting(self) -> bool:
+        """Whether the next step should wait."""
+        return time.monotonic() < self._rest_until
+
+    @contextmanager
+    def stepping(self) -> Iterator[None]:
+        """Time a step."""
+        began = time.monotonic()
+        yield
+        took = time.monotonic() - began
+        if took > _SLOW_STEP:
+            self._rest_until = time.monotonic() + took
+
+
 def watch(path: str | None, options: Options, emit: Emit, stopped: Callable[[], bool]) -> None:
     """Follow a folder, a file, standard input or routers, until that ends or `stopped` says so."""
     _check(path, options)
     once = options[Watching].once
     receivers = receivers_of(options[Notifying])
-    publishing = options[Publishing]
-    address = parse_address(publishing.metrics, "--metrics") if publishing.metrics else None
-    with open_store(options[Place].path, create=True) as store, ExitStack() as stack:
+    with ExitStack() as stack:
+        stack.enter_context(only_watch(options[Place].path, wait=once, stopped=stopped))
+        store = stack.enter_context(open_store(options[Place].path, create=True))
         reading = with_remembered(store, options[ReadOptions])
-        metrics = stack.enter_context(closing(MetricsServer(address))) if address else None
-        page = Page(Path(publishing.page), store, options) if publishing.page else None
-        post = Post(store, receivers)
-        stack.callback(lambda: post.close(_LAST_WAIT) if stopped() else post.close())
-        watcher = Watch(store, options, emit, post=post)
-        with store.writing():
-            remember(store, reading)
-        routers = []
-        for protocol, address in options[Collecting].addresses.items():
-            routers.append(Routers(store, protocol, address, reading))
-            stack.callback(routers[-1].stop)
-        feeds: list[Feed] = [*routers]
-        if path:
-            feeds.append(Pipe(store, reading) if path == STDIN else Folder(store, path, reading, follow=not once))
-        final = False
+        publisher = _Publisher(store, options, stack)
+        guard = stack.enter_context(guarded(store))
+        post = stack.enter_context(_posting(Post(store, receivers), guard, stopped))
+
+        def tell(line: Line) -> None:
+            emit(line)
+            publisher.note_news()
+
+        watcher = Watch(store, options, tell, post=post)
+        feeds = stack.enter_context(_open_feeds(path, store, reading, options))
+        pace = _Pace()
+        has_ended = final = False
         while not (final or stopped()):
             for feed in feeds:
                 feed.poll(_POLL / len(feeds))
-            final = feeds[-1].ended or (once and path != STDIN)
-            watcher.step(final)
-            if metrics:
-                with store.reading():
-                    metrics.update(watcher.standing, watcher.newest, sum(outbox.waiting(store).values()))
-            if page:
-                page.refresh(watcher.standing.until, final)
-        for feed in routers:
-            feed.close()
-        if feeds[-1].ended:
-            log.log(logging.INFO if once else logging.WARNING, "Standard input has ended, so nothing more is watched.")
+            guard.settle()
+            has_ended = any(feed.ended for feed in feeds)
+            final = has_ended or (once and path != STDIN)
+            if final or not pace.is_resting:
+                with pace.stepping():
+                    watcher.step(final=final, hears=silence_is_real(feeds))
+                publisher.publish(watcher, final)
+    if has_ended:
+        log.log(logging.INFO if once else logging.WARNING, "Standard input has ended, so nothing more is watched.")

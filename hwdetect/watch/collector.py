@@ -21,6 +21,8 @@ _SOCKET_BYTES = 16 << 20  # asked for; the system caps it at net.core.rmem_max
 _LONGEST_START = 5.0  # seconds
 _DRAINING = 0.3  # seconds in which it reads what its socket holds, before it is told to stop
 _RESTART_PAUSE = 1.0
+LONGEST_PAUSE = 5.0  # seconds between two files of a sound collector, which closes them even when they are empty
+_LAST_CHANCE = 2.0  # seconds, in case the whole machine was paused
 _LOG_BYTES = 1 << 20
 _PR_SET_PDEATHSIG = 1  # from linux/prctl.h
 
@@ -52,6 +54,9 @@ class Collector:
         self._log = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
         self._process: subprocess.Popen[bytes] | None = None
         self._started = 0.0
+        self._last_file = 0.0  # when one was last seen
+        self._overdue_since: float | None = None
+        self._last_fault = ""  # which is not said twice running
 
     def _open_files(self) -> set[Path]:
         return set(self.folder.glob(f"{OPEN_NFCAPD}*"))
@@ -61,7 +66,8 @@ class Collector:
         self.folder.mkdir(mode=0o700, exist_ok=True)
         stale = self._open_files()
         self._log.truncate(0)
-        self._started = time.monotonic()
+        self._started = self._last_file = time.monotonic()
+        self._overdue_since = None
         self._process = subprocess.Popen(
             self._command,
             stdin=subprocess.DEVNULL,
@@ -97,28 +103,62 @@ class Collector:
                 )
         log.info("Listening on %s, through %s.", self._address, self._name)
 
-    def keep_running(self) -> None:
-        """Start it again if it has died."""
-        assert self._process
-        if self._process.poll() is None:
-            if os.fstat(self._log.fileno()).st_size > _LOG_BYTES:
-                self._log.truncate(0)
-        elif time.monotonic() > self._started + _RESTART_PAUSE:
-            log.warning(
-                "%s ended with code %d (%s). Starting it again.",
-                self._name,
-                self._process.returncode,
-                self._last_words(),
-            )
-            self._launch()
+    def note_file(self) -> None:
+        """It has closed a file, so it works."""
+        self._last_file = time.monotonic()
+        self._overdue_since = None
+        self._last_fault = ""
+        if os.fstat(self._log.fileno()).st_size > _LOG_BYTES:
+            self._log.truncate(0)
 
-    def stop(self) -> None:
-        """End it. It closes its file first."""
+    @property
+    def is_overdue(self) -> bool:
+        """Whether its next file should have come."""
+        return time.monotonic() > self._last_file + LONGEST_PAUSE
+
+    def _is_suspended(self) -> bool:
+        assert self._process
+        waitid = getattr(os, "waitid", None)  # macOS has none before Python 3.13
+        with contextlib.suppress(ChildProcessError):  # it has just died
+            return bool(waitid and waitid(os.P_PID, self._process.pid, os.WSTOPPED | os.WNOHANG))
+        return False
+
+    def fault(self) -> str | None:
+        """Why it must be started again, if it must. The words follow its name."""
+        assert self._process
+        if self._process.poll() is not None:
+            return f"ended with code {self._process.returncode} ({self._last_words()})"
+        if self._is_suspended():
+            return "was suspended"
+        if self.is_overdue:
+            self._overdue_since = self._overdue_since or time.monotonic()
+            if time.monotonic() > self._overdue_since + _LAST_CHANCE:
+                return "has stopped closing its files"
+        return None
+
+    def restart(self, fault: str, between: Callable[[], object]) -> None:
+        """End it, call `between`, and try to start it again, unless the last try was a moment ago."""
+        self._end()
+        between()
+        if time.monotonic() < self._started + _RESTART_PAUSE:
+            return
+        if fault != self._last_fault:
+            log.warning("%s %s. Starting it again; until flows come, the time is not captured.", self._name, fault)
+            self._last_fault = fault
+        self._launch()
+
+    def _end(self) -> None:
+        """It closes its file first."""
         if self._process and self._process.poll() is None:
+            self._process.send_signal(signal.SIGCONT)
             time.sleep(_DRAINING)
             self._process.terminate()
             with contextlib.suppress(subprocess.TimeoutExpired):
                 self._process.wait(_LONGEST_START)
             self._process.kill()
             self._process.wait()
+
+    def stop(self) -> None:
+        """End it for good."""
+        self._end()
         self._log.close()

@@ -10,7 +10,7 @@ from hwdetect.options.reading import ReadOptions
 from hwdetect.readers.stream import PIECE_BYTES
 from hwdetect.store import Store
 from hwdetect.store.database import StoreError
-from hwdetect.watch.following import Follower, first_of
+from hwdetect.watch.following import Follower
 
 _IDLE = 120  # seconds without growth, after which a file is let go
 _FILES_A_POLL = 5000  # a larger folder is looked through less often
@@ -25,6 +25,8 @@ class Folder:
     """
 
     ended = False
+    hears = True
+    has_failed = False
 
     def __init__(self, store: Store, path: str, options: ReadOptions, follow: bool) -> None:
         self._store = store
@@ -32,39 +34,44 @@ class Folder:
         self._options = options
         self._follow = follow
         self._stamps: dict[str, str | None] = {}
-        self._checked = False  # whether its first files have been looked at
+        self._is_first_poll = True
         self._followers: dict[tuple[int, int], Follower] = {}
 
-    def poll(self, wait: float) -> int | None:
-        """Look through the folder once, after waiting."""
-        time.sleep(wait * max(len(self._stamps) / _FILES_A_POLL, bool(self._stamps)))
-        inputs = [item for item in list_inputs([self._path], self._store.path) if item.stamp]
-        earliest = None
-        whole = []
+    def poll(self, wait: float) -> None:
+        """Look through the folder once. Each time but the first, it waits before it does."""
+        if not self._is_first_poll:
+            time.sleep(wait * max(len(self._stamps) / _FILES_A_POLL, 1))
         began = time.monotonic()
-        newest = max(inputs, key=lambda item: item.modified, default=None)
         followed = set(self._followers)
+        inputs = [item for item in list_inputs([self._path], self._store.path) if item.stamp]
+        whole = self._follow_changed(inputs)
+        outcomes = ingest_inputs(self._store, whole, self._options) if whole else []
+        if self._is_first_poll:
+            self._is_first_poll = False
+            self._check_readable(inputs, outcomes)
+        has_rotated = bool(self._followers.keys() - followed)
+        self._let_go_of_idle(since=began if has_rotated else began - _IDLE)
+
+    def _follow_changed(self, inputs: list[Input]) -> list[Input]:
+        """Read on in the files that have changed. Returns those of them that must be read whole."""
+        whole = []
+        newest = max(inputs, key=lambda item: item.modified, default=None)
         for item in inputs:
             if self._stamps.get(item.path) != item.stamp:
                 try:
-                    earliest = first_of(earliest, self._read_on(item, item is newest or item.path in self._stamps))
+                    self._read_on(item, may_grow=item is newest or item.path in self._stamps)
                 except StoreError:
                     raise
                 except (HwdetectError, OSError):  # an ordinary ingest reads it, or says what is wrong
                     whole.append(item)
-        self._stamps = {item.path: item.stamp for item in inputs} or {"": None}
-        outcomes = ingest_inputs(self._store, whole, self._options) if whole else []
-        earliest = first_of(earliest, *(outcome.first for outcome in outcomes if outcome.records))
-        if not self._checked:
-            self._checked = True
-            self._check_readable(inputs, outcomes)
-        rotated = bool(self._followers.keys() - followed)
-        by_age = sorted(self._followers, key=lambda inode: -self._followers[inode].grown)
-        for age, inode in enumerate(by_age):
-            grown = self._followers[inode].grown
-            if age >= _FOLLOWED or grown < began - (0 if rotated else _IDLE):
-                earliest = first_of(earliest, self._let_go(inode))
-        return earliest
+        self._stamps = {item.path: item.stamp for item in inputs}
+        return whole
+
+    def _let_go_of_idle(self, since: float) -> None:
+        latest_first = sorted(self._followers, key=lambda inode: -self._followers[inode].grown)
+        for place, inode in enumerate(latest_first):
+            if place >= _FOLLOWED or self._followers[inode].grown < since:
+                self._let_go(inode)
 
     def _check_readable(self, inputs: list[Input], outcomes: list[Outcome]) -> None:
         unread = sum(outcome.status in (FAILED, PASSED_OVER) for outcome in outcomes)
@@ -76,7 +83,7 @@ class Folder:
             raise HwdetectError(f"{problem}. Check the path.")
         log.warning("%s.%s", problem, " Waiting for captures or logs." if self._follow else "")
 
-    def _read_on(self, item: Input, may_grow: bool) -> int | None:
+    def _read_on(self, item: Input, may_grow: bool) -> None:
         with open(item.path, "rb") as file:
             status = os.fstat(file.fileno())
             inode = status.st_dev, status.st_ino
@@ -94,20 +101,18 @@ class Folder:
                 follower.feed(data)
         if follower.scanner and follower.scanner.reader.read_whole:
             raise HwdetectError("it is read whole")
-        earliest = follower.commit()
+        follower.commit()
         self._followers[inode] = follower
         if len(self._followers) > 2 * _FOLLOWED:
             self._let_go(next(iter(self._followers)))
-        return earliest
 
-    def _let_go(self, inode: tuple[int, int]) -> int | None:
+    def _let_go(self, inode: tuple[int, int]) -> None:
         follower = self._followers.pop(inode)
         try:
             if follower.offset:
                 follower.feed(b"")
-            return follower.commit(last=True)
+            follower.commit(last=True)
         except StoreError:
             raise
         except HwdetectError as error:
             log.warning("%s: %s", follower.path, error)
-            return None

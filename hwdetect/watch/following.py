@@ -4,6 +4,7 @@ import os
 import select
 import sys
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -28,9 +29,16 @@ class Feed(Protocol):
     """Where traffic comes from."""
 
     ended: bool
+    hears: bool  # whether its silence now would be real silence
+    has_failed: bool  # whether traffic may be passing it unheard
 
-    def poll(self, wait: float) -> int | None:
-        """Store what has arrived, waiting up to `wait` seconds. Returns the earliest time that it touches."""
+    def poll(self, wait: float) -> None:
+        """Store what has arrived, waiting up to `wait` seconds."""
+
+
+def silence_is_real(feeds: Sequence[Feed]) -> bool:
+    """A feed that has never had traffic casts no doubt on the others, but one that has failed does."""
+    return any(feed.hears for feed in feeds) and not any(feed.has_failed for feed in feeds)
 
 
 class Messages:
@@ -67,7 +75,7 @@ class Follower:
 
     def feed(self, data: bytes) -> None:
         """Take more bytes; none mark the end. The format is told as soon as there are enough."""
-        self.offset = self.offset + len(data)
+        self.offset += len(data)
         self.grown = time.monotonic()
         self.opening += data[: _OPENING_BYTES - len(self.opening)]
         for piece in self._decompressor.feed(data):
@@ -89,19 +97,17 @@ class Follower:
             with self._store.reading():
                 reader.flows.expect(seams.expected_next(self._store))
 
-    def commit(self, last: bool = False) -> int | None:
-        """Store what has been read since the last time, and return its earliest time."""
+    def commit(self, last: bool = False) -> None:
+        """Store what has been read since the last time."""
         if not self.scanner:
-            return None
+            return
         scan = self.scanner.finish() if last else self.scanner.so_far()
-        earliest = scan.earliest
         if scan.source.records:
             with self._store.writing():
                 self._keep(scan)
         if last and scan.cut_short:
             scan.warnings.append(scan.cut_short)
         self._messages.say(scan, again=last)
-        return earliest if self._source else None
 
     def _keep(self, scan: Scan) -> None:
         if self._source and sources.with_id(self._store, self._source):
@@ -116,35 +122,37 @@ class Follower:
             self._held = {}
 
 
-def first_of(*times: int | None) -> int | None:
-    """The earliest of some times that may be absent."""
-    return min((time for time in times if time is not None), default=None)
-
-
 class Pipe:
-    """Standard input."""
+    """Standard input. It hears from its first records on, since its writer may be slow to start."""
+
+    has_failed = False
 
     def __init__(self, store: Store, options: ReadOptions) -> None:
         self._follower = Follower(store, STDIN, options)
         self.ended = False
+        self.hears = False
 
-    def poll(self, wait: float) -> int | None:
+    def poll(self, wait: float) -> None:
         """Read for `wait` seconds, or until the pipe ends."""
-        deadline = time.monotonic() + wait
-        descriptor = sys.stdin.fileno()
-        before = self._follower.offset
+        follower = self._follower
+        before = follower.offset
         try:
-            while (
-                not self.ended
-                and (left := deadline - time.monotonic()) > 0
-                and select.select([descriptor], [], [], left)[0]
-            ):
-                data = os.read(descriptor, _SNIFFED_BYTES)
-                self.ended = not data
-                self._follower.feed(data)
-            return self._follower.commit(self.ended) if self.ended or self._follower.offset > before else None
+            self._read_until(time.monotonic() + wait)
+            if self.ended or follower.offset > before:
+                follower.commit(last=self.ended)
         except StoreError:
             raise
         except HwdetectError as error:
-            self._follower.commit()
+            follower.commit()
             raise HwdetectError(f"standard input: {error}") from None
+        self.hears = bool(follower.scanner and follower.scanner.reader.records)
+
+    def _read_until(self, deadline: float) -> None:
+        descriptor = sys.stdin.fileno()
+        while not self.ended:
+            left = deadline - time.monotonic()
+            if left <= 0 or not select.select([descriptor], [], [], left)[0]:
+                return
+            data = os.read(descriptor, _SNIFFED_BYTES)
+            self.ended = not data
+            self._follower.feed(data)

@@ -15,12 +15,12 @@ import pytest
 from tests.build import COMMAND, connection, free_port, pcap, timed, until, write
 
 
-def netflow(count, first=0):
-    """A datagram of version 5, with flows of 3 packets and 300 bytes that have just ended."""
-    header = struct.pack(">HHIIIIBBH", 5, count, 10_000, int(time.time()), 0, first, 0, 0, 0)
+def netflow(count, first=0, at=None, flags=0x1B):
+    """A datagram of version 5, with flows of 3 packets and 300 bytes that ended a second before `at`, or now."""
+    header = struct.pack(">HHIIIIBBH", 5, count, 10_000, at or int(time.time()), 0, first, 0, 0, 0)
     ends = socket.inet_aton("198.18.0.1") + socket.inet_aton("10.7.0.1")
     return header + b"".join(
-        ends + struct.pack(">8xIIIIHHxBB9x", 3, 300, 9000, 9000, 20_000 + first + n, 80, 0x1B, 6) for n in range(count)
+        ends + struct.pack(">8xIIIIHHxBB9x", 3, 300, 9000, 9000, 20_000 + first + n, 80, flags, 6) for n in range(count)
     )
 
 
@@ -31,8 +31,8 @@ def send(port, *datagrams):
 
 
 @contextmanager
-def listening(*options):
-    with subprocess.Popen([*COMMAND, "watch", *map(str, options)], stderr=subprocess.PIPE, text=True) as watch:
+def listening(*options, env=None):
+    with subprocess.Popen([*COMMAND, "watch", *map(str, options)], stderr=subprocess.PIPE, text=True, env=env) as watch:
         try:
             assert any("Listening on 127.0.0.1" in line for line in watch.stderr)
             yield watch

@@ -1,0 +1,169 @@
+"""What a watch gives out: its lines, its gauges and its page. And the pace of its steps."""
+
+import json
+import os
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from hwdetect.clock import ALWAYS
+from hwdetect.commands import page, watching
+from hwdetect.options.resolving import resolve
+from hwdetect.options.watching import Address
+from hwdetect.store import open_store
+from hwdetect.watch import metrics
+from hwdetect.watch.loop import Standing
+from tests.build import COMMAND, DAY, T0, list_row, write
+from tests.operations.history import days
+
+RULES = Path(__file__).parents[2] / "contrib" / "alerts.yml"
+
+
+@pytest.fixture
+def flooded(cli):
+    cli("ingest", *days(range(2), floods=False), "--tz", "UTC")
+    cli("fit")
+    days([2])
+
+
+def redirected(redirection, *arguments):
+    """Run a command whose standard output, unless it is redirected, is a pipe that nobody reads."""
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open(writing) as pipe:
+        command = ["sh", "-c", f'exec "$@" {redirection}', "sh", *COMMAND, *arguments]
+        return subprocess.run(command, stdout=pipe, stderr=subprocess.PIPE, text=True, timeout=120)
+
+
+@pytest.mark.parametrize("receiver", [[], ["--exec", "cat >> told"]])
+@pytest.mark.parametrize(("redirection", "cause"), [(">&-", "closed"), ("", "reader"), (">/dev/full", "No space")])
+def test_a_line_that_cannot_be_printed_is_an_error_and_comes_next_time(cli, flooded, redirection, cause, receiver):
+    arguments = ["watch", "in", "--once", "-q", "--tz", "UTC", *receiver]
+    done = redirected(redirection, *arguments)
+    (said,) = done.stderr.splitlines()
+    assert done.returncode == 1 and "standard output" in said and cause in said
+    assert not receiver or '"open"' in Path("told").read_text()
+    assert [json.loads(line)["event"] for line in cli(*arguments).out.splitlines()] == ["open", "close"]
+
+
+def test_a_closed_output_is_said_before_the_first_incident():
+    write("in/a.list", list_row(T0))
+    done = redirected(">&-", "watch", "in", "-q")
+    assert done.returncode == 1 and "it is closed" in done.stderr
+
+
+@pytest.mark.parametrize("command", ["--help", "report", "services", "settings", "ingest in"])
+def test_other_commands_say_that_the_output_is_closed(flooded, command):
+    done = redirected(">&-", *command.split())
+    assert done.returncode == 1 and "output is closed" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_a_command_that_prints_nothing_needs_no_streams(flooded):
+    assert redirected(">&- 2>&- <&-", "report", "-o", "report.csv").returncode == 0
+    assert "http" in Path("report.csv").read_text()
+
+
+def scrapes(monkeypatch, newest_at):
+    """The gauges of a watch that has no model yet, each minute for an hour from time 0, as promtool takes them."""
+    now = SimpleNamespace(time=lambda: 0)
+    monkeypatch.setattr(metrics, "time", now)
+    learning = Standing(ALWAYS.start, [], [])
+    samples = {}
+    with closing(metrics.MetricsServer(Address("127.0.0.1", 0))) as server:
+        for minute in range(61):
+            now.time = lambda minute=minute: 60 * minute
+            server.update(learning, newest_at(minute), 0)
+            for name, value in (line.split() for line in server.text().splitlines() if not line.startswith("#")):
+                samples.setdefault(name, ["_"] * 61)[minute] = value
+    return [{"series": name, "values": " ".join(values)} for name, values in samples.items()]
+
+
+@pytest.mark.parametrize(
+    ("newest_at", "fires_from"),
+    [
+        pytest.param(lambda minute: 60 * minute if minute else None, 99, id="data comes"),
+        pytest.param(lambda minute: None, 31, id="no router ever sends"),
+        pytest.param(lambda minute: 60 * min(minute, 10), 41, id="data stops"),
+        pytest.param(lambda minute: 60 * minute if minute > 3 else -DAY, 99, id="an old store catches up"),
+        pytest.param(lambda minute: -DAY, 5, id="an old store gets nothing"),
+    ],
+)
+def test_the_alert_for_no_data(tool, monkeypatch, newest_at, fires_from):
+    firing = 'count(ALERTS{alertname="HwdetectHasNoData", alertstate="firing"})'
+    checks = [
+        {"expr": firing, "eval_time": f"{minute}m", "exp_samples": [{"value": 1}] if minute >= fires_from else []}
+        for minute in range(61)
+    ]
+    test = {"interval": "1m", "input_series": scrapes(monkeypatch, newest_at), "promql_expr_test": checks}
+    write("test.yml", json.dumps({"rule_files": [str(RULES)], "tests": [test]}))
+    done = subprocess.run([tool("promtool"), "test", "rules", "test.yml"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_page_is_written_each_minute_and_for_news(flooded, monkeypatch):
+    path = Path("page.html")
+
+    def is_written(until, final=False):
+        path.unlink(missing_ok=True)
+        kept.refresh(until, final)
+        return path.exists()
+
+    monkeypatch.setattr(page, "_REST", 0)
+    now = T0 + 2 * DAY
+    with open_store("hwdetect.db") as store:
+        kept = page.Page(path, store, resolve("watch", {}))
+        assert not is_written(ALWAYS.start, final=True)
+        assert [is_written(now + seconds) for seconds in (0, 3, 59, 60)] == [True, False, False, True]
+        kept.note_news()
+        monkeypatch.setattr(page, "_REST", 10**6)
+        assert [is_written(now + 61), is_written(now + 999)] == [True, False]
+        assert is_written(now + 62, final=True)
+
+
+def test_each_line_is_news_for_the_page(cli, flooded, monkeypatch):
+    news = []
+    monkeypatch.setattr(page.Page, "note_news", lambda self: news.append(1))
+    assert len(cli("watch", "in", "--once", "--tz", "UTC", "--page", "page.html").out.splitlines()) == len(news) == 2
+
+
+@pytest.mark.parametrize(("took", "expected"), [(0.25, "ps ps ps ps ps pS"), (1.5, "ps p p ps p pS")])
+def test_a_slow_step_is_followed_by_as_much_polling(monkeypatch, took, expected):
+    clock = [0.0]
+    events = []
+
+    class Feed:
+        hears, has_failed, ended = True, False, False
+
+        def poll(self, wait):
+            clock[0] += wait
+            events.append("p")
+            self.ended = len(events) == 6
+
+    def step(self, final, hears):
+        clock[0] += took
+        events[-1] += "S" if final else "s"
+
+    monkeypatch.setattr(watching, "time", SimpleNamespace(monotonic=lambda: clock[0]))
+    monkeypatch.setattr(watching, "Pipe", lambda *_: Feed())
+    monkeypatch.setattr(watching.Watch, "step", step)
+    watching.watch("-", resolve("watch", {}), print, lambda: False)
+    assert " ".join(events) == expected
+
+
+def test_a_pipe_hears_from_its_first_records_on(monkeypatch):
+    heard = []
+
+    def step(self, final, hears):
+        heard.append(hears)
+        os.write(writing, "".join(list_row(T0 + second) for second in range(20)).encode())
+
+    reading, writing = os.pipe()
+    with open(reading) as stdin, open(writing):
+        monkeypatch.setattr(sys, "stdin", stdin)
+        monkeypatch.setattr(watching.Watch, "step", step)
+        watching.watch("-", resolve("watch", {}), print, lambda: len(heard) == 3)
+    assert heard == [False, True, True]

@@ -1,0 +1,312 @@
+"""One watch on a store, and a store that is taken away under it."""
+
+import fcntl
+import os
+import shutil
+import signal
+import sqlite3
+import subprocess
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import pytest
+
+from hwdetect.commands import watching
+from hwdetect.options.resolving import resolve
+from hwdetect.store import open_store, outbox
+from hwdetect.store.database import StoreError
+from hwdetect.watch import ownership
+from hwdetect.watch.ownership import guarded, only_watch
+from tests.build import COMMAND, dump, until, write
+from tests.operations.history import days
+
+STORE = Path("hwdetect.db")
+LOCK = Path(".hwdetect.db.lock")
+
+
+@pytest.fixture
+def trained(cli):
+    cli("ingest", *days(range(2), floods=False), "--tz", "UTC")
+    cli("fit")
+
+
+@contextmanager
+def started(*arguments):
+    command = [*COMMAND, "watch", "in", "--tz", "UTC", *arguments]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def held(store=STORE, wait=False, stopped=lambda: False):
+    return only_watch(store, wait, stopped)
+
+
+def is_watched():
+    with closing(sqlite3.connect(STORE)) as connection:
+        return connection.execute("SELECT 1 FROM settings WHERE name = 'watch'").fetchone()
+
+
+@pytest.mark.parametrize("name", ["hwdetect.db", "in/../hwdetect.db", "link.db", "here/hwdetect.db"])
+def test_a_second_watch_is_refused_under_any_name_and_does_nothing(cli, trained, monkeypatch, name):
+    monkeypatch.setattr(ownership, "_RESTART_SECONDS", 0.1)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    os.symlink(STORE, "link.db")
+    os.symlink(".", "here")
+    days([2])
+    before = dump(STORE)
+    with held():
+        result = cli("watch", "in", "--store", name, "--exec", "cat > told", code=1)
+        assert LOCK.exists()
+    assert "another watch is running" in result.err and not result.out
+    assert dump(STORE) == before and not Path("told").exists() and not LOCK.exists()
+
+
+def test_once_waits_its_turn(trained):
+    days([2])
+    with started("--once") as first, started("--once") as second:
+        lines = first.stdout.readlines() + second.stdout.readlines()
+        assert (first.wait(60), second.wait(60), len(lines)) == (0, 0, 2)
+
+
+def test_once_says_that_it_waits_and_can_be_interrupted(trained):
+    with held(), started("--once") as process:
+        assert "Waiting for another watch" in process.stderr.readline()
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 130
+
+
+def test_once_gives_up_in_the_end(cli, trained, monkeypatch):
+    monkeypatch.setattr(ownership, "_LONGEST_WAIT", 0.1)
+    with held():
+        assert "ten minutes" in cli("watch", "in", "--once", code=1).err
+
+
+def test_a_restart_gets_a_moment_for_the_last_run_to_end():
+    first = held()
+    first.__enter__()
+    with held(stopped=lambda: first.__exit__(None, None, None)):
+        assert LOCK.exists()
+
+
+def test_a_signal_ends_that_moment(monkeypatch):
+    monkeypatch.setattr(ownership.time, "sleep", pytest.fail)
+    with held(), pytest.raises(StoreError, match="another watch"), held(stopped=lambda: True):
+        pass
+
+
+def test_a_killed_watch_blocks_nobody_and_its_lock_is_no_input(cli, trained):
+    with started() as process:
+        until(is_watched)
+        process.kill()
+    assert LOCK.exists()
+    assert "lock" not in "".join(cli("ingest", ".", "--store", "other.db", "--tz", "UTC")[1:])
+    assert "Waiting" not in cli("watch", "in", "--once").err
+    assert not LOCK.exists()
+
+
+def test_a_lock_on_a_file_that_its_holder_has_just_removed_does_not_count(monkeypatch):
+    flock = fcntl.flock
+
+    def after_removal(*arguments):
+        monkeypatch.setattr(fcntl, "flock", flock)
+        LOCK.unlink()
+        flock(*arguments)
+
+    monkeypatch.setattr(fcntl, "flock", after_removal)
+    with held():
+        assert LOCK.exists()
+
+
+def test_a_successors_lock_is_left_alone():
+    with held():
+        LOCK.unlink()
+        LOCK.touch()
+    assert LOCK.exists()
+
+
+def test_another_users_lock_file_will_do(monkeypatch):
+    opened = os.open
+
+    def only_to_read(path, flags, *rest):
+        if flags & os.O_RDWR:
+            raise PermissionError(13, "Permission denied")
+        return opened(path, flags, *rest)
+
+    monkeypatch.setattr(os, "open", only_to_read)
+    with pytest.raises(StoreError, match="Permission denied"), held():
+        pass
+    LOCK.touch()
+    with held(), pytest.raises(StoreError, match="another watch"), held(stopped=lambda: True):
+        pass
+
+
+def test_a_store_in_no_folder_is_an_error(cli):
+    write("in/a", "")
+    assert "folder exists" in cli("watch", "in", "--once", "--store", "nowhere/x.db", code=1).err
+
+
+def back_up(source=STORE, target="backup.db"):
+    with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(target)) as new:
+        old.backup(new)
+
+
+def copy_over():
+    subprocess.run(["cp", "backup.db", STORE], check=True)  # closing the file in this process would drop its locks
+
+
+def move_over():
+    os.replace(shutil.copy("backup.db", "next.db"), STORE)
+
+
+RESTORES = {
+    "replaced by another file": move_over,
+    "overwritten": copy_over,
+    "restored": lambda: back_up("backup.db", STORE),
+}
+LOSSES = [*RESTORES.items(), ("deleted", STORE.unlink), ("renamed", lambda: STORE.rename("renamed.db"))]
+
+
+def add_rows(store):
+    with store.writing():
+        store.set("filler", os.urandom(20_000).hex())
+        outbox.put(store, "nobody", {})
+
+
+def assert_is_the_backup():
+    if not STORE.exists():
+        copy_over()
+    assert dump(STORE) == dump("backup.db")
+
+
+@pytest.mark.parametrize(("cause", "lose"), LOSSES)
+def test_an_idle_watch_stops_when_its_store_is_lost(trained, cause, lose):
+    back_up()
+    with started() as process:
+        until(is_watched)
+        lose()
+        assert process.wait(60) == 1
+        error = process.stderr.read().splitlines()[-1]
+    assert "while it was being watched" in error and (cause in error or cause == "overwritten")
+    assert_is_the_backup()
+
+
+@pytest.mark.parametrize("taken", ["before the run", "in the run"])
+@pytest.mark.parametrize(("cause", "lose"), LOSSES)
+def test_nothing_is_written_after_the_loss(trained, cause, lose, taken):
+    back_up()
+    with pytest.raises(StoreError, match=cause), open_store(STORE) as store, guarded(store):
+        if taken == "in the run":
+            back_up()
+        add_rows(store)
+        lose()
+        with pytest.raises(StoreError, match=cause), store.writing():
+            pytest.fail("the write began")
+    assert_is_the_backup()
+
+
+@pytest.mark.parametrize("lose", [move_over, copy_over, STORE.unlink])
+def test_a_loss_in_the_middle_of_a_write_undoes_it(trained, lose):
+    back_up()
+    with pytest.raises(StoreError, match="being watched"), open_store(STORE) as store, guarded(store), store.writing():
+        store.set("late", True)
+        os.link(STORE, "old.db")
+        lose()
+    assert_is_the_backup()
+    assert "'late'" not in "".join(dump("old.db"))
+
+
+@pytest.mark.parametrize("lose", [move_over, copy_over, STORE.unlink])
+def test_pages_that_a_reader_has_kept_in_the_log_do_not_reach_the_restored_store(trained, lose):
+    back_up()
+    with (
+        pytest.raises(StoreError, match="being watched"),
+        open_store(STORE) as store,
+        guarded(store) as guard,
+        open_store(STORE) as reader,
+        reader.reading(),
+    ):
+        add_rows(store)
+        lose()
+        guard.check()
+    assert_is_the_backup()
+
+
+def test_a_renamed_store_keeps_what_was_still_in_its_log(trained):
+    with pytest.raises(StoreError, match="renamed"), open_store(STORE) as store, guarded(store):
+        with store.without_syncing():
+            add_rows(store)
+        assert Path("hwdetect.db-wal").stat().st_size
+        STORE.rename("renamed.db")
+    assert "filler" in "".join(dump("renamed.db"))
+
+
+def test_the_log_of_a_new_store_under_the_old_name_is_left_alone(trained):
+    with pytest.raises(StoreError, match="replaced"), open_store(STORE) as store, guarded(store) as guard:
+        for path in Path().glob("hwdetect.db*"):
+            path.unlink()
+        with open_store(STORE, create=True) as successor:
+            add_rows(successor)
+            with pytest.raises(StoreError):
+                guard.check()
+            assert "filler" in "".join(dump(STORE))
+
+
+def test_an_emptied_store_is_lost_too(trained):
+    with pytest.raises(StoreError, match="overwritten"), open_store(STORE) as store, guarded(store):
+        os.truncate(STORE, 0)
+    assert STORE.stat().st_size == 0
+
+
+def test_another_store_is_told_apart_though_it_has_more_rows(cli, trained):
+    cli("ingest", *days(range(9)), "--tz", "UTC", "--store", "backup.db")
+    with pytest.raises(StoreError, match="overwritten"), open_store(STORE) as store, guarded(store):
+        copy_over()
+
+
+def test_a_file_that_is_half_way_through_a_checkpoint_is_not_lost(trained):
+    with open_store(STORE) as store, guarded(store) as guard:
+        with store.without_syncing():
+            add_rows(store)
+        page = store.value("SELECT rootpage FROM sqlite_master WHERE name = 'settings'")
+        size = store.value("PRAGMA page_size")
+        tear = ["dd", "if=/dev/zero", f"of={STORE}", f"bs={size}", f"seek={page - 1}", "count=1", "conv=notrunc"]
+        subprocess.run(tear, check=True, capture_output=True)
+        guard.settle()
+    assert "filler" in "".join(dump(STORE))
+
+
+def test_a_reader_from_before_the_start_is_no_loss(trained):
+    with open_store(STORE) as reader, reader.reading(), open_store(STORE) as store, guarded(store):
+        add_rows(store)
+    assert "filler" in "".join(dump(STORE))
+
+
+def test_other_commands_on_the_store_are_no_loss(cli, trained):
+    with started() as process:
+        until(is_watched)
+        cli("ingest", *days(range(2, 5), floods=False), "--tz", "UTC")
+        cli("fit")
+        cli("mute", "add", "--service", "ssh")
+        cli("mute", "remove", 1)
+        cli("prune", "--keep", "3d")
+        cli("forget", "in/4.list")
+        with closing(sqlite3.connect(STORE, timeout=60)) as connection:
+            connection.execute("VACUUM")
+        STORE.touch()
+        days([5])
+        assert '"open"' in process.stdout.readline()
+        process.terminate()
+        assert process.wait(60) == 0
+
+
+def test_a_restored_stores_outbox_gets_no_last_round(trained, monkeypatch):
+    back_up()
+    rounds = []
+    monkeypatch.setattr(watching.Post, "close", lambda *_: rounds.append(1))
+    days([2])
+    with pytest.raises(StoreError, match="replaced"):
+        watching.watch("in", resolve("watch", {"once": True}), lambda line: move_over(), lambda: False)
+    assert not rounds
