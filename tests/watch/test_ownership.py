@@ -310,3 +310,11 @@ def test_a_restored_stores_outbox_gets_no_last_round(trained, monkeypatch):
     with pytest.raises(StoreError, match="replaced"):
         watching.watch("in", resolve("watch", {"once": True}), lambda line: move_over(), lambda: False)
     assert not rounds
+
+
+def test_a_store_stays_lost_though_the_file_comes_back(trained):
+    with pytest.raises(StoreError, match="renamed"), open_store(STORE) as store, guarded(store) as guard:
+        STORE.rename("renamed.db")
+        with pytest.raises(StoreError):
+            guard.check()
+        os.rename("renamed.db", STORE)
