@@ -180,6 +180,8 @@ class StoreGuard:
 
     def _leave_moved_file(self) -> None:
         """The file that was opened gets the pages of its log, wherever it is now. Its successor gets no log."""
+        with suppress(sqlite3.OperationalError):  # there may be no transaction
+            self._store.sql("ROLLBACK")
         self._store.empty_log()
         if self._log_inode and _inode(self._log) == self._log_inode:
             self._log.unlink()

@@ -53,6 +53,7 @@ def is_watched():
 def test_a_second_watch_is_refused_under_any_name_and_does_nothing(cli, trained, monkeypatch, name):
     monkeypatch.setattr(ownership, "_RESTART_SECONDS", 0.1)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
+    monkeypatch.setattr(watching, "Watch", lambda *_, **__: pytest.fail("it began to watch"))
     os.symlink(STORE, "link.db")
     os.symlink(".", "here")
     days([2])
@@ -196,14 +197,16 @@ def test_an_idle_watch_stops_when_its_store_is_lost(trained, cause, lose):
 @pytest.mark.parametrize("taken", ["before the run", "in the run"])
 @pytest.mark.parametrize(("cause", "lose"), LOSSES)
 def test_nothing_is_written_after_the_loss(trained, cause, lose, taken):
+    begun = []
     back_up()
     with pytest.raises(StoreError, match=cause), open_store(STORE) as store, guarded(store):
         if taken == "in the run":
             back_up()
         add_rows(store)
         lose()
-        with pytest.raises(StoreError, match=cause), store.writing():
-            pytest.fail("the write began")
+        with store.writing():
+            begun.append(True)
+    assert not begun
     assert_is_the_backup()
 
 
@@ -240,6 +243,7 @@ def test_a_renamed_store_keeps_what_was_still_in_its_log(trained):
             add_rows(store)
         assert Path("hwdetect.db-wal").stat().st_size
         STORE.rename("renamed.db")
+        add_rows(store)
     assert "filler" in "".join(dump("renamed.db"))
 
 
@@ -251,7 +255,8 @@ def test_the_log_of_a_new_store_under_the_old_name_is_left_alone(trained):
             add_rows(successor)
             with pytest.raises(StoreError):
                 guard.check()
-            assert "filler" in "".join(dump(STORE))
+            has_log = Path("hwdetect.db-wal").exists()
+    assert has_log and "filler" in "".join(dump(STORE))
 
 
 def test_an_emptied_store_is_lost_too(trained):
@@ -278,6 +283,35 @@ def test_a_file_that_is_half_way_through_a_checkpoint_is_not_lost(trained):
     assert "filler" in "".join(dump(STORE))
 
 
+def test_a_checkpoint_that_ends_while_the_file_is_read_is_no_loss(trained, monkeypatch):
+    def change_the_file():
+        before = STORE.stat().st_ctime_ns
+        until(lambda: os.utime(STORE) or STORE.stat().st_ctime_ns != before)
+
+    def torn(run):
+        monkeypatch.setattr(ownership, "_mark_of", mark_of)
+        change_the_file()
+        return ownership._Mark(None, 0)
+
+    mark_of = ownership._mark_of
+    with open_store(STORE) as store, guarded(store) as guard:
+        change_the_file()
+        monkeypatch.setattr(ownership, "_mark_of", torn)
+        guard.check()
+    assert ownership._mark_of is mark_of
+
+
+def test_a_copy_that_lacks_nothing_is_read_afresh(trained):
+    with open_store(STORE) as store, guarded(store) as guard:
+        back_up()
+        with open_store("backup.db") as copy, copy.writing():
+            copy.set("copied", True)
+        assert not store.setting("copied")
+        copy_over()
+        guard.check()
+        assert store.setting("copied")
+
+
 def test_a_reader_from_before_the_start_is_no_loss(trained):
     with open_store(STORE) as reader, reader.reading(), open_store(STORE) as store, guarded(store):
         add_rows(store)
@@ -300,6 +334,15 @@ def test_other_commands_on_the_store_are_no_loss(cli, trained):
         assert '"open"' in process.stdout.readline()
         process.terminate()
         assert process.wait(60) == 0
+
+
+def test_a_watch_that_writes_nothing_notices_at_its_next_poll(trained, monkeypatch):
+    steps = []
+    monkeypatch.setattr(watching.Watch, "step", lambda *_, **__: steps.append(STORE.unlink(missing_ok=True)))
+    os.mkdir("empty")
+    with pytest.raises(StoreError, match="deleted"):
+        watching.watch("empty", resolve("watch", {}), print, lambda: len(steps) == 3)
+    assert len(steps) == 1
 
 
 def test_a_restored_stores_outbox_gets_no_last_round(trained, monkeypatch):
