@@ -251,8 +251,10 @@ def test_a_sound_file_outlives_a_failure_of_nfdump(cli, port, monkeypatch, caplo
 def test_a_connection_that_goes_on_past_a_gap_is_one_session(port, cli):
     port.gets(0)
     a_fault(port)
+    port.gets(2)
+    a_fault(port)
     port.gets(0)
-    assert cli.totals()["http"][:2] == (5, 30)
+    assert cli.totals()["http"][:2] == (10, 45)
 
 
 @pytest.mark.parametrize("step", [-HOUR, 30, HOUR])
