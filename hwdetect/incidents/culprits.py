@@ -1,7 +1,7 @@
 """Who made the extra traffic of one mark. This is what tells one cause from another."""
 
 from collections.abc import Callable, Collection
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -46,19 +46,20 @@ def _senders_and_targets(excess: dict[Party, float], whole: float) -> dict[Party
     return {party._replace(role=roles[party.role]): amount for party, amount in excess.items() if party.role in roles}
 
 
+def _amounts(talkers: Talkers, key: Key, span: Span) -> dict[Party, int]:
+    service, metric = key
+    rows = talkers.rows([service], span)
+    rows = pick(rows, np.isin(rows["role"], _HOSTS))
+    return totals_by_party(rows, rows[counted_in(metric)])
+
+
 class CulpritFinder:
     """A `FindCulprits` that reads the store."""
 
     def __init__(self, talkers: Talkers) -> None:
         self._talkers = talkers
-        self._usual = lru_cache(maxsize=256)(self._amounts)
-        self._during = lru_cache(maxsize=8)(self._amounts)  # each mute asks for the same mark's again
-
-    def _amounts(self, key: Key, span: Span) -> dict[Party, int]:
-        service, metric = key
-        rows = self._talkers.rows([service], span)
-        rows = pick(rows, np.isin(rows["role"], _HOSTS))
-        return totals_by_party(rows, rows[counted_in(metric)])
+        self._usual = lru_cache(maxsize=256)(partial(_amounts, talkers))
+        self._during = lru_cache(maxsize=8)(partial(_amounts, talkers))  # each mute asks for the same mark's again
 
     def _most_persistent(self, mark: Mark, muted: Collection[Party]) -> Culprits:
         rows = self._talkers.rows([mark.service], mark.span)

@@ -14,6 +14,7 @@ from hwdetect.counts.talkers import address_text
 from hwdetect.detection.stages.excuse import Clients, no_clients
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import OF_ONE_HOST, Key
+from hwdetect.store import Store
 from hwdetect.store.traffic import Traffic
 
 _CACHED_HOURS = 12
@@ -32,16 +33,28 @@ class Party(NamedTuple):
         return str(self.low) if self.role in PORT_ROLES else address_text(self.high, self.low)
 
 
-class _Hour(NamedTuple):
-    rows: Array  # in order of service, and then of time
-    services: Array  # that column alone, for searching
-    numbers: dict[str, int]
-    sampling: int
+def _narrow(column: Array) -> Array:
+    """Numbers in the same order, and of the smallest type. numpy sorts those of two bytes many times as fast."""
+    if not len(column):
+        return column
+    above_least = column - column.min()
+    return above_least.astype(np.min_scalar_type(above_least.max()))
 
-    @classmethod
-    def of(cls, rows: Array, traffic: Traffic) -> "_Hour":
-        rows = pick(rows, np.lexsort((rows["time"], rows["service"])))
-        return cls(rows, np.ascontiguousarray(rows["service"]), traffic.numbers, traffic.sampling)
+
+class _Hour:
+    """An hour's rows, of which few are ever asked for. So they are indexed, and not moved."""
+
+    def __init__(self, rows: Array, traffic: Traffic) -> None:
+        self.numbers = traffic.numbers
+        self.sampling = traffic.sampling
+        self._rows = rows
+        services = np.ascontiguousarray(rows["service"])
+        self._order = np.lexsort((_narrow(np.ascontiguousarray(rows["time"])), _narrow(services)))
+        self._starts = [0, *np.bincount(services, minlength=len(self.numbers)).cumsum().tolist()]  # in that order
+
+    def rows_of(self, number: int) -> Array:
+        """Those of one service, in order of time."""
+        return pick(self._rows, self._order[self._starts[number] : self._starts[number + 1]])
 
 
 def whole_minutes(span: Span) -> Span:
@@ -85,14 +98,24 @@ def are_of(rows: Array, parties: Collection[Party]) -> Array:
 
 
 def _rows_of(services: Collection[str], span: Span, read: Callable[[int], _Hour], dtype: np.dtype[Any]) -> Array:
-    parts = []
+    parts: list[Array] = []
     for start in range(span.start // HOUR * HOUR, span.end, HOUR):
         hour = read(start)
-        for number in numbers_of(services, hour.numbers):
-            first, end = hour.services.searchsorted([number, number + 1])
-            parts.append(hour.rows[first:end])
+        parts += map(hour.rows_of, numbers_of(services, hour.numbers))
     rows = stack(parts, dtype)
     return pick(rows, (rows["time"] > span.start - MINUTE) & (rows["time"] < span.end))
+
+
+def _read_talkers(store: Store, hour: int) -> _Hour:
+    span = Span(hour, hour + HOUR)
+    traffic = Traffic(store, span)
+    return _Hour(traffic.talkers(span), traffic)
+
+
+def _read_minutes(store: Store, hour: int) -> _Hour:
+    span = Span(hour, hour + HOUR)
+    traffic = Traffic(store, span)
+    return _Hour(stack([*traffic.counts(span, by_second=False)], MINUTE_COUNT), traffic)
 
 
 class Talkers:
@@ -100,18 +123,9 @@ class Talkers:
 
     def __init__(self, catalog: Catalog) -> None:
         self.catalog = catalog
-        self._hour = lru_cache(maxsize=_CACHED_HOURS)(self._read_hour)
-        self._minutes = lru_cache(maxsize=_CACHED_HOURS)(self._read_minutes)
-
-    def _read_hour(self, hour: int) -> _Hour:
-        span = Span(hour, hour + HOUR)
-        traffic = Traffic(self.catalog.store, span)
-        return _Hour.of(traffic.talkers(span), traffic)
-
-    def _read_minutes(self, hour: int) -> _Hour:
-        span = Span(hour, hour + HOUR)
-        traffic = Traffic(self.catalog.store, span)
-        return _Hour.of(stack([*traffic.counts(span, by_second=False)], MINUTE_COUNT), traffic)
+        # The cache of a method would refer back to this, and keep many megabytes until the collector of cycles came by.
+        self._hour = lru_cache(maxsize=_CACHED_HOURS)(partial(_read_talkers, catalog.store))
+        self._minutes = lru_cache(maxsize=_CACHED_HOURS)(partial(_read_minutes, catalog.store))
 
     def rows(self, services: Collection[str], span: Span) -> Array:
         """Those of some services, in the minutes that meet a span."""
