@@ -1,8 +1,8 @@
 """Sources and their blocks: writing, finding and removing them."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import fields
+from collections.abc import Iterator, Sequence
+from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,17 +28,29 @@ class KnownFile(NamedTuple):
     source: int
 
 
-def find(store: Store, where: str = "1", parameters: Sequence[Any] = ()) -> list[Source]:
-    """All sources, or within this package those that meet a condition, in the order of their first ingest."""
-    found = []
+def each(store: Store, where: str, parameters: Sequence[Any]) -> Iterator[tuple[Source, str]]:
+    """The sources that meet a condition. Their `services` are left empty, and come beside them as text.
+
+    A source of a split network names thousands, so a reader of many sources cannot hold them all.
+    """
     for row in store.sql(f"SELECT {', '.join(_COLUMNS)} FROM sources WHERE {where}", parameters):
         values = dict(zip(_COLUMNS, row, strict=True))
         values["spans"] = unpack(values["spans"], _SPAN).view(np.int64).reshape(-1, 2)
-        values["services"] = {int(n): tuple(entry) for n, entry in json.loads(values["services"]).items()}
         values["attacks"] = json.loads(values["attacks"])
         values["delays"] = {name: Delay(*delay) for name, delay in json.loads(values["delays"]).items()}
         values["networks"] = {name: Network(*one) for name, one in json.loads(values["networks"]).items()}
-        found.append(Source(**values))
+        services = values.pop("services")
+        yield Source(**values, services={}), services
+
+
+def services_in(text: str) -> dict[int, tuple[str, int, int]]:
+    """A source's `services`, from their text."""
+    return {int(number): tuple(entry) for number, entry in json.loads(text).items()}
+
+
+def find(store: Store, where: str = "1", parameters: Sequence[Any] = ()) -> list[Source]:
+    """All sources, or within this package those that meet a condition, in the order of their first ingest."""
+    found = [replace(source, services=services_in(text)) for source, text in each(store, where, parameters)]
     return sorted(found, key=lambda source: source.id)
 
 

@@ -1,7 +1,8 @@
 """Reading traffic: every source's blocks under one set of names, with overlaps counted once."""
 
+import sys
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,14 @@ from hwdetect.counts.packing import unpack
 from hwdetect.counts.source import PRECEDENCE, Source
 from hwdetect.counts.spans import NO_SPANS, inside, merged
 from hwdetect.counts.tables import ALL, COUNT, LABEL, MINUTE_COUNT, TALKER, TRAFFIC_METRICS, is_network
+from hwdetect.options.networks import Network
 from hwdetect.store import sources
 from hwdetect.store.database import Store
 
 _LEAST_BRIDGE = 5
 _MOST_BRIDGE = HOUR
 _ROWS_AT_ONCE = 1 << 17
+_RECENT_SOURCES = 128  # `watch` reads those of the last hours at every step, and routers begin one every five minutes
 
 
 class Known(NamedTuple):
@@ -34,6 +37,47 @@ class Known(NamedTuple):
 NOTHING_KNOWN = Known()
 
 
+class _Services(NamedTuple):
+    """Those of one source."""
+
+    numbers: Array  # in its blocks
+    names: tuple[str, ...]
+    first: Array  # second
+    last: Array
+
+
+@lru_cache(maxsize=_RECENT_SOURCES)
+def _services_in(text: str) -> _Services:
+    services = sources.services_in(text)
+    names, first, last = zip(*services.values(), strict=True) if services else ((), (), ())
+    numbers = np.array([*services], np.uint16)  # see SERVICE_NUMBERS
+    return _Services(numbers, tuple(map(sys.intern, names)), np.array(first, np.int64), np.array(last, np.int64))
+
+
+class _Roll:
+    """The services of many sources, each name once. Of a source it keeps only a few bytes a service."""
+
+    def __init__(self, seen: Mapping[str, Sequence[int]]) -> None:
+        self.places = {name: place for place, name in enumerate(seen)}  # in the order in which they were added
+        self._first = np.array([first for first, _ in seen.values()], np.int64)
+        self._last = np.array([last for _, last in seen.values()], np.int64)
+        self.by_source: dict[int, tuple[Array, Array]] = {}  # the numbers in its blocks, and their places
+
+    def add(self, source: int, services: _Services) -> None:
+        known = self.places
+        places = np.array([known.setdefault(name, len(known)) for name in services.names], np.int64)
+        if new := len(known) - len(self._first):
+            self._first = np.append(self._first, np.full(new, np.iinfo(np.int64).max))
+            self._last = np.append(self._last, np.full(new, np.iinfo(np.int64).min))
+        np.minimum.at(self._first, places, services.first)
+        np.maximum.at(self._last, places, services.last)
+        self.by_source[source] = services.numbers, places.astype(np.min_scalar_type(len(known)))
+
+    def seen(self) -> dict[str, tuple[int, int]]:
+        """Each service's first and last second."""
+        return dict(zip(self.places, zip(self._first.tolist(), self._last.tolist(), strict=True), strict=True))
+
+
 class Traffic:
     """The traffic in a store during a window of time."""
 
@@ -41,23 +85,25 @@ class Traffic:
         self._store = store
         margin = window.start - _MOST_BRIDGE, window.end + _MOST_BRIDGE
         where = """format != 'series' AND id IN (SELECT id FROM sources WHERE last >= ?1 AND first < ?2
-                   UNION SELECT source FROM silences WHERE end >= ?1 AND start < ?2)"""
-        self.sources = {source.id: source for source in sources.find(store, where, margin)}
+                   UNION SELECT source FROM silences WHERE end >= ?1 AND start < ?2) ORDER BY id"""
+        self.sources: dict[int, Source] = {}  # without their `services`, which the roll has
+        self._roll = _Roll(known.seen)
+        for source, services in sources.each(store, where, margin):
+            self.sources[source.id] = source
+            self._roll.add(source.id, _services_in(services))
         self._silences = store.sql(
             "SELECT source, start, end FROM silences WHERE end >= ? AND start < ?", margin
         ).fetchall()
         self._known = known
-        self.seen = {name: (first, last) for name, (first, last) in known.seen.items()}
-        for source in self.sources.values():
-            for name, first, last in source.services.values():
-                earliest, latest = self.seen.get(name, (first, last))
-                self.seen[name] = min(first, earliest), max(last, latest)
+        self.seen = self._roll.seen()
         self.names = sorted(self.seen)
         self.numbers = {name: number for number, name in enumerate(self.names)}
+        self._number_by_place = np.array([self.numbers[name] for name in self._roll.places], np.int64)
         self.in_all = np.array([not is_network(name) for name in self.names], bool)  # by number
         self._numberings: dict[int, Array] = {}
         self._network_coverage: dict[tuple[int, ...], Array] = {}
-        self._giving: dict[str, list[int]] = {}
+        self._coverage_of: dict[tuple[str, bool], Array] = {}
+        self._giving: dict[str, list[tuple[int, str]]] = {}
         self._complete: dict[tuple[int, str, bool], Array] = {}
         self.attack_names = sorted(
             {name for source in self.sources.values() for name in source.attacks}.union(known.attack_names)
@@ -90,29 +136,42 @@ class Traffic:
             groups.setdefault(repr(source.networks), []).append(source)
         return list(groups.values())
 
+    @property
+    def networks(self) -> list[dict[str, Network]]:
+        """Each set of networks that any source was read with."""
+        return [group[0].networks for group in self._by_networks]
+
     @cached_property
     def prefixes(self) -> dict[str, list[str]]:
         """Those of each network, as it was last defined."""
-        return {name: one.prefixes for group in self._by_networks for name, one in group[0].networks.items()}
+        return {name: one.prefixes for networks in self.networks for name, one in networks.items()}
+
+    def _givers(self, service: str) -> list[tuple[int, str]]:
+        """The networks that give a series, each as its group's place and its name. Both directions have the same."""
+        zone = service.rpartition(":")[0]
+        if zone not in self._giving:
+            self._giving[zone] = [
+                (place, name)
+                for place, networks in enumerate(self.networks)
+                for name, network in networks.items()
+                if gives(name, network, service)
+            ]
+        return self._giving[zone]
 
     def networks_of(self, service: str) -> list[str]:
         """The names of the networks that give a series."""
-        known = (
-            (entry for group in self._by_networks for entry in group[0].networks.items()) if is_network(service) else ()
-        )
-        return list(dict.fromkeys(name for name, network in known if gives(name, network, service)))
+        return list({name: None for _, name in self._givers(service)}) if is_network(service) else []
 
     def _cover_network(self, service: str, with_lists: bool) -> Array:
         """Files that were read before a network was named tell nothing of it."""
-        groups = self._by_networks
-        if service not in self._giving:
-            definitions = enumerate(group[0].networks.items() for group in groups)
-            self._giving[service] = [place for place, own in definitions if any(gives(*one, service) for one in own)]
-        giving = self._giving[service]
-        if (key := (with_lists, *giving)) not in self._network_coverage:
-            chosen = {s.id: s for place in giving for s in groups[place] if with_lists or s.format != "list"}
-            self._network_coverage[key] = self._cover(chosen)
-        return self._network_coverage[key]
+        if (service, with_lists) not in self._coverage_of:
+            groups = self._by_networks
+            giving = sorted({place for place, _ in self._givers(service)})
+            if (key := (with_lists, *giving)) not in self._network_coverage:
+                chosen = {s.id: s for place in giving for s in groups[place] if with_lists or s.format != "list"}
+                self._network_coverage[key] = self._cover(chosen)
+            self._coverage_of[service, with_lists] = self._network_coverage[key]
+        return self._coverage_of[service, with_lists]
 
     def complete(self, service: str, metric: str) -> Array:
         """The same, without the last moments before each gap: a flow log had not yet written all their rows."""
@@ -152,7 +211,12 @@ class Traffic:
     @cached_property
     def _listed(self) -> set[str]:
         lists = (source for source in self.sources.values() if source.format == "list")
-        return {name for source in lists for name, _, _ in source.services.values()}.union(self._known.listed)
+        return {self.names[n] for source in lists for n in self._named_by(source).tolist()}.union(self._known.listed)
+
+    def _named_by(self, source: Source) -> Array:
+        """Our numbers for a source's services."""
+        _, places = self._roll.by_source[source.id]
+        return self._number_by_place[places]
 
     @cached_property
     def _covered(self) -> Array:
@@ -178,8 +242,9 @@ class Traffic:
 
     def _renamed(self, table: Array, source: Source) -> Array:
         if source.id not in self._numberings:
-            ours = np.zeros(max(source.services, default=0) + 1, np.int64)
-            ours[list(source.services)] = [self.numbers[name] for name, _, _ in source.services.values()]
+            theirs, _ = self._roll.by_source[source.id]
+            ours = np.zeros(int(theirs.max(initial=0)) + 1, np.int64)
+            ours[theirs] = self._named_by(source)
             self._numberings = {source.id: ours}  # blocks come source by source, or nearly
         table["service"] = self._numberings[source.id][table["service"]]
         return table
@@ -200,8 +265,7 @@ class Traffic:
         for other in others:
             taken = inside(merged(other.spans - [slack, 0]), table["time"])
             if other.format == "list":
-                named = [self.numbers[name] for name, _, _ in other.services.values()]
-                table["sessions"][taken & np.isin(table["service"], named)] = 0
+                table["sessions"][taken & np.isin(table["service"], self._named_by(other))] = 0
             else:
                 for metric in TRAFFIC_METRICS:
                     table[metric][taken] = 0
@@ -236,13 +300,12 @@ class Traffic:
         """The leading clients, servers and ports in the minutes that meet `span`."""
         tables = []
         for hour, source, blob in self._blobs("talkers", span):
-            table = unpack(blob, TALKER)
-            table = self._renamed(
-                pick(table, (table["time"] > span.start - MINUTE) & (table["time"] < span.end)), source
-            )
+            table = self._renamed(unpack(blob, TALKER), source)
             table = self._yield_to(table, self._outranking(source, hour), MINUTE - 1)
-            tables.append(pick(table, table["sessions"] + table["packets"] + table["bytes"] > 0))
-        return stack(tables, TALKER)
+            within = (table["time"] > span.start - MINUTE) & (table["time"] < span.end)
+            wanted = within & (table["sessions"] + table["packets"] + table["bytes"] > 0)
+            tables.append(table if wanted.all() else pick(table, wanted))
+        return tables[0] if len(tables) == 1 else stack(tables, TALKER)
 
     def labels(self, span: Span) -> Array:
         """The labelled sessions in `span`, with attacks numbered as in `attack_names`."""
