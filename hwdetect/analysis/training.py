@@ -87,7 +87,10 @@ def _training_series(catalog: Catalog, jobs: list[Job], window: Span) -> Iterabl
             numbers = numbers[:-1]  # it holds traffic from after the end
         wanted.append((key, job.axis, numbers))
     for job, series in zip(jobs, catalog.load(wanted), strict=True):
-        yield replace(series, service=NEWCOMER, values=series.values * 0) if job.key[0] == NEWCOMER else series
+        if job.key[0] == NEWCOMER:
+            yield replace(series, service=NEWCOMER, values=series.values * 0)
+        else:  # its values are a row of a large table, which they would keep in memory beside the next
+            yield replace(series, values=series.values.copy())
 
 
 def _fitted(catalog: Catalog, jobs: list[Job], window: Span) -> Iterator[Model | HwdetectError]:

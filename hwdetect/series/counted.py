@@ -1,6 +1,7 @@
 """Series that are counted from traffic. All those on one grid share a pass over the store."""
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,14 @@ from hwdetect.store.traffic import Traffic
 _UNWANTED = -1
 
 
+class _Gaps(NamedTuple):
+    """The intervals that some spans do not cover. Series share these."""
+
+    uncovered: Array
+    partial: Array
+    has_uncovered: bool
+
+
 class Counted:
     """Some consecutive intervals of the traffic."""
 
@@ -23,7 +32,7 @@ class Counted:
         self._axis = axis
         self._numbers = numbers
         self._edges = axis.starts(np.arange(numbers.start, numbers.stop + 1))
-        self._shares: dict[int, Array] = {}
+        self._gaps: dict[int, _Gaps] = {}
 
     def _sums(self, rows: dict[Key, int]) -> Array:
         """A row of sums for each key."""
@@ -49,11 +58,12 @@ class Counted:
                     np.add.at(sums[rows[ALL, metric]], bins[chosen], amounts[chosen])
         return sums
 
-    def _share(self, spans: Array) -> Array:
-        """How much of each interval some spans cover. The traffic keeps its few spans, so their identity will do."""
-        if id(spans) not in self._shares:
-            self._shares[id(spans)] = seconds_within(spans, self._edges) / np.diff(self._edges).clip(1)
-        return self._shares[id(spans)]
+    def _gaps_in(self, spans: Array) -> _Gaps:
+        """The traffic keeps its few spans, so their identity will do."""
+        if id(spans) not in self._gaps:
+            share = seconds_within(spans, self._edges) / np.diff(self._edges).clip(1)
+            self._gaps[id(spans)] = _Gaps(share == 0, share < WHOLE, not share.all())
+        return self._gaps[id(spans)]
 
     def series(self, keys: list[Key], excused: Callable[[str, Array], Array]) -> Iterator[Series]:
         """The series of some keys. `excused` gives a service's intervals of maintenance."""
@@ -63,10 +73,12 @@ class Counted:
         rows = {key: row for row, key in enumerate(keys + labels)}
         sums = self._sums(rows)
         no_attacks = np.zeros(len(self._numbers))
+        excused_in = {service: excused(service, self._edges) for service in dict(keys)}
         for service, metric in keys:
             values = sums[rows[service, metric]]
-            uncovered = self._share(traffic.coverage(service, metric)) == 0
-            np.putmask(values, uncovered & (values == 0), np.nan)
+            gaps = self._gaps_in(traffic.coverage(service, metric))
+            if gaps.has_uncovered:
+                np.putmask(values, gaps.uncovered & (values == 0), np.nan)
             yield Series(
                 service=service,
                 metric=metric,
@@ -74,9 +86,9 @@ class Counted:
                 first=self._numbers.start,
                 edges=self._edges,
                 values=values,
-                partial=self._share(traffic.complete(service, metric)) < WHOLE,
-                excused=excused(service, self._edges),
+                partial=self._gaps_in(traffic.complete(service, metric)).partial,
+                excused=excused_in[service],
                 attacks=sums[rows[service, "attacks"]] if labels else no_attacks,
-                uncovered=uncovered if traffic.has_logs else None,
+                uncovered=gaps.uncovered if traffic.has_logs else None,
                 sampling=traffic.sampling,
             )

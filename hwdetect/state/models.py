@@ -1,6 +1,7 @@
 """Keeping fitted models, and finding them again."""
 
 from dataclasses import asdict, replace
+from functools import lru_cache
 from typing import Any
 
 from hwdetect.counts.packing import DamagedTableError
@@ -14,6 +15,7 @@ from hwdetect.store import Store
 from hwdetect.store import models as saved
 
 _METRIC_ORDER = ("sessions", "value", "packets", "bytes")
+_shared_axis = lru_cache(maxsize=16)(Axis)  # series are grouped by axis, and an object is quickly found equal to itself
 
 
 def keep(store: Store, models: list[Model], replacing: Selection | None = None) -> None:
@@ -30,7 +32,7 @@ def keep(store: Store, models: list[Model], replacing: Selection | None = None) 
 def _model(record: saved.Saved) -> Model:
     description, arrays = record
     try:
-        axis = Axis(**description["axis"])
+        axis = _shared_axis(**description["axis"])
         transform = Transform(**description["transform"])
         parts: dict[str, Any] = {
             "axis": axis,
