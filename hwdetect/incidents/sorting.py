@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
 from hwdetect.counts.tables import ALL, is_one_service
@@ -15,6 +15,11 @@ from hwdetect.incidents.talkers import Talkers
 from hwdetect.options.judging import Rule
 from hwdetect.series.series import Key
 from hwdetect.store.mutes import Mute
+
+
+def by_end(marks: list[Mark]) -> dict[int, list[Mark]]:
+    """The marks that end at each time, earliest first."""
+    return {end: [*group] for end, group in groupby(sorted(marks, key=lambda mark: mark.end), lambda mark: mark.end)}
 
 
 def _without_tolerated(marks: list[Mark], rule: Rule) -> list[Mark]:
@@ -65,15 +70,19 @@ class Sorter:
 
     def add(self, marks: list[Mark], rule: Rule, mutes: Sequence[Mute], talkers: Talkers) -> list[Incident]:
         """Take in marks that end later than all before them. Returns the incidents that this has closed."""
-        marks = _without_tolerated(marks, rule) if rule.overrides else marks
+        return [incident for _, closed in self.in_turn(marks, rule, mutes, talkers) for incident in closed]
+
+    def in_turn(
+        self, marks: list[Mark], rule: Rule, mutes: Sequence[Mute], talkers: Talkers
+    ) -> Iterator[tuple[int, list[Incident]]]:
+        """The same, with a halt after each time at which marks end: that time, and the incidents closed by it."""
         muter = Muter(mutes, talkers)
-        closed = []
-        for _, group in groupby(sorted(marks, key=lambda mark: mark.end), lambda mark: mark.end):
-            if mutes:
-                closed += self._add_with_mutes([*group], muter, talkers)
+        for end, own in by_end(marks).items():
+            group = _without_tolerated(own, rule) if rule.overrides else own
+            if mutes and group:
+                yield end, self._add_with_mutes(group, muter, talkers)
             else:
-                closed += self._alerting.add(self._graded(group, talkers), muter.finder)
-        return closed
+                yield end, self._alerting.add(self._graded(group, talkers), muter.finder)
 
     def _graded(self, marks: Iterable[Mark], talkers: Talkers) -> list[Mark]:
         return [graded(mark, self._began(mark), talkers) for mark in marks]

@@ -44,9 +44,8 @@ def _narrow(column: Array) -> Array:
 class _Hour:
     """An hour's rows, of which few are ever asked for. So they are indexed, and not moved."""
 
-    def __init__(self, rows: Array, traffic: Traffic) -> None:
-        self.numbers = traffic.numbers
-        self.sampling = traffic.sampling
+    def __init__(self, rows: Array, numbers: dict[str, int]) -> None:
+        self.numbers = numbers
         self._rows = rows
         services = np.ascontiguousarray(rows["service"])
         self._order = np.lexsort((_narrow(np.ascontiguousarray(rows["time"])), _narrow(services)))
@@ -106,16 +105,18 @@ def _rows_of(services: Collection[str], span: Span, read: Callable[[int], _Hour]
     return pick(rows, (rows["time"] > span.start - MINUTE) & (rows["time"] < span.end))
 
 
-def _read_talkers(store: Store, hour: int) -> _Hour:
-    span = Span(hour, hour + HOUR)
-    traffic = Traffic(store, span)
-    return _Hour(traffic.talkers(span), traffic)
+def _traffic_in(store: Store, hour: int) -> Traffic:
+    return Traffic(store, Span(hour, hour + HOUR))
 
 
-def _read_minutes(store: Store, hour: int) -> _Hour:
-    span = Span(hour, hour + HOUR)
-    traffic = Traffic(store, span)
-    return _Hour(stack([*traffic.counts(span, by_second=False)], MINUTE_COUNT), traffic)
+def _read_talkers(traffic_in: Callable[[int], Traffic], hour: int) -> _Hour:
+    traffic = traffic_in(hour)
+    return _Hour(traffic.talkers(Span(hour, hour + HOUR)), traffic.numbers)
+
+
+def _read_minutes(traffic_in: Callable[[int], Traffic], hour: int) -> _Hour:
+    traffic = traffic_in(hour)
+    return _Hour(stack([*traffic.counts(Span(hour, hour + HOUR), by_second=False)], MINUTE_COUNT), traffic.numbers)
 
 
 class Talkers:
@@ -124,8 +125,9 @@ class Talkers:
     def __init__(self, catalog: Catalog) -> None:
         self.catalog = catalog
         # The cache of a method would refer back to this, and keep many megabytes until the collector of cycles came by.
-        self._hour = lru_cache(maxsize=_CACHED_HOURS)(partial(_read_talkers, catalog.store))
-        self._minutes = lru_cache(maxsize=_CACHED_HOURS)(partial(_read_minutes, catalog.store))
+        self._traffic = lru_cache(maxsize=_CACHED_HOURS)(partial(_traffic_in, catalog.store))
+        self._hour = lru_cache(maxsize=_CACHED_HOURS)(partial(_read_talkers, self._traffic))
+        self._minutes = lru_cache(maxsize=_CACHED_HOURS)(partial(_read_minutes, self._traffic))
 
     def rows(self, services: Collection[str], span: Span) -> Array:
         """Those of some services, in the minutes that meet a span."""
@@ -137,7 +139,7 @@ class Talkers:
 
     def sampling_at(self, time: int) -> int:
         """The highest N of the sources about then that saw 1 in N packets."""
-        return self._hour(time // HOUR * HOUR).sampling
+        return self._traffic(time // HOUR * HOUR).sampling
 
     def seconds(self, services: Collection[str], span: Span) -> Array:
         """The counts of some services in each second of a span."""
