@@ -1,9 +1,12 @@
 import os
 import subprocess
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import pytest
 
+from hwdetect.compiled import Bundle, kernel
 from tests.build import COMMAND, T0, list_row, write
 
 
@@ -67,3 +70,24 @@ def test_no_code_is_taken_that_another_user_could_have_written(monkeypatch, open
     assert cache.read("k") == b"code"
     Path(opened).chmod(0o777)
     assert cache.read("k") is None
+
+
+class Pair(NamedTuple):
+    one: object
+    other: object
+
+
+def test_a_kernel_takes_a_bundle_for_its_arrays():
+    records = np.array([(1, 2.5)], [("count", "i8"), ("mean", "f8")])
+    bundle = Bundle.of(Pair(np.arange(3, dtype=np.int8), Pair(records, np.arange(6.0).reshape(2, 3))))
+    arrays = bundle.arrays()
+    assert (arrays.one.tolist(), arrays.other.one.tolist()) == ([0, 1, 2], [(1, 2.5)])
+    assert arrays.other.other.tolist() == [[0, 1, 2], [3, 4, 5]] and arrays.other.other.flags.aligned
+    whole, apart = [], []
+    assert kernel._flatten(bundle, whole) == kernel._flatten(arrays, apart) and whole == apart
+    assert kernel._unpinned(bundle).one.tolist() == [0, 1, 2]
+
+
+def test_a_bundle_takes_no_contents_of_another_size():
+    with pytest.raises(ValueError):
+        Bundle.of(Pair(np.zeros(2), np.zeros(0))).fill({"one": bytes(8), "other": bytes(8)})

@@ -10,6 +10,7 @@ and returns an integer. With NUMBA_BOUNDSCHECK=1 it runs under numba with every 
 If building or loading the machine code fails, kernels run under plain numba, with one note.
 """
 
+from hwdetect.compiled.bundle import Bundle, Form, Layout
 from hwdetect.compiled.kernel import Kernel, pinned
 
-__all__ = ["Kernel", "pinned"]
+__all__ = ["Bundle", "Form", "Kernel", "Layout", "pinned"]

@@ -10,6 +10,7 @@ from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar, cast
 import numpy as np
 
 from hwdetect.compiled import cache
+from hwdetect.compiled.bundle import Bundle
 from hwdetect.errors import log
 
 P = ParamSpec("P")
@@ -42,6 +43,8 @@ def pinned(value: T) -> T:
 def _unpinned(value: Any) -> Any:
     if isinstance(value, _Pinned):
         return value.value
+    if isinstance(value, Bundle):
+        return value.arrays()
     return value._make(map(_unpinned, value)) if hasattr(value, "_make") else value
 
 
@@ -56,11 +59,10 @@ class Kernel(Generic[P]):
     def __call__(self, *args: P.args, **_: P.kwargs) -> int:
         flat: list[Any] = []
         types = tuple([_flatten(arg, flat) for arg in args])
-        if types not in self._entries:
+        entry = self._entries.get(types)
+        if entry is None:
             with _BUILDING:
-                if types not in self._entries:
-                    self._entries[types] = self._entry(types, flat)
-        entry = self._entries[types]
+                entry = self._entries[types] = self._entries.get(types) or self._entry(types, flat)
         return entry.call(*(flat if entry.flattened else map(_unpinned, args)))
 
     def _entry(self, types: tuple[Any, ...], flat: list[Any]) -> Entry:
@@ -96,6 +98,9 @@ def _machine_code(function: FunctionType, types: tuple[Any, ...]) -> bytes:
 
 def _flatten(value: Any, flat: list[Any]) -> Any:
     """Append a value's C arguments to `flat`, and return its type."""
+    if isinstance(value, _Pinned):
+        flat += value.flat
+        return value.types
     if isinstance(value, np.ndarray):
         flags = value.flags
         if not flags.c_contiguous:
@@ -106,9 +111,9 @@ def _flatten(value: Any, flat: list[Any]) -> Any:
         return value.dtype, value.ndim
     if isinstance(value, tuple):
         return type(value), tuple([_flatten(item, flat) for item in value])
-    if isinstance(value, _Pinned):
-        flat += value.flat
-        return value.types
+    if isinstance(value, Bundle):
+        flat += value.flat()
+        return value.layout.types
     if isinstance(value, float):
         flat.append(float(value))
         return float
