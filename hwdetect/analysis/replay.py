@@ -4,7 +4,8 @@ A replay that is saved and resumed gives exactly the verdicts of one that runs t
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import xxhash
 
@@ -12,11 +13,14 @@ from hwdetect import __version__
 from hwdetect.clock import ALWAYS, HOUR, YEAR, Span
 from hwdetect.counts.tables import ALL, is_part
 from hwdetect.detection.monitor import Monitor
+from hwdetect.detection.stages.excuse import Clients
 from hwdetect.detection.tuning import TUNING
 from hwdetect.detection.verdicts import Judged
+from hwdetect.garbage import collector_paused
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark, marks_of
 from hwdetect.incidents.peaks import Stretch, followed
+from hwdetect.incidents.repeating import Repeater
 from hwdetect.incidents.sorting import Sorter
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.models.model import NEWCOMER, Model
@@ -78,9 +82,8 @@ def saved_states(
     yield state, catalog_after(store, state, held, zone)
 
 
-@dataclass
-class Position:
-    """A monitor, and the interval that it will see next."""
+class Position(NamedTuple):
+    """A monitor, and the interval that it will see next. Replays share these, so it is a copy that goes on."""
 
     monitor: Monitor
     next: int
@@ -109,9 +112,11 @@ class Replay:
         keys = {model.key for model in models}
         self.sorter = Sorter(incident for incident in state.live if not keys.isdisjoint(incident.parts))
         self.mutes = mutes(catalog.store)
+        self._repeater = Repeater(rule, self.mutes)  # for one preview after another
         self._lines = lines or bool(self.mutes)  # a mute needs to know what is in bounds
         self.positions = {model.key: self._position(catalog, model, state) for model in models}
         self._histories = dict(state.histories)  # of its series, and of the wholes that they are part of
+        self._has_previewed = False
 
     @classmethod
     def of_store(cls, catalog: Catalog, held: list[Model], selection: Selection, rule: Rule, state: State) -> "Replay":
@@ -133,8 +138,10 @@ class Replay:
         start = first.start if first else model.end
         return Position(monitor, start if state is BEGINNING else max(start, model.axis.number(state.time)))
 
+    @collector_paused()
     def state(self) -> State:
-        """A copy of where it stands."""
+        """Where it stands. Its going on does not change that, so another thread may pack it meanwhile."""
+        self._check_not_previewed()
         series = {
             key: SeriesState(identity(one.monitor.model), one.next, one.monitor.saved())
             for key, one in self.positions.items()
@@ -143,17 +150,18 @@ class Replay:
             self.time, self.known, series, [incident.copy() for incident in self.sorter.live], dict(self._histories)
         )
 
-    def follow(self, other: "Replay", catalog: Catalog) -> None:
-        """Stand where another stands, with monitors of its own."""
+    def _check_not_previewed(self) -> None:
+        if self._has_previewed:
+            raise RuntimeError("after an eager advance, a replay must follow another")
+
+    def follow(self, other: "Replay", catalog: Catalog | None = None) -> None:
+        """Stand where another stands. Neither is moved by the other's going on."""
+        other._check_not_previewed()
+        self._has_previewed = False
         self.time = other.time
         self.sorter = Sorter(other.sorter.live)
         self._histories = dict(other._histories)
-        previous = self.positions
-        self.positions = {}
-        for key, ahead in other.positions.items():
-            monitor = previous[key].monitor if key in previous else self._monitor(catalog, ahead.monitor.model)
-            monitor.take_state_of(ahead.monitor)
-            self.positions[key] = Position(monitor, ahead.next)
+        self.positions = dict(other.positions)
 
     def admit_newcomers(self, catalog: Catalog) -> None:
         """Give each service that has just appeared a monitor that has seen nothing but zeros."""
@@ -162,8 +170,9 @@ class Replay:
             for spare in spares:
                 model = replace(spare.monitor.model, service=service)
                 if catalog.has(model.key):
-                    self.positions[model.key] = Position(self._monitor(catalog, model), spare.next)
-                    self.positions[model.key].monitor.take_state_of(spare.monitor)
+                    monitor = self._monitor(catalog, model)
+                    monitor.restore(spare.monitor.saved())
+                    self.positions[model.key] = Position(monitor, spare.next)
 
     def _followed(self, series: Series, otherwise: bytes = b"") -> Stretch:
         """Add the next points to a series' history, or to another if it has none yet."""
@@ -171,24 +180,37 @@ class Replay:
         self._histories[track], stretch = followed(self._histories.get(track, otherwise), series)
         return stretch
 
-    def run(self, talkers: Talkers, stops: dict[Key, int]) -> Iterator[tuple[Key, Judged, list[Mark]]]:
-        """Judge some series up to an interval each, and give their marks."""
+    def _judged(self, key: Key, series: Series, clients: Clients, preview: bool) -> Judged:
+        position = self.positions[key]
+        if preview:
+            return position.monitor.preview(series, clients)
+        monitor = position.monitor.copy()
+        self.positions[key] = Position(monitor, position.next + len(series))
+        return monitor.judge(series, clients)
+
+    def run(
+        self, talkers: Talkers, stops: dict[Key, int], preview: bool = False
+    ) -> Iterator[tuple[Key, Judged, list[Mark]]]:
+        """Judge some series up to an interval each, and give their marks. See `advance` for a `preview`."""
+        self._check_not_previewed()
+        self._has_previewed = preview
         catalog = talkers.catalog
         wanted = [self.positions[key].wanted(stop) for key, stop in stops.items()]
         whole_of = {key: catalog.whole_of(key) for key in stops if catalog.is_traffic(key)}
         wholes = _wholes_wanted(wanted, whole_of)
         loaded = catalog.load(wholes + wanted)
         stretches = {(key, axis): self._followed(next(loaded)) for key, axis, _ in wholes}
-        before = dict(self._histories)
+        newcomers_past = {track: past for track, past in self._histories.items() if track[0] == NEWCOMER}
         for (key, axis, _), series in zip(wanted, loaded, strict=True):
-            position = self.positions[key]
-            position.next += len(series)
-            judged = position.monitor.judge(series, talkers.clients_of(key))
-            # A service that has just appeared has the newcomers' past of zeros.
-            zeros = before.get((NEWCOMER, series.metric, axis.interval), b"") if key in whole_of else b""
-            own = stretches.get((key, axis)) or self._followed(series, zeros)
-            whole = stretches[whole_of[key], axis] if key in whole_of else own
-            yield key, judged, [] if judged.calm else [m.set_against(own, whole) for m in marks_of(judged.verdicts())]
+            judged = self._judged(key, series, talkers.clients_of(key), preview)
+            marks = [] if judged.calm else marks_of(judged.verdicts())
+            if marks or not preview:  # peaks are of use only to marks, and to later points
+                # A service that has just appeared has the newcomers' past of zeros.
+                zeros = newcomers_past.get((NEWCOMER, series.metric, axis.interval), b"") if key in whole_of else b""
+                own = stretches.get((key, axis)) or self._followed(series, zeros)
+                whole = stretches[whole_of[key], axis] if key in whole_of else own
+                marks = [mark.set_against(own, whole) for mark in marks]
+            yield key, judged, marks
 
     def stops(self, catalog: Catalog, end: int, eager: bool = False) -> dict[Key, int]:
         """The intervals that are over by a time. If `eager`, also the open one, and every ready-made point."""
@@ -203,17 +225,26 @@ class Replay:
                 stops[key] = stop
         return stops
 
+    @collector_paused()
     def advance(
         self, catalog: Catalog, end: int, eager: bool = False, kept: list[Judged] | None = None
     ) -> list[Incident]:
-        """Go on to a time. Returns the incidents that this has closed, and adds each stretch to `kept`."""
+        """Go on to a time. Returns the incidents that this has closed, and adds each stretch to `kept`.
+
+        An `eager` advance is a preview, since the open interval has yet to fill. It moves the incidents and leaves the
+        positions as they were, so the replay must `follow` another before it goes on again.
+        """
         talkers = Talkers(catalog)
         marks = []
-        for (service, _), judged, own_marks in self.run(talkers, self.stops(catalog, end, eager)):
+        for (service, _), judged, own_marks in self.run(talkers, self.stops(catalog, end, eager), preview=eager):
             if service != NEWCOMER:
                 marks += own_marks
                 if kept is not None:
                     kept.append(judged)
         self.time = end
         self.known = catalog.traffic.known
-        return self.sorter.add(marks, self.rule, self.mutes, talkers) + self.sorter.close(end - HOUR)
+        if eager:
+            self.sorter, closed = self._repeater.add(self.sorter.live, marks, talkers)
+        else:
+            closed = self.sorter.add(marks, self.rule, self.mutes, talkers)
+        return closed + self.sorter.close(end - HOUR)

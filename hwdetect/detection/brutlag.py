@@ -1,11 +1,12 @@
 """The papers' judgement: Brutlag's deviations for each slot, and mean + kσ of all earlier departures."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from hwdetect.arrays import Array
-from hwdetect.compiled import Kernel
+from hwdetect.compiled import Bundle, Kernel
 from hwdetect.detection.measures import Measures, blank_measures
 from hwdetect.models.fitting import forecaster
 from hwdetect.models.model import Model
@@ -63,10 +64,11 @@ class ClassicDetector:
         gamma = model.parameters.get("gamma", _UNSEASONAL_RATE)
         self._rates = np.array([gamma, model.parameters.get("delta", gamma)])
 
-    def advance(self, series: Series, k: float) -> Measures:
+    def measure(self, series: Series, k: float) -> Bundle[Measures]:
         """Measure each point, then learn from it."""
         model = self._model
-        out = blank_measures(len(series))
+        measures = blank_measures(len(series))
+        out = measures.arrays()
         out.expected[:] = self._forecaster.advance(series)
         values = model.transform.forward(series.usable)
         errors = values - out.expected
@@ -75,8 +77,24 @@ class ClassicDetector:
         started = model.first + model.periods[1] - series.first if model.kind == "hwt2" else 0
         rows = np.stack(season_rows(model, series.first, len(series)))
         measure_classic(errors, rows, self._rates, self._deviations, self._moments, started, float(k), out)
-        return out if model.kind == "hwt2" else out._replace(weekly=out.daily)
+        if model.kind != "hwt2":
+            out.weekly[:] = out.daily
+        return measures
 
-    def arrays(self) -> dict[str, Array]:
-        """The state, by name. Writing to these arrays changes it."""
+    def _arrays(self) -> dict[str, Array]:
         return self._forecaster.arrays() | {"deviations": self._deviations, "moments": self._moments}
+
+    def saved(self) -> Mapping[str, bytes | memoryview]:
+        """The bytes of its state's arrays, by name."""
+        return {name: array.tobytes() for name, array in self._arrays().items()}
+
+    def restore(self, saved: Mapping[str, bytes | memoryview]) -> None:
+        """Go on from a saved state."""
+        for name, array in self._arrays().items():
+            array.view(np.uint8).data[:] = saved[name]
+
+    def copy(self) -> "ClassicDetector":
+        """An independent one in the same state."""
+        other = ClassicDetector(self._model)
+        other.restore(self.saved())
+        return other

@@ -1,12 +1,14 @@
 """The default detector: the stages' state for one model, and the way into their kernel."""
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 
 from hwdetect.arrays import Array
-from hwdetect.compiled import pinned
+from hwdetect.compiled import Bundle, pinned
 from hwdetect.detection import tuning as constants
 from hwdetect.detection.measures import Measures, blank_measures
 from hwdetect.detection.stages.band import first_pools, pools_of
@@ -23,68 +25,115 @@ from hwdetect.models.smoothing import Smoother, rules_of, season_rows
 from hwdetect.models.ssa_decomposition import recurrence
 from hwdetect.series.series import Series
 
+_NO_HISTORY = pinned(np.zeros(0))
 
-def _arrays(state: tuple[Any, ...], prefix: str = "") -> dict[str, Array]:
-    """Every array of a state, by its dotted name."""
-    found: dict[str, Array] = {}
-    for name, part in state._asdict().items():  # type: ignore[attr-defined]
-        found |= _arrays(part, f"{prefix}{name}.") if isinstance(part, tuple) else {prefix + name: part}
-    return found
+
+class _Places(NamedTuple):
+    """Each point's rows in the seasons, and its pools. They are pinned."""
+
+    daily_rows: Array
+    weekly_rows: Array
+    daily_pools: Array
+    weekly_pools: Array
+
+
+_latest_places: dict[tuple[object, ...], _Places] = {}
+
+
+def _places(model: Model, series: Series) -> _Places:
+    """One series after another has the same, so the latest are kept, under all that they depend on."""
+    key = model.kind, model.periods, model.clock, model.axis, series.axis, series.first, len(series)
+    places = _latest_places.get(key)
+    if places is None:
+        places = _Places._make(map(pinned, (*season_rows(model, series.first, len(series)), *pools_of(model, series))))
+        _latest_places.clear()
+        _latest_places[key] = places
+    return places
 
 
 class Detector:
-    """A model and its stages, ready for the next points of the series."""
+    """A model and its stages, ready for the next points of the series.
+
+    It never writes to a state, but puts a new one in its place. So a copy of it, or a saved state, takes no room.
+    """
 
     default_k = K
 
     def __init__(self, model: Model, accept_after: int = ACCEPT_AFTER) -> None:
         self._model = model
-        self._tuning = constants.TUNING
-        self._setting = setting_for(model, self._tuning, accept_after)
-        self._weights = recurrence(model.arrays["basis"]) if model.kind == "ssa" else np.zeros(0)
+        setting = setting_for(model, constants.TUNING, accept_after)
+        weights = recurrence(model.arrays["basis"]) if model.kind == "ssa" else np.zeros(0)
         start = first_state(model)
-        self._steady_trend = float(start[TREND])
-        self.state = State(
+        state = State(
             model=start,
-            window=np.full(len(self._weights), np.nan),
+            window=np.full(len(weights), np.nan),
             levels=first_levels(start[LEVEL]),
             candidate=np.zeros(1, CANDIDATE),
             pools=first_pools(model),
             recent=first_recent(),
-            calibration=first_calibration(self._setting),
+            calibration=first_calibration(setting),
             episode=np.zeros(1, EPISODE),
         )
+        self._state = Bundle.of(state)
+        self._steady_trend = float(start[TREND])
+        self._weights = pinned(weights)
         self._rules = pinned(rules_of(model))
-        self._pinned = pinned(self.state), pinned(self._setting), pinned(self._tuning)
+        self._setting = pinned(setting)
+        self._tuning = pinned(constants.TUNING)
+
+    @property
+    def state(self) -> State:
+        """As it stands now. Only for reading."""
+        return self._state.arrays()
 
     def advance(self, series: Series, k: float = math.nan) -> Measures:
         """Measure each point, then learn from it."""
+        return self.measure(series, k).arrays()
+
+    def measure(self, series: Series, k: float) -> Bundle[Measures]:
+        """The same, for a caller that may need few of the measures."""
         model = self._model
-        state = self.state
-        history = np.concatenate([state.window, np.empty(len(series) if len(self._weights) else 0)])
+        state = self._state.copy()
+        places = _places(model, series)
+        is_ssa = model.kind == "ssa"
+        history = np.concatenate([state.array("window"), np.empty(len(series))]) if is_ssa else _NO_HISTORY
         running = Running(
-            state.model,
+            state.array("model"),
             self._rules,
             self._steady_trend,
-            *season_rows(model, series.first, len(series)),
+            places.daily_rows,
+            places.weekly_rows,
             self._weights,
             history,
             float(model.parameters.get("bound", 0)),
         )
-        stretch = Stretch(model.transform.forward(series.usable), series.partial, *pools_of(model, series))
+        values = model.transform.forward(series.usable)
+        stretch = Stretch(values, series.partial, places.daily_pools, places.weekly_pools)
         out = blank_measures(len(series))
-        detect(stretch, running, *self._pinned, float(k), out)
-        state.window[:] = history[len(history) - len(state.window) :]
+        detect(stretch, running, state.argument, self._setting, self._tuning, float(k), out.argument)
+        if is_ssa:
+            state.array("window")[:] = history[len(series) :]
+        self._state = state
         return out
 
     def smoothers(self) -> tuple[Smoother, Smoother]:
         """A smoothing model as it stands now, and as it would at the usual level. Incidents have moved neither."""
-        now = self.state.model.copy()
-        now[SEASONS:] *= self.state.levels[CURRENT]["gain"]
+        state = self.state
+        now = state.model.copy()
+        now[SEASONS:] *= state.levels[CURRENT]["gain"]
         usual = now.copy()
-        usual[[LEVEL, TREND, ERROR]] = self.state.levels[CURRENT]["usual"], self._steady_trend, 0
+        usual[[LEVEL, TREND, ERROR]] = state.levels[CURRENT]["usual"], self._steady_trend, 0
         return Smoother(self._model, now), Smoother(self._model, usual)
 
-    def arrays(self) -> dict[str, Array]:
-        """The state, by name. Writing to these arrays changes it."""
-        return _arrays(self.state)
+    def saved(self) -> Mapping[str, bytes | memoryview]:
+        """The bytes of its state's arrays, by name."""
+        return self._state.contents()
+
+    def restore(self, saved: Mapping[str, bytes | memoryview]) -> None:
+        """Go on from a saved state."""
+        self._state = Bundle(self._state.layout)
+        self._state.fill(saved)
+
+    def copy(self) -> "Detector":
+        """An independent one in the same state."""
+        return copy(self)

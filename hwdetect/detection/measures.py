@@ -1,11 +1,13 @@
 """What a detector says of each point, before the user's rule is applied."""
 
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from hwdetect.arrays import Array
+from hwdetect.compiled import Bundle, Form, Layout
 
 
 class Reason(IntEnum):
@@ -41,11 +43,16 @@ class Measures(NamedTuple):
     course: Array  # see stages/episode.py
 
 
-def blank_measures(count: int) -> Measures:
-    """Room for a kernel's results."""
-    expected, daily, weekly, score, lower_line, upper_line = np.full((6, count), np.nan)
-    highest_view, returning, side, course = np.zeros((4, count), np.int8)
-    waited = np.zeros(count, np.int32)
-    return Measures(
-        expected, daily, weekly, score, lower_line, upper_line, highest_view, returning, side, waited, course
-    )
+_TYPES = (*[np.float64] * 6, np.int8, np.int8, np.int8, np.int32, np.int8)  # the floats come first
+
+
+@lru_cache(maxsize=4)
+def _layout(count: int) -> Layout:
+    return Layout(Measures._make(Form(np.dtype(one), (count,)) for one in _TYPES))
+
+
+def blank_measures(count: int) -> Bundle[Measures]:
+    """Room for a kernel's results: NaN in the floats, and 0 in the rest."""
+    measures: Bundle[Measures] = Bundle(_layout(count))
+    np.ndarray(_TYPES.count(np.float64) * count, np.float64, measures.memory).fill(np.nan)
+    return measures

@@ -1,12 +1,15 @@
 """A detector and the user's rule, run over a series. `report` and `watch` share this, and so agree."""
 
 from collections.abc import Mapping
+from copy import copy
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hwdetect.arrays import Array
 from hwdetect.clock import Span, offsets
+from hwdetect.compiled import Bundle
 from hwdetect.detection import tuning
 from hwdetect.detection.brutlag import ClassicDetector
 from hwdetect.detection.detector import Detector
@@ -51,8 +54,8 @@ class Monitor:
         needed, points = rule.violations
         # A level that was accepted as soon as --window had filled, or before, could hardly alert.
         accept_after = max(rule.accept_seconds, 2 * points * model.axis.interval)
+        self._detector: Detector | ClassicDetector
         self._detector = ClassicDetector(model) if model.classic else Detector(model, accept_after)
-        self._memory = {name: array.reshape(-1).view(np.uint8).data for name, array in self._detector.arrays().items()}
         self._habits = Habits(model.axis.interval, tuning.TUNING)
         self._window = Window(needed, points)
         self._pause = tuning.pause(model.axis.interval) + (points - 1) * model.axis.interval
@@ -62,20 +65,26 @@ class Monitor:
         self._can_wait = rule.rule == "both" and points == 1  # calm points then leave its own state as it is
 
     def saved(self) -> dict[str, Any]:
-        """A copy of all that it has learned: the bytes of its `arrays` by name, and the rest as JSON can hold it."""
-        arrays = {name: memory.tobytes() for name, memory in self._memory.items()}
-        return {"arrays": arrays, "habits": self._habits.saved(), "window": self._window.saved()}
+        """All that it has learned so far: the bytes of its `arrays` by name, and the rest as JSON can hold it."""
+        return {"arrays": self._detector.saved(), "habits": self._habits.saved(), "window": self._window.saved()}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         """Go on from where a monitor of the same model was."""
-        for name, memory in self._memory.items():
-            memory[:] = saved["arrays"][name]
+        self._detector.restore(saved["arrays"])
+        self._unshare()
         self._habits.restore(saved["habits"])
         self._window.restore(saved["window"])
 
-    def take_state_of(self, other: "Monitor") -> None:
-        """`restore` what another has now, without the copy in between."""
-        self.restore({"arrays": other._memory, "habits": other._habits.saved(), "window": other._window.saved()})
+    def copy(self) -> "Monitor":
+        """An independent one in the same state. The two share that state until one of them changes it."""
+        other = copy(self)
+        other._detector = self._detector.copy()
+        return other
+
+    def _unshare(self) -> None:
+        """Take habits and a window of its own, before changing them."""
+        self._habits = self._habits.copy()
+        self._window = copy(self._window)
 
     def sightings(self) -> list[Span]:
         """The times whose clients it may yet ask for."""
@@ -87,15 +96,33 @@ class Monitor:
 
     def judge(self, series: Series, clients: Clients = no_clients) -> Judged:
         """The same. Most stretches are calm, and then their verdicts are worked out only if they are asked for."""
+        measures = self._measure(self._detector, series)
+        return self._if_calm(series, measures) or self._judge_now(series, measures, clients)
+
+    def preview(self, series: Series, clients: Clients = no_clients) -> Judged:
+        """What `judge` would give, without learning anything."""
+        measures = self._measure(self._detector.copy(), series)
+        return self._if_calm(series, measures) or self.copy()._judge_now(series, measures, clients)
+
+    def _measure(self, detector: Detector | ClassicDetector, series: Series) -> Bundle[Measures] | None:
+        if self.rule.rule == "sigma":
+            return None
         with np.errstate(all="ignore"):
-            measures = (
-                None
-                if self.rule.rule == "sigma"
-                else self._detector.advance(series, self._k if self._lines else np.nan)
-            )
-        if measures and self._can_wait and not (measures.side.any() or (measures.score > self._k).any()):
-            return Judged(calm=True, verdicts=lambda: self._verdicts(series, measures, no_clients))
-        verdicts = self._verdicts(series, measures, clients)
+            return detector.measure(series, self._k if self._lines else np.nan)
+
+    def _if_calm(self, series: Series, measures: Bundle[Measures] | None) -> Judged | None:
+        if not (measures and self._can_wait):
+            return None
+        if np.count_nonzero(measures.array("side")) or np.count_nonzero(measures.array("score") > self._k):
+            return None
+        return Judged(calm=True, verdicts=partial(self._calm_verdicts, series, measures))
+
+    def _calm_verdicts(self, series: Series, measures: Bundle[Measures]) -> Verdicts:
+        return self._verdicts(series, measures.arrays(), no_clients)
+
+    def _judge_now(self, series: Series, measures: Bundle[Measures] | None, clients: Clients) -> Judged:
+        self._unshare()
+        verdicts = self._verdicts(series, measures.arrays() if measures else None, clients)
         return Judged(calm=False, verdicts=lambda: verdicts)
 
     def _verdicts(self, series: Series, measures: Measures | None, clients: Clients) -> Verdicts:
@@ -150,8 +177,8 @@ class Monitor:
     def _watched_lines(self, found: Findings, series: Series) -> tuple[Array, Array]:
         """Where no drop can alert, the lower line is zero, or absent if values can be negative."""
         lower = found.alert_lower
-        partial = series.partial & (self.rule.rule == "sigma" or not self.model.classic)
-        blind = (partial | (not self._watches_drops)) & ~np.isnan(lower)
+        is_partial = series.partial & (self.rule.rule == "sigma" or not self.model.classic)
+        blind = (is_partial | (not self._watches_drops)) & ~np.isnan(lower)
         lower = np.where(blind, 0.0 if self.model.nonnegative else np.nan, lower)
         upper = np.full(len(series), np.nan) if self.rule.direction == "down" else found.alert_upper
         return self._at_least_zero(lower, found.alert_upper), upper

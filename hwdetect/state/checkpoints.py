@@ -9,12 +9,15 @@ import xxhash
 import zstandard
 
 from hwdetect.counts.packing import DamagedTableError
+from hwdetect.garbage import collector_paused
 from hwdetect.incidents.incident import Incident
 from hwdetect.models.model import Model
 from hwdetect.series.series import Key
 from hwdetect.state.incidents import described, incident_of
 from hwdetect.store.checkpoints import Checkpoint
 from hwdetect.store.traffic import Known
+
+_PIECES_AT_ONCE = 1000
 
 
 class SeriesState(NamedTuple):
@@ -46,6 +49,14 @@ def identity(model: Model) -> str:
     return digest.hexdigest()
 
 
+def _compressed(pieces: list[bytes]) -> bytes:
+    """Some pieces end to end. They may come to hundreds of megabytes, so they are never joined all at once."""
+    stream = zstandard.ZstdCompressor(level=1, write_checksum=True).compressobj(size=sum(map(len, pieces)))
+    batches = (pieces[start : start + _PIECES_AT_ONCE] for start in range(0, len(pieces), _PIECES_AT_ONCE))
+    return b"".join([*(stream.compress(b"".join(batch)) for batch in batches), stream.flush()])
+
+
+@collector_paused()
 def packed(state: State, basis: str) -> Checkpoint:
     """The arrays go end to end in one blob, and the description has their lengths."""
     arrays: list[bytes] = []
@@ -59,8 +70,7 @@ def packed(state: State, basis: str) -> Checkpoint:
     arrays += state.histories.values()
     histories = [(track, len(data)) for track, data in state.histories.items()]
     description = {"known": state.known, "series": series, "live": [*map(described, state.live)], "days": histories}
-    compress = zstandard.ZstdCompressor(level=1, write_checksum=True).compress
-    return Checkpoint(state.time, basis, compress(json.dumps(description).encode()), compress(b"".join(arrays)))
+    return Checkpoint(state.time, basis, _compressed([json.dumps(description).encode()]), _compressed(arrays))
 
 
 def unpacked(checkpoint: Checkpoint) -> State:

@@ -5,6 +5,7 @@ clients, is a habit. From then on it is excused. Its size is fixed when it forms
 """
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -163,6 +164,12 @@ class Habits:
         """The times of the rises from which a habit may yet form."""
         rises = (cell for (side, _), cell in self._cells.items() if side > 0)
         return [Span(one.start, one.end) for cell in rises for one in (cell.latest, cell.before) if one]
+
+    def copy(self) -> "Habits":
+        """Independent ones in the same state."""
+        other = copy(self)
+        other._cells = {key: Cell(one.latest, one.before, one.days, one.habit) for key, one in self._cells.items()}
+        return other
 
     def saved(self) -> dict[str, Any]:
         """The state, as JSON can hold it."""
