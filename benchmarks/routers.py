@@ -1,7 +1,9 @@
 """Synthetic flows through a real nfcapd on the loopback address, and many series under `watch`."""
 
 import json
+import multiprocessing
 import os
+import resource
 import select
 import socket
 import statistics
@@ -10,8 +12,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,8 +23,7 @@ import pandas as pd
 from benchmarks import campus
 from benchmarks.common import COMMAND, show
 from benchmarks.speed import Rows, ingest, once, race, versus
-from benchmarks.watching import resident_megabytes
-from hwdetect.clock import HOUR
+from hwdetect.clock import DAY, HOUR, MINUTE
 from hwdetect.options.commands import Options
 from hwdetect.options.reading import ReadOptions
 from hwdetect.readers.flows.nfcapd import PRINTING
@@ -28,6 +31,7 @@ from hwdetect.store import open_store
 from hwdetect.watch.folder import Folder
 from hwdetect.watch.loop import Watch
 
+T = TypeVar("T")
 _RECORDS = 30  # in a datagram of NetFlow version 5
 _RECORD = np.dtype(
     {
@@ -128,49 +132,108 @@ def _has_output(process: "subprocess.Popen[str]") -> bool:
     return bool(select.select([process.stdout], [], [], 0)[0])
 
 
-def _first_hours() -> pd.DataFrame:
-    day = campus.Day(campus.Site(people=500, subnets=208, visits=10_000, uplink=1e9), seed=2, number=0)
-    records = campus.exported(campus.ordinary(day), day.rng)
-    return records[records["end"] < 5 * HOUR]
+_SITE = campus.Site(people=500, subnets=208, visits=10_000, uplink=1e9)
+_NETWORKS = {"network": f"campus={campus.PREFIX}", "split": "campus=26"}
+_STEP = 5 * MINUTE
+_THINNED = 5  # the grown-up site has one conversation in so many, or its weeks would take a quarter of an hour to make
+
+
+class _Watched(NamedTuple):
+    """What one process of `watch` cost."""
+
+    series: int
+    first: float  # the seconds of the first step, which fits or restarts
+    steps: list[float]  # of each later one, which closes an interval
+    busy: list[float]  # the processor's seconds in the same, which others on the machine disturb less
+    megabytes: float  # resident, at the peak
+
+    def row(self, what: str) -> list[str]:
+        """For the table."""
+        cost = f"{statistics.median(self.steps):.2f} s, {self.megabytes:.0f} MB at the peak"
+        others = f"the longest took {max(self.steps):.1f} s, and the start {self.first:.0f} s"
+        others += f"; of the processor's time, {statistics.median(self.busy):.2f} s and {max(self.busy):.1f} s"
+        return [f"a step of `watch` over {self.series:,} series, {what}", cost, "", "", others]
+
+
+def _apart(work: Callable[..., T], *arguments: Any) -> T:
+    """In a new process, so that its memory is counted alone."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(work, *arguments).result()
+
+
+def _write_flows(folder: Path, history: int, end: int, one_in: int) -> None:
+    """A file for each hour before `history`, in `past`, and one for each step from then on, in `next`."""
+    days = [campus.Day(_SITE, seed=2, number=number) for number in range(end // DAY + 1)]
+    records = pd.concat(campus.exported(campus.ordinary(day).iloc[::one_in], day.rng) for day in days)
+    records = records.sort_values("end", kind="stable")
+    for name, start, stop, length in (("past", 0, history, HOUR), ("next", history, end, _STEP)):
+        (folder / name).mkdir(parents=True)
+        own = records[records["end"].between(start, stop, inclusive="left")]
+        for number, some in own.groupby((own["end"].to_numpy() // length).astype(int)):
+            campus.write_records(some, folder / name / f"{number:06}.csv")
+
+
+def _append(files: list[Path], log: Path) -> None:
+    for path in files:
+        header, _, rows = path.read_bytes().partition(b"\n")
+        with log.open("ab") as out:
+            out.write(rows if out.tell() else header + b"\n" + rows)
+
+
+def _watch(folder: Path, opening: list[Path], later: list[Path]) -> _Watched:
+    """Follow a new log that begins with some files' flows, and grows by one more file before each step."""
+    log = folder / f"growing-{opening[0].name}"
+    with open_store(folder / "many.db", create=True) as store:
+        feed = Folder(store, str(log), ReadOptions.of(_NETWORKS), follow=True)
+        watch = Watch(store, Options(), lambda line: None)
+        seconds = []
+        busy = []
+        for files in (opening, *([path] for path in later)):
+            _append(files, log)
+            earliest = feed.poll(0)
+            began = time.perf_counter()
+            used = time.process_time()
+            watch.step(earliest)
+            seconds.append(time.perf_counter() - began)
+            busy.append(time.process_time() - used)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return _Watched(len(watch.standing.stretches), seconds[0], seconds[1:], busy[1:], peak)
 
 
 def many_series() -> Rows:
     """A /16 with 209 of its /24 in use, split by /26. Each part has two directions and three metrics."""
-    with ProcessPoolExecutor(1) as apart:  # so that the generator's memory is not counted
-        records = apart.submit(_first_hours).result()
-    reading = ReadOptions.of({"network": f"campus={campus.PREFIX}", "split": "campus=26"})
+    folder = Path("young")
+    _apart(_write_flows, folder, 4 * HOUR, 5 * HOUR, 1)
+    past, coming = (sorted((folder / name).iterdir()) for name in ("past", "next"))
+    yield _apart(_watch, folder, past, coming).row("in their fifth hour")
 
-    def add(start: int, end: int) -> None:
-        campus.write_records(records[records["end"].between(start, end, inclusive="left")], Path("growing.csv"))
 
-    with open_store("many.db", create=True) as store:
-        feed = Folder(store, "growing.csv", reading, follow=True)
-        watch = Watch(store, Options(), lambda line: None)
-        add(0, 4 * HOUR)
-        feed.poll(0)
-        watch.step()
-        steps = []
-        for start in range(4 * HOUR, 5 * HOUR, 300):
-            add(start, start + 300)
-            feed.poll(0)
-            began = time.perf_counter()
-            watch.step()
-            steps.append(time.perf_counter() - began)
-    cost = f"{statistics.median(steps):.2f} s, {resident_megabytes():.0f} MB"
-    yield [
-        f"a step of `watch` over {len(watch.standing.stretches):,} series",
-        cost,
-        "",
-        "",
-        f"the longest took {max(steps):.1f} s",
-    ]
+def grown_series() -> Rows:
+    """The same after two weeks, when the models have both seasons. It takes about seven minutes."""
+    folder = Path("grown")
+    history = 14 * DAY + 10 * HOUR
+    _apart(_write_flows, folder, history, history + 8 * HOUR, _THINNED)
+    networks = (f"--{name}={value}" for name, value in _NETWORKS.items())
+    once([*COMMAND, "ingest", str(folder / "past"), "--store", str(folder / "many.db"), *networks])
+    coming = sorted((folder / "next").iterdir())
+
+    def watch(start: int, end: int) -> _Watched:
+        first, *later = coming[start // _STEP : end // _STEP]
+        return _apart(_watch, folder, [first], later)
+
+    yield watch(0, 7 * HOUR).row("fitted on two weeks, through a checkpoint")
+    yield watch(7 * HOUR, 7 * HOUR + 30 * MINUTE).row("restarted from a checkpoint")
+    with open_store(folder / "many.db") as store, store.writing():
+        store.set("watch", store.setting("watch") | {"due": 0})
+    yield watch(7 * HOUR + 30 * MINUTE, 8 * HOUR).row("restarted and refitted")
 
 
 def main() -> None:
-    """Print the table, or the parts that are named."""
+    """Print the table, or the parts that are named. `grown_series` runs only then."""
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        parts = [part for part in (many_series, files, live) if part.__name__ in sys.argv or len(sys.argv) == 1]
+        named = [part for part in (many_series, grown_series, files, live) if part.__name__ in sys.argv]
+        parts = named if sys.argv[1:] else [many_series, files, live]
         show(
             "Routers and networks",
             ["work", "hwdetect", "peer", "its cost", "ratio"],
