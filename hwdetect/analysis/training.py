@@ -116,6 +116,8 @@ def run_jobs(catalog: Catalog, jobs: list[Job], window: Span, named: bool) -> li
     failures = []
     for job, result in zip(jobs, _fitted(catalog, jobs, window), strict=True):
         if isinstance(result, Model):
+            # The C library keeps each thread's memory apart. What the fit's threads took would be of no use after it.
+            result.arrays = {name: array.copy(order="K") for name, array in result.arrays.items()}
             models.append(result)
         elif job.key[0] != NEWCOMER:
             failures.append((job.key[0], result))
