@@ -95,8 +95,7 @@ class Traffic:
             "SELECT source, start, end FROM silences WHERE end >= ? AND start < ?", margin
         ).fetchall()
         self._known = known
-        self.seen = self._roll.seen()
-        self.names = sorted(self.seen)
+        self.names = sorted(self._roll.places)
         self.numbers = {name: number for number, name in enumerate(self.names)}
         self._number_by_place = np.array([self.numbers[name] for name in self._roll.places], np.int64)
         self.in_all = np.array([not is_network(name) for name in self.names], bool)  # by number
@@ -109,6 +108,11 @@ class Traffic:
             {name for source in self.sources.values() for name in source.attacks}.union(known.attack_names)
         )
         self.formats = {source.format for source in self.sources.values()}.union(known.formats)
+
+    @cached_property
+    def seen(self) -> dict[str, tuple[int, int]]:
+        """Each service's first and last second."""
+        return self._roll.seen()
 
     @property
     def known(self) -> Known:
