@@ -177,7 +177,7 @@ def ordinary(day: Day) -> pd.DataFrame:
     return pd.concat([talks for activity in ACTIVITIES for talks in activity(day)], ignore_index=True)
 
 
-def floods(day: Day) -> list[pd.DataFrame]:
+def floods(day: Day, with_syns: bool = True) -> list[pd.DataFrame]:
     """Ten minutes each, at one host each: UDP and a reflection at three times the uplink, and SYNs."""
 
     def flood(hour: int, senders: int, port: Any, **more: Any) -> pd.DataFrame:
@@ -186,7 +186,9 @@ def floods(day: Day) -> list[pd.DataFrame]:
         return day.talks(start, day.strangers(senders), day.people(1)[0], port, answered=False, **filling | more)
 
     reflection = flood(12, 900, day.rng.integers(1024, 65536, 900), own_port=123)
-    return [flood(4, 40, 9987), reflection, flood(20, 600_000, 443, protocol="TCP", seconds=0, sent=0)]
+    udp = flood(4, 40, 9987)
+    syns = [flood(20, 600_000, 443, protocol="TCP", seconds=0, sent=0)] if with_syns else []
+    return [udp, reflection, *syns]
 
 
 def exported(talks: pd.DataFrame, rng: np.random.Generator, sampling: int = 1) -> pd.DataFrame:

@@ -32,6 +32,7 @@ from hwdetect.watch.folder import Folder
 from hwdetect.watch.loop import Watch
 
 T = TypeVar("T")
+_USUAL_RATE = 30  # flows a second
 _RECORDS = 30  # in a datagram of NetFlow version 5
 _RECORD = np.dtype(
     {
@@ -101,7 +102,7 @@ def files() -> Rows:
 
 
 def live() -> Rows:
-    """Loss at a high rate, and the delay of an alert."""
+    """Loss at a high rate."""
     router = Router()
     with _listening(router, "live.db", "--network", "campus=10.7.0.0/16") as watch:
         router.send(20_000, 20)
@@ -116,16 +117,38 @@ def live() -> Rows:
         "",
         f"done {behind:.1f} s after",
     ]
-    with _listening(router, "delay.db", "--interval", "1s", "--direction", "up") as watch:
-        assert watch.stdout
-        router.send(600, 22)
+
+
+def _write_past(path: Path, rate: int) -> None:
+    """Three hours of what `Router` sends, up to now."""
+    rng = np.random.default_rng(0)
+    start = np.sort(time.time() - campus.START - rng.uniform(0, 3 * HOUR, 3 * HOUR * rate))
+    ends = {"sa": 0xC6120000 + rng.integers(0, 20_011, len(start)), "sp": rng.integers(10_000, 60_000, len(start))}
+    ends |= {"da": 0x0A070000 + rng.integers(0, 4999, len(start)), "dp": 443}
+    amounts = {"pr": "TCP", "flg": "APSF", "ipkt": 3, "ibyt": 300, "end": start}
+    campus.write_records(pd.DataFrame({"ts": start, "td": 0} | ends | amounts), path)
+
+
+def _delay(number: int) -> float:
+    router = Router()
+    store = f"delay-{number}.db"
+    _write_past(past := Path(f"past-{number}.csv"), _USUAL_RATE)
+    once([*COMMAND, "ingest", str(past), "--store", store])
+    once([*COMMAND, "fit", "--interval", "5m", "--store", store])
+    with _listening(router, store, "--direction", "up") as watch:
+        router.send(_USUAL_RATE, 6 + number / 2)
         began = time.monotonic()
-        router.send(30_000, 0.2)
-        while not _has_output(watch) and time.monotonic() < began + 30:
-            router.send(600, 0.1)
-        delay = f"{time.monotonic() - began:.1f} s" if _has_output(watch) else "none in 30 s"
+        while not _has_output(watch) and time.monotonic() < began + 5 * MINUTE:
+            router.send(100 * _USUAL_RATE, 0.1)
+        delay = time.monotonic() - began
         watch.terminate()
-    yield ["from a flood's first record to its `open` line, at `--interval 1s`", delay, "", "", ""]
+    return delay
+
+
+def delay() -> Rows:
+    """A flood of a hundred times the usual flows, at the default interval of five minutes."""
+    delays = [_delay(number) for number in range(4)]
+    yield ["from a flood's first record to its `open` line", f"{min(delays):.1f} to {max(delays):.1f} s", "", "", ""]
 
 
 def _has_output(process: "subprocess.Popen[str]") -> bool:
@@ -190,10 +213,10 @@ def _watch(folder: Path, opening: list[Path], later: list[Path]) -> _Watched:
         busy = []
         for files in (opening, *([path] for path in later)):
             _append(files, log)
-            earliest = feed.poll(0)
+            feed.poll(0)
             began = time.perf_counter()
             used = time.process_time()
-            watch.step(earliest)
+            watch.step()
             seconds.append(time.perf_counter() - began)
             busy.append(time.process_time() - used)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
@@ -224,7 +247,7 @@ def grown_series() -> Rows:
     yield watch(0, 7 * HOUR).row("fitted on two weeks, through a checkpoint")
     yield watch(7 * HOUR, 7 * HOUR + 30 * MINUTE).row("restarted from a checkpoint")
     with open_store(folder / "many.db") as store, store.writing():
-        store.set("watch", store.setting("watch") | {"due": 0})
+        store.set("watch", store.setting("watch") | {"due": 1})
     yield watch(7 * HOUR + 30 * MINUTE, 8 * HOUR).row("restarted and refitted")
 
 
@@ -232,7 +255,7 @@ def main() -> None:
     """Print the table, or the parts that are named. `grown_series` runs only then."""
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        named = [part for part in (many_series, grown_series, files, live) if part.__name__ in sys.argv]
+        named = [part for part in (many_series, grown_series, files, live, delay) if part.__name__ in sys.argv]
         parts = named if sys.argv[1:] else [many_series, files, live]
         show(
             "Routers and networks",

@@ -15,12 +15,14 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from datetime import datetime
+from functools import lru_cache
 from ipaddress import IPv4Address
 from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
+import numpy as np
 import pandas as pd
 
 from benchmarks import campus
@@ -180,11 +182,13 @@ def _seconds(line: Line, name: str) -> float:
     return datetime.fromisoformat(line[name]).timestamp() - campus.START
 
 
-def _talks_of(day: campus.Day) -> pd.DataFrame:
-    """The day's conversations, each with its `cause`."""
+@lru_cache(maxsize=3)  # the memory that is measured should be the watch's
+def _talks_of(number: int) -> pd.DataFrame:
+    """A day's conversations, each with its `cause`."""
+    day = campus.Day(SITES["office"], _SEED, number)
     frames = [talks.assign(cause=activity.__name__) for activity in campus.ACTIVITIES for talks in activity(day)]
     if day.number % _FLOOD_DAYS == _FLOOD_DAYS - 1:
-        frames.append(campus.floods(day)[day.number % 2].assign(cause=_PLANTED))
+        frames.append(campus.floods(day, with_syns=False)[day.number % 2].assign(cause=_PLANTED))
     return pd.concat(frames, ignore_index=True)
 
 
@@ -219,19 +223,14 @@ class Year:
 
     def __init__(self) -> None:
         self._soak = Soak()
-        self._talks: list[pd.DataFrame] = []  # of each day
         self.others: list[tuple[str, Line]] = []  # the cause and the closing line of each id that was not planted
 
     def _live(self, number: int) -> Counter[str]:
         soak = self._soak
-        day = campus.Day(SITES["office"], _SEED, number)
-        talks = _talks_of(day)
-        soak.unsent = pd.concat([soak.unsent, campus.exported(talks, day.rng)]).sort_values("end", kind="stable")
-        self._talks.append(
-            talks[["start", "seconds", "server", "port", "own_port", "sent", "got", "answered", "cause"]]
+        talks = _talks_of(number)
+        soak.unsent = pd.concat([soak.unsent, campus.exported(talks, np.random.default_rng(number))]).sort_values(
+            "end", kind="stable"
         )
-        if len(self._talks) > 40:  # those days are pruned
-            self._talks[-41] = self._talks[-41][:0]
         soak.receiver.is_up = number % 7 < 4
         said = len(soak.lines)
         tally: Counter[str] = Counter()
@@ -243,11 +242,14 @@ class Year:
         for end in range(number * DAY, (number + 1) * DAY, 3 * HOUR) if number < 2 else ():
             soak.go_on(end + HOUR)
         soak.go_on((number + 1) * DAY)
-        for line in (line for line in soak.lines[said:] if line["event"] == "close"):
-            its_day = int(_seconds(line, "start")) // DAY
-            if (cause := _cause(line, pd.concat(self._talks[max(its_day - 1, 0) : its_day + 2]))) != _PLANTED:
+        closing = (line for line in soak.lines[said:] if line["event"] == "close")
+        for line in sorted(closing, key=lambda line: line["start"]):
+            start = int(_seconds(line, "start"))
+            days = range(max(start - 3 * HOUR, 0) // DAY, int(_seconds(line, "end")) // DAY + 1)
+            if (cause := _cause(line, pd.concat(map(_talks_of, days)))) != _PLANTED:
                 self.others.append((cause, line))
                 tally["minor" if line["severity"] == "minor" else "withdrawn" if "withdrawn" in line else "pages"] += 1
+                tally["old"] += start < (number - 1) * DAY
         return tally
 
     def quarter(self, number: int) -> list[object]:
@@ -268,6 +270,7 @@ class Year:
             tally["pages"],
             tally["withdrawn"],
             tally["minor"],
+            tally["old"],
             f"{memory:.0f} MB",
             f"{statistics.median(soak.steps):.1f} s",
             f"{Path(_STORE).stat().st_size / 2**20:.0f} MB",
@@ -290,7 +293,7 @@ def main() -> None:
     """Print the tables, for as many quarters as are given or for four."""
     logging.disable(logging.WARNING)
     headings = ["quarter", "floods open after the fault", "lines not delivered", "other pages", "pages withdrawn"]
-    headings += ["minor incidents", "memory", "median step", "store"]
+    headings += ["minor incidents", "told over a day late", "memory", "median step", "store"]
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         year = Year()

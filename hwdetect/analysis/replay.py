@@ -140,7 +140,7 @@ class Replay:
 
     @collector_paused()
     def state(self) -> State:
-        """Where it stands. Its going on does not change that, so another thread may pack it meanwhile."""
+        """Where it stands. Its going on does not change that."""
         self._check_not_previewed()
         series = {
             key: SeriesState(identity(one.monitor.model), one.next, one.monitor.saved())
@@ -154,7 +154,7 @@ class Replay:
         if self._has_previewed:
             raise RuntimeError("after an eager advance, a replay must follow another")
 
-    def follow(self, other: "Replay", catalog: Catalog | None = None) -> None:
+    def follow(self, other: "Replay") -> None:
         """Stand where another stands. Neither is moved by the other's going on."""
         other._check_not_previewed()
         self._has_previewed = False

@@ -8,7 +8,11 @@ from collections.abc import Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
+import numpy as np
+
 from hwdetect.clock import HOUR, Span
+from hwdetect.counts.spans import seconds_within
+from hwdetect.counts.tables import ALL
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.sorting import Sorter, by_end
@@ -29,9 +33,14 @@ class _Turn(NamedTuple):
 
 
 def _given(marks: list[Mark], talkers: Talkers) -> str:
-    """Marks as text, in which NaN equals NaN. With them goes the rate of sampling, which a later source can raise."""
+    """Marks as text, in which NaN equals NaN.
+
+    With them goes what a later source can change of their time: the rate of sampling, and how much of it is complete.
+    """
     hour = marks[0].end // HOUR * HOUR
-    return repr((marks, talkers.sampling_at(hour - HOUR), talkers.sampling_at(hour)))
+    spans = (talkers.catalog.traffic.complete(ALL, metric) for metric in ("sessions", "bytes"))
+    complete = [seconds_within(one, np.array(marks[0].span)) for one in spans]
+    return repr((marks, talkers.sampling_at(hour - HOUR), talkers.sampling_at(hour), complete))
 
 
 def _timeless(catalog: Catalog) -> tuple[object, ...]:

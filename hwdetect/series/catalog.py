@@ -1,7 +1,7 @@
 """Which series a store can give, on what grid, and their values."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -34,6 +34,10 @@ def check_interval(key: Key, axis: Axis) -> None:
         raise UsageError(f"{key[1]} is kept by the minute. Give an --interval in whole minutes.")
 
 
+def _read_ready_made(store: Store, since: int, key: Key) -> ReadyMadeSeries:
+    return ReadyMadeSeries(ready_made.whole(store, *key), key[1], since)
+
+
 class Catalog:
     """The series of a store. It reads as it goes, so use it within one transaction."""
 
@@ -45,16 +49,14 @@ class Catalog:
         get_zone(self.zone)
         self.traffic = Traffic(store, window, known)
         self.horizon = pruning.horizon(store)
-        self._since = window.start
         self.ready_made = set(ready_made.keys(store))
         self._windows = maintenance.windows(store)
-        self.ready_made_series = lru_cache(maxsize=2 if window.start == ALWAYS.start else None)(self._read_ready_made)
+        # The cache of a method would refer back to this, and keep it until the collector of cycles came by.
+        read = partial(_read_ready_made, store, window.start)
+        self.ready_made_series = lru_cache(maxsize=2 if window.start == ALWAYS.start else None)(read)
         self._extents: dict[tuple[object, ...], range] = {}  # counted series share a few
         self._guessed = False
         self._warned = False
-
-    def _read_ready_made(self, key: Key) -> ReadyMadeSeries:
-        return ReadyMadeSeries(ready_made.whole(self.store, *key), key[1], self._since)
 
     @property
     def services(self) -> list[str]:
@@ -227,6 +229,7 @@ class Catalog:
             }
             for key, axis, numbers in wanted[at:stop]:
                 yield counted[*key, axis, numbers] if self.is_traffic(key) else self._resample(key, axis, numbers)
+            del counted  # or it would stay in memory beside the next
             at = stop
 
     def _excused(self, service: str, edges: Array) -> Array:

@@ -59,14 +59,18 @@ def with_id(store: Store, number: int) -> Source | None:
     return next(iter(find(store, "id = ?", (number,))), None)
 
 
+def _without_services(store: Store, where: str, parameters: Sequence[Any]) -> list[Source]:
+    return [source for source, _ in each(store, where, parameters)]
+
+
 def newest(store: Store, count: int) -> list[Source]:
-    """Those that end last."""
-    return find(store, "id IN (SELECT id FROM sources ORDER BY last DESC LIMIT ?)", (count,))
+    """Those that end last, without their `services`."""
+    return _without_services(store, "id IN (SELECT id FROM sources ORDER BY last DESC LIMIT ?)", (count,))
 
 
 def reaching_past(store: Store, time: int) -> list[Source]:
-    """Those that end at some time or later."""
-    return find(store, "last >= ?", (time,))
+    """Those that end at some time or later, without their `services`."""
+    return _without_services(store, "last >= ?", (time,))
 
 
 def last_id(store: Store) -> int:
@@ -76,7 +80,7 @@ def last_id(store: Store) -> int:
 
 def any_later_covers(store: Store, number: int, span: Span) -> bool:
     """Whether a source that was added after some one covers part of a span. A long row may reach back further."""
-    later = find(store, "id > ? AND last >= ? AND first < ?", (number, *span))
+    later = _without_services(store, "id > ? AND last >= ? AND first < ?", (number, *span))
     return any(one.format == "series" or seconds_within(one.spans, np.array(span)).any() for one in later)
 
 

@@ -125,7 +125,7 @@ class _Run:
         self._closed = [incident for incident in self._closed if incident.closes >= wanted_from]
 
         catalog = self._catalog(now.time, now)
-        self._recent.follow(self.settled, catalog)
+        self._recent.follow(self.settled)
         recent = self._recent.advance(catalog, now.time, eager=True, kept=stretches)
         return catalog, [*self._closed, *recent, *self._recent.sorter.live]
 

@@ -106,6 +106,7 @@ class Watch:
         """Make the lines agree with `report`. Returns whether there was a model to judge by."""
         store = self._store
         bookmark = self._bookmark
+        self.standing = self.standing._replace(stretches=[])  # they would keep a replaced judge's monitors in memory
         with store.reading():
             change = checkpoints.last_change(store)
             basis = basis_of(store, selection, self._rule)

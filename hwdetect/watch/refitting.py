@@ -80,7 +80,7 @@ def refit(store: Store, options: Options, until: int) -> int:
         jobs = new_jobs(catalog, selection, interval if catalog.traffic.names else given_interval, wishes, until)
         last = {model.key: model for model in held}
         jobs = [_as_last_fitted(job, last[job.key], catalog, options) if job.key in last else job for job in jobs]
-        del held, last
+        del held, last  # thousands of models take a hundred megabytes
         models = run_jobs(catalog, jobs, window, named=bool(selection.services))
     keep(store, models)
     explain_choices(models)
