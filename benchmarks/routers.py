@@ -256,7 +256,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         named = [part for part in (many_series, grown_series, files, live, delay) if part.__name__ in sys.argv]
-        parts = named if sys.argv[1:] else [many_series, files, live]
+        parts = named if sys.argv[1:] else [many_series, files, live, delay]
         show(
             "Routers and networks",
             ["work", "hwdetect", "peer", "its cost", "ratio"],
