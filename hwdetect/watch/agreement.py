@@ -6,7 +6,7 @@ a line was printed: each step sets what was told beside what is true now.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from hwdetect.clock import DAY
@@ -22,7 +22,7 @@ class Found(NamedTuple):
 
     incident: Incident
     outcome: str
-    evidence: Evidence | None = None  # of one from pruned time, whose counts are gone
+    explain: Callable[[], Evidence]  # it takes time, and reads the store
 
 
 class Untold(NamedTuple):
@@ -66,9 +66,8 @@ def _overlaps(told: Announcement, incident: Incident) -> bool:
     return told.direction == incident.direction and told.start < incident.end and incident.start < told.end
 
 
-def _is_about(told: Announcement, incident: Incident) -> bool:
+def _is_about(told: Announcement, incident: Incident, lead: str) -> bool:
     """Whether the service that leads either shows in the other. A network's series alone would join any two."""
-    lead = incident.services[0]
     return lead == ALL or names(told, lead) or any(_is_led_by(told, service) for service in incident.named)
 
 
@@ -79,7 +78,7 @@ def _said_it_all(told: Announcement, found: Found) -> bool:
     return not (went_on or incident.severity > told_severity(told) or told.line.get("withdrawn"))
 
 
-def _misfit(told: Announcement, incident: Incident) -> tuple[int, ...]:
+def _misfit(told: Announcement, incident: Incident, lead: str) -> tuple[int, ...]:
     """The least pair up first.
 
     A closed id keeps an incident that has not moved. Open ids come next, so that an incident which has swallowed an
@@ -90,7 +89,7 @@ def _misfit(told: Announcement, incident: Incident) -> tuple[int, ...]:
     hosts = f";{told.line.get('sources')};{told.line.get('destinations')}"
     common_hosts = sum(f";{leader.name} " in hosts for leader in incident.leaders)
     moved = abs(told.start - incident.start), abs(told.end - incident.end)
-    other_lead = not _is_led_by(told, incident.services[0])
+    other_lead = not _is_led_by(told, lead)
     return turn, moved[0], -common_hosts, other_lead, moved[1], abs(told_severity(told) - incident.severity), told.id
 
 
@@ -98,22 +97,23 @@ def _days(start: int, end: int) -> range:
     return range(start // DAY, end // DAY + 1)
 
 
-def _related(told: list[Announcement], found: list[Found]) -> Iterator[list[Announcement]]:
+def _related(told: list[Announcement], found: list[Found], leads: list[str]) -> Iterator[list[Announcement]]:
     """For each incident, the ids that may be about it. After a refit there are years of both, hence the index."""
     by_day: dict[int, list[Announcement]] = defaultdict(list)
     for one in told:
         for day in _days(one.start, one.end):
             by_day[day].append(one)
-    for incident, *_ in found:
+    for (incident, *_), lead in zip(found, leads, strict=True):
         near = {one.id: one for day in _days(incident.start, incident.end) for one in by_day[day]}
-        yield [one for one in near.values() if _overlaps(one, incident) and _is_about(one, incident)]
+        yield [one for one in near.values() if _overlaps(one, incident) and _is_about(one, incident, lead)]
 
 
 def differences(told: list[Announcement], found: list[Found]) -> list[Difference]:
     """What is to be done for each incident, in their order, and then for each open id that has none."""
-    related = list(_related(told, found))
+    leads = [one.incident.services[0] for one in found]
+    related = list(_related(told, found, leads))
     pairs = [
-        (_misfit(one, found[place].incident), place, one)
+        (_misfit(one, found[place].incident, leads[place]), place, one)
         for place, candidates in enumerate(related)
         for one in candidates
         if not one.closed or _said_it_all(one, found[place])

@@ -2,14 +2,11 @@
 
 from collections.abc import Callable
 
-from hwdetect.clock import HOUR, Span, iso_time
-from hwdetect.incidents.evidence import Evidence, evidence_if_possible
+from hwdetect.clock import iso_time
 from hwdetect.incidents.explanation import incident_row
 from hwdetect.incidents.incident import ENDED, ONGOING, Incident
-from hwdetect.incidents.talkers import Talkers
 from hwdetect.notifying.couriers import Post
 from hwdetect.notifying.messages import Line
-from hwdetect.series.catalog import Catalog
 from hwdetect.store import Store, announcements
 from hwdetect.store.announcements import Announcement
 from hwdetect.watch.agreement import Found, told_severity
@@ -44,7 +41,6 @@ class Announcer:
     def open(self, found: Found, follows: int | None, to_people: bool) -> None:
         """Tell of an incident under a new id, and close that at once if it is over."""
         incident = found.incident
-        found = found._replace(evidence=self._evidence(found))
         line = self._line(found._replace(outcome=ONGOING), follows)
         told = Announcement(0, incident.start, incident.end, incident.direction, False, line)
         told = self._tell("open", told, None, to_people=to_people)
@@ -92,17 +88,9 @@ class Announcer:
             return self._line(found, told.line.get("follows"))
         return None
 
-    def _evidence(self, found: Found) -> Evidence:
-        if found.evidence:
-            return found.evidence
-        incident = found.incident
-        with self._store.reading():
-            catalog = Catalog(self._store, window=Span(incident.start - HOUR, incident.end))
-            return evidence_if_possible(incident, Talkers(catalog))
-
     def _line(self, found: Found, follows: int | None) -> Line:
-        row = incident_row(found.incident, self._evidence(found), found.outcome)
         with self._store.reading():
+            row = incident_row(found.incident, found.explain(), found.outcome)
             zone = self._zone or self._store.zone()
         times = {name: iso_time(row[name], zone) for name in ("start", "end", "raised")}
         return row | times | ({"follows": follows} if follows else {})

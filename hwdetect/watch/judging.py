@@ -5,6 +5,7 @@ changes in the settled time, or the models, mutes or windows do, it starts again
 """
 
 import time
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,16 +17,18 @@ from hwdetect.counts.spans import seconds_within
 from hwdetect.counts.tables import ALL, is_network
 from hwdetect.detection.verdicts import Judged
 from hwdetect.errors import FatalError, HwdetectError
+from hwdetect.incidents.evidence import evidence_if_possible
 from hwdetect.incidents.incident import Incident
+from hwdetect.incidents.talkers import Talkers
 from hwdetect.options.general import Selection
 from hwdetect.options.judging import Rule
 from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import Key
 from hwdetect.state.checkpoints import packed
-from hwdetect.state.incidents import archived
+from hwdetect.state.incidents import Archived, archived
 from hwdetect.state.models import all_stored
-from hwdetect.store import Store, checkpoints
+from hwdetect.store import Store, checkpoints, pruning
 from hwdetect.store.present import Present, present
 from hwdetect.store.traffic import Traffic
 from hwdetect.watch.agreement import Found
@@ -58,6 +61,10 @@ def _captured_before(traffic: Traffic, end: int) -> list[object]:
     return [sorted(traffic.formats), *(int(seconds_within(one, last_hour)[0]) for one in spans)]
 
 
+def _from_archive(past: Archived) -> Found:
+    return Found(past.incident, past.incident.outcome(ALWAYS.end), lambda: past.evidence)
+
+
 class _Run:
     """The models of one basis, run up to a moving time."""
 
@@ -65,6 +72,7 @@ class _Run:
         """It goes on from the latest checkpoint before a time."""
         self._store = store
         self.basis = basis_of(store, selection, rule)
+        self.horizon = pruning.horizon(store)
         self.seen_change = checkpoints.last_change(store)
         self.outdated_from = ALWAYS.end  # the earliest settled time whose data has changed
         held = all_stored(store)
@@ -172,16 +180,22 @@ class Judge:
         self.lacks_networks = not selection.services and self._has_new_network(catalog.traffic)
 
         axes = {key: one.monitor.model.axis for key, one in self._run.settled.positions.items()}
-        found = [Found(one, outcome_of(one, catalog, axes)) for one in incidents]
-        for past in archived(self._store, Span(wanted_from, ALWAYS.end)):
-            if not axes.keys().isdisjoint(past.incident.parts):
-                found.append(Found(past.incident, past.incident.outcome(ALWAYS.end), past.evidence))
+        talkers = Talkers(catalog)
+        found = [
+            Found(one, outcome_of(one, catalog, axes), cache(partial(evidence_if_possible, one, talkers)))
+            for one in incidents
+        ]
+        pruned = archived(self._store, Span(wanted_from, ALWAYS.end))
+        found += [_from_archive(past) for past in pruned if not axes.keys().isdisjoint(past.incident.parts)]
         shown = sorted((one for one in found if self._is_shown(one.incident, catalog)), key=lambda f: f.incident.raised)
         return Findings(now.time, min(now.time, self._run.outdated_from), shown, stretches, catalog.ready_made)
 
     def _can_go_on(self, selection: Selection, now: Present, at_any_cost: bool) -> bool:
         run = self._run
-        if not run or run.basis != basis_of(self._store, selection, self._rule) or now.time < run.settled.time:
+        if not run or run.basis != basis_of(self._store, selection, self._rule):
+            return False
+        was_pruned = run.horizon != pruning.horizon(self._store)  # so its old incidents are in the archive too
+        if was_pruned or now.time < run.settled.time:
             return False
         run.note_changes()
         return not (self.is_due_for_replay or (at_any_cost and run.outdated_from < ALWAYS.end))

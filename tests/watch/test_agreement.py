@@ -27,7 +27,7 @@ def found(start, end, outcome="ended", services=("http",), severity="major", sid
     for mark in marks:
         incident.add(mark)
     incident.leaders = {Party(0, 0, 0xFFFF0A000000 + leader)} if leader else set()
-    return Found(incident, outcome)
+    return Found(incident, outcome, explain=None)
 
 
 def told(number, start, end, closed=False, services="http", severity="major", direction="up", **more):
