@@ -17,7 +17,7 @@ _GROWTH = 2  # besides a peak rate of so many times the one that was told
 _UNPRINTED = "unprinted"  # the setting that keeps a line which could not be written
 
 
-def _has_changed(told: Line, line: Line) -> bool:
+def _differs(told: Line, line: Line) -> bool:
     has_grown = (line["peak_bps"] or 0) > _GROWTH * (told.get("peak_bps") or 0)
     return has_grown or any(line[name] != told.get(name) for name in _CHANGES)
 
@@ -48,17 +48,21 @@ class Announcer:
             self._close(told, found, to_people)
 
     def follow(self, told: Announcement, found: Found) -> None:
-        """Close an open id if its incident is over, or else tell how that has changed."""
+        """Tell how an open id's incident has changed, and close the id if that is over."""
         incident = found.incident
-        if found.outcome != ONGOING:
-            self._close(told, found)
-            return
+        goes_on = found.outcome == ONGOING
         now = told._replace(start=incident.start, end=incident.end)
-        if line := self._update(told, found):
-            self._tell("update", now._replace(line=line), told, to_programs=self._updates)
-        elif now != told:  # the next step knows the incident by its times
+        to_programs = self._updates and goes_on and self._has_changed(told, found)
+        # People always hear that it has got worse. A closing line alone would wake nobody.
+        to_people = incident.severity > told_severity(told) and self._post is not None and self._post.reaches_people
+        if to_programs or to_people:
+            line = self._line(found._replace(outcome=ONGOING), told.line.get("follows"))
+            now = self._tell("update", now._replace(line=line), told, to_programs=to_programs)
+        elif goes_on and now != told:  # the next step knows the incident by its times
             with self._store.writing():
                 announcements.save(self._store, now)
+        if not goes_on:
+            self._close(now, found)
 
     def withdraw(self, told: Announcement) -> None:
         """Close an id whose incident is gone."""
@@ -75,18 +79,11 @@ class Announcer:
 
     def _close(self, told: Announcement, found: Found, to_people: bool = True) -> None:
         line = self._line(found, told.line.get("follows"))
-        closed = told._replace(start=found.incident.start, end=found.incident.end, closed=True, line=line)
+        closed = told._replace(closed=True, line=line)
         self._tell("close", closed, told, to_people=to_people)
 
-    def _update(self, told: Announcement, found: Found) -> Line | None:
-        """The line for an incident that goes on, if anybody wants one. People always hear that it has got worse."""
-        if self._updates and _may_have_changed(told, found.incident):
-            line = self._line(found, told.line.get("follows"))
-            return line if _has_changed(told.line, line) else None
-        is_worse = found.incident.severity > told_severity(told)
-        if is_worse and self._post and self._post.reaches_people:
-            return self._line(found, told.line.get("follows"))
-        return None
+    def _has_changed(self, told: Announcement, found: Found) -> bool:
+        return _may_have_changed(told, found.incident) and _differs(told.line, self._line(found, None))
 
     def _line(self, found: Found, follows: int | None) -> Line:
         with self._store.reading():

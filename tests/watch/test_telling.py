@@ -242,3 +242,15 @@ def test_a_drop_in_a_ready_made_series_needs_no_grace():
             write("in/link.csv", series_csv([*map(float, points)]))
             said = scene.step()
     assert said == [("open", 1)] and scene.lines[0]["direction"] == "down"
+
+
+@pytest.mark.parametrize("updates", [False, True])
+def test_people_hear_that_it_got_worse_even_if_it_is_over_by_then(scene, updates):
+    scene.start(updates=updates)
+    scene.step(usual(0, 31), flood(30.9, 31, a_minute=1100))
+    assert scene.step(usual(31, 60), flood(31, 34)) == [("close", 1)]
+    assert [(line["event"], line["severity"], line["outcome"]) for line in scene.post.people] == [
+        ("open", "minor", "ongoing"),
+        ("update", "critical", "ongoing"),
+        ("close", "critical", "ended"),
+    ]
