@@ -8,6 +8,7 @@ from hwdetect.options.judging import Rule
 from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import WHOLE, Key
+from hwdetect.store.present import Present
 
 
 def _rules(incident: Incident, rule: Rule, catalog: Catalog) -> list[Rule]:
@@ -57,9 +58,12 @@ def outcome_of(incident: Incident, catalog: Catalog, axes: dict[Key, Axis], unti
     return incident.outcome(max(min(known, until), catalog.horizon))
 
 
-def warn_of_rows_ahead(ahead: int, zone: str) -> None:
-    """Say that some rows are taken to be misdated."""
+def warn_of_rows_ahead(now: Present, interval: int, zone: str) -> bool:
+    """Say that some rows are taken to be misdated, if they are an interval or more ahead. Returns whether it did."""
+    if now.ahead is None or now.ahead < now.time + interval:
+        return False
     log.warning(
         "Some rows are dated %s or later, far ahead of the rest. They do not move the clock until more join them.",
-        iso_time(ahead, zone),
+        iso_time(now.ahead, zone),
     )
+    return True

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from hwdetect.analysis.outcomes import warn_of_rows_ahead
 from hwdetect.analysis.replay import BEGINNING, Replay, base_state, basis_of, catalog_after
 from hwdetect.analysis.training import fit_models
-from hwdetect.clock import DAY, HOUR, Span, iso_time, spell_duration
+from hwdetect.arrays import Array
+from hwdetect.clock import DAY, HOUR, Span, iso_time
 from hwdetect.detection.tuning import TUNING
 from hwdetect.errors import HwdetectError, log
 from hwdetect.incidents.evidence import evidence_if_possible
@@ -27,7 +28,7 @@ from hwdetect.store.database import StoreError
 from hwdetect.store.present import present
 
 _HABITS_REACH = 2 * TUNING.memory + DAY  # two sightings, each at most the longest absence before the next
-_LEAST_KEPT = 3  # hours that have any data
+_FULLER = 10  # the time that goes may be so many times as full of data as the time that stays
 
 
 class KeepsTooLittleError(HwdetectError):
@@ -38,6 +39,7 @@ class Plan(NamedTuple):
     """What a prune drops, and what it keeps in its place."""
 
     dropped: Span
+    hours: Array  # all in which the store has any data
     now: int
     zone: str
     incidents: list[Archived]
@@ -50,11 +52,11 @@ class Plan(NamedTuple):
     def in_words(self, done: bool) -> str:
         """For the user."""
         start, end, now = (iso_time(time, self.zone) for time in (*self.dropped, self.now))
-        length = spell_duration(self.dropped.end - self.dropped.start)
+        share = f"{(self.hours < self.dropped.end).sum():,} of the {len(self.hours):,} hours that have any"
         drop, keep = ("Dropped", "kept") if done else ("Would drop", "keep")
         return (
-            f"{drop} the counts before {end}, which are {length} from {start} on, "
-            f"and {keep} {counted(len(self.incidents), 'incident')} of that time. The data ends at {now}."
+            f"{drop} the counts before {end}, which are {share}, "
+            f"and {keep} {counted(len(self.incidents), 'incident')} of that time. The data ran from {start} to {now}."
         )
 
 
@@ -67,17 +69,18 @@ def _spared_hours(replay: Replay) -> set[int]:
     return {hour for span in spans for hour in range(span.start // HOUR * HOUR, span.end, HOUR)}
 
 
-def _check_what_stays(store: Store, kept: Span) -> None:
+def _check_what_stays(hours: Array, kept: Span, zone: str) -> None:
     """Rows that are many enough to move the clock may be misdated all the same, and a prune cannot be undone."""
-    hours: set[int] = set()
-    for source in sources.reaching_past(store, kept.start):
-        spans = [[source.first, source.last + 1]] if source.format == "series" else source.spans.tolist()
-        for start, end in spans:
-            hours.update(range(max(start, kept.start) // HOUR, (min(end, kept.end) - 1) // HOUR + 1))
-    if len(hours) < _LEAST_KEPT:
+    going = hours[hours < kept.start]
+    if not len(going):
+        return
+    in_as_long_a_time = len(going) * min((kept.end - kept.start) / (going[-1] - going[0] + HOUR), 1)
+    staying = len(hours) - len(going)
+    if _FULLER * staying < in_as_long_a_time:
         raise KeepsTooLittleError(
-            f"Nothing was dropped: there is next to no data since {iso_time(kept.start, store.zone())}. "
-            "If that is misdated, `hwdetect forget` its file."
+            f"Nothing was dropped: {counted(len(going), 'hour')} with data would go, and only {staying:,} stay, "
+            f"from {iso_time(hours[len(going)] if staying else kept.start, zone)} on. If that data is misdated, "
+            "`hwdetect forget` its file. Otherwise prune again when there is more of it."
         )
 
 
@@ -100,22 +103,22 @@ def plan_prune(store: Store, keep: int, rule: Rule) -> Plan | None:
     with store.reading():
         now = present(store)
         zone = store.zone()
-        if now.ahead:
-            warn_of_rows_ahead(now.ahead, zone)
+        warn_of_rows_ahead(now, HOUR, zone)
         base = base_state(store)
         horizon = pruning.horizon(store)
         cut = (now.data_end - keep) // HOUR * HOUR
         first = sources.first_second(store, horizon)
         if first is None or cut <= max(base.time, horizon, first):
             return None
-        _check_what_stays(store, Span(cut, now.data_end))
+        hours = pruning.hours_with_data(store, Span(horizon, now.data_end))
+        _check_what_stays(hours, Span(cut, now.data_end), zone)
 
         seen = checkpoints.last_change(store), basis_of(store, Selection(), rule)
         held = all_stored(store)
         catalog = catalog_after(store, base, held)
         dropped = Span(max(first, horizon), cut)
         if not (models := _models(catalog, held)):
-            return Plan(dropped, now.data_end, zone, [], BEGINNING._replace(time=cut), (), rule, *seen)
+            return Plan(dropped, hours, now.data_end, zone, [], BEGINNING._replace(time=cut), (), rule, *seen)
         replay = Replay.of_store(catalog, models, Selection(), rule, base)
         closed = replay.advance(catalog, cut)
         talkers = Talkers(catalog)
@@ -125,7 +128,15 @@ def plan_prune(store: Store, keep: int, rule: Rule) -> Plan | None:
         if end <= dropped.start:
             return None
         return Plan(
-            dropped._replace(end=end), now.data_end, zone, past, replay.state(), _spared_hours(replay), rule, *seen
+            dropped._replace(end=end),
+            hours,
+            now.data_end,
+            zone,
+            past,
+            replay.state(),
+            _spared_hours(replay),
+            rule,
+            *seen,
         )
 
 

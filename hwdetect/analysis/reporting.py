@@ -90,7 +90,8 @@ class Report:
         if differing:
             horizon = iso_time(self.catalog.horizon, self.zone)
             log.warning(
-                "The time before %s is pruned, so its incidents stay as they were judged then: %s cannot reach it.",
+                "The time before %s is pruned, so its incidents stay as they were judged then. "
+                "This report differs from that in %s, which cannot reach it.",
                 horizon,
                 listed(differing),
             )
@@ -103,8 +104,8 @@ class Report:
         newest = iso_time(self.newest, self.zone)
         if self.extent.start >= self.extent.end:
             log.warning("No data lies in that time: it runs from %s to %s.", iso_time(first, self.zone), newest)
-        if ahead := self.catalog.present.ahead:
-            warn_of_rows_ahead(ahead, self.zone)
+        finest = min((model.axis.interval for model in self.models), default=0)
+        warn_of_rows_ahead(self.catalog.present, finest, self.zone)
         back = as_duration(period.since) if isinstance(period.since, str) else None
         if back and (age := time.time() - self.newest) > back:
             log.warning(

@@ -117,8 +117,8 @@ def forget(sources: tuple[str, ...], options: Options) -> None:
 def prune(options: Options) -> None:
     """Drop old counts, and give the disk space back.
 
-    Their incidents stay in the report, and what the detector learned from them is kept. --keep counts back from the
-    newest data. Files from before then no longer count.
+    Their incidents stay in the report, and what the detector learned from them is kept. --keep counts back from where
+    the bulk of the data ends. Files from before then no longer count.
 
     \b
     Example:

@@ -27,7 +27,7 @@ def prune(options: Options) -> str | None:
     if not options[Retention].keep:
         raise UsageError("prune needs --keep, such as --keep 90d.")
     path = options[Place].path
-    with open_store(path) as store:
+    with open_store(path, upgrade=not options[Rehearsal].dry_run) as store:
         before = path.stat().st_size
         try:
             plan = plan_prune(store, options[Retention].seconds, _rule(store, options))

@@ -10,7 +10,7 @@ from hwdetect.incidents.incident import NEW_LEVEL
 from hwdetect.rendering.text import printable
 
 Line = dict[str, Any]
-_WITHDRAWN = "Late data or a mute has cleared this, so it no longer counts as an incident. The report was:"
+_WITHDRAWN = "This is no longer an incident, given late data or a new mute, window or model. The report was:"
 
 
 class Message(NamedTuple):

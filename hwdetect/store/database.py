@@ -173,8 +173,8 @@ class Store:
             raise DamagedTableError("it has no format number")
         return int(version)
 
-    def attach(self, check: bool = True) -> None:
-        """Open the file if there is one, check it, and bring an earlier format up to date."""
+    def attach(self, check: bool = True, upgrade: bool = True) -> None:
+        """Open the file if there is one, check it, and bring an earlier format up to date: it, or else a copy."""
         if self.path.is_dir():
             raise StoreError(f"{self.path} is a folder. Name a file with --store.")
         if not self.path.exists():
@@ -187,7 +187,7 @@ class Store:
             if check and self.path.stat().st_size <= _CHECKED_BYTES and self.value("PRAGMA quick_check(1)") != "ok":
                 raise DamagedTableError("it fails SQLite's check")
         self.exists = version > 0
-        if 0 < version < len(MIGRATIONS) and self.read_only:
+        if 0 < version < len(MIGRATIONS) and (self.read_only or not upgrade):
             self._upgrade_a_copy()
         elif 0 < version < len(MIGRATIONS):
             with self.writing():
@@ -251,12 +251,14 @@ def _explained(path: Path, error: Exception, opened: float) -> StoreError:
 
 
 @contextmanager
-def open_store(path: str | os.PathLike[str], create: bool = False, check: bool = True) -> Iterator[Store]:
+def open_store(
+    path: str | os.PathLike[str], create: bool = False, check: bool = True, upgrade: bool = True
+) -> Iterator[Store]:
     """The store at `path`. Unless it may be created, it must hold a source."""
     opened = time.time()
     with closing(Store(Path(path))) as store:
         try:
-            store.attach(check)
+            store.attach(check, upgrade)
             if not create:
                 with store.reading():
                     if not (store.exists and (store.value("SELECT 1 FROM sources LIMIT 1") or store.setting("pruned"))):

@@ -1,30 +1,27 @@
 """What time it is in a store. `watch`, `report`, `prune` and `--since` all ask here.
 
-It is where the bulk of the data ends. A few rows far beyond that are taken to be misdated: they stay in the store, and
-count once the rest has caught up with them, or more have joined them.
+It is where the bulk of the data ends. A few rows beyond a gap are taken to be misdated: they stay in the store, and
+count once the rest has caught up with them, or more have joined them. docs/inputs.md has the numbers.
 """
 
 import time
-from collections.abc import Iterator
-from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
-from hwdetect.clock import ALWAYS, DAY, HOUR, MINUTE, Span
-from hwdetect.counts.packing import unpack
+from hwdetect.clock import ALWAYS, DAY, HOUR, Span
 from hwdetect.counts.source import Source
-from hwdetect.counts.spans import FAR, merged
-from hwdetect.counts.tables import FIRST_NETWORK, MINUTE_COUNT
-from hwdetect.store import ready_made, sources
+from hwdetect.counts.spans import FAR
+from hwdetect.store import sources
 from hwdetect.store.database import Store
+from hwdetect.store.islands import FEW, FEW_IN_THE_FUTURE, Island, islands_of, packets_within, rows_by_second
 
-FEW = 100  # rows or packets
-_FEW_IN_THE_FUTURE = 10_000  # the wall clock speaks against these too
+_HANDFUL = 10  # rows, which never move the clock across a gap
 _BULK = 10  # times as many as the few
-_POINT = 10  # rows that a point of a ready-made series is worth
-_HABIT = 5  # so many long gaps show that data is sparse; and a gap is far if it is so many times the usual
 _FIRST_LOOK = 8  # sources
+_LEAST_GAP = 5  # seconds
+_UNUSUAL = 3  # times the longest gap among the rows just before
+_JUST_BEFORE = 200  # seconds with traffic
 
 
 class Present(NamedTuple):
@@ -32,133 +29,79 @@ class Present(NamedTuple):
 
     data_end: int  # when the bulk of the data ends
     time: int  # the same, or the end of the silence that `watch` has heard since
-    source: int  # the id of the capture or log that ends there; 0 if none does
-    ahead: int | None  # when the first of the rows that are taken to be misdated is dated
+    source: int = 0  # the id of a capture or log that reaches there, if any does
+    ahead: int | None = None  # when the first of the rows that are taken to be misdated is dated
+    rows_ahead: int = 0
 
 
-class _Stretch(NamedTuple):
-    """A time with data, and how many rows it holds."""
-
-    start: int
-    end: int
-    rows: int
-    source: int
+def _follows_silence(store: Store, start: int) -> bool:
+    """Whether `watch` was listening until about some time, so that the gap before it is known to be real."""
+    return sources.was_listening(store, Span(start - FAR, start + 1))
 
 
-def _rows_by_minute(store: Store, source: Source, span: Span) -> Iterator[tuple[int, int]]:
-    """Each minute of a source that meets a span, the latest first, with its sessions; of a capture, its packets."""
-    column = "packets" if source.format == "capture" else "sessions"
-    query = "SELECT minutes FROM blocks WHERE source = ? AND hour > ? AND hour < ? ORDER BY hour DESC"
-    for (blob,) in store.sql(query, (source.id, span.start - HOUR, span.end)):
-        counts = unpack(blob, MINUTE_COUNT)
-        counts = counts[(counts["service"] < FIRST_NETWORK) & (counts[column] > 0)]
-        minutes, places = np.unique(counts["time"], return_inverse=True)
-        for minute, rows in zip(minutes[::-1].tolist(), np.bincount(places, counts[column])[::-1], strict=True):
-            if span.start - MINUTE < minute < span.end:
-                yield minute, int(rows)
+def _is_blatant(store: Store, newest: list[Source], island: Island, before: Island) -> bool:
+    """Whether it has more packets than the hour before the gap. A flood may be few rows, and must be judged."""
+    last_hour = Span(before.end - HOUR, before.end)
+    return packets_within(store, newest, Span(island.start, island.end)) > packets_within(store, newest, last_hour) > 0
 
 
-def _of_small_file(store: Store, source: Source) -> Iterator[_Stretch]:
-    """It has too few rows to show which of them belong together, so each speaks for its own minute alone."""
-    yield _Stretch(source.last, source.last + 1, 0, source.id)
-    yield from (_Stretch(end - 1, end, 0, source.id) for end in source.spans[-1:, 1].tolist())
-    for minute, rows in _rows_by_minute(store, source, ALWAYS):
-        yield _Stretch(minute, min(minute + MINUTE, source.last + 1), rows, source.id)
-
-
-def _of_large_file(store: Store, source: Source) -> Iterator[_Stretch]:
-    """The spans that it covers, and its last second. Rows are counted only until there are enough to be believed."""
-    spans = merged(np.r_[source.spans, [[source.last, source.last + 1]]], FAR).tolist()
-    counted = 0
-    while len(spans) > 1 and counted <= _FEW_IN_THE_FUTURE:
-        start, end = spans.pop()
-        rows = sum(rows for _, rows in _rows_by_minute(store, source, Span(spans[-1][1] + MINUTE, end)))
-        yield _Stretch(start, end, rows, source.id)
-        counted += rows
-    yield _Stretch(*spans[-1], max(source.records - counted, 0), source.id)  # type: ignore[call-arg]
-
-
-def _of_series_file(store: Store, source: Source) -> tuple[list[_Stretch], int]:
-    """Its last points, and its step."""
-    looked_at = 2 * _BULK * FEW // _POINT
-    tails = [points["time"][-looked_at:] for _, points in ready_made.of_source(store, source.id)]
-    times = np.unique(np.concatenate([[source.last], *tails]))[-looked_at:]
-    step = max((int(np.median(np.diff(tail))) for tail in tails if len(tail) > 1), default=0)
-    return [_Stretch(one, one + 1, _POINT, 0) for one in times.tolist()], step
-
-
-def _joined(stretches: list[_Stretch], bridge: float) -> list[_Stretch]:
-    """In order, and as one where at most `bridge` seconds lie between."""
-    joined: list[_Stretch] = []
-    for stretch in sorted(stretches):
-        if joined and stretch.start - joined[-1].end <= bridge:
-            before = joined.pop()
-            later = max(before, stretch, key=lambda one: one.end)
-            stretch = later._replace(start=before.start, rows=before.rows + stretch.rows)
-        joined.append(stretch)
-    return joined
-
-
-def _usual_gap(stretches: list[_Stretch]) -> int:
-    """The fifth-longest between them. Those among the last few rows are in doubt, and do not count."""
-    later_rows = np.cumsum([one.rows for one in reversed(stretches)])[::-1]
-    gaps = [stretches[n].start - stretches[n - 1].end for n in range(1, len(stretches)) if later_rows[n] > FEW]
-    return sorted(gaps)[-_HABIT] if len(gaps) >= _HABIT else 0
-
-
-def _islands(store: Store, newest: list[Source]) -> list[_Stretch]:
-    """The data of some sources, parted where a gap is far longer than is usual for them."""
-    stretches: list[_Stretch] = []
-    pauses = []
-    for source in newest:
-        pause = source.quiet
-        if source.format == "series":
-            points, pause = _of_series_file(store, source)
-            stretches += points
-        else:
-            stretches += (_of_large_file if source.records > FEW else _of_small_file)(store, source)
-        if source.format == "series" or source.records > FEW:
-            pauses.append(pause)
-    stretches = _joined(stretches, FAR)
-    return _joined(stretches, _HABIT * max(_usual_gap(stretches), median(pauses or [0])))
-
-
-def _is_doubtful(store: Store, island: _Stretch, rows_from_it: int, rows_before: int) -> bool:
-    """Whether the data from an island on is too little to move the clock so far."""
+def _is_believed(store: Store, newest: list[Source], earlier: list[Island], island: Island, rows: int) -> bool:
+    """Whether an island moves the clock. `rows` are its own, and those of the doubted islands after it."""
     wall_clock = time.time()
     if island.start > wall_clock + DAY:
-        return True
-    is_current = island.start - FAR <= wall_clock <= island.end + FAR
-    if is_current or sources.was_listening(store, Span(island.start - FAR, island.end + 1)):
         return False
-    few = _FEW_IN_THE_FUTURE if island.start > wall_clock else FEW
-    return rows_from_it <= few and rows_before > max(FEW, _BULK * min(rows_from_it, FEW))
+    has_no_bulk = sum(one.rows for one in earlier) <= max(FEW, _BULK * min(rows, FEW))
+    if has_no_bulk or _follows_silence(store, island.start):
+        return True
+    if island.rows > _HANDFUL:
+        is_current = island.start - FAR <= wall_clock <= island.end + FAR
+        if is_current or _is_blatant(store, newest, island, earlier[-1]):
+            return True
+    return rows > (FEW_IN_THE_FUTURE if island.start > wall_clock else FEW)
 
 
-def _bulk(store: Store, islands: list[_Stretch]) -> int:
-    """The place of the last island that is believed."""
-    rows_before = sum(island.rows for island in islands)
-    rows_from_it = 0
+def _last_believed(store: Store, newest: list[Source], islands: list[Island]) -> int:
+    """Its place among the islands."""
+    rows = 0
     for place in range(len(islands) - 1, 0, -1):
         island = islands[place]
-        rows_before -= island.rows
-        is_far_in_the_future = island.start > time.time() + DAY
-        rows_from_it += 0 if is_far_in_the_future else island.rows
-        if not _is_doubtful(store, island, rows_from_it, rows_before):
+        rows += island.rows if island.start <= time.time() + DAY else 0
+        if _is_believed(store, newest, islands[:place], island, rows):
             return place
     return 0
+
+
+def _without_near_strays(store: Store, newest: list[Source], bulk: Island) -> tuple[Island, list[Island]]:
+    """An island without a last handful of rows that lie just ahead of the rest; and those, if there are any.
+
+    In busy traffic even a minute's gap would be an outage. The rest also comes this near to rows that were far ahead.
+    """
+    seconds, rows = rows_by_second(store, newest, Span(max(bulk.start, bulk.end - FAR - HOUR), bulk.end))
+    gaps = np.diff(seconds)
+    rows_after = np.cumsum(rows[::-1])[::-1][1:]  # each gap
+    is_in_doubt = (rows_after <= _HANDFUL) & (seconds[:-1] >= bulk.end - 2 * FAR)
+    usual = gaps[~is_in_doubt][-_JUST_BEFORE:]
+    if rows.sum() <= FEW or not len(usual):
+        return bulk, []
+    for place in np.flatnonzero(is_in_doubt & (gaps > max(_LEAST_GAP, _UNUSUAL * usual.max()))).tolist():
+        before, after = seconds[place : place + 2].tolist()
+        if not sources.was_listening(store, Span(after - 1, after)):
+            return bulk._replace(end=before + 1), [bulk._replace(start=after, rows=int(rows_after[place]))]
+    return bulk, []
 
 
 def present(store: Store) -> Present:
     """It looks at ever more of the sources that end last, until the others could not change the answer."""
     count = _FIRST_LOOK
     while newest := sources.newest(store, count) if store.exists else []:
-        islands = _islands(store, newest)
-        place = _bulk(store, islands)
-        bulk = islands[place]
-        is_sure = sum(island.rows for island in islands[: place + 1]) > (_BULK + 1) * FEW and bulk.start < time.time()
-        if len(newest) < count or (is_sure and bulk.end > min(source.last for source in newest)):
-            ahead = next((island.start for island in islands[place + 1 :]), None)
-            return Present(bulk.end, sources.end_of_silence(store, bulk.end), bulk.source, ahead)
+        islands = islands_of(store, newest)
+        place = _last_believed(store, newest, islands)
+        bulk, near = _without_near_strays(store, newest, islands[place])
+        has_enough = sum(one.rows for one in islands[: place + 1]) > (_BULK + 1) * FEW and bulk.start < time.time()
+        others_end_before = bulk.end > min(source.last for source in newest)
+        if len(newest) < count or (has_enough and others_end_before):
+            ahead = near + islands[place + 1 :]
+            now = sources.end_of_silence(store, bulk.end)
+            return Present(bulk.end, now, bulk.source, ahead[0].start if ahead else None, sum(o.rows for o in ahead))
         count *= 4
-    return Present(ALWAYS.start, ALWAYS.start, 0, None)
+    return Present(ALWAYS.start, ALWAYS.start)

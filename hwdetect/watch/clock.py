@@ -4,6 +4,7 @@ import time
 
 from hwdetect.analysis.outcomes import warn_of_rows_ahead
 from hwdetect.clock import ALWAYS, MINUTE, Span
+from hwdetect.counts.spans import FAR
 from hwdetect.series.axis import Axis
 from hwdetect.store import Store, checkpoints, sources
 from hwdetect.store.present import Present, present
@@ -15,16 +16,17 @@ class DataClock:
     def __init__(self, store: Store, grace: int | None) -> None:
         self._store = store
         self._grace = grace
-        self.present = Present(ALWAYS.start, ALWAYS.start, 0, None)
+        self.present = Present(ALWAYS.start, ALWAYS.start)
         self.closed_until = ALWAYS.start  # the intervals before this have had their grace
         self._seen_change: int | None = None
+        self._warned_of: int | None = None  # the time of some misdated rows
         self._silent_since = 0.0  # these two are readings of the machine's clock
         self._last_tick = 0.0
         self._time_then = ALWAYS.start  # the present, as the silence began
 
     def tick(self, axis: Axis, hears: bool) -> None:
         """Call it after each poll. It records the intervals that have passed in silence, which then count as zeros."""
-        has_arrived = self._note_arrivals()
+        has_arrived = self._note_arrivals(axis)
         if has_arrived or not hears:
             self._silent_since = time.monotonic()
             self._time_then = self.present.time
@@ -36,8 +38,8 @@ class DataClock:
         if self.closed_until > self.present.time and self.present.source:
             self._note_silence()
 
-    def _note_arrivals(self) -> bool:
-        """Look at what any process has stored since the last tick, and say whether that is anything."""
+    def _note_arrivals(self, axis: Axis) -> bool:
+        """Look at what any process has stored since the last tick, and say whether that ends the silence."""
         store = self._store
         with store.reading():
             change = checkpoints.last_change(store)
@@ -45,14 +47,16 @@ class DataClock:
                 return False
             now = present(store)
             was_only_late = sources.was_listening(store, Span(now.data_end, now.data_end))
-            if now.ahead and not self.present.ahead:
-                warn_of_rows_ahead(now.ahead, store.zone())
+            if now.ahead and now.ahead != self._warned_of and warn_of_rows_ahead(now, axis.interval, store.zone()):
+                self._warned_of = now.ahead
+        # The trickle that an outage leaves is doubted at first. The silence goes on until it bears those rows out.
+        is_all_doubted = now.data_end == self.present.data_end and now.rows_ahead > self.present.rows_ahead
         self._seen_change = change
         self.present = now
         if was_only_late:
             with store.writing():
                 sources.cut_silence(store, now.data_end)
-        return True
+        return not is_all_doubted
 
     def _note_silence(self) -> None:
         store = self._store
@@ -61,3 +65,5 @@ class DataClock:
                 sources.note_silence(store, self.present.source, self.present.data_end, self.closed_until)
                 self._seen_change = checkpoints.last_change(store)
                 self.present = self.present._replace(time=self.closed_until)
+        if self.present.ahead and self.present.ahead < self.closed_until + FAR:
+            self._seen_change = None  # the silence may have borne out the rows that were doubted

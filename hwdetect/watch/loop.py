@@ -17,7 +17,7 @@ from hwdetect.options.watching import Watching
 from hwdetect.series.axis import Axis
 from hwdetect.store import Store, announcements, checkpoints
 from hwdetect.store.announcements import Announcement
-from hwdetect.watch.agreement import Found, NoLongerTrue, StillTrue, Untold, differences, names
+from hwdetect.watch.agreement import Found, NoLongerTrue, StillTrue, Untold, differences, names, told_severity
 from hwdetect.watch.announcing import Announcer, Emit
 from hwdetect.watch.bookmark import Bookmark
 from hwdetect.watch.clock import DataClock
@@ -148,9 +148,14 @@ class Watch:
         return final or not may_yet_be_filled or incident.raised < self._clock.closed_until
 
     def _is_anothers(self, told: Announcement, selection: Selection, now: int) -> bool:
-        """Whether a run with other services opened an id, and may come back to it."""
-        is_ours = not selection.services or any(names(told, service) for service in self._judge.services)
-        return not is_ours and now < told.end + ACCEPT_AFTER
+        """Whether an id lies outside what this run looks at. The run that opened it may come back to it."""
+        is_in_view = (
+            (not selection.services or any(names(told, service) for service in self._judge.services))
+            and selection.metric in (None, told.line["metric"])
+            and self._rule.direction in ("both", told.direction)
+            and self._rule.least_severity <= told_severity(told)
+        )
+        return not is_in_view and now < told.end + ACCEPT_AFTER
 
     def _prune(self, now: int) -> None:
         self._pruned_at = now

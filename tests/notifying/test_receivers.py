@@ -26,7 +26,7 @@ NOON = "Wed, 01 May 2024 12:00:00 GMT"
 def test_a_withdrawn_incident_is_not_said_to_have_ended():
     sent = message("close", withdrawn=True, outcome="ended")
     assert sent.title == "Withdrawn: major flood on dns, 2 Gbit/s"
-    assert sent.text.startswith("Late data or a mute has cleared this") and "lasted" not in sent.text
+    assert sent.text.startswith("This is no longer an incident") and "lasted" not in sent.text
 
 
 def test_one_that_has_ended_or_become_the_usual_level():

@@ -1,6 +1,8 @@
 """What `prune` says, what it will not drop, and by which rule it keeps incidents."""
 
 import sqlite3
+from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -49,6 +51,25 @@ def test_misdated_rows_drop_nothing(cli, store, rows, said):
     assert said in cli("prune", "--keep", "30d").err and dump("hwdetect.db") == before
 
 
+def test_nor_do_rows_in_a_few_hours_or_a_dozen_points(cli):
+    points = series_csv(daily(20)) + series_csv(daily(1)[:12], start=T0 + 100 * DAY).partition("\n")[2]
+    cli("ingest", write("link.csv", points))
+    assert "480 hours with data would go, and only 12 stay" in cli("prune", "--keep", "30d").err
+
+
+def test_a_short_capture_each_day_is_pruned_like_any_other(cli):
+    cli("ingest", *(listed(f"{day}", flood(day * DAY)) for day in range(40)), "--tz", "UTC")
+    assert "which are 37 of the 40 hours that have any" in cli("prune", *KEEP).err
+
+
+def test_a_dry_run_does_not_upgrade_a_store(cli):
+    with closing(sqlite3.connect("hwdetect.db")) as old:
+        old.executescript((Path(__file__).parents[1] / "store" / "format_2.sql").read_text())
+    before = Path("hwdetect.db").read_bytes()
+    cli("prune", *KEEP, "--dry-run")
+    assert Path("hwdetect.db").read_bytes() == before
+
+
 def test_nor_do_they_keep_old_counts_from_being_dropped(cli, store):
     cli("ingest", listed("stray", [(86 * DAY, "http", 80)]), "--tz", "UTC")
     assert f"before {iso(T0 + 4 * DAY - HOUR)}" in cli("prune", *KEEP).err
@@ -91,13 +112,13 @@ def test_direction_reaches_pruned_time_and_other_options_are_said_not_to(cli, st
     cli("prune", *KEEP)
     assert starts(cli, "--direction", "down") == drops != []
     assert "cannot reach" not in cli("report", "--direction", "down", "--min-severity", "major").err
-    assert "-k and --window cannot reach it" in cli("report", "-k", 9, "--window", "2/3").err
+    assert "in -k and --window, which cannot reach it" in cli("report", "-k", 9, "--window", "2/3").err
     assert "cannot reach" not in cli("report", "-k", 9, "--since", "1d").err
 
 
 def test_a_direction_that_the_prune_left_out_is_said_too(cli, store):
     cli("prune", *KEEP, "--direction", "up")
-    assert "--direction cannot reach it" in cli("report").err
+    assert "--direction, which cannot reach it" in cli("report").err
 
 
 @pytest.mark.parametrize("change", ["late data", "fit", "prune", "mute", "window"])

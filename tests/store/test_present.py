@@ -38,7 +38,7 @@ def test_an_empty_store_has_no_time():
 
 
 @pytest.mark.parametrize("kind", WRITERS)
-@pytest.mark.parametrize("ahead", [HOUR // 2, 10 * HOUR, 80 * DAY, 60 * 365 * DAY])
+@pytest.mark.parametrize("ahead", [30, 570, HOUR // 2, 10 * HOUR, 80 * DAY, 60 * 365 * DAY])
 @pytest.mark.parametrize("in_own_file", [False, True])
 def test_a_few_rows_do_not_move_it(cli, kind, ahead, in_own_file):
     strays = [END + ahead + 20 * n for n in range(5)]
@@ -51,7 +51,7 @@ def test_nor_do_rows_that_are_scattered_over_many_days_and_files(cli):
 
 
 def test_a_small_file_does_not_bridge_the_way_to_its_own_stray(cli):
-    assert after(cli, bulk(), [END, END + 5, END + 3 * HOUR]).time == END + 60
+    assert after(cli, bulk(), [END, END + 5, END + 3 * HOUR]).time == END + 6
 
 
 def test_nor_does_a_row_with_a_wrong_duration(cli):
@@ -74,8 +74,22 @@ def test_so_do_the_many_packets_of_one_session(cli):
     assert now().time == END + DAY + 200
 
 
-def test_rows_that_follow_closely_do(cli):
-    assert after(cli, bulk(), [END + 500]).time == END + 501
+@pytest.mark.parametrize(
+    "later", [[END + 7], range(END + 500, END + 511), range(END + 400, END + 1700, 400)], ids=["near", "11", "trickle"]
+)
+def test_so_do_rows_that_follow_closely_or_for_long(cli, later):
+    assert after(cli, bulk() + list(later)).time == later[-1] + 1
+
+
+def test_a_few_seconds_are_no_gap_however_busy_the_traffic(cli):
+    assert after(cli, [*range(END - 300, END), END + 4]).ahead is None
+
+
+@pytest.mark.parametrize(("rows", "packets", "is_believed"), [(16, 10**6, True), (16, 5, False), (5, 10**9, False)])
+def test_a_flood_of_few_rows_is_believed(cli, rows, packets, is_believed):
+    flood = [conn(END + 2 * HOUR + n, duration=0, sent=(packets, 100 * packets)) for n in range(rows)]
+    cli("ingest", write("flood", conn_log(flood)))
+    assert (after(cli, bulk()).ahead is None) == is_believed
 
 
 def test_in_a_store_of_few_rows_every_row_counts(cli):
@@ -96,9 +110,10 @@ def test_nor_is_a_gap_like_those_within_the_files(cli):
     assert after(cli, sparse, [sparse[-1] + HOUR]).ahead is None
 
 
-def test_the_wall_clock_vouches_for_the_first_rows_after_a_pause(cli):
+@pytest.mark.parametrize("rows", [10, 11])
+def test_the_wall_clock_vouches_for_more_than_a_handful_of_rows_after_a_pause(cli, rows):
     second = int(time.time())
-    assert after(cli, bulk(), [second]).time == second + 1
+    assert after(cli, bulk(), [second - n for n in range(rows)][::-1]).time == (second + 1 if rows > 10 else END)
 
 
 @pytest.mark.parametrize(("ahead", "rows"), [(10 * HOUR, 500), (2 * DAY, 20_000)])

@@ -99,13 +99,17 @@ def test_an_old_incident_that_only_a_change_of_mind_shows_is_printed_and_wakes_n
     assert scene.step() == OPEN_AND_CLOSE and scene.post.people == []
 
 
-def test_a_run_for_another_service_leaves_an_open_id_alone_for_some_hours(scene):
-    scene.step(usual(0, 20), flood(10, 20))
-    scene.start(service=["ssh"])
-    assert scene.step(usual(20, 25), flood(20, 25)) == []
+@pytest.mark.parametrize(
+    "narrower", [{"service": ["ssh"]}, {"direction": "down"}, {"min_severity": "critical"}, {"metric": "bytes"}]
+)
+def test_a_narrower_run_leaves_an_open_id_alone_for_some_hours(scene, narrower):
+    probes = [[*row[:8], 1, 40, 0, 0] for row in flood(10, 25, a_minute=40)]
+    assert scene.step(usual(0, 20), probes[:400]) == [("open", 1)]
+    scene.start(**narrower)
+    assert scene.step(usual(20, 25), probes[400:]) == []
     scene.start()
     assert scene.step() == []
-    scene.start(service=["ssh"])
+    scene.start(**narrower)
     assert scene.step(usual(25, 420)) == [("close", 1)]
 
 
@@ -254,3 +258,18 @@ def test_people_hear_that_it_got_worse_even_if_it_is_over_by_then(scene, updates
         ("update", "critical", "ongoing"),
         ("close", "critical", "ended"),
     ]
+
+
+def test_the_traffic_catches_up_with_misdated_rows_without_an_outage(scene, cli):
+    scene.start(grace="2s")
+    said = scene.step(usual(0, 20), usual(40, 41)[:5])
+    for minute in range(20, 45):
+        said += scene.step(usual(minute, minute + 1))
+    assert said == []
+
+
+def test_a_row_that_is_doubted_neither_ends_a_silence_nor_hides_the_outage(scene):
+    scene.step(usual(0, 30))
+    said = scene.wait(240) + scene.step([conn(at(34))]) + scene.wait(150)
+    assert scene.watch.newest == at(34) + 2
+    assert said + scene.wait(420) == [("open", 1)] and scene.lines[0]["start"] == iso(at(30))

@@ -195,7 +195,7 @@ class World(ExitStack):
         self.deliver([(time, *flood) for time in times])
 
     def misdated_rows(self):
-        start = self.now + self.rng.choice([2 * HOUR, 10 * HOUR, 80 * DAY, 50 * 365 * DAY, -20 * DAY])
+        start = self.now + self.rng.choice([8 * MINUTE, 2 * HOUR, 10 * HOUR, 80 * DAY, 50 * 365 * DAY, -20 * DAY])
         self.deliver([(start + 7 * n, "http", f"10.0.2.{n}") for n in range(self.rng.choice([1, 5]))])
 
     def a_stall(self):

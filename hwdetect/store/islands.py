@@ -1,0 +1,133 @@
+"""Where the newest data of a store lies in time, and how many rows each stretch of it holds.
+
+A *row* is a session of a list or a log, or a packet of a capture. A point of a ready-made series is worth ten.
+"""
+
+from collections.abc import Iterator
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from hwdetect.arrays import Array, pick
+from hwdetect.clock import ALWAYS, HOUR, MINUTE, Span
+from hwdetect.counts.packing import unpack
+from hwdetect.counts.source import Source
+from hwdetect.counts.spans import FAR, merged
+from hwdetect.counts.tables import COUNT, FIRST_NETWORK, MINUTE_COUNT
+from hwdetect.store import ready_made
+from hwdetect.store.database import Store
+
+FEW = 100  # rows
+FEW_IN_THE_FUTURE = 10_000  # the wall clock speaks against these too
+_POINT = 10
+_LAST_POINTS = 200  # of a ready-made series, which are enough to be its bulk
+_HABIT = 5  # so many long gaps show that data is sparse; and a gap is far if it is so many times the usual
+
+
+class Island(NamedTuple):
+    """A time with data, and how many rows it holds."""
+
+    start: int
+    end: int
+    rows: int
+    source: int
+
+
+def _row_column(source: Source) -> str:
+    return "packets" if source.format == "capture" else "sessions"
+
+
+def _counts(store: Store, source: Source, span: Span, table: str) -> Iterator[Array]:
+    """A source's `seconds` or `minutes` in a span, an hour at a time from the end. Networks would count them again."""
+    query = f"SELECT {table} FROM blocks WHERE source = ? AND hour > ? AND hour < ? ORDER BY hour DESC"
+    for (blob,) in store.sql(query, (source.id, span.start - HOUR, span.end)):
+        counts = unpack(blob, COUNT if table == "seconds" else MINUTE_COUNT)
+        is_within = (counts["time"] >= span.start) & (counts["time"] < span.end)
+        yield pick(counts, is_within & (counts["service"] < FIRST_NETWORK))
+
+
+def _of_small_file(store: Store, source: Source) -> Iterator[Island]:
+    """It has too few rows to show which of them belong together, so each speaks for its own second alone."""
+    yield Island(source.last, source.last + 1, 0, source.id)
+    yield from (Island(end - 1, end, 0, source.id) for end in source.spans[-1:, 1].tolist())
+    column = _row_column(source)
+    for counts in _counts(store, source, ALWAYS, "seconds"):
+        for second, rows in counts[counts[column] > 0][["time", column]].tolist():
+            yield Island(second, second + 1, rows, source.id)
+
+
+def _of_large_file(store: Store, source: Source) -> Iterator[Island]:
+    """The spans that it covers, and its last second. Rows are counted only until there are enough to be believed."""
+    spans = merged(np.r_[source.spans, [[source.last, source.last + 1]]], FAR).tolist()
+    counted = 0
+    while len(spans) > 1 and counted <= FEW_IN_THE_FUTURE:
+        start, end = spans.pop()
+        minutes = _counts(store, source, Span(spans[-1][1], end), "minutes")
+        rows = sum(int(counts[_row_column(source)].sum()) for counts in minutes)
+        yield Island(start, end, rows, source.id)
+        counted += rows
+    yield Island(spans[-1][0], spans[-1][1], max(source.records - counted, 0), source.id)
+
+
+def _of_series_file(store: Store, source: Source) -> tuple[list[Island], int]:
+    """Its last points, and its step."""
+    tails = [points["time"][-_LAST_POINTS:] for _, points in ready_made.of_source(store, source.id)]
+    times = np.unique(np.concatenate([[source.last], *tails]))[-_LAST_POINTS:]
+    step = max((int(np.median(np.diff(tail))) for tail in tails if len(tail) > 1), default=0)
+    return [Island(one, one + 1, _POINT, 0) for one in times.tolist()], step
+
+
+def _joined(islands: list[Island], bridge: float) -> list[Island]:
+    """In order, and as one where at most `bridge` seconds lie between."""
+    joined: list[Island] = []
+    for island in sorted(islands):
+        if joined and island.start - joined[-1].end <= bridge:
+            before = joined.pop()
+            later = max(before, island, key=lambda one: one.end)
+            island = later._replace(start=before.start, rows=before.rows + island.rows)
+        joined.append(island)
+    return joined
+
+
+def _usual_gap(islands: list[Island]) -> int:
+    """The fifth-longest between them. Those among the last few rows are in doubt, and do not count."""
+    later_rows = np.cumsum([one.rows for one in reversed(islands)])[::-1]
+    gaps = [islands[n].start - islands[n - 1].end for n in range(1, len(islands)) if later_rows[n] > FEW]
+    return sorted(gaps)[-_HABIT] if len(gaps) >= _HABIT else 0
+
+
+def islands_of(store: Store, newest: list[Source]) -> list[Island]:
+    """The data of some sources, parted where a gap is far longer than is usual for them."""
+    islands: list[Island] = []
+    pauses = []
+    for source in newest:
+        pause = source.quiet
+        if source.format == "series":
+            points, pause = _of_series_file(store, source)
+            islands += points
+        else:
+            islands += (_of_large_file if source.records > FEW else _of_small_file)(store, source)
+        if source.format == "series" or source.records > FEW:
+            pauses.append(pause)
+    islands = _joined(islands, FAR)
+    return _joined(islands, _HABIT * max(_usual_gap(islands), median(pauses or [0])))
+
+
+def packets_within(store: Store, some: list[Source], span: Span) -> int:
+    """Those of some sources, in the minutes that meet a span."""
+    minutes = Span(span.start // MINUTE * MINUTE, span.end)
+    return sum(int(counts["packets"].sum()) for source in some for counts in _counts(store, source, minutes, "minutes"))
+
+
+def rows_by_second(store: Store, some: list[Source], span: Span) -> tuple[Array, Array]:
+    """The seconds of a span in which some sources have any traffic, and the rows of each."""
+    length = span.end - span.start
+    rows = np.zeros(length, np.int64)
+    is_active = np.zeros(length, bool)
+    for source in some:
+        for counts in _counts(store, source, span, "seconds"):
+            places = counts["time"] - span.start
+            rows += np.bincount(places, counts[_row_column(source)], length).astype(np.int64)
+            is_active[places] = True
+    return span.start + np.flatnonzero(is_active), rows[is_active]
