@@ -12,7 +12,7 @@ from hwdetect.clock import Span
 from hwdetect.counts.block import Block, joined
 from hwdetect.counts.packing import pack, unpack
 from hwdetect.counts.source import Delay, Source
-from hwdetect.counts.spans import seconds_within
+from hwdetect.counts.spans import FAR, seconds_within
 from hwdetect.options.networks import Network
 from hwdetect.store import checkpoints
 from hwdetect.store.database import Store
@@ -165,8 +165,9 @@ def was_listening(store: Store, span: Span) -> bool:
 
 
 def end_of_silence(store: Store, start: int) -> int:
-    """That of the silence since some time; or that time itself."""
-    return store.value("SELECT coalesce(max(end), ?1) FROM silences WHERE end > ?1 AND start = ?1", (start,))
+    """That of the silence since some time, or since a log wrote its last row a little later; or that time itself."""
+    query = "SELECT coalesce(max(end), ?1) FROM silences WHERE end > ?1 AND start BETWEEN ?1 AND ?2"
+    return store.value(query, (start, start + FAR))
 
 
 def cut_silence(store: Store, time: int) -> None:

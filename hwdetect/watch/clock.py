@@ -50,7 +50,7 @@ class DataClock:
             if now.ahead and now.ahead != self._warned_of and warn_of_rows_ahead(now, axis.interval, store.zone()):
                 self._warned_of = now.ahead
         # The trickle that an outage leaves is doubted at first. The silence goes on until it bears those rows out.
-        is_all_doubted = now.data_end == self.present.data_end and now.rows_ahead > self.present.rows_ahead
+        is_all_doubted = now.data_end <= self.present.data_end and now.rows_ahead > self.present.rows_ahead
         self._seen_change = change
         self.present = now
         if was_only_late:

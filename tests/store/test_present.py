@@ -165,3 +165,10 @@ def test_since_counts_back_from_it(cli):
     times = [line.split(",")[0] for line in result.out.splitlines()[1:]]
     assert (min(times), max(times)) == (iso(END - HOUR), iso(END - 300)) and "far ahead of the rest" in result.err
     assert cli.rows("export", "--since", "1h", "--interval", "1h")[0]["timestamp"] == iso(END - HOUR)
+
+
+def test_a_doubted_row_does_not_undo_the_silence_since_a_log_last_wrote(cli):
+    cli("ingest", write("log", conn_log([conn(one, duration=1) for one in bulk()])))
+    with open_store("hwdetect.db") as store, store.writing():
+        sources.note_silence(store, 1, END + 1, END + 200)
+    assert after(cli, [END + 500])[:2] == (END, END + 200)
