@@ -1,0 +1,116 @@
+"""What a prune clears away beside the counts, and when it does nothing."""
+
+import os
+
+import pytest
+
+from hwdetect.analysis import pruning
+from hwdetect.options.judging import Rule
+from hwdetect.store import Store, open_store, sources
+from tests.build import DAY, HOUR, T0, daily, dump, iso, series_csv, write
+from tests.operations.history import days, flood, listed
+
+KEEP = "--keep", "1d"
+
+
+@pytest.fixture
+def store(cli):
+    cli("ingest", *days(range(4), floods=False), "--tz", "UTC")
+    cli("fit")
+    with open_store("hwdetect.db") as opened:
+        yield opened
+
+
+def count(store, table):
+    return store.value(f"SELECT count(*) FROM {table}")
+
+
+def test_prune_needs_keep(cli):
+    assert "prune needs --keep" in cli("prune", code=2).err
+
+
+def test_an_empty_store_has_nothing_to_prune():
+    with open_store("hwdetect.db", create=True) as empty:
+        with empty.writing():
+            empty.set("zone", "UTC")
+        assert pruning.prune(empty, DAY, Rule()) is None
+
+
+def test_a_prune_that_drops_nothing_says_only_that_and_still_shrinks(cli, store, monkeypatch):
+    shrunk = []
+    monkeypatch.setattr(Store, "shrink", lambda self: shrunk.append(self))
+    said = cli("prune", "--keep", "30d").err
+    assert "No counts are that old" in said and "went from" not in said and len(shrunk) == 1
+    assert pruning.prune(store, DAY, Rule()) and len(shrunk) == 2
+
+
+def test_old_silences_go_and_so_does_a_source_once_its_file_has(cli, store):
+    with store.writing():
+        sources.note_silence(store, 1, T0 + DAY, T0 + DAY + 600)
+    os.remove("in/0.list")
+    cli("prune", *KEEP)
+    assert count(store, "silences") == 0
+    assert [os.path.basename(one.path) for one in sources.find(store)] == ["1.list", "2.list", "3.list"]
+
+
+def test_a_late_file_counts_only_from_the_horizon_on(cli, store):
+    cli("prune", *KEEP)
+    before = count(store, "blocks")
+    said = cli("ingest", listed("late", flood(DAY) + flood(3 * DAY + HOUR)), "--tz", "UTC").err
+    assert count(store, "blocks") == before + 1 and "before the last prune" in said
+    assert "before the last prune" not in cli("ingest", *days([4]), "--tz", "UTC").err
+
+
+def test_old_points_of_a_ready_made_series_go(cli):
+    cli("ingest", write("link.csv", series_csv(daily(20))))
+    cli("fit")
+    with open_store("hwdetect.db") as opened:
+        before = opened.value("SELECT length(points) FROM series")
+        cli("prune", *KEEP)
+        assert opened.value("SELECT length(points) FROM series") < before / 4
+
+
+def test_old_hours_of_a_file_do_not_vouch_for_its_misdated_end(cli):
+    rows = [(time, "http", 80) for time in (*range(0, 2 * DAY, 30), *range(80 * DAY, 80 * DAY + 300))]
+    cli("ingest", listed("a", rows), "--tz", "UTC")
+    before = dump("hwdetect.db")
+    assert "Nothing was dropped" in cli("prune", "--keep", "30d").err and dump("hwdetect.db") == before
+
+
+def test_nor_do_hours_beyond_the_present(cli, store):
+    believed = listed("a", [(80 * DAY + n, "http", 80) for n in range(300)])
+    strays = [listed(f"{day}", [(day * DAY, "http", 80)]) for day in (90, 91, 92)]
+    cli("ingest", believed, *strays, "--tz", "UTC")
+    assert "Nothing was dropped" in cli("prune", "--keep", "30d").err
+
+
+def test_a_second_prune_says_that_it_starts_at_the_first(cli, store):
+    cli("prune", "--keep", "50h")
+    assert f"from {iso(T0 + 2 * DAY - 3 * HOUR)} on" in cli("prune", *KEEP).err
+
+
+def test_a_prune_remembers_by_which_rule_it_judged(cli, store):
+    cli("prune", *KEEP, "-k", 4)
+    assert "cannot reach" not in cli("report", "-k", 4).err
+
+
+def test_with_too_little_history_for_any_model_it_prunes_all_the_same(cli, monkeypatch):
+    def too_little(*_):
+        raise pruning.TooLittleHistoryError("too little")
+
+    monkeypatch.setattr(pruning, "fit_models", too_little)
+    cli("ingest", *days(range(3)), "--tz", "UTC")
+    assert "kept 0 incidents" in cli("prune", *KEEP).err
+
+
+def test_a_first_prune_says_where_the_data_began_and_what_the_file_now_takes(cli, store, monkeypatch):
+    monkeypatch.setattr(Store, "shrink", lambda _: None)
+    said = cli("prune", *KEEP).err
+    assert f"from {iso(T0)[:13]}" in said and "The store went from" in said
+
+
+def test_the_files_table_for_prune_wins_over_the_last_watch(cli, store):
+    cli("watch", "in", "--once", "-k", 9, "--tz", "UTC")
+    write("hwdetect.toml", "[prune]\nk = 4\n")
+    cli("prune", *KEEP)
+    assert "cannot reach" not in cli("report", "-k", 4).err

@@ -1,0 +1,533 @@
+"""Small conditions of `watch`, each of which is easy to lose."""
+
+import os
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from hwdetect.analysis.replay import Replay
+from hwdetect.clock import ALWAYS
+from hwdetect.errors import HwdetectError
+from hwdetect.incidents.severity.rises import Rise
+from hwdetect.incidents.talkers import Talkers
+from hwdetect.options.general import Selection
+from hwdetect.options.reading import ReadOptions
+from hwdetect.options.resolving import resolve
+from hwdetect.series.axis import Axis
+from hwdetect.series.catalog import Catalog
+from hwdetect.store import announcements, checkpoints, open_store
+from hwdetect.store.present import present
+from hwdetect.watch import clock, judging, loop, refitting, selecting
+from hwdetect.watch.announcing import Announcer, _has_changed
+from hwdetect.watch.bookmark import Bookmark
+from hwdetect.watch.following import Follower, Messages, Pipe
+from tests.build import DAY, HOUR, T0, conn, conn_log, daily, iso, pcap, series_csv, syns, write
+from tests.watch.scene import MINUTE, Scene, at, flood, usual
+
+OPEN_AND_CLOSE = [("open", 1), ("close", 1)]
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """Notes the arguments of each call of a function, which still runs."""
+
+    def of(owner, name):
+        noted = []
+        function = getattr(owner, name)
+
+        def noting(*arguments, **named):
+            noted.append(arguments)
+            return function(*arguments, **named)
+
+        monkeypatch.setattr(owner, name, noting)
+        return noted
+
+    return of
+
+
+def ongoing(cli):
+    return [row for row in cli.incidents() if row["outcome"] == "ongoing"]
+
+
+def test_a_step_with_nothing_new_judges_nothing(scene, calls):
+    scene.step(usual(0, 31))
+    judged = calls(judging.Judge, "findings")
+    scene.step()
+    assert judged == []
+
+
+def test_new_data_starts_no_replay_and_brings_up_no_old_incident(scene, calls):
+    scene.step(usual(0, 400), flood(10, 20))
+    replays, compared = calls(Replay, "of_store"), calls(loop, "differences")
+    for start in (400, 460, 520):
+        scene.step(usual(start, start + 60))
+    assert replays == [] and compared[-1] == ([], [])
+
+
+def test_a_restart_goes_on_from_a_checkpoint_and_those_are_hours_apart(scene, calls):
+    offered = calls(checkpoints, "offer")
+    for start in range(0, 180, 60):
+        scene.step(usual(start, start + 60))
+    assert len(offered) == 1
+    scene.start()
+    replays = calls(Replay, "of_store")
+    scene.step()
+    assert replays[0][-1].time == offered[0][1].time
+
+
+def test_the_first_start_is_remembered_though_no_step_follows(scene, cli):
+    cli("ingest", write("unseen.log", conn_log(usual(0, 60) + flood(10, 20))))
+    scene.start()
+    assert scene.step() == OPEN_AND_CLOSE
+
+
+def test_an_old_incident_that_is_still_open_is_not_withdrawn_by_a_restart():
+    values = daily(6)
+    values[-2:] = 900
+    with Scene() as scene:
+        write("in/a.csv", series_csv(values[:-5]))
+        write("in/b.csv", series_csv(daily(6)[:-5]))
+        scene.step()
+        write("in/a.csv", series_csv(values))
+        assert scene.step() == [("open", 1)]
+        write("in/b.csv", series_csv(daily(7)))
+        scene.step()
+        scene.start()
+        scene.step()
+    assert not any(line.get("withdrawn") for line in scene.lines)
+
+
+def test_a_flood_that_is_forgotten_with_the_newest_hours_is_withdrawn(scene, cli):
+    scene.step(usual(0, 30))
+    assert scene.step(usual(30, 400), flood(250, 400, a_minute=100)) == [("open", 1)]
+    scene.watch._judge._may_replay_at = float("inf")
+    cli("forget", "in/2.log")
+    assert scene.step() == [("close", 1)] and scene.lines[-1]["withdrawn"]
+
+
+def test_a_run_for_all_services_withdraws_the_id_of_one_that_is_gone(scene, cli):
+    scene.step(usual(0, 20))
+    assert scene.step(flood(10, 20, service="smtp")) == [("open", 1)]
+    cli("forget", "in/2.log")
+    assert scene.step() == [("close", 1)]
+
+
+@pytest.mark.parametrize("option", [{"direction": "down"}, {"service": ["ssh"]}])
+def test_options_choose_among_pruned_incidents_too(scene, cli, option):
+    cli("ingest", write("unseen.log", conn_log(usual(0, 2000) + flood(100, 110))))
+    cli("prune", "--keep", "1d")
+    scene.start(**option)
+    assert scene.step() == []
+
+
+def test_a_burst_below_the_least_severity_is_not_told(scene):
+    scene.start(min_severity="major")
+    assert scene.step(usual(0, 60), flood(10, 12, a_minute=40)) == []
+
+
+def test_an_incident_that_is_pruned_while_watch_holds_it_is_not_told_twice(scene, cli):
+    scene.step(usual(0, 10))
+    cli("ingest", write("unseen.log", conn_log(usual(10, 2000) + flood(100, 110))))
+    cli("prune", "--keep", "1d")
+    assert scene.step() == OPEN_AND_CLOSE and scene.lines[0]["severity"] == "critical"
+
+
+def test_of_two_late_files_that_wait_for_a_replay_the_earlier_is_not_lost(scene):
+    scene.step(usual(0, 900))
+    scene.watch._judge._may_replay_at = 40
+    assert scene.step(flood(10, 20)) == [] == scene.step(usual(600, 601))
+    assert scene.step(usual(900, 910)) == [] and scene.wait(40) == OPEN_AND_CLOSE
+
+
+def test_no_checkpoint_is_made_while_late_data_waits_for_its_replay(scene, calls):
+    scene.step(usual(0, 900))
+    scene.watch._judge._may_replay_at = 40
+    offered = calls(checkpoints, "offer")
+    scene.step(flood(10, 20))
+    scene.step(usual(900, 1500))
+    assert offered == []
+
+
+def test_a_quick_replay_is_repeated_at_once(scene, monkeypatch):
+    advance = judging._Run.advance
+
+    def quick(*arguments):
+        scene.machine_time += 0.5
+        return advance(*arguments)
+
+    monkeypatch.setattr(judging._Run, "advance", quick)
+    scene.step(usual(0, 900))
+    assert scene.step(flood(10, 20)) == OPEN_AND_CLOSE
+
+
+def test_a_service_that_appears_is_judged_at_once(scene):
+    scene.step(usual(0, 10))
+    assert scene.step(usual(10, 20), flood(10, 20, service="smtp")) == [("open", 1)]
+    assert scene.lines[0]["services"] == "smtp"
+
+
+def test_an_incident_whose_series_stops_while_others_go_on_ends(scene, cli):
+    assert scene.step(usual(0, 20), flood(10, 20)) == [("open", 1)]
+    write("in/link.csv", series_csv(daily(1), 600, at(0)))
+    assert scene.step() == [("close", 1)] and not ongoing(cli)
+
+
+def test_misdated_points_do_not_end_an_incident_of_a_ready_made_series(cli):
+    values = daily(10)
+    values[-2:] = 900
+    strays = series_csv([100] * 2, start=T0 + 30 * DAY).partition("\n")[2]
+    cli("ingest", write("link.csv", series_csv(values) + strays))
+    cli("fit", "--train-until", iso(T0 + 9 * DAY))
+    assert [row["start"] for row in ongoing(cli)] == [iso(T0 + 10 * DAY - 2 * HOUR)]
+
+
+def test_an_incident_is_ongoing_as_of_a_time_within_it(scene, cli):
+    scene.step(usual(0, 90), flood(10, 20))
+    assert [row["outcome"] for row in cli.incidents("--until", iso(at(20)))] == ["ongoing"]
+
+
+def test_a_log_that_was_slow_long_ago_keeps_no_incident_open(scene, cli):
+    scene.step(usual(0, 60), [conn(at(0), duration=3000, got=(500, 500_000))])
+    scene.step(usual(60, 240), flood(200, 210))
+    assert not ongoing(cli)
+
+
+@pytest.mark.parametrize(("service", "minute", "dwarfs"), [("http", 30, False), ("http", 25, True), ("all", 30, True)])
+def test_a_burst_is_set_against_the_traffic_that_its_interval_has_yet_to_get(scene, service, minute, dwarfs):
+    scene.step(usual(0, 30.5))
+    span = at(minute), at(minute + 5)
+    mark = SimpleNamespace(service=service, metric="sessions", key=(service, "sessions"), seconds=300, span=span)
+    mark.excess = 60
+    rise = SimpleNamespace(mark=mark, began=span[0], is_traffic=True, whole_service="all", _rest=5)
+    with scene.store.reading():
+        rise.talkers = Talkers(Catalog(scene.store))
+        rise._still_to_come = Rise._still_to_come.func(rise)
+    assert Rise._dwarfs_the_rest.fget(rise) == dwarfs
+
+
+def test_it_prunes_once_a_day_and_only_with_a_model(scene, calls):
+    prunes = calls(loop, "prune")
+    scene.start(keep="30d")
+    for start, end in ((0, 10), (10, 20), (20, 1460)):
+        scene.step(usual(start, end))
+    assert len(prunes) == 2
+
+
+def test_while_it_is_learning_it_prunes_nothing_and_has_no_newest_data_at_first(calls):
+    prunes = calls(loop, "prune")
+    with Scene() as scene:
+        scene.start(keep="1d")
+        scene.step()
+        assert scene.watch.newest is None
+        scene.step(usual(0, 10))
+    assert prunes == []
+
+
+def test_a_prune_that_is_refused_does_not_end_the_watch(scene, caplog):
+    scene.start(keep="30d")
+    scene.step(usual(80 * 1440, 80 * 1440 + 30))
+    assert "Nothing was dropped" in caplog.text
+
+
+def test_a_last_step_records_no_silence(scene):
+    scene.step(usual(0, 30))
+    assert scene.wait(HOUR, final=True) == []
+
+
+def test_ready_made_series_have_no_silence(cli):
+    with Scene() as scene:
+        write("in/link.csv", series_csv(daily(5)))
+        scene.step()
+        scene.wait(DAY)
+        assert present(scene.store).time == present(scene.store).data_end
+
+
+def test_no_silence_is_recorded_over_data_that_has_just_come(scene, cli):
+    ticking = clock.DataClock(scene.store, None)
+    ticking.tick(Axis(300, "UTC"), hears=True)
+    cli("ingest", write("new.log", conn_log(usual(0, 30))))
+    ticking.closed_until = at(60)
+    ticking._note_silence()
+    assert scene.store.value("SELECT count(*) FROM silences") == 0
+
+
+@pytest.mark.parametrize(("interval", "grace"), [(5, 2), (60, 12), (HOUR, MINUTE)])
+def test_the_grace_is_a_fifth_of_the_interval_within_limits(scene, interval, grace):
+    axis = Axis(interval, "UTC")
+    ticking = clock.DataClock(scene.store, None)
+    ticking.tick(axis, hears=True)
+    end = axis.start(axis.number(ticking.present.time) + 2)
+    left = end - ticking.present.time
+    for waited, is_closed in ((left + grace - 1, False), (left + grace, True)):
+        scene.machine_time = waited
+        ticking.tick(axis, hears=True)
+        ticking.tick(axis, hears=True)
+        assert (ticking.closed_until == end) == is_closed
+
+
+def test_an_update_tells_of_another_kind_or_target_though_the_rate_is_unknown():
+    line = {"severity": "major", "kind": "flood", "target": "a", "peak_bps": None}
+    assert not _has_changed(line, line)
+    assert all(_has_changed(line, line | {name: "other"}) for name in ("severity", "kind", "target"))
+
+
+def test_an_update_tells_of_a_flood_that_is_graver_though_it_has_not_grown(scene):
+    scene.post.reaches_people = False
+    scene.start(updates=True)
+    scene.step(usual(0, 34), flood(30, 34))
+    with scene.store.writing():
+        (told,) = announcements.still_open(scene.store)
+        announcements.save(scene.store, told._replace(line=told.line | {"severity": "minor"}))
+    assert scene.step(usual(34, 34.5)) == [("update", 1)]
+
+
+def test_an_update_tells_of_a_flood_that_doubles_in_its_next_interval(scene):
+    scene.start(updates=True)
+    scene.step(usual(0, 35), flood(30, 35))
+    assert scene.step(usual(35, 36), flood(35, 36, a_minute=2500)) == [("update", 1)]
+
+
+def test_lines_are_on_the_clock_that_is_given_and_wake_the_couriers(scene, calls):
+    woken = calls(scene.post, "wake")
+    scene.start(tz="Asia/Tokyo")
+    scene.step(usual(0, 20), flood(10, 20))
+    assert scene.lines[0]["start"].endswith("+09:00") and "follows" not in scene.lines[0] and len(woken) == 1
+
+
+def test_a_line_that_was_left_is_printed_without_any_step(scene):
+    with scene.store.writing():
+        scene.store.set("unprinted", [("event", "open")])
+    scene.start()
+    assert scene.lines == [{"event": "open"}]
+    Announcer(scene.store, pytest.fail, False, None).print_what_is_left()
+
+
+@pytest.mark.parametrize(("since", "told", "expected"), [(-10, -5, -10), (-600, 600, 0)])
+def test_an_earlier_releases_bookmark_keeps_its_start_and_its_refit(scene, since, told, expected):
+    with scene.store.writing():
+        scene.store.set("watch", {"since": at(since), "told": at(told), "due": at(9000)})
+        bookmark = Bookmark.of(scene.store)
+    assert abs(bookmark.since - at(expected)) < MINUTE and bookmark.due == at(9000)
+
+
+def test_a_bookmark_whose_changes_are_no_longer_known_doubts_all(scene):
+    bookmark = Bookmark(0, 0, at(0), change=-5)
+    assert bookmark.new_data_from(scene.store) == ALWAYS.start
+
+
+def refitter(store, **options):
+    bookmark = Bookmark(0, 0, 0, 0)
+    return refitting.Refitter(store, resolve("watch", options), bookmark), bookmark
+
+
+@pytest.mark.parametrize(("every", "lacks_networks", "due"), [("1w", False, 7 * DAY), ("10m", True, 600)])
+def test_a_new_network_never_puts_a_refit_off(every, lacks_networks, due):
+    made, bookmark = refitter(None, refit=every)
+    made.is_due(0, True, Axis(300, "UTC"), lacks_networks)
+    assert bookmark.due == due
+
+
+@pytest.mark.parametrize(("every", "history", "due"), [("1d", 3, 1), ("1w", 3, 3), ("30d", 20, 30)])
+def test_only_a_young_model_is_refitted_when_its_history_has_doubled(monkeypatch, every, history, due):
+    monkeypatch.setattr(refitting, "refit", lambda *_: history * DAY)
+    made, bookmark = refitter(None, refit=every)
+    assert made.refit(Selection(), 0) and bookmark.due == due * DAY
+
+
+def test_a_refit_that_fails_is_put_off(scene, calls):
+    scene.start(refit="1h")
+    scene.step(usual(0, 10))
+    tries = calls(refitting, "refit")
+    for start in (90 * 1440, 90 * 1440 + 20):
+        scene.step(usual(start, start + 20))
+    assert len(tries) == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"), [({}, (HOUR, "Asia/Tokyo")), ({"interval": "30m", "tz": "UTC"}, (1800, "UTC"))]
+)
+def test_a_series_without_a_model_follows_the_others_unless_options_are_given(cli, options, expected):
+    cli("ingest", write("a.log", conn_log(usual(-1440, 0))))
+    cli("fit", "--service", "http", "--interval", "1h", "--tz", "Asia/Tokyo")
+    with open_store("hwdetect.db") as store:
+        refitting.refit(store, resolve("watch", options), at(0))
+        assert {(model.axis.interval, model.clock) for model in refitting.all_stored(store)} == {expected}
+
+
+def test_a_series_of_long_intervals_is_refitted_on_more_than_eight_weeks(cli):
+    cli("ingest", write("link.csv", series_csv(daily(10), DAY)))
+    cli("fit")
+    with open_store("hwdetect.db") as store:
+        assert refitting.refit(store, resolve("watch", {}), T0 + 240 * DAY) == 200 * DAY
+
+
+def test_services_are_not_looked_for_once_they_have_been_seen(scene, calls, caplog):
+    looks = calls(selecting, "Catalog")
+    scene.step(usual(0, 10))
+    assert looks == []
+    scene.start(service=["http"])
+    scene.step()
+    scene.step(usual(10, 20))
+    assert len(looks) == 1 and "has been seen" not in caplog.text
+
+
+def test_a_service_that_is_awaited_is_warned_of_once(scene, caplog):
+    scene.start(service=["smtp"])
+    scene.step()
+    scene.step(usual(0, 10))
+    assert caplog.text.count("Nothing of smtp") == 1
+
+
+def test_a_kind_of_message_is_said_once_and_again_at_the_end(caplog):
+    caplog.set_level("INFO", "hwdetect")
+    messages = Messages()
+    for number, again in ((1, False), (2, False), (3, True)):
+        source = SimpleNamespace(path="a")
+        messages.say(SimpleNamespace(source=source, warnings=[f"{number} bad"], notes=[f"{number} odd"]), again)
+    assert [(one.levelname, one.getMessage()) for one in caplog.records] == [
+        ("WARNING", "a: 1 bad."),
+        ("INFO", "a: 1 odd."),
+        ("WARNING", "a: 3 bad."),
+        ("INFO", "a: 3 odd."),
+    ]
+
+
+@pytest.fixture
+def empty():
+    with open_store("hwdetect.db", create=True) as store:
+        with store.writing():
+            store.set("zone", "UTC")
+        yield store
+
+
+@pytest.fixture
+def follower(empty):
+    return Follower(empty, "growing", ReadOptions(zone="UTC"))
+
+
+@pytest.mark.parametrize("rest", [b"", b"?" * 70_000], ids=["ended", "long"])
+def test_a_foreign_file_is_refused_once_it_has_ended_or_is_long_enough(follower, rest):
+    follower.feed(b"?")
+    follower.commit()
+    with pytest.raises(HwdetectError):
+        follower.feed(rest)
+
+
+def test_a_capture_without_packets_is_not_stored_and_one_cut_short_is_warned_of_at_its_end(follower, caplog):
+    content = pcap(syns(range(T0, T0 + 50)))
+    follower.feed(content[:24])
+    follower.commit()
+    assert follower._store.value("SELECT count(*) FROM sources") == 0
+    follower.feed(content[24:-5])
+    follower.commit()
+    assert not caplog.text
+    follower.commit(last=True)
+    assert caplog.text
+
+
+def test_a_followed_file_that_is_forgotten_is_stored_again(follower, cli):
+    content = conn_log(usual(0, 20)).encode()
+    follower.feed(content[:5000])
+    follower.commit()
+    cli("forget", "growing")
+    follower.feed(content[5000:])
+    follower.commit()
+    assert cli.sessions()["http"] > 0
+
+
+@pytest.fixture
+def pipe(empty, monkeypatch):
+    """A feed, and the end to which its input is written."""
+    reading, writing = os.pipe()
+    with open(reading) as stdin, open(writing, "wb", 0) as writer:
+        monkeypatch.setattr(sys, "stdin", stdin)
+        yield Pipe(empty, ReadOptions(zone="UTC")), writer
+
+
+def test_a_pipe_hears_from_its_first_records_on(pipe, cli):
+    feed, writer = pipe
+    content = pcap(syns(range(T0, T0 + 50)))
+    for piece, hears in ((b"", False), (content[:24], False), (content[24:], True)):
+        writer.write(piece)
+        feed.poll(0.2)
+        assert feed.hears == hears
+    assert cli.sessions()["http"] == 50
+
+
+def test_a_last_line_without_its_end_waits_for_the_end_of_the_pipe(pipe, cli):
+    feed, writer = pipe
+    writer.write(conn_log(usual(0, 10, ["http"])).encode().rstrip())
+    feed.poll(0.2)
+    assert cli.sessions()["http"] == 49
+    writer.close()
+    feed.poll(0.2)
+    assert feed.ended and cli.sessions()["http"] == 50
+
+
+def test_a_last_step_tries_to_fit_though_that_has_just_failed(calls):
+    tries = calls(refitting, "refit")
+    with Scene() as scene:
+        scene.step(usual(0, 9))
+        scene.step(final=True)
+        scene.step(final=True)
+    assert [arguments[-1] for arguments in tries] == [at(5), at(10), at(10)]
+
+
+def test_while_it_is_learning_it_keeps_to_the_interval_that_is_given(calls):
+    tries = calls(refitting, "refit")
+    with Scene() as scene:
+        scene.start(interval="1m")
+        scene.step(usual(0, 3.9))
+    assert [arguments[-1] for arguments in tries] == [at(3)]
+
+
+def test_a_network_without_a_model_brings_no_refit_forward_under_service(scene, monkeypatch):
+    monkeypatch.setattr(judging.Judge, "_has_new_network", lambda *_: True)
+    scene.start(service=["http"])
+    scene.step(usual(0, 10))
+    assert Bookmark.of(scene.store).due > at(0) + DAY
+
+
+def test_data_that_closes_a_gap_in_the_settled_time_starts_a_replay(scene, calls):
+    scene.step(usual(0, 59.5))
+    scene.step(usual(100, 125))
+    replays = calls(Replay, "of_store")
+    scene.step(usual(60, 100))
+    assert len(replays) == 1
+
+
+def test_without_keep_nothing_is_warned_of_and_an_ended_flood_does_not_stand(scene, caplog):
+    assert scene.step(usual(0, 60), flood(10, 20)) == OPEN_AND_CLOSE
+    assert scene.watch.standing.incidents == [] and not caplog.text
+
+
+def test_silence_counts_in_the_models_own_intervals(scene, cli):
+    cli("fit", "--interval", "1h")
+    scene.step(usual(0, 10))
+    scene.wait(20 * MINUTE)
+    assert present(scene.store).time <= at(10)
+
+
+def test_a_flood_may_get_worse_without_any_receiver(scene):
+    scene.post = None
+    scene.start()
+    assert scene.step(usual(0, 31), flood(30.9, 31, a_minute=1100)) == [("open", 1)]
+    assert scene.step(usual(31, 34), flood(31, 34)) == []
+
+
+def test_long_rows_of_another_service_keep_no_incident_open(scene):
+    long_row = conn(at(-10), 22, duration=3000, got=(500, 10**8))
+    scene.start(service=["http"])
+    assert scene.step(usual(0, 41), flood(10, 20), [long_row]) == OPEN_AND_CLOSE
+
+
+def test_a_refit_takes_in_weeks_though_its_intervals_are_short(scene):
+    assert refitting.refit(scene.store, resolve("watch", {}), at(0)) > 2 * DAY
+
+
+def test_at_a_shorter_interval_it_judges_sooner():
+    with Scene() as scene:
+        scene.start(interval="1m")
+        scene.step(usual(0, 30))
+        assert scene.store.setting("fits") == 1
