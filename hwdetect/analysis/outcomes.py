@@ -1,6 +1,9 @@
 """Which incidents are shown, and how each stands. `report` and `watch` both ask here, and so agree."""
 
-from hwdetect.clock import ALWAYS, HOUR, iso_time
+import numpy as np
+
+from hwdetect.clock import ALWAYS, HOUR, WEEK, iso_time
+from hwdetect.counts.spans import seconds_within
 from hwdetect.counts.tables import ALL
 from hwdetect.errors import log
 from hwdetect.incidents.incident import Incident
@@ -10,14 +13,23 @@ from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import WHOLE, Key
 from hwdetect.store.present import Present
 
+_GIVEN_UP_AFTER = WEEK  # a ready-made series that is this far behind the others has stopped, and so has its incident
+
 
 def _rules(incident: Incident, rule: Rule, catalog: Catalog) -> list[Rule]:
     return [rule.within(catalog.scopes(name)) for name in incident.services] if rule.overrides else [rule]
 
 
 def is_watched(incident: Incident, rule: Rule, catalog: Catalog) -> bool:
-    """Whether --direction lets it through. One from pruned time was found under other options."""
-    return any(own.direction in ("both", incident.direction) for own in _rules(incident, rule, catalog))
+    """Whether --direction lets it through, and it is not made of misdated points.
+
+    An incident of pruned time was found under other options, and may have either direction.
+    """
+    now = catalog.present
+    is_ahead = now.ahead is not None and incident.raised >= now.time + incident.interval
+    return not is_ahead and any(
+        own.direction in ("both", incident.direction) for own in _rules(incident, rule, catalog)
+    )
 
 
 def is_severe(incident: Incident, rule: Rule, catalog: Catalog) -> bool:
@@ -26,10 +38,11 @@ def is_severe(incident: Incident, rule: Rule, catalog: Catalog) -> bool:
 
 
 def _delay(incident: Incident, catalog: Catalog) -> int:
-    """The longest that a log has lately taken to write such traffic. A long flow has a row only at each timeout."""
+    """How long the logs with an incident's end take to write such traffic. A long flow has a row at each timeout."""
     service = incident.peak.service
     in_volume = any((service, metric) in incident.parts for metric in ("packets", "bytes"))
-    logs = (one for one in catalog.traffic.sources.values() if one.delays and one.last >= catalog.present.time - HOUR)
+    near_end = np.array([incident.end - incident.interval, incident.end + incident.interval])
+    logs = (one for one in catalog.traffic.sources.values() if one.delays and seconds_within(one.spans, near_end)[0])
     delays = (one.delays.get(service) or one.delays[ALL] for one in logs)
     return max((delay.volume if in_volume else delay.sessions for delay in delays), default=0)
 
@@ -47,7 +60,9 @@ def _counted_until(incident: Incident, catalog: Catalog) -> int:
 def _read_until(key: Key, axis: Axis, catalog: Catalog) -> int:
     """When a ready-made series ends, misdated points aside."""
     end = axis.start(catalog.extent(key, axis).stop)
-    return min(end, catalog.last_interval_end(axis)) if catalog.present.ahead else end
+    if catalog.present.ahead:
+        end = min(end, catalog.last_interval_end(axis))
+    return max(end, catalog.present.time - _GIVEN_UP_AFTER)
 
 
 def outcome_of(incident: Incident, catalog: Catalog, axes: dict[Key, Axis], until: int = ALWAYS.end) -> str:

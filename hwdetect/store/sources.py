@@ -13,6 +13,7 @@ from hwdetect.counts.block import Block, joined
 from hwdetect.counts.packing import pack, unpack
 from hwdetect.counts.source import Delay, Source
 from hwdetect.counts.spans import FAR, seconds_within
+from hwdetect.counts.tables import ALL
 from hwdetect.options.networks import Network
 from hwdetect.store import checkpoints
 from hwdetect.store.database import Store
@@ -78,10 +79,18 @@ def last_id(store: Store) -> int:
     return store.value("SELECT coalesce(max(id), 0) FROM sources")
 
 
-def any_later_covers(store: Store, number: int, span: Span) -> bool:
-    """Whether a source that was added after some one covers part of a span. A long row may reach back further."""
-    later = _without_services(store, "id > ? AND last >= ? AND first < ?", (number, *span))
-    return any(one.format == "series" or seconds_within(one.spans, np.array(span)).any() for one in later)
+def any_later_gives(store: Store, number: int, service: str, span: Span) -> bool:
+    """Whether a source that was added after some one has a service, and covers part of a span.
+
+    What it covers counts, since one long row may reach back much further.
+    """
+    for source in find(store, "id > ? AND last >= ? AND first < ?", (number, *span)):
+        if store.value("SELECT 1 FROM series WHERE source = ? AND service = ?", (source.id, service)):
+            return True
+        has_service = service in (ALL, *(name for name, _, _ in source.services.values()))
+        if has_service and seconds_within(source.spans, np.array(span)).any():
+            return True
+    return False
 
 
 def first_second(store: Store, since: int) -> int | None:

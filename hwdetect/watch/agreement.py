@@ -29,7 +29,19 @@ class Untold(NamedTuple):
     """It needs an `open` line, and a `close` line too if it is over."""
 
     found: Found
-    follows: int | None  # the id under which it was told before, and closed too soon
+    follows: Announcement | None  # the id under which it was told before, and closed too soon
+
+    def is_news_to_people(self, new_data_from: int) -> bool:
+        """Whether it is worth their attention. If it is over, it must come of new data, and be new or graver.
+
+        Otherwise a refit would wake them for the past, and a sensor that lags would do so with each of its files.
+        """
+        incident = self.found.incident
+        if self.found.outcome == ONGOING:
+            return True
+        earlier = self.follows
+        have_heard = earlier and not earlier.line.get("withdrawn") and told_severity(earlier) >= incident.severity
+        return incident.closes >= new_data_from and not have_heard
 
 
 class StillTrue(NamedTuple):
@@ -128,8 +140,8 @@ def differences(told: list[Announcement], found: list[Found]) -> list[Difference
     result: list[Difference] = []
     for place, true in enumerate(found):
         if place not in partners:
-            earlier = (one.id for one in related[place] if one.closed and one.id not in taken)
-            result.append(Untold(true, follows=max(earlier, default=None)))
+            earlier = (one for one in related[place] if one.id not in taken)
+            result.append(Untold(true, follows=max(earlier, key=lambda one: one.id, default=None)))
         elif not partners[place].closed:
             result.append(StillTrue(partners[place], true))
     return result + [NoLongerTrue(one) for one in told if not one.closed and one.id not in taken]

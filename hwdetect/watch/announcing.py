@@ -9,11 +9,11 @@ from hwdetect.notifying.couriers import Post
 from hwdetect.notifying.messages import Line
 from hwdetect.store import Store, announcements
 from hwdetect.store.announcements import Announcement
-from hwdetect.watch.agreement import Found, told_severity
+from hwdetect.watch.agreement import Found, Untold, told_severity
 
 Emit = Callable[[Line], None]  # raises OSError if the line was not written
-_CHANGES = ("severity", "kind", "target")  # what an update is for,
-_GROWTH = 2  # besides a peak rate of so many times the one that was told
+_CHANGES = ("severity", "kind", "target")  # a change in one of these is worth an update
+_GROWTH = 2  # so is a peak rate of this many times the one that was told
 _UNPRINTED = "unprinted"  # the setting that keeps a line which could not be written
 
 
@@ -38,10 +38,11 @@ class Announcer:
         self._zone = zone
         self._post = post
 
-    def open(self, found: Found, follows: int | None, to_people: bool) -> None:
+    def open(self, untold: Untold, to_people: bool) -> None:
         """Tell of an incident under a new id, and close that at once if it is over."""
+        found = untold.found
         incident = found.incident
-        line = self._line(found._replace(outcome=ONGOING), follows)
+        line = self._line(found._replace(outcome=ONGOING), untold.follows.id if untold.follows else None)
         told = Announcement(0, incident.start, incident.end, incident.direction, False, line)
         told = self._tell("open", told, None, to_people=to_people)
         if found.outcome != ONGOING:
@@ -51,18 +52,18 @@ class Announcer:
         """Tell how an open id's incident has changed, and close the id if that is over."""
         incident = found.incident
         goes_on = found.outcome == ONGOING
-        now = told._replace(start=incident.start, end=incident.end)
-        to_programs = self._updates and goes_on and self._has_changed(told, found)
+        latest = told._replace(start=incident.start, end=incident.end)
+        prints_update = self._updates and goes_on and self._has_changed(told, found)
         # People always hear that it has got worse. A closing line alone would wake nobody.
-        to_people = incident.severity > told_severity(told) and self._post is not None and self._post.reaches_people
-        if to_programs or to_people:
+        is_worse = incident.severity > told_severity(told)
+        if prints_update or (is_worse and self._post and self._post.reaches_people):
             line = self._line(found._replace(outcome=ONGOING), told.line.get("follows"))
-            now = self._tell("update", now._replace(line=line), told, to_programs=to_programs)
-        elif goes_on and now != told:  # the next step knows the incident by its times
+            latest = self._tell("update", latest._replace(line=line), told, printed=prints_update)
+        elif goes_on and latest != told:  # the next step knows the incident by its times
             with self._store.writing():
-                announcements.save(self._store, now)
+                announcements.save(self._store, latest)
         if not goes_on:
-            self._close(now, found)
+            self._close(latest, found)
 
     def withdraw(self, told: Announcement) -> None:
         """Close an id whose incident is gone."""
@@ -93,16 +94,17 @@ class Announcer:
         return row | times | ({"follows": follows} if follows else {})
 
     def _tell(
-        self, event: str, new: Announcement, old: Announcement | None, to_people: bool = True, to_programs: bool = True
+        self, event: str, new: Announcement, old: Announcement | None, to_people: bool = True, printed: bool = True
     ) -> Announcement:
-        """A kill between recording and printing would lose the line, so the record does not wait for the disk."""
+        """Record a line, post it and print it. Programs that receive lines get those that are printed."""
+        # A kill between recording and printing would lose the line, so the record does not wait for the disk.
         with self._store.without_syncing(), self._store.writing():
             new = announcements.save(self._store, new)
             line = {"event": event, "id": new.id, **new.line}
             if self._post:
-                self._post.put(line, old.line if old else None, to_people, to_programs)
+                self._post.put(line, old.line if old else None, to_people, to_programs=printed)
         try:
-            if to_programs:
+            if printed:
                 self._print(line)
         finally:
             if self._post:

@@ -5,7 +5,7 @@ from typing import Any
 
 from hwdetect.clock import ALWAYS, HOUR, Span
 from hwdetect.incidents.incident import Incident
-from hwdetect.store import Store, checkpoints, sources
+from hwdetect.store import Store, announcements, checkpoints, sources
 from hwdetect.store.present import present
 
 SETTING = "watch"
@@ -41,12 +41,26 @@ class Bookmark:
         with store.writing():
             store.set(SETTING, asdict(self))
 
+    def move_to(self, told: int, change: int, basis: str) -> None:
+        """A step has made the lines agree so far."""
+        self.told = told
+        self.change = change
+        self.basis = basis
+
     def new_data_from(self, store: Store) -> int:
-        """The time from which incidents may be untold because of data that has come, or gone, since."""
+        """The time from which the data may differ from what the last step saw."""
         changed = checkpoints.changed_from(store, self.change) - checkpoints.REACH
         return max(min(self.told, changed), ALWAYS.start)
+
+    def in_doubt_from(self, store: Store, basis: str) -> int:
+        """The time from which incidents must be looked at: for new data and open ids, or on another basis all."""
+        if basis != self.basis:
+            return ALWAYS.start
+        return min([self.new_data_from(store), *(told.start for told in announcements.still_open(store))])
 
     def was_there_at_first(self, store: Store, incident: Incident) -> bool:
         """Whether an incident lies in the data that the store held before it was ever watched."""
         span = Span(incident.start, incident.end)
-        return span.end <= self.since and not sources.any_later_covers(store, self.last_source, span)
+        if span.end > self.since:
+            return False
+        return not any(sources.any_later_gives(store, self.last_source, one, span) for one in incident.counted_services)

@@ -55,7 +55,9 @@ class DataClock:
         self.present = now
         if was_only_late:
             with store.writing():
+                is_up_to_date = checkpoints.last_change(store) == change
                 sources.cut_silence(store, now.data_end)
+                self._seen_change = checkpoints.last_change(store) if is_up_to_date else change
         return not is_all_doubted
 
     def _note_silence(self) -> None:

@@ -53,12 +53,23 @@ class Findings(NamedTuple):
     stretches: list[Judged]  # of the time that is not settled
     ready_made: set[Key]
 
+    @classmethod
+    def of_nothing(cls, now: int) -> "Findings":
+        """Those where there is nothing to judge."""
+        return cls(now, now, [], [], set())
+
 
 def _captured_before(traffic: Traffic, end: int) -> list[object]:
     """What a replay has taken for granted at some time. Data from after it can still make a gap count as captured."""
     last_hour = np.array([end - checkpoints.REACH, end])
     spans = (traffic.complete(ALL, metric) for metric in ("sessions", "bytes"))
     return [sorted(traffic.formats), *(int(seconds_within(one, last_hour)[0]) for one in spans)]
+
+
+def _has_new_network(replay: Replay, traffic: Traffic) -> bool:
+    modelled = {service for service, _ in replay.positions}
+    new = (name for name in traffic.names if is_network(name) and name not in modelled)
+    return any(len(traffic.coverage(name, "sessions")) for name in new)
 
 
 def _from_archive(past: Archived) -> Found:
@@ -154,9 +165,9 @@ class Judge:
         return self._run.axis if self._run else None
 
     @property
-    def services(self) -> set[str]:
-        """Those that are judged."""
-        return {service for service, _ in self._run.settled.positions} if self._run else set()
+    def has_model(self) -> bool:
+        """Whether the last findings could be made."""
+        return self._run is not None
 
     @property
     def is_due_for_replay(self) -> bool:
@@ -177,7 +188,7 @@ class Judge:
         if is_new:
             took = time.monotonic() - began
             self._may_replay_at = began + _REPLAY_REST * took if took > _QUICK_REPLAY else 0.0
-        self.lacks_networks = not selection.services and self._has_new_network(catalog.traffic)
+        self.lacks_networks = not selection.services and _has_new_network(self._run.settled, catalog.traffic)
 
         axes = {key: one.monitor.model.axis for key, one in self._run.settled.positions.items()}
         talkers = Talkers(catalog)
@@ -212,10 +223,6 @@ class Judge:
     def _is_shown(self, incident: Incident, catalog: Catalog) -> bool:
         rule = self._rule
         return not incident.muted and is_watched(incident, rule, catalog) and is_severe(incident, rule, catalog)
-
-    def _has_new_network(self, traffic: Traffic) -> bool:
-        new = (name for name in {*traffic.names} - self.services if is_network(name))
-        return any(len(traffic.coverage(name, "sessions")) for name in new)
 
     def save(self) -> None:
         """Keep the checkpoint that the last step made, if it made one."""

@@ -5,7 +5,6 @@ from typing import NamedTuple
 from hwdetect.analysis.pruning import prune
 from hwdetect.analysis.replay import basis_of
 from hwdetect.clock import ALWAYS, DAY, parse_duration
-from hwdetect.detection.tuning import ACCEPT_AFTER
 from hwdetect.detection.verdicts import Judged
 from hwdetect.errors import FatalError, HwdetectError, log
 from hwdetect.incidents.incident import ONGOING, Incident
@@ -16,8 +15,7 @@ from hwdetect.options.judging import Rule
 from hwdetect.options.watching import Watching
 from hwdetect.series.axis import Axis
 from hwdetect.store import Store, announcements, checkpoints
-from hwdetect.store.announcements import Announcement
-from hwdetect.watch.agreement import Found, NoLongerTrue, StillTrue, Untold, differences, names, told_severity
+from hwdetect.watch.agreement import Found, NoLongerTrue, StillTrue, Untold, differences
 from hwdetect.watch.announcing import Announcer, Emit
 from hwdetect.watch.bookmark import Bookmark
 from hwdetect.watch.clock import DataClock
@@ -80,84 +78,85 @@ class Watch:
         self._clock.tick(self._axis, hears and not final)
         now = self._clock.present.time
         with self._store.reading():
-            if not (selection := self._wanted.selection(now)):
-                return
-            basis = basis_of(self._store, selection, self._rule)
-            situation = _Situation(basis, checkpoints.last_change(self._store), self._clock.closed_until)
-        if situation == self._situation and not (final or self._judge.is_due_for_replay):
+            selection = self._wanted.selection(now)
+        if selection is None:  # nothing of what is watched is in the store
+            self._agree_with(Findings.of_nothing(now), final)
             return
-        self._situation = situation
+        if not (self._has_changed(selection) or final or self._judge.is_due_for_replay):
+            return
 
-        has_model = self._tell(selection, final)
-        axis = self._axis
-        train_until = axis.start(axis.number(now - 1) + 1 if final else axis.number(now))
-        if has_model:
-            is_calm = not self.standing.incidents
-            is_due = self._refitter.is_due(train_until, is_calm, axis, self._judge.lacks_networks)
-        else:
-            is_due = final or self._refitter.may_try_again(train_until)
-        if is_due and self._refitter.refit(selection, train_until):
-            has_model = self._tell(selection, final)
+        self._judge_and_tell(selection, final)
+        if self._refit_if_due(selection, now, final):
+            self._judge_and_tell(selection, final)
         self._bookmark.save(self._store)
-        if has_model and self._retention.keep and now >= self._pruned_at + DAY:
-            self._prune(now)
+        self._prune_if_due(now)
 
-    def _tell(self, selection: Selection, final: bool) -> bool:
-        """Make the lines agree with `report`. Returns whether there was a model to judge by."""
+    def _has_changed(self, selection: Selection) -> bool:
+        """Whether anything has since the last call."""
+        before = self._situation
+        with self._store.reading():
+            basis = basis_of(self._store, selection, self._rule)
+            self._situation = _Situation(basis, checkpoints.last_change(self._store), self._clock.closed_until)
+        return self._situation != before
+
+    def _judge_and_tell(self, selection: Selection, final: bool) -> None:
+        """Find what `report` would show, make the lines agree with it, and note how far they now do."""
         store = self._store
-        bookmark = self._bookmark
         self.standing = self.standing._replace(stretches=[])  # they would keep a replaced judge's monitors in memory
         with store.reading():
             change = checkpoints.last_change(store)
             basis = basis_of(store, selection, self._rule)
-            new_data_from = bookmark.new_data_from(store)
-            in_doubt_from = new_data_from if basis == bookmark.basis else ALWAYS.start
-            in_doubt_from = min([in_doubt_from, *(told.start for told in announcements.still_open(store))])
             try:
-                findings = self._judge.findings(selection, in_doubt_from, at_any_cost=final)
+                findings = self._judge.findings(selection, self._bookmark.in_doubt_from(store, basis), final)
             except NoModelError:
-                return False
-            told = announcements.since(store, min([findings.now, *(one.incident.start for one in findings.found)]))
+                self._wanted.look_again()  # one of the services may have been forgotten
+                return
+        self._agree_with(findings, final)
+        self._bookmark.move_to(findings.sound_until, change, basis)
+        self._judge.save()
 
+    def _agree_with(self, findings: Findings, final: bool) -> None:
+        with self._store.reading():
+            earliest = min([findings.now, *(one.incident.start for one in findings.found)])
+            told = announcements.since(self._store, earliest)
+            new_data_from = self._bookmark.new_data_from(self._store)
         for difference in differences(told, findings.found):
             match difference:
-                case Untold(found, follows) if self._is_news(found, findings, final):
-                    # Nobody should be woken because a refit or a new option sees the past differently.
-                    is_fresh = found.outcome == ONGOING or found.incident.closes >= new_data_from
-                    self._announcer.open(found, follows, to_people=is_fresh)
+                case Untold(found) if self._should_tell(found, findings, final):
+                    self._announcer.open(difference, to_people=difference.is_news_to_people(new_data_from))
                 case StillTrue(open_id, found):
                     self._announcer.follow(open_id, found)
-                case NoLongerTrue(open_id) if not self._is_anothers(open_id, selection, findings.now):
+                case NoLongerTrue(open_id) if not self._wanted.is_anothers(open_id, findings.now):
                     self._announcer.withdraw(open_id)
-
-        bookmark.told = findings.sound_until
-        bookmark.change = change
-        bookmark.basis = basis
-        self._judge.save()
         ongoing = [one.incident for one in findings.found if one.outcome == ONGOING]
         self.standing = Standing(findings.now, findings.stretches, ongoing)
-        return True
 
-    def _is_news(self, found: Found, findings: Findings, final: bool) -> bool:
-        """A rise is told at once, since a count can only grow. What a drop lacks may be on its way."""
+    def _should_tell(self, found: Found, findings: Findings, final: bool) -> bool:
+        """Whether an untold incident is told now."""
         incident = found.incident
         if found.outcome != ONGOING:
             with self._store.reading():
                 return not self._bookmark.was_there_at_first(self._store, incident)
+        # A rise is told at once, since a count can only grow. What a drop lacks may be on its way.
         may_yet_be_filled = incident.side < 0 and incident.peak.key not in findings.ready_made
-        return final or not may_yet_be_filled or incident.raised < self._clock.closed_until
+        has_had_its_grace = incident.raised < self._clock.closed_until
+        return final or not may_yet_be_filled or has_had_its_grace
 
-    def _is_anothers(self, told: Announcement, selection: Selection, now: int) -> bool:
-        """Whether an id lies outside what this run looks at. The run that opened it may come back to it."""
-        is_in_view = (
-            (not selection.services or any(names(told, service) for service in self._judge.services))
-            and selection.metric in (None, told.line["metric"])
-            and self._rule.direction in ("both", told.direction)
-            and self._rule.least_severity <= told_severity(told)
-        )
-        return not is_in_view and now < told.end + ACCEPT_AFTER
+    def _refit_if_due(self, selection: Selection, now: int, final: bool) -> bool:
+        """Returns whether there are new models. The open interval is left out of them, unless no more will come."""
+        axis = self._axis
+        until = axis.start(axis.number(now - 1) + 1 if final else axis.number(now))
+        if self._judge.has_model:
+            is_calm = not self.standing.incidents
+            is_due = self._refitter.is_due(until, is_calm, axis, self._judge.lacks_networks)
+        else:
+            is_due = final or self._refitter.may_try_again(until)
+        return is_due and self._refitter.refit(selection, until)
 
-    def _prune(self, now: int) -> None:
+    def _prune_if_due(self, now: int) -> None:
+        """Once a day. The present moves back if a misdated file is forgotten."""
+        if not (self._retention.keep and self._judge.has_model) or abs(now - self._pruned_at) < DAY:
+            return
         self._pruned_at = now
         try:
             if plan := prune(self._store, self._retention.seconds, self._rule):

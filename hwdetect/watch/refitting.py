@@ -18,6 +18,7 @@ from hwdetect.options.general import Clock, Grid, Selection
 from hwdetect.options.watching import Watching
 from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog
+from hwdetect.series.naming import meant
 from hwdetect.state.models import all_stored, keep
 from hwdetect.store import Store, sources
 from hwdetect.tables.models import explain_choices
@@ -77,6 +78,9 @@ def refit(store: Store, options: Options, until: int) -> int:
         history = _history(catalog, window, interval)
         if (missing := LEARNING_POINTS * interval - history) > 0:
             raise TooLittleHistoryError(f"nothing is judged for another {spell_duration(missing)}.")
+        # A service that has been silent for all these weeks keeps its model, and does not hold up the others'.
+        recent = tuple(name for name in selection.services if meant(name, catalog.services))
+        selection = replace(selection, services=recent or selection.services)
         jobs = new_jobs(catalog, selection, interval if catalog.traffic.names else given_interval, wishes, until)
         last = {model.key: model for model in held}
         jobs = [_as_last_fitted(job, last[job.key], catalog, options) if job.key in last else job for job in jobs]

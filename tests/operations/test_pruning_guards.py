@@ -86,7 +86,7 @@ def test_nor_do_hours_beyond_the_present(cli, store):
 
 def test_a_second_prune_says_that_it_starts_at_the_first(cli, store):
     cli("prune", "--keep", "50h")
-    assert f"from {iso(T0 + 2 * DAY - 3 * HOUR)} on" in cli("prune", *KEEP).err
+    assert f"from {iso(T0 + 2 * DAY - 3 * HOUR)} to" in cli("prune", *KEEP).err
 
 
 def test_a_prune_remembers_by_which_rule_it_judged(cli, store):

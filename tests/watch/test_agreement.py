@@ -46,7 +46,7 @@ def said(ids, incidents):
         if isinstance(one, NoLongerTrue)
         else ("follow", one.told.id, place(one))
         if isinstance(one, StillTrue)
-        else ("open", place(one), one.follows)
+        else ("open", place(one), one.follows and one.follows.id)
         for one in differences(ids, incidents)
     ]
 

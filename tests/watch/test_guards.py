@@ -19,7 +19,7 @@ from hwdetect.series.catalog import Catalog
 from hwdetect.store import announcements, checkpoints, open_store
 from hwdetect.store.present import present
 from hwdetect.watch import clock, judging, loop, refitting, selecting
-from hwdetect.watch.announcing import Announcer, _has_changed
+from hwdetect.watch.announcing import Announcer, _differs
 from hwdetect.watch.bookmark import Bookmark
 from hwdetect.watch.following import Follower, Messages, Pipe
 from tests.build import DAY, HOUR, T0, conn, conn_log, daily, iso, pcap, series_csv, syns, write
@@ -268,8 +268,8 @@ def test_the_grace_is_a_fifth_of_the_interval_within_limits(scene, interval, gra
 
 def test_an_update_tells_of_another_kind_or_target_though_the_rate_is_unknown():
     line = {"severity": "major", "kind": "flood", "target": "a", "peak_bps": None}
-    assert not _has_changed(line, line)
-    assert all(_has_changed(line, line | {name: "other"}) for name in ("severity", "kind", "target"))
+    assert not _differs(line, line)
+    assert all(_differs(line, line | {name: "other"}) for name in ("severity", "kind", "target"))
 
 
 def test_an_update_tells_of_a_flood_that_is_graver_though_it_has_not_grown(scene):
@@ -483,7 +483,7 @@ def test_while_it_is_learning_it_keeps_to_the_interval_that_is_given(calls):
 
 
 def test_a_network_without_a_model_brings_no_refit_forward_under_service(scene, monkeypatch):
-    monkeypatch.setattr(judging.Judge, "_has_new_network", lambda *_: True)
+    monkeypatch.setattr(judging, "_has_new_network", lambda *_: True)
     scene.start(service=["http"])
     scene.step(usual(0, 10))
     assert Bookmark.of(scene.store).due > at(0) + DAY

@@ -121,3 +121,42 @@ def test_a_table_serves_a_ready_made_series_whose_name_has_capitals(cli):
     assert cli.incidents()
     write("hwdetect.toml", "[service.Uplink]\nmin_size = 5000\n")
     assert not cli.incidents()
+
+
+def test_a_service_that_is_forgotten_does_not_silence_the_others(scene, cli):
+    scene.start(service=["http", "smtp"])
+    scene.step(usual(0, 20))
+    scene.step(usual(0, 20, ["smtp"]))
+    cli("forget", "in/2.log")
+    scene.step(usual(20, 40), flood(30, 40))
+    scene.step()
+    assert [one.services[0] for one in scene.watch.standing.incidents] == ["http"]
+
+
+def test_nor_does_one_that_has_been_silent_for_months_stop_their_refits(scene):
+    scene.start(service=["http", "ssh"], refit="1h")
+    scene.step(usual(0, 10))
+    scene.step(usual(90_000, 90_600, ["http"]))
+    assert fits(scene) == 2
+
+
+def test_a_service_that_first_comes_in_a_late_file_is_watched(scene):
+    scene.start(service=["http", "smtp"])
+    scene.step(usual(0, 400))
+    assert scene.step(flood(100, 110, service="smtp")) == [("open", 1), ("close", 1)]
+
+
+def test_pruning_goes_on_when_a_misdated_file_is_forgotten(scene, cli):
+    scene.start(keep="2d")
+    scene.step(usual(0, 20))
+    scene.step(usual(115_200, 115_230))
+    cli("forget", "in/2.log")
+    before = scene.store.setting("pruned")
+    scene.step(usual(20, 600))
+    assert scene.store.setting("pruned") > before
+
+
+def test_a_series_that_has_only_its_first_point_is_read(cli):
+    write("in/a.csv", series_csv([1]))
+    cli("watch", "in", "--once")
+    assert cli.rows("services")[0]["points"] == 1

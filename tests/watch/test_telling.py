@@ -273,3 +273,73 @@ def test_a_row_that_is_doubted_neither_ends_a_silence_nor_hides_the_outage(scene
     said = scene.wait(240) + scene.step([conn(at(34))]) + scene.wait(150) + scene.step()
     assert scene.watch.newest == at(34) + 2
     assert said + scene.wait(420) == [("open", 1)] and scene.lines[0]["start"] == iso(at(30))
+
+
+def test_a_sensor_that_lags_wakes_people_once_for_one_flood(scene):
+    scene.step(usual(0, 100))
+    for minute in range(10, 60, 5):
+        scene.step(usual(minute + 90, minute + 95), flood(minute, minute + 5))
+    assert len(scene.lines) > 2 and [line["event"] for line in scene.post.people] == ["open", "close"]
+
+
+def test_but_they_hear_of_what_was_withdrawn_and_then_proves_true(scene, cli):
+    scene.step(usual(0, 20), flood(10, 20))
+    cli("mute", "add", "--source", ATTACKER)
+    scene.step(usual(20, 40))
+    cli("mute", "remove", 1)
+    assert scene.step(usual(40, 45)) == [("open", 2), ("close", 2)] and scene.post.people == scene.lines
+
+
+def test_a_long_download_in_a_later_file_does_not_open_a_closed_flood(scene):
+    assert scene.step(usual(0, 40), flood(10, 20)) == OPEN_AND_CLOSE
+    assert scene.step(usual(40, 42), [conn(at(-9), duration=3000, got=(500, 500_000))]) == []
+
+
+def test_an_old_log_of_another_service_brings_up_no_old_incident(scene, cli):
+    cli("ingest", write("old.log", conn_log(flood(-600, -590))))
+    with scene.store.writing():
+        scene.store.sql("DELETE FROM settings WHERE name = 'watch'")
+    scene.start()
+    assert scene.step([conn(at(minute), 25) for minute in range(-1440, 0, 5)]) == []
+
+
+def test_nor_does_another_ready_made_series_whose_own_are_told(cli):
+    values = daily(20)
+    values[200:203] = 900
+    cli("ingest", write("in/a.csv", series_csv(values)))
+    cli("fit")
+    with Scene() as scene:
+        write("in/b.csv", series_csv(daily(20, seed=2)))
+        assert scene.step() == []
+        write("in/c.csv", series_csv(values[:300] + 1))
+        scene.start(refit="1h")
+        cli("ingest", "in")
+        cli("fit")
+        scene.step()
+    assert {line["services"] for line in scene.lines} <= {"c", "a;c", "c;a"} and scene.lines
+
+
+def test_misdated_points_of_a_ready_made_series_wake_nobody(cli):
+    with Scene() as scene:
+        write("in/a.csv", series_csv(daily(10)))
+        scene.step()
+        write("in/a.csv", series_csv(daily(10)) + series_csv([900] * 3, start=T0 + 720 * HOUR).partition("\n")[2])
+        assert scene.step() == [] == cli.incidents()
+
+
+def test_an_incident_of_a_ready_made_series_that_has_stopped_ends_after_a_week():
+    values = daily(6)
+    values[-2:] = 900
+    with Scene() as scene:
+        said = []
+        for points, days in ((values[:-5], 5), (values, 6), (values, 12), (values, 14)):
+            write("in/a.csv", series_csv(points))
+            write("in/b.csv", series_csv(daily(days)))
+            said.append(scene.step())
+    assert said == [[], [("open", 1)], [], [("close", 1)]]
+
+
+def test_forgetting_every_file_withdraws_what_is_open(scene, cli):
+    scene.step(usual(0, 20), flood(10, 20))
+    cli("forget", 1, 2)
+    assert scene.step() == [("close", 1)] and scene.watch.standing.incidents == []

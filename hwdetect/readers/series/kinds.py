@@ -56,7 +56,7 @@ def _looks_polled(times: Array, values: Array) -> bool:
 def _keeps_level_as_polling_changes(times: Array, values: Array) -> bool:
     """A count would grow with the time since the last one."""
     gaps = np.diff(times)
-    settled = np.r_[False, gaps[1:] == gaps[:-1]]
+    settled = np.r_[False, gaps[1:] == gaps[:-1]][: len(gaps)]
     steps, counts = np.unique(gaps[settled], return_counts=True)
     steps = steps[counts >= 10]
     if len(steps) < 2 or steps[-1] < 2 * steps[0]:
