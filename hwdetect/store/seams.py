@@ -1,5 +1,6 @@
 """Connections that span files. Each file counts its own sessions, and the later one's is taken back."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -127,12 +128,15 @@ def _in_networks(source: Source, visits: Array, counted: Array) -> Iterator[Arra
     """The same sessions in the source's networks. `counted` is the counts of their hour."""
     networks = Networks(source.networks)
     numbers = {name: number for number, (name, _, _) in source.services.items()}
-    with_sessions = keys_of(pick(counted, counted["sessions"] > 0))
+    left = Counter(dict(zip(keys_of(counted).tolist(), counted["sessions"].tolist(), strict=True)))
     for crossing, _ in networks.visits(visits):
         names = networks.names
         crossing["service"] = [numbers[names[number]] for number in crossing["service"].tolist()]
         # A reply whose request lay in the earlier file looked unasked for, and so counted the other way.
-        crossing["service"] ^= (crossing["sessions"] < 0) & ~np.isin(keys_of(crossing), with_sessions)
+        taken_back = np.flatnonzero(crossing["sessions"] < 0)
+        for row, key in zip(taken_back.tolist(), keys_of(crossing)[taken_back].tolist(), strict=True):
+            left[key] -= 1
+            crossing["service"][row] ^= left[key] < 0
         yield crossing
 
 

@@ -101,6 +101,18 @@ def test_so_is_one_whose_reply_lies_in_the_next_flow_log(cli):
     assert cli.totals() == {"dns": (1, 2, 170), "dmz:in": (1, 1, 80), "dmz:out": (0, 1, 90), "all": (1, 2, 170)}
 
 
+def test_a_reflection_across_two_logs_takes_no_more_from_the_outbound_sessions_than_there_are(cli):
+    def rows(second):
+        return "".join(f"2024-01-01 00:00:{second},9,17,198.18.0.{n},123,{SERVER},40000,9,4000\n" for n in range(50))
+
+    header = "ts,td,pr,sa,sp,da,dp,ipkt,ibyt\n"
+    lookup = f"2024-01-01 00:00:20,0,17,{SERVER},40001,198.18.1.1,53,1,80\n"
+    files = write("a.csv", header + rows(10)), write("b.csv", header + lookup + rows(20))
+    cli("ingest", *files, "--network", f"dmz={SERVER}")
+    sessions = cli.sessions()
+    assert sessions["dmz:out"] >= 0 and sessions["dmz:in"] + sessions["dmz:out"] == sessions["all"] == 51
+
+
 def test_a_reply_that_nobody_asked_for_is_inbound(cli):
     cli("ingest", write("l", list_row(T0, "ecr/i", source="198.18.0.1")), "--network", "lan=10.0.0.0/8")
     assert (cli.sessions()["lan:in"], cli.sessions()["lan:out"]) == (1, 0)
