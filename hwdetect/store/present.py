@@ -20,8 +20,7 @@ _HANDFUL = 10  # rows, which never move the clock across a gap
 _BULK = 10  # times as many as the few
 _FIRST_LOOK = 8  # sources
 _LEAST_GAP = 5  # seconds
-_UNUSUAL = 3  # times the longest gap among the rows just before
-_JUST_BEFORE = 200  # seconds with traffic
+_UNUSUAL = 2  # times the longest gap between the rows of the hour before
 
 
 class Present(NamedTuple):
@@ -80,7 +79,7 @@ def _without_near_strays(store: Store, newest: list[Source], bulk: Island) -> tu
     gaps = np.diff(seconds)
     rows_after = np.cumsum(rows[::-1])[::-1][1:]  # each gap
     is_in_doubt = (rows_after <= _HANDFUL) & (seconds[:-1] >= bulk.end - 2 * FAR)
-    usual = gaps[~is_in_doubt][-_JUST_BEFORE:]
+    usual = np.diff(seconds[:-1][~is_in_doubt & (rows[:-1] > 0)])  # a long flow fills every second while it lasts
     if rows.sum() <= FEW or not len(usual):
         return bulk, []
     for place in np.flatnonzero(is_in_doubt & (gaps > max(_LEAST_GAP, _UNUSUAL * usual.max()))).tolist():

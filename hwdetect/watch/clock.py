@@ -4,7 +4,6 @@ import time
 
 from hwdetect.analysis.outcomes import warn_of_rows_ahead
 from hwdetect.clock import ALWAYS, MINUTE, Span
-from hwdetect.counts.spans import FAR
 from hwdetect.series.axis import Axis
 from hwdetect.store import Store, checkpoints, sources
 from hwdetect.store.present import Present, present
@@ -63,9 +62,12 @@ class DataClock:
     def _note_silence(self) -> None:
         store = self._store
         with store.writing():
-            if checkpoints.last_change(store) == self._seen_change:  # or else the next tick finds new data
-                sources.note_silence(store, self.present.source, self.present.data_end, self.closed_until)
-                self._seen_change = checkpoints.last_change(store)
-                self.present = self.present._replace(time=self.closed_until)
-        if self.present.ahead and self.present.ahead < self.closed_until + FAR:
-            self._seen_change = None  # the silence may have borne out the rows that were doubted
+            if checkpoints.last_change(store) != self._seen_change:  # the next tick finds new data
+                return
+            sources.note_silence(store, self.present.source, self.present.data_end, self.closed_until)
+            if self.present.ahead:  # the silence may have borne out some doubted rows, and then goes on after them
+                self.present = present(store)
+                if self.present.time < self.closed_until and self.present.source:
+                    sources.note_silence(store, self.present.source, self.present.data_end, self.closed_until)
+            self.present = self.present._replace(time=max(self.present.time, self.closed_until))
+            self._seen_change = checkpoints.last_change(store)

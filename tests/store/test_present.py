@@ -75,7 +75,7 @@ def test_so_do_the_many_packets_of_one_session(cli):
 
 
 @pytest.mark.parametrize(
-    "later", [[END + 7], range(END + 500, END + 511), range(END + 400, END + 1700, 400)], ids=["near", "11", "trickle"]
+    "later", [[END + 5], range(END + 500, END + 511), range(END + 400, END + 1700, 400)], ids=["near", "11", "trickle"]
 )
 def test_so_do_rows_that_follow_closely_or_for_long(cli, later):
     assert after(cli, bulk() + list(later)).time == later[-1] + 1
@@ -172,3 +172,9 @@ def test_a_doubted_row_does_not_undo_the_silence_since_a_log_last_wrote(cli):
     with open_store("hwdetect.db") as store, store.writing():
         sources.note_silence(store, 1, END + 1, END + 200)
     assert after(cli, [END + 500])[:2] == (END, END + 200)
+
+
+def test_the_usual_gaps_after_a_long_flow_are_no_reason_for_doubt(cli):
+    rows = [conn(one, duration=0) for one in range(T0, END + 1, 20)]
+    cli("ingest", write("log", conn_log([*rows, conn(T0, duration=END - T0 - 50, sent=(10**6, 10**8))])))
+    assert now().ahead is None

@@ -270,9 +270,9 @@ def test_the_traffic_catches_up_with_misdated_rows_without_an_outage(scene, cli)
 
 def test_a_row_that_is_doubted_neither_ends_a_silence_nor_hides_the_outage(scene):
     scene.step(usual(0, 30))
-    said = scene.wait(240) + scene.step([conn(at(34))]) + scene.wait(150) + scene.step()
-    assert scene.watch.newest == at(34) + 2
-    assert said + scene.wait(420) == [("open", 1)] and scene.lines[0]["start"] == iso(at(30))
+    said = scene.wait(240) + scene.step([conn(at(34))]) + scene.wait(150)
+    assert scene.watch.newest == at(34) + 2 and scene.watch.standing.until == at(35)
+    assert said + scene.wait(300) == [("open", 1)] and scene.lines[0]["start"] == iso(at(30))
 
 
 def test_a_sensor_that_lags_wakes_people_once_for_one_flood(scene):
