@@ -1,8 +1,11 @@
 """Which incidents are shown, and how each stands. `report` and `watch` both ask here, and so agree."""
 
+import time
+
 import numpy as np
 
 from hwdetect.clock import ALWAYS, HOUR, WEEK, iso_time
+from hwdetect.counts.source import ZEEK_TIMEOUT
 from hwdetect.counts.spans import seconds_within
 from hwdetect.counts.tables import ALL
 from hwdetect.errors import log
@@ -21,12 +24,12 @@ def _rules(incident: Incident, rule: Rule, catalog: Catalog) -> list[Rule]:
 
 
 def is_watched(incident: Incident, rule: Rule, catalog: Catalog) -> bool:
-    """Whether --direction lets it through, and it is not made of misdated points.
+    """Whether --direction lets it through, and it is not made of points that are dated in the future.
 
     An incident of pruned time was found under other options, and may have either direction.
     """
     now = catalog.present
-    is_ahead = now.ahead is not None and incident.raised >= now.time + incident.interval
+    is_ahead = now.ahead is not None and incident.raised >= max(now.time, time.time()) + incident.interval
     return not is_ahead and any(
         own.direction in ("both", incident.direction) for own in _rules(incident, rule, catalog)
     )
@@ -43,8 +46,13 @@ def _delay(incident: Incident, catalog: Catalog) -> int:
     in_volume = any((service, metric) in incident.parts for metric in ("packets", "bytes"))
     near_end = np.array([incident.end - incident.interval, incident.end + incident.interval])
     logs = (one for one in catalog.traffic.sources.values() if one.delays and seconds_within(one.spans, near_end)[0])
-    delays = (one.delays.get(service) or one.delays[ALL] for one in logs)
-    return max((delay.volume if in_volume else delay.sessions for delay in delays), default=0)
+    longest = 0
+    for source in logs:
+        delay = source.delays.get(service) or source.delays[ALL]
+        # Zeek holds all such rows back alike, so they come as steadily as the traffic did.
+        steady = ZEEK_TIMEOUT if source.format == "zeek" else 0
+        longest = max(longest, (delay.volume if in_volume else delay.sessions) - steady)
+    return longest
 
 
 def _counted_until(incident: Incident, catalog: Catalog) -> int:

@@ -15,6 +15,7 @@ from hwdetect.options.networks import Network
 # the sessions of the services that it names.
 FLOW_LOGS = ("zeek", "suricata", "argus", "nfdump", "goflow2", "vpc")
 PRECEDENCE = ("list", "capture", *FLOW_LOGS)
+ZEEK_TIMEOUT = 60  # seconds of inactivity after which it writes a row for UDP or ICMP. Its delays include them
 
 
 class Delay(NamedTuple):

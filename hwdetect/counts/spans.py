@@ -41,6 +41,16 @@ def coverage(active: Array, longest_silence: int) -> tuple[Array, int]:
     return merged(active, limit), int(gaps[gaps <= limit].max(initial=0))
 
 
+def trickle_length(gaps: Array) -> int:
+    """How many of the gaps before some last few rows are those of a trickle, as an outage may leave.
+
+    A trickle's rows are spread over its time. Misdated ones lie beyond a gap that is most of it.
+    """
+    while len(gaps) and 2 * gaps.max() >= gaps.sum():
+        gaps = gaps[: gaps.argmax()]
+    return len(gaps)
+
+
 def without_strays(active: Array, quiet: int) -> Array:
     """Without a few seconds at either end that lie far from the rest: wrong times must not make an outage.
 
@@ -56,7 +66,7 @@ def without_strays(active: Array, quiet: int) -> Array:
     far = gaps > max(FAR, 5 * max(quiet, gaps[~at_start & ~at_end].max(initial=0)))
     first = np.flatnonzero(far & at_start).max(initial=-1) + 1
     last = np.flatnonzero(far & at_end).min(initial=len(active) - 1)
-    return active[first : last + 1]
+    return active[first : last + trickle_length(gaps[last:]) + 1]
 
 
 def before_trickle(spans: Array, sessions: Array, last_seen: Array) -> Array:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hwdetect.arrays import Array, pick
-from hwdetect.clock import ALWAYS, HOUR, MINUTE, Span
+from hwdetect.clock import ALWAYS, HOUR, Span
 from hwdetect.counts.packing import unpack
 from hwdetect.counts.source import Source
 from hwdetect.counts.spans import FAR, merged
@@ -32,6 +32,7 @@ class Island(NamedTuple):
     end: int
     rows: int
     source: int
+    step: int = 0  # of a ready-made series
 
 
 def _row_column(source: Source) -> str:
@@ -75,7 +76,7 @@ def _of_series_file(store: Store, source: Source) -> tuple[list[Island], int]:
     tails = [points["time"][-_LAST_POINTS:] for _, points in ready_made.of_source(store, source.id)]
     times = np.unique(np.concatenate([[source.last], *tails]))[-_LAST_POINTS:]
     step = max((int(np.median(np.diff(tail))) for tail in tails if len(tail) > 1), default=0)
-    return [Island(one, one + 1, _POINT, 0) for one in times.tolist()], step
+    return [Island(one, one + 1, _POINT, 0, step) for one in times.tolist()], step
 
 
 def _joined(islands: list[Island], bridge: float) -> list[Island]:
@@ -115,9 +116,8 @@ def islands_of(store: Store, newest: list[Source]) -> list[Island]:
 
 
 def packets_within(store: Store, some: list[Source], span: Span) -> int:
-    """Those of some sources, in the minutes that meet a span."""
-    minutes = Span(span.start // MINUTE * MINUTE, span.end)
-    return sum(int(counts["packets"].sum()) for source in some for counts in _counts(store, source, minutes, "minutes"))
+    """Those of some sources in a span."""
+    return sum(int(counts["packets"].sum()) for source in some for counts in _counts(store, source, span, "seconds"))
 
 
 def rows_by_second(store: Store, some: list[Source], span: Span) -> tuple[Array, Array]:

@@ -5,20 +5,22 @@ count once the rest has caught up with them, or more have joined them. docs/inpu
 """
 
 import time
+from bisect import bisect_right
 from typing import NamedTuple
 
 import numpy as np
 
 from hwdetect.clock import ALWAYS, DAY, HOUR, Span
 from hwdetect.counts.source import Source
-from hwdetect.counts.spans import FAR
+from hwdetect.counts.spans import FAR, trickle_length
 from hwdetect.store import sources
 from hwdetect.store.database import Store
 from hwdetect.store.islands import FEW, FEW_IN_THE_FUTURE, Island, islands_of, packets_within, rows_by_second
 
-_HANDFUL = 10  # rows, which never move the clock across a gap
+_HANDFUL = 10  # rows
 _BULK = 10  # times as many as the few
 _FIRST_LOOK = 8  # sources
+_LONGEST_OUTAGE = 100  # steps, for which a poller may have been down
 _LEAST_GAP = 5  # seconds
 _UNUSUAL = 2  # times the longest gap between the rows of the hour before
 
@@ -39,9 +41,9 @@ def _follows_silence(store: Store, start: int) -> bool:
 
 
 def _is_blatant(store: Store, newest: list[Source], island: Island, before: Island) -> bool:
-    """Whether it has more packets than the hour before the gap. A flood may be few rows, and must be judged."""
-    last_hour = Span(before.end - HOUR, before.end)
-    return packets_within(store, newest, Span(island.start, island.end)) > packets_within(store, newest, last_hour) > 0
+    """Whether it has more packets than the half hour before the gap. A flood may be few rows, and must be judged."""
+    usual = packets_within(store, newest, Span(before.end - HOUR // 2, before.end))
+    return packets_within(store, newest, Span(island.start, island.end)) > usual > 0
 
 
 def _is_believed(store: Store, newest: list[Source], earlier: list[Island], island: Island, rows: int) -> bool:
@@ -52,10 +54,12 @@ def _is_believed(store: Store, newest: list[Source], earlier: list[Island], isla
     has_no_bulk = sum(one.rows for one in earlier) <= max(FEW, _BULK * min(rows, FEW))
     if has_no_bulk or _follows_silence(store, island.start):
         return True
-    if island.rows > _HANDFUL:
-        is_current = island.start - FAR <= wall_clock <= island.end + FAR
-        if is_current or _is_blatant(store, newest, island, earlier[-1]):
-            return True
+    if island.start <= wall_clock and island.start - earlier[-1].end < _LONGEST_OUTAGE * island.step:
+        return True
+    is_current = island.start - FAR <= wall_clock <= island.end + FAR
+    signs = island.rows > _HANDFUL, is_current, _is_blatant(store, newest, island, earlier[-1])
+    if sum(signs) >= 2:
+        return True
     return rows > (FEW_IN_THE_FUTURE if island.start > wall_clock else FEW)
 
 
@@ -82,11 +86,20 @@ def _without_near_strays(store: Store, newest: list[Source], bulk: Island) -> tu
     usual = np.diff(seconds[:-1][~is_in_doubt & (rows[:-1] > 0)])  # a long flow fills every second while it lasts
     if rows.sum() <= FEW or not len(usual):
         return bulk, []
-    for place in np.flatnonzero(is_in_doubt & (gaps > max(_LEAST_GAP, _UNUSUAL * usual.max()))).tolist():
-        before, after = seconds[place : place + 2].tolist()
-        if not sources.was_listening(store, Span(after - 1, after)):
-            return bulk._replace(end=before + 1), [bulk._replace(start=after, rows=int(rows_after[place]))]
-    return bulk, []
+    unusual = np.flatnonzero(is_in_doubt & (gaps > max(_LEAST_GAP, _UNUSUAL * usual.max()))).tolist()
+    ends = seconds[1:].tolist()  # of the gaps
+    unheard = [place for place in unusual if not sources.was_listening(store, Span(ends[place] - 1, ends[place]))]
+    if not unheard:
+        return bulk, []
+    past_gaps = bisect_right(ends, time.time())
+    place = unheard[0] + trickle_length(gaps[unheard[0] : past_gaps])
+    if place == len(gaps):
+        return bulk, []
+    before = bulk._replace(end=int(seconds[place]) + 1)
+    ahead = bulk._replace(start=ends[place], rows=int(rows_after[place]))
+    if ahead.start <= time.time() and _is_blatant(store, newest, ahead, before):
+        return bulk, []
+    return before, [ahead]
 
 
 def present(store: Store) -> Present:

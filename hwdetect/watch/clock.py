@@ -1,12 +1,20 @@
 """Telling silence from the end of the data: while nothing arrives, time goes on at the pace of the machine's clock."""
 
 import time
+from datetime import datetime
 
 from hwdetect.analysis.outcomes import warn_of_rows_ahead
 from hwdetect.clock import ALWAYS, MINUTE, Span
+from hwdetect.counts.spans import FAR
 from hwdetect.series.axis import Axis
 from hwdetect.store import Store, checkpoints, sources
 from hwdetect.store.present import Present, present
+
+
+def _may_end_an_outage(now: Present) -> bool:
+    """Whether the doubted rows are recent by the wall clock, and so are the rest. More will soon bear them out."""
+    wall_clock = datetime.now().timestamp()
+    return wall_clock - FAR < now.time and (now.ahead or 0) <= wall_clock
 
 
 class DataClock:
@@ -46,7 +54,8 @@ class DataClock:
                 return False
             now = present(store)
             was_only_late = sources.was_listening(store, Span(now.data_end, now.data_end))
-            if now.ahead and now.ahead != self._warned_of and warn_of_rows_ahead(now, axis.interval, store.zone()):
+            is_news = now.ahead not in (None, self._warned_of) and not _may_end_an_outage(now)
+            if is_news and warn_of_rows_ahead(now, axis.interval, store.zone()):
                 self._warned_of = now.ahead
         # The trickle that an outage leaves is doubted at first. The silence goes on until it bears those rows out.
         is_all_doubted = now.data_end <= self.present.data_end and now.rows_ahead > self.present.rows_ahead

@@ -38,7 +38,7 @@ def test_an_empty_store_has_no_time():
 
 
 @pytest.mark.parametrize("kind", WRITERS)
-@pytest.mark.parametrize("ahead", [30, 570, HOUR // 2, 10 * HOUR, 80 * DAY, 60 * 365 * DAY])
+@pytest.mark.parametrize("ahead", [120, 570, HOUR // 2, 10 * HOUR, 80 * DAY, 60 * 365 * DAY])
 @pytest.mark.parametrize("in_own_file", [False, True])
 def test_a_few_rows_do_not_move_it(cli, kind, ahead, in_own_file):
     strays = [END + ahead + 20 * n for n in range(5)]
@@ -178,3 +178,32 @@ def test_the_usual_gaps_after_a_long_flow_are_no_reason_for_doubt(cli):
     rows = [conn(one, duration=0) for one in range(T0, END + 1, 20)]
     cli("ingest", write("log", conn_log([*rows, conn(T0, duration=END - T0 - 50, sent=(10**6, 10**8))])))
     assert now().ahead is None
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+@pytest.mark.parametrize("every", [130, 900])
+def test_the_trickle_of_an_outage_is_believed_and_a_stray_beyond_it_is_not(cli, kind, every):
+    trickle = [END + n * every for n in range(1, 9)]
+    found = after(cli, bulk() + trickle + [END + 5 * HOUR], kind=kind)
+    assert (found.time, found.ahead) == (trickle[-1] + 1, END + 5 * HOUR)
+
+
+def test_a_trickle_that_is_still_to_come_is_not(cli):
+    second = int(time.time())
+    assert after(cli, bulk(second) + [second + n * 100 for n in range(1, 5)]).time == second
+
+
+@pytest.mark.parametrize(("ago", "gap", "is_believed"), [(60, HOUR, True), (DAY, 20, True), (-300, 300, False)])
+def test_a_few_huge_flows_are_believed_if_current_or_just_after_the_rest(cli, ago, gap, is_believed):
+    second = int(time.time()) - ago
+    flood = [conn(second + n / 10, duration=0, sent=(10**7, 10**9)) for n in range(5)]
+    cli("ingest", write("log", conn_log([conn(one, duration=0) for one in bulk(second - gap)] + flood)))
+    assert (now().ahead is None) == is_believed
+
+
+@pytest.mark.parametrize("ahead", [-2 * HOUR, 5 * HOUR])
+def test_past_points_after_a_pollers_outage_are_believed(cli, ahead):
+    second = int(time.time()) + ahead
+    later = series_csv(np.ones(2), HOUR, second).partition("\n")[2]
+    cli("ingest", write("link.csv", series_csv(np.ones(200), HOUR, second - 209 * HOUR) + later))
+    assert (now().ahead is None) == (ahead < 0)

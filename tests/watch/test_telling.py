@@ -1,5 +1,7 @@
 """What is told when data is late, and when mutes, windows, options or models change."""
 
+import time
+
 import pytest
 
 from hwdetect.incidents import evidence
@@ -319,12 +321,23 @@ def test_nor_does_another_ready_made_series_whose_own_are_told(cli):
     assert {line["services"] for line in scene.lines} <= {"c", "a;c", "c;a"} and scene.lines
 
 
-def test_misdated_points_of_a_ready_made_series_wake_nobody(cli):
+@pytest.mark.parametrize(("days", "lines"), [(30, 1), (9000, 0)])
+def test_doubted_points_of_a_ready_made_series_are_judged_unless_they_are_in_the_future(cli, days, lines):
     with Scene() as scene:
         write("in/a.csv", series_csv(daily(10)))
         scene.step()
-        write("in/a.csv", series_csv(daily(10)) + series_csv([900] * 3, start=T0 + 720 * HOUR).partition("\n")[2])
-        assert scene.step() == [] == cli.incidents()
+        later = series_csv([900] * 3, start=T0 + days * 24 * HOUR).partition("\n")[2]
+        write("in/a.csv", series_csv(daily(10)) + later)
+        assert len(scene.step()) == len(cli.incidents()) == lines
+
+
+@pytest.mark.parametrize(("ahead", "is_warned_of"), [(-10, False), (400, True)])
+def test_the_first_row_after_a_live_outage_is_not_called_misdated(caplog, ahead, is_warned_of):
+    minute = (time.time() - at(0)) / 60
+    with Scene() as scene:
+        scene.start(interval="1m")
+        scene.step(usual(minute - 40, minute - 5), [conn(time.time() + ahead)])
+    assert ("far ahead of the rest" in caplog.text) == is_warned_of
 
 
 def test_an_incident_of_a_ready_made_series_that_has_stopped_ends_after_a_week():
@@ -343,3 +356,7 @@ def test_forgetting_every_file_withdraws_what_is_open(scene, cli):
     scene.step(usual(0, 20), flood(10, 20))
     cli("forget", 1, 2)
     assert scene.step() == [("close", 1)] and scene.watch.standing.incidents == []
+
+
+def test_an_incident_in_a_zeek_log_closes_as_soon_as_its_pause_is_over(scene):
+    assert scene.step(usual(0, 35), flood(10, 20)) == OPEN_AND_CLOSE

@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from hwdetect.arrays import Array
+from hwdetect.counts.source import ZEEK_TIMEOUT
 from hwdetect.readers.base import Harmless
 from hwdetect.readers.dates import TimeColumn
 from hwdetect.readers.flows.columns import Columns
@@ -58,7 +59,7 @@ class Zeek(LogFormat):
         **dict.fromkeys(["id.orig_p", "id.resp_p", "orig_pkts", "resp_pkts"], int),
         **dict.fromkeys(["orig_ip_bytes", "resp_ip_bytes", "orig_bytes", "resp_bytes"], int),
     }
-    unseen_delay = 60  # its inactivity timeout for UDP and ICMP
+    unseen_delay = ZEEK_TIMEOUT
 
     def __init__(self) -> None:
         super().__init__()
