@@ -2,12 +2,14 @@
 
 import os
 
+import numpy as np
 import pytest
 
 from hwdetect.analysis import pruning
+from hwdetect.clock import Span
 from hwdetect.options.judging import Rule
-from hwdetect.store import Store, open_store, sources
-from tests.build import DAY, HOUR, T0, daily, dump, iso, series_csv, write
+from hwdetect.store import Store, open_store, ready_made, sources
+from tests.build import DAY, HOUR, T0, daily, dump, iso, pcap, series_csv, syns, write
 from tests.operations.history import days, flood, listed
 
 KEEP = "--keep", "1d"
@@ -114,3 +116,53 @@ def test_the_files_table_for_prune_wins_over_the_last_watch(cli, store):
     write("hwdetect.toml", "[prune]\nk = 4\n")
     cli("prune", *KEEP)
     assert "cannot reach" not in cli("report", "-k", 4).err
+
+
+def points_by_source():
+    with open_store("hwdetect.db") as opened:
+        return [sum(len(points) for _, points in ready_made.of_source(opened, one.id)) for one in sources.find(opened)]
+
+
+@pytest.mark.parametrize(("hours_before", "kept"), [(3, 28), (200, 33)])
+def test_a_late_series_keeps_its_points_from_just_before_the_horizon_on(cli, store, hours_before, kept):
+    cli("prune", *KEEP)
+    start = store.setting("pruned") - hours_before * HOUR
+    said = cli("ingest", write("link.csv", series_csv(daily(10)[: hours_before + 25], start=start))).err
+    assert points_by_source()[-1] == kept and said.count("before the last prune") == 1
+
+
+def test_an_old_file_of_a_series_keeps_no_points_once_a_later_one_has_them(cli):
+    cli("ingest", *(write(f"{n}/link.csv", series_csv(daily(10), start=T0 + n * 10 * DAY)) for n in range(2)))
+    cli("prune", *KEEP)
+    assert points_by_source()[0] == 0
+
+
+def test_the_stores_clock_outlives_the_file_that_gave_it(cli):
+    first, *others = days(range(4), floods=False)
+    cli("ingest", first, "--tz", "Asia/Tokyo")
+    cli("ingest", *others, "--tz", "UTC")
+    os.remove(first)
+    cli("prune", *KEEP)
+    with open_store("hwdetect.db") as opened:
+        assert opened.zone() == "Asia/Tokyo"
+
+
+def test_the_hour_before_the_horizon_is_spared(cli, store):
+    cli("prune", *KEEP)
+    assert store.value("SELECT min(hour) FROM blocks") == store.setting("pruned") - HOUR
+
+
+def test_the_open_connections_of_old_captures_go(cli, store):
+    cli("ingest", write("old.pcap", pcap(syns(range(T0, T0 + 50)))))
+    assert count(store, "boundaries") == 1
+    cli("prune", *KEEP)
+    assert count(store, "boundaries") == 0
+
+
+def test_time_without_any_data_may_always_go():
+    pruning._check_what_stays(np.array([T0 + HOUR]), Span(T0, T0 + DAY), "UTC")
+
+
+def test_a_prune_that_would_keep_no_hour_is_refused():
+    with pytest.raises(pruning.KeepsTooLittleError, match="only 0 stay"):
+        pruning._check_what_stays(np.array([T0 - HOUR]), Span(T0, T0 + DAY), "UTC")

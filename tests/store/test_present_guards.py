@@ -10,7 +10,7 @@ from hwdetect.ingestion.scanning import Scanner
 from hwdetect.options.reading import ReadOptions
 from hwdetect.readers.formats import reader_for
 from hwdetect.store import sources
-from tests.build import DAY, HOUR, T0
+from tests.build import DAY, HOUR, T0, series_csv, write
 from tests.store.test_present import END, WRITERS, after, bulk, now
 
 
@@ -90,3 +90,25 @@ def test_a_row_years_ahead_of_the_wall_clock_is_doubted_even_in_a_small_store(cl
 def test_one_long_pause_within_a_large_file_vouches_for_a_gap_after_it(cli):
     paused = [one for one in bulk() if not T0 + 1000 < one < T0 + 1500]
     assert after(cli, paused, [END + 2000]).ahead is None
+
+
+def test_rows_of_one_second_have_no_usual_gap(cli):
+    assert after(cli, [END] * 200 + [END + 60], kind="list").ahead is None
+
+
+def test_a_few_dozen_rows_cast_no_doubt_on_a_near_one(cli):
+    assert after(cli, [*bulk()[-50:], END + 300]).ahead is None
+
+
+def test_a_pause_of_hours_ago_does_not_vouch_for_a_near_row(cli):
+    paused = [one for one in bulk() if not T0 + 600 < one < T0 + 900]
+    assert after(cli, paused, [END + 300]).time == END
+
+
+def test_nor_does_the_gap_before_the_bulk(cli):
+    assert after(cli, bulk(END - 1800), bulk()[-200:], [END + 300]).time == END
+
+
+def test_the_step_of_a_short_series_is_no_gap(cli):
+    cli("ingest", write("log", WRITERS["log"](bulk())), write("a.csv", series_csv([1, 2, 3], HOUR, END + HOUR)))
+    assert now().ahead is None

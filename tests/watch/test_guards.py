@@ -531,3 +531,152 @@ def test_at_a_shorter_interval_it_judges_sooner():
         scene.start(interval="1m")
         scene.step(usual(0, 30))
         assert scene.store.setting("fits") == 1
+
+
+def silences(scene):
+    return scene.store.sql("SELECT start, end FROM silences").fetchall()
+
+
+def test_data_that_moves_on_ends_a_silence_though_it_brings_a_misdated_row(scene):
+    scene.step(usual(0, 30))
+    scene.wait(240)
+    scene.step(usual(30, 31), [conn(at(900))])
+    scene.wait(200)
+    assert present(scene.store).time < at(32)
+
+
+@pytest.mark.parametrize(("stray", "seconds"), [(None, 400), ("row", 400), ("point", 1500)])
+def test_after_a_silence_the_clock_agrees_with_the_store(scene, stray, seconds):
+    scene.step(usual(0, 30), [conn(at(44))] * (stray == "row"))
+    if stray == "point":
+        write("in/link.csv", series_csv([1, 1], 1, at(44)))
+        scene.step()
+    scene.wait(seconds)
+    assert scene.watch._clock.present.time == max(present(scene.store).time, scene.watch._clock.closed_until)
+    assert silences(scene) and all(start < end for start, end in silences(scene))
+
+
+def test_cutting_a_silence_is_no_arrival(scene, calls):
+    scene.step(usual(0, 30))
+    scene.wait(900)
+    scene.step(usual(30, 35))
+    looks = calls(clock, "present")
+    scene.step()
+    assert looks == []
+
+
+def test_data_that_comes_just_before_a_silence_is_cut_is_seen(scene, cli, monkeypatch):
+    scene.step(usual(0, 30))
+    scene.wait(900)
+    cli("ingest", write("late.log", conn_log(usual(30, 35))))
+    writing = scene.store.writing
+
+    def after_another_writer():
+        monkeypatch.setattr(scene.store, "writing", writing)
+        cli("ingest", write("later.log", conn_log(usual(35, 60))))
+        return writing()
+
+    monkeypatch.setattr(scene.store, "writing", after_another_writer)
+    scene.wait(0)
+    assert scene.watch.newest > at(59)
+
+
+def test_misdated_points_of_another_series_do_not_end_an_incident(cli):
+    values = daily(10)
+    values[-2:] = 900
+    strays = series_csv([100] * 2, start=T0 + 30 * DAY).partition("\n")[2]
+    cli("ingest", write("a.csv", series_csv(values)), write("b.csv", series_csv(daily(12)) + strays))
+    cli("fit", "--train-until", iso(T0 + 9 * DAY))
+    assert len(ongoing(cli)) == 1
+
+
+def test_people_hear_of_a_flood_that_proves_to_go_on(scene):
+    assert scene.step(usual(0, 40), flood(10, 20)) == OPEN_AND_CLOSE
+    assert scene.step(flood(20, 40)) == [("open", 2)] and scene.post.people == scene.lines
+
+
+def test_looking_again_finds_the_services_of_old_data(scene):
+    wanted = selecting.Wanted(scene.store, resolve("watch", {"service": ["http"]}))
+    assert wanted.selection(at(0))
+    wanted.look_again()
+    assert wanted.selection(at(0))
+
+
+def test_an_awaited_service_is_looked_for_in_new_data_only(scene, calls):
+    scene.start(service=["http", "smtp"])
+    scene.step()
+    looks = calls(selecting, "Catalog")
+    scene.step()
+    assert looks == []
+
+
+@pytest.mark.parametrize(("spelling", "service"), [("HTTP", "http"), ("smtp", "smtp")])
+def test_an_id_is_a_runs_own_however_its_service_is_spelled_and_though_that_is_gone(scene, spelling, service):
+    wanted = selecting.Wanted(scene.store, resolve("watch", {"service": [spelling]}))
+    wanted.selection(at(0))
+    line = {"services": service, "metric": "sessions", "severity": "critical"}
+    assert not wanted.is_anothers(announcements.Announcement(1, at(-5), at(0), "up", False, line), at(0))
+
+
+def test_history_is_no_longer_than_the_data(scene, cli):
+    assert refitting.refit(scene.store, resolve("watch", {}), at(0)) <= 3 * DAY
+
+
+def test_a_refit_of_short_intervals_takes_in_all_the_weeks_there_are(cli):
+    cli("ingest", write("link.csv", series_csv(daily(20))))
+    cli("fit")
+    with open_store("hwdetect.db") as store:
+        assert refitting.refit(store, resolve("watch", {}), T0 + 20 * DAY) == 20 * DAY
+
+
+def test_the_bytes_before_the_format_is_known_are_read_too(follower, cli):
+    content = conn_log(usual(0, 10, ["http"])).encode()
+    follower.feed(content[:6])
+    follower.feed(content[6:])
+    follower.commit(last=True)
+    assert cli.sessions()["http"] == 50
+
+
+def test_a_follower_that_is_fed_has_grown(follower):
+    follower.grown = -1.0
+    follower.feed(b"#")
+    assert follower.grown > -1
+
+
+def test_a_followed_copy_does_not_add_to_its_original(follower, cli):
+    content = conn_log(usual(0, 20, ["http"]))
+    cli("ingest", write("original", content))
+    for piece in (content[:3000], content[3000:]):
+        follower.feed(piece.encode())
+        follower.commit()
+    assert cli.sessions()["http"] == 100
+
+
+def test_what_was_forgotten_of_a_followed_file_does_not_come_back(follower, cli):
+    lines = conn_log(usual(0, 20, ["http"])).encode().splitlines(keepends=True)
+    follower.feed(b"".join(lines[:61]))
+    follower.commit()
+    cli("forget", "growing")
+    follower.feed(b"".join(lines[61:]))
+    follower.commit(last=True)
+    assert cli.sessions()["http"] == 40
+
+
+def test_a_poll_whose_time_is_up_reads_nothing(pipe):
+    feed, writer = pipe
+    writer.write(pcap(syns(range(T0, T0 + 50))))
+    feed.poll(-1)
+    assert not feed.hears
+
+
+def test_what_a_pipe_gave_before_it_failed_is_kept(pipe, cli, monkeypatch):
+    feed, _ = pipe
+
+    def fail(_):
+        feed._follower.feed(pcap(syns(range(T0, T0 + 50))))
+        raise HwdetectError("broken")
+
+    monkeypatch.setattr(feed, "_read_until", fail)
+    with pytest.raises(HwdetectError, match="standard input"):
+        feed.poll(0)
+    assert cli.sessions()["http"] == 50
