@@ -22,7 +22,8 @@ _BULK = 10  # times as many as the few
 _FIRST_LOOK = 8  # sources
 _LONGEST_OUTAGE = 100  # steps, for which a poller may have been down
 _LEAST_GAP = 5  # seconds
-_UNUSUAL = 2  # times the longest gap between the rows of the hour before
+_UNUSUAL = 3  # times the usual gap
+_USUAL_RANK = 5  # the usual gap is the fifth-longest between the rows of the hour before
 
 
 class Present(NamedTuple):
@@ -35,9 +36,10 @@ class Present(NamedTuple):
     rows_ahead: int = 0
 
 
-def _follows_silence(store: Store, start: int) -> bool:
-    """Whether `watch` was listening until about some time, so that the gap before it is known to be real."""
-    return sources.was_listening(store, Span(start - FAR, start + 1))
+def _meets_silence(store: Store, island: Island) -> bool:
+    """Whether `watch` has listened up to an island, or from its end on. It records a silence a little late."""
+    slack = FAR if island.rows > _HANDFUL else 1
+    return sources.was_listening(store, Span(island.start - slack, island.end + 1))
 
 
 def _is_blatant(store: Store, newest: list[Source], island: Island, before: Island) -> bool:
@@ -52,7 +54,7 @@ def _is_believed(store: Store, newest: list[Source], earlier: list[Island], isla
     if island.start > wall_clock + DAY:
         return False
     has_no_bulk = sum(one.rows for one in earlier) <= max(FEW, _BULK * min(rows, FEW))
-    if has_no_bulk or _follows_silence(store, island.start):
+    if has_no_bulk or _meets_silence(store, island):
         return True
     if island.start <= wall_clock and island.start - earlier[-1].end < _LONGEST_OUTAGE * island.step:
         return True
@@ -82,11 +84,13 @@ def _without_near_strays(store: Store, newest: list[Source], bulk: Island) -> tu
     seconds, rows = rows_by_second(store, newest, Span(max(bulk.start, bulk.end - FAR - HOUR), bulk.end))
     gaps = np.diff(seconds)
     rows_after = np.cumsum(rows[::-1])[::-1][1:]  # each gap
-    is_in_doubt = (rows_after <= _HANDFUL) & (seconds[:-1] >= bulk.end - 2 * FAR)
+    is_in_doubt = rows_after <= _HANDFUL
     usual = np.diff(seconds[:-1][~is_in_doubt & (rows[:-1] > 0)])  # a long flow fills every second while it lasts
-    if rows.sum() <= FEW or not len(usual):
+    if rows.sum() <= FEW or not len(usual) or bulk.step:  # a ready-made series' points are not among those rows
         return bulk, []
-    unusual = np.flatnonzero(is_in_doubt & (gaps > max(_LEAST_GAP, _UNUSUAL * usual.max()))).tolist()
+    longest_usual = _UNUSUAL * np.sort(usual)[-_USUAL_RANK:][0]
+    # A much longer gap is within an island only if the data has had such gaps before.
+    unusual = np.flatnonzero(is_in_doubt & (gaps > max(_LEAST_GAP, longest_usual)) & (gaps <= 2 * FAR)).tolist()
     ends = seconds[1:].tolist()  # of the gaps
     unheard = [place for place in unusual if not sources.was_listening(store, Span(ends[place] - 1, ends[place]))]
     if not unheard:
@@ -95,7 +99,10 @@ def _without_near_strays(store: Store, newest: list[Source], bulk: Island) -> tu
     place = unheard[0] + trickle_length(gaps[unheard[0] : past_gaps])
     if place == len(gaps):
         return bulk, []
-    before = bulk._replace(end=int(seconds[place]) + 1)
+    end = int(seconds[place]) + 1
+    # A silence is recorded under this source, and must not go when the strays' own file is forgotten.
+    reaching = [one.id for one in newest if one.format != "series" and one.first < end <= one.last + 1]
+    before = bulk._replace(end=end, source=min(reaching, default=bulk.source))
     ahead = bulk._replace(start=ends[place], rows=int(rows_after[place]))
     if ahead.start <= time.time() and _is_blatant(store, newest, ahead, before):
         return bulk, []

@@ -128,6 +128,7 @@ def _in_networks(source: Source, visits: Array, counted: Array) -> Iterator[Arra
     """The same sessions in the source's networks. `counted` is the counts of their hour."""
     networks = Networks(source.networks)
     numbers = {name: number for number, (name, _, _) in source.services.items()}
+    counted = pick(counted, np.isin(counted["time"], visits["time"]) & (counted["sessions"] > 0))
     left = Counter(dict(zip(keys_of(counted).tolist(), counted["sessions"].tolist(), strict=True)))
     for crossing, _ in networks.visits(visits):
         names = networks.names

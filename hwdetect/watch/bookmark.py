@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from hwdetect.clock import ALWAYS, HOUR, Span
+from hwdetect.counts.tables import ALL
 from hwdetect.incidents.incident import Incident
 from hwdetect.store import Store, announcements, checkpoints, sources
 from hwdetect.store.present import present
@@ -63,4 +64,6 @@ class Bookmark:
         span = Span(incident.start, incident.end)
         if span.end > self.since:
             return False
-        return not any(sources.any_later_gives(store, self.last_source, one, span) for one in incident.counted_services)
+        # A service that is down is absent from the file that shows it.
+        services = [*incident.counted_services, ALL] if incident.side < 0 else incident.counted_services
+        return not any(sources.any_later_gives(store, self.last_source, one, span) for one in services)

@@ -86,6 +86,8 @@ class Watch:
             return
 
         self._judge_and_tell(selection, final)
+        if not self._judge.has_model and self._has_lost_a_service(selection, now):
+            return  # the next step goes on with the others
         if self._refit_if_due(selection, now, final):
             self._judge_and_tell(selection, final)
         self._bookmark.save(self._store)
@@ -99,6 +101,12 @@ class Watch:
             self._situation = _Situation(basis, checkpoints.last_change(self._store), self._clock.closed_until)
         return self._situation != before
 
+    def _has_lost_a_service(self, selection: Selection, now: int) -> bool:
+        """Whether one that was selected has been forgotten. That needs no new model."""
+        self._wanted.look_again()
+        with self._store.reading():
+            return self._wanted.selection(now) != selection
+
     def _judge_and_tell(self, selection: Selection, final: bool) -> None:
         """Find what `report` would show, make the lines agree with it, and note how far they now do."""
         store = self._store
@@ -109,7 +117,6 @@ class Watch:
             try:
                 findings = self._judge.findings(selection, self._bookmark.in_doubt_from(store, basis), final)
             except NoModelError:
-                self._wanted.look_again()  # one of the services may have been forgotten
                 return
         self._agree_with(findings, final)
         self._bookmark.move_to(findings.sound_until, change, basis)

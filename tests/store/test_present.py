@@ -141,7 +141,25 @@ def test_silence_that_watch_has_heard_moves_it_and_vouches_for_what_follows(cli)
     with open_store("hwdetect.db") as store, store.writing():
         sources.note_silence(store, 1, END, END + HOUR)
     assert now()[:2] == (END, END + HOUR)
-    assert after(cli, bulk(), [END + HOUR + 5]).time == END + HOUR + 6
+    assert after(cli, bulk(), [END + HOUR + 5]).time == END + HOUR, "one row must wait until the silence reaches it"
+    assert after(cli, bulk(), [END + HOUR + 5], range(END + HOUR + 10, END + HOUR + 20)).time == END + HOUR + 20
+
+
+def test_rows_after_which_watch_has_heard_silence_stay_believed(cli):
+    after(cli, bulk(), range(END + HOUR, END + HOUR + 50))
+    with open_store("hwdetect.db") as store, store.writing():
+        sources.note_silence(store, 2, END + HOUR + 50, END + 2 * HOUR)
+    assert now().time == END + 2 * HOUR
+
+
+def test_one_pause_does_not_make_a_strays_gap_usual_and_its_file_is_not_the_presents(cli):
+    paused = [one for one in bulk() if not END - 1800 < one < END - 1440]
+    assert after(cli, paused, [END + 570])[:3] == (END, END, 1)
+
+
+def test_a_logs_stray_does_not_hold_back_a_ready_made_series(cli):
+    cli("ingest", write("link.csv", series_csv(np.ones(200), 60, END - 185 * 60)))
+    assert after(cli, [*bulk(), END + 180]).time == END + 14 * 60 + 1
 
 
 @pytest.mark.parametrize(("step", "gap", "is_ahead"), [(300, 10 * HOUR, True), (DAY, 3 * DAY, False)])

@@ -130,7 +130,7 @@ def test_a_service_that_is_forgotten_does_not_silence_the_others(scene, cli):
     cli("forget", "in/2.log")
     scene.step(usual(20, 40), flood(30, 40))
     scene.step()
-    assert [one.services[0] for one in scene.watch.standing.incidents] == ["http"]
+    assert [one.services[0] for one in scene.watch.standing.incidents] == ["http"] and fits(scene) == 1
 
 
 def test_nor_does_one_that_has_been_silent_for_months_stop_their_refits(scene):

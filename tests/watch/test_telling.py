@@ -360,3 +360,18 @@ def test_forgetting_every_file_withdraws_what_is_open(scene, cli):
 
 def test_an_incident_in_a_zeek_log_closes_as_soon_as_its_pause_is_over(scene):
     assert scene.step(usual(0, 35), flood(10, 20)) == OPEN_AND_CLOSE
+
+
+def test_an_outage_in_a_file_that_fills_an_old_gap_is_told(scene, cli):
+    cli("ingest", write("later.log", conn_log(usual(120, 300))))
+    with scene.store.writing():
+        scene.store.sql("DELETE FROM settings WHERE name = 'watch'")
+    scene.start()
+    assert scene.step(usual(0, 120, ["ssh"])) == OPEN_AND_CLOSE and scene.lines[0]["services"] == "http"
+
+
+def test_one_stray_row_does_not_split_an_outage(scene):
+    said = scene.step(usual(0, 30), [conn(at(47))])
+    for _ in range(8):
+        said += scene.wait(300)
+    assert said == [("open", 1)]
