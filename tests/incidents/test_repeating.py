@@ -67,9 +67,14 @@ def test_only_what_follows_a_changed_mark_is_done_again(again):
 
 
 def test_late_data_can_change_who_was_behind_the_same_marks(cli, again):
-    ingest(cli, STEP, STEP, client=FAR, count=1000)
-    assert again(rises()) == [1, 2, 20]
+    ingest(cli, 2 * STEP, STEP, client=FAR, count=1000)
+    assert again(rises()) == [2, 20]
     assert again(rises()) == []
+
+
+def test_and_can_make_the_gap_before_it_count_as_captured(cli, again):
+    ingest(cli, STEP, STEP, client=FAR, count=1000)
+    assert again(rises()) == [0, 1, 2, 20]
 
 
 def test_talkers_are_kept_by_the_minute_and_so_change_with_the_rest_of_it(cli, again):
