@@ -67,8 +67,10 @@ def test_only_what_follows_a_changed_mark_is_done_again(again):
 
 
 def test_late_data_can_change_who_was_behind_the_same_marks(cli, again):
-    ingest(cli, 2 * STEP, STEP, client=FAR, count=1000)
-    assert again(rises()) == [2, 20]
+    ingest(cli, 0, 4 * STEP)
+    again(rises())
+    ingest(cli, STEP, STEP, client=FAR, count=1000)
+    assert again(rises()) == [1, 2, 20]
     assert again(rises()) == []
 
 

@@ -81,3 +81,12 @@ class Scene(ExitStack):
     def wait(self, seconds, **how):
         self.machine_time += seconds
         return self.step(**how) + self.step(**how)
+
+    def let_judging_take(self, seconds, monkeypatch):
+        advance = judging._Run.advance
+
+        def timed(*arguments):
+            self.machine_time += seconds
+            return advance(*arguments)
+
+        monkeypatch.setattr(judging._Run, "advance", timed)

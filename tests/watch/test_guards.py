@@ -150,13 +150,7 @@ def test_no_checkpoint_is_made_while_late_data_waits_for_its_replay(scene, calls
 
 
 def test_a_quick_replay_is_repeated_at_once(scene, monkeypatch):
-    advance = judging._Run.advance
-
-    def quick(*arguments):
-        scene.machine_time += 0.5
-        return advance(*arguments)
-
-    monkeypatch.setattr(judging._Run, "advance", quick)
+    scene.let_judging_take(0.5, monkeypatch)
     scene.step(usual(0, 900))
     assert scene.step(flood(10, 20)) == OPEN_AND_CLOSE
 

@@ -215,13 +215,7 @@ def test_a_line_that_was_not_written_is_the_first_of_the_next_run_and_is_posted_
 
 
 def test_a_slow_replay_is_not_repeated_for_each_late_row_and_nothing_is_lost(scene, monkeypatch):
-    advance = judging._Run.advance
-
-    def slow(*arguments):
-        scene.machine_time += 2
-        return advance(*arguments)
-
-    monkeypatch.setattr(judging._Run, "advance", slow)
+    scene.let_judging_take(2, monkeypatch)
     scene.step(usual(0, 900))
     assert scene.step(flood(10, 20)) == [] == scene.step(usual(900, 1500))
     assert scene.wait(40) == OPEN_AND_CLOSE
