@@ -8,10 +8,11 @@ from contextlib import contextmanager
 @contextmanager
 def collector_paused() -> Iterator[None]:
     """Thousands of series make so many objects that it would search the whole heap, for 0.2 s, at every step."""
-    was_enabled = gc.isenabled()
+    if not gc.isenabled():  # whoever paused it ends the pause, perhaps in another thread
+        yield
+        return
     gc.disable()
     try:
         yield
     finally:
-        if was_enabled:
-            gc.enable()
+        gc.enable()

@@ -1,7 +1,7 @@
 """Pruning: the state of the detector and the incidents so far take the place of old counts."""
 
 import sqlite3
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from hwdetect.analysis.outcomes import warn_of_rows_ahead
@@ -42,12 +42,12 @@ class Plan(NamedTuple):
     hours: Array  # all in which the store has any data
     now: int
     zone: str
-    incidents: list[Archived]
-    state: State  # from which replays then start
-    spared_hours: Collection[int]
     rule: Rule
     change: int  # it holds for the data as of this change,
     basis: str  # and the models, mutes and windows of this digest
+    state: State  # from which replays then start
+    incidents: Sequence[Archived] = ()
+    spared_hours: Collection[int] = ()
 
     def in_words(self, done: bool) -> str:
         """For the user."""
@@ -98,6 +98,29 @@ def _models(catalog: Catalog, held: list[Model]) -> list[Model]:
         return []
 
 
+def _with_what_was_learned(store: Store, plan: Plan, base: State) -> Plan | None:
+    """Add the incidents of the time that goes, and the detector's state at its end."""
+    cut = plan.dropped.end
+    held = all_stored(store)
+    catalog = catalog_after(store, base, held)
+    models = _models(catalog, held)
+    if not models:
+        return plan
+    # A long interval that holds the cut is yet to be judged, so its counts stay.
+    end = min(model.axis.start(model.axis.number(cut)) for model in models) // HOUR * HOUR
+    if end <= plan.dropped.start:
+        return None
+    replay = Replay.of_store(catalog, models, Selection(), plan.rule, base)
+    closed = replay.advance(catalog, cut)
+    talkers = Talkers(catalog)
+    return plan._replace(
+        dropped=Span(plan.dropped.start, end),
+        state=replay.state(),
+        incidents=[Archived(incident, evidence_if_possible(incident, talkers)) for incident in closed],
+        spared_hours=_spared_hours(replay),
+    )
+
+
 def plan_prune(store: Store, keep: int, rule: Rule) -> Plan | None:
     """For the counts that are some seconds older than the present; None if there are none. It changes nothing."""
     with store.reading():
@@ -113,35 +136,21 @@ def plan_prune(store: Store, keep: int, rule: Rule) -> Plan | None:
         hours = pruning.hours_with_data(store, Span(horizon, now.data_end))
         _check_what_stays(hours, Span(cut, now.data_end), zone)
 
-        seen = checkpoints.last_change(store), basis_of(store, Selection(), rule)
-        held = all_stored(store)
-        catalog = catalog_after(store, base, held)
-        dropped = Span(max(first, horizon), cut)
-        if not (models := _models(catalog, held)):
-            return Plan(dropped, hours, now.data_end, zone, [], BEGINNING._replace(time=cut), (), rule, *seen)
-        replay = Replay.of_store(catalog, models, Selection(), rule, base)
-        closed = replay.advance(catalog, cut)
-        talkers = Talkers(catalog)
-        past = [Archived(incident, evidence_if_possible(incident, talkers)) for incident in closed]
-        # A long interval that holds the cut is yet to be judged, so its counts stay.
-        end = min(model.axis.start(model.axis.number(cut)) for model in models) // HOUR * HOUR
-        if end <= dropped.start:
-            return None
-        return Plan(
-            dropped._replace(end=end),
-            hours,
-            now.data_end,
-            zone,
-            past,
-            replay.state(),
-            _spared_hours(replay),
-            rule,
-            *seen,
+        plan = Plan(
+            dropped=Span(max(first, horizon), cut),
+            hours=hours,
+            now=now.data_end,
+            zone=zone,
+            rule=rule,
+            change=checkpoints.last_change(store),
+            basis=basis_of(store, Selection(), rule),
+            state=BEGINNING._replace(time=cut),
         )
+        return _with_what_was_learned(store, plan, base)
 
 
 def carry_out(store: Store, plan: Plan) -> None:
-    """All is one transaction."""
+    """All is one transaction. It says what it has done, before anything else can fail."""
     with store.writing():
         has_changed = checkpoints.changed_from(store, plan.change) < plan.state.time
         was_pruned = pruning.horizon(store) > plan.dropped.start
@@ -154,6 +163,7 @@ def carry_out(store: Store, plan: Plan) -> None:
         checkpoints.set_base(store, packed(plan.state, checkpoints.BASE))
         pruning.drop_before(store, plan.dropped.end, plan.spared_hours)
         store.set(pruning.RULE, vars(plan.rule))
+    log.info("%s", plan.in_words(done=True))
 
 
 def give_space_back(store: Store) -> None:
@@ -162,11 +172,3 @@ def give_space_back(store: Store) -> None:
         store.shrink()
     except (sqlite3.OperationalError, StoreError) as error:
         log.warning("The file was not shrunk (%s). New data will use its free space, or prune again.", error)
-
-
-def prune(store: Store, keep: int, rule: Rule) -> Plan | None:
-    """Drop the counts that are some seconds older than the present. Returns what was done, if anything."""
-    if plan := plan_prune(store, keep, rule):
-        carry_out(store, plan)
-        give_space_back(store)
-    return plan

@@ -32,7 +32,7 @@ from hwdetect.series.series import Key, Series
 from hwdetect.state.checkpoints import SeriesState, State, identity, unpacked
 from hwdetect.state.models import chosen, newcomers
 from hwdetect.store import Store, checkpoints, maintenance
-from hwdetect.store.mutes import mutes
+from hwdetect.store.mutes import Mute, mutes
 from hwdetect.store.traffic import NOTHING_KNOWN, Known
 
 Wanted = tuple[Key, Axis, range]
@@ -162,6 +162,13 @@ class Replay:
         self.sorter = Sorter(other.sorter.live)
         self._histories = dict(other._histories)
         self.positions = dict(other.positions)
+
+    def obey(self, new_mutes: list[Mute]) -> None:
+        """Go on under other mutes. What it has judged already stays as it is."""
+        self.mutes = new_mutes
+        self._repeater = Repeater(self.rule, new_mutes)
+        self._lines = True
+        self.positions = {key: Position(one.monitor.with_lines(), one.next) for key, one in self.positions.items()}
 
     def admit_newcomers(self, catalog: Catalog) -> None:
         """Give each service that has just appeared a monitor that has seen nothing but zeros."""

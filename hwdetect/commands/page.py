@@ -2,8 +2,11 @@
 
 import io
 import time
+from concurrent.futures import Future
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from hwdetect.clock import ALWAYS, MINUTE, WEEK
 from hwdetect.commands.reporting import report_on
@@ -11,18 +14,50 @@ from hwdetect.errors import FatalError, HwdetectError, log
 from hwdetect.files import written_whole
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Period
-from hwdetect.store import Store
+from hwdetect.store import Store, checkpoints
+from hwdetect.watch.errands import Errands
 
-_REST = 10  # times as long as the page last took, so that it never has more than a tenth of the watch's time
+_REST = 10  # times as long as the page last took, so that it never has more than a tenth of a core
+
+
+class _Written(NamedTuple):
+    """What the errand brings back."""
+
+    offers: list[checkpoints.Offer]  # from which the next page can go on
+    error: OSError | HwdetectError | None
+    rest_until: float  # by the machine's clock
+
+
+def _write(store: Store, path: Path, options: Options) -> _Written:
+    from hwdetect.rendering.html import write_html
+
+    began = time.monotonic()
+    offers: list[checkpoints.Offer] = []
+    failure = None
+    try:
+        with report_on(store, options, unsaved=offers) as report, written_whole(path) as file:
+            stream = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
+            try:
+                write_html(report, stream)
+            finally:
+                stream.detach()
+    except FatalError:
+        raise
+    except (OSError, HwdetectError) as error:
+        failure = error
+    ended = time.monotonic()
+    return _Written(offers, failure, ended + _REST * (ended - began))
 
 
 class Page:
-    """The last week's report, written whole."""
+    """The last week's report, written whole by an errand."""
 
-    def __init__(self, path: Path, store: Store, options: Options) -> None:
+    def __init__(self, path: Path, store: Store, options: Options, errands: Errands) -> None:
         self._path = path
         self._store = store
         self._options = options
+        self._errands = errands
+        self._writing: Future[_Written] | None = None
         self._until = ALWAYS.start
         self._has_news = False
         self._may_write = 0.0
@@ -40,26 +75,22 @@ class Page:
 
     def refresh(self, until: int, final: bool) -> None:
         """Write it if there is news, or another minute has been judged. A failure does not stop the watch."""
-        from hwdetect.rendering.html import write_html
+        self._finish_if_written()
+        if not self._writing and self._is_due(until, final):
+            self._until = until
+            self._has_news = False
+            options = self._options.replaced(Period(since=datetime.fromtimestamp(until - WEEK, UTC)))
+            self._writing = self._errands.start(partial(_write, path=self._path, options=options))
+            self._finish_if_written()
 
-        if not self._is_due(until, final):
+    def _finish_if_written(self) -> None:
+        if not (self._writing and self._writing.done()):
             return
-        began = time.monotonic()
-        self._until = until
-        self._has_news = False
-        options = self._options.replaced(Period(since=datetime.fromtimestamp(until - WEEK, UTC)))
-        try:
-            with report_on(self._store, options) as report, written_whole(self._path) as file:
-                stream = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
-                try:
-                    write_html(report, stream)
-                finally:
-                    stream.detach()
-            self._failing = False
-        except FatalError:
-            raise
-        except (OSError, HwdetectError) as error:
-            if not self._failing:
-                log.warning("%s was not written: %s", self._path, error)
-            self._failing = True
-        self._may_write = time.monotonic() + _REST * (time.monotonic() - began)
+        written = self._writing.result()
+        self._writing = None
+        for offer in written.offers:
+            checkpoints.offer(self._store, offer)
+        if written.error and not self._failing:
+            log.warning("%s was not written: %s", self._path, written.error)
+        self._failing = written.error is not None
+        self._may_write = written.rest_until

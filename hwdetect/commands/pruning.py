@@ -38,7 +38,6 @@ def prune(options: Options) -> str | None:
             return plan.in_words(done=False) if plan else "No counts are that old."
         if plan:
             carry_out(store, plan)
-            log.info("%s", plan.in_words(done=True))  # before anything else can fail
         else:
             log.info("No counts are that old.")
         give_space_back(store)  # also if the last prune was stopped before this

@@ -35,10 +35,12 @@ def _checkpoint_time(catalog: Catalog, models: list[Model], period: Period) -> i
 
 
 @contextmanager
-def report_on(store: Store, options: Options, one_metric: bool = False) -> Iterator[Report]:
+def report_on(
+    store: Store, options: Options, one_metric: bool = False, unsaved: list[checkpoints.Offer] | None = None
+) -> Iterator[Report]:
     """The stored models' report, which reads the store for as long as it is open.
 
-    With --since, it goes on from a checkpoint and leaves one for the next time.
+    With --since, it goes on from a checkpoint and leaves one for the next time: in `unsaved`, or else in the store.
     """
     selection = options[Selection]
     rule = options[Rule]
@@ -64,7 +66,11 @@ def report_on(store: Store, options: Options, one_metric: bool = False) -> Itera
             models = [next(group) for _, group in groupby(models, lambda model: model.service)]
         yield Report(catalog, models, rule, period, reached or saved, options[ReportView].muted)
     if reached:
-        checkpoints.offer(store, packed(reached, basis), seen, after=saved.time)
+        offer = checkpoints.Offer(packed(reached, basis), seen, after=saved.time)
+        if unsaved is None:
+            checkpoints.offer(store, offer)
+        else:
+            unsaved.append(offer)
 
 
 @contextmanager

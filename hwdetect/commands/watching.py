@@ -20,6 +20,7 @@ from hwdetect.options.reading import ReadOptions
 from hwdetect.options.watching import Collecting, Notifying, Publishing, Watching, parse_address
 from hwdetect.store import Store, open_store, outbox
 from hwdetect.watch.announcing import Emit
+from hwdetect.watch.errands import Errands
 from hwdetect.watch.folder import Folder
 from hwdetect.watch.following import Feed, Pipe, silence_is_real
 from hwdetect.watch.loop import Watch
@@ -50,10 +51,10 @@ def _check(path: str | None, options: Options) -> None:
 class _Publisher:
     """The gauges and the page, if they are asked for."""
 
-    def __init__(self, store: Store, options: Options, stack: ExitStack) -> None:
+    def __init__(self, store: Store, options: Options, errands: Errands, stack: ExitStack) -> None:
         publishing = options[Publishing]
         self._store = store
-        self._page = Page(Path(publishing.page), store, options) if publishing.page else None
+        self._page = Page(Path(publishing.page), store, options, errands) if publishing.page else None
         self._metrics = None
         if publishing.metrics:
             self._metrics = MetricsServer(parse_address(publishing.metrics, "--metrics"))
@@ -137,15 +138,17 @@ def watch(path: str | None, options: Options, emit: Emit, stopped: Callable[[], 
         stack.enter_context(only_watch(options[Place].path, wait=once, stopped=stopped))
         store = stack.enter_context(open_store(options[Place].path, create=True))
         reading = with_remembered(store, options[ReadOptions])
-        publisher = _Publisher(store, options, stack)
+        errands = Errands(store, in_background=True)
+        publisher = _Publisher(store, options, errands, stack)
         guard = stack.enter_context(guarded(store))
         post = stack.enter_context(_posting(Post(store, receivers), guard, stopped))
+        stack.callback(errands.abandon)
 
         def tell(line: Line) -> None:
             emit(line)
             publisher.note_news()
 
-        watcher = Watch(store, options, tell, post=post)
+        watcher = Watch(store, options, tell, post, errands)
         feeds = stack.enter_context(_open_feeds(path, store, reading, options))
         pace = _Pace()
         has_ended = final = False

@@ -81,6 +81,12 @@ class Monitor:
         other._detector = self._detector.copy()
         return other
 
+    def with_lines(self) -> "Monitor":
+        """A copy that works out its lines."""
+        other = self.copy()
+        other._lines = True
+        return other
+
     def _unshare(self) -> None:
         """Take habits and a window of its own, before changing them."""
         self._habits = self._habits.copy()

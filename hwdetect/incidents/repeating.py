@@ -8,11 +8,7 @@ from collections.abc import Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
-import numpy as np
-
 from hwdetect.clock import HOUR, Span
-from hwdetect.counts.spans import seconds_within
-from hwdetect.counts.tables import ALL
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.sorting import Sorter, by_end
@@ -38,8 +34,7 @@ def _given(marks: list[Mark], talkers: Talkers) -> str:
     With them goes what a later source can change of their time: the rate of sampling, and how much of it is complete.
     """
     hour = marks[0].end // HOUR * HOUR
-    spans = (talkers.catalog.traffic.complete(ALL, metric) for metric in ("sessions", "bytes"))
-    complete = [seconds_within(one, np.array(marks[0].span)) for one in spans]
+    complete = talkers.catalog.traffic.complete_seconds(marks[0].span)
     return repr((marks, talkers.sampling_at(hour - HOUR), talkers.sampling_at(hour), complete))
 
 

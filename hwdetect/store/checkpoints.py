@@ -22,6 +22,14 @@ class Checkpoint(NamedTuple):
     arrays: bytes
 
 
+class Offer(NamedTuple):
+    """A checkpoint that is yet to be kept."""
+
+    checkpoint: Checkpoint
+    seen: int  # the store's last change when it was made
+    after: int  # the time of the checkpoint from which it was reached
+
+
 def times(store: Store, basis: str) -> list[int]:
     """Those of the checkpoints on a basis, latest first."""
     return [time for (time,) in store.sql("SELECT time FROM checkpoints WHERE basis = ? ORDER BY time DESC", (basis,))]
@@ -53,13 +61,16 @@ def outdate(store: Store, since: int) -> None:
     store.sql("DELETE FROM changes WHERE id <= ?", (number - _KEPT_CHANGES,))
 
 
-def offer(store: Store, checkpoint: Checkpoint, seen: int, after: int) -> None:
-    """Keep a checkpoint if that is easy, and the data under it is still as of the change `seen`.
+def offer(store: Store, offered: Offer) -> None:
+    """Keep a checkpoint if that is easy, and the data under it has been neither changed nor pruned meanwhile.
 
-    It takes the place of the one at the time `after`, from which it was reached, if both are of one day.
+    It takes the place of the one from which it was reached, if both are of one day.
     """
+    checkpoint, seen, after = offered
     with contextlib.suppress(sqlite3.OperationalError, StoreError), store.writing(longest_wait=1):
-        if changed_from(store, seen) - REACH < checkpoint.time:
+        has_changed = changed_from(store, seen) - REACH < checkpoint.time
+        was_pruned = any(base >= checkpoint.time for base in times(store, BASE))
+        if has_changed or was_pruned:
             return
         replaced = after if after // DAY == checkpoint.time // DAY else checkpoint.time
         store.sql(

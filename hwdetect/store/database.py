@@ -3,6 +3,7 @@
 import json
 import os
 import sqlite3
+import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
@@ -45,12 +46,15 @@ class Store:
         self.exists = False
         self.read_only = False
         self.guard: Guard | None = None
+        self.abandoned: threading.Event | None = None  # by which another thread ends this one's work
         self._journal_chosen = False
         self._syncs = True
 
     def sql(self, statement: str, parameters: Sequence[Any] | Mapping[str, Any] = ()) -> sqlite3.Cursor:
         """Run one statement."""
         assert self._connection
+        if self.abandoned and self.abandoned.is_set():
+            raise StoreError(f"The work on {self.path} was abandoned.")
         return self._connection.execute(statement, parameters)
 
     def value(self, statement: str, parameters: Sequence[Any] = ()) -> Any:
@@ -65,6 +69,11 @@ class Store:
     def set(self, name: str, value: Any) -> None:
         """Keep a named value."""
         self.sql("INSERT OR REPLACE INTO settings VALUES (?, ?)", (name, json.dumps(value, sort_keys=True)))
+
+    @property
+    def has_log(self) -> bool:
+        """Whether it has a write-ahead log, so that its readers and its writer do not wait for one another."""
+        return bool(self.value("PRAGMA journal_mode") == "wal")
 
     def zone(self) -> str:
         """The store's clock: that of the first source to have one."""
@@ -93,7 +102,7 @@ class Store:
         connection = self._connection or self._connect("mode=rwc")
         if connection.in_transaction:
             raise RuntimeError("a write cannot begin inside another transaction")
-        if not self._journal_chosen:  # with a write-ahead log, readers and the writer do not wait for one another
+        if not self._journal_chosen:
             self._journal_chosen = True
             if allows_wal(self.path):
                 self._waiting("PRAGMA journal_mode = WAL", longest_wait)

@@ -13,7 +13,7 @@ from hwdetect.counts.block import by_minute
 from hwdetect.counts.networks import gives
 from hwdetect.counts.packing import unpack
 from hwdetect.counts.source import PRECEDENCE, Source
-from hwdetect.counts.spans import NO_SPANS, inside, merged
+from hwdetect.counts.spans import NO_SPANS, inside, merged, seconds_within
 from hwdetect.counts.tables import ALL, COUNT, LABEL, MINUTE_COUNT, TALKER, TRAFFIC_METRICS, is_network
 from hwdetect.options.networks import Network
 from hwdetect.store import sources
@@ -191,6 +191,10 @@ class Traffic:
             trimmed = spans - [(0, delay.volume if by_volume else delay.sessions) for delay in delays]
             self._complete[key] = trimmed[trimmed[:, 1] > trimmed[:, 0]]
         return self._complete[key]
+
+    def complete_seconds(self, span: Span) -> list[int]:
+        """How much of a span is complete, for sessions and for bytes. Data from after it can still add to that."""
+        return [int(seconds_within(self.complete(ALL, metric), np.array(span))[0]) for metric in ("sessions", "bytes")]
 
     @cached_property
     def _logs_by_end(self) -> list[Source]:

@@ -1,7 +1,7 @@
 """How far the lines of `watch` agree with the store. It is kept there, so that a restart goes on from it."""
 
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from hwdetect.clock import ALWAYS, HOUR, Span
 from hwdetect.counts.tables import ALL
@@ -10,6 +10,14 @@ from hwdetect.store import Store, announcements, checkpoints, sources
 from hwdetect.store.present import present
 
 SETTING = "watch"
+
+
+class Progress(NamedTuple):
+    """How far a step has made the lines agree. The fields are those of `Bookmark`."""
+
+    told: int
+    change: int
+    basis: str
 
 
 @dataclass
@@ -42,20 +50,18 @@ class Bookmark:
         with store.writing():
             store.set(SETTING, asdict(self))
 
-    def move_to(self, told: int, change: int, basis: str) -> None:
-        """A step has made the lines agree so far."""
-        self.told = told
-        self.change = change
-        self.basis = basis
+    def move_to(self, progress: Progress) -> None:
+        """Call it once a step's lines have been told."""
+        self.told, self.change, self.basis = progress
 
     def new_data_from(self, store: Store) -> int:
         """The time from which the data may differ from what the last step saw."""
         changed = checkpoints.changed_from(store, self.change) - checkpoints.REACH
         return max(min(self.told, changed), ALWAYS.start)
 
-    def in_doubt_from(self, store: Store, basis: str) -> int:
+    def in_doubt_from(self, store: Store, basis: str | None = None) -> int:
         """The time from which incidents must be looked at: for new data and open ids, or on another basis all."""
-        if basis != self.basis:
+        if basis not in (None, self.basis):
             return ALWAYS.start
         return min([self.new_data_from(store), *(told.start for told in announcements.still_open(store))])
 

@@ -2,11 +2,9 @@
 
 from typing import NamedTuple
 
-from hwdetect.analysis.pruning import prune
 from hwdetect.analysis.replay import basis_of
-from hwdetect.clock import ALWAYS, DAY, parse_duration
+from hwdetect.clock import ALWAYS, parse_duration
 from hwdetect.detection.verdicts import Judged
-from hwdetect.errors import FatalError, HwdetectError, log
 from hwdetect.incidents.incident import ONGOING, Incident
 from hwdetect.notifying.couriers import Post
 from hwdetect.options.commands import Options
@@ -19,7 +17,9 @@ from hwdetect.watch.agreement import Found, NoLongerTrue, StillTrue, Untold, dif
 from hwdetect.watch.announcing import Announcer, Emit
 from hwdetect.watch.bookmark import Bookmark
 from hwdetect.watch.clock import DataClock
+from hwdetect.watch.errands import Errands
 from hwdetect.watch.judging import Findings, Judge, NoModelError
+from hwdetect.watch.pruner import Pruner
 from hwdetect.watch.refitting import DEFAULT_INTERVAL, Refitter
 from hwdetect.watch.selecting import Wanted
 
@@ -43,23 +43,25 @@ class _Situation(NamedTuple):
 class Watch:
     """It learns from the store what has changed, whichever process did that."""
 
-    def __init__(self, store: Store, options: Options, emit: Emit, post: Post | None = None) -> None:
+    def __init__(
+        self, store: Store, options: Options, emit: Emit, post: Post | None = None, errands: Errands | None = None
+    ) -> None:
         watching = options[Watching]
         self._store = store
         self._rule = options[Rule]
-        self._retention = options[Retention]
+        self._errands = errands or Errands(store)
         self._first_axis = Axis(options[Grid].seconds or DEFAULT_INTERVAL, "UTC")  # until there is a model
         self._clock = DataClock(store, parse_duration(watching.grace, "--grace") if watching.grace else None)
         self._wanted = Wanted(store, options)
-        self._judge = Judge(store, self._rule)
         self._announcer = Announcer(store, emit, watching.updates, options[Clock].zone, post)
         with store.writing():
             self._bookmark = Bookmark.of(store)
         self._bookmark.rule = vars(self._rule)
         self._bookmark.save(store)
-        self._refitter = Refitter(store, options, self._bookmark)
+        self._judge = Judge(store, self._rule, self._bookmark, self._errands)
+        self._refitter = Refitter(store, options, self._bookmark, self._errands)
+        self._pruner = Pruner(store, options[Retention], self._rule, self._errands)
         self._situation: _Situation | None = None
-        self._pruned_at = ALWAYS.start
         self.standing = Standing(ALWAYS.start, [], [])
         self._announcer.print_what_is_left()
 
@@ -73,8 +75,15 @@ class Watch:
     def _axis(self) -> Axis:
         return self._judge.axis or self._first_axis
 
+    @property
+    def _is_refitting_or_pruning(self) -> bool:
+        """They take turns, since new models would spoil a prune's plan."""
+        return self._refitter.is_busy or self._pruner.is_busy
+
     def step(self, final: bool = False, hears: bool = True) -> None:
-        """Catch up after a poll. A `final` step waits for nothing. Unless the feeds can hear, silence means nothing."""
+        """Catch up after a poll. A `final` step puts nothing off. Unless the feeds can hear, silence means nothing."""
+        if final:
+            self._errands.finish()
         self._clock.tick(self._axis, hears and not final)
         now = self._clock.present.time
         with self._store.reading():
@@ -82,16 +91,20 @@ class Watch:
         if selection is None:  # nothing of what is watched is in the store
             self._agree_with(Findings.of_nothing(now), final)
             return
-        if not (self._has_changed(selection) or final or self._judge.is_due_for_replay):
+        has_work_left = self._judge.needs_a_step or self._refitter.needs_a_step or self._pruner.needs_a_step
+        if not (self._has_changed(selection) or has_work_left or final):
             return
 
         self._judge_and_tell(selection, final)
         if not self._judge.has_model and self._has_lost_a_service(selection, now):
             return  # the next step goes on with the others
-        if self._refit_if_due(selection, now, final):
+        self._start_refit_if_due(selection, now, final)
+        if self._refitter.finish_if_fitted(self._judge.has_model):
             self._judge_and_tell(selection, final)
         self._bookmark.save(self._store)
-        self._prune_if_due(now)
+        if self._judge.has_model and not self._is_refitting_or_pruning:
+            self._pruner.start_if_due(now)
+        self._pruner.finish_if_planned()
 
     def _has_changed(self, selection: Selection) -> bool:
         """Whether anything has since the last call."""
@@ -109,17 +122,13 @@ class Watch:
 
     def _judge_and_tell(self, selection: Selection, final: bool) -> None:
         """Find what `report` would show, make the lines agree with it, and note how far they now do."""
-        store = self._store
-        self.standing = self.standing._replace(stretches=[])  # they would keep a replaced judge's monitors in memory
-        with store.reading():
-            change = checkpoints.last_change(store)
-            basis = basis_of(store, selection, self._rule)
-            try:
-                findings = self._judge.findings(selection, self._bookmark.in_doubt_from(store, basis), final)
-            except NoModelError:
-                return
+        self.standing = self.standing._replace(stretches=[])  # they would keep a replaced replay's monitors in memory
+        try:
+            findings, progress = self._judge.findings(selection, at_any_cost=final)
+        except NoModelError:
+            return
         self._agree_with(findings, final)
-        self._bookmark.move_to(findings.sound_until, change, basis)
+        self._bookmark.move_to(progress)
         self._judge.save()
 
     def _agree_with(self, findings: Findings, final: bool) -> None:
@@ -141,16 +150,21 @@ class Watch:
     def _should_tell(self, found: Found, findings: Findings, final: bool) -> bool:
         """Whether an untold incident is told now."""
         incident = found.incident
+        is_drop = incident.side < 0
+        if is_drop and findings.are_provisional:  # a stand-in still expects the series that have been forgotten
+            return False
         if found.outcome != ONGOING:
             with self._store.reading():
                 return not self._bookmark.was_there_at_first(self._store, incident)
         # A rise is told at once, since a count can only grow. What a drop lacks may be on its way.
-        may_yet_be_filled = incident.side < 0 and incident.peak.key not in findings.ready_made
+        may_yet_be_filled = is_drop and incident.peak.key not in findings.ready_made
         has_had_its_grace = incident.raised < self._clock.closed_until
         return final or not may_yet_be_filled or has_had_its_grace
 
-    def _refit_if_due(self, selection: Selection, now: int, final: bool) -> bool:
-        """Returns whether there are new models. The open interval is left out of them, unless no more will come."""
+    def _start_refit_if_due(self, selection: Selection, now: int, final: bool) -> None:
+        """The open interval is left out of the models, unless no more will come."""
+        if self._is_refitting_or_pruning:
+            return
         axis = self._axis
         until = axis.start(axis.number(now - 1) + 1 if final else axis.number(now))
         if self._judge.has_model:
@@ -158,17 +172,5 @@ class Watch:
             is_due = self._refitter.is_due(until, is_calm, axis, self._judge.lacks_networks)
         else:
             is_due = final or self._refitter.may_try_again(until)
-        return is_due and self._refitter.refit(selection, until)
-
-    def _prune_if_due(self, now: int) -> None:
-        """Once a day. The present moves back if a misdated file is forgotten."""
-        if not (self._retention.keep and self._judge.has_model) or abs(now - self._pruned_at) < DAY:
-            return
-        self._pruned_at = now
-        try:
-            if plan := prune(self._store, self._retention.seconds, self._rule):
-                log.info("%s", plan.in_words(done=True))
-        except FatalError:
-            raise
-        except HwdetectError as error:
-            log.warning("%s", error)
+        if is_due:
+            self._refitter.start(selection, until, at_once=not self._judge.has_model)

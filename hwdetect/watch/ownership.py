@@ -137,6 +137,11 @@ class StoreGuard:
                 "start `watch` again."
             )
 
+    @property
+    def has_moved(self) -> bool:
+        """Whether the store's path no longer leads to the file that was opened."""
+        return _inode(self._store.path) != self._inode
+
     def settle(self) -> None:
         """Check it, note how far it has come, and move its log into the file. No transaction may be open."""
         with self._store.reading():
@@ -147,10 +152,9 @@ class StoreGuard:
             self.check()
 
     def _find_loss(self) -> str | None:
-        inode = _inode(self._store.path)
-        if inode != self._inode:
+        if self.has_moved:
             self._leave_moved_file()
-            return "replaced by another file" if inode else "deleted or renamed"
+            return "replaced by another file" if self._store.path.exists() else "deleted or renamed"
         if self._is_overwritten():
             with suppress(FileNotFoundError):
                 os.truncate(self._log, 0)  # or closing the store would write the log's pages into the copy
@@ -196,4 +200,6 @@ def guarded(store: Store) -> Iterator[StoreGuard]:
         yield guard
     finally:
         store.guard = None
+        if guard.has_moved:
+            store.empty_log()  # an errand may have been reading it when the move was found
         guard.check()  # reading a lost store may have failed in any way, and this names the cause

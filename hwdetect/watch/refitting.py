@@ -1,6 +1,9 @@
 """Fitting on the latest weeks while watching, and when to do so."""
 
+from concurrent.futures import Future
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +26,7 @@ from hwdetect.state.models import all_stored, keep
 from hwdetect.store import Store, sources
 from hwdetect.tables.models import explain_choices
 from hwdetect.watch.bookmark import Bookmark
+from hwdetect.watch.errands import Errands
 
 DEFAULT_INTERVAL = 5 * MINUTE
 _TRAINING = 8 * WEEK
@@ -50,6 +54,12 @@ def _as_last_fitted(job: Job, model: Model, catalog: Catalog, options: Options) 
     )
 
 
+def _traffic_interval(held: list[Model], catalog: Catalog) -> int:
+    """Traffic without a model follows the first traffic that has one."""
+    counted = (model for model in held if catalog.is_traffic(model.key) and catalog.has(model.key))
+    return next((model.axis.interval for model in counted), DEFAULT_INTERVAL)
+
+
 def _history(catalog: Catalog, window: Span, interval: int) -> int:
     """The seconds of data in a window. Of traffic only captured time counts, so that an old row is no history."""
     first = sources.first_second(catalog.store, window.start)
@@ -60,8 +70,16 @@ def _history(catalog: Catalog, window: Span, interval: int) -> int:
     return min(elapsed, captured + interval)
 
 
-def refit(store: Store, options: Options, until: int) -> int:
-    """Fit each series as it was last fitted, but for the options that are given. Returns the history's length."""
+class Refitted(NamedTuple):
+    """New models, which are not in the store yet."""
+
+    models: list[Model]
+    history: int  # the seconds of data that they were fitted on
+    fits: int | None  # how many fits the store had had by then
+
+
+def refit(store: Store, options: Options, until: int) -> Refitted:
+    """Fit each series as it was last fitted, but for the options that are given."""
     selection = options[Selection]
     wishes = options[FitOptions]
     zone = options[Clock].zone
@@ -77,29 +95,40 @@ def refit(store: Store, options: Options, until: int) -> int:
         catalog = Catalog(store, zone, window)
         history = _history(catalog, window, interval)
         if (missing := LEARNING_POINTS * interval - history) > 0:
-            raise TooLittleHistoryError(f"nothing is judged for another {spell_duration(missing)}.")
+            raise TooLittleHistoryError(f"it needs another {spell_duration(missing)} of data.")
         # A service that has been silent for all these weeks keeps its model, and does not hold up the others'.
         recent = tuple(name for name in selection.services if meant(name, catalog.services))
         selection = replace(selection, services=recent or selection.services)
-        jobs = new_jobs(catalog, selection, interval if catalog.traffic.names else given_interval, wishes, until)
+        jobs = new_jobs(catalog, selection, given_interval, wishes, until, _traffic_interval(held, catalog))
         last = {model.key: model for model in held}
         jobs = [_as_last_fitted(job, last[job.key], catalog, options) if job.key in last else job for job in jobs]
         del held, last  # thousands of models take a hundred megabytes
         models = run_jobs(catalog, jobs, window, named=bool(selection.services))
-    keep(store, models)
-    explain_choices(models)
-    return history
+        return Refitted(models, history, store.setting("fits"))
 
 
 class Refitter:
-    """The time of the next refit is kept in the bookmark."""
+    """An errand fits, and a later step keeps the models. The time of the next refit is kept in the bookmark."""
 
-    def __init__(self, store: Store, options: Options, bookmark: Bookmark) -> None:
+    def __init__(self, store: Store, options: Options, bookmark: Bookmark, errands: Errands) -> None:
         self._store = store
         self._options = options
         self._bookmark = bookmark
         self._every = parse_duration(options[Watching].refit, "--refit")
+        self._errands = errands
+        self._fitting: Future[Refitted] | None = None
+        self._until = ALWAYS.start  # the time up to which that fits
         self._failed_at = ALWAYS.start
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether one has been started, and not yet finished."""
+        return self._fitting is not None
+
+    @property
+    def needs_a_step(self) -> bool:
+        """Whether its errand has come back."""
+        return self._fitting is not None and self._fitting.done()
 
     def may_try_again(self, now: int) -> bool:
         """While there is no model, it tries once in each interval."""
@@ -111,18 +140,40 @@ class Refitter:
         due = self._bookmark.due = min(self._bookmark.due or ALWAYS.end, now + wait)
         return now >= (due if is_calm else due + self._every)
 
-    def refit(self, selection: Selection, now: int) -> bool:
-        """Fit up to a time, and say whether that could be done."""
+    def start(self, selection: Selection, until: int, at_once: bool) -> None:
+        """Fit up to a time."""
+        self._until = until
+        work = partial(refit, options=self._options.replaced(selection), until=until)
+        self._fitting = self._errands.start(work, at_once)
+
+    def finish_if_fitted(self, has_model: bool) -> bool:
+        """Keep the new models if they have come, and say whether they have."""
+        if not (self._fitting and self._fitting.done()):
+            return False
+        fitting, self._fitting = self._fitting, None
         try:
-            history = refit(self._store, self._options.replaced(selection), now)
-        except (FatalError, UsageError):
+            models, history, fits = fitting.result()
+        except FatalError:
             raise
         except HwdetectError as error:
-            if self._failed_at == ALWAYS.start:
-                log.info("Still learning: %s", error)
-            self._failed_at = now
-            self._bookmark.due = now + self._every
+            self._put_off(error, has_model)
             return False
+        with self._store.reading():
+            if self._store.setting("fits") != fits:  # the user's fit stands, and the next refit takes its options
+                return False
+        keep(self._store, models)
+        explain_choices(models)
         self._failed_at = ALWAYS.start
-        self._bookmark.due = now + (min(self._every, history) if history < _GROWN_UP else self._every)
+        self._bookmark.due = self._until + (min(self._every, history) if history < _GROWN_UP else self._every)
         return True
+
+    def _put_off(self, error: HwdetectError, has_model: bool) -> None:
+        """A wrong option ends the watch only if it could judge nothing anyway."""
+        if has_model:
+            log.warning("The last models stay, since they could not be refitted: %s", error)
+        elif isinstance(error, UsageError):
+            raise error
+        elif self._failed_at == ALWAYS.start:
+            log.info("Still learning: %s", error)
+        self._failed_at = self._until
+        self._bookmark.due = self._until + self._every

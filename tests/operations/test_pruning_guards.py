@@ -35,7 +35,7 @@ def test_an_empty_store_has_nothing_to_prune():
     with open_store("hwdetect.db", create=True) as empty:
         with empty.writing():
             empty.set("zone", "UTC")
-        assert pruning.prune(empty, DAY, Rule()) is None
+        assert pruning.plan_prune(empty, DAY, Rule()) is None
 
 
 def test_a_prune_that_drops_nothing_says_only_that_and_still_shrinks(cli, store, monkeypatch):
@@ -43,7 +43,6 @@ def test_a_prune_that_drops_nothing_says_only_that_and_still_shrinks(cli, store,
     monkeypatch.setattr(Store, "shrink", lambda self: shrunk.append(self))
     said = cli("prune", "--keep", "30d").err
     assert "No counts are that old" in said and "went from" not in said and len(shrunk) == 1
-    assert pruning.prune(store, DAY, Rule()) and len(shrunk) == 2
 
 
 def test_old_silences_go_and_so_does_a_source_once_its_file_has(cli, store):

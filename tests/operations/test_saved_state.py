@@ -95,7 +95,7 @@ def test_a_checkpoint_is_not_kept_if_its_data_changed_meanwhile(store):
         with opened.writing():
             checkpoints.outdate(opened, T0 + DAY)
         for when in (T0, T0 + 2 * DAY):
-            checkpoints.offer(opened, checkpoints.Checkpoint(when, "b", b"", b""), seen, after=0)
+            checkpoints.offer(opened, checkpoints.Offer(checkpoints.Checkpoint(when, "b", b"", b""), seen, after=0))
         assert checkpoints.times(opened, "b") == [T0]
 
 
@@ -177,7 +177,8 @@ def test_a_stray_time_in_the_future_does_not_prune_the_present(cli, store):
 
 def test_data_that_closes_a_gap_outdates_the_checkpoints_in_that_gap(store):
     with open_store("hwdetect.db") as opened:
-        checkpoints.offer(opened, checkpoints.Checkpoint(T0, "b", b"", b""), checkpoints.last_change(opened), after=0)
+        checkpoint = checkpoints.Checkpoint(T0, "b", b"", b"")
+        checkpoints.offer(opened, checkpoints.Offer(checkpoint, checkpoints.last_change(opened), after=0))
         with opened.writing():
             checkpoints.outdate(opened, T0 + 1800)
         assert checkpoints.times(opened, "b") == []

@@ -1,5 +1,6 @@
 """A watch that is stepped by hand over ten sessions a minute, with a machine clock of its own."""
 
+from concurrent.futures import Future
 from contextlib import ExitStack
 from types import SimpleNamespace
 from unittest import mock
@@ -8,6 +9,7 @@ from hwdetect.options.reading import ReadOptions
 from hwdetect.options.resolving import resolve
 from hwdetect.store import open_store
 from hwdetect.watch import clock, judging
+from hwdetect.watch.errands import Errands
 from hwdetect.watch.folder import Folder
 from hwdetect.watch.loop import Watch
 from tests.build import DAY, T0, conn, conn_log, moments, write
@@ -49,6 +51,42 @@ class Post:
         pass
 
 
+class HeldErrands(Errands):
+    """While `are_slow`, each reads the store at once, but comes back only when it is released or waited for."""
+
+    def __init__(self, store):
+        super().__init__(store)
+        self.are_slow = False
+        self.held = []
+
+    @property
+    def in_background(self):
+        return self.are_slow
+
+    def start(self, work, at_once=False):
+        done = super().start(work)
+        if at_once or not self.are_slow:
+            return done
+        self.held.append((Future(), done))
+        return self.held[-1][0]
+
+    def release(self):
+        while self.held:
+            future, done = self.held.pop(0)
+            if done.exception():
+                future.set_exception(done.exception())
+            else:
+                future.set_result(done.result())
+
+    def wait_for(self, future, seconds):
+        if seconds is None:
+            self.release()
+
+    def finish(self):
+        self.release()
+        self.are_slow = False
+
+
 class Scene(ExitStack):
     def __init__(self):
         super().__init__()
@@ -66,7 +104,8 @@ class Scene(ExitStack):
     def start(self, emit=None, **options):
         self._feed = Folder(self.store, "in", ReadOptions(zone="UTC"), follow=False)
         options = resolve("watch", {"refit": "1y", **options})
-        self.watch = Watch(self.store, options, emit or self.lines.append, self.post)
+        self.errands = HeldErrands(self.store)
+        self.watch = Watch(self.store, options, emit or self.lines.append, self.post, self.errands)
 
     def step(self, *rows, **how):
         """Each list of rows goes into one new file. Returns the new lines, in short."""
@@ -83,10 +122,10 @@ class Scene(ExitStack):
         return self.step(**how) + self.step(**how)
 
     def let_judging_take(self, seconds, monkeypatch):
-        advance = judging._Run.advance
+        settle = judging.LiveReplay.settle
 
         def timed(*arguments):
             self.machine_time += seconds
-            return advance(*arguments)
+            return settle(*arguments)
 
-        monkeypatch.setattr(judging._Run, "advance", timed)
+        monkeypatch.setattr(judging.LiveReplay, "settle", timed)

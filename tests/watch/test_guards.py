@@ -18,9 +18,10 @@ from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog
 from hwdetect.store import announcements, checkpoints, open_store
 from hwdetect.store.present import present
-from hwdetect.watch import clock, judging, loop, refitting, selecting
+from hwdetect.watch import clock, judging, loop, pruner, refitting, selecting
 from hwdetect.watch.announcing import Announcer, _differs
 from hwdetect.watch.bookmark import Bookmark
+from hwdetect.watch.errands import Errands
 from hwdetect.watch.following import Follower, Messages, Pipe
 from tests.build import DAY, HOUR, T0, conn, conn_log, daily, iso, pcap, series_csv, syns, write
 from tests.watch.scene import MINUTE, Scene, at, flood, usual
@@ -37,7 +38,7 @@ def calls(monkeypatch):
         function = getattr(owner, name)
 
         def noting(*arguments, **named):
-            noted.append(arguments)
+            noted.append((*arguments, *named.values()))
             return function(*arguments, **named)
 
         monkeypatch.setattr(owner, name, noting)
@@ -73,7 +74,7 @@ def test_a_restart_goes_on_from_a_checkpoint_and_those_are_hours_apart(scene, ca
     scene.start()
     replays = calls(Replay, "of_store")
     scene.step()
-    assert replays[0][-1].time == offered[0][1].time
+    assert replays[0][-1].time == offered[0][1].checkpoint.time
 
 
 def test_the_first_start_is_remembered_though_no_step_follows(scene, cli):
@@ -101,7 +102,7 @@ def test_an_old_incident_that_is_still_open_is_not_withdrawn_by_a_restart():
 def test_a_flood_that_is_forgotten_with_the_newest_hours_is_withdrawn(scene, cli):
     scene.step(usual(0, 30))
     assert scene.step(usual(30, 400), flood(250, 400, a_minute=100)) == [("open", 1)]
-    scene.watch._judge._may_replay_at = float("inf")
+    scene.watch._judge._rest_until = float("inf")
     cli("forget", "in/2.log")
     assert scene.step() == [("close", 1)] and scene.lines[-1]["withdrawn"]
 
@@ -135,14 +136,14 @@ def test_an_incident_that_is_pruned_while_watch_holds_it_is_not_told_twice(scene
 
 def test_of_two_late_files_that_wait_for_a_replay_the_earlier_is_not_lost(scene):
     scene.step(usual(0, 900))
-    scene.watch._judge._may_replay_at = 40
+    scene.watch._judge._rest_until = 40
     assert scene.step(flood(10, 20)) == [] == scene.step(usual(600, 601))
     assert scene.step(usual(900, 910)) == [] and scene.wait(40) == OPEN_AND_CLOSE
 
 
 def test_no_checkpoint_is_made_while_late_data_waits_for_its_replay(scene, calls):
     scene.step(usual(0, 900))
-    scene.watch._judge._may_replay_at = 40
+    scene.watch._judge._rest_until = 40
     offered = calls(checkpoints, "offer")
     scene.step(flood(10, 20))
     scene.step(usual(900, 1500))
@@ -201,7 +202,7 @@ def test_a_burst_is_set_against_the_traffic_that_its_interval_has_yet_to_get(sce
 
 
 def test_it_prunes_once_a_day_and_only_with_a_model(scene, calls):
-    prunes = calls(loop, "prune")
+    prunes = calls(pruner, "plan_prune")
     scene.start(keep="30d")
     for start, end in ((0, 10), (10, 20), (20, 1460)):
         scene.step(usual(start, end))
@@ -209,7 +210,7 @@ def test_it_prunes_once_a_day_and_only_with_a_model(scene, calls):
 
 
 def test_while_it_is_learning_it_prunes_nothing_and_has_no_newest_data_at_first(calls):
-    prunes = calls(loop, "prune")
+    prunes = calls(pruner, "plan_prune")
     with Scene() as scene:
         scene.start(keep="1d")
         scene.step()
@@ -312,7 +313,7 @@ def test_a_bookmark_whose_changes_are_no_longer_known_doubts_all(scene):
 
 def refitter(store, **options):
     bookmark = Bookmark(0, 0, 0, 0)
-    return refitting.Refitter(store, resolve("watch", options), bookmark), bookmark
+    return refitting.Refitter(store, resolve("watch", options), bookmark, Errands(store)), bookmark
 
 
 @pytest.mark.parametrize(("every", "lacks_networks", "due"), [("1w", False, 7 * DAY), ("10m", True, 600)])
@@ -323,10 +324,11 @@ def test_a_new_network_never_puts_a_refit_off(every, lacks_networks, due):
 
 
 @pytest.mark.parametrize(("every", "history", "due"), [("1d", 3, 1), ("1w", 3, 3), ("30d", 20, 30)])
-def test_only_a_young_model_is_refitted_when_its_history_has_doubled(monkeypatch, every, history, due):
-    monkeypatch.setattr(refitting, "refit", lambda *_: history * DAY)
-    made, bookmark = refitter(None, refit=every)
-    assert made.refit(Selection(), 0) and bookmark.due == due * DAY
+def test_only_a_young_model_is_refitted_when_its_history_has_doubled(empty, monkeypatch, every, history, due):
+    monkeypatch.setattr(refitting, "refit", lambda *_, **__: refitting.Refitted([], history * DAY, None))
+    made, bookmark = refitter(empty, refit=every)
+    made.start(Selection(), 0, at_once=True)
+    assert made.finish_if_fitted(has_model=True) and bookmark.due == due * DAY
 
 
 def test_a_refit_that_fails_is_put_off(scene, calls):
@@ -345,15 +347,15 @@ def test_a_series_without_a_model_follows_the_others_unless_options_are_given(cl
     cli("ingest", write("a.log", conn_log(usual(-1440, 0))))
     cli("fit", "--service", "http", "--interval", "1h", "--tz", "Asia/Tokyo")
     with open_store("hwdetect.db") as store:
-        refitting.refit(store, resolve("watch", options), at(0))
-        assert {(model.axis.interval, model.clock) for model in refitting.all_stored(store)} == {expected}
+        models = refitting.refit(store, resolve("watch", options), at(0)).models
+    assert {(model.axis.interval, model.clock) for model in models} == {expected}
 
 
 def test_a_series_of_long_intervals_is_refitted_on_more_than_eight_weeks(cli):
     cli("ingest", write("link.csv", series_csv(daily(10), DAY)))
     cli("fit")
     with open_store("hwdetect.db") as store:
-        assert refitting.refit(store, resolve("watch", {}), T0 + 240 * DAY) == 200 * DAY
+        assert refitting.refit(store, resolve("watch", {}), T0 + 240 * DAY).history == 200 * DAY
 
 
 def test_services_are_not_looked_for_once_they_have_been_seen(scene, calls, caplog):
@@ -517,7 +519,7 @@ def test_long_rows_of_another_service_keep_no_incident_open(scene):
 
 
 def test_a_refit_takes_in_weeks_though_its_intervals_are_short(scene):
-    assert refitting.refit(scene.store, resolve("watch", {}), at(0)) > 2 * DAY
+    assert refitting.refit(scene.store, resolve("watch", {}), at(0)).history > 2 * DAY
 
 
 def test_at_a_shorter_interval_it_judges_sooner():
@@ -613,14 +615,14 @@ def test_an_id_is_a_runs_own_however_its_service_is_spelled_and_though_that_is_g
 
 
 def test_history_is_no_longer_than_the_data(scene, cli):
-    assert refitting.refit(scene.store, resolve("watch", {}), at(0)) <= 3 * DAY
+    assert refitting.refit(scene.store, resolve("watch", {}), at(0)).history <= 3 * DAY
 
 
 def test_a_refit_of_short_intervals_takes_in_all_the_weeks_there_are(cli):
     cli("ingest", write("link.csv", series_csv(daily(20))))
     cli("fit")
     with open_store("hwdetect.db") as store:
-        assert refitting.refit(store, resolve("watch", {}), T0 + 20 * DAY) == 20 * DAY
+        assert refitting.refit(store, resolve("watch", {}), T0 + 20 * DAY).history == 20 * DAY
 
 
 def test_the_bytes_before_the_format_is_known_are_read_too(follower, cli):

@@ -16,6 +16,7 @@ from hwdetect.options.resolving import resolve
 from hwdetect.options.watching import Address
 from hwdetect.store import open_store
 from hwdetect.watch import metrics
+from hwdetect.watch.errands import Errands
 from hwdetect.watch.loop import Standing
 from tests.build import COMMAND, DAY, T0, list_row, write
 from tests.operations.history import days
@@ -115,7 +116,7 @@ def test_the_page_is_written_each_minute_and_for_news(flooded, monkeypatch):
     monkeypatch.setattr(page, "_REST", 0)
     now = T0 + 2 * DAY
     with open_store("hwdetect.db") as store:
-        kept = page.Page(path, store, resolve("watch", {}))
+        kept = page.Page(path, store, resolve("watch", {}), Errands(store))
         assert not is_written(ALWAYS.start, final=True)
         assert [is_written(now + seconds) for seconds in (0, 3, 59, 60)] == [True, False, False, True]
         kept.note_news()

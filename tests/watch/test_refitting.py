@@ -5,6 +5,7 @@ import pytest
 from hwdetect.errors import FatalError
 from hwdetect.options.reading import ReadOptions
 from hwdetect.options.resolving import resolve
+from hwdetect.state.models import keep
 from hwdetect.watch import refitting
 from tests.build import conn, conn_log, daily, series_csv, write
 from tests.watch.scene import Scene, at, flood, usual
@@ -42,15 +43,15 @@ def test_a_restart_does_not_put_it_off_and_a_shorter_period_brings_it_forward(sc
 def test_a_series_keeps_its_own_interval_and_model_whatever_else_the_file_sets(scene, cli, line):
     cli("fit", "--service", "http", "--interval", "1h", "--model", "multiplicative")
     write("hwdetect.toml", line)
-    refitting.refit(scene.store, resolve("watch", {}), at(0))
+    keep(scene.store, refitting.refit(scene.store, resolve("watch", {}), at(0)).models)
     rows = {row["service"]: (row["interval"], row["model"]) for row in cli.rows("report") if row["metric"] == "bytes"}
     assert rows["http"] == ("1h", "multiplicative") and rows["ssh"][0] == "5m"
 
 
 def test_the_options_that_are_given_win(scene, cli):
     cli("fit", "--service", "http", "--interval", "1h", "--model", "additive", "--alpha", 0.3)
-    refitting.refit(scene.store, resolve("watch", {"interval": "30m", "model": "ssa", "tz": "Asia/Tokyo"}), at(0))
-    (model,) = (one for one in refitting.all_stored(scene.store) if one.key == ("http", "bytes"))
+    options = resolve("watch", {"interval": "30m", "model": "ssa", "tz": "Asia/Tokyo"})
+    (model,) = (one for one in refitting.refit(scene.store, options, at(0)).models if one.key == ("http", "bytes"))
     assert (model.axis.interval, model.kind, model.clock) == (1800, "ssa", "Asia/Tokyo")
 
 
@@ -160,3 +161,34 @@ def test_a_series_that_has_only_its_first_point_is_read(cli):
     write("in/a.csv", series_csv([1]))
     cli("watch", "in", "--once")
     assert cli.rows("services")[0]["points"] == 1
+
+
+def intervals(scene):
+    return {model.service: model.axis.interval for model in refitting.all_stored(scene.store) if model.service}
+
+
+@pytest.mark.parametrize("has_model", [False, True])
+def test_traffic_and_an_hourly_series_are_each_fitted_at_their_own_interval(cli, has_model):
+    write("in/link.csv", series_csv(daily(3)))
+    if has_model:
+        cli("ingest", "in")
+        cli("fit")
+    with Scene() as scene:
+        scene.start(refit="1h")
+        scene.step(usual(-600, 10, ["http"]))
+        scene.step(usual(10, 200, ["http"]))
+        assert intervals(scene) == {"link": 3600, "http": 300, "all": 300}
+
+
+def test_an_option_that_a_refit_cannot_obey_is_warned_of_and_the_watch_goes_on(scene, caplog):
+    scene.start(refit="1h", interval="5m")
+    write("in/link.csv", series_csv(daily(3)))
+    scene.step(usual(0, 10))
+    scene.step(usual(10, 90))
+    assert "could not be refitted: --interval: link" in caplog.text
+    assert scene.step(usual(90, 110), flood(100, 110)) == [("open", 1)]
+
+
+def test_without_any_model_it_is_an_error(cli):
+    write("in/link.csv", series_csv(daily(3)))
+    assert "has nothing finer" in cli("watch", "in", "--once", "--interval", "5m", code=2).err

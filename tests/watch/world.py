@@ -29,6 +29,7 @@ from hwdetect.watch import clock, judging
 from hwdetect.watch.folder import Folder
 from hwdetect.watch.loop import Watch
 from tests.build import DAY, HOUR, T0, conn, conn_log, iso, list_row, write
+from tests.watch.scene import HeldErrands
 
 STEPS_A_WORLD = 50
 MINUTE = 60
@@ -80,6 +81,7 @@ class World(ExitStack):
         self.is_list = self.rng.random() < 0.4
         self.options = {"tz": "UTC", "refit": self.rng.choice(["1y", "1y", "4h"]), "updates": self.rng.random() < 0.5}
         self.rule = self.rng.choice([{}, {}, {"k": 4.0}, {"min_severity": "major"}, {"direction": "up"}])
+        self.options |= self.rng.choice([{}, {}, {"keep": "1d"}])
         self.done = Counter()
         self.lines = []
         self.people = People()
@@ -121,7 +123,9 @@ class World(ExitStack):
         self.life.close()
         store = self.life.enter_context(open_store("hwdetect.db", create=True))
         self.feed = Folder(store, "in", ReadOptions(zone="UTC"), follow=True)
-        self.watch = Watch(store, resolve("watch", self.options | self.rule), self.lines.append, self.people)
+        self.errands = HeldErrands(store)
+        options = resolve("watch", self.options | self.rule)
+        self.watch = Watch(store, options, self.lines.append, self.people, self.errands)
 
     def step(self):
         self.feed.poll(0)
@@ -251,6 +255,18 @@ class World(ExitStack):
         del self.options["service"]
         self.start()
 
+    def slow_errands(self):
+        """Replays, refits and prunes take several steps. The rule must hold again once they have come back."""
+        self.errands.are_slow = True
+        for _ in range(self.rng.randrange(2, 7)):
+            self.something_happens()
+            self.step()
+            self.check_ids()
+            self.done["steps beside an errand"] += bool(self.errands.held)
+            if self.rng.random() < 0.3:
+                self.errands.release()
+        self.errands.finish()
+
     EVENTS = {
         traffic: 12,
         a_file_is_held_up: 2,
@@ -266,6 +282,7 @@ class World(ExitStack):
         a_restart: 1,
         a_kill: 2,
         a_run_for_one_service: 0.5,
+        slow_errands: 2,
     }
 
     # The rule
@@ -333,12 +350,15 @@ class World(ExitStack):
                 assert any(RANK[line["severity"]] >= RANK[row["severity"]] for line in told), self.gist(row)
         self.done["ongoing incidents"] += len(ongoing)
 
+    def something_happens(self):
+        (event,) = self.rng.choices([*self.EVENTS], [*self.EVENTS.values()])
+        event(self)
+        self.done[event.__name__] += 1
+
     def live(self, steps):
         for _ in range(steps):
-            (event,) = self.rng.choices([*self.EVENTS], [*self.EVENTS.values()])
-            event(self)
+            self.something_happens()
             self.step()
-            self.done[event.__name__] += 1
             self.check()
         said = len(self.lines)
         self.start()

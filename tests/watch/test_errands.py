@@ -1,0 +1,343 @@
+"""No alert waits for a replay, a refit, a prune or the page."""
+
+import os
+import sqlite3
+import threading
+import time
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from hwdetect.commands import page, watching
+from hwdetect.options.resolving import resolve
+from hwdetect.store import Store, checkpoints, database
+from hwdetect.store.database import StoreError
+from hwdetect.watch import refitting
+from hwdetect.watch.errands import Errands
+from tests.build import DAY, HOUR, conn_log, daily, iso, series_csv, write
+from tests.watch.scene import ATTACKER, Scene, at, flood, usual
+
+OPEN_AND_CLOSE = [("open", 1), ("close", 1)]
+LONG = 60  # seconds, for what comes at once unless the test fails
+
+
+@pytest.fixture
+def slow(scene):
+    scene.step(usual(0, 400))
+    scene.errands.are_slow = True
+    return scene
+
+
+def after_release(scene):
+    scene.errands.release()
+    return scene.step()
+
+
+def fits(scene):
+    return scene.store.setting("fits")
+
+
+def test_a_flood_opens_during_the_replay_after_a_fit_and_keeps_its_id(slow, cli):
+    cli("fit", "--again")
+    assert slow.step() == [] and len(slow.errands.held) == 1
+    assert slow.step(usual(400, 420), flood(410, 420)) == [("open", 1)] and len(slow.errands.held) == 1
+    assert after_release(slow) == []
+    assert slow.step(usual(420, 460)) == [("close", 1)] and "withdrawn" not in slow.lines[-1]
+
+
+def test_a_stand_in_does_not_page_for_what_has_just_been_muted(slow, cli):
+    cli("mute", "add", "--source", ATTACKER)
+    assert slow.step(usual(400, 420), flood(410, 420)) == []
+    assert slow.step(usual(420, 550), flood(420, 550, a_minute=100)) == []
+    assert slow.step(usual(550, 560), flood(550, 560, client="198.51.100.1")) == [("open", 1)] and slow.errands.held
+
+
+def test_nor_in_a_window_that_has_just_been_added(slow, cli):
+    cli("maintenance", "add", iso(at(400)), "1h")
+    assert slow.step(usual(400, 420), flood(410, 420)) == [] and slow.errands.held
+
+
+def test_a_removed_mute_shows_an_old_flood_once_the_replay_is_back(slow, cli):
+    cli("mute", "add", "--source", ATTACKER)
+    slow.step(flood(10, 20))
+    after_release(slow)
+    cli("mute", "remove", 1)
+    assert slow.step() == [] and after_release(slow) == OPEN_AND_CLOSE
+
+
+def test_a_window_that_comes_and_goes_during_a_replay_hides_nothing(slow, cli):
+    cli("maintenance", "add", iso(at(400)), "1h")
+    assert slow.step(usual(400, 600), flood(410, 420)) == []
+    cli("maintenance", "remove", 1)
+    assert slow.step() == [] == after_release(slow)
+    assert after_release(slow) == OPEN_AND_CLOSE
+
+
+def test_a_replay_that_is_out_of_date_when_it_comes_back_tells_nothing_of_the_past(slow, cli):
+    cli("mute", "add", "--source", ATTACKER)
+    slow.step(flood(10, 20))
+    after_release(slow)
+    cli("mute", "remove", 1)
+    slow.step()
+    cli("mute", "add", "--source", ATTACKER)
+    assert after_release(slow) == [] == after_release(slow)
+
+
+def test_a_restart_during_a_replay_still_looks_at_the_past(slow, cli):
+    cli("mute", "add", "--source", ATTACKER)
+    slow.step(flood(10, 20))
+    after_release(slow)
+    cli("mute", "remove", 1)
+    slow.step(usual(400, 410))
+    slow.start()
+    assert slow.step() == OPEN_AND_CLOSE
+
+
+def test_a_stand_in_makes_no_checkpoint(slow, cli):
+    cli("fit", "--again")
+    slow.step(usual(400, 410))
+    slow.step(usual(410, 1200))
+    assert slow.store.value("SELECT count(*) FROM checkpoints WHERE time > ?", (at(400),)) == 0
+
+
+def test_people_hear_of_a_very_late_flood_though_its_replay_was_slow(slow):
+    assert slow.step(flood(10, 20)) == [] == slow.step(usual(400, 410))
+    assert after_release(slow) == OPEN_AND_CLOSE and slow.post.people == slow.lines
+
+
+def test_late_data_that_comes_during_a_replay_gets_another(slow):
+    slow.step(usual(200, 201))
+    slow.step(flood(10, 20))
+    assert after_release(slow) == [] and after_release(slow) == OPEN_AND_CLOSE
+
+
+def test_a_last_step_waits_for_the_replay(slow):
+    assert slow.step(flood(10, 20)) == [] and slow.step(final=True) == OPEN_AND_CLOSE
+
+
+def test_nothing_stands_in_once_the_present_has_moved_back(slow, cli):
+    assert slow.step(usual(400, 800), flood(650, 800, a_minute=100)) == [("open", 1)]
+    cli("fit", "--again")
+    slow.step()
+    cli("forget", "in/2.log")
+    assert slow.step() == [("close", 1)] and not slow.errands.held
+
+
+def test_nor_once_the_data_after_it_has_been_pruned(slow, cli):
+    cli("ingest", write("unseen.log", conn_log(usual(400, 2400) + flood(500, 510))))
+    cli("prune", "--keep", "1d")
+    assert slow.step() == OPEN_AND_CLOSE and not slow.errands.held
+
+
+def test_a_stand_in_does_not_take_a_pruned_incident_for_a_second_one(slow, cli):
+    slow.step(usual(200, 201))  # very late, so the time from there on stays in doubt
+    assert slow.step(usual(400, 2400), flood(500, 510)) == OPEN_AND_CLOSE
+    cli("prune", "--keep", "1d")
+    assert slow.step(usual(2400, 2410)) == [] == after_release(slow) == after_release(slow)
+
+
+def test_series_that_are_forgotten_under_a_stand_in_are_no_drop(cli):
+    with Scene() as scene:
+        write("in/a.csv", series_csv(daily(5)))
+        write("in/b.csv", series_csv(daily(6)))
+        scene.step(usual(-600, 3 * 1440, ["ssh"]))
+        scene.step(usual(-600, 3 * 1440, ["http"]))
+        scene.errands.are_slow = True
+        cli("forget", "in/a.csv", "in/1.log")
+        assert scene.step(usual(4320, 4500, ["http"]), flood(4490, 4500)) == [("open", 1)] and scene.errands.held
+        assert after_release(scene) == []
+
+
+def test_a_drop_that_is_over_before_the_replay_is_back_reaches_people_then(slow, cli):
+    cli("prune", "--keep", "2d")
+    assert slow.step(usual(400, 800, ["ssh"]), usual(400, 420, ["http"]), usual(480, 800, ["http"])) == []
+    assert slow.step(usual(800, 810)) == []
+    assert after_release(slow) == OPEN_AND_CLOSE and slow.post.people == slow.lines
+
+
+def start_slow_refit(scene):
+    scene.start(refit="1h")
+    scene.step(usual(0, 10))
+    scene.errands.are_slow = True
+    scene.step(usual(10, 90))
+    assert fits(scene) == 1 and len(scene.errands.held) == 1
+
+
+def test_a_flood_opens_during_a_refit_which_is_kept_when_it_comes_back(scene):
+    start_slow_refit(scene)
+    assert scene.step(usual(90, 95)) == [] and len(scene.errands.held) == 1
+    assert scene.step(usual(95, 110), flood(100, 110)) == [("open", 1)]
+    assert after_release(scene) == [] and fits(scene) == 2
+
+
+def test_a_fit_by_the_user_is_not_undone_by_a_refit_that_began_before_it(scene, cli):
+    start_slow_refit(scene)
+    cli("fit", "--interval", "1h")
+    for _ in range(3):
+        after_release(scene)
+    assert {model.axis.interval for model in refitting.all_stored(scene.store)} == {HOUR}
+
+
+def test_the_first_fit_is_waited_for():
+    with Scene() as scene:
+        scene.errands.are_slow = True
+        scene.step(usual(0, 91), flood(90, 91, a_minute=3000))
+        assert [one.services[0] for one in scene.watch.standing.incidents] == ["http"]
+
+
+def test_a_flood_opens_while_a_prune_is_planned_and_the_file_shrinks_afterwards(scene, monkeypatch):
+    shrunk = []
+    monkeypatch.setattr(Store, "shrink", lambda store: shrunk.append(store))
+    scene.start(keep="1d")
+    scene.errands.are_slow = True
+    scene.step(usual(0, 10))
+    assert scene.step(usual(10, 30), flood(20, 30)) == [("open", 1)] and not scene.store.setting("pruned")
+    after_release(scene)
+    assert scene.store.setting("pruned") == at(0) - DAY and len(shrunk) == 1
+
+
+@pytest.mark.parametrize(("refit", "hours"), [("23h", 23.5), ("25h", 24.5)], ids=["refit first", "prune first"])
+def test_a_refit_and_a_prune_take_turns(scene, caplog, refit, hours):
+    scene.start(keep="1d", refit=refit)
+    scene.step(usual(0, 5))
+    scene.step(usual(5, 10))
+    scene.errands.are_slow = True
+    scene.step(usual(10, hours * 60))
+    scene.step(usual(hours * 60, 26 * 60))
+    assert len(scene.errands.held) == 1
+    for minute in range(26 * 60, 26 * 60 + 4):
+        scene.errands.release()
+        scene.step(usual(minute, minute + 1))
+    assert fits(scene) == 2 and scene.store.setting("pruned") > at(0) - HOUR
+    assert "Nothing was dropped" not in caplog.text
+
+
+def test_the_page_is_written_once_at_a_time_and_leaves_a_checkpoint(scene, cli, monkeypatch):
+    monkeypatch.setattr(page, "_REST", 0)
+    cli("ingest", write("week.log", conn_log(usual(0, 5 * 1440, ["http"]))))
+    scene.errands.are_slow = True
+    kept = page.Page(Path("page.html"), scene.store, resolve("watch", {}), scene.errands)
+    now = at(5 * 1440)
+    kept.refresh(now - HOUR, final=False)
+    kept.refresh(now, final=False)
+    assert len(scene.errands.held) == 1 and not scene.store.value("SELECT count(*) FROM checkpoints")
+    scene.errands.release()
+    kept.refresh(now, final=False)
+    assert len(scene.errands.held) == 1 and scene.store.value("SELECT count(*) FROM checkpoints") == 1
+
+
+def test_a_checkpoint_from_before_a_prune_is_not_kept(scene, cli):
+    seen = checkpoints.last_change(scene.store)
+    cli("prune", "--keep", "1d")
+    for when in (at(0) - 2 * DAY, at(0) - 5 * HOUR):
+        checkpoints.offer(scene.store, checkpoints.Offer(checkpoints.Checkpoint(when, "b", b"", b""), seen, 0))
+    assert checkpoints.times(scene.store, "b") == [at(0) - 5 * HOUR]
+
+
+@pytest.fixture
+def errands(scene):
+    made = Errands(scene.store, in_background=True)
+    yield made
+    made.abandon()
+
+
+def test_the_watch_writes_while_an_errand_reads_what_was_there_before(scene, errands):
+    has_begun, may_end = threading.Event(), threading.Event()
+
+    def read(store):
+        with store.reading():
+            has_begun.set()
+            may_end.wait(LONG)
+            return store.setting("probe")
+
+    future = errands.start(read)
+    has_begun.wait(LONG)
+    with scene.store.writing():
+        scene.store.set("probe", 1)
+    errands.wait_for(future, 0.01)
+    assert not future.done()
+    may_end.set()
+    errands.finish()
+    assert future.result(0) is None and errands.start(lambda store: store).result(0) is scene.store
+
+
+def test_an_errand_cannot_write(errands):
+    def write_something(store):
+        with store.writing():
+            store.set("probe", 1)
+
+    assert isinstance(errands.start(write_something).exception(LONG), StoreError)
+
+
+def test_an_abandoned_errand_ends_at_its_next_look(errands):
+    has_begun = threading.Event()
+
+    def read_for_long(store):
+        has_begun.set()
+        for _ in range(100 * LONG):
+            store.setting("fits")
+            time.sleep(0.01)
+
+    future = errands.start(read_for_long)
+    has_begun.wait(LONG)
+    errands.abandon()
+    assert "abandoned" in str(future.exception(0))
+
+
+def test_work_that_is_wanted_at_once_runs_in_the_callers_thread(errands):
+    assert errands.start(lambda _: threading.current_thread(), at_once=True).result(0) is threading.current_thread()
+
+
+def test_so_does_all_work_where_a_reader_would_block_the_writer(monkeypatch):
+    monkeypatch.setattr(database, "allows_wal", lambda _: False)
+    with Scene() as scene:
+        errands = Errands(scene.store, in_background=True)
+        assert errands.start(lambda store: store).result(0) is scene.store and not errands.in_background
+
+
+def test_the_command_tells_of_a_flood_during_a_refit_and_stops_without_it(scene, monkeypatch):
+    lines = []
+
+    def endless_fit(store, **_):
+        write("in/2.log", conn_log(usual(90, 110) + flood(100, 110)))
+        for _ in range(100 * LONG):
+            store.setting("fits")
+            time.sleep(0.01)
+        lines.append("the fit ran to its end")
+
+    scene.start(refit="1h")
+    scene.step(usual(0, 10))
+    write("in/a.log", conn_log(usual(10, 90)))
+    monkeypatch.setattr(refitting, "refit", endless_fit)
+    monkeypatch.setattr("hwdetect.watch.clock.time", time)
+    watching.watch("in", resolve("watch", {"refit": "1h", "tz": "UTC"}), lines.append, stopped=lambda: bool(lines))
+    assert [line["event"] for line in lines] == ["open"]
+    assert not any(thread.name.startswith("errands") for thread in threading.enumerate())
+
+
+def test_a_store_that_is_moved_during_an_errand_keeps_all_that_was_written(scene, monkeypatch):
+    is_reading = threading.Event()
+
+    def endless_fit(store, **_):
+        with store.reading():
+            is_reading.set()
+            while True:
+                store.setting("fits")
+                time.sleep(0.01)
+
+    def write_a_flood():
+        if is_reading.is_set() and not Path("in/2.log").exists():
+            write("in/2.log", conn_log(usual(90, 110) + flood(100, 110)))
+        return False
+
+    scene.start(refit="1h")
+    scene.step(usual(0, 10))
+    scene.close()
+    write("in/a.log", conn_log(usual(10, 90)))
+    monkeypatch.setattr(refitting, "refit", endless_fit)
+    options = resolve("watch", {"refit": "1h", "tz": "UTC"})
+    with pytest.raises(StoreError, match="deleted or renamed"):
+        watching.watch("in", options, lambda line: os.rename("hwdetect.db", "moved.db"), write_a_flood)
+    with closing(sqlite3.connect("moved.db")) as moved:
+        assert moved.execute("SELECT count(*) FROM announcements").fetchone() == (1,)
