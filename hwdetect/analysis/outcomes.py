@@ -67,9 +67,7 @@ def _counted_until(incident: Incident, catalog: Catalog) -> int:
 
 def _read_until(key: Key, axis: Axis, catalog: Catalog) -> int:
     """When a ready-made series ends, misdated points aside."""
-    end = axis.start(catalog.extent(key, axis).stop)
-    if catalog.present.ahead:
-        end = min(end, catalog.last_interval_end(axis))
+    end = min(axis.start(catalog.extent(key, axis).stop), catalog.last_interval_end(axis))
     return max(end, catalog.present.time - _GIVEN_UP_AFTER)
 
 
@@ -81,12 +79,10 @@ def outcome_of(incident: Incident, catalog: Catalog, axes: dict[Key, Axis], unti
     return incident.outcome(max(min(known, until), catalog.horizon))
 
 
-def warn_of_rows_ahead(now: Present, interval: int, zone: str) -> bool:
-    """Say that some rows are taken to be misdated, if they are an interval or more ahead. Returns whether it did."""
-    if now.ahead is None or now.ahead < now.time + interval:
-        return False
-    log.warning(
-        "Some rows are dated %s or later, far ahead of the rest. They do not move the clock until more join them.",
-        iso_time(now.ahead, zone),
-    )
-    return True
+def warn_of_rows_ahead(now: Present, interval: int, zone: str) -> None:
+    """Say that some rows are taken to be misdated, if they are an interval or more ahead."""
+    if now.ahead is not None and now.ahead >= now.time + interval:
+        log.warning(
+            "Some rows are dated %s or later, far ahead of the rest. They do not move the clock until more join them.",
+            iso_time(now.ahead, zone),
+        )

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hwdetect.arrays import Array
 from hwdetect.clock import ALWAYS, DAY, HOUR, Span
 from hwdetect.counts.source import Source
 from hwdetect.counts.spans import FAR, trickle_length
@@ -53,16 +54,15 @@ def _is_believed(store: Store, newest: list[Source], earlier: list[Island], isla
     wall_clock = time.time()
     if island.start > wall_clock + DAY:
         return False
-    has_no_bulk = sum(one.rows for one in earlier) <= max(FEW, _BULK * min(rows, FEW))
-    if has_no_bulk or _meets_silence(store, island):
-        return True
-    if island.start <= wall_clock and island.start - earlier[-1].end < _LONGEST_OUTAGE * island.step:
+    is_past = island.start <= wall_clock
+    has_many_rows = rows > (FEW if is_past else FEW_IN_THE_FUTURE)
+    has_no_bulk_before_it = sum(one.rows for one in earlier) <= max(FEW, _BULK * min(rows, FEW))
+    ends_a_pollers_outage = is_past and island.start - earlier[-1].end < _LONGEST_OUTAGE * island.step
+    if has_many_rows or has_no_bulk_before_it or ends_a_pollers_outage or _meets_silence(store, island):
         return True
     is_current = island.start - FAR <= wall_clock <= island.end + FAR
-    signs = island.rows > _HANDFUL, is_current, _is_blatant(store, newest, island, earlier[-1])
-    if sum(signs) >= 2:
-        return True
-    return rows > (FEW_IN_THE_FUTURE if island.start > wall_clock else FEW)
+    weak_signs = island.rows > _HANDFUL, is_current, _is_blatant(store, newest, island, earlier[-1])
+    return sum(weak_signs) >= 2
 
 
 def _last_believed(store: Store, newest: list[Source], islands: list[Island]) -> int:
@@ -76,37 +76,45 @@ def _last_believed(store: Store, newest: list[Source], islands: list[Island]) ->
     return 0
 
 
+def _gap_before_near_strays(store: Store, seconds: Array, rows: Array) -> int | None:
+    """Its place among the gaps between some seconds, of which each has some rows. None if there are no such strays."""
+    gaps = np.diff(seconds)
+    gap_ends = seconds[1:].tolist()
+    rows_after_gap = np.cumsum(rows[::-1])[::-1][1:]
+    is_in_doubt = rows_after_gap <= _HANDFUL
+    usual = np.diff(seconds[:-1][~is_in_doubt & (rows[:-1] > 0)])  # a long flow fills every second while it lasts
+    if rows.sum() <= FEW or not len(usual):
+        return None
+    longest_usual = max(_LEAST_GAP, _UNUSUAL * np.sort(usual)[-_USUAL_RANK:][0])
+    # A much longer gap is within an island only if the data has had such gaps before.
+    is_unusual = is_in_doubt & (gaps > longest_usual) & (gaps <= 2 * FAR)
+    for first in np.flatnonzero(is_unusual).tolist():
+        if not sources.was_listening(store, Span(gap_ends[first] - 1, gap_ends[first])):
+            past_gaps = gaps[first : bisect_right(gap_ends, time.time())]
+            after_trickle = first + trickle_length(past_gaps)
+            return after_trickle if after_trickle < len(gaps) else None
+    return None
+
+
 def _without_near_strays(store: Store, newest: list[Source], bulk: Island) -> tuple[Island, list[Island]]:
     """An island without a last handful of rows that lie just ahead of the rest; and those, if there are any.
 
     In busy traffic even a minute's gap would be an outage. The rest also comes this near to rows that were far ahead.
     """
+    if bulk.step:  # it ends in a ready-made series, whose points are not among the rows
+        return bulk, []
     seconds, rows = rows_by_second(store, newest, Span(max(bulk.start, bulk.end - FAR - HOUR), bulk.end))
-    gaps = np.diff(seconds)
-    rows_after = np.cumsum(rows[::-1])[::-1][1:]  # each gap
-    is_in_doubt = rows_after <= _HANDFUL
-    usual = np.diff(seconds[:-1][~is_in_doubt & (rows[:-1] > 0)])  # a long flow fills every second while it lasts
-    if rows.sum() <= FEW or not len(usual) or bulk.step:  # a ready-made series' points are not among those rows
+    gap = _gap_before_near_strays(store, seconds, rows)
+    if gap is None:
         return bulk, []
-    longest_usual = _UNUSUAL * np.sort(usual)[-_USUAL_RANK:][0]
-    # A much longer gap is within an island only if the data has had such gaps before.
-    unusual = np.flatnonzero(is_in_doubt & (gaps > max(_LEAST_GAP, longest_usual)) & (gaps <= 2 * FAR)).tolist()
-    ends = seconds[1:].tolist()  # of the gaps
-    unheard = [place for place in unusual if not sources.was_listening(store, Span(ends[place] - 1, ends[place]))]
-    if not unheard:
-        return bulk, []
-    past_gaps = bisect_right(ends, time.time())
-    place = unheard[0] + trickle_length(gaps[unheard[0] : past_gaps])
-    if place == len(gaps):
-        return bulk, []
-    end = int(seconds[place]) + 1
+    end = int(seconds[gap]) + 1
     # A silence is recorded under this source, and must not go when the strays' own file is forgotten.
     reaching = [one.id for one in newest if one.format != "series" and one.first < end <= one.last + 1]
-    before = bulk._replace(end=end, source=min(reaching, default=bulk.source))
-    ahead = bulk._replace(start=ends[place], rows=int(rows_after[place]))
-    if ahead.start <= time.time() and _is_blatant(store, newest, ahead, before):
+    rest = bulk._replace(end=end, source=min(reaching, default=bulk.source))
+    strays = bulk._replace(start=int(seconds[gap + 1]), rows=int(rows[gap + 1 :].sum()))
+    if strays.start <= time.time() and _is_blatant(store, newest, strays, rest):
         return bulk, []
-    return before, [ahead]
+    return rest, [strays]
 
 
 def present(store: Store) -> Present:

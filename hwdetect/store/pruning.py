@@ -28,7 +28,7 @@ def hours_with_data(store: Store, span: Span) -> Array:
     hours: set[int] = set()
     for source in sources.reaching_past(store, span.start):
         for start, end in source.spans.clip(*span).tolist():
-            hours.update(range(start // HOUR, (end - 1) // HOUR + 1) if end > start else ())
+            hours.update(range(start // HOUR, (end - 1) // HOUR + 1))
         for _, points in ready_made.of_source(store, source.id) if source.format == "series" else ():
             times = points["time"]
             hours.update(np.unique(times[(times >= span.start) & (times < span.end)] // HOUR).tolist())

@@ -54,8 +54,8 @@ class DataClock:
                 return False
             now = present(store)
             was_only_late = sources.was_listening(store, Span(now.data_end, now.data_end))
-            is_news = now.ahead not in (None, self._warned_of) and not _may_end_an_outage(now)
-            if is_news and warn_of_rows_ahead(now, axis.interval, store.zone()):
+            if now.ahead not in (None, self._warned_of) and not _may_end_an_outage(now):
+                warn_of_rows_ahead(now, axis.interval, store.zone())
                 self._warned_of = now.ahead
         # The trickle that an outage leaves is doubted at first. The silence goes on until it bears those rows out.
         is_all_doubted = now.data_end <= self.present.data_end and now.rows_ahead > self.present.rows_ahead

@@ -231,7 +231,7 @@ class Routers:
             self._begin(_GappedReader)
             damage = self._recording.read(files)
             if damage:  # the fault may have been nfdump's, as when Ctrl-C reaches it
-                self._begin(_GappedReader, follow_on=False)
+                self._begin(_GappedReader)
                 damage = self._recording.read(files)
             if loss := self._spool.write_error() or damage:
                 self._warn_of(loss)

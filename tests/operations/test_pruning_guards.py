@@ -9,7 +9,7 @@ from hwdetect.analysis import pruning
 from hwdetect.clock import Span
 from hwdetect.options.judging import Rule
 from hwdetect.store import Store, open_store, ready_made, sources
-from tests.build import DAY, HOUR, T0, daily, dump, iso, pcap, series_csv, syns, write
+from tests.build import DAY, HOUR, T0, connection, daily, dump, iso, pcap, series_csv, syns, timed, write
 from tests.operations.history import days, flood, listed
 
 KEEP = "--keep", "1d"
@@ -165,3 +165,31 @@ def test_time_without_any_data_may_always_go():
 def test_a_prune_that_would_keep_no_hour_is_refused():
     with pytest.raises(pruning.KeepsTooLittleError, match="only 0 stay"):
         pruning._check_what_stays(np.array([T0 - HOUR]), Span(T0, T0 + DAY), "UTC")
+
+
+def test_a_pruned_incident_has_ended_though_its_series_has_stopped(cli):
+    stopped = daily(10)
+    stopped[-2:] = 900
+    cli("ingest", write("a.csv", series_csv(stopped)), write("b.csv", series_csv(daily(13))))
+    cli("fit", "--train-until", iso(T0 + 9 * DAY))
+    cli("prune", *KEEP)
+    assert [row["outcome"] for row in cli.incidents()] == ["ended"]
+
+
+def test_a_pruned_incident_of_two_series_is_shown_for_the_lesser_alone(cli):
+    for name, height in (("a", 900), ("b", 500)):
+        values = daily(13)
+        values[240:242] = height
+        cli("ingest", write(f"{name}.csv", series_csv(values)))
+    cli("fit", "--train-until", iso(T0 + 9 * DAY))
+    cli("prune", *KEEP)
+    assert [(row["services"], row["outcome"]) for row in cli.incidents("--service", "b")] == [("a;b", "ended")]
+
+
+def test_a_connection_that_began_in_pruned_time_is_joined_to_nothing(cli):
+    first, *rest = timed(connection(40000, 80), start=T0 - 0.1)
+    cli("ingest", write("b.pcap", pcap([*rest, *syns(range(T0 + 60, T0 + 3 * DAY, 600))])))
+    cli("prune", *KEEP)
+    before = cli.sessions()
+    cli("ingest", write("a.pcap", pcap([first])))
+    assert cli.sessions() == before

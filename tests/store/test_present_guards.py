@@ -112,3 +112,16 @@ def test_nor_does_the_gap_before_the_bulk(cli):
 def test_the_step_of_a_short_series_is_no_gap(cli):
     cli("ingest", write("log", WRITERS["log"](bulk())), write("a.csv", series_csv([1, 2, 3], HOUR, END + HOUR)))
     assert now().ahead is None
+
+
+def test_the_pauses_within_small_files_vouch_for_no_gap(cli):
+    small = [[T0 - n * DAY + 500 * row for row in range(4)] for n in (1, 2, 3)]
+    assert after(cli, bulk(), *small, [END + 2000]).time == END
+
+
+@pytest.mark.parametrize("in_own_file", [False, True])
+def test_sampling_does_not_make_a_few_rows_many(cli, in_own_file):
+    strays = [END + 10 * HOUR + n for n in range(5)]
+    files = [bulk(), strays] if in_own_file else [bulk() + strays]
+    cli("ingest", *(write(f"in/{n}", WRITERS["log"](times)) for n, times in enumerate(files)), "--sampling", 1000)
+    assert now().time == END

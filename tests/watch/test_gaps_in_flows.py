@@ -248,6 +248,20 @@ def test_a_sound_file_outlives_a_failure_of_nfdump(cli, port, monkeypatch, caplo
     assert "damaged" not in caplog.text
 
 
+def test_what_a_failed_reading_has_seen_is_not_taken_for_counted(cli, port, monkeypatch):
+    read_file = NfcapdReader.read_file
+
+    def interrupted(self, path):
+        monkeypatch.setattr(NfcapdReader, "read_file", read_file)
+        yield from read_file(self, path)
+        raise DamagedInputError("it ended with code -2")
+
+    port.gets(0)
+    monkeypatch.setattr(NfcapdReader, "read_file", interrupted)
+    port.gets(2)
+    assert cli.sessions()["all"] == 10
+
+
 def test_a_connection_that_goes_on_past_a_gap_is_one_session(port, cli):
     port.gets(0)
     a_fault(port)

@@ -23,7 +23,8 @@ from hwdetect.watch.announcing import Announcer, _differs
 from hwdetect.watch.bookmark import Bookmark
 from hwdetect.watch.errands import Errands
 from hwdetect.watch.following import Follower, Messages, Pipe
-from tests.build import DAY, HOUR, T0, conn, conn_log, daily, iso, pcap, series_csv, syns, write
+from tests.build import DAY, HOUR, T0, conn, conn_log, daily, iso, pcap, series_csv, syns, timed, write
+from tests.readers.test_captures import passive_ftp
 from tests.watch.scene import MINUTE, Scene, at, flood, usual
 
 OPEN_AND_CLOSE = [("open", 1), ("close", 1)]
@@ -676,3 +677,18 @@ def test_what_a_pipe_gave_before_it_failed_is_kept(pipe, cli, monkeypatch):
     with pytest.raises(HwdetectError, match="standard input"):
         feed.poll(0)
     assert cli.sessions()["http"] == 50
+
+
+def test_a_drop_that_has_had_its_grace_is_told_however_long_the_poll_took(scene):
+    scene.step(usual(0, 30))
+    scene.machine_time += HOUR
+    assert scene.step(usual(30, 60, ["ssh"])) == [("open", 1)]
+
+
+def test_a_followed_capture_expects_the_ftp_data_that_the_last_one_announced(follower, cli):
+    packets = timed(passive_ftp(b"227 Entering Passive Mode (10,0,0,2,195,80).\r\n"))
+    control = [one for one in packets if b"\xc3\x50" not in bytes(one[1])[34:38]]
+    cli("ingest", write("first.pcap", pcap(control)))
+    follower.feed(pcap([one for one in packets if one not in control]))
+    follower.commit(last=True)
+    assert cli.sessions()["ftp-data"] == 1

@@ -192,3 +192,10 @@ def test_an_option_that_a_refit_cannot_obey_is_warned_of_and_the_watch_goes_on(s
 def test_without_any_model_it_is_an_error(cli):
     write("in/link.csv", series_csv(daily(3)))
     assert "has nothing finer" in cli("watch", "in", "--once", "--interval", "5m", code=2).err
+
+
+def test_if_all_its_services_have_been_silent_for_months_it_fits_no_others(scene):
+    scene.start(service=["ssh"], refit="1h")
+    scene.step(usual(0, 10))
+    scene.step(usual(90_000, 90_600, ["http"]))
+    assert fits(scene) == 1
