@@ -12,12 +12,11 @@ from hwdetect.options.commands import GROUPS, Options, options_of
 from hwdetect.options.configuration import BY_NAME, EVERYWHERE, OVERRIDABLE, Configuration, Setting, keys_of
 from hwdetect.options.declaring import Group, Overridable
 from hwdetect.options.general import Place
-from hwdetect.options.judging import Rule
+from hwdetect.options.judging import FILTERS, Rule
 
 GIVEN = "the command line"
 SECRET = ("notify", "exec")  # these may hold tokens, and act on the user's behalf
 _FILE = "hwdetect.toml"
-_FILTERS = ("direction", "min_severity")  # these choose what `watch` tells of, and `prune` keeps the rest as well
 Settings = dict[str, Setting]
 
 
@@ -37,7 +36,7 @@ def _from_watch(command: str, file: Configuration) -> Settings:
     """What another command takes from [watch]: `notify` tries its receivers, and `prune` judges as it does."""
     table = file.scopes.get("watch", {})
     if command == "prune":
-        judging = [one.keyword for one in Rule.options() if one.keyword not in _FILTERS]
+        judging = [one.keyword for one in Rule.options() if one.keyword not in FILTERS]
         return {keyword: setting for keyword, setting in table.items() if keyword in judging}
     return table if command == "notify" else {}
 

@@ -63,7 +63,9 @@ class Bookmark:
         """The time from which incidents must be looked at: for new data and open ids, or on another basis all."""
         if basis not in (None, self.basis):
             return ALWAYS.start
-        return min([self.new_data_from(store), *(told.start for told in announcements.still_open(store))])
+        # A checkpoint holds the incidents that are open at its time, so it need not lie before their starts.
+        still_open_at = (told.end - checkpoints.REACH for told in announcements.still_open(store))
+        return min([self.new_data_from(store), *still_open_at])
 
     def was_there_at_first(self, store: Store, incident: Incident) -> bool:
         """Whether an incident lies in the data that the store held before it was ever watched."""

@@ -78,6 +78,13 @@ def test_a_restart_goes_on_from_a_checkpoint_and_those_are_hours_apart(scene, ca
     assert replays[0][-1].time == offered[0][1].checkpoint.time
 
 
+def test_so_does_a_restart_during_an_incident_that_is_older_than_the_checkpoint(scene, calls):
+    assert scene.step(usual(0, 300), flood(10, 300, a_minute=100)) == [("open", 1)]
+    scene.start()
+    replays = calls(Replay, "of_store")
+    assert scene.step() == [] and replays[0][-1].time > at(10)
+
+
 def test_the_first_start_is_remembered_though_no_step_follows(scene, cli):
     cli("ingest", write("unseen.log", conn_log(usual(0, 60) + flood(10, 20))))
     scene.start()
