@@ -1,5 +1,6 @@
-"""Keeping Python's collector of cycles out of work that makes many objects and no cycles."""
+"""Memory that is no longer needed: when Python looks for it, and giving it back to the system."""
 
+import ctypes
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,3 +17,9 @@ def collector_paused() -> Iterator[None]:
         yield
     finally:
         gc.enable()
+
+
+def give_memory_back() -> None:
+    """The GNU C library keeps what each thread has freed for that thread alone. Others have no such call."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)

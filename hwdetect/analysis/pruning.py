@@ -1,6 +1,7 @@
 """Pruning: the state of the detector and the incidents so far take the place of old counts."""
 
 import sqlite3
+import time
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -25,14 +26,14 @@ from hwdetect.state.incidents import Archived, archive
 from hwdetect.state.models import all_stored, with_newcomers
 from hwdetect.store import Store, checkpoints, pruning, sources
 from hwdetect.store.database import StoreError
+from hwdetect.store.fullness import Fullness
 from hwdetect.store.present import present
 
 _HABITS_REACH = 2 * TUNING.memory + DAY  # two sightings, each at most the longest absence before the next
-_FULLER = 10  # the time that goes may be so many times as full of data as the time that stays
 
 
 class KeepsTooLittleError(HwdetectError):
-    """Next to nothing lies in the time that a prune would keep."""
+    """Next to nothing lies in the last days of the time that a prune would keep."""
 
 
 class Plan(NamedTuple):
@@ -51,7 +52,7 @@ class Plan(NamedTuple):
 
     def in_words(self, done: bool) -> str:
         """For the user."""
-        start, end, now = (iso_time(time, self.zone) for time in (*self.dropped, self.now))
+        start, end, now = (iso_time(one, self.zone) for one in (*self.dropped, self.now))
         share = f"{(self.hours < self.dropped.end).sum():,} of the {len(self.hours):,} hours that have any"
         drop, keep = ("Dropped", "kept") if done else ("Would drop", "keep")
         return (
@@ -69,19 +70,16 @@ def _spared_hours(replay: Replay) -> set[int]:
     return {hour for span in spans for hour in range(span.start // HOUR * HOUR, span.end, HOUR)}
 
 
-def _check_what_stays(hours: Array, kept: Span, zone: str) -> None:
-    """Rows that are many enough to move the clock may be misdated all the same, and a prune cannot be undone."""
-    going = hours[hours < kept.start]
-    if not len(going):
-        return
-    in_as_long_a_time = len(going) * min((kept.end - kept.start) / (going[-1] - going[0] + HOUR), 1)
-    staying = len(hours) - len(going)
-    if _FULLER * staying < in_as_long_a_time:
+def _sure_end(fullness: Fullness, end: int, keep: int, zone: str) -> int:
+    """The time that a prune counts back from: where the data ends, or where it thins out shortly before that."""
+    thins_out = fullness.last_full_hour(before=end - keep, keep=keep) + HOUR
+    if end - thins_out > DAY:
         raise KeepsTooLittleError(
-            f"Nothing was dropped: {counted(len(going), 'hour')} with data would go, and only {staying:,} stay, "
-            f"from {iso_time(hours[len(going)] if staying else kept.start, zone)} on. If that data is misdated, "
-            "`hwdetect forget` its file. Otherwise prune again when there is more of it."
+            f"Nothing was dropped: the data from {iso_time(thins_out, zone)} to {iso_time(end, zone)} is far thinner "
+            "than before. If its newest rows are misdated, `hwdetect forget` their file. Otherwise prune again when "
+            "there is more of it."
         )
+    return end if end - thins_out <= HOUR else thins_out  # the last hour is still filling
 
 
 def _models(catalog: Catalog, held: list[Model]) -> list[Model]:
@@ -129,16 +127,21 @@ def plan_prune(store: Store, keep: int, rule: Rule) -> Plan | None:
         warn_of_rows_ahead(now, HOUR, zone)
         base = base_state(store)
         horizon = pruning.horizon(store)
-        cut = (now.data_end - keep) // HOUR * HOUR
         first = sources.first_second(store, horizon)
-        if first is None or cut <= max(base.time, horizon, first):
+        if first is None:
             return None
-        hours = pruning.hours_with_data(store, Span(horizon, now.data_end))
-        _check_what_stays(hours, Span(cut, now.data_end), zone)
+        start = max(base.time, horizon, first)
+        end = min(now.data_end, int(time.time()))  # no data that is dated in the future makes other data old
+        fullness = Fullness(store, Span(horizon, end))
+        if (fullness.hours < end - keep).any():
+            end = _sure_end(fullness, end, keep, zone)
+        cut = (end - keep) // HOUR * HOUR
+        if cut <= start:
+            return None
 
         plan = Plan(
             dropped=Span(max(first, horizon), cut),
-            hours=hours,
+            hours=fullness.hours,
             now=now.data_end,
             zone=zone,
             rule=rule,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hwdetect.arrays import Array
-from hwdetect.clock import DAY, MINUTE
+from hwdetect.clock import DAY, MINUTE, Span
 
 NO_SPANS: Array = np.empty((0, 2), np.int64)
 _LONGEST_SILENCE = 8 * DAY
@@ -26,6 +26,12 @@ def merged(spans: Array, bridge: Array | int = 0) -> Array:
     furthest = np.maximum.accumulate(ends)
     apart = (starts[1:] > np.maximum.accumulate(ends + reach)[:-1]) & (starts[1:] - reach[1:] > furthest[:-1])
     return np.column_stack([starts[np.r_[True, apart]], furthest[np.r_[apart, True]]])
+
+
+def without(spans: Array, gap: Span) -> Array:
+    """Spans with a time cut out of them."""
+    parts = np.r_[spans.clip(max=gap.start), spans.clip(min=gap.end)]
+    return merged(parts[parts[:, 1] > parts[:, 0]])
 
 
 def coverage(active: Array, longest_silence: int) -> tuple[Array, int]:

@@ -42,12 +42,18 @@ class Catalog:
     """The series of a store. It reads as it goes, so use it within one transaction."""
 
     def __init__(
-        self, store: Store, zone: str | None = None, window: Span = ALWAYS, known: Known = NOTHING_KNOWN
+        self,
+        store: Store,
+        zone: str | None = None,
+        window: Span = ALWAYS,
+        known: Known = NOTHING_KNOWN,
+        now: Present | None = None,
     ) -> None:
         self.store = store
         self.zone = zone or store.zone()
         get_zone(self.zone)
-        self.traffic = Traffic(store, window, known)
+        self.present = now or present(store)
+        self.traffic = Traffic(store, window, known, self.present)
         self.horizon = pruning.horizon(store)
         self.ready_made = set(ready_made.keys(store))
         self._windows = maintenance.windows(store)
@@ -56,7 +62,7 @@ class Catalog:
         self.ready_made_series = lru_cache(maxsize=2 if window.start == ALWAYS.start else None)(read)
         self._extents: dict[tuple[object, ...], range] = {}  # counted series share a few
         self._guessed = False
-        self._warned = False
+        self._warns_of_strays = window.start == ALWAYS.start  # a window does not show where the series begin
 
     @property
     def services(self) -> list[str]:
@@ -136,11 +142,6 @@ class Catalog:
         times = self.ready_made_series(key).times
         return np.column_stack([times, times + 1])
 
-    @cached_property
-    def present(self) -> Present:
-        """What time it is in the store."""
-        return present(self.store)
-
     def last_interval_end(self, axis: Axis) -> int:
         """When the interval that holds the present ends."""
         return axis.start(axis.number(self.present.time - 1) + 1)
@@ -198,13 +199,14 @@ class Catalog:
             return range(0)
         islands = merged(spans, max(YEAR, 100 * axis.interval))
         if len(islands) > 1 and (islands[-1, 1] - islands[0, 0]) // axis.interval > _SPARSE_POINTS:
-            islands = islands[[len(islands) - 1 - np.diff(islands)[::-1].argmax()]]
-            if not self._warned:
+            lengths = np.diff(islands).ravel() * (islands[:, 0] <= self.present.time)  # doubted rows are never the rest
+            islands = islands[[len(islands) - 1 - lengths[::-1].argmax()]]
+            if self._warns_of_strays:
                 start, end = (iso_time(time, self.zone) for time in islands[0])
                 log.warning(
                     "Some data lies years from the rest, and is left out: the series run from %s to %s.", start, end
                 )
-                self._warned = True
+                self._warns_of_strays = False
         numbers = range(axis.number(islands[0, 0]), axis.number(islands[-1, 1] - 1) + 1)
         if len(numbers) > limits.POINTS:
             raise HwdetectError(

@@ -20,7 +20,7 @@ from hwdetect.store.database import Store
 
 FEW = 100  # rows
 FEW_IN_THE_FUTURE = 10_000  # the wall clock speaks against these too
-_POINT = 10
+POINT_ROWS = 10
 _LAST_POINTS = 200  # of a ready-made series, which are enough to be its bulk
 _HABIT = 5  # so many long gaps show that data is sparse; and a gap is far if it is so many times the usual
 
@@ -48,6 +48,11 @@ def _counts(store: Store, source: Source, span: Span, table: str) -> Iterator[Ar
         yield pick(counts, is_within & (counts["service"] < FIRST_NETWORK))
 
 
+def rows_within(store: Store, source: Source, span: Span) -> int:
+    """Those of a capture or log, in the minutes that begin in a span."""
+    return sum(int(counts[_row_column(source)].sum()) for counts in _counts(store, source, span, "minutes"))
+
+
 def _of_small_file(store: Store, source: Source) -> Iterator[Island]:
     """It has too few rows to show which of them belong together, so each speaks for its own second alone."""
     yield Island(source.last, source.last + 1, 0, source.id)
@@ -64,8 +69,7 @@ def _of_large_file(store: Store, source: Source) -> Iterator[Island]:
     counted = 0
     while len(spans) > 1 and counted <= FEW_IN_THE_FUTURE:
         start, end = spans.pop()
-        minutes = _counts(store, source, Span(spans[-1][1], end), "minutes")
-        rows = sum(int(counts[_row_column(source)].sum()) for counts in minutes)
+        rows = rows_within(store, source, Span(spans[-1][1], end))
         yield Island(start, end, rows, source.id)
         counted += rows
     yield Island(spans[-1][0], spans[-1][1], max(source.records - counted, 0), source.id)
@@ -76,7 +80,7 @@ def _of_series_file(store: Store, source: Source) -> tuple[list[Island], int]:
     tails = [points["time"][-_LAST_POINTS:] for _, points in ready_made.of_source(store, source.id)]
     times = np.unique(np.concatenate([[source.last], *tails]))[-_LAST_POINTS:]
     step = max((int(np.median(np.diff(tail))) for tail in tails if len(tail) > 1), default=0)
-    return [Island(one, one + 1, _POINT, 0, step) for one in times.tolist()], step
+    return [Island(one, one + 1, POINT_ROWS, 0, step) for one in times.tolist()], step
 
 
 def _joined(islands: list[Island], bridge: float) -> list[Island]:

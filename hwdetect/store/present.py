@@ -60,7 +60,9 @@ def _is_believed(store: Store, newest: list[Source], earlier: list[Island], isla
     ends_a_pollers_outage = is_past and island.start - earlier[-1].end < _LONGEST_OUTAGE * island.step
     if has_many_rows or has_no_bulk_before_it or ends_a_pollers_outage or _meets_silence(store, island):
         return True
-    is_current = island.start - FAR <= wall_clock <= island.end + FAR
+    if island.start > wall_clock + FAR:
+        return False
+    is_current = wall_clock <= island.end + FAR
     weak_signs = island.rows > _HANDFUL, is_current, _is_blatant(store, newest, island, earlier[-1])
     return sum(weak_signs) >= 2
 
@@ -81,7 +83,7 @@ def _gap_before_near_strays(store: Store, seconds: Array, rows: Array) -> int | 
     gaps = np.diff(seconds)
     gap_ends = seconds[1:].tolist()
     rows_after_gap = np.cumsum(rows[::-1])[::-1][1:]
-    is_in_doubt = rows_after_gap <= _HANDFUL
+    is_in_doubt = rows_after_gap <= np.clip(rows.sum() // _BULK, _HANDFUL, FEW)
     usual = np.diff(seconds[:-1][~is_in_doubt & (rows[:-1] > 0)])  # a long flow fills every second while it lasts
     if rows.sum() <= FEW or not len(usual):
         return None
@@ -97,7 +99,7 @@ def _gap_before_near_strays(store: Store, seconds: Array, rows: Array) -> int | 
 
 
 def _without_near_strays(store: Store, newest: list[Source], bulk: Island) -> tuple[Island, list[Island]]:
-    """An island without a last handful of rows that lie just ahead of the rest; and those, if there are any.
+    """An island without a last few rows that lie just ahead of the rest; and those, if there are any.
 
     In busy traffic even a minute's gap would be an outage. The rest also comes this near to rows that were far ahead.
     """

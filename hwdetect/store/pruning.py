@@ -10,7 +10,6 @@ from hwdetect.clock import ALWAYS, HOUR, Span
 from hwdetect.counts.packing import pack, unpack
 from hwdetect.counts.source import Scan
 from hwdetect.counts.tables import POINT
-from hwdetect.store import ready_made, sources
 from hwdetect.store.database import Store
 
 RULE = "pruned under"  # the setting with the fields of the `Rule` by which the last prune judged
@@ -21,18 +20,6 @@ _POINTS_BEFORE = 8  # of a ready-made series stay, since a counter's next rise d
 def horizon(store: Store) -> int:
     """The time before which counts have been dropped, and are no longer taken."""
     return store.setting("pruned", ALWAYS.start)
-
-
-def hours_with_data(store: Store, span: Span) -> Array:
-    """The start of each hour of a span that a capture or log covers, or that has a point of a ready-made series."""
-    hours: set[int] = set()
-    for source in sources.reaching_past(store, span.start):
-        for start, end in source.spans.clip(*span).tolist():
-            hours.update(range(start // HOUR, (end - 1) // HOUR + 1))
-        for _, points in ready_made.of_source(store, source.id) if source.format == "series" else ():
-            times = points["time"]
-            hours.update(np.unique(times[(times >= span.start) & (times < span.end)] // HOUR).tolist())
-    return np.array(sorted(hours), np.int64) * HOUR
 
 
 def _from(points: Array, time: int) -> Array:

@@ -13,11 +13,12 @@ from hwdetect.counts.block import by_minute
 from hwdetect.counts.networks import gives
 from hwdetect.counts.packing import unpack
 from hwdetect.counts.source import PRECEDENCE, Source
-from hwdetect.counts.spans import NO_SPANS, inside, merged, seconds_within
+from hwdetect.counts.spans import NO_SPANS, inside, merged, seconds_within, without
 from hwdetect.counts.tables import ALL, COUNT, LABEL, MINUTE_COUNT, TALKER, TRAFFIC_METRICS, is_network
 from hwdetect.options.networks import Network
 from hwdetect.store import sources
 from hwdetect.store.database import Store
+from hwdetect.store.present import Present
 
 _LEAST_BRIDGE = 5
 _MOST_BRIDGE = HOUR
@@ -81,8 +82,11 @@ class _Roll:
 class Traffic:
     """The traffic in a store during a window of time."""
 
-    def __init__(self, store: Store, window: Span = ALWAYS, known: Known = NOTHING_KNOWN) -> None:
+    def __init__(
+        self, store: Store, window: Span = ALWAYS, known: Known = NOTHING_KNOWN, now: Present | None = None
+    ) -> None:
         self._store = store
+        self._yet_to_come = Span(now.time, now.ahead) if now and now.ahead else None
         margin = window.start - _MOST_BRIDGE, window.end + _MOST_BRIDGE
         where = """format != 'series' AND id IN (SELECT id FROM sources WHERE last >= ?1 AND first < ?2
                    UNION SELECT source FROM silences WHERE end >= ?1 AND start < ?2) ORDER BY id"""
@@ -235,12 +239,16 @@ class Traffic:
         return self._cover({number: s for number, s in self.sources.items() if s.format != "list"})
 
     def _cover(self, chosen: dict[int, Source]) -> Array:
-        """The time between two files counts as captured if it is no longer than the silences within them."""
+        """The time between two files counts as captured if it is no longer than the silences within them.
+
+        The time up to a misdated row does not, though its file may have too few rows to show that.
+        """
         parts = [(source.spans, 2 * source.quiet) for source in chosen.values()]
         parts += [(np.array([[start, end]]), 0) for number, start, end in self._silences if number in chosen]
         spans = np.concatenate([NO_SPANS, *(spans for spans, _ in parts)])
         bridges = np.repeat([bridge for _, bridge in parts], [len(spans) for spans, _ in parts]).astype(np.int64)
-        return merged(spans, bridges.clip(_LEAST_BRIDGE, _MOST_BRIDGE))
+        spans = merged(spans, bridges.clip(_LEAST_BRIDGE, _MOST_BRIDGE))
+        return without(spans, self._yet_to_come) if self._yet_to_come else spans
 
     def _blobs(self, column: str, span: Span) -> Iterator[tuple[int, Source, bytes]]:
         query = f"SELECT hour, source, {column} FROM blocks WHERE hour > ? AND hour < ? ORDER BY hour, source"

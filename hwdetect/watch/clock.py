@@ -4,11 +4,14 @@ import time
 from datetime import datetime
 
 from hwdetect.analysis.outcomes import warn_of_rows_ahead
-from hwdetect.clock import ALWAYS, MINUTE, Span
+from hwdetect.clock import ALWAYS, MINUTE, Span, iso_time
 from hwdetect.counts.spans import FAR
+from hwdetect.errors import log
 from hwdetect.series.axis import Axis
 from hwdetect.store import Store, checkpoints, sources
 from hwdetect.store.present import Present, present
+
+_ALL_LATE = 3  # arrivals in a row
 
 
 def _may_end_an_outage(now: Present) -> bool:
@@ -27,6 +30,7 @@ class DataClock:
         self.closed_until = ALWAYS.start  # the intervals before this have had their grace
         self._seen_change: int | None = None
         self._warned_of: int | None = None  # the time of some misdated rows
+        self._late_in_a_row = 0  # arrivals
         self._silent_since = 0.0  # these two are readings of the machine's clock
         self._last_tick = 0.0
         self._time_then = ALWAYS.start  # the present, as the silence began
@@ -57,6 +61,7 @@ class DataClock:
             if now.ahead not in (None, self._warned_of) and not _may_end_an_outage(now):
                 warn_of_rows_ahead(now, axis.interval, store.zone())
                 self._warned_of = now.ahead
+            self._warn_if_all_is_late(now)
         # The trickle that an outage leaves is doubted at first. The silence goes on until it bears those rows out.
         is_all_doubted = now.data_end <= self.present.data_end and now.rows_ahead > self.present.rows_ahead
         self._seen_change = change
@@ -67,6 +72,19 @@ class DataClock:
                 sources.cut_silence(store, now.data_end)
                 self._seen_change = checkpoints.last_change(store) if is_up_to_date else change
         return not is_all_doubted
+
+    def _warn_if_all_is_late(self, now: Present) -> None:
+        """This is all that shows when many misdated rows have been believed, or a sensor's clock is set back."""
+        if now.data_end != self.present.data_end or self._seen_change is None:
+            self._late_in_a_row = 0
+        elif checkpoints.changed_from(self._store, self._seen_change) < now.data_end - FAR:
+            self._late_in_a_row += 1
+            if self._late_in_a_row == _ALL_LATE:
+                log.warning(
+                    "New data keeps coming from before the newest, which ends at %s. It is judged as late data. "
+                    "If the newest is misdated, `hwdetect forget` its file.",
+                    iso_time(now.data_end, self._store.zone()),
+                )
 
     def _note_silence(self) -> None:
         store = self._store

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
+from hwdetect.garbage import give_memory_back
 from hwdetect.store import Store, open_store
 
 T = TypeVar("T")
@@ -41,7 +42,11 @@ class Errands:
         with open_store(self._store.path, create=True, check=False) as store:
             store.read_only = True
             store.abandoned = self._abandoned
-            return work(store)
+            give_memory_back()  # of whatever the last errand's result has replaced
+            try:
+                return work(store)
+            finally:
+                give_memory_back()
 
     def wait_for(self, future: Future[Any], seconds: float | None) -> None:
         """Until it is done, or for some time at most."""

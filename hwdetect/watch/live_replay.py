@@ -69,7 +69,7 @@ class LiveReplay:
         if now.time < self.settled.time or (was_pruned and horizon > self.settled.time):
             self.fitness = Fitness.USELESS
             return
-        self._note_late_data(store)
+        self._note_late_data(store, now)
         if basis != self.basis:
             self.basis = NO_BASIS
             self._obey(mutes(store))
@@ -84,12 +84,12 @@ class LiveReplay:
             self.settled.obey(new_mutes)
             self._recent.obey(new_mutes)
 
-    def _note_late_data(self, store: Store) -> None:
+    def _note_late_data(self, store: Store, now: Present) -> None:
         changed = checkpoints.changed_from(store, self.seen_change)
         self.seen_change = checkpoints.last_change(store)
         settled = self.settled.time
         if settled <= changed < ALWAYS.end:
-            traffic = Traffic(store, Span(settled - checkpoints.REACH, ALWAYS.end), self.settled.known)
+            traffic = Traffic(store, Span(settled - checkpoints.REACH, ALWAYS.end), self.settled.known, now)
             if _taken_for_granted(traffic, settled) != self._granted:
                 changed = settled - checkpoints.REACH
         if changed < settled:
@@ -98,8 +98,7 @@ class LiveReplay:
     def _catalog(self, store: Store, end: int, now: Present) -> Catalog:
         replay = self.settled
         begins = min(replay.time, *(one.monitor.model.axis.start(one.next) for one in replay.positions.values()))
-        catalog = Catalog(store, window=Span(begins, end), known=replay.known)
-        catalog.present = now
+        catalog = Catalog(store, window=Span(begins, end), known=replay.known, now=now)
         replay.admit_newcomers(catalog)
         return catalog
 
@@ -109,7 +108,7 @@ class LiveReplay:
             end = min(self.settled.time + stride, target)
             self._closed += self.settled.advance(self._catalog(store, end, now), end)
             if end == target:
-                traffic = Traffic(store, Span(end - checkpoints.REACH, ALWAYS.end), self.settled.known)
+                traffic = Traffic(store, Span(end - checkpoints.REACH, ALWAYS.end), self.settled.known, now)
                 self._granted = _taken_for_granted(traffic, end)
 
     def settle(self, store: Store, now: Present) -> None:

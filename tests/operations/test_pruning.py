@@ -54,7 +54,7 @@ def test_misdated_rows_drop_nothing(cli, store, rows, said):
 def test_nor_do_rows_in_a_few_hours_or_a_dozen_points(cli):
     points = series_csv(daily(20)) + series_csv(daily(1)[:12], start=T0 + 100 * DAY).partition("\n")[2]
     cli("ingest", write("link.csv", points))
-    assert "480 hours with data would go, and only 12 stay" in cli("prune", "--keep", "30d").err
+    assert f"Nothing was dropped: the data from {iso(T0 + 20 * DAY)}" in cli("prune", "--keep", "30d").err
 
 
 def test_a_short_capture_each_day_is_pruned_like_any_other(cli):

@@ -2,11 +2,9 @@
 
 import os
 
-import numpy as np
 import pytest
 
 from hwdetect.analysis import pruning
-from hwdetect.clock import Span
 from hwdetect.options.judging import Rule
 from hwdetect.store import Store, open_store, ready_made, sources
 from tests.build import DAY, HOUR, T0, connection, daily, dump, iso, pcap, series_csv, syns, timed, write
@@ -156,15 +154,6 @@ def test_the_open_connections_of_old_captures_go(cli, store):
     assert count(store, "boundaries") == 1
     cli("prune", *KEEP)
     assert count(store, "boundaries") == 0
-
-
-def test_time_without_any_data_may_always_go():
-    pruning._check_what_stays(np.array([T0 + HOUR]), Span(T0, T0 + DAY), "UTC")
-
-
-def test_a_prune_that_would_keep_no_hour_is_refused():
-    with pytest.raises(pruning.KeepsTooLittleError, match="only 0 stay"):
-        pruning._check_what_stays(np.array([T0 - HOUR]), Span(T0, T0 + DAY), "UTC")
 
 
 def test_a_pruned_incident_has_ended_though_its_series_has_stopped(cli):

@@ -75,7 +75,7 @@ def test_so_do_the_many_packets_of_one_session(cli):
 
 
 @pytest.mark.parametrize(
-    "later", [[END + 5], range(END + 500, END + 511), range(END + 400, END + 1700, 400)], ids=["near", "11", "trickle"]
+    "later", [[END + 5], range(END + 500, END + 601), range(END + 400, END + 1700, 400)], ids=["near", "101", "trickle"]
 )
 def test_so_do_rows_that_follow_closely_or_for_long(cli, later):
     assert after(cli, bulk() + list(later)).time == later[-1] + 1

@@ -10,7 +10,7 @@ from hwdetect.ingestion.scanning import Scanner
 from hwdetect.options.reading import ReadOptions
 from hwdetect.readers.formats import reader_for
 from hwdetect.store import sources
-from tests.build import DAY, HOUR, T0, series_csv, write
+from tests.build import DAY, HOUR, T0, conn, conn_log, series_csv, write
 from tests.store.test_present import END, WRITERS, after, bulk, now
 
 
@@ -125,3 +125,19 @@ def test_sampling_does_not_make_a_few_rows_many(cli, in_own_file):
     files = [bulk(), strays] if in_own_file else [bulk() + strays]
     cli("ingest", *(write(f"in/{n}", WRITERS["log"](times)) for n, times in enumerate(files)), "--sampling", 1000)
     assert now().time == END
+
+
+@pytest.mark.parametrize(("rows", "is_believed"), [(50, False), (101, True)])
+def test_in_busy_traffic_dozens_of_rows_stay_doubted_as_the_rest_draws_near(cli, rows, is_believed):
+    assert (after(cli, bulk(), [END + 500 + n for n in range(rows)]).ahead is None) == is_believed
+
+
+def test_but_not_if_they_are_a_tenth_of_the_hours(cli):
+    assert after(cli, bulk()[::4], [END + 500 + n for n in range(50)]).ahead is None
+
+
+def test_a_dozen_huge_flows_in_the_future_wait_for_the_clock(cli):
+    second = int(time.time())
+    flood = [conn(second + 20 * HOUR + n, duration=0, sent=(10**7, 10**9)) for n in range(12)]
+    cli("ingest", write("flood", conn_log(flood)))
+    assert after(cli, bulk(second)).time == second

@@ -6,7 +6,7 @@ import pytest
 
 from hwdetect.incidents import evidence
 from hwdetect.watch import judging
-from tests.build import HOUR, T0, conn, conn_log, daily, iso, series_csv, write
+from tests.build import DAY, HOUR, T0, conn, conn_log, daily, iso, series_csv, write
 from tests.watch.scene import ATTACKER, Scene, at, flood, usual
 
 OPEN_AND_CLOSE = [("open", 1), ("close", 1)]
@@ -369,3 +369,34 @@ def test_one_stray_row_does_not_split_an_outage(scene):
     for _ in range(8):
         said += scene.wait(300)
     assert said == [("open", 1)]
+
+
+@pytest.mark.parametrize("ahead", [25, 180])
+def test_a_misdated_row_in_a_tiny_file_does_not_make_the_open_interval_whole(scene, cli, ahead):
+    scene.step(usual(0, 28))
+    assert scene.step(usual(28, 29), [conn(at(ahead + 29))]) == []
+    assert scene.step(usual(29, 30.4)) == [] == scene.step(final=True) and not cli.incidents("--since", "1h")
+
+
+def test_data_that_keeps_coming_from_before_the_newest_is_warned_of_once(scene, caplog):
+    scene.step(usual(0, 30), usual(3000, 3030))
+    for start in range(30, 100, 10):
+        scene.step(usual(start, start + 10))
+        assert caplog.text.count("New data keeps coming from before the newest") == (start >= 50)
+
+
+def test_a_sensor_that_lags_behind_another_is_not(scene, caplog):
+    for start in range(0, 100, 20):
+        scene.step(usual(start + 30, start + 50, ["http"]))
+        scene.step(usual(start, start + 20, ["ssh"]))
+    for _ in range(4):
+        scene.step([conn(at(129), 22)] * (_ + 1))
+    assert "keeps coming" not in caplog.text
+
+
+def test_points_years_ahead_are_not_taken_for_the_series_by_a_step_that_sees_only_its_last_hours(caplog):
+    with Scene() as scene:
+        write("in/a/link.csv", series_csv(daily(5, per_day=288), 300, T0 - 3000 * DAY))
+        scene.step()
+        write("in/b/link.csv", series_csv([900] * 5, HOUR, T0))
+        assert scene.step() == [] and "the series run from" not in caplog.text

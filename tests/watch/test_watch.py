@@ -244,17 +244,18 @@ def test_real_tcpdump_on_loopback(tool):
             with Running(
                 "-", "--interval", "1s", f"--port={port}=mine", "--direction", "up", stdin=tcpdump.stdout
             ) as watch:
-                # A flood that begins late in a second may not double it, and then opens as a surge.
-                time.sleep(29 - time.time() % 1)
+                time.sleep(28)
                 rate[0] = 60
                 opened = watch.until(event="open")
+                time.sleep(2)  # it opens on its first packets, which may be too few to call a flood
                 rate[0] = 1
-                assert watch.until(event="close")["id"] == opened["id"]
+                closed = watch.until(event="close")
         finally:
             stop.set()
             sender.join()
             tcpdump.terminate()
-    assert (opened["services"], opened["kind"], opened["sources"]) == ("mine", "flood", "127.0.0.1 (100%)")
+    assert (opened["id"], opened["services"], opened["sources"]) == (closed["id"], "mine", "127.0.0.1 (100%)")
+    assert closed["kind"] == "flood"
 
 
 def test_a_row_dated_hours_ahead_is_a_warning_and_no_drop(trained, caplog):

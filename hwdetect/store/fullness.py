@@ -1,0 +1,84 @@
+"""Up to when a store is full enough of data for a prune to count back from there.
+
+Rows that are many enough to move the present may be misdated all the same, and a prune cannot be undone. So it asks for
+more: over every time that ends there, the data must come at a tenth of its usual pace or better.
+"""
+
+from functools import cache, partial
+
+import numpy as np
+
+from hwdetect.arrays import Array
+from hwdetect.clock import HOUR, Span
+from hwdetect.store import ready_made, sources
+from hwdetect.store.database import Store
+from hwdetect.store.islands import FEW, POINT_ROWS, rows_within
+
+_THIN = 0.1  # of the usual pace
+_SAMPLE = 100  # hours, which show the usual pace
+_BUSY = 90  # the percentile of the hours that count as full
+_HABIT = 5  # so many long gaps show that data is sparse
+
+
+class Fullness:
+    """That of each hour of a span. An hour with a hundred rows is full, so a burst or a flood vouches for no others."""
+
+    def __init__(self, store: Store, span: Span) -> None:
+        self._store = store
+        self._covering: dict[int, list[int]] = {}  # the captures and logs of each hour, by their place
+        self._points: dict[int, int] = {}  # of ready-made series, in each hour
+        self._sources = sources.reaching_past(store, span.start)
+        for place, source in enumerate(self._sources):
+            if source.format == "series":
+                self._count_points(source.id, span)
+            for start, end in source.spans.clip(*span).tolist():
+                for hour in range(start // HOUR * HOUR, end, HOUR):
+                    self._covering.setdefault(hour, []).append(place)
+        self.hours: Array = np.array(sorted(self._covering.keys() | self._points.keys()), np.int64)  # with any data
+
+    def _count_points(self, source: int, span: Span) -> None:
+        for _, points in ready_made.of_source(self._store, source):
+            times = points["time"]
+            hours, counts = np.unique(times[(times >= span.start) & (times < span.end)] // HOUR, return_counts=True)
+            for hour, count in zip((hours * HOUR).tolist(), counts.tolist(), strict=True):
+                self._points[hour] = max(self._points.get(hour, 0), count)
+
+    def _rows(self, hour: int, enough: float) -> float:
+        """Those of an hour, up to some number."""
+        rows = POINT_ROWS * self._points.get(hour, 0)
+        for place in dict.fromkeys(self._covering.get(hour, ())):
+            if rows < enough:
+                rows += rows_within(self._store, self._sources[place], Span(hour, hour + HOUR))
+        return min(rows, enough)
+
+    def last_full_hour(self, before: int, keep: int) -> int:
+        """The latest hour that a prune may count `keep` back from. The data before a time shows the usual pace."""
+        hours: list[int] = self.hours.tolist()
+        going = self.hours[self.hours < before]
+        sample = np.array([self._rows(hour, FEW) for hour in _spread(going).tolist()])
+        full = max(float(np.percentile(sample, _BUSY)), 1)
+        spacing = _usual_spacing(self.hours[: max(len(going), 2 * _HABIT)])
+        least_pace = _THIN * sample.clip(max=full).mean() / spacing  # in rows a second
+        rows_of = cache(partial(self._rows, enough=full))
+
+        def is_borne_out(last: int) -> bool:
+            rows = 0.0
+            for place in range(last, 0, -1):
+                rows += rows_of(hours[place])
+                if rows >= least_pace * keep:
+                    break
+                if rows < least_pace * (hours[last] - hours[place - 1]):
+                    return False
+            return True
+
+        return next(hours[last] for last in reversed(range(len(hours))) if is_borne_out(last))
+
+
+def _spread(hours: Array) -> Array:
+    return hours[np.unique(np.linspace(0, len(hours) - 1, _SAMPLE).astype(int))]
+
+
+def _usual_spacing(hours: Array) -> float:
+    """The mean time from one to the next. A few long gaps, as before a misdated row, do not count in full."""
+    gaps = np.sort(np.diff(hours))
+    return float(gaps.clip(max=gaps[-_HABIT:][0]).mean()) if len(gaps) else HOUR

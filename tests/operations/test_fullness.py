@@ -1,0 +1,104 @@
+"""A prune counts back only from where the data is as full as usual."""
+
+import time
+
+import numpy as np
+import pytest
+
+from tests.build import DAY, HOUR, T0, conn, conn_log, dump, iso, series_csv, write
+
+END = T0 + 10 * DAY
+
+
+def log(name, times, **fields):
+    return write(name, conn_log([conn(one, duration=0, **fields) for one in times]))
+
+
+def cut_of(cli, keep):
+    """The time before which a dry run would drop the counts, as it is printed."""
+    return cli("prune", "--keep", keep, "--dry-run").out.removeprefix("Would drop the counts before ").partition(",")[0]
+
+
+@pytest.fixture
+def ten_days(cli):
+    cli("ingest", log("bulk", range(T0, END + 1, 20)))
+
+
+MISDATED = {
+    "a burst": [28 * DAY + n for n in range(120)],
+    "a flood": [22 * DAY + n / 10 for n in range(20_000)],
+    "one an hour": [80 * DAY + n * HOUR for n in range(120)],
+    "six an hour": [80 * DAY + n * 600 for n in range(500)],
+    "a burst a day": [(day + 21) * DAY + n for day in range(8) for n in range(120)],
+}
+
+
+@pytest.mark.parametrize("kind", MISDATED)
+def test_rows_that_are_believed_still_make_nothing_old(cli, ten_days, kind):
+    cli("ingest", log("strays", [END + ahead for ahead in MISDATED[kind]]))
+    before = dump("hwdetect.db")
+    said = cli("prune", "--keep", "30d").err
+    assert f"Nothing was dropped: the data from {iso(END)}" in said and dump("hwdetect.db") == before
+
+
+def test_nor_when_they_fill_more_hours_than_the_rest(cli):
+    cli("ingest", log("bulk", range(T0, T0 + 2 * DAY, 20)), log("strays", range(END, END + 12 * DAY, HOUR)))
+    assert "Nothing was dropped" in cli("prune", "--keep", "1d").err
+
+
+def test_nor_beside_a_row_from_long_before(cli, ten_days):
+    cli("ingest", log("old", [T0 - 3000 * DAY]), log("strays", [END + 22 * DAY + n for n in range(120)]))
+    assert "Nothing was dropped" in cli("prune", "--keep", "30d").err
+
+
+@pytest.mark.parametrize(("step", "points"), [(300, 11), (HOUR, 11), (DAY, 1)])
+def test_nor_do_a_few_points_of_a_series(cli, step, points):
+    strays = series_csv(np.ones(points), step, END + 28 * DAY).partition("\n")[2]
+    cli("ingest", write("link.csv", series_csv(np.ones(10 * DAY // step), step) + strays))
+    assert "Nothing was dropped" in cli("prune", "--keep", "30d").err
+
+
+def test_rows_some_hours_ahead_do_not_move_the_cut(cli, ten_days):
+    cli("ingest", log("strays", [END + 20 * HOUR + n for n in range(120)]))
+    assert cut_of(cli, "3d") == iso(END - 3 * DAY)
+
+
+def test_an_hour_that_has_just_begun_counts(cli):
+    cli("ingest", log("bulk", range(T0, END + 60, 20)))
+    assert cut_of(cli, "4321m") == iso(END - 3 * DAY - HOUR) and cut_of(cli, "259230s") == iso(END - 3 * DAY)
+
+
+def test_data_in_the_future_makes_nothing_old(cli):
+    now = int(time.time())
+    cli("ingest", log("bulk", range(now - 4 * DAY, now + 10 * HOUR, 20)))
+    assert cut_of(cli, "2d") <= iso(int(time.time()) - 2 * DAY)
+
+
+@pytest.mark.parametrize(("hours", "keep", "prunes"), [(30, "25d", False), (60, "25d", True), (6, "2d", True)])
+def test_after_a_pause_it_waits_for_a_tenth_as_much_as_the_pause_would_have_held(cli, ten_days, hours, keep, prunes):
+    cli("ingest", log("later", range(END + 20 * DAY, END + 20 * DAY + hours * HOUR, 20)))
+    assert ("Would drop" in cli("prune", "--keep", keep, "--dry-run").out) == prunes
+
+
+def test_a_site_that_has_become_a_hundred_times_quieter_is_still_pruned(cli):
+    cli(
+        "ingest",
+        log("busy", np.arange(T0, T0 + 8 * HOUR, 0.5)),
+        log("quiet", range(T0 + 8 * HOUR, T0 + 3 * DAY + 1, 50)),
+    )
+    assert cut_of(cli, "2d") == iso(T0 + DAY)
+
+
+@pytest.mark.parametrize("step", [DAY, 30 * DAY])
+def test_so_is_a_sparse_series(cli, step):
+    cli("ingest", write("link.csv", series_csv(np.arange(60) % 7, step, T0 - 60 * step)))
+    assert "Would drop" in cli("prune", "--keep", f"{20 * step}s", "--dry-run").out
+
+
+def test_a_log_with_two_rows_a_day_is_guarded_too(cli):
+    cli(
+        "ingest",
+        log("sparse", range(T0 - 200 * DAY, T0, 12 * HOUR)),
+        log("strays", range(END + 80 * DAY, END + 80 * DAY + 120)),
+    )
+    assert "Nothing was dropped" in cli("prune", "--keep", "30d").err
