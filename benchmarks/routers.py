@@ -28,6 +28,7 @@ from hwdetect.options.commands import Options
 from hwdetect.options.reading import ReadOptions
 from hwdetect.readers.flows.nfcapd import PRINTING
 from hwdetect.store import open_store
+from hwdetect.watch.errands import Errands
 from hwdetect.watch.folder import Folder
 from hwdetect.watch.loop import Watch
 
@@ -169,6 +170,7 @@ class _Watched(NamedTuple):
     steps: list[float]  # of each later one, which closes an interval
     busy: list[float]  # the processor's seconds in the same, which others on the machine disturb less
     megabytes: float  # resident, at the peak
+    fits: int  # that the store has had by the end
 
     def row(self, what: str) -> list[str]:
         """For the table."""
@@ -203,24 +205,28 @@ def _append(files: list[Path], log: Path) -> None:
             out.write(rows if out.tell() else header + b"\n" + rows)
 
 
-def _watch(folder: Path, opening: list[Path], later: list[Path]) -> _Watched:
+def _watch(folder: Path, opening: list[Path], later: list[Path], pause: float = 0) -> _Watched:
     """Follow a new log that begins with some files' flows, and grows by one more file before each step."""
     log = folder / f"growing-{opening[0].name}"
     with open_store(folder / "many.db", create=True) as store:
         feed = Folder(store, str(log), ReadOptions.of(_NETWORKS), follow=True)
-        watch = Watch(store, Options(), lambda line: None)
+        errands = Errands(store, in_background=True)
+        watch = Watch(store, Options(), lambda line: None, errands=errands)
         seconds = []
         busy = []
         for files in (opening, *([path] for path in later)):
             _append(files, log)
             feed.poll(0)
             began = time.perf_counter()
-            used = time.process_time()
+            used = time.thread_time()
             watch.step()
             seconds.append(time.perf_counter() - began)
-            busy.append(time.process_time() - used)
+            busy.append(time.thread_time() - used)
+            time.sleep(pause)
+        errands.abandon()
+        fits = store.setting("fits")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return _Watched(len(watch.standing.stretches), seconds[0], seconds[1:], busy[1:], peak)
+    return _Watched(len(watch.standing.stretches), seconds[0], seconds[1:], busy[1:], peak, fits)
 
 
 def many_series() -> Rows:
@@ -232,23 +238,25 @@ def many_series() -> Rows:
 
 
 def grown_series() -> Rows:
-    """The same after two weeks, when the models have both seasons. It takes about seven minutes."""
+    """The same after two weeks, when the models have both seasons. It takes about a quarter of an hour."""
     folder = Path("grown")
     history = 14 * DAY + 10 * HOUR
-    _apart(_write_flows, folder, history, history + 8 * HOUR, _THINNED)
+    _apart(_write_flows, folder, history, history + 12 * HOUR, _THINNED)
     networks = (f"--{name}={value}" for name, value in _NETWORKS.items())
     once([*COMMAND, "ingest", str(folder / "past"), "--store", str(folder / "many.db"), *networks])
     coming = sorted((folder / "next").iterdir())
 
-    def watch(start: int, end: int) -> _Watched:
+    def watch(start: int, end: int, pause: float = 0) -> _Watched:
         first, *later = coming[start // _STEP : end // _STEP]
-        return _apart(_watch, folder, [first], later)
+        return _apart(_watch, folder, [first], later, pause)
 
     yield watch(0, 7 * HOUR).row("fitted on two weeks, through a checkpoint")
     yield watch(7 * HOUR, 7 * HOUR + 30 * MINUTE).row("restarted from a checkpoint")
     with open_store(folder / "many.db") as store, store.writing():
         store.set("watch", store.setting("watch") | {"due": 1})
-    yield watch(7 * HOUR + 30 * MINUTE, 8 * HOUR).row("restarted and refitted")
+    refitted = watch(7 * HOUR + 30 * MINUTE, 12 * HOUR, pause=3)
+    assert refitted.fits == 2, "the refit did not end in time"
+    yield refitted.row("while it refits and replays in the background")
 
 
 def main() -> None:

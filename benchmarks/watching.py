@@ -30,6 +30,7 @@ from benchmarks.common import show
 from benchmarks.paging import SITES
 from hwdetect.cli import run
 from hwdetect.clock import DAY, HOUR, MINUTE, iso_time
+from hwdetect.garbage import give_memory_back
 from hwdetect.notifying.base import NotDeliveredError, Receiver
 from hwdetect.notifying.couriers import Post
 from hwdetect.notifying.messages import Line, Message
@@ -50,7 +51,8 @@ _PLANTED = "planted"
 
 
 def resident_megabytes() -> float:
-    """This process's, now."""
+    """This process's, now, without what the generator has freed."""
+    give_memory_back()
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
 
 
