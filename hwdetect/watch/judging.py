@@ -111,19 +111,27 @@ class Judge:
         return self._live is not None
 
     @property
+    def is_replaying(self) -> bool:
+        """Whether an errand has been sent for a new replay."""
+        return self._next is not None
+
+    @property
     def needs_a_step(self) -> bool:
         """Whether a replay is to be taken up or started, though the store has not changed."""
         if self._next:
             return self._next.done()
-        return self._live is not None and self._is_due_for_replay(self._live, at_any_cost=False)
+        return self._live is not None and self._is_due_for_replay(self._live)
 
-    def _is_due_for_replay(self, live: LiveReplay, at_any_cost: bool) -> bool:
+    def _is_due_for_replay(self, live: LiveReplay) -> bool:
         if live.fitness is Fitness.LACKS_LATE_DATA:
-            return at_any_cost or time.monotonic() >= self._rest_until
+            return time.monotonic() >= self._rest_until
         return live.fitness is not Fitness.EXACT
 
-    def findings(self, selection: Selection, at_any_cost: bool) -> tuple[Findings, Progress]:
-        """The incidents that the bookmark leaves in doubt, and where it may move once they have been told."""
+    def findings(self, selection: Selection, waits: bool) -> tuple[Findings, Progress]:
+        """The incidents that the bookmark leaves in doubt, and where it may move once they have been told.
+
+        If it `waits`, nothing stands in, however long a replay takes.
+        """
         store = self._store
         has_replayed = False
         while True:
@@ -133,21 +141,29 @@ class Judge:
                 basis = basis_of(store, selection, self._rule)
                 if self._live:
                     self._live.compare(store, basis, now)
-                    if self._live.fitness is Fitness.USELESS:
-                        self._live = None
-                if self._live and (has_replayed or self._next or not self._is_due_for_replay(self._live, at_any_cost)):
-                    return self._find(self._live, selection, now)
+                    if self._will_do(self._live, waits, has_replayed):
+                        return self._find(self._live, selection, now)
                 in_doubt_from = self._bookmark.in_doubt_from(store, basis)
-            self._replay(selection, in_doubt_from)
-            has_replayed = True
+            has_replayed = not self._next  # one that was started before may be out of date already
+            self._replay(selection, in_doubt_from, waits)
 
-    def _replay(self, selection: Selection, before: int) -> None:
+    def _will_do(self, live: LiveReplay, waits: bool, has_replayed: bool) -> bool:
+        """A step starts one replay at most, or a process that keeps changing the store could hold it for ever."""
+        if live.fitness is Fitness.USELESS:
+            return False
+        if live.fitness is Fitness.EXACT or has_replayed:
+            return True
+        return not waits and (self.is_replaying or not self._is_due_for_replay(live))
+
+    def _replay(self, selection: Selection, before: int, waits: bool) -> None:
         """Start one, and wait for it: for a moment if the old one can stand in, and otherwise to its end."""
-        if not self._errands.in_background:
+        is_usable = self._live is not None and self._live.fitness is not Fitness.USELESS
+        stands_in = is_usable and self._errands.in_background and not waits
+        if not stands_in:
             self._live = None  # so that the old monitors are let go first
         work = partial(_replay, rule=self._rule, selection=selection, before=before)
-        self._next = self._next or self._errands.start(work, at_once=not self._live)
-        self._errands.wait_for(self._next, _QUICK_REPLAY if self._live else None)
+        self._next = self._next or self._errands.start(work, at_once=not stands_in)
+        self._errands.wait_for(self._next, _QUICK_REPLAY if stands_in else None)
 
     def _take_finished_replay(self) -> None:
         if self._next and self._next.done():

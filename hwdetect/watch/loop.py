@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from hwdetect.analysis.replay import basis_of
-from hwdetect.clock import ALWAYS, parse_duration
+from hwdetect.clock import ALWAYS, HOUR, parse_duration
 from hwdetect.detection.verdicts import Judged
 from hwdetect.incidents.incident import ONGOING, Incident
 from hwdetect.notifying.couriers import Post
@@ -22,6 +22,9 @@ from hwdetect.watch.judging import Findings, Judge, NoModelError
 from hwdetect.watch.pruner import Pruner
 from hwdetect.watch.refitting import DEFAULT_INTERVAL, Refitter
 from hwdetect.watch.selecting import Wanted
+
+# Old data can come far faster than it happened, and the last models would judge days of it while the next are made.
+_LONGEST_LAG = HOUR  # of the data's time, after which a step waits for a refit or a replay
 
 
 class Standing(NamedTuple):
@@ -62,6 +65,7 @@ class Watch:
         self._refitter = Refitter(store, options, self._bookmark, self._errands)
         self._pruner = Pruner(store, options[Retention], self._rule, self._errands)
         self._situation: _Situation | None = None
+        self._errands_began = ALWAYS.end  # the present, when the refit or replay that is running was started
         self.standing = Standing(ALWAYS.start, [], [])
         self._announcer.print_what_is_left()
 
@@ -95,16 +99,18 @@ class Watch:
         if not (self._has_changed(selection) or has_work_left or final):
             return
 
-        self._judge_and_tell(selection, final)
+        waits = final or now - self._errands_began > _LONGEST_LAG
+        self._refitter.finish_if_fitted(self._judge.has_model, waits)
+        self._judge_and_tell(selection, final, waits)
         if not self._judge.has_model and self._has_lost_a_service(selection, now):
             return  # the next step goes on with the others
         self._start_refit_if_due(selection, now, final)
         if self._refitter.finish_if_fitted(self._judge.has_model):
-            self._judge_and_tell(selection, final)
+            self._judge_and_tell(selection, final, waits)
         self._bookmark.save(self._store)
-        if self._judge.has_model and not self._is_refitting_or_pruning:
-            self._pruner.start_if_due(now)
-        self._pruner.finish_if_planned()
+        self._prune_if_due(now)
+        is_behind = self._refitter.is_busy or self._judge.is_replaying
+        self._errands_began = min(self._errands_began, now) if is_behind else ALWAYS.end
 
     def _has_changed(self, selection: Selection) -> bool:
         """Whether anything has since the last call."""
@@ -120,11 +126,11 @@ class Watch:
         with self._store.reading():
             return self._wanted.selection(now) != selection
 
-    def _judge_and_tell(self, selection: Selection, final: bool) -> None:
+    def _judge_and_tell(self, selection: Selection, final: bool, waits: bool) -> None:
         """Find what `report` would show, make the lines agree with it, and note how far they now do."""
         self.standing = self.standing._replace(stretches=[])  # they would keep a replaced replay's monitors in memory
         try:
-            findings, progress = self._judge.findings(selection, at_any_cost=final)
+            findings, progress = self._judge.findings(selection, waits)
         except NoModelError:
             return
         self._agree_with(findings, final)
@@ -174,3 +180,8 @@ class Watch:
             is_due = final or self._refitter.may_try_again(until)
         if is_due:
             self._refitter.start(selection, until, at_once=not self._judge.has_model)
+
+    def _prune_if_due(self, now: int) -> None:
+        if self._judge.has_model and not self._is_refitting_or_pruning:
+            self._pruner.start_if_due(now)
+        self._pruner.finish_if_planned()

@@ -146,8 +146,10 @@ class Refitter:
         work = partial(refit, options=self._options.replaced(selection), until=until)
         self._fitting = self._errands.start(work, at_once)
 
-    def finish_if_fitted(self, has_model: bool) -> bool:
+    def finish_if_fitted(self, has_model: bool, waits: bool = False) -> bool:
         """Keep the new models if they have come, and say whether they have."""
+        if self._fitting and waits:
+            self._errands.wait_for(self._fitting, None)
         if not (self._fitting and self._fitting.done()):
             return False
         fitting, self._fitting = self._fitting, None

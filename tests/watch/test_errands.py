@@ -13,13 +13,19 @@ from hwdetect.commands import page, watching
 from hwdetect.options.resolving import resolve
 from hwdetect.store import Store, checkpoints, database
 from hwdetect.store.database import StoreError
-from hwdetect.watch import refitting
+from hwdetect.watch import loop, refitting
 from hwdetect.watch.errands import Errands
 from tests.build import DAY, HOUR, conn_log, daily, iso, series_csv, write
 from tests.watch.scene import ATTACKER, Scene, at, flood, usual
 
 OPEN_AND_CLOSE = [("open", 1), ("close", 1)]
 LONG = 60  # seconds, for what comes at once unless the test fails
+
+
+@pytest.fixture(autouse=True)
+def never_too_far_behind(monkeypatch):
+    """These tests skip hours at a step."""
+    monkeypatch.setattr(loop, "_LONGEST_LAG", 100 * DAY)
 
 
 @pytest.fixture
@@ -169,6 +175,30 @@ def test_a_flood_opens_during_a_refit_which_is_kept_when_it_comes_back(scene):
     assert scene.step(usual(90, 95)) == [] and len(scene.errands.held) == 1
     assert scene.step(usual(95, 110), flood(100, 110)) == [("open", 1)]
     assert after_release(scene) == [] and fits(scene) == 2
+
+
+def test_data_that_runs_an_hour_ahead_of_a_refit_waits_for_it_and_for_its_replay(scene, monkeypatch):
+    monkeypatch.setattr(loop, "_LONGEST_LAG", HOUR)
+    start_slow_refit(scene)
+    scene.step(usual(90, 140))
+    assert fits(scene) == 1
+    assert scene.step(usual(140, 170, ["ssh"])) == [("open", 1)] and fits(scene) == 2, "a stand-in tells no drop"
+
+
+def test_so_does_data_that_runs_ahead_of_a_replay_and_the_next_replay_has_its_own_hour(slow, cli, monkeypatch):
+    monkeypatch.setattr(loop, "_LONGEST_LAG", HOUR)
+    slow.step(flood(10, 20))
+    assert slow.step(usual(400, 450)) == [] and slow.step(usual(450, 470)) == OPEN_AND_CLOSE
+    cli("fit", "--again")
+    slow.step(usual(470, 600))
+    assert slow.errands.held
+
+
+def test_a_step_that_waits_does_not_settle_for_a_replay_that_was_started_before_a_mute(slow, cli, monkeypatch):
+    monkeypatch.setattr(loop, "_LONGEST_LAG", HOUR)
+    slow.step(flood(10, 20))
+    cli("mute", "add", "--source", ATTACKER)
+    assert slow.step(usual(400, 470)) == [] and not slow.watch._judge.needs_a_step
 
 
 def test_a_fit_by_the_user_is_not_undone_by_a_refit_that_began_before_it(scene, cli):
