@@ -288,8 +288,22 @@ def test_the_watch_writes_while_an_errand_reads_what_was_there_before(scene, err
     errands.wait_for(future, 0.01)
     assert not future.done()
     may_end.set()
+    errands.wait_for(future, None)
+    assert future.result(0) is None
+
+
+def test_once_the_errands_are_finished_work_runs_at_once(scene, errands):
+    future = errands.start(lambda _: time.sleep(0.1))
+    assert errands.in_background
     errands.finish()
-    assert future.result(0) is None and errands.start(lambda store: store).result(0) is scene.store
+    assert future.done() and not errands.in_background and errands.start(lambda store: store).result(0) is scene.store
+
+
+def test_memory_is_given_back_before_and_after_an_errand(errands, monkeypatch):
+    events = []
+    monkeypatch.setattr("hwdetect.watch.errands.give_memory_back", lambda: events.append("given back"))
+    errands.start(lambda _: events.append("work")).result(LONG)
+    assert events == ["given back", "work", "given back"]
 
 
 def test_an_errand_cannot_write(errands):
