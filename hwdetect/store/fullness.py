@@ -4,12 +4,14 @@ Rows that are many enough to move the present may be misdated all the same, and 
 more: over every time that ends there, the data must come at a tenth of its usual pace or better.
 """
 
+from collections import Counter, defaultdict
 from functools import cache, partial
 
 import numpy as np
 
 from hwdetect.arrays import Array
 from hwdetect.clock import HOUR, Span
+from hwdetect.counts.source import Source
 from hwdetect.store import ready_made, sources
 from hwdetect.store.database import Store
 from hwdetect.store.islands import FEW, POINT_ROWS, rows_within
@@ -25,31 +27,21 @@ class Fullness:
 
     def __init__(self, store: Store, span: Span) -> None:
         self._store = store
-        self._covering: dict[int, list[int]] = {}  # the captures and logs of each hour, by their place
-        self._points: dict[int, int] = {}  # of ready-made series, in each hour
-        self._sources = sources.reaching_past(store, span.start)
-        for place, source in enumerate(self._sources):
-            if source.format == "series":
-                self._count_points(source.id, span)
+        self._covering: dict[int, dict[int, Source]] = defaultdict(dict)  # the captures and logs of each hour, by id
+        self._points: Counter[int] = Counter()  # of ready-made series, in each hour
+        for source in sources.reaching_past(store, span.start):
             for start, end in source.spans.clip(*span).tolist():
                 for hour in range(start // HOUR * HOUR, end, HOUR):
-                    self._covering.setdefault(hour, []).append(place)
+                    self._covering[hour][source.id] = source
+            for _, points in ready_made.of_source(store, source.id):
+                times = points["time"]
+                self._points.update((times[(times >= span.start) & (times < span.end)] // HOUR * HOUR).tolist())
         self.hours: Array = np.array(sorted(self._covering.keys() | self._points.keys()), np.int64)  # with any data
-
-    def _count_points(self, source: int, span: Span) -> None:
-        for _, points in ready_made.of_source(self._store, source):
-            times = points["time"]
-            hours, counts = np.unique(times[(times >= span.start) & (times < span.end)] // HOUR, return_counts=True)
-            for hour, count in zip((hours * HOUR).tolist(), counts.tolist(), strict=True):
-                self._points[hour] = max(self._points.get(hour, 0), count)
 
     def _rows(self, hour: int, enough: float) -> float:
         """Those of an hour, up to some number."""
-        rows = POINT_ROWS * self._points.get(hour, 0)
-        for place in dict.fromkeys(self._covering.get(hour, ())):
-            if rows < enough:
-                rows += rows_within(self._store, self._sources[place], Span(hour, hour + HOUR))
-        return min(rows, enough)
+        counted = sum(rows_within(self._store, one, Span(hour, hour + HOUR)) for one in self._covering[hour].values())
+        return min(counted + POINT_ROWS * self._points[hour], enough)
 
     def last_full_hour(self, before: int, keep: int) -> int:
         """The latest hour that a prune may count `keep` back from. The data before a time shows the usual pace."""

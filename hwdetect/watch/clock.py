@@ -14,10 +14,10 @@ from hwdetect.store.present import Present, present
 _ALL_LATE = 3  # arrivals in a row
 
 
-def _may_end_an_outage(now: Present) -> bool:
+def _may_end_an_outage(now: int, ahead: int) -> bool:
     """Whether the doubted rows are recent by the wall clock, and so are the rest. More will soon bear them out."""
     wall_clock = datetime.now().timestamp()
-    return wall_clock - FAR < now.time and (now.ahead or 0) <= wall_clock
+    return wall_clock - FAR < now and ahead <= wall_clock
 
 
 class DataClock:
@@ -46,8 +46,13 @@ class DataClock:
         self._last_tick = time.monotonic()
         grace = self._grace or min(max(axis.interval // 5, 2), MINUTE)
         self.closed_until = axis.start(axis.number(self._time_then + waited - grace))
-        if self.closed_until > self.present.time and self.present.source:
+        if self._has_unrecorded_silence:
             self._note_silence()
+
+    @property
+    def _has_unrecorded_silence(self) -> bool:
+        """Ready-made series have none: a point that is missing is no zero."""
+        return self.closed_until > self.present.time and bool(self.present.source)
 
     def _note_arrivals(self, axis: Axis) -> bool:
         """Look at what any process has stored since the last tick, and say whether that ends the silence."""
@@ -58,7 +63,7 @@ class DataClock:
                 return False
             now = present(store)
             was_only_late = sources.was_listening(store, Span(now.data_end, now.data_end))
-            if now.ahead not in (None, self._warned_of) and not _may_end_an_outage(now):
+            if now.ahead and now.ahead != self._warned_of and not _may_end_an_outage(now.time, now.ahead):
                 warn_of_rows_ahead(now, axis.interval, store.zone())
                 self._warned_of = now.ahead
             self._warn_if_all_is_late(now)
@@ -91,10 +96,8 @@ class DataClock:
         with store.writing():
             if checkpoints.last_change(store) != self._seen_change:  # the next tick finds new data
                 return
-            sources.note_silence(store, self.present.source, self.present.data_end, self.closed_until)
-            if self.present.ahead:  # the silence may have borne out some doubted rows, and then goes on after them
-                self.present = present(store)
-                if self.present.time < self.closed_until and self.present.source:
+            for _ in range(2):  # the silence may bear out some doubted rows, and then goes on after them
+                if self._has_unrecorded_silence:
                     sources.note_silence(store, self.present.source, self.present.data_end, self.closed_until)
-            self.present = self.present._replace(time=max(self.present.time, self.closed_until))
+                    self.present = present(store)
             self._seen_change = checkpoints.last_change(store)

@@ -67,7 +67,7 @@ def _replay(store: Store, rule: Rule, selection: Selection, before: int) -> _Rep
     with store.reading():
         now = present(store)
         try:
-            live = LiveReplay(store, rule, selection, min(before, now.time))
+            live = LiveReplay(store, rule, selection, before)
         except FatalError:
             raise
         except HwdetectError as error:

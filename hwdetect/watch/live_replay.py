@@ -57,6 +57,7 @@ class LiveReplay:
         self.axis = min((one.monitor.model.axis for one in positions), key=lambda axis: axis.interval)
         if state is BEGINNING:
             self.settled.time = min(one.monitor.model.axis.start(one.next) for one in positions)
+        self._settled_for = ALWAYS.start  # the present, when it last settled
         self._saved_at = state.time
         self._unsaved: checkpoints.Offer | None = None
         self._closed: list[Incident] = []
@@ -66,7 +67,9 @@ class LiveReplay:
         """Set its fitness by what any process has done to the store since the last time."""
         horizon = pruning.horizon(store)
         was_pruned = horizon != self._horizon
-        if now.time < self.settled.time or (was_pruned and horizon > self.settled.time):
+        # After a prune, even a new replay may begin beyond the present.
+        has_moved_back = now.time < min(self.settled.time, self._settled_for)
+        if has_moved_back or (was_pruned and horizon > self.settled.time):
             self.fitness = Fitness.USELESS
             return
         self._note_late_data(store, now)
@@ -126,6 +129,7 @@ class LiveReplay:
             )
             self._saved_at = safe
         self._settle_until(store, target, now)
+        self._settled_for = now.time
 
     def preview(
         self, store: Store, now: Present, wanted_from: int, stretches: list[Judged]

@@ -165,7 +165,6 @@ class Refitter:
                 return False
         keep(self._store, models)
         explain_choices(models)
-        self._failed_at = ALWAYS.start
         self._bookmark.due = self._until + (min(self._every, history) if history < _GROWN_UP else self._every)
         return True
 

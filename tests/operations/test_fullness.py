@@ -95,10 +95,23 @@ def test_so_is_a_sparse_series(cli, step):
     assert "Would drop" in cli("prune", "--keep", f"{20 * step}s", "--dry-run").out
 
 
-def test_a_log_with_two_rows_a_day_is_guarded_too(cli):
+def test_a_log_with_a_row_a_day_is_guarded_too(cli):
     cli(
         "ingest",
-        log("sparse", range(T0 - 200 * DAY, T0, 12 * HOUR)),
+        log("sparse", range(T0 - 200 * DAY, T0, DAY)),
         log("strays", range(END + 80 * DAY, END + 80 * DAY + 120)),
     )
     assert "Nothing was dropped" in cli("prune", "--keep", "30d").err
+
+
+def test_the_usual_pace_is_that_of_all_the_time_that_goes(cli):
+    each_day = [T0 + day * DAY + n for day in range(1, 40) for n in range(120)]
+    cli("ingest", *(log(f"{day}", each_day[120 * day : 120 * day + 120]) for day in range(39)))
+    cli("ingest", log("first", range(T0, T0 + 12 * HOUR, 20)))
+    assert cut_of(cli, "2d") == iso(T0 + 37 * DAY)
+
+
+def test_one_old_hour_stays_when_all_else_is_in_the_future(cli):
+    soon = int(time.time()) + 5 * HOUR
+    cli("ingest", log("old", range(T0, T0 + 1800, 5)), log("soon", np.arange(soon, soon + 1100, 0.1)))
+    assert "Nothing was dropped" in cli("prune", "--keep", "1d").err

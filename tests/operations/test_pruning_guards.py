@@ -1,10 +1,12 @@
 """What a prune clears away beside the counts, and when it does nothing."""
 
 import os
+from types import SimpleNamespace
 
 import pytest
 
 from hwdetect.analysis import pruning
+from hwdetect.clock import Span
 from hwdetect.options.judging import Rule
 from hwdetect.store import Store, open_store, ready_made, sources
 from tests.build import DAY, HOUR, T0, connection, daily, dump, iso, pcap, series_csv, syns, timed, write
@@ -182,3 +184,12 @@ def test_a_connection_that_began_in_pruned_time_is_joined_to_nothing(cli):
     before = cli.sessions()
     cli("ingest", write("a.pcap", pcap([first])))
     assert cli.sessions() == before
+
+
+def test_the_hours_of_a_sighting_are_spared_only_while_it_may_become_a_habit():
+    recent, old = T0 - 2 * DAY, T0 - 400 * DAY
+    monitor = SimpleNamespace(sightings=lambda: [Span(old, old + 60), Span(recent, recent + 60)])
+    replay = SimpleNamespace(
+        time=T0, sorter=SimpleNamespace(live=[]), positions={"a": SimpleNamespace(monitor=monitor)}
+    )
+    assert pruning._spared_hours(replay) == {recent, T0 - HOUR}

@@ -4,6 +4,7 @@ import os
 import sqlite3
 import threading
 import time
+import weakref
 from contextlib import closing
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from hwdetect.commands import page, watching
 from hwdetect.options.resolving import resolve
 from hwdetect.store import Store, checkpoints, database
 from hwdetect.store.database import StoreError
-from hwdetect.watch import loop, refitting
+from hwdetect.watch import judging, loop, refitting
 from hwdetect.watch.errands import Errands
 from tests.build import DAY, HOUR, conn_log, daily, iso, series_csv, write
 from tests.watch.scene import ATTACKER, Scene, at, flood, usual
@@ -160,6 +161,60 @@ def test_a_drop_that_is_over_before_the_replay_is_back_reaches_people_then(slow,
     assert slow.step(usual(400, 800, ["ssh"]), usual(400, 420, ["http"]), usual(480, 800, ["http"])) == []
     assert slow.step(usual(800, 810)) == []
     assert after_release(slow) == OPEN_AND_CLOSE and slow.post.people == slow.lines
+
+
+def test_a_store_whose_data_since_a_prune_is_forgotten_is_still_watched(scene, cli):
+    scene.step(usual(0, 3000))
+    cli("prune", "--keep", "1d")
+    os.remove("in/1.log")
+    cli("forget", "in/1.log")
+    assert scene.step() == []
+    assert scene.step(usual(1400, 3020), flood(3010, 3020)) == [("open", 1)]
+
+
+def test_a_process_that_keeps_changing_the_past_does_not_hold_a_last_step(scene, cli, monkeypatch):
+    replay = judging._replay
+    replays = []
+
+    def outdated_at_once(*arguments, **named):
+        replays.append(replay(*arguments, **named))
+        if len(replays) < 5:
+            cli("ingest", write(f"late{len(replays)}.log", conn_log(usual(-600 - len(replays), -600))))
+        return replays[-1]
+
+    monkeypatch.setattr(judging, "_replay", outdated_at_once)
+    assert scene.step(usual(0, 20), flood(10, 20), final=True) == [("open", 1)] and len(replays) == 1
+
+
+def test_a_replay_that_cannot_stand_in_is_let_go_before_the_next_is_made(scene, cli, monkeypatch):
+    scene.step(usual(0, 20))
+    old = weakref.ref(scene.watch._judge._live)
+    replay = judging._replay
+    held = []
+    monkeypatch.setattr(judging, "_replay", lambda *given, **named: held.append(old()) or replay(*given, **named))
+    scene.step(final=True)
+    cli("fit", "--again")
+    scene.step()
+    assert held == [None]
+
+
+def test_a_step_that_waits_takes_the_replay_that_is_on_its_way(slow, monkeypatch):
+    monkeypatch.setattr(loop, "_LONGEST_LAG", HOUR)
+    slow.step(flood(10, 20))
+    monkeypatch.setattr(judging, "_replay", lambda *_, **__: pytest.fail("a second replay"))
+    assert slow.step(usual(400, 470)) == OPEN_AND_CLOSE
+
+
+@pytest.mark.parametrize("option", [{"refit": "1h"}, {"keep": "1d"}, {}], ids=["refit", "prune", "replay"])
+def test_an_errand_that_is_still_out_is_no_reason_for_a_step(scene, cli, monkeypatch, option):
+    scene.start(**option)
+    scene.errands.are_slow = True
+    scene.step(usual(0, 10))
+    if not option:
+        cli("fit", "--again")
+    scene.step(usual(10, 90))
+    monkeypatch.setattr(judging.Judge, "findings", None)
+    assert len(scene.errands.held) == 1 and scene.step() == []
 
 
 def start_slow_refit(scene):

@@ -556,7 +556,7 @@ def test_after_a_silence_the_clock_agrees_with_the_store(scene, stray, seconds):
         write("in/link.csv", series_csv([1, 1], 1, at(44)))
         scene.step()
     scene.wait(seconds)
-    assert scene.watch._clock.present.time == max(present(scene.store).time, scene.watch._clock.closed_until)
+    assert scene.watch._clock.present.time == present(scene.store).time
     assert silences(scene) and all(start < end for start, end in silences(scene))
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from contextlib import closing
@@ -168,3 +169,28 @@ def test_a_pipe_hears_from_its_first_records_on(monkeypatch):
         monkeypatch.setattr(watching.Watch, "step", step)
         watching.watch("-", resolve("watch", {}), print, lambda: len(heard) == 3)
     assert heard == [False, True, True]
+
+
+def test_a_page_that_cannot_be_written_is_warned_of_once_each_time_that_it_starts_to_fail(flooded, caplog):
+    path = Path("site/page.html")
+    with open_store("hwdetect.db") as store:
+        kept = page.Page(path, store, resolve("watch", {}), Errands(store))
+        for has_folder, warnings in ((False, 1), (False, 1), (True, 1), (False, 2)):
+            if has_folder:
+                path.parent.mkdir()
+            kept.refresh(T0 + 2 * DAY, final=True)
+            assert caplog.text.count("page.html was not written") == warnings
+            if has_folder:
+                assert path.read_text().rstrip().endswith("</html>")
+                shutil.rmtree(path.parent)
+
+
+def test_news_is_written_to_the_page_once(flooded, monkeypatch):
+    monkeypatch.setattr(page, "_REST", 0)
+    with open_store("hwdetect.db") as store:
+        kept = page.Page(Path("page.html"), store, resolve("watch", {}), Errands(store))
+        kept.note_news()
+        kept.refresh(T0 + 2 * DAY, final=False)
+        os.remove("page.html")
+        kept.refresh(T0 + 2 * DAY, final=False)
+    assert not os.path.exists("page.html")

@@ -3,6 +3,7 @@
 import pytest
 
 from hwdetect.errors import FatalError
+from hwdetect.models.planning import TooLittleHistoryError
 from hwdetect.options.reading import ReadOptions
 from hwdetect.options.resolving import resolve
 from hwdetect.state.models import keep
@@ -199,3 +200,25 @@ def test_if_all_its_services_have_been_silent_for_months_it_fits_no_others(scene
     scene.step(usual(0, 10))
     scene.step(usual(90_000, 90_600, ["http"]))
     assert fits(scene) == 1
+
+
+def test_traffic_does_not_take_the_interval_of_a_series_that_is_gone(cli):
+    cli("ingest", write("link.csv", series_csv(daily(3))))
+    cli("fit")
+    cli("ingest", write("a.log", conn_log(usual(-1440, 0))))
+    cli("forget", "link.csv")
+    with Scene() as scene:
+        assert {one.axis.interval for one in refitting.refit(scene.store, resolve("watch", {}), at(0)).models} == {300}
+
+
+@pytest.mark.parametrize(("until", "options"), [(at(200_000), {}), (at(0), {"interval": "1d"})], ids=["none", "few"])
+def test_a_refit_needs_a_dozen_intervals_of_data(scene, until, options):
+    with pytest.raises(TooLittleHistoryError, match="it needs another"):
+        refitting.refit(scene.store, resolve("watch", options), until)
+
+
+def test_a_refit_says_which_models_it_chose(caplog):
+    caplog.set_level("INFO", "hwdetect")
+    with Scene() as scene:
+        scene.step(usual(0, 90))
+    assert "Chose level at 5m" in caplog.text
