@@ -14,6 +14,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -208,10 +209,11 @@ def _append(files: list[Path], log: Path) -> None:
 def _watch(folder: Path, opening: list[Path], later: list[Path], pause: float = 0) -> _Watched:
     """Follow a new log that begins with some files' flows, and grows by one more file before each step."""
     log = folder / f"growing-{opening[0].name}"
-    with open_store(folder / "many.db", create=True) as store:
+    with open_store(folder / "many.db", create=True) as store, ExitStack() as stack:
         feed = Folder(store, str(log), ReadOptions.of(_NETWORKS), follow=True)
-        errands = Errands(store, in_background=True)
+        errands = Errands(store)
         watch = Watch(store, Options(), lambda line: None, errands=errands)
+        stack.enter_context(errands.background())
         seconds = []
         busy = []
         for files in (opening, *([path] for path in later)):
@@ -223,7 +225,6 @@ def _watch(folder: Path, opening: list[Path], later: list[Path], pause: float = 
             seconds.append(time.perf_counter() - began)
             busy.append(time.thread_time() - used)
             time.sleep(pause)
-        errands.abandon()
         fits = store.setting("fits")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return _Watched(len(watch.standing.stretches), seconds[0], seconds[1:], busy[1:], peak, fits)

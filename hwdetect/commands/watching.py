@@ -138,11 +138,11 @@ def watch(path: str | None, options: Options, emit: Emit, stopped: Callable[[], 
         stack.enter_context(only_watch(options[Place].path, wait=once, stopped=stopped))
         store = stack.enter_context(open_store(options[Place].path, create=True))
         reading = with_remembered(store, options[ReadOptions])
-        errands = Errands(store, in_background=True)
+        errands = Errands(store)
         publisher = _Publisher(store, options, errands, stack)
         guard = stack.enter_context(guarded(store))
         post = stack.enter_context(_posting(Post(store, receivers), guard, stopped))
-        stack.callback(errands.abandon)
+        stack.enter_context(errands.background())
 
         def tell(line: Line) -> None:
             emit(line)

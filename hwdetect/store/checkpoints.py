@@ -10,7 +10,7 @@ from hwdetect.store.database import Store, StoreError
 BASE = "base"  # the basis of the checkpoint that stands for pruned data. Nothing outdates it
 REACH = HOUR  # new data can make the gap before it count as captured, up to this long
 _KEPT = 6
-_KEPT_CHANGES = 1000
+_KEPT_CHANGES = 50_000  # `watch` makes several a second, and an errand of an hour must still find its own
 
 
 class Checkpoint(NamedTuple):

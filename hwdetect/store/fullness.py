@@ -54,10 +54,11 @@ class Fullness:
         rows_of = cache(partial(self._rows, enough=full))
 
         def is_borne_out(last: int) -> bool:
+            """Going back from an hour, whether the rows never fall behind the least pace."""
             rows = 0.0
             for place in range(last, 0, -1):
                 rows += rows_of(hours[place])
-                if rows >= least_pace * keep:
+                if rows >= least_pace * keep:  # enough for all the time that is kept
                     break
                 if rows < least_pace * (hours[last] - hours[place - 1]):
                     return False

@@ -86,7 +86,7 @@ class DataClock:
             self._late_in_a_row += 1
             if self._late_in_a_row == _ALL_LATE:
                 log.warning(
-                    "New data keeps coming from before the newest, which ends at %s. It is judged as late data. "
+                    "Only data from before the newest, which ends at %s, keeps changing. It is judged as late data. "
                     "If the newest is misdated, `hwdetect forget` its file.",
                     iso_time(now.data_end, self._store.zone()),
                 )
@@ -96,8 +96,11 @@ class DataClock:
         with store.writing():
             if checkpoints.last_change(store) != self._seen_change:  # the next tick finds new data
                 return
-            for _ in range(2):  # the silence may bear out some doubted rows, and then goes on after them
-                if self._has_unrecorded_silence:
-                    sources.note_silence(store, self.present.source, self.present.data_end, self.closed_until)
-                    self.present = present(store)
+            self._record_silence()
+            if self._has_unrecorded_silence:  # it has borne out some doubted rows, and goes on after them
+                self._record_silence()
             self._seen_change = checkpoints.last_change(store)
+
+    def _record_silence(self) -> None:
+        sources.note_silence(self._store, self.present.source, self.present.data_end, self.closed_until)
+        self.present = present(self._store)

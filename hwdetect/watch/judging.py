@@ -5,6 +5,7 @@ checkpoint. That can take minutes, and the old one stands in meanwhile.
 """
 
 import time
+from collections.abc import Callable
 from concurrent.futures import Future
 from functools import cache, partial
 from typing import NamedTuple
@@ -30,7 +31,7 @@ from hwdetect.store.traffic import Traffic
 from hwdetect.watch.agreement import Found
 from hwdetect.watch.bookmark import Bookmark, Progress
 from hwdetect.watch.errands import Errands
-from hwdetect.watch.live_replay import NO_BASIS, Fitness, LiveReplay
+from hwdetect.watch.live_replay import MIXED_BASIS, Fitness, LiveReplay
 
 _QUICK_REPLAY = 1.0  # seconds: a step waits so long for one, and one that takes less is repeated whenever need be
 _REPLAY_REST = 20  # after a slower one, late data waits so many times as long, or a lagging sensor would fill a core
@@ -62,10 +63,13 @@ class _Replayed(NamedTuple):
     rest_until: float  # by the machine's clock
 
 
-def _replay(store: Store, rule: Rule, selection: Selection, before: int) -> _Replayed:
+def _replay(store: Store, rule: Rule, selection: Selection, before: int, basis: str) -> _Replayed:
+    """From a checkpoint before a time. If the basis has changed since it was asked for, all the past is in doubt."""
     began = time.monotonic()
     with store.reading():
         now = present(store)
+        if basis_of(store, selection, rule) != basis:
+            before = ALWAYS.start
         try:
             live = LiveReplay(store, rule, selection, before)
         except FatalError:
@@ -133,7 +137,7 @@ class Judge:
         If it `waits`, nothing stands in, however long a replay takes.
         """
         store = self._store
-        has_replayed = False
+        has_started_one = False
         while True:
             self._take_finished_replay()
             with store.reading():
@@ -141,27 +145,28 @@ class Judge:
                 basis = basis_of(store, selection, self._rule)
                 if self._live:
                     self._live.compare(store, basis, now)
-                    if self._will_do(self._live, waits, has_replayed):
+                    if self._will_do(self._live, waits, has_started_one):
                         return self._find(self._live, selection, now)
-                in_doubt_from = self._bookmark.in_doubt_from(store, basis)
-            has_replayed = not self._next  # one that was started before may be out of date already
-            self._replay(selection, in_doubt_from, waits)
+                before = self._bookmark.in_doubt_from(store, basis)
+            has_started_one = not self.is_replaying  # one from an earlier step may be out of date already
+            self._await_replay(
+                partial(_replay, rule=self._rule, selection=selection, before=before, basis=basis), waits
+            )
 
-    def _will_do(self, live: LiveReplay, waits: bool, has_replayed: bool) -> bool:
+    def _will_do(self, live: LiveReplay, waits: bool, has_started_one: bool) -> bool:
         """A step starts one replay at most, or a process that keeps changing the store could hold it for ever."""
         if live.fitness is Fitness.USELESS:
             return False
-        if live.fitness is Fitness.EXACT or has_replayed:
+        if live.fitness is Fitness.EXACT or has_started_one:
             return True
         return not waits and (self.is_replaying or not self._is_due_for_replay(live))
 
-    def _replay(self, selection: Selection, before: int, waits: bool) -> None:
-        """Start one, and wait for it: for a moment if the old one can stand in, and otherwise to its end."""
+    def _await_replay(self, work: Callable[[Store], _Replayed], waits: bool) -> None:
+        """Start one, unless one is on its way. Wait a moment if the old one can stand in, and otherwise to its end."""
         is_usable = self._live is not None and self._live.fitness is not Fitness.USELESS
         stands_in = is_usable and self._errands.in_background and not waits
         if not stands_in:
             self._live = None  # so that the old monitors are let go first
-        work = partial(_replay, rule=self._rule, selection=selection, before=before)
         self._next = self._next or self._errands.start(work, at_once=not stands_in)
         self._errands.wait_for(self._next, _QUICK_REPLAY if stands_in else None)
 
@@ -174,7 +179,7 @@ class Judge:
     def _find(self, live: LiveReplay, selection: Selection, now: Present) -> tuple[Findings, Progress]:
         store = self._store
         # A stand-in leaves the past to the replay that takes its place.
-        wanted_from = self._bookmark.in_doubt_from(store, None if live.basis == NO_BASIS else live.basis)
+        wanted_from = self._bookmark.in_doubt_from(store, None if live.basis == MIXED_BASIS else live.basis)
         stretches: list[Judged] = []
         live.settle(store, now)
         catalog, incidents = live.preview(store, now, wanted_from, stretches)
@@ -190,8 +195,9 @@ class Judge:
             pruned = archived(store, Span(wanted_from, ALWAYS.end))
             found += [_from_archive(past) for past in pruned if not axes.keys().isdisjoint(past.incident.parts)]
         shown = sorted((one for one in found if self._is_shown(one.incident, catalog)), key=lambda f: f.incident.raised)
-        findings = Findings(now.time, shown, stretches, catalog.ready_made, are_provisional=self._next is not None)
-        sound_until = self._bookmark.new_data_from(store) if findings.are_provisional else now.time
+        stands_in = self.is_replaying or live.fitness is Fitness.OUT_OF_DATE
+        findings = Findings(now.time, shown, stretches, catalog.ready_made, are_provisional=stands_in)
+        sound_until = self._bookmark.new_data_from(store) if stands_in else now.time
         return findings, Progress(min(sound_until, live.late_from), live.seen_change, live.basis)
 
     def _is_shown(self, incident: Incident, catalog: Catalog) -> bool:

@@ -19,7 +19,7 @@ from hwdetect.store.mutes import Mute, mutes
 from hwdetect.store.present import Present
 from hwdetect.store.traffic import Traffic
 
-NO_BASIS = ""  # that of a replay which has gone on under two
+MIXED_BASIS = "mixed"  # that of a replay which has outlived its models, mutes or windows. It equals no `basis_of`
 _UNSETTLED = HOUR
 _CELLS_AT_ONCE = 1 << 20  # points, over all series
 _SAVED_EVERY = 6 * HOUR
@@ -66,17 +66,16 @@ class LiveReplay:
     def compare(self, store: Store, basis: str, now: Present) -> None:
         """Set its fitness by what any process has done to the store since the last time."""
         horizon = pruning.horizon(store)
-        was_pruned = horizon != self._horizon
         # After a prune, even a new replay may begin beyond the present.
         has_moved_back = now.time < min(self.settled.time, self._settled_for)
-        if has_moved_back or (was_pruned and horizon > self.settled.time):
+        if has_moved_back or horizon > self.settled.time:
             self.fitness = Fitness.USELESS
             return
-        self._note_late_data(store, now)
+        self._note_late_data(store)
         if basis != self.basis:
-            self.basis = NO_BASIS
+            self.basis = MIXED_BASIS
             self._obey(mutes(store))
-        if was_pruned or basis != self.basis:
+        if self.basis == MIXED_BASIS or horizon != self._horizon:
             self.fitness = Fitness.OUT_OF_DATE
         elif self.late_from < ALWAYS.end:
             self.fitness = Fitness.LACKS_LATE_DATA
@@ -87,12 +86,12 @@ class LiveReplay:
             self.settled.obey(new_mutes)
             self._recent.obey(new_mutes)
 
-    def _note_late_data(self, store: Store, now: Present) -> None:
+    def _note_late_data(self, store: Store) -> None:
         changed = checkpoints.changed_from(store, self.seen_change)
         self.seen_change = checkpoints.last_change(store)
         settled = self.settled.time
         if settled <= changed < ALWAYS.end:
-            traffic = Traffic(store, Span(settled - checkpoints.REACH, ALWAYS.end), self.settled.known, now)
+            traffic = Traffic(store, Span(settled - checkpoints.REACH, ALWAYS.end), self.settled.known)
             if _taken_for_granted(traffic, settled) != self._granted:
                 changed = settled - checkpoints.REACH
         if changed < settled:
@@ -111,7 +110,7 @@ class LiveReplay:
             end = min(self.settled.time + stride, target)
             self._closed += self.settled.advance(self._catalog(store, end, now), end)
             if end == target:
-                traffic = Traffic(store, Span(end - checkpoints.REACH, ALWAYS.end), self.settled.known, now)
+                traffic = Traffic(store, Span(end - checkpoints.REACH, ALWAYS.end), self.settled.known)
                 self._granted = _taken_for_granted(traffic, end)
 
     def settle(self, store: Store, now: Present) -> None:

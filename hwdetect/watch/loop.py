@@ -12,7 +12,7 @@ from hwdetect.options.general import Clock, Grid, Retention, Selection
 from hwdetect.options.judging import Rule
 from hwdetect.options.watching import Watching
 from hwdetect.series.axis import Axis
-from hwdetect.store import Store, announcements, checkpoints
+from hwdetect.store import Store, announcements, checkpoints, pruning
 from hwdetect.watch.agreement import Found, NoLongerTrue, StillTrue, Untold, differences
 from hwdetect.watch.announcing import Announcer, Emit
 from hwdetect.watch.bookmark import Bookmark
@@ -40,6 +40,7 @@ class _Situation(NamedTuple):
 
     basis: str
     change: int
+    horizon: int
     closed_until: int
 
 
@@ -100,11 +101,12 @@ class Watch:
             return
 
         waits = final or now - self._errands_began > _LONGEST_LAG
-        self._refitter.finish_if_fitted(self._judge.has_model, waits)
+        has_just_refitted = self._refitter.finish_if_fitted(self._judge.has_model, waits)
         self._judge_and_tell(selection, final, waits)
         if not self._judge.has_model and self._has_lost_a_service(selection, now):
             return  # the next step goes on with the others
-        self._start_refit_if_due(selection, now, final)
+        if final or not has_just_refitted:  # a prune has the next turn
+            self._start_refit_if_due(selection, now, final)
         if self._refitter.finish_if_fitted(self._judge.has_model):
             self._judge_and_tell(selection, final, waits)
         self._bookmark.save(self._store)
@@ -114,10 +116,15 @@ class Watch:
 
     def _has_changed(self, selection: Selection) -> bool:
         """Whether anything has since the last call."""
+        store = self._store
         before = self._situation
-        with self._store.reading():
-            basis = basis_of(self._store, selection, self._rule)
-            self._situation = _Situation(basis, checkpoints.last_change(self._store), self._clock.closed_until)
+        with store.reading():
+            self._situation = _Situation(
+                basis=basis_of(store, selection, self._rule),
+                change=checkpoints.last_change(store),
+                horizon=pruning.horizon(store),
+                closed_until=self._clock.closed_until,
+            )
         return self._situation != before
 
     def _has_lost_a_service(self, selection: Selection, now: int) -> bool:
@@ -157,8 +164,8 @@ class Watch:
         """Whether an untold incident is told now."""
         incident = found.incident
         is_drop = incident.side < 0
-        if is_drop and findings.are_provisional:  # a stand-in still expects the series that have been forgotten
-            return False
+        if findings.are_provisional:  # a stand-in expects forgotten series, and its past does not know the new mutes
+            return found.outcome == ONGOING and not is_drop
         if found.outcome != ONGOING:
             with self._store.reading():
                 return not self._bookmark.was_there_at_first(self._store, incident)

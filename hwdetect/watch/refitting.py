@@ -160,12 +160,12 @@ class Refitter:
         except HwdetectError as error:
             self._put_off(error, has_model)
             return False
+        self._bookmark.due = self._until + (min(self._every, history) if history < _GROWN_UP else self._every)
         with self._store.reading():
-            if self._store.setting("fits") != fits:  # the user's fit stands, and the next refit takes its options
+            if self._store.setting("fits") != fits:  # the user has fitted meanwhile, and that takes this one's place
                 return False
         keep(self._store, models)
         explain_choices(models)
-        self._bookmark.due = self._until + (min(self._every, history) if history < _GROWN_UP else self._every)
         return True
 
     def _put_off(self, error: HwdetectError, has_model: bool) -> None:

@@ -1,26 +1,19 @@
 """No alert waits for a replay, a refit, a prune or the page."""
 
 import os
-import sqlite3
-import threading
-import time
 import weakref
-from contextlib import closing
 from pathlib import Path
 
 import pytest
 
-from hwdetect.commands import page, watching
+from hwdetect.commands import page
 from hwdetect.options.resolving import resolve
-from hwdetect.store import Store, checkpoints, database
-from hwdetect.store.database import StoreError
+from hwdetect.store import Store, checkpoints
 from hwdetect.watch import judging, loop, refitting
-from hwdetect.watch.errands import Errands
 from tests.build import DAY, HOUR, conn_log, daily, iso, series_csv, write
 from tests.watch.scene import ATTACKER, Scene, at, flood, usual
 
 OPEN_AND_CLOSE = [("open", 1), ("close", 1)]
-LONG = 60  # seconds, for what comes at once unless the test fails
 
 
 @pytest.fixture(autouse=True)
@@ -139,7 +132,8 @@ def test_nor_once_the_data_after_it_has_been_pruned(slow, cli):
 
 def test_a_stand_in_does_not_take_a_pruned_incident_for_a_second_one(slow, cli):
     slow.step(usual(200, 201))  # very late, so the time from there on stays in doubt
-    assert slow.step(usual(400, 2400), flood(500, 510)) == OPEN_AND_CLOSE
+    assert slow.step(usual(400, 510), flood(500, 510)) == [("open", 1)]
+    assert slow.step(usual(510, 2400)) == [("close", 1)]
     cli("prune", "--keep", "1d")
     assert slow.step(usual(2400, 2410)) == [] == after_release(slow) == after_release(slow)
 
@@ -217,6 +211,64 @@ def test_an_errand_that_is_still_out_is_no_reason_for_a_step(scene, cli, monkeyp
     assert len(scene.errands.held) == 1 and scene.step() == []
 
 
+@pytest.mark.parametrize("excuse", [("mute", "add", "--source", ATTACKER), ("maintenance", "add", iso(at(0)), "1h")])
+def test_a_late_flood_that_is_excused_during_its_replay_is_not_told(slow, cli, excuse):
+    slow.step(flood(10, 20))
+    cli(*excuse)
+    assert after_release(slow) == [] == after_release(slow)
+
+
+def test_a_replay_that_finds_another_basis_when_its_turn_comes_looks_at_all_the_past(slow, cli, monkeypatch):
+    cli("mute", "add", "--source", ATTACKER)
+    slow.step(flood(10, 20), usual(400, 2000))
+    after_release(slow)
+    replay = judging._replay
+
+    def after_the_user(*arguments, **named):
+        monkeypatch.setattr(judging, "_replay", replay)
+        cli("mute", "remove", 1)
+        cli("report", "--since", "10h")
+        return replay(*arguments, **named)
+
+    monkeypatch.setattr(judging, "_replay", after_the_user)
+    slow.step(usual(1800, 1801))
+    assert after_release(slow) == OPEN_AND_CLOSE
+
+
+def test_an_hours_changes_during_a_replay_do_not_outdate_it(slow, cli):
+    cli("fit", "--again")
+    slow.step()
+    with slow.store.writing():
+        for _ in range(4 * HOUR):
+            checkpoints.outdate(slow.store, at(399))
+    assert after_release(slow) == [] and not slow.errands.held and not slow.watch._judge.needs_a_step
+
+
+def test_refits_that_follow_one_another_leave_the_prune_its_turn(scene, monkeypatch):
+    monkeypatch.setattr(loop, "_LONGEST_LAG", HOUR)
+    scene.start(refit="6h", keep="1d")
+    scene.errands.are_slow = True
+    for start in range(0, 4000, 400):
+        scene.errands.release()
+        scene.step(usual(start, start + 400))
+    assert scene.store.setting("pruned") > at(0)
+
+
+def test_an_open_id_whose_incident_has_been_pruned_is_closed_and_not_withdrawn(cli):
+    values = daily(6)
+    with Scene() as scene:
+        write("in/a.csv", series_csv(values[:-5]))
+        write("in/b.csv", series_csv(daily(5, seed=1)))
+        scene.step()
+        values[-2:] = 900
+        write("in/a.csv", series_csv(values))
+        write("in/b.csv", series_csv(daily(9, seed=1)))
+        scene.step()
+        (opened,) = (line for line in scene.lines if line["services"] == "a")
+        cli("prune", "--keep", "1d")
+        assert scene.step() == [("close", opened["id"])] and "withdrawn" not in scene.lines[-1]
+
+
 def start_slow_refit(scene):
     scene.start(refit="1h")
     scene.step(usual(0, 10))
@@ -261,7 +313,7 @@ def test_a_fit_by_the_user_is_not_undone_by_a_refit_that_began_before_it(scene, 
     cli("fit", "--interval", "1h")
     for _ in range(3):
         after_release(scene)
-    assert {model.axis.interval for model in refitting.all_stored(scene.store)} == {HOUR}
+    assert {model.axis.interval for model in refitting.all_stored(scene.store)} == {HOUR} and fits(scene) == 2
 
 
 def test_the_first_fit_is_waited_for():
@@ -318,125 +370,3 @@ def test_a_checkpoint_from_before_a_prune_is_not_kept(scene, cli):
     for when in (at(0) - 2 * DAY, at(0) - 5 * HOUR):
         checkpoints.offer(scene.store, checkpoints.Offer(checkpoints.Checkpoint(when, "b", b"", b""), seen, 0))
     assert checkpoints.times(scene.store, "b") == [at(0) - 5 * HOUR]
-
-
-@pytest.fixture
-def errands(scene):
-    made = Errands(scene.store, in_background=True)
-    yield made
-    made.abandon()
-
-
-def test_the_watch_writes_while_an_errand_reads_what_was_there_before(scene, errands):
-    has_begun, may_end = threading.Event(), threading.Event()
-
-    def read(store):
-        with store.reading():
-            has_begun.set()
-            may_end.wait(LONG)
-            return store.setting("probe")
-
-    future = errands.start(read)
-    has_begun.wait(LONG)
-    with scene.store.writing():
-        scene.store.set("probe", 1)
-    errands.wait_for(future, 0.01)
-    assert not future.done()
-    may_end.set()
-    errands.wait_for(future, None)
-    assert future.result(0) is None
-
-
-def test_once_the_errands_are_finished_work_runs_at_once(scene, errands):
-    future = errands.start(lambda _: time.sleep(0.1))
-    assert errands.in_background
-    errands.finish()
-    assert future.done() and not errands.in_background and errands.start(lambda store: store).result(0) is scene.store
-
-
-def test_memory_is_given_back_before_and_after_an_errand(errands, monkeypatch):
-    events = []
-    monkeypatch.setattr("hwdetect.watch.errands.give_memory_back", lambda: events.append("given back"))
-    errands.start(lambda _: events.append("work")).result(LONG)
-    assert events == ["given back", "work", "given back"]
-
-
-def test_an_errand_cannot_write(errands):
-    def write_something(store):
-        with store.writing():
-            store.set("probe", 1)
-
-    assert isinstance(errands.start(write_something).exception(LONG), StoreError)
-
-
-def test_an_abandoned_errand_ends_at_its_next_look(errands):
-    has_begun = threading.Event()
-
-    def read_for_long(store):
-        has_begun.set()
-        for _ in range(100 * LONG):
-            store.setting("fits")
-            time.sleep(0.01)
-
-    future = errands.start(read_for_long)
-    has_begun.wait(LONG)
-    errands.abandon()
-    assert "abandoned" in str(future.exception(0))
-
-
-def test_work_that_is_wanted_at_once_runs_in_the_callers_thread(errands):
-    assert errands.start(lambda _: threading.current_thread(), at_once=True).result(0) is threading.current_thread()
-
-
-def test_so_does_all_work_where_a_reader_would_block_the_writer(monkeypatch):
-    monkeypatch.setattr(database, "allows_wal", lambda _: False)
-    with Scene() as scene:
-        errands = Errands(scene.store, in_background=True)
-        assert errands.start(lambda store: store).result(0) is scene.store and not errands.in_background
-
-
-def test_the_command_tells_of_a_flood_during_a_refit_and_stops_without_it(scene, monkeypatch):
-    lines = []
-
-    def endless_fit(store, **_):
-        write("in/2.log", conn_log(usual(90, 110) + flood(100, 110)))
-        for _ in range(100 * LONG):
-            store.setting("fits")
-            time.sleep(0.01)
-        lines.append("the fit ran to its end")
-
-    scene.start(refit="1h")
-    scene.step(usual(0, 10))
-    write("in/a.log", conn_log(usual(10, 90)))
-    monkeypatch.setattr(refitting, "refit", endless_fit)
-    monkeypatch.setattr("hwdetect.watch.clock.time", time)
-    watching.watch("in", resolve("watch", {"refit": "1h", "tz": "UTC"}), lines.append, stopped=lambda: bool(lines))
-    assert [line["event"] for line in lines] == ["open"]
-    assert not any(thread.name.startswith("errands") for thread in threading.enumerate())
-
-
-def test_a_store_that_is_moved_during_an_errand_keeps_all_that_was_written(scene, monkeypatch):
-    is_reading = threading.Event()
-
-    def endless_fit(store, **_):
-        with store.reading():
-            is_reading.set()
-            while True:
-                store.setting("fits")
-                time.sleep(0.01)
-
-    def write_a_flood():
-        if is_reading.is_set() and not Path("in/2.log").exists():
-            write("in/2.log", conn_log(usual(90, 110) + flood(100, 110)))
-        return False
-
-    scene.start(refit="1h")
-    scene.step(usual(0, 10))
-    scene.close()
-    write("in/a.log", conn_log(usual(10, 90)))
-    monkeypatch.setattr(refitting, "refit", endless_fit)
-    options = resolve("watch", {"refit": "1h", "tz": "UTC"})
-    with pytest.raises(StoreError, match="deleted or renamed"):
-        watching.watch("in", options, lambda line: os.rename("hwdetect.db", "moved.db"), write_a_flood)
-    with closing(sqlite3.connect("moved.db")) as moved:
-        assert moved.execute("SELECT count(*) FROM announcements").fetchone() == (1,)

@@ -325,8 +325,8 @@ def refitter(store, **options):
 
 
 @pytest.mark.parametrize(("every", "lacks_networks", "due"), [("1w", False, 7 * DAY), ("10m", True, 600)])
-def test_a_new_network_never_puts_a_refit_off(every, lacks_networks, due):
-    made, bookmark = refitter(None, refit=every)
+def test_a_new_network_never_puts_a_refit_off(empty, every, lacks_networks, due):
+    made, bookmark = refitter(empty, refit=every)
     made.is_due(0, True, Axis(300, "UTC"), lacks_networks)
     assert bookmark.due == due
 

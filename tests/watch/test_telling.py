@@ -382,7 +382,7 @@ def test_data_that_keeps_coming_from_before_the_newest_is_warned_of_once(scene, 
     scene.step(usual(0, 30), usual(3000, 3030))
     for start in range(30, 100, 10):
         scene.step(usual(start, start + 10))
-        assert caplog.text.count("New data keeps coming from before the newest") == (start >= 50)
+        assert caplog.text.count("Only data from before the newest") == (start >= 50)
 
 
 def test_a_sensor_that_lags_behind_another_is_not(scene, caplog):
@@ -391,7 +391,7 @@ def test_a_sensor_that_lags_behind_another_is_not(scene, caplog):
         scene.step(usual(start, start + 20, ["ssh"]))
     for _ in range(4):
         scene.step([conn(at(129), 22)] * (_ + 1))
-    assert "keeps coming" not in caplog.text
+    assert "keeps changing" not in caplog.text
 
 
 def test_points_years_ahead_are_not_taken_for_the_series_by_a_step_that_sees_only_its_last_hours(caplog):

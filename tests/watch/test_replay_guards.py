@@ -1,0 +1,118 @@
+"""Guards of the errands, the live replay and its checkpoints."""
+
+import pytest
+
+from hwdetect.analysis.replay import Replay
+from hwdetect.series import catalog
+from hwdetect.series.axis import Axis
+from hwdetect.store import checkpoints
+from hwdetect.store.database import StoreError
+from hwdetect.watch import judging, pruner
+from tests.build import DAY, HOUR, T0, conn, conn_log, write
+from tests.watch.scene import ATTACKER, at, flood, usual
+
+
+@pytest.fixture
+def planning(scene):
+    scene.start(keep="1d")
+    scene.errands.are_slow = True
+    scene.step(usual(0, 10))
+    return scene
+
+
+def test_a_last_step_carries_out_the_prune_that_is_being_planned(planning):
+    planning.step(final=True)
+    assert planning.store.setting("pruned") == at(0) - DAY
+
+
+def test_a_prune_that_is_planned_for_over_a_day_is_not_planned_twice(planning):
+    planning.step(usual(10, 1500))
+    assert len(planning.errands.held) == 1
+
+
+def test_a_store_that_fails_under_a_prune_ends_the_watch(planning, monkeypatch):
+    def fail(*_):
+        raise StoreError("The disk is full.")
+
+    monkeypatch.setattr(pruner, "carry_out", fail)
+    planning.errands.release()
+    with pytest.raises(StoreError, match="disk is full"):
+        planning.step()
+
+
+def test_a_replay_still_stands_in_when_the_present_moves_back_by_minutes(scene, cli):
+    scene.step(usual(0, 400))
+    scene.step(usual(400, 410))
+    scene.errands.are_slow = True
+    cli("forget", "in/2.log")
+    scene.step()
+    assert len(scene.errands.held) == 1
+
+
+def test_a_stand_in_copies_its_monitors_only_for_new_mutes(scene, cli, monkeypatch):
+    scene.step(usual(0, 20))
+    scene.errands.are_slow = True
+    cli("fit", "--again")
+    monkeypatch.setattr(Replay, "obey", lambda *_: pytest.fail("the mutes are the same"))
+    assert scene.step() == [] and scene.errands.held
+
+
+def test_a_replay_that_a_mute_outdates_within_its_step_tells_nothing_of_the_past(scene, cli, monkeypatch):
+    cli("mute", "add", "--source", ATTACKER)
+    scene.step(usual(0, 400), flood(10, 20))
+    cli("mute", "remove", 1)
+    replay = judging._replay
+
+    def muted_meanwhile(*arguments, **named):
+        replayed = replay(*arguments, **named)
+        cli("mute", "add", "--source", ATTACKER)
+        return replayed
+
+    monkeypatch.setattr(judging, "_replay", muted_meanwhile)
+    assert scene.step() == []
+
+
+def test_the_last_findings_keep_no_monitors_while_a_replay_is_made(scene, cli, monkeypatch):
+    scene.step(usual(0, 20))
+    assert scene.watch.standing.stretches
+    replay = judging._replay
+    kept = []
+
+    def noting(*arguments, **named):
+        kept.append(len(scene.watch.standing.stretches))
+        return replay(*arguments, **named)
+
+    monkeypatch.setattr(judging, "_replay", noting)
+    cli("fit", "--again")
+    scene.step()
+    assert kept == [0]
+
+
+def test_a_checkpoint_takes_the_place_of_the_last_one_of_its_day(scene):
+    scene.step(usual(0, 200))
+    scene.step(usual(200, 700))
+    assert scene.store.sql("SELECT time FROM checkpoints").fetchall() == [(at(0) + 9 * HOUR,)]
+
+
+def test_a_checkpoint_at_the_very_time_of_a_prune_is_not_kept(scene, cli):
+    cli("prune", "--keep", "1d")
+    (base,) = checkpoints.times(scene.store, checkpoints.BASE)
+    seen = checkpoints.last_change(scene.store)
+    checkpoints.offer(scene.store, checkpoints.Offer(checkpoints.Checkpoint(base, "b", b"", b""), seen, 0))
+    assert checkpoints.times(scene.store, "b") == []
+
+
+def test_a_step_does_not_work_out_the_present_again_for_each_catalog(scene, monkeypatch):
+    scene.step(usual(0, 20))
+    monkeypatch.setattr(catalog, "present", lambda _: pytest.fail("it was given"))
+    scene.step(usual(20, 100))
+
+
+def test_rows_years_from_the_rest_are_warned_of_once(scene, cli, caplog):
+    cli("ingest", write("old.log", conn_log([conn(T0 - 9000 * DAY)])))
+    caplog.clear()
+    with scene.store.reading():
+        series = catalog.Catalog(scene.store)
+        for interval in (60, 300):
+            series.extent(("http", "sessions"), Axis(interval, "UTC"))
+    assert caplog.text.count("years from the rest") == 1
