@@ -5,6 +5,8 @@ import time
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from hwdetect.analysis.outcomes import warn_of_rows_ahead
 from hwdetect.analysis.replay import BEGINNING, Replay, base_state, basis_of, catalog_after
 from hwdetect.analysis.training import fit_models
@@ -30,6 +32,7 @@ from hwdetect.store.fullness import Fullness
 from hwdetect.store.present import present
 
 _HABITS_REACH = 2 * TUNING.memory + DAY  # two sightings, each at most the longest absence before the next
+_LONG_WEEKEND = 4 * DAY  # thin data for up to so long is not worth a warning
 
 
 class KeepsTooLittleError(HwdetectError):
@@ -70,16 +73,27 @@ def _spared_hours(replay: Replay) -> set[int]:
     return {hour for span in spans for hour in range(span.start // HOUR * HOUR, span.end, HOUR)}
 
 
-def _sure_end(fullness: Fullness, end: int, keep: int, zone: str) -> int:
-    """The time that a prune counts back from: where the data ends, or where it thins out shortly before that."""
+def _is_live(hours: Array) -> bool:
+    """Whether there is data from most of the machine's last seven days. Time has then passed, however thin that is."""
+    days_ago = np.unique((time.time() - hours) // DAY)
+    return bool((days_ago < 7).sum() >= 4)
+
+
+def _sure_end(fullness: Fullness, end: int, keep: int) -> int:
+    """The time that a prune counts back from: where the data ends, or where it thins out before that."""
+    if _is_live(fullness.hours) or not (fullness.hours < end - keep).any():
+        return end
     thins_out = fullness.last_full_hour(before=end - keep, keep=keep) + HOUR
-    if end - thins_out > DAY:
-        raise KeepsTooLittleError(
-            f"Nothing was dropped: the data from {iso_time(thins_out, zone)} to {iso_time(end, zone)} is far thinner "
-            "than before. If its newest rows are misdated, `hwdetect forget` their file. Otherwise prune again when "
-            "there is more of it."
-        )
     return end if end - thins_out <= HOUR else thins_out  # the last hour is still filling
+
+
+def _say_why_it_stops_short(thin: Span, zone: str, drops_any: bool) -> None:
+    start, end = (iso_time(one, zone) for one in thin)
+    cause = f"the data from {start} to {end} is far thinner than before"
+    advice = "If its newest rows are misdated, `hwdetect forget` their file."
+    if not drops_any:
+        raise KeepsTooLittleError(f"Nothing was dropped: {cause}. {advice} Otherwise prune again when there is more.")
+    log.warning("--keep counts back from %s, since %s. %s", start, cause, advice)
 
 
 def _models(catalog: Catalog, held: list[Model]) -> list[Model]:
@@ -133,9 +147,10 @@ def plan_prune(store: Store, keep: int, rule: Rule) -> Plan | None:
         start = max(base.time, horizon, first)
         end = min(now.data_end, int(time.time()))  # no data that is dated in the future makes other data old
         fullness = Fullness(store, Span(horizon, end))
-        if (fullness.hours < end - keep).any():
-            end = _sure_end(fullness, end, keep, zone)
-        cut = (end - keep) // HOUR * HOUR
+        sure_end = _sure_end(fullness, end, keep)
+        cut = (sure_end - keep) // HOUR * HOUR
+        if end - sure_end > _LONG_WEEKEND:
+            _say_why_it_stops_short(Span(sure_end, end), zone, drops_any=cut > start)
         if cut <= start:
             return None
 

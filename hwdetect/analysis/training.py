@@ -1,6 +1,6 @@
 """Fitting many series."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import islice
@@ -39,28 +39,20 @@ def window_of(catalog: Catalog, selection: Selection, training: Training) -> Spa
 
 
 def new_jobs(
-    catalog: Catalog,
-    selection: Selection,
-    interval: int | None,
-    options: FitOptions,
-    until: int,
-    traffic_interval: int | None = None,
+    catalog: Catalog, selection: Selection, interval_of: Callable[[Key], int | None], options: FitOptions, until: int
 ) -> list[Job]:
-    """A job for each selected series. The default model also watches clients, and services that are yet to come.
-
-    Without an `interval`, a ready-made series keeps its step. Traffic takes `traffic_interval`, or what suits it.
-    """
+    """A job for each selected series. The default model also watches clients, and services that are yet to come."""
     by_default = selection.metric is None and options.model == "auto" and not options.classic
     jobs = []
     for key in catalog.keys(selection.services, selection.metric):
         service, metric = key
-        own_interval = interval or (traffic_interval if catalog.is_traffic(key) else None)
-        axis = catalog.axis(key, own_interval, until)
+        interval = interval_of(key)
+        axis = catalog.axis(key, interval, until)
         own = options.within(catalog.scopes(service))
         if own.season not in (None, "auto"):
             given_seasons(own.season or 0, axis.interval)
         check_interval(key, axis)
-        job = Job(key, axis, own, catalog.zone, own_interval is None)
+        job = Job(key, axis, own, catalog.zone, interval is None)
         jobs.append(job)
         of_one_host = one_host_metric(service) if service in catalog.traffic.seen else None
         if by_default and metric == "sessions" and of_one_host and axis.interval % MINUTE == 0:
@@ -147,5 +139,5 @@ def run_jobs(catalog: Catalog, jobs: list[Job], window: Span, named: bool) -> li
 def fit_models(catalog: Catalog, selection: Selection, training: Training, options: FitOptions) -> list[Model]:
     """New models for a selection."""
     window = window_of(catalog, selection, training)
-    jobs = new_jobs(catalog, selection, training.seconds, options, window.end)
+    jobs = new_jobs(catalog, selection, lambda _: training.seconds, options, window.end)
     return run_jobs(catalog, jobs, window, named=bool(selection.services))

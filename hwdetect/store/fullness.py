@@ -17,9 +17,8 @@ from hwdetect.store.database import Store
 from hwdetect.store.islands import FEW, POINT_ROWS, rows_within
 
 _THIN = 0.1  # of the usual pace
-_SAMPLE = 100  # hours, which show the usual pace
-_BUSY = 90  # the percentile of the hours that count as full
-_HABIT = 5  # so many long gaps show that data is sparse
+_STRETCH = 100  # hours with data. The fullest such stretch sets the usual pace
+_HABIT = 5  # so many long gaps show that data is sparse, and so many busy hours that it is busy
 
 
 class Fullness:
@@ -47,10 +46,9 @@ class Fullness:
         """The latest hour that a prune may count `keep` back from. The data before a time shows the usual pace."""
         hours: list[int] = self.hours.tolist()
         going = self.hours[self.hours < before]
-        sample = np.array([self._rows(hour, FEW) for hour in _spread(going).tolist()])
-        full = max(float(np.percentile(sample, _BUSY)), 1)
-        spacing = _usual_spacing(self.hours[: max(len(going), 2 * _HABIT)])
-        least_pace = _THIN * sample.clip(max=full).mean() / spacing  # in rows a second
+        counts = np.array([self._rows(hour, FEW) for hour in going.tolist()])
+        full = max(_unexceptional(counts[counts > 0]), 1)
+        least_pace = _THIN * _usual_pace(self.hours, counts.clip(max=full))
         rows_of = cache(partial(self._rows, enough=full))
 
         def is_borne_out(last: int) -> bool:
@@ -67,11 +65,14 @@ class Fullness:
         return next(hours[last] for last in reversed(range(len(hours))) if is_borne_out(last))
 
 
-def _spread(hours: Array) -> Array:
-    return hours[np.unique(np.linspace(0, len(hours) - 1, _SAMPLE).astype(int))]
+def _unexceptional(values: Array) -> float:
+    """The fifth-largest; of fewer the least, and of none 0."""
+    return float(np.sort(values)[-_HABIT:][0]) if len(values) else 0
 
 
-def _usual_spacing(hours: Array) -> float:
-    """The mean time from one to the next. A few long gaps, as before a misdated row, do not count in full."""
-    gaps = np.sort(np.diff(hours))
-    return float(gaps.clip(max=gaps[-_HABIT:][0]).mean()) if len(gaps) else HOUR
+def _usual_pace(hours: Array, rows: Array) -> float:
+    """In rows a second, given those of the first hours. A gap before a misdated row does not count in full."""
+    gaps = np.diff(hours[: max(len(rows), 2 * _HABIT)])
+    spacings = np.r_[gaps.clip(max=_unexceptional(gaps)), HOUR][: len(rows)]
+    stretch = np.ones(min(len(rows), _STRETCH))
+    return float((np.convolve(rows, stretch, "valid") / np.convolve(spacings, stretch, "valid")).max())

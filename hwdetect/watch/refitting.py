@@ -1,5 +1,6 @@
 """Fitting on the latest weeks while watching, and when to do so."""
 
+from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
@@ -22,6 +23,7 @@ from hwdetect.options.watching import Watching
 from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.naming import meant
+from hwdetect.series.series import Key
 from hwdetect.state.models import all_stored, keep
 from hwdetect.store import Store, sources
 from hwdetect.tables.models import explain_choices
@@ -54,10 +56,17 @@ def _as_last_fitted(job: Job, model: Model, catalog: Catalog, options: Options) 
     )
 
 
-def _traffic_interval(held: list[Model], catalog: Catalog) -> int:
-    """Traffic without a model follows the first traffic that has one."""
+def _intervals(held: list[Model], catalog: Catalog, given: int | None) -> Callable[[Key], int | None]:
+    """Traffic follows the first traffic with a model. A ready-made series keeps a step that is longer than given."""
     counted = (model for model in held if catalog.is_traffic(model.key) and catalog.has(model.key))
-    return next((model.axis.interval for model in counted), DEFAULT_INTERVAL)
+    of_traffic = given or next((model.axis.interval for model in counted), DEFAULT_INTERVAL)
+
+    def interval_of(key: Key) -> int | None:
+        if catalog.is_traffic(key):
+            return of_traffic
+        return given if given and given >= catalog.axis(key).interval else None
+
+    return interval_of
 
 
 def _history(catalog: Catalog, window: Span, interval: int) -> int:
@@ -90,7 +99,7 @@ def refit(store: Store, options: Options, until: int) -> Refitted:
         if held:  # a series without a model follows the first that has one
             wishes = _with_wishes(FitOptions(**held[0].options), wishes)
             zone = zone or held[0].clock
-            interval = given_interval or held[0].axis.interval
+            interval = given_interval or min(model.axis.interval for model in held)
         window = Span(until - max(_TRAINING, _LEAST_POINTS * interval), until)
         catalog = Catalog(store, zone, window)
         history = _history(catalog, window, interval)
@@ -99,7 +108,7 @@ def refit(store: Store, options: Options, until: int) -> Refitted:
         # A service that has been silent for all these weeks keeps its model, and does not hold up the others'.
         recent = tuple(name for name in selection.services if meant(name, catalog.services))
         selection = replace(selection, services=recent or selection.services)
-        jobs = new_jobs(catalog, selection, given_interval, wishes, until, _traffic_interval(held, catalog))
+        jobs = new_jobs(catalog, selection, _intervals(held, catalog, given_interval), wishes, until)
         last = {model.key: model for model in held}
         jobs = [_as_last_fitted(job, last[job.key], catalog, options) if job.key in last else job for job in jobs]
         del held, last  # thousands of models take a hundred megabytes

@@ -43,12 +43,34 @@ def test_rows_that_are_believed_still_make_nothing_old(cli, ten_days, kind):
 
 def test_nor_when_they_fill_more_hours_than_the_rest(cli):
     cli("ingest", log("bulk", range(T0, T0 + 2 * DAY, 20)), log("strays", range(END, END + 12 * DAY, HOUR)))
-    assert "Nothing was dropped" in cli("prune", "--keep", "1d").err
+    assert cut_of(cli, "1d") == iso(T0 + DAY)
+
+
+def test_nor_beside_years_of_a_daily_series(cli, ten_days):
+    cli("ingest", write("daily.csv", series_csv(np.arange(900) % 7, DAY, END - 900 * DAY)))
+    cli("ingest", log("strays", range(END + 30 * DAY, END + 60 * DAY, HOUR)))
+    assert cut_of(cli, "14d") == iso(END - 14 * DAY)
+    assert f"--keep counts back from {iso(END)}" in cli("prune", "--keep", "14d", "--dry-run").err
+
+
+def test_a_quiet_weekend_is_no_reason_for_a_warning(cli, ten_days):
+    cli("ingest", log("monday", range(END + 60 * HOUR, END + 61 * HOUR, 20)))
+    said = cli("prune", "--keep", "7d", "--dry-run")
+    assert iso(END - 7 * DAY) in said.out and "thinner" not in said.err
+
+
+@pytest.mark.parametrize(("days", "is_live"), [(20, True), (2, False)])
+def test_a_small_sensor_that_has_gone_on_until_today_shows_that_time_has_passed(cli, days, is_live):
+    now = int(time.time())
+    cli(
+        "ingest", log("big", range(now - 23 * DAY, now - 20 * DAY, 20)), log("small", range(now - days * DAY, now, 900))
+    )
+    assert ("Would drop" in cli("prune", "--keep", "14d", "--dry-run").out) == is_live
 
 
 def test_nor_beside_a_row_from_long_before(cli, ten_days):
     cli("ingest", log("old", [T0 - 3000 * DAY]), log("strays", [END + 22 * DAY + n for n in range(120)]))
-    assert "Nothing was dropped" in cli("prune", "--keep", "30d").err
+    assert "--keep counts back from" in cli("prune", "--keep", "30d", "--dry-run").err
 
 
 @pytest.mark.parametrize(("step", "points"), [(300, 11), (HOUR, 11), (DAY, 1)])
@@ -77,7 +99,7 @@ def test_data_in_the_future_makes_nothing_old(cli):
 @pytest.mark.parametrize(("hours", "keep", "prunes"), [(30, "25d", False), (60, "25d", True), (6, "2d", True)])
 def test_after_a_pause_it_waits_for_a_tenth_as_much_as_the_pause_would_have_held(cli, ten_days, hours, keep, prunes):
     cli("ingest", log("later", range(END + 20 * DAY, END + 20 * DAY + hours * HOUR, 20)))
-    assert ("Would drop" in cli("prune", "--keep", keep, "--dry-run").out) == prunes
+    assert ("thinner" not in cli("prune", "--keep", keep, "--dry-run").err) == prunes
 
 
 def test_a_site_that_has_become_a_hundred_times_quieter_is_still_pruned(cli):
@@ -101,7 +123,7 @@ def test_a_log_with_a_row_a_day_is_guarded_too(cli):
         log("sparse", range(T0 - 200 * DAY, T0, DAY)),
         log("strays", range(END + 80 * DAY, END + 80 * DAY + 120)),
     )
-    assert "Nothing was dropped" in cli("prune", "--keep", "30d").err
+    assert cut_of(cli, "30d") < iso(T0 - 30 * DAY)
 
 
 def test_the_usual_pace_is_that_of_all_the_time_that_goes(cli):

@@ -8,7 +8,7 @@ from hwdetect.options.reading import ReadOptions
 from hwdetect.options.resolving import resolve
 from hwdetect.state.models import keep
 from hwdetect.watch import refitting
-from tests.build import conn, conn_log, daily, series_csv, write
+from tests.build import DAY, conn, conn_log, daily, series_csv, write
 from tests.watch.scene import Scene, at, flood, usual
 
 
@@ -181,18 +181,30 @@ def test_traffic_and_an_hourly_series_are_each_fitted_at_their_own_interval(cli,
         assert intervals(scene) == {"link": 3600, "http": 300, "all": 300}
 
 
+def test_a_daily_series_keeps_its_step_and_holds_up_no_refit(scene, cli):
+    cli("ingest", write("a.csv", series_csv(daily(1)[:20], DAY, at(0) - 20 * DAY)))
+    for options in ({"interval": "10m"}, {}):
+        keep(scene.store, refitting.refit(scene.store, resolve("watch", options), at(0)).models)
+        assert (intervals(scene)["a"], intervals(scene)["http"]) == (DAY, 600)
+
+
+def test_nor_does_one_with_too_few_points_for_a_refit(scene, cli):
+    cli("ingest", write("a.csv", series_csv(daily(1)[:8], DAY, at(0) - 8 * DAY)))
+    cli("fit", "--service", "a")
+    assert refitting.refit(scene.store, resolve("watch", {}), at(0)).models
+
+
 def test_an_option_that_a_refit_cannot_obey_is_warned_of_and_the_watch_goes_on(scene, caplog):
-    scene.start(refit="1h", interval="5m")
-    write("in/link.csv", series_csv(daily(3)))
+    scene.start(refit="1h", season="7m")
     scene.step(usual(0, 10))
     scene.step(usual(10, 90))
-    assert "could not be refitted: --interval: link" in caplog.text
+    assert "could not be refitted: --season" in caplog.text
     assert scene.step(usual(90, 110), flood(100, 110)) == [("open", 1)]
 
 
 def test_without_any_model_it_is_an_error(cli):
     write("in/link.csv", series_csv(daily(3)))
-    assert "has nothing finer" in cli("watch", "in", "--once", "--interval", "5m", code=2).err
+    assert "--season" in cli("watch", "in", "--once", "--season", "90m", code=2).err
 
 
 def test_if_all_its_services_have_been_silent_for_months_it_fits_no_others(scene):
