@@ -97,9 +97,11 @@ class Watch:
             self._agree_with(Findings.of_nothing(now), final)
             return
         has_work_left = self._judge.needs_a_step or self._refitter.needs_a_step or self._pruner.needs_a_step
-        if not (self._has_changed(selection) or has_work_left or final):
-            return
+        if self._has_changed(selection) or has_work_left or final:
+            self._catch_up(selection, now, final)
 
+    def _catch_up(self, selection: Selection, now: int, final: bool) -> None:
+        """Take up the models that an errand has fitted, tell what is true, and then start what is due."""
         waits = final or now - self._errands_began > _LONGEST_LAG
         has_just_refitted = self._refitter.finish_if_fitted(self._judge.has_model, waits)
         self._judge_and_tell(selection, final, waits)
@@ -107,7 +109,7 @@ class Watch:
             return  # the next step goes on with the others
         if final or not has_just_refitted:  # a prune has the next turn
             self._start_refit_if_due(selection, now, final)
-        if self._refitter.finish_if_fitted(self._judge.has_model):
+        if self._refitter.finish_if_fitted(self._judge.has_model):  # without a model or a background, it ran at once
             self._judge_and_tell(selection, final, waits)
         self._bookmark.save(self._store)
         self._prune_if_due(now)
