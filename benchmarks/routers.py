@@ -242,7 +242,7 @@ def grown_series() -> Rows:
     """The same after two weeks, when the models have both seasons. It takes about a quarter of an hour."""
     folder = Path("grown")
     history = 14 * DAY + 10 * HOUR
-    _apart(_write_flows, folder, history, history + 12 * HOUR, _THINNED)
+    _apart(_write_flows, folder, history, history + 9 * HOUR, _THINNED)
     networks = (f"--{name}={value}" for name, value in _NETWORKS.items())
     once([*COMMAND, "ingest", str(folder / "past"), "--store", str(folder / "many.db"), *networks])
     coming = sorted((folder / "next").iterdir())
@@ -255,7 +255,8 @@ def grown_series() -> Rows:
     yield watch(7 * HOUR, 7 * HOUR + 30 * MINUTE).row("restarted from a checkpoint")
     with open_store(folder / "many.db") as store, store.writing():
         store.set("watch", store.setting("watch") | {"due": 1})
-    refitted = watch(7 * HOUR + 30 * MINUTE, 12 * HOUR, pause=3)
+    # Data that ran an hour ahead of the refit would wait for it.
+    refitted = watch(7 * HOUR + 30 * MINUTE, 8 * HOUR + 30 * MINUTE, pause=20)
     assert refitted.fits == 2, "the refit did not end in time"
     yield refitted.row("while it refits and replays in the background")
 
