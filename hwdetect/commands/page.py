@@ -2,7 +2,6 @@
 
 import io
 import time
-from concurrent.futures import Future
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -15,7 +14,7 @@ from hwdetect.files import written_whole
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Period
 from hwdetect.store import Store, checkpoints
-from hwdetect.watch.errands import Errands
+from hwdetect.watch.errands import Errand, Errands
 
 _REST = 10  # times as long as the page last took, so that it never has more than a tenth of a core
 
@@ -56,8 +55,7 @@ class Page:
         self._path = path
         self._store = store
         self._options = options
-        self._errands = errands
-        self._writing: Future[_Written] | None = None
+        self._writing: Errand[_Written] = Errand(errands)
         self._until = ALWAYS.start
         self._has_news = False
         self._may_write = 0.0
@@ -76,18 +74,17 @@ class Page:
     def refresh(self, until: int, final: bool) -> None:
         """Write it if there is news, or another minute has been judged. A failure does not stop the watch."""
         self._finish_if_written()
-        if not self._writing and self._is_due(until, final):
+        if not self._writing.is_out and self._is_due(until, final):
             self._until = until
             self._has_news = False
             options = self._options.replaced(Period(since=datetime.fromtimestamp(until - WEEK, UTC)))
-            self._writing = self._errands.start(partial(_write, path=self._path, options=options))
+            self._writing.start(partial(_write, path=self._path, options=options))
             self._finish_if_written()
 
     def _finish_if_written(self) -> None:
-        if not (self._writing and self._writing.done()):
+        if not self._writing.is_back:
             return
-        written = self._writing.result()
-        self._writing = None
+        written = self._writing.take()
         for offer in written.offers:
             checkpoints.offer(self._store, offer)
         if written.error and not self._failing:

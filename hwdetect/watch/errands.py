@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from hwdetect.garbage import give_memory_back
 from hwdetect.store import Store
@@ -74,3 +74,36 @@ class Errands:
         """Wait for those that have been started. Later ones run at once."""
         self.start(lambda _: None).result()
         self._thread = None
+
+
+class Errand(Generic[T]):
+    """One kind of work, which is out from its `start` until its result is taken."""
+
+    def __init__(self, errands: Errands) -> None:
+        self._errands = errands
+        self._future: Future[T] | None = None
+
+    @property
+    def is_out(self) -> bool:
+        """Whether it has been started, and its result not yet taken."""
+        return self._future is not None
+
+    @property
+    def is_back(self) -> bool:
+        """Whether there is a result to take."""
+        return self._future is not None and self._future.done()
+
+    def start(self, work: Callable[[Store], T], at_once: bool = False) -> None:
+        """See `Errands.start`."""
+        self._future = self._errands.start(work, at_once)
+
+    def wait(self, seconds: float | None = None) -> None:
+        """Until it is back, if it is out; or for some time at most."""
+        if self._future:
+            self._errands.wait_for(self._future, seconds)
+
+    def take(self) -> T:
+        """The result of one that is back. If the work failed, this raises its error."""
+        assert self._future
+        future, self._future = self._future, None
+        return future.result()

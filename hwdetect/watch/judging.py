@@ -6,7 +6,6 @@ checkpoint. That can take minutes, and the old one stands in meanwhile.
 
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -30,7 +29,7 @@ from hwdetect.store.present import Present, present
 from hwdetect.store.traffic import Traffic
 from hwdetect.watch.agreement import Found
 from hwdetect.watch.bookmark import Bookmark, Progress
-from hwdetect.watch.errands import Errands
+from hwdetect.watch.errands import Errand, Errands
 from hwdetect.watch.live_replay import MIXED_BASIS, Fitness, LiveReplay
 
 _QUICK_REPLAY = 1.0  # seconds: a step waits so long for one, and one that takes less is repeated whenever need be
@@ -100,7 +99,7 @@ class Judge:
         self._bookmark = bookmark
         self._errands = errands
         self._live: LiveReplay | None = None
-        self._next: Future[_Replayed] | None = None
+        self._replaying: Errand[_Replayed] = Errand(errands)
         self._rest_until = 0.0
         self.lacks_networks = False  # whether one that was named after the fit is being counted
 
@@ -117,13 +116,13 @@ class Judge:
     @property
     def is_replaying(self) -> bool:
         """Whether an errand has been sent for a new replay."""
-        return self._next is not None
+        return self._replaying.is_out
 
     @property
     def needs_a_step(self) -> bool:
         """Whether a replay is to be taken up or started, though the store has not changed."""
-        if self._next:
-            return self._next.done()
+        if self.is_replaying:
+            return self._replaying.is_back
         return self._live is not None and self._is_due_for_replay(self._live)
 
     def _is_due_for_replay(self, live: LiveReplay) -> bool:
@@ -167,14 +166,14 @@ class Judge:
         stands_in = is_usable and self._errands.in_background and not waits
         if not stands_in:
             self._live = None  # so that the old monitors are let go first
-        self._next = self._next or self._errands.start(work, at_once=not stands_in)
-        self._errands.wait_for(self._next, _QUICK_REPLAY if stands_in else None)
+        if not self.is_replaying:
+            self._replaying.start(work, at_once=not stands_in)
+        self._replaying.wait(_QUICK_REPLAY if stands_in else None)
 
     def _take_finished_replay(self) -> None:
-        if self._next and self._next.done():
-            finished = self._next
-            self._live = self._next = None
-            self._live, self._rest_until = finished.result()
+        if self._replaying.is_back:
+            self._live = None  # and stays so, if there is no model to replay
+            self._live, self._rest_until = self._replaying.take()
 
     def _find(self, live: LiveReplay, selection: Selection, now: Present) -> tuple[Findings, Progress]:
         store = self._store

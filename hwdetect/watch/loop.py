@@ -44,6 +44,15 @@ class _Situation(NamedTuple):
     closed_until: int
 
 
+class _Step(NamedTuple):
+    """What holds throughout one step."""
+
+    selection: Selection
+    now: int
+    final: bool  # no step follows, so nothing is put off
+    waits: bool  # for a refit or a replay, instead of letting the last ones stand in
+
+
 class Watch:
     """It learns from the store what has changed, whichever process did that."""
 
@@ -66,7 +75,7 @@ class Watch:
         self._refitter = Refitter(store, options, self._bookmark, self._errands)
         self._pruner = Pruner(store, options[Retention], self._rule, self._errands)
         self._situation: _Situation | None = None
-        self._errands_began = ALWAYS.end  # the present, when the refit or replay that is running was started
+        self._behind_since: int | None = None  # the present, when the last models or replay began to stand in
         self.standing = Standing(ALWAYS.start, [], [])
         self._announcer.print_what_is_left()
 
@@ -83,7 +92,7 @@ class Watch:
     @property
     def _is_refitting_or_pruning(self) -> bool:
         """They take turns, since new models would spoil a prune's plan."""
-        return self._refitter.is_busy or self._pruner.is_busy
+        return self._refitter.fitting.is_out or self._pruner.planning.is_out
 
     def step(self, final: bool = False, hears: bool = True) -> None:
         """Catch up after a poll. A `final` step puts nothing off. Unless the feeds can hear, silence means nothing."""
@@ -96,25 +105,30 @@ class Watch:
         if selection is None:  # nothing of what is watched is in the store
             self._agree_with(Findings.of_nothing(now), final)
             return
-        has_work_left = self._judge.needs_a_step or self._refitter.needs_a_step or self._pruner.needs_a_step
+        has_work_left = self._judge.needs_a_step or self._refitter.fitting.is_back or self._pruner.planning.is_back
         if self._has_changed(selection) or has_work_left or final:
-            self._catch_up(selection, now, final)
+            is_far_behind = self._behind_since is not None and now - self._behind_since > _LONGEST_LAG
+            self._catch_up(_Step(selection, now, final, waits=final or is_far_behind))
 
-    def _catch_up(self, selection: Selection, now: int, final: bool) -> None:
-        """Take up the models that an errand has fitted, tell what is true, and then start what is due."""
-        waits = final or now - self._errands_began > _LONGEST_LAG
-        has_just_refitted = self._refitter.finish_if_fitted(self._judge.has_model, waits)
-        self._judge_and_tell(selection, final, waits)
-        if not self._judge.has_model and self._has_lost_a_service(selection, now):
+    def _catch_up(self, step: _Step) -> None:
+        """Take up any new models, tell what is true, and then start the long work that is due."""
+        if step.waits:
+            self._refitter.fitting.wait()
+        has_new_models = self._refitter.finish_if_fitted(self._judge.has_model)
+        self._judge_and_tell(step)
+        if not self._judge.has_model and self._has_lost_a_service(step):
             return  # the next step goes on with the others
-        if final or not has_just_refitted:  # a prune has the next turn
-            self._start_refit_if_due(selection, now, final)
-        if self._refitter.finish_if_fitted(self._judge.has_model):  # without a model or a background, it ran at once
-            self._judge_and_tell(selection, final, waits)
+        if step.final or not has_new_models:  # one refit right after another would leave the prune no turn
+            self._refit_if_due(step)
         self._bookmark.save(self._store)
-        self._prune_if_due(now)
-        is_behind = self._refitter.is_busy or self._judge.is_replaying
-        self._errands_began = min(self._errands_began, now) if is_behind else ALWAYS.end
+        self._prune_if_due(step.now)
+        self._note_whether_behind(step.now)
+
+    def _note_whether_behind(self, now: int) -> None:
+        if not (self._refitter.fitting.is_out or self._judge.is_replaying):
+            self._behind_since = None
+        elif self._behind_since is None:
+            self._behind_since = now
 
     def _has_changed(self, selection: Selection) -> bool:
         """Whether anything has since the last call."""
@@ -129,20 +143,20 @@ class Watch:
             )
         return self._situation != before
 
-    def _has_lost_a_service(self, selection: Selection, now: int) -> bool:
+    def _has_lost_a_service(self, step: _Step) -> bool:
         """Whether one that was selected has been forgotten. That needs no new model."""
         self._wanted.look_again()
         with self._store.reading():
-            return self._wanted.selection(now) != selection
+            return self._wanted.selection(step.now) != step.selection
 
-    def _judge_and_tell(self, selection: Selection, final: bool, waits: bool) -> None:
+    def _judge_and_tell(self, step: _Step) -> None:
         """Find what `report` would show, make the lines agree with it, and note how far they now do."""
         self.standing = self.standing._replace(stretches=[])  # they would keep a replaced replay's monitors in memory
         try:
-            findings, progress = self._judge.findings(selection, waits)
+            findings, progress = self._judge.findings(step.selection, step.waits)
         except NoModelError:
             return
-        self._agree_with(findings, final)
+        self._agree_with(findings, step.final)
         self._bookmark.move_to(progress)
         self._judge.save()
 
@@ -176,19 +190,21 @@ class Watch:
         has_had_its_grace = incident.raised < self._clock.closed_until
         return final or not may_yet_be_filled or has_had_its_grace
 
-    def _start_refit_if_due(self, selection: Selection, now: int, final: bool) -> None:
+    def _refit_if_due(self, step: _Step) -> None:
         """The open interval is left out of the models, unless no more will come."""
-        if self._is_refitting_or_pruning:
-            return
         axis = self._axis
-        until = axis.start(axis.number(now - 1) + 1 if final else axis.number(now))
-        if self._judge.has_model:
-            is_calm = not self.standing.incidents
-            is_due = self._refitter.is_due(until, is_calm, axis, self._judge.lacks_networks)
-        else:
-            is_due = final or self._refitter.may_try_again(until)
-        if is_due:
-            self._refitter.start(selection, until, at_once=not self._judge.has_model)
+        until = axis.start(axis.number(step.now - 1) + 1 if step.final else axis.number(step.now))
+        if self._is_refitting_or_pruning or not self._is_due_for_fit(until, step.final):
+            return
+        self._refitter.start(step.selection, until, at_once=not self._judge.has_model)
+        if self._refitter.finish_if_fitted(self._judge.has_model):  # it did not run in the background
+            self._judge_and_tell(step)
+
+    def _is_due_for_fit(self, until: int, final: bool) -> bool:
+        if not self._judge.has_model:
+            return final or self._refitter.may_try_again(until)
+        is_calm = not self.standing.incidents
+        return self._refitter.is_due(until, is_calm, self._axis, self._judge.lacks_networks)
 
     def _prune_if_due(self, now: int) -> None:
         if self._judge.has_model and not self._is_refitting_or_pruning:

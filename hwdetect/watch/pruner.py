@@ -1,6 +1,5 @@
 """The daily prune of `watch --keep`."""
 
-from concurrent.futures import Future
 from functools import partial
 
 from hwdetect.analysis.pruning import Plan, carry_out, give_space_back, plan_prune
@@ -9,7 +8,7 @@ from hwdetect.errors import FatalError, HwdetectError, log
 from hwdetect.options.general import Retention
 from hwdetect.options.judging import Rule
 from hwdetect.store import Store
-from hwdetect.watch.errands import Errands
+from hwdetect.watch.errands import Errand, Errands
 
 
 class Pruner:
@@ -19,33 +18,21 @@ class Pruner:
         self._store = store
         self._retention = retention
         self._rule = rule
-        self._errands = errands
-        self._planning: Future[Plan | None] | None = None
+        self.planning: Errand[Plan | None] = Errand(errands)
         self._started_at = ALWAYS.start
-
-    @property
-    def is_busy(self) -> bool:
-        """Whether one has been started, and not yet finished."""
-        return self._planning is not None
-
-    @property
-    def needs_a_step(self) -> bool:
-        """Whether its errand has come back."""
-        return self._planning is not None and self._planning.done()
 
     def start_if_due(self, now: int) -> None:
         """Once a day. The present moves back if a misdated file is forgotten."""
         if self._retention.keep and abs(now - self._started_at) >= DAY:
             self._started_at = now
-            self._planning = self._errands.start(partial(plan_prune, keep=self._retention.seconds, rule=self._rule))
+            self.planning.start(partial(plan_prune, keep=self._retention.seconds, rule=self._rule))
 
     def finish_if_planned(self) -> None:
         """A prune that is refused does not end the watch."""
-        if not (self._planning and self._planning.done()):
+        if not self.planning.is_back:
             return
-        planning, self._planning = self._planning, None
         try:
-            if plan := planning.result():
+            if plan := self.planning.take():
                 carry_out(self._store, plan)
                 give_space_back(self._store)
         except FatalError:

@@ -1,7 +1,6 @@
 """Fitting on the latest weeks while watching, and when to do so."""
 
 from collections.abc import Callable
-from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -28,7 +27,7 @@ from hwdetect.state.models import all_stored, keep
 from hwdetect.store import Store, sources
 from hwdetect.tables.models import explain_choices
 from hwdetect.watch.bookmark import Bookmark
-from hwdetect.watch.errands import Errands
+from hwdetect.watch.errands import Errand, Errands
 
 DEFAULT_INTERVAL = 5 * MINUTE
 _TRAINING = 8 * WEEK
@@ -124,20 +123,9 @@ class Refitter:
         self._options = options
         self._bookmark = bookmark
         self._every = parse_duration(options[Watching].refit, "--refit")
-        self._errands = errands
-        self._fitting: Future[Refitted] | None = None
+        self.fitting: Errand[Refitted] = Errand(errands)
         self._until = ALWAYS.start  # the time up to which that fits
         self._failed_at = ALWAYS.start
-
-    @property
-    def is_busy(self) -> bool:
-        """Whether one has been started, and not yet finished."""
-        return self._fitting is not None
-
-    @property
-    def needs_a_step(self) -> bool:
-        """Whether its errand has come back."""
-        return self._fitting is not None and self._fitting.done()
 
     def may_try_again(self, now: int) -> bool:
         """While there is no model, it tries once in each interval."""
@@ -153,17 +141,14 @@ class Refitter:
         """Fit up to a time."""
         self._until = until
         work = partial(refit, options=self._options.replaced(selection), until=until)
-        self._fitting = self._errands.start(work, at_once)
+        self.fitting.start(work, at_once)
 
-    def finish_if_fitted(self, has_model: bool, waits: bool = False) -> bool:
+    def finish_if_fitted(self, has_model: bool) -> bool:
         """Keep the new models if they have come, and say whether they have."""
-        if self._fitting and waits:
-            self._errands.wait_for(self._fitting, None)
-        if not (self._fitting and self._fitting.done()):
+        if not self.fitting.is_back:
             return False
-        fitting, self._fitting = self._fitting, None
         try:
-            models, history, fits = fitting.result()
+            models, history, fits = self.fitting.take()
         except FatalError:
             raise
         except HwdetectError as error:
