@@ -146,6 +146,8 @@ def plan_prune(store: Store, keep: int, rule: Rule) -> Plan | None:
             return None
         start = max(base.time, horizon, first)
         end = min(now.data_end, int(time.time()))  # no data that is dated in the future makes other data old
+        if end - keep <= start:  # which spares the weighing of every hour
+            return None
         fullness = Fullness(store, Span(horizon, end))
         sure_end = _sure_end(fullness, end, keep)
         cut = (sure_end - keep) // HOUR * HOUR
