@@ -36,6 +36,12 @@ def run_starts(keys: Array) -> Array:
     return np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]][: len(keys)])
 
 
+def nth_largest(values: Array, n: int) -> float:
+    """Of fewer than `n` values the least, and of none 0. Unlike the largest, no `n - 1` strays can move it far."""
+    rank = min(n, len(values))
+    return float(np.partition(values, -rank)[-rank]) if rank else 0
+
+
 def count_distinct(values: Array) -> int:
     """How many different values there are. Sorting is many times as quick as the hashing in `np.unique`."""
     return len(run_starts(np.sort(values)))

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from hwdetect.arrays import Array
+from hwdetect.arrays import Array, nth_largest
 from hwdetect.clock import DAY, MINUTE, Span
 
 NO_SPANS: Array = np.empty((0, 2), np.int64)
 _LONGEST_SILENCE = 8 * DAY
-_HABIT = 5  # this many long silences, and silence is how the source behaves
+HABIT = 5  # what data has done so many times, such as falling silent for long, is how it behaves
+_UNUSUAL = 5  # times the habitual silence
 _MOST_STRAY_SECONDS = 30
 _STRAY_SHARE = 5  # strays are at most one in so many of the seconds with traffic
 _STRAYS_SHOW_AFTER = 25  # seconds with traffic
@@ -41,9 +42,9 @@ def coverage(active: Array, longest_silence: int) -> tuple[Array, int]:
     """
     gaps = active[1:, 0] - active[:-1, 1]
     steps = int((active[:, 1] - active[:, 0]).sum())
-    rank = max(_HABIT, steps // 10)
-    habitual = int(np.partition(gaps, -rank)[-rank]) if len(gaps) >= rank else 0
-    limit = min(max(longest_silence, 5 * habitual), _LONGEST_SILENCE)
+    rank = max(HABIT, steps // 10)
+    habitual = int(nth_largest(gaps, rank)) if len(gaps) >= rank else 0
+    limit = min(max(longest_silence, _UNUSUAL * habitual), _LONGEST_SILENCE)
     return merged(active, limit), int(gaps[gaps <= limit].max(initial=0))
 
 

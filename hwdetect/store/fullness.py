@@ -9,16 +9,16 @@ from functools import cache, partial
 
 import numpy as np
 
-from hwdetect.arrays import Array
+from hwdetect.arrays import Array, nth_largest
 from hwdetect.clock import HOUR, Span
 from hwdetect.counts.source import Source
+from hwdetect.counts.spans import HABIT
 from hwdetect.store import ready_made, sources
 from hwdetect.store.database import Store
 from hwdetect.store.islands import FEW, POINT_ROWS, rows_within
 
 _THIN = 0.1  # of the usual pace
 _STRETCH = 100  # hours with data. The fullest such stretch sets the usual pace
-_HABIT = 5  # so many long gaps show that data is sparse, and so many busy hours that it is busy
 
 
 class Fullness:
@@ -47,7 +47,7 @@ class Fullness:
         hours: list[int] = self.hours.tolist()
         going = self.hours[self.hours < before]
         counts = np.array([self._rows(hour, FEW) for hour in going.tolist()])
-        full = max(_unexceptional(counts[counts > 0]), 1)
+        full = max(nth_largest(counts[counts > 0], HABIT), 1)
         least_pace = _THIN * _usual_pace(self.hours, counts.clip(max=full))
         rows_of = cache(partial(self._rows, enough=full))
 
@@ -65,14 +65,9 @@ class Fullness:
         return next(hours[last] for last in reversed(range(len(hours))) if is_borne_out(last))
 
 
-def _unexceptional(values: Array) -> float:
-    """The fifth-largest; of fewer the least, and of none 0."""
-    return float(np.sort(values)[-_HABIT:][0]) if len(values) else 0
-
-
 def _usual_pace(hours: Array, rows: Array) -> float:
     """In rows a second, given those of the first hours. A gap before a misdated row does not count in full."""
-    gaps = np.diff(hours[: max(len(rows), 2 * _HABIT)])
-    spacings = np.r_[gaps.clip(max=_unexceptional(gaps)), HOUR][: len(rows)]
+    gaps = np.diff(hours[: max(len(rows), 2 * HABIT)])
+    spacings = np.r_[gaps.clip(max=nth_largest(gaps, HABIT)), HOUR][: len(rows)]
     stretch = np.ones(min(len(rows), _STRETCH))
     return float((np.convolve(rows, stretch, "valid") / np.convolve(spacings, stretch, "valid")).max())

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hwdetect.arrays import Array, pick
+from hwdetect.arrays import Array, nth_largest, pick
 from hwdetect.clock import ALWAYS, HOUR, Span
 from hwdetect.counts.packing import unpack
 from hwdetect.counts.source import Source
-from hwdetect.counts.spans import FAR, merged
+from hwdetect.counts.spans import FAR, HABIT, merged
 from hwdetect.counts.tables import COUNT, FIRST_NETWORK, MINUTE_COUNT
 from hwdetect.store import ready_made
 from hwdetect.store.database import Store
@@ -22,7 +22,7 @@ FEW = 100  # rows
 FEW_IN_THE_FUTURE = 10_000  # the wall clock speaks against these too
 POINT_ROWS = 10
 _LAST_POINTS = 200  # of a ready-made series, which are enough to be its bulk
-_HABIT = 5  # so many long gaps show that data is sparse; and a gap is far if it is so many times the usual
+_UNUSUAL = 5  # times the usual gap, which parts two islands
 
 
 class Island(NamedTuple):
@@ -95,11 +95,11 @@ def _joined(islands: list[Island], bridge: float) -> list[Island]:
     return joined
 
 
-def _usual_gap(islands: list[Island]) -> int:
+def _usual_gap(islands: list[Island]) -> float:
     """The fifth-longest between them. Those among the last few rows are in doubt, and do not count."""
     later_rows = np.cumsum([one.rows for one in reversed(islands)])[::-1]
     gaps = [islands[n].start - islands[n - 1].end for n in range(1, len(islands)) if later_rows[n] > FEW]
-    return sorted(gaps)[-_HABIT] if len(gaps) >= _HABIT else 0
+    return nth_largest(np.array(gaps), HABIT) if len(gaps) >= HABIT else 0
 
 
 def islands_of(store: Store, newest: list[Source]) -> list[Island]:
@@ -116,7 +116,7 @@ def islands_of(store: Store, newest: list[Source]) -> list[Island]:
         if source.format == "series" or source.records > FEW:
             pauses.append(pause)
     islands = _joined(islands, FAR)
-    return _joined(islands, _HABIT * max(_usual_gap(islands), median(pauses or [0])))
+    return _joined(islands, _UNUSUAL * max(_usual_gap(islands), median(pauses or [0])))
 
 
 def packets_within(store: Store, some: list[Source], span: Span) -> int:

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hwdetect.arrays import Array
+from hwdetect.arrays import Array, nth_largest
 from hwdetect.clock import ALWAYS, DAY, HOUR, Span
 from hwdetect.counts.source import Source
-from hwdetect.counts.spans import FAR, trickle_length
+from hwdetect.counts.spans import FAR, HABIT, trickle_length
 from hwdetect.store import sources
 from hwdetect.store.database import Store
 from hwdetect.store.islands import FEW, FEW_IN_THE_FUTURE, Island, islands_of, packets_within, rows_by_second
@@ -23,8 +23,7 @@ _BULK = 10  # times as many as the few
 _FIRST_LOOK = 8  # sources
 _LONGEST_OUTAGE = 100  # steps, for which a poller may have been down
 _LEAST_GAP = 5  # seconds
-_UNUSUAL = 3  # times the usual gap
-_USUAL_RANK = 5  # the usual gap is the fifth-longest between the rows of the hour before
+_UNUSUAL = 3  # times the usual gap, which is the fifth-longest between the rows of the hour before
 
 
 class Present(NamedTuple):
@@ -87,7 +86,7 @@ def _gap_before_near_strays(store: Store, seconds: Array, rows: Array) -> int | 
     usual = np.diff(seconds[:-1][~is_in_doubt & (rows[:-1] > 0)])  # a long flow fills every second while it lasts
     if rows.sum() <= FEW or not len(usual):
         return None
-    longest_usual = max(_LEAST_GAP, _UNUSUAL * np.sort(usual)[-_USUAL_RANK:][0])
+    longest_usual = max(_LEAST_GAP, _UNUSUAL * nth_largest(usual, HABIT))
     # A much longer gap is within an island only if the data has had such gaps before.
     is_unusual = is_in_doubt & (gaps > longest_usual) & (gaps <= 2 * FAR)
     for first in np.flatnonzero(is_unusual).tolist():
