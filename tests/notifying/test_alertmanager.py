@@ -69,6 +69,11 @@ def test_a_test_fires_for_minutes(address, monkeypatch, skew):
     assert datetime.fromisoformat(alert["endsAt"]) - datetime.fromisoformat(alert["startsAt"]) == timedelta(minutes=5)
 
 
+def test_a_firing_alert_starts_when_its_incident_did():
+    sent = message()
+    assert alertmanager.alerts_of(sent)[0]["startsAt"] == sent.line["start"]
+
+
 def test_an_update_that_keeps_the_labels_never_ends_the_alert():
     opened, same, risen, _ = life("major", "major", "critical")
     assert [len(alertmanager.alerts_of(sent)) for sent in (opened, same, risen)] == [1, 1, 2]

@@ -110,6 +110,16 @@ def test_an_old_opening_line_never_has_the_last_word(cli, store, serve, severiti
     assert [entry[1:] for entry in told(new)] == after
 
 
+def test_a_close_whose_opening_line_was_delivered_is_moved_alone(cli, store, serve):
+    new = serve()
+    opened, closed = life("major")
+    watched(store, [], opened)
+    watched(store, [dead()], closed)
+    cli("notify", "--notify", new.url, "--move-waiting")
+    watched(store, [new.url])
+    assert told(new) == [(1, "close", "major")]
+
+
 def test_a_running_watch_finds_them_even_from_an_earlier_release(cli, store, serve, monkeypatch):
     monkeypatch.setattr(couriers, "_POLL", 0.05)
     new = serve()

@@ -113,6 +113,28 @@ def test_urgency_follows_severity_unless_the_address_says_otherwise(stand_in, ur
     assert [alert[field] for alert in pager.woken] == values
 
 
+@pytest.mark.parametrize("actions", [("map", "create", "resolve"), ("create", "resolve")], ids=["now", "before map"])
+def test_an_action_in_the_address_has_no_effect(stand_in, monkeypatch, actions):
+    url = "pagertree://int_abcdefgh"
+    pager = stand_in(url)
+    plugin = type(apprise.Apprise.instantiate(url))
+    monkeypatch.setitem(plugin.template_args["action"], "values", dict(zip(actions, actions, strict=True)))
+    used = []
+    notify = plugin.send
+    monkeypatch.setattr(plugin, "send", lambda own, **more: used.append(own.action) or notify(own, **more))
+    send(url + "?action=resolve", *life("critical"))
+    assert [one.body["event_type"] for one in pager.requests] == ["create", "resolve"] and set(used) <= set(actions)
+
+
+@pytest.mark.parametrize(
+    ("more", "links"), [("", None), ("?click=https://example.org", [{"href": "https://example.org"}])]
+)
+def test_pagerduty_gets_a_link_only_if_the_address_has_one(stand_in, more, links):
+    pager = stand_in(PAGERDUTY)
+    send(PAGERDUTY + more, message())
+    assert pager.requests[0].body.get("links") == links
+
+
 def test_the_addresss_region_and_trust_hold(stand_in):
     pager = stand_in(OPSGENIE)
     send(OPSGENIE + "?region=eu&verify=no", message())

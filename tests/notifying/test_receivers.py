@@ -3,6 +3,7 @@
 import base64
 import errno
 import os
+import socket
 import subprocess
 import time
 from email.utils import formatdate
@@ -32,6 +33,24 @@ def test_a_withdrawn_incident_is_not_said_to_have_ended():
 def test_one_that_has_ended_or_become_the_usual_level():
     assert message("close").text.startswith("It lasted 10 minutes, and peaked at 2 Gbit/s.")
     assert message("close", outcome="new level").title.startswith("Now the usual level: ")
+
+
+@pytest.mark.parametrize(
+    ("event", "title"),
+    [
+        ("open", "major flood on dns, 2 Gbit/s"),
+        ("update", "Now: major flood on dns, 2 Gbit/s"),
+        ("close", "Over: major flood on dns, 10 minutes, peak 2 Gbit/s"),
+    ],
+)
+def test_the_title_of_each_event(event, title):
+    assert message(event).title == title and "no longer" not in message(event).text
+
+
+def test_a_drop_has_no_peak():
+    sent = message("close", direction="down", kind="drop", peak_bps=None, observed=10, expected=100)
+    assert sent.title == "Over: major drop on dns, 10 minutes, down 90%"
+    assert sent.text.startswith("It lasted 10 minutes, and at worst was down 90%.")
 
 
 def test_one_that_follows_another_says_so():
@@ -81,6 +100,22 @@ def test_a_login_an_odd_path_and_the_key_reach_a_local_webhook_past_the_proxy(se
     assert request.headers["Authorization"] == "Basic " + base64.b64encode(b"me:p@ss").decode()
 
 
+@pytest.mark.parametrize(("login", "header"), [("", None), ("me@", "Basic " + base64.b64encode(b"me:").decode())])
+def test_no_login_or_one_without_a_password(serve, login, header):
+    service = serve()
+    receiver(service.url.replace("//", f"//{login}")).send(message())
+    assert service.requests[0].headers.get("Authorization") == header
+
+
+def test_localhost_is_reached_past_the_proxy_too(serve, monkeypatch):
+    service, proxy = serve(), serve()
+    look_up = socket.getaddrinfo
+    monkeypatch.setattr(socket, "getaddrinfo", lambda _, *more: look_up("127.0.0.1", *more))
+    monkeypatch.setenv("http_proxy", proxy.url)
+    receiver(f"http://localhost:{service.server_port}/").send(message())
+    assert service.requests and not proxy.requests
+
+
 def failure(service, code, headers):
     service.answers = [(code, headers)]
     with pytest.raises((NotDeliveredError, RefusedError)) as raised:
@@ -114,6 +149,10 @@ def test_retry_after(serve, asked, wait):
 def test_a_date_in_retry_after_is_on_our_clock_if_the_answer_has_none(serve):
     asked = formatdate(time.time() + 1000, usegmt=True)
     assert 900 < failure(serve(), 503, {"Retry-After": asked}).wait <= 1000
+
+
+def test_an_error_says_its_cause_alone(serve):
+    assert str(failure(serve(), 429, {"Retry-After": "5"})) == "it answered 429"
 
 
 def test_a_webhook_that_is_not_there():
