@@ -47,7 +47,7 @@ class Fullness:
         hours: list[int] = self.hours.tolist()
         going = self.hours[self.hours < before]
         counts = np.array([self._rows(hour, FEW) for hour in going.tolist()])
-        full = max(nth_largest(counts[counts > 0], HABIT), 1)
+        full = nth_largest(counts[counts > 0], HABIT)
         least_pace = _THIN * _usual_pace(self.hours, counts.clip(max=full))
         rows_of = cache(partial(self._rows, enough=full))
 

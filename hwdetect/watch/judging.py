@@ -190,9 +190,8 @@ class Judge:
             Found(one, outcome_of(one, catalog, axes), cache(partial(evidence_if_possible, one, talkers)))
             for one in incidents
         ]
-        if live.fitness is not Fitness.OUT_OF_DATE:  # which may hold the very incidents that a prune has archived
-            pruned = archived(store, Span(wanted_from, ALWAYS.end))
-            found += [_from_archive(past) for past in pruned if not axes.keys().isdisjoint(past.incident.parts)]
+        pruned = archived(store, Span(wanted_from, ALWAYS.end))
+        found += [_from_archive(past) for past in pruned if not axes.keys().isdisjoint(past.incident.parts)]
         shown = sorted((one for one in found if self._is_shown(one.incident, catalog)), key=lambda f: f.incident.raised)
         stands_in = self.is_replaying or live.fitness is Fitness.OUT_OF_DATE
         findings = Findings(now.time, shown, stretches, catalog.ready_made, are_provisional=stands_in)
