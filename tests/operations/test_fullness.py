@@ -5,6 +5,7 @@ import time
 import numpy as np
 import pytest
 
+from hwdetect.analysis import pruning
 from tests.build import DAY, HOUR, T0, conn, conn_log, dump, iso, series_csv, write
 
 END = T0 + 10 * DAY
@@ -137,3 +138,25 @@ def test_one_old_hour_stays_when_all_else_is_in_the_future(cli):
     soon = int(time.time()) + 5 * HOUR
     cli("ingest", log("old", range(T0, T0 + 1800, 5)), log("soon", np.arange(soon, soon + 1100, 0.1)))
     assert "Nothing was dropped" in cli("prune", "--keep", "1d").err
+
+
+def test_no_hour_is_weighed_while_nothing_is_old_enough(cli, ten_days, monkeypatch):
+    monkeypatch.setattr(pruning, "Fullness", lambda *_: pytest.fail("that reads every source"))
+    assert "No counts are that old" in cli("prune", "--keep", "30d").err
+
+
+def test_a_stray_row_may_be_all_that_is_old(cli):
+    cli("ingest", log("bulk", [T0 - 100 * DAY, *range(T0, T0 + DAY, 20)]))
+    cli("prune", "--keep", "30d")
+    assert cli.sessions()["all"] == DAY // 20
+
+
+def test_the_hours_that_go_may_be_without_rows(cli):
+    cli("ingest", write("long.log", conn_log([conn(T0 + n, duration=5 * DAY) for n in range(200)])))
+    cli("prune", "--keep", "3d")
+    assert "Dropped" in cli("prune", "--keep", "1d").err
+
+
+def test_less_than_an_hour_of_old_data_stays_though_no_model_could_be_fitted(cli):
+    cli("ingest", write("link.csv", series_csv([1, 2], DAY + 600, T0 + 1200)))
+    assert "No counts are that old" in cli("prune", "--keep", "1d").err

@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 import hwdetect
+from hwdetect.store import open_store
 from tests.build import conn_log, write
 from tests.watch.scene import Scene, usual
 
@@ -20,3 +21,29 @@ def scene(three_days):
     shutil.copy(three_days, "hwdetect.db")
     with Scene() as made:
         yield made
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """Notes the arguments of each call of a function, which still runs."""
+
+    def of(owner, name):
+        noted = []
+        function = getattr(owner, name)
+
+        def noting(*arguments, **named):
+            noted.append((*arguments, *named.values()))
+            return function(*arguments, **named)
+
+        monkeypatch.setattr(owner, name, noting)
+        return noted
+
+    return of
+
+
+@pytest.fixture
+def empty():
+    with open_store("hwdetect.db", create=True) as store:
+        with store.writing():
+            store.set("zone", "UTC")
+        yield store

@@ -194,3 +194,24 @@ def test_news_is_written_to_the_page_once(flooded, monkeypatch):
         os.remove("page.html")
         kept.refresh(T0 + 2 * DAY, final=False)
     assert not os.path.exists("page.html")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "cause"),
+    [
+        ("", 2, "Give a folder"),
+        ("--netflow 127.0.0.1:2055 --once", 2, "cannot listen to routers"),
+        ("a.list --once --page hwdetect.db", 2, "is the store"),
+        ("a.list --once --page site/page.html", 1, "there is no such folder"),
+        ("b.list --once", 1, "no such folder or file"),
+    ],
+)
+def test_a_watch_that_could_not_work_is_refused_before_it_makes_a_store(cli, arguments, code, cause):
+    write("a.list", list_row(T0))
+    assert cause in cli("watch", *arguments.split(), code=code).err and not os.path.exists("hwdetect.db")
+
+
+def test_a_single_file_can_be_watched_and_its_page_raises_no_warning(cli, flooded):
+    (path,) = days([2])
+    said = cli("watch", path, "--once", "--tz", "UTC", "--page", "page.html")
+    assert len(said.out.splitlines()) == 2 and "warning" not in said.err and "Standard input" not in said.err

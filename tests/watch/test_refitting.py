@@ -6,8 +6,10 @@ from hwdetect.errors import FatalError
 from hwdetect.models.planning import TooLittleHistoryError
 from hwdetect.options.reading import ReadOptions
 from hwdetect.options.resolving import resolve
-from hwdetect.state.models import keep
+from hwdetect.state.models import all_stored, keep
+from hwdetect.store import open_store
 from hwdetect.watch import refitting
+from hwdetect.watch.bookmark import Bookmark
 from tests.build import DAY, conn, conn_log, daily, series_csv, write
 from tests.watch.scene import Scene, at, flood, usual
 
@@ -234,3 +236,25 @@ def test_a_refit_says_which_models_it_chose(caplog):
     with Scene() as scene:
         scene.step(usual(0, 90))
     assert "Chose level at 5m" in caplog.text
+
+
+@pytest.mark.parametrize(("is_fitted", "is_soon"), [(False, True), (True, False)])
+def test_only_a_network_without_a_model_brings_a_refit_forward(scene, cli, is_fitted, is_soon):
+    cli("ingest", write("more.log", conn_log(usual(0, 200))), "--network", "dmz=10.0.0.0/8")
+    if is_fitted:
+        cli("fit")
+    scene.step(usual(200, 210, ["http", "ssh", "smtp"]))
+    assert (Bookmark.of(scene.store).due < at(0) + DAY) == is_soon
+
+
+def test_a_ready_made_series_takes_an_interval_that_is_given_if_that_is_longer_than_its_step(cli):
+    write("in/link.csv", series_csv(daily(3, per_day=1440), 60))
+    cli("watch", "in", "--once", "--interval", "10m")
+    with open_store("hwdetect.db") as store:
+        assert [model.axis.interval for model in all_stored(store)] == [600]
+
+
+def test_a_table_for_a_ready_made_series_is_no_warning_under_watch(cli):
+    write("in/link.csv", series_csv(daily(3)))
+    write("hwdetect.toml", "[service.link]\nk = 9")
+    assert "does nothing" not in cli("watch", "in", "--once").err

@@ -7,7 +7,7 @@ from hwdetect.series import catalog
 from hwdetect.series.axis import Axis
 from hwdetect.store import checkpoints
 from hwdetect.store.database import StoreError
-from hwdetect.watch import judging, pruner
+from hwdetect.watch import judging, live_replay, pruner
 from tests.build import DAY, HOUR, T0, conn, conn_log, write
 from tests.watch.scene import ATTACKER, at, flood, usual
 
@@ -57,10 +57,7 @@ def test_a_stand_in_copies_its_monitors_only_for_new_mutes(scene, cli, monkeypat
     assert scene.step() == [] and scene.errands.held
 
 
-def test_a_replay_that_a_mute_outdates_within_its_step_tells_nothing_of_the_past(scene, cli, monkeypatch):
-    cli("mute", "add", "--source", ATTACKER)
-    scene.step(usual(0, 400), flood(10, 20))
-    cli("mute", "remove", 1)
+def mute_during_each_replay(cli, monkeypatch):
     replay = judging._replay
 
     def muted_meanwhile(*arguments, **named):
@@ -69,7 +66,20 @@ def test_a_replay_that_a_mute_outdates_within_its_step_tells_nothing_of_the_past
         return replayed
 
     monkeypatch.setattr(judging, "_replay", muted_meanwhile)
+
+
+def test_a_replay_that_a_mute_outdates_within_its_step_tells_nothing_of_the_past(scene, cli, monkeypatch):
+    cli("mute", "add", "--source", ATTACKER)
+    scene.step(usual(0, 400), flood(10, 20))
+    cli("mute", "remove", 1)
+    mute_during_each_replay(cli, monkeypatch)
     assert scene.step() == []
+
+
+def test_nor_of_a_late_flood_that_the_mute_covers(scene, cli, monkeypatch):
+    scene.step(usual(0, 400))
+    mute_during_each_replay(cli, monkeypatch)
+    assert scene.step(flood(10, 20)) == []
 
 
 def test_the_last_findings_keep_no_monitors_while_a_replay_is_made(scene, cli, monkeypatch):
@@ -116,3 +126,21 @@ def test_rows_years_from_the_rest_are_warned_of_once(scene, cli, caplog):
         for interval in (60, 300):
             series.extent(("http", "sessions"), Axis(interval, "UTC"))
     assert caplog.text.count("years from the rest") == 1
+
+
+def test_a_stand_in_does_not_read_the_incidents_of_pruned_time_at_each_step(scene, cli, calls):
+    scene.step(usual(0, 400))
+    scene.errands.are_slow = True
+    cli("fit", "--again")
+    read = calls(judging, "archived")
+    scene.step(usual(400, 410))
+    ((_, span),) = read
+    assert span.start > at(0)
+
+
+def test_a_replay_moves_on_by_an_hour_at_least_however_many_series_there_are(scene, monkeypatch, calls):
+    scene.step(usual(0, 10))
+    monkeypatch.setattr(live_replay, "_CELLS_AT_ONCE", len(scene.watch._judge._live.settled.positions))
+    advances = calls(Replay, "advance")
+    scene.step(usual(10, 190))
+    assert len(advances) <= 5
