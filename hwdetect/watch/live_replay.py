@@ -105,13 +105,14 @@ class LiveReplay:
         return catalog
 
     def _settle_until(self, store: Store, target: int, now: Present) -> None:
+        if self.settled.time >= target:
+            return
         stride = max(_CELLS_AT_ONCE // len(self.settled.positions) * self.axis.interval, HOUR)
         while self.settled.time < target:
             end = min(self.settled.time + stride, target)
             self._closed += self.settled.advance(self._catalog(store, end, now), end)
-            if end == target:
-                traffic = Traffic(store, Span(end - checkpoints.REACH, ALWAYS.end), self.settled.known)
-                self._granted = _taken_for_granted(traffic, end)
+        traffic = Traffic(store, Span(target - checkpoints.REACH, ALWAYS.end), self.settled.known)
+        self._granted = _taken_for_granted(traffic, target)
 
     def settle(self, store: Store, now: Present) -> None:
         """Go on to an hour or two before now, and make a checkpoint on the way if one is due."""
