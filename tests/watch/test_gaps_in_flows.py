@@ -282,6 +282,28 @@ def test_a_step_of_the_clock_within_a_file_is_a_gap(clocks, port, caplog, step):
     assert port.collector.restarts == (step != 30)
 
 
+def test_a_step_of_a_second_or_two_is_none(clocks, port, caplog):
+    port.gets(0)
+    clocks.wall = -2
+    port.gets(2)
+    assert port.stored() == (10, [[0, 3]]) and port.state == "hears" and not caplog.text
+
+
+def test_a_poll_waits_only_until_a_file_comes(port, clocks, monkeypatch):
+    naps = []
+    monkeypatch.setattr(routers.time, "sleep", lambda seconds: naps.append(seconds) or port.leave(0))
+    port.feed.poll(3)
+    assert len(naps) == 1 and port.stored()[0] == 5
+
+
+def test_a_watch_that_stops_before_its_first_poll_keeps_the_gap_after_the_last_runs_files(port):
+    port.leave(0)
+    a_kill(port)
+    port.leave(40)
+    port.feed.close()
+    assert port.stored() == (10, [[0, 1], [40, 41]])
+
+
 def test_files_that_were_stored_just_before_a_kill_are_not_stored_again(port, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(routers._Spool, "remove", lambda *_: None)

@@ -215,3 +215,18 @@ def test_a_single_file_can_be_watched_and_its_page_raises_no_warning(cli, floode
     (path,) = days([2])
     said = cli("watch", path, "--once", "--tz", "UTC", "--page", "page.html")
     assert len(said.out.splitlines()) == 2 and "warning" not in said.err and "Standard input" not in said.err
+
+
+def test_once_reads_a_pipe_to_its_end_and_that_is_no_warning(cli, monkeypatch):
+    def step(self, final, hears):
+        if not final:
+            writer.write(list_row(T0 + 100))
+            writer.close()
+
+    reading, writing = os.pipe()
+    with open(reading) as stdin, open(writing, "w", 1) as writer:
+        writer.write("".join(list_row(T0 + second) for second in range(20)))
+        monkeypatch.setattr(sys, "stdin", stdin)
+        monkeypatch.setattr(watching.Watch, "step", step)
+        said = cli("watch", "-", "--once", "--tz", "UTC").err
+    assert "Standard input has ended" in said and "warning" not in said and cli.sessions()["all"] == 21

@@ -85,17 +85,25 @@ def test_once_gives_up_in_the_end(cli, trained, monkeypatch):
         assert "ten minutes" in cli("watch", "in", "--once", code=1).err
 
 
-def test_a_restart_gets_a_moment_for_the_last_run_to_end():
+def test_a_restart_gets_a_moment_for_the_last_run_to_end(caplog):
+    caplog.set_level("INFO", "hwdetect")
     first = held()
     first.__enter__()
     with held(stopped=lambda: first.__exit__(None, None, None)):
-        assert LOCK.exists()
+        assert LOCK.exists() and not caplog.text
 
 
 def test_a_signal_ends_that_moment(monkeypatch):
     monkeypatch.setattr(ownership.time, "sleep", pytest.fail)
     with held(), pytest.raises(StoreError, match="another watch"), held(stopped=lambda: True):
         pass
+
+
+def test_a_fault_in_reading_the_store_is_not_taken_for_its_loss():
+    with closing(sqlite3.connect(STORE)) as writer, closing(sqlite3.connect(STORE, timeout=0)) as reader:
+        writer.execute("BEGIN EXCLUSIVE")
+        with pytest.raises(sqlite3.OperationalError, match="locked"):
+            ownership._mark_of(reader.execute)
 
 
 def test_a_killed_watch_blocks_nobody_and_its_lock_is_no_input(cli, trained):

@@ -138,9 +138,23 @@ def test_a_stand_in_does_not_read_the_incidents_of_pruned_time_at_each_step(scen
     assert span.start > at(0)
 
 
-def test_a_replay_moves_on_by_an_hour_at_least_however_many_series_there_are(scene, monkeypatch, calls):
+def test_very_many_series_are_settled_an_hour_at_a_time(scene, monkeypatch, calls):
     scene.step(usual(0, 10))
     monkeypatch.setattr(live_replay, "_CELLS_AT_ONCE", len(scene.watch._judge._live.settled.positions))
     advances = calls(Replay, "advance")
     scene.step(usual(10, 190))
-    assert len(advances) <= 5
+    assert [end for _, _, end, *is_preview in advances if not is_preview] == [at(0), at(60), at(120)]
+
+
+@pytest.mark.parametrize(("interval", "settled"), [("1m", 228), ("5m", 180), ("30m", 180)])
+def test_it_settles_every_twelve_intervals_or_else_each_hour(scene, cli, interval, settled):
+    cli("fit", "--interval", interval)
+    scene.step(usual(0, 290))
+    assert scene.watch._judge._live.settled.time == at(settled)
+
+
+def test_closed_incidents_are_let_go_once_they_have_been_told(scene):
+    scene.step(usual(0, 400), flood(10, 20))
+    assert scene.watch._judge._live._closed
+    scene.step(usual(400, 410))
+    assert not scene.watch._judge._live._closed
