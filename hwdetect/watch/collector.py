@@ -51,7 +51,7 @@ class Collector:
         family = ["-6"] if ":" in address.host else []
         self._command = [program(self._name), *family, "-b", address.host, "-p", str(address.port), "-w", str(folder)]
         self._command += ["-t", str(_ROTATION), "-B", str(_SOCKET_BYTES)]
-        self._log = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
+        self._log = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         self._process: subprocess.Popen[bytes] | None = None
         self._started = 0.0
         self._last_file = 0.0  # when one was last seen
@@ -65,7 +65,7 @@ class Collector:
         """Start it, and say whether it listens. It opens its first file only once it has its port."""
         self.folder.mkdir(mode=0o700, exist_ok=True)
         stale = self._open_files()
-        self._log.truncate(0)
+        self._empty_log()
         self._started = self._last_file = time.monotonic()
         self._overdue_since = None
         self._process = subprocess.Popen(
@@ -88,6 +88,10 @@ class Collector:
             path.unlink(missing_ok=True)
         return True
 
+    def _empty_log(self) -> None:
+        self._log.seek(0)  # the child shares this position, and would write on after a run of NULs
+        self._log.truncate()
+
     def _last_words(self) -> str:
         self._log.seek(0)
         lines = self._log.read().decode(errors="replace").strip().splitlines()
@@ -109,7 +113,7 @@ class Collector:
         self._overdue_since = None
         self._last_fault = ""
         if os.fstat(self._log.fileno()).st_size > _LOG_BYTES:
-            self._log.truncate(0)
+            self._empty_log()
 
     @property
     def is_overdue(self) -> bool:
