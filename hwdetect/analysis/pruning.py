@@ -5,13 +5,11 @@ import time
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from hwdetect.analysis.outcomes import warn_of_rows_ahead
 from hwdetect.analysis.replay import BEGINNING, Replay, base_state, basis_of, catalog_after
 from hwdetect.analysis.training import fit_models
 from hwdetect.arrays import Array
-from hwdetect.clock import DAY, HOUR, Span, iso_time
+from hwdetect.clock import DAY, HOUR, WEEK, Span, iso_time
 from hwdetect.detection.tuning import TUNING
 from hwdetect.errors import HwdetectError, log
 from hwdetect.incidents.evidence import evidence_if_possible
@@ -73,15 +71,15 @@ def _spared_hours(replay: Replay) -> set[int]:
     return {hour for span in spans for hour in range(span.start // HOUR * HOUR, span.end, HOUR)}
 
 
-def _is_live(hours: Array) -> bool:
-    """Whether there is data from most of the machine's last seven days. Time has then passed, however thin that is."""
-    days_ago = np.unique((time.time() - hours) // DAY)
-    return bool((days_ago < 7).sum() >= 4)
+def _is_live(fullness: Fullness, keep: int) -> bool:
+    """Whether data has kept coming up to today, by the machine's clock. Time has then passed, however thin that is."""
+    today = int(time.time())
+    return fullness.is_steady_in(Span(today - max(keep, WEEK), today))
 
 
 def _sure_end(fullness: Fullness, end: int, keep: int) -> int:
     """The time that a prune counts back from: where the data ends, or where it thins out before that."""
-    if _is_live(fullness.hours) or not (fullness.hours < end - keep).any():
+    if _is_live(fullness, keep) or not (fullness.hours < end - keep).any():
         return end
     thins_out = fullness.last_full_hour(before=end - keep, keep=keep) + HOUR
     return end if end - thins_out <= HOUR else thins_out  # the last hour is still filling
@@ -90,9 +88,12 @@ def _sure_end(fullness: Fullness, end: int, keep: int) -> int:
 def _say_why_it_stops_short(thin: Span, zone: str, drops_any: bool) -> None:
     start, end = (iso_time(one, zone) for one in thin)
     cause = f"the data from {start} to {end} is far thinner than before"
-    advice = "If its newest rows are misdated, `hwdetect forget` their file."
+    advice = (
+        "If its newest rows are misdated, `hwdetect forget` their file. "
+        "If they are right, prune again when more has come, or forget the old files."
+    )
     if not drops_any:
-        raise KeepsTooLittleError(f"Nothing was dropped: {cause}. {advice} Otherwise prune again when there is more.")
+        raise KeepsTooLittleError(f"Nothing was dropped: {cause}. {advice}")
     log.warning("--keep counts back from %s, since %s. %s", start, cause, advice)
 
 

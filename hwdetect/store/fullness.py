@@ -6,11 +6,12 @@ more: over every time that ends there, the data must come at a tenth of its usua
 
 from collections import Counter, defaultdict
 from functools import cache, partial
+from itertools import accumulate
 
 import numpy as np
 
 from hwdetect.arrays import Array, nth_largest
-from hwdetect.clock import HOUR, Span
+from hwdetect.clock import DAY, HOUR, Span
 from hwdetect.counts.source import Source
 from hwdetect.counts.spans import HABIT
 from hwdetect.store import ready_made, sources
@@ -41,6 +42,13 @@ class Fullness:
         """Those of an hour, up to some number."""
         counted = sum(rows_within(self._store, one, Span(hour, hour + HOUR)) for one in self._covering[hour].values())
         return min(counted + POINT_ROWS * self._points[hour], enough)
+
+    def is_steady_in(self, span: Span) -> bool:
+        """Whether most days of a span have data, and that is more than a few rows in all."""
+        hours = self.hours[self.hours >= span.start]
+        days = np.unique((hours - span.start) // DAY)
+        totals = accumulate(self._rows(hour, FEW) for hour in hours.tolist())
+        return 2 * len(days) * DAY > span.end - span.start and any(total > FEW for total in totals)
 
     def last_full_hour(self, before: int, keep: int) -> int:
         """The latest hour that a prune may count `keep` back from. The data before a time shows the usual pace."""

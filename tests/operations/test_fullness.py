@@ -60,13 +60,29 @@ def test_a_quiet_weekend_is_no_reason_for_a_warning(cli, ten_days):
     assert iso(END - 7 * DAY) in said.out and "thinner" not in said.err
 
 
-@pytest.mark.parametrize(("days", "is_live"), [(20, True), (2, False)])
+@pytest.mark.parametrize(("days", "is_live"), [(20, True), (8, True), (6, False)])
 def test_a_small_sensor_that_has_gone_on_until_today_shows_that_time_has_passed(cli, days, is_live):
     now = int(time.time())
     cli(
         "ingest", log("big", range(now - 23 * DAY, now - 20 * DAY, 20)), log("small", range(now - days * DAY, now, 900))
     )
     assert ("Would drop" in cli("prune", "--keep", "14d", "--dry-run").out) == is_live
+
+
+@pytest.mark.parametrize(("points", "keep"), [(4, "30d"), (12, "30d"), (4, "1d"), (7, "7d")])
+def test_a_few_daily_points_up_to_today_do_not(cli, points, keep):
+    today = int(time.time()) // DAY * DAY
+    cli("ingest", log("bulk", range(today - 44 * DAY, today - 40 * DAY, 20)))
+    cli("ingest", write("users.csv", series_csv(np.ones(points), DAY, today - (points - 1) * DAY)))
+    cli("prune", "--keep", keep)
+    assert cli.sessions()["http"] >= DAY // 20
+
+
+def test_nor_does_a_burst_today_however_little_is_kept(cli):
+    now = int(time.time())
+    cli("ingest", log("bulk", range(now - 44 * DAY, now - 40 * DAY, 20)))
+    cli("ingest", log("strays", [*range(now - 3 * HOUR, now - 3 * HOUR + 60), *range(now - 60, now)]))
+    assert cut_of(cli, "1d") < iso(now - 40 * DAY)
 
 
 def test_nor_beside_a_row_from_long_before(cli, ten_days):
