@@ -102,7 +102,9 @@ class Report:
 
     def _warn_of_time(self, period: Period, first: int) -> None:
         newest = iso_time(self.newest, self.zone)
-        if self.extent.start >= self.extent.end:
+        if ALWAYS.start < self.newest <= self.catalog.horizon:
+            log.warning("The counts of these series have all been pruned, with the time before %s.", newest)
+        elif self.extent.start >= self.extent.end:
             log.warning("No data lies in that time: it runs from %s to %s.", iso_time(first, self.zone), newest)
         finest = min((model.axis.interval for model in self.models), default=0)
         warn_of_rows_ahead(self.catalog.present, finest, self.zone)

@@ -1,5 +1,6 @@
 """The daily prune of `watch --keep`."""
 
+from dataclasses import replace
 from functools import partial
 
 from hwdetect.analysis.pruning import Plan, carry_out, give_space_back, plan_prune
@@ -17,7 +18,7 @@ class Pruner:
     def __init__(self, store: Store, retention: Retention, rule: Rule, errands: Errands) -> None:
         self._store = store
         self._retention = retention
-        self._rule = rule
+        self._rule = replace(rule, direction="both", min_severity="minor")  # a later report may ask for the others
         self.planning: Errand[Plan | None] = Errand(errands)
         self._started_at = ALWAYS.start
 

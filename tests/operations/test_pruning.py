@@ -116,6 +116,20 @@ def test_direction_reaches_pruned_time_and_other_options_are_said_not_to(cli, st
     assert "cannot reach" not in cli("report", "-k", 9, "--since", "1d").err
 
 
+def test_a_watch_for_rises_keeps_the_drops_that_it_prunes(cli, store):
+    drops = starts(cli, "--direction", "down")
+    assert "Dropped" in cli("watch", "in", "--once", *KEEP, "--direction", "up", "--tz", "UTC").err
+    assert starts(cli, "--direction", "down") == drops != []
+
+
+def test_a_series_that_is_wholly_pruned_is_said_to_be(cli, unfitted):
+    cli("ingest", write("link.csv", series_csv(daily(2))))
+    cli("fit")
+    cli("prune", *KEEP)
+    assert "have all been pruned" in cli("report", "--service", "link").err
+    assert "have all been pruned" not in cli("report").err
+
+
 def test_a_direction_that_the_prune_left_out_is_said_too(cli, store):
     cli("prune", *KEEP, "--direction", "up")
     assert "--direction, which cannot reach it" in cli("report").err
