@@ -1,7 +1,11 @@
 """Keeping the HTML report fresh while watching."""
 
 import io
+import logging
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -27,14 +31,33 @@ class _Written(NamedTuple):
     rest_until: float  # by the machine's clock
 
 
-def _write(store: Store, path: Path, options: Options) -> _Written:
+@contextmanager
+def _each_warning_once(said: set[object]) -> Iterator[None]:
+    """For this thread. The report would repeat its warnings with every page."""
+    thread = threading.get_ident()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        if record.thread != thread:
+            return True
+        was_said = record.msg in said
+        said.add(record.msg)
+        return not was_said
+
+    log.addFilter(is_new)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_new)
+
+
+def _write(store: Store, path: Path, options: Options, said: set[object]) -> _Written:
     from hwdetect.rendering.html import write_html
 
     began = time.monotonic()
     offers: list[checkpoints.Offer] = []
     failure = None
     try:
-        with report_on(store, options, unsaved=offers) as report, written_whole(path) as file:
+        with _each_warning_once(said), report_on(store, options, unsaved=offers) as report, written_whole(path) as file:
             stream = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
             try:
                 write_html(report, stream)
@@ -60,6 +83,7 @@ class Page:
         self._has_news = False
         self._may_write = 0.0
         self._failing = False
+        self._said: set[object] = set()  # the report's warnings so far
 
     def note_news(self) -> None:
         """An incident has opened, changed or closed."""
@@ -78,7 +102,7 @@ class Page:
             self._until = until
             self._has_news = False
             options = self._options.replaced(Period(since=datetime.fromtimestamp(until - WEEK, UTC)))
-            self._writing.start(partial(_write, path=self._path, options=options))
+            self._writing.start(partial(_write, path=self._path, options=options, said=self._said))
             self._finish_if_written()
 
     def _finish_if_written(self) -> None:

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
@@ -13,6 +14,7 @@ import pytest
 
 from hwdetect.clock import ALWAYS
 from hwdetect.commands import page, watching
+from hwdetect.errors import log
 from hwdetect.options.resolving import resolve
 from hwdetect.options.watching import Address
 from hwdetect.store import open_store
@@ -230,3 +232,19 @@ def test_once_reads_a_pipe_to_its_end_and_that_is_no_warning(cli, monkeypatch):
         monkeypatch.setattr(watching.Watch, "step", step)
         said = cli("watch", "-", "--once", "--tz", "UTC").err
     assert "Standard input has ended" in said and "warning" not in said and cli.sessions()["all"] == 21
+
+
+def test_the_reports_warnings_are_not_repeated_with_every_page(cli, flooded, caplog):
+    cli("ingest", write("stray.list", list_row(T0 + 30 * DAY)), "--tz", "UTC")
+    caplog.clear()
+    with open_store("hwdetect.db") as store:
+        kept = page.Page(Path("page.html"), store, resolve("watch", {}), Errands(store))
+        for _ in range(2):
+            kept.refresh(T0 + 2 * DAY, final=True)
+    assert caplog.text.count("Some rows are dated") == 1 and "Some rows are dated" in cli("report").err
+
+
+def test_the_watchs_own_are_said_while_a_page_is_written(caplog):
+    with page._each_warning_once({"again"}), ThreadPoolExecutor() as other_thread:
+        other_thread.submit(log.warning, "again").result()
+    assert caplog.messages == ["again"]
