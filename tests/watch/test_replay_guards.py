@@ -3,13 +3,15 @@
 import pytest
 
 from hwdetect.analysis.replay import Replay
+from hwdetect.options.general import Selection
+from hwdetect.options.judging import Rule
 from hwdetect.series import catalog
 from hwdetect.series.axis import Axis
 from hwdetect.store import checkpoints
 from hwdetect.store.database import StoreError
 from hwdetect.watch import judging, live_replay, pruner
-from tests.build import DAY, HOUR, T0, conn, conn_log, write
-from tests.watch.scene import ATTACKER, at, flood, usual
+from tests.build import DAY, HOUR, T0, conn, conn_log, daily, series_csv, write
+from tests.watch.scene import ATTACKER, Scene, at, flood, usual
 
 
 @pytest.fixture
@@ -158,3 +160,45 @@ def test_closed_incidents_are_let_go_once_they_have_been_told(scene):
     assert scene.watch._judge._live._closed
     scene.step(usual(400, 410))
     assert not scene.watch._judge._live._closed
+
+
+def test_a_first_replay_begins_where_the_data_does(scene, calls):
+    advances = calls(Replay, "advance")
+    scene.step(usual(0, 10))
+    assert min(end for _, _, end, *_ in advances) > T0
+
+
+def test_a_later_one_begins_at_its_checkpoint_though_a_series_has_stopped(scene, cli):
+    cli("ingest", write("link.csv", series_csv(daily(2))))
+    cli("fit")
+    scene.step(usual(0, 10))
+    with scene.store.reading():
+        live = live_replay.LiveReplay(scene.store, Rule(), Selection(), at(10))
+    assert live.settled.time == at(0) - 2 * HOUR
+
+
+def test_no_checkpoint_is_made_of_a_store_that_is_too_young_to_have_settled():
+    with Scene() as scene:
+        scene.step(usual(0, 90))
+        assert scene.watch.standing.stretches and scene.store.value("SELECT count(*) FROM checkpoints") == 0
+
+
+def test_a_last_step_leaves_models_of_all_the_data_though_a_refit_has_just_come_back(scene):
+    scene.start(refit="1h")
+    scene.step(usual(0, 10))
+    scene.errands.are_slow = True
+    scene.step(usual(10, 100))
+    scene.step(usual(100, 400), final=True)
+    assert scene.store.setting("fits") == 3
+
+
+def test_a_stand_in_whose_replay_finds_no_model_gives_way_to_a_fit(scene, cli):
+    scene.step(usual(0, 10))
+    scene.errands.are_slow = True
+    with scene.store.writing():
+        scene.store.sql("DELETE FROM models")
+        scene.store.set("fits", 2)
+    scene.step()
+    scene.errands.release()
+    scene.step()
+    assert scene.store.setting("fits") == 3
