@@ -30,6 +30,7 @@ from hwdetect.store.fullness import Fullness
 from hwdetect.store.present import present
 
 _HABITS_REACH = 2 * TUNING.memory + DAY  # two sightings, each at most the longest absence before the next
+_SHOWS_LIFE = 3 * WEEK  # some rows on most days of so long are more than a few
 _LONG_WEEKEND = 4 * DAY  # thin data for up to so long is not worth a warning
 
 
@@ -74,7 +75,7 @@ def _spared_hours(replay: Replay) -> set[int]:
 def _is_live(fullness: Fullness, keep: int) -> bool:
     """Whether data has kept coming up to today, by the machine's clock. Time has then passed, however thin that is."""
     today = int(time.time())
-    return fullness.is_steady_in(Span(today - max(keep, WEEK), today))
+    return fullness.is_steady_in(Span(today - max(keep, _SHOWS_LIFE), today))
 
 
 def _sure_end(fullness: Fullness, end: int, keep: int) -> int:

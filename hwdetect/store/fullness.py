@@ -4,6 +4,7 @@ Rows that are many enough to move the present may be misdated all the same, and 
 more: over every time that ends there, the data must come at a tenth of its usual pace or better.
 """
 
+import math
 from collections import Counter, defaultdict
 from functools import cache, partial
 from itertools import accumulate
@@ -19,7 +20,8 @@ from hwdetect.store.database import Store
 from hwdetect.store.islands import FEW, POINT_ROWS, rows_within
 
 _THIN = 0.1  # of the usual pace
-_STRETCH = 100  # hours with data. The fullest such stretch sets the usual pace
+_STRETCH = 100  # hours with data, at most. The fullest such stretch sets the usual pace
+_SOME = POINT_ROWS  # rows in a day, so that a daily series has enough
 
 
 class Fullness:
@@ -43,12 +45,14 @@ class Fullness:
         counted = sum(rows_within(self._store, one, Span(hour, hour + HOUR)) for one in self._covering[hour].values())
         return min(counted + POINT_ROWS * self._points[hour], enough)
 
+    def _has_some_rows(self, day: Span) -> bool:
+        hours = self.hours[(self.hours >= day.start) & (self.hours < day.end)]
+        return any(rows >= _SOME for rows in accumulate(self._rows(hour, _SOME) for hour in hours.tolist()))
+
     def is_steady_in(self, span: Span) -> bool:
-        """Whether most days of a span have data, and that is more than a few rows in all."""
-        hours = self.hours[self.hours >= span.start]
-        days = np.unique((hours - span.start) // DAY)
-        totals = accumulate(self._rows(hour, FEW) for hour in hours.tolist())
-        return 2 * len(days) * DAY > span.end - span.start and any(total > FEW for total in totals)
+        """Whether most days of a span have some rows each."""
+        days = [Span(start, start + DAY) for start in range(span.start, span.end, DAY)]
+        return 2 * sum(map(self._has_some_rows, days)) > len(days)
 
     def last_full_hour(self, before: int, keep: int) -> int:
         """The latest hour that a prune may count `keep` back from. The data before a time shows the usual pace."""
@@ -77,5 +81,7 @@ def _usual_pace(hours: Array, rows: Array) -> float:
     """In rows a second, given those of the first hours. A gap before a misdated row does not count in full."""
     gaps = np.diff(hours[: max(len(rows), 2 * HABIT)])
     spacings = np.r_[gaps.clip(max=nth_largest(gaps, HABIT)), HOUR][: len(rows)]
-    stretch = np.ones(min(len(rows), _STRETCH))
+    # A stretch must fit within the bulk of the data. The gaps around stray rows would make any pace look usual.
+    bulk_hours = int((rows >= _THIN * rows.max()).sum())
+    stretch = np.ones(min(math.ceil(bulk_hours / 2), _STRETCH))
     return float((np.convolve(rows, stretch, "valid") / np.convolve(spacings, stretch, "valid")).max())

@@ -60,7 +60,7 @@ def test_a_quiet_weekend_is_no_reason_for_a_warning(cli, ten_days):
     assert iso(END - 7 * DAY) in said.out and "thinner" not in said.err
 
 
-@pytest.mark.parametrize(("days", "is_live"), [(20, True), (8, True), (6, False)])
+@pytest.mark.parametrize(("days", "is_live"), [(20, True), (12, True), (9, False)])
 def test_a_small_sensor_that_has_gone_on_until_today_shows_that_time_has_passed(cli, days, is_live):
     now = int(time.time())
     cli(
@@ -78,11 +78,30 @@ def test_a_few_daily_points_up_to_today_do_not(cli, points, keep):
     assert cli.sessions()["http"] >= DAY // 20
 
 
-def test_nor_does_a_burst_today_however_little_is_kept(cli):
+def test_nor_do_a_burst_today_and_a_row_on_each_day_before(cli):
     now = int(time.time())
     cli("ingest", log("bulk", range(now - 44 * DAY, now - 40 * DAY, 20)))
-    cli("ingest", log("strays", [*range(now - 3 * HOUR, now - 3 * HOUR + 60), *range(now - 60, now)]))
+    cli("ingest", log("strays", [*range(now - 20 * DAY, now - HOUR, DAY), *range(now - 120, now)]))
     assert cut_of(cli, "1d") < iso(now - 40 * DAY)
+
+
+def test_a_long_time_to_keep_asks_for_as_long_a_life(cli):
+    now = int(time.time())
+    cli("ingest", log("big", range(now - 93 * DAY, now - 90 * DAY, 20)), log("small", range(now - 20 * DAY, now, 3600)))
+    assert "Nothing was dropped" in cli("prune", "--keep", "60d").err
+
+
+@pytest.mark.parametrize("days_apart", [-200, 9])
+def test_the_gaps_between_stray_rows_do_not_make_a_thin_pace_usual(cli, days_apart):
+    cli("ingest", log("bulk", range(T0, T0 + 3 * DAY, 20)), log("burst", range(T0 + 90 * DAY, T0 + 90 * DAY + 120)))
+    cli("ingest", *(log(f"stray{n}", [T0 + n * days_apart * DAY]) for n in range(1, 7)))
+    cli("prune", "--keep", "30d")
+    assert cli.sessions()["all"] >= 3 * DAY // 20
+
+
+def test_one_busy_hour_does_not_make_a_quiet_site_look_thin(cli):
+    cli("ingest", log("quiet", sorted([*range(T0, T0 + 5 * DAY + 1, 1800), *range(T0 + 60, T0 + 660, 2)])))
+    assert cut_of(cli, "4d") == iso(T0 + DAY)
 
 
 def test_nor_beside_a_row_from_long_before(cli, ten_days):
@@ -171,8 +190,3 @@ def test_the_hours_that_go_may_be_without_rows(cli):
     cli("ingest", write("long.log", conn_log([conn(T0 + n, duration=5 * DAY) for n in range(200)])))
     cli("prune", "--keep", "3d")
     assert "Dropped" in cli("prune", "--keep", "1d").err
-
-
-def test_less_than_an_hour_of_old_data_stays_though_no_model_could_be_fitted(cli):
-    cli("ingest", write("link.csv", series_csv([1, 2], DAY + 600, T0 + 1200)))
-    assert "No counts are that old" in cli("prune", "--keep", "1d").err

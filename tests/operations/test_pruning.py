@@ -10,6 +10,7 @@ from hwdetect.analysis import pruning
 from hwdetect.errors import HwdetectError
 from hwdetect.options.judging import Rule
 from hwdetect.store import Store, open_store
+from hwdetect.store.database import StoreError
 from tests.build import DAY, HOUR, T0, daily, dump, iso, series_csv, write
 from tests.operations.history import days, flood, listed, usual
 
@@ -161,9 +162,10 @@ def test_new_data_meanwhile_is_no_hindrance(cli, store):
     assert cli.rows("export")[0]["timestamp"] == iso(plan.dropped.end)
 
 
-def test_a_file_that_cannot_be_shrunk_is_not_called_unchanged(cli, store, monkeypatch):
+@pytest.mark.parametrize("error", [sqlite3.OperationalError, StoreError])
+def test_a_file_that_cannot_be_shrunk_is_not_called_unchanged(cli, store, monkeypatch, error):
     def full(store):
-        raise sqlite3.OperationalError("database or disk is full")
+        raise error("database or disk is full")
 
     monkeypatch.setattr(Store, "shrink", full)
     said = cli("prune", *KEEP).err

@@ -54,6 +54,13 @@ def test_old_silences_go_and_so_does_a_source_once_its_file_has(cli, store):
     assert [os.path.basename(one.path) for one in sources.find(store)] == ["1.list", "2.list", "3.list"]
 
 
+def test_a_silence_that_reaches_into_the_kept_time_stays(cli, store):
+    with store.writing():
+        sources.note_silence(store, 1, T0 + DAY, T0 + 3 * DAY + HOUR)
+    cli("prune", *KEEP)
+    assert count(store, "silences") == 1
+
+
 def test_a_late_file_counts_only_from_the_horizon_on(cli, store):
     cli("prune", *KEEP)
     before = count(store, "blocks")
@@ -95,11 +102,20 @@ def test_a_prune_remembers_by_which_rule_it_judged(cli, store):
     assert "cannot reach" not in cli("report", "-k", 4).err
 
 
-def test_with_too_little_history_for_any_model_it_prunes_all_the_same(cli, monkeypatch):
-    def too_little(*_):
+@pytest.fixture
+def too_little_history(monkeypatch):
+    def fail(*_):
         raise pruning.TooLittleHistoryError("too little")
 
-    monkeypatch.setattr(pruning, "fit_models", too_little)
+    monkeypatch.setattr(pruning, "fit_models", fail)
+
+
+def test_less_than_an_hour_of_old_data_stays(cli, too_little_history):
+    cli("ingest", write("link.csv", series_csv(daily(7)[:147], 600, T0 + 1200)))
+    assert "No counts are that old" in cli("prune", *KEEP).err
+
+
+def test_with_too_little_history_for_any_model_it_prunes_all_the_same(cli, too_little_history):
     cli("ingest", *days(range(3)), "--tz", "UTC")
     assert "kept 0 incidents" in cli("prune", *KEEP).err
 
@@ -134,6 +150,13 @@ def test_an_old_file_of_a_series_keeps_no_points_once_a_later_one_has_them(cli):
     cli("ingest", *(write(f"{n}/link.csv", series_csv(daily(10), start=T0 + n * 10 * DAY)) for n in range(2)))
     cli("prune", *KEEP)
     assert points_by_source()[0] == 0
+
+
+def test_but_it_keeps_its_last_ones_if_the_later_one_begins_after_the_cut(cli):
+    old = write("0/link.csv", series_csv(daily(10)))
+    cli("ingest", old, write("1/link.csv", series_csv(daily(1)[:20], start=T0 + 10 * DAY + 9 * HOUR)))
+    cli("prune", *KEEP)
+    assert points_by_source() == [8, 20]
 
 
 def test_the_stores_clock_outlives_the_file_that_gave_it(cli):
