@@ -28,6 +28,7 @@ class Job(NamedTuple):
     options: FitOptions
     clock: str  # of its seasons
     chose_interval: bool  # whether the interval was left to us
+    since: int = ALWAYS.start  # it takes no data from before this
 
 
 def window_of(catalog: Catalog, selection: Selection, training: Training) -> Span:
@@ -83,7 +84,7 @@ def _training_series(catalog: Catalog, jobs: list[Job], window: Span) -> Iterabl
     wanted = []
     for job in jobs:
         key = _source_of(job.key)
-        numbers = catalog.extent(key, job.axis, window)
+        numbers = catalog.extent(key, job.axis, Span(max(window.start, job.since), window.end))
         if catalog.is_traffic(key) and numbers and job.axis.start(numbers.stop) > window.end:
             numbers = numbers[:-1]  # it holds traffic from after the end
         wanted.append((key, job.axis, numbers))

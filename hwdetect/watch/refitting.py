@@ -68,6 +68,10 @@ def _intervals(held: list[Model], catalog: Catalog, given: int | None) -> Callab
     return interval_of
 
 
+def _training_start(until: int, interval: int) -> int:
+    return until - max(_TRAINING, _LEAST_POINTS * interval)
+
+
 def _history(catalog: Catalog, window: Span, interval: int) -> int:
     """The seconds of data in a window. Of traffic only captured time counts, so that an old row is no history."""
     first = sources.first_second(catalog.store, window.start)
@@ -99,7 +103,7 @@ def refit(store: Store, options: Options, until: int) -> Refitted:
             wishes = _with_wishes(FitOptions(**held[0].options), wishes)
             zone = zone or held[0].clock
             interval = given_interval or min(model.axis.interval for model in held)
-        window = Span(until - max(_TRAINING, _LEAST_POINTS * interval), until)
+        window = Span(_training_start(until, interval), until)
         catalog = Catalog(store, zone, window)
         history = _history(catalog, window, interval)
         if (missing := LEARNING_POINTS * interval - history) > 0:
@@ -111,6 +115,10 @@ def refit(store: Store, options: Options, until: int) -> Refitted:
         last = {model.key: model for model in held}
         jobs = [_as_last_fitted(job, last[job.key], catalog, options) if job.key in last else job for job in jobs]
         del held, last  # thousands of models take a hundred megabytes
+        jobs = [job._replace(since=_training_start(until, job.axis.interval)) for job in jobs]
+        if (earliest := min(job.since for job in jobs)) < window.start:  # some series has long intervals
+            window = Span(earliest, until)
+            catalog = Catalog(store, zone, window)
         models = run_jobs(catalog, jobs, window, named=bool(selection.services))
         return Refitted(models, history, store.setting("fits"))
 
@@ -143,8 +151,8 @@ class Refitter:
         work = partial(refit, options=self._options.replaced(selection), until=until)
         self.fitting.start(work, at_once)
 
-    def finish_if_fitted(self, has_model: bool) -> bool:
-        """Keep the new models if they have come, and say whether they have."""
+    def finish_if_fitted(self, *, has_model: bool) -> bool:
+        """Keep the new models if they have come, and say whether they have. See `_put_off` for `has_model`."""
         if not self.fitting.is_back:
             return False
         try:

@@ -258,3 +258,14 @@ def test_a_table_for_a_ready_made_series_is_no_warning_under_watch(cli):
     write("in/link.csv", series_csv(daily(3)))
     write("hwdetect.toml", "[service.link]\nk = 9")
     assert "does nothing" not in cli("watch", "in", "--once").err
+
+
+def test_each_series_is_refitted_on_the_time_that_suits_its_own_interval(cli):
+    yearly = daily(4, per_day=52)[:200]
+    write("weekly.csv", series_csv(yearly, 7 * DAY, at(0) - 1400 * DAY))
+    write("hourly.csv", series_csv(daily(100), start=at(0) - 100 * DAY))
+    cli("ingest", "weekly.csv", "hourly.csv")
+    cli("fit")
+    with open_store("hwdetect.db") as store:
+        models = {one.service: one for one in refitting.refit(store, resolve("watch", {}), at(0)).models}
+    assert models["weekly"].periods[0] == 52 and models["hourly"].end - models["hourly"].first == 8 * 7 * 24
