@@ -6,6 +6,7 @@ checkpoint. That can take minutes, and the old one stands in meanwhile.
 
 import time
 from collections.abc import Callable
+from copy import copy
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -62,13 +63,12 @@ class _Replayed(NamedTuple):
     rest_until: float  # by the machine's clock
 
 
-def _replay(store: Store, rule: Rule, selection: Selection, before: int, basis: str) -> _Replayed:
-    """From a checkpoint before a time. If the basis has changed since it was asked for, all the past is in doubt."""
+def _replay(store: Store, rule: Rule, selection: Selection, bookmark: Bookmark) -> _Replayed:
+    """From a checkpoint before all that is in doubt. That may have grown while the errand waited for its turn."""
     began = time.monotonic()
     with store.reading():
         now = present(store)
-        if basis_of(store, selection, rule) != basis:
-            before = ALWAYS.start
+        before = bookmark.in_doubt_from(store, basis_of(store, selection, rule))
         try:
             live = LiveReplay(store, rule, selection, before)
         except FatalError:
@@ -141,16 +141,13 @@ class Judge:
             self._take_finished_replay()
             with store.reading():
                 now = present(store)
-                basis = basis_of(store, selection, self._rule)
                 if self._live:
-                    self._live.compare(store, basis, now)
+                    self._live.compare(store, basis_of(store, selection, self._rule), now)
                     if self._will_do(self._live, waits, has_started_one):
                         return self._find(self._live, selection, now)
-                before = self._bookmark.in_doubt_from(store, basis)
             has_started_one = not self.is_replaying  # one from an earlier step may be out of date already
-            self._await_replay(
-                partial(_replay, rule=self._rule, selection=selection, before=before, basis=basis), waits
-            )
+            bookmark = copy(self._bookmark)  # a stand-in moves ours on meanwhile
+            self._await_replay(partial(_replay, rule=self._rule, selection=selection, bookmark=bookmark), waits)
 
     def _will_do(self, live: LiveReplay, waits: bool, has_started_one: bool) -> bool:
         """A step starts one replay at most, or a process that keeps changing the store could hold it for ever."""

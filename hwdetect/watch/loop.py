@@ -23,8 +23,9 @@ from hwdetect.watch.pruner import Pruner
 from hwdetect.watch.refitting import DEFAULT_INTERVAL, Refitter
 from hwdetect.watch.selecting import Wanted
 
+# Once the data has moved on by more than this during a refit or a replay, a step waits for that to end.
 # Old data can come far faster than it happened, and the last models would judge days of it while the next are made.
-_LONGEST_LAG = HOUR  # of the data's time, after which a step waits for a refit or a replay
+_LONGEST_LAG = HOUR
 
 
 class Standing(NamedTuple):
@@ -75,7 +76,7 @@ class Watch:
         self._refitter = Refitter(store, options, self._bookmark, self._errands)
         self._pruner = Pruner(store, options[Retention], self._rule, self._errands)
         self._situation: _Situation | None = None
-        self._behind_since: int | None = None  # the present, when the last models or replay began to stand in
+        self._behind_since: int | None = None  # the present, when the refit or replay that is out was started
         self.standing = Standing(ALWAYS.start, [], [])
         self._announcer.print_what_is_left()
 
@@ -106,7 +107,9 @@ class Watch:
             self._agree_with(Findings.of_nothing(now), final)
             return
         has_work_left = self._judge.needs_a_step or self._refitter.fitting.is_back or self._pruner.planning.is_back
-        if self._has_changed(selection) or has_work_left or final:
+        last_situation = self._situation
+        self._situation = self._situation_now(selection)
+        if self._situation != last_situation or has_work_left or final:
             is_far_behind = self._behind_since is not None and now - self._behind_since > _LONGEST_LAG
             self._catch_up(_Step(selection, now, final, waits=final or is_far_behind))
 
@@ -114,11 +117,14 @@ class Watch:
         """Take up any new models, tell what is true, and then start the long work that is due."""
         if step.waits:
             self._refitter.fitting.wait()
-        has_new_models = self._refitter.finish_if_fitted(self._judge.has_model)
+            self._behind_since = None
+        has_new_models = self._refitter.finish_if_fitted(has_model=self._judge.has_model)
         self._judge_and_tell(step)
         if not self._judge.has_model and self._has_lost_a_service(step):
-            return  # the next step goes on with the others
-        if step.final or not has_new_models:  # one refit right after another would leave the prune no turn
+            return  # nothing was judged, and the next step selects the services that are left
+        # After a refit the prune has its turn. Refits that followed one another would leave it none.
+        is_prunes_turn = has_new_models and not step.final
+        if not is_prunes_turn:
             self._refit_if_due(step)
         self._bookmark.save(self._store)
         self._prune_if_due(step.now)
@@ -130,18 +136,15 @@ class Watch:
         elif self._behind_since is None:
             self._behind_since = now
 
-    def _has_changed(self, selection: Selection) -> bool:
-        """Whether anything has since the last call."""
+    def _situation_now(self, selection: Selection) -> _Situation:
         store = self._store
-        before = self._situation
         with store.reading():
-            self._situation = _Situation(
+            return _Situation(
                 basis=basis_of(store, selection, self._rule),
                 change=checkpoints.last_change(store),
                 horizon=pruning.horizon(store),
                 closed_until=self._clock.closed_until,
             )
-        return self._situation != before
 
     def _has_lost_a_service(self, step: _Step) -> bool:
         """Whether one that was selected has been forgotten. That needs no new model."""
@@ -161,6 +164,7 @@ class Watch:
         self._judge.save()
 
     def _agree_with(self, findings: Findings, final: bool) -> None:
+        """A difference that is passed over comes up again at a later step."""
         with self._store.reading():
             earliest = min([findings.now, *(one.incident.start for one in findings.found)])
             told = announcements.since(self._store, earliest)
@@ -180,7 +184,8 @@ class Watch:
         """Whether an untold incident is told now."""
         incident = found.incident
         is_drop = incident.side < 0
-        if findings.are_provisional:  # a stand-in expects forgotten series, and its past does not know the new mutes
+        if findings.are_provisional:
+            # A stand-in's drops may be series that were forgotten. What is over it judged without the new mutes.
             return found.outcome == ONGOING and not is_drop
         if found.outcome != ONGOING:
             with self._store.reading():
@@ -193,11 +198,13 @@ class Watch:
     def _refit_if_due(self, step: _Step) -> None:
         """The open interval is left out of the models, unless no more will come."""
         axis = self._axis
-        until = axis.start(axis.number(step.now - 1) + 1 if step.final else axis.number(step.now))
+        rounded_down = axis.start(axis.number(step.now))
+        rounded_up = axis.start(axis.number(step.now - 1) + 1)
+        until = rounded_up if step.final else rounded_down
         if self._is_refitting_or_pruning or not self._is_due_for_fit(until, step.final):
             return
         self._refitter.start(step.selection, until, at_once=not self._judge.has_model)
-        if self._refitter.finish_if_fitted(self._judge.has_model):  # it did not run in the background
+        if self._refitter.finish_if_fitted(has_model=self._judge.has_model):  # it did not run in the background
             self._judge_and_tell(step)
 
     def _is_due_for_fit(self, until: int, final: bool) -> bool:

@@ -42,8 +42,10 @@ class Post:
         self.reaches_people = reaches_people
         self.people = []
         self.programs = []
+        self.previous = []
 
     def put(self, line, previous, to_people, to_programs):
+        self.previous.append(previous)
         self.people += [line] * to_people
         self.programs += [line] * to_programs
 
@@ -58,6 +60,7 @@ class HeldErrands(Errands):
         super().__init__(store)
         self.are_slow = False
         self.held = []
+        self.waited = 0  # seconds, in the waits that have a limit
 
     @property
     def in_background(self):
@@ -81,6 +84,8 @@ class HeldErrands(Errands):
     def wait_for(self, future, seconds):
         if seconds is None:
             self.release()
+        else:
+            self.waited += seconds
 
     def finish(self):
         self.release()

@@ -218,21 +218,39 @@ def test_a_late_flood_that_is_excused_during_its_replay_is_not_told(slow, cli, e
     assert after_release(slow) == [] == after_release(slow)
 
 
+def before_the_next_replay(monkeypatch, act):
+    """As if it had waited for its turn."""
+    replay = judging._replay
+
+    def afterwards(*arguments, **named):
+        monkeypatch.setattr(judging, "_replay", replay)
+        act()
+        return replay(*arguments, **named)
+
+    monkeypatch.setattr(judging, "_replay", afterwards)
+
+
 def test_a_replay_that_finds_another_basis_when_its_turn_comes_looks_at_all_the_past(slow, cli, monkeypatch):
     cli("mute", "add", "--source", ATTACKER)
     slow.step(flood(10, 20), usual(400, 2000))
     after_release(slow)
-    replay = judging._replay
-
-    def after_the_user(*arguments, **named):
-        monkeypatch.setattr(judging, "_replay", replay)
-        cli("mute", "remove", 1)
-        cli("report", "--since", "10h")
-        return replay(*arguments, **named)
-
-    monkeypatch.setattr(judging, "_replay", after_the_user)
+    before_the_next_replay(monkeypatch, lambda: (cli("mute", "remove", 1), cli("report", "--since", "10h")))
     slow.step(usual(1800, 1801))
     assert after_release(slow) == OPEN_AND_CLOSE
+
+
+def test_one_that_finds_older_late_data_goes_back_to_that(slow, cli, monkeypatch):
+    slow.step(usual(400, 2000))
+    older = write("older.log", conn_log(flood(10, 20)))
+    before_the_next_replay(monkeypatch, lambda: (cli("ingest", older), cli("report", "--since", "10h")))
+    slow.step(usual(1800, 1801))
+    assert after_release(slow) == OPEN_AND_CLOSE
+
+
+def test_a_step_waits_a_second_for_a_replay_and_no_later_step_does(slow):
+    slow.step(flood(10, 20))
+    slow.step(usual(400, 410))
+    assert slow.errands.waited == 1
 
 
 def test_an_hours_changes_during_a_replay_do_not_outdate_it(slow, cli):
@@ -299,6 +317,17 @@ def test_so_does_data_that_runs_ahead_of_a_replay_and_the_next_replay_has_its_ow
     cli("fit", "--again")
     slow.step(usual(470, 600))
     assert slow.errands.held
+
+
+def test_and_so_has_a_refit_that_a_waiting_step_starts(scene, monkeypatch):
+    monkeypatch.setattr(loop, "_LONGEST_LAG", HOUR)
+    scene.start(refit="7h")
+    scene.step(usual(0, 10))
+    scene.step(usual(10, 400))
+    scene.errands.are_slow = True
+    scene.step(usual(10, 11))
+    scene.step(usual(400, 470))
+    assert scene.step(usual(470, 472), flood(470, 472)) == [("open", 1)] and scene.errands.held and fits(scene) == 1
 
 
 def test_a_step_that_waits_does_not_settle_for_a_replay_that_was_started_before_a_mute(slow, cli, monkeypatch):

@@ -202,3 +202,12 @@ def test_a_stand_in_whose_replay_finds_no_model_gives_way_to_a_fit(scene, cli):
     scene.errands.release()
     scene.step()
     assert scene.store.setting("fits") == 3
+
+
+def test_a_store_that_fails_under_a_replay_is_not_taken_to_lack_models(scene, monkeypatch):
+    def fail(*_):
+        raise StoreError("It cannot be read.")
+
+    monkeypatch.setattr(judging, "LiveReplay", fail)
+    with pytest.raises(StoreError, match="cannot be read"):
+        scene.step(usual(0, 10))
