@@ -14,16 +14,17 @@ from hwdetect.watch.agreement import Found, Untold, told_severity
 Emit = Callable[[Line], None]  # raises OSError if the line was not written
 _CHANGES = ("severity", "kind", "target")  # a change in one of these is worth an update
 _GROWTH = 2  # so is a peak rate of this many times the one that was told
+_NEW_ID = 0  # the store then gives it the next
 _UNPRINTED = "unprinted"  # the setting that keeps a line which could not be written
 
 
-def _differs(told: Line, line: Line) -> bool:
+def _is_worth_an_update(told: Line, line: Line) -> bool:
     has_grown = (line["peak_bps"] or 0) > _GROWTH * (told.get("peak_bps") or 0)
     return has_grown or any(line[name] != told.get(name) for name in _CHANGES)
 
 
-def _may_have_changed(told: Announcement, incident: Incident) -> bool:
-    """Explaining takes time, so it is not done again for every few flows."""
+def _is_worth_explaining_again(told: Announcement, incident: Incident) -> bool:
+    """Explaining takes time, and only that gives the peak rate. So this goes by the count of the worst interval."""
     has_grown = incident.end != told.end or incident.peak.observed > _GROWTH * told.line["observed"]
     return has_grown or incident.severity != told_severity(told)
 
@@ -43,7 +44,7 @@ class Announcer:
         found = untold.found
         incident = found.incident
         line = self._line(found._replace(outcome=ONGOING), untold.follows.id if untold.follows else None)
-        told = Announcement(0, incident.start, incident.end, incident.direction, False, line)
+        told = Announcement(_NEW_ID, incident.start, incident.end, incident.direction, closed=False, line=line)
         told = self._tell("open", told, None, to_people=to_people)
         if found.outcome != ONGOING:
             self._close(told, found, to_people)
@@ -52,18 +53,18 @@ class Announcer:
         """Tell how an open id's incident has changed, and close the id if that is over."""
         incident = found.incident
         goes_on = found.outcome == ONGOING
-        latest = told._replace(start=incident.start, end=incident.end)
-        prints_update = self._updates and goes_on and self._has_changed(told, found)
-        # People always hear that it has got worse. A closing line alone would wake nobody.
+        moved = told._replace(start=incident.start, end=incident.end)
+        is_printed = self._updates and goes_on and self._has_news(told, found)
+        # People always hear that it has got worse, even where nothing is printed. A closing line would wake nobody.
         is_worse = incident.severity > told_severity(told)
-        if prints_update or (is_worse and self._post and self._post.reaches_people):
+        if is_printed or (is_worse and self._post and self._post.reaches_people):
             line = self._line(found._replace(outcome=ONGOING), told.line.get("follows"))
-            latest = self._tell("update", latest._replace(line=line), told, printed=prints_update)
-        elif goes_on and latest != told:  # the next step knows the incident by its times
+            moved = self._tell("update", new=moved._replace(line=line), old=told, printed=is_printed)
+        elif goes_on and moved != told:  # the next step knows the incident by its times
             with self._store.writing():
-                announcements.save(self._store, latest)
+                announcements.save(self._store, moved)
         if not goes_on:
-            self._close(latest, found)
+            self._close(moved, found)
 
     def withdraw(self, told: Announcement) -> None:
         """Close an id whose incident is gone."""
@@ -83,8 +84,10 @@ class Announcer:
         closed = told._replace(closed=True, line=line)
         self._tell("close", closed, told, to_people=to_people)
 
-    def _has_changed(self, told: Announcement, found: Found) -> bool:
-        return _may_have_changed(told, found.incident) and _differs(told.line, self._line(found, None))
+    def _has_news(self, told: Announcement, found: Found) -> bool:
+        if not _is_worth_explaining_again(told, found.incident):
+            return False
+        return _is_worth_an_update(told.line, self._line(found, None))
 
     def _line(self, found: Found, follows: int | None) -> Line:
         with self._store.reading():
@@ -97,7 +100,7 @@ class Announcer:
         self, event: str, new: Announcement, old: Announcement | None, to_people: bool = True, printed: bool = True
     ) -> Announcement:
         """Record a line, post it and print it. Programs that receive lines get those that are printed."""
-        # A kill between recording and printing would lose the line, so the record does not wait for the disk.
+        # A kill between recording and printing would lose the line. Not waiting for the disk keeps that moment short.
         with self._store.without_syncing(), self._store.writing():
             new = announcements.save(self._store, new)
             line = {"event": event, "id": new.id, **new.line}
@@ -116,5 +119,5 @@ class Announcer:
             self._emit(line)
         except OSError:
             with self._store.writing():
-                self._store.set(_UNPRINTED, list(line.items()))
+                self._store.set(_UNPRINTED, list(line.items()))  # as pairs, since a setting's keys are sorted
             raise

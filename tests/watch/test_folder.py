@@ -133,6 +133,7 @@ def test_a_followed_file_that_never_proves_to_be_data_is_warned_of_when_it_is_le
 def test_an_empty_file_is_not(feed, caplog):
     append("next.pcap", "", modified=time.time() - 5)
     feed.poll(0)
+    assert feed._followers
     append("a.list", rows(0, 50))
     feed.poll(0)
     assert "next.pcap" not in caplog.text

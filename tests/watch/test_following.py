@@ -154,6 +154,14 @@ def test_a_followed_capture_expects_the_ftp_data_that_the_last_one_announced(fol
     assert cli.sessions()["ftp-data"] == 1
 
 
+def test_a_followed_file_stays_one_source(follower):
+    content = conn_log(usual(0, 20)).encode()
+    for piece in (content[:5000], content[5000:]):
+        follower.feed(piece)
+        follower.commit()
+    assert follower._store.value("SELECT count(*) FROM sources") == 1
+
+
 def test_a_poll_that_brings_nothing_writes_nothing(pipe, calls):
     feed, writer = pipe
     writer.write(pcap(syns(range(T0, T0 + 50))))

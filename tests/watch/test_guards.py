@@ -15,7 +15,7 @@ from hwdetect.series.catalog import Catalog
 from hwdetect.store import announcements, checkpoints, open_store
 from hwdetect.store.present import present
 from hwdetect.watch import clock, judging, loop, pruner, refitting, selecting
-from hwdetect.watch.announcing import Announcer, _differs
+from hwdetect.watch.announcing import Announcer, _is_worth_an_update
 from hwdetect.watch.bookmark import Bookmark
 from hwdetect.watch.errands import Errands
 from tests.build import DAY, HOUR, T0, conn, conn_log, daily, iso, series_csv, write
@@ -247,8 +247,8 @@ def test_the_grace_is_a_fifth_of_the_interval_within_limits(scene, interval, gra
 
 def test_an_update_tells_of_another_kind_or_target_though_the_rate_is_unknown():
     line = {"severity": "major", "kind": "flood", "target": "a", "peak_bps": None}
-    assert not _differs(line, line)
-    assert all(_differs(line, line | {name: "other"}) for name in ("severity", "kind", "target"))
+    assert not _is_worth_an_update(line, line)
+    assert all(_is_worth_an_update(line, line | {name: "other"}) for name in ("severity", "kind", "target"))
 
 
 def test_an_update_tells_of_a_flood_that_is_graver_though_it_has_not_grown(scene):

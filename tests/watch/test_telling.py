@@ -400,3 +400,24 @@ def test_points_years_ahead_are_not_taken_for_the_series_by_a_step_that_sees_onl
         scene.step()
         write("in/b/link.csv", series_csv([900] * 5, HOUR, T0))
         assert scene.step() == [] and "the series run from" not in caplog.text
+
+
+def test_a_receiver_is_told_what_was_last_said_so_that_it_can_resolve_that_alert(scene):
+    scene.step(usual(0, 20), flood(10, 20, a_minute=25))
+    scene.step(usual(20, 30), flood(20, 30))
+    scene.step(usual(30, 90))
+    opened, worse, _ = (line["severity"] for line in scene.post.people)
+    assert [line and line["severity"] for line in scene.post.previous] == [None, opened, worse] and opened != worse
+
+
+def test_a_line_that_cannot_be_written_the_second_time_either_still_waits(scene):
+    def fail(_):
+        raise OSError
+
+    scene.start(emit=fail)
+    with pytest.raises(OSError):
+        scene.step(usual(0, 20), flood(10, 20))
+    with pytest.raises(OSError):
+        scene.start(emit=fail)
+    scene.start()
+    assert [line["event"] for line in scene.lines] == ["open"]
