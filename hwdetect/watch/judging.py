@@ -146,7 +146,7 @@ class Judge:
                     if self._will_do(self._live, waits, has_started_one):
                         return self._find(self._live, selection, now)
             has_started_one = not self.is_replaying  # one from an earlier step may be out of date already
-            bookmark = copy(self._bookmark)  # a stand-in moves ours on meanwhile
+            bookmark = copy(self._bookmark)  # so that the errand's thread cannot see it half moved
             self._await_replay(partial(_replay, rule=self._rule, selection=selection, bookmark=bookmark), waits)
 
     def _will_do(self, live: LiveReplay, waits: bool, has_started_one: bool) -> bool:

@@ -81,8 +81,8 @@ def test_a_few_daily_points_up_to_today_do_not(cli, points, keep):
 def test_nor_do_a_burst_today_and_a_row_on_each_day_before(cli):
     now = int(time.time())
     cli("ingest", log("bulk", range(now - 44 * DAY, now - 40 * DAY, 20)))
-    cli("ingest", log("strays", [*range(now - 20 * DAY, now - HOUR, DAY), *range(now - 120, now)]))
-    assert cut_of(cli, "1d") < iso(now - 40 * DAY)
+    cli("ingest", log("strays", range(now - 20 * DAY, now - HOUR, DAY)), log("burst", range(now - 120, now)))
+    assert cut_of(cli, "7d") == ""
 
 
 def test_a_long_time_to_keep_asks_for_as_long_a_life(cli):
@@ -91,10 +91,19 @@ def test_a_long_time_to_keep_asks_for_as_long_a_life(cli):
     assert "Nothing was dropped" in cli("prune", "--keep", "60d").err
 
 
-@pytest.mark.parametrize("days_apart", [-200, 9])
-def test_the_gaps_between_stray_rows_do_not_make_a_thin_pace_usual(cli, days_apart):
-    cli("ingest", log("bulk", range(T0, T0 + 3 * DAY, 20)), log("burst", range(T0 + 90 * DAY, T0 + 90 * DAY + 120)))
-    cli("ingest", *(log(f"stray{n}", [T0 + n * days_apart * DAY]) for n in range(1, 7)))
+@pytest.mark.parametrize(
+    ("bulk_day", "stray_days"),
+    [(-10, range(-3000, -100, 20)), (-3000, range(-2500, 0, 400))],
+    ids=["many before the bulk", "a few after it"],
+)
+def test_the_gaps_between_stray_rows_do_not_make_a_thin_pace_usual(cli, bulk_day, stray_days):
+    start = T0 + bulk_day * DAY
+    cli(
+        "ingest",
+        log("bulk", range(start, start + 3 * DAY, 20)),
+        log("burst", range(T0 + 40 * DAY, T0 + 40 * DAY + 120)),
+    )
+    cli("ingest", *(log(f"stray{day}", [T0 + day * DAY]) for day in stray_days))
     cli("prune", "--keep", "30d")
     assert cli.sessions()["all"] >= 3 * DAY // 20
 

@@ -330,6 +330,14 @@ def test_and_so_has_a_refit_that_a_waiting_step_starts(scene, monkeypatch):
     assert scene.step(usual(470, 472), flood(470, 472)) == [("open", 1)] and scene.errands.held and fits(scene) == 1
 
 
+def test_a_replay_that_came_back_in_time_takes_none_of_the_next_ones_hour(slow, monkeypatch):
+    monkeypatch.setattr(loop, "_LONGEST_LAG", HOUR)
+    slow.step(usual(10, 11))
+    after_release(slow)
+    slow.step(usual(20, 21), usual(400, 500))
+    assert slow.errands.held
+
+
 def test_a_step_that_waits_does_not_settle_for_a_replay_that_was_started_before_a_mute(slow, cli, monkeypatch):
     monkeypatch.setattr(loop, "_LONGEST_LAG", HOUR)
     slow.step(flood(10, 20))
