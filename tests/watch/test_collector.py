@@ -1,9 +1,10 @@
 """Tending the collector's process. A shell script stands in for nfcapd, and opens no port."""
 
 import os
+import signal
 import subprocess
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,7 +13,7 @@ import pytest
 from hwdetect.errors import FatalError
 from hwdetect.options.watching import Address
 from hwdetect.watch import collector
-from tests.build import HOUR, write
+from tests.build import HOUR, until, write
 
 LISTENS = "touch spool/nfcapd.current.$$; exec sleep 60"
 
@@ -75,6 +76,14 @@ def test_one_that_opens_no_file_is_not_waited_for_for_ever(start, monkeypatch):
     assert start("exec sleep 20").fault() is None
 
 
+def test_one_that_is_told_to_stop_has_time_to_close_its_file(start):
+    made = start(
+        "trap 'sleep 0.2; exit 0' TERM; touch spool/nfcapd.current.$$; for n in $(seq 600); do sleep 0.1; done"
+    )
+    made.stop()
+    assert made._process.returncode == 0
+
+
 def test_one_that_ignores_the_order_to_stop_is_killed(start, monkeypatch):
     made = start(f"trap '' TERM; {LISTENS}")
     monkeypatch.setattr(collector, "_LONGEST_START", 0.2)
@@ -125,3 +134,52 @@ def test_a_child_whose_parent_has_died_already_does_not_start(monkeypatch):
     prepare = collector._dying_with_parent() or pytest.skip("this system cannot tie a child to its parent")
     monkeypatch.setattr(os, "getppid", lambda: -1)
     assert subprocess.run(["true"], preexec_fn=prepare).returncode == 1
+
+
+@pytest.mark.parametrize("script", [LISTENS, "exit 1"], ids=["it listens", "it fails"])
+def test_a_start_is_waited_for_only_until_it_is_decided(start, clock, monkeypatch, script):
+    monkeypatch.setattr(collector, "_LONGEST_START", 20)
+    with suppress(FatalError):
+        start(f"sleep 0.1; {script}")
+    assert 0 < clock.slept.count(0.02) < 500
+
+
+@pytest.mark.parametrize(
+    ("number", "fault"), [(signal.SIGKILL, "ended with code -9"), (signal.SIGSTOP, "was suspended")]
+)
+def test_a_fault_of_the_process_is_named(start, number, fault):
+    made = start()
+    made._process.send_signal(number)
+    until(lambda: (made.fault() or "").startswith(fault), 10)
+
+
+def test_its_last_chance_begins_only_when_a_file_is_overdue(start, clock, monkeypatch):
+    monkeypatch.setattr(collector, "LONGEST_PAUSE", 3 * HOUR)
+    monkeypatch.setattr(collector, "_LAST_CHANCE", HOUR)
+    made = start()
+    faults = []
+    for _ in range(4):
+        faults.append(made.fault())
+        clock.skipped += 2 * HOUR
+    assert faults == [None, None, None, "has stopped closing its files"]
+    made.note_file()
+    assert not made.is_overdue
+
+
+def test_a_restart_ends_it_first_and_starts_no_other_within_a_moment_of_the_last(start, clock, monkeypatch, caplog):
+    monkeypatch.setattr(collector, "_RESTART_PAUSE", HOUR)
+    made = start()
+    codes = []
+    for seconds in (0, HOUR, HOUR):
+        clock.skipped += seconds
+        made.restart("hangs", between=lambda: codes.append(made._process.poll()))
+    assert codes == [-signal.SIGTERM] * 3 and len(runs()) == 3 and caplog.text.count("nfcapd hangs") == 1
+
+
+def test_a_suspended_one_is_woken_to_drain_its_socket_and_a_dead_one_is_not_waited_for(start, clock):
+    made = start()
+    made._process.send_signal(signal.SIGSTOP)
+    until(made.fault, 10)
+    for _ in range(2):
+        made.stop()
+    assert made._process.returncode == -signal.SIGTERM and clock.slept.count(collector._DRAINING) == 1

@@ -207,6 +207,8 @@ def test_a_line_that_was_not_written_is_the_first_of_the_next_run_and_is_posted_
     scene.start(emit=broken)
     with pytest.raises(BrokenPipeError):
         scene.step(usual(0, 60), flood(10, 20))
+    with pytest.raises(BrokenPipeError):
+        scene.start(emit=broken)
     for _ in range(2):
         scene.start()
         scene.step()
@@ -408,16 +410,3 @@ def test_a_receiver_is_told_what_was_last_said_so_that_it_can_resolve_that_alert
     scene.step(usual(30, 90))
     opened, worse, _ = (line["severity"] for line in scene.post.people)
     assert [line and line["severity"] for line in scene.post.previous] == [None, opened, worse] and opened != worse
-
-
-def test_a_line_that_cannot_be_written_the_second_time_either_still_waits(scene):
-    def fail(_):
-        raise OSError
-
-    scene.start(emit=fail)
-    with pytest.raises(OSError):
-        scene.step(usual(0, 20), flood(10, 20))
-    with pytest.raises(OSError):
-        scene.start(emit=fail)
-    scene.start()
-    assert [line["event"] for line in scene.lines] == ["open"]
