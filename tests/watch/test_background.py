@@ -48,6 +48,14 @@ def test_the_watch_writes_while_an_errand_reads_what_was_there_before(scene, err
     assert future.result(0) is None
 
 
+def test_their_connection_is_closed_at_the_end(scene, calls):
+    errands = Errands(scene.store)
+    closed = calls(database.Store, "close")
+    with errands.background():
+        reader = errands.start(lambda store: store).result()
+    assert closed == [(reader,)]
+
+
 def test_once_the_errands_are_finished_work_runs_at_once(scene, errands):
     future = errands.start(lambda _: time.sleep(0.1))
     assert errands.in_background

@@ -282,6 +282,14 @@ def test_a_step_of_the_clock_within_a_file_is_a_gap(clocks, port, caplog, step):
     assert port.collector.restarts == (step != 30)
 
 
+def test_a_collector_that_dies_as_the_clock_steps_is_said_to_have_died(clocks, port, monkeypatch):
+    said = []
+    monkeypatch.setattr(port.collector, "restart", lambda fault, between: said.append(fault))
+    clocks.wall = -HOUR
+    a_fault(port)
+    assert said == ["died"]
+
+
 def test_a_step_of_a_second_or_two_is_none(clocks, port, caplog):
     port.gets(0)
     clocks.wall = -2

@@ -527,3 +527,11 @@ def test_a_drop_that_has_had_its_grace_is_told_however_long_the_poll_took(scene)
     scene.step(usual(0, 30))
     scene.machine_time += HOUR
     assert scene.step(usual(30, 60, ["ssh"])) == [("open", 1)]
+
+
+def test_an_id_is_saved_again_only_if_its_times_have_moved_or_it_has_a_line(scene, calls):
+    scene.step(usual(0, 20), flood(10, 20))
+    saved = calls(announcements, "save")
+    scene.step(usual(19, 20))
+    assert not saved
+    assert scene.step(usual(20, 90), flood(20, 25)) == [("close", 1)] and len(saved) == 1

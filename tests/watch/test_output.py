@@ -14,14 +14,14 @@ import pytest
 
 from hwdetect.clock import ALWAYS
 from hwdetect.commands import page, watching
-from hwdetect.errors import log
+from hwdetect.errors import HwdetectError, log
 from hwdetect.options.resolving import resolve
 from hwdetect.options.watching import Address
 from hwdetect.store import open_store
 from hwdetect.watch import metrics
 from hwdetect.watch.errands import Errands
 from hwdetect.watch.loop import Standing
-from tests.build import COMMAND, DAY, T0, list_row, write
+from tests.build import COMMAND, DAY, T0, conn, conn_log, list_row, write
 from tests.operations.history import days
 
 RULES = Path(__file__).parents[2] / "contrib" / "alerts.yml"
@@ -143,7 +143,7 @@ def test_a_slow_step_is_followed_by_as_much_polling(monkeypatch, took, expected)
         hears, has_failed, ended = True, False, False
 
         def poll(self, wait):
-            clock[0] += wait
+            clock[0] += wait if took > wait else 0  # a feed that has data waiting returns at once
             events.append("p")
             self.ended = len(events) == 6
 
@@ -217,6 +217,7 @@ def test_a_single_file_can_be_watched_and_its_page_raises_no_warning(cli, floode
     (path,) = days([2])
     said = cli("watch", path, "--once", "--tz", "UTC", "--page", "page.html")
     assert len(said.out.splitlines()) == 2 and "warning" not in said.err and "Standard input" not in said.err
+    assert Path("page.html").exists()
 
 
 def test_once_reads_a_pipe_to_its_end_and_that_is_no_warning(cli, monkeypatch):
@@ -248,3 +249,29 @@ def test_the_watchs_own_are_said_while_a_page_is_written(caplog):
     with page._each_warning_once({"again"}), ThreadPoolExecutor() as other_thread:
         other_thread.submit(log.warning, "again").result()
     assert caplog.messages == ["again"]
+
+
+@pytest.mark.parametrize(("is_stopped", "waits"), [(True, (watching._LAST_WAIT,)), (False, ())])
+def test_a_watch_that_is_told_to_stop_gives_its_receivers_only_a_moment(calls, is_stopped, waits):
+    closed = calls(watching.Post, "close")
+    path = str(write("a.list", list_row(T0)))
+    watching.watch(path, resolve("watch", {"once": True, "tz": "UTC"}), print, lambda: is_stopped)
+    assert [arguments[1:] for arguments in closed] == [waits]
+
+
+def test_the_store_remembers_a_watchs_ports_though_nothing_came(cli):
+    os.mkdir("in")
+    cli("watch", "in", "--once", "--port", "8081=shop")
+    cli("ingest", write("conn.log", conn_log([conn(T0, 8081)])))
+    assert cli.sessions()["shop"] == 1
+
+
+def test_an_error_stops_the_collectors(monkeypatch):
+    def fail(wait):
+        raise HwdetectError("broken")
+
+    stops = []
+    monkeypatch.setattr(watching, "Routers", lambda *_: SimpleNamespace(poll=fail, stop=lambda: stops.append(1)))
+    with pytest.raises(HwdetectError, match="broken"):
+        watching.watch(None, resolve("watch", {"netflow": "127.0.0.1:1"}), print, lambda: False)
+    assert stops == [1]

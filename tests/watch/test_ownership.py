@@ -106,6 +106,15 @@ def test_a_fault_in_reading_the_store_is_not_taken_for_its_loss():
             ownership._mark_of(reader.execute)
 
 
+def test_a_store_without_a_log_is_guarded_too():
+    with open_store(STORE, create=True) as store:
+        with store.writing():
+            store.set("zone", "UTC")
+        store.sql("PRAGMA journal_mode = DELETE")
+        with pytest.raises(StoreError, match="deleted"), guarded(store):
+            STORE.unlink()
+
+
 def test_a_killed_watch_blocks_nobody_and_its_lock_is_no_input(cli, trained):
     with started() as process:
         until(is_watched)

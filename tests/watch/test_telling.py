@@ -387,6 +387,13 @@ def test_data_that_keeps_coming_from_before_the_newest_is_warned_of_once(scene, 
         assert caplog.text.count("Only data from before the newest") == (start >= 50)
 
 
+def test_late_files_between_new_ones_are_not(scene, caplog):
+    for start in range(100, 180, 20):
+        scene.step(usual(start, start + 20))
+        scene.step(usual(start - 100, start - 80))
+    assert "keeps changing" not in caplog.text
+
+
 def test_a_sensor_that_lags_behind_another_is_not(scene, caplog):
     for start in range(0, 100, 20):
         scene.step(usual(start + 30, start + 50, ["http"]))
