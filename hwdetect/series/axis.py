@@ -88,6 +88,10 @@ class Axis:
             return (int(time) - self.phase) // self.interval
         return int(self.numbers(np.array([time]))[0])
 
+    def round_up(self, time: int) -> int:
+        """The first start of an interval at or after a time."""
+        return self.start(self.number(time - 1) + 1)
+
     def slots(self, numbers: range, period: int, clock: str) -> Array:
         """Each interval's place in a season of `period` points. Whole days keep to the local clock. Read-only."""
         return _slots(self, numbers, period, clock)

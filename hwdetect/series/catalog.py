@@ -144,7 +144,7 @@ class Catalog:
 
     def last_interval_end(self, axis: Axis) -> int:
         """When the interval that holds the present ends."""
-        return axis.start(axis.number(self.present.time - 1) + 1)
+        return axis.round_up(self.present.time)
 
     def newest(self, keys: Iterable[Key]) -> int:
         """When the data of these series ends, misdated rows aside."""
@@ -174,7 +174,7 @@ class Catalog:
         """The numbers of the intervals that have data. Strays, years from all the rest, are left out."""
         spans = self.captured(key)
         if window.start < self.horizon:
-            window = Span(axis.start(axis.number(self.horizon - 1) + 1), window.end)
+            window = Span(axis.round_up(self.horizon), window.end)
         if not self.is_traffic(key):
             return self._extent(key, spans, axis, window)
         if (shared := (id(spans), key[1] in ("packets", "bytes"), axis, window)) not in self._extents:

@@ -198,9 +198,7 @@ class Watch:
     def _refit_if_due(self, step: _Step) -> None:
         """The open interval is left out of the models, unless no more will come."""
         axis = self._axis
-        rounded_down = axis.start(axis.number(step.now))
-        rounded_up = axis.start(axis.number(step.now - 1) + 1)
-        until = rounded_up if step.final else rounded_down
+        until = axis.round_up(step.now) if step.final else axis.start(axis.number(step.now))
         if self._is_refitting_or_pruning or not self._is_due_for_fit(until, step.final):
             return
         self._refitter.start(step.selection, until, at_once=not self._judge.has_model)
