@@ -7,7 +7,7 @@ from hwdetect.analysis.pruning import Plan, carry_out, give_space_back, plan_pru
 from hwdetect.clock import ALWAYS, DAY
 from hwdetect.errors import FatalError, HwdetectError, log
 from hwdetect.options.general import Retention
-from hwdetect.options.judging import Rule
+from hwdetect.options.judging import FILTERS, Rule
 from hwdetect.store import Store
 from hwdetect.watch.errands import Errand, Errands
 
@@ -18,7 +18,8 @@ class Pruner:
     def __init__(self, store: Store, retention: Retention, rule: Rule, errands: Errands) -> None:
         self._store = store
         self._retention = retention
-        self._rule = replace(rule, direction="both", min_severity="minor")  # a later report may ask for the others
+        # A later report may ask for the incidents that the watch's filters leave out.
+        self._rule = replace(rule, **{name: getattr(Rule(), name) for name in FILTERS})
         self.planning: Errand[Plan | None] = Errand(errands)
         self._started_at = ALWAYS.start
 
