@@ -6,8 +6,10 @@ from types import SimpleNamespace
 import pytest
 
 from hwdetect.analysis import pruning
+from hwdetect.analysis.reporting import Report
 from hwdetect.clock import Span
 from hwdetect.options.judging import Rule
+from hwdetect.series.catalog import Catalog
 from hwdetect.store import Store, open_store, ready_made, sources
 from tests.build import DAY, HOUR, T0, connection, daily, dump, iso, pcap, series_csv, syns, timed, write
 from tests.operations.history import days, flood, listed
@@ -216,3 +218,9 @@ def test_the_hours_of_a_sighting_are_spared_only_while_it_may_become_a_habit():
         time=T0, sorter=SimpleNamespace(live=[]), positions={"a": SimpleNamespace(monitor=monitor)}
     )
     assert pruning._spared_hours(replay) == {recent, T0 - HOUR}
+
+
+def test_a_report_without_data_does_not_blame_a_prune_that_never_was(store, caplog):
+    with store.reading():
+        Report(Catalog(store), [], Rule())
+    assert "No data" in caplog.text and "pruned" not in caplog.text

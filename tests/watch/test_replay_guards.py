@@ -10,6 +10,7 @@ from hwdetect.series.axis import Axis
 from hwdetect.store import checkpoints
 from hwdetect.store.database import StoreError
 from hwdetect.watch import judging, live_replay, pruner
+from hwdetect.watch.bookmark import Bookmark
 from tests.build import DAY, HOUR, T0, conn, conn_log, daily, series_csv, write
 from tests.watch.scene import ATTACKER, Scene, at, flood, usual
 
@@ -211,3 +212,21 @@ def test_a_store_that_fails_under_a_replay_is_not_taken_to_lack_models(scene, mo
     monkeypatch.setattr(judging, "LiveReplay", fail)
     with pytest.raises(StoreError, match="cannot be read"):
         scene.step(usual(0, 10))
+
+
+def test_a_replay_has_a_bookmark_that_no_later_step_moves(scene, calls):
+    scene.step(usual(0, 400))
+    scene.errands.are_slow = True
+    replays = calls(judging, "_replay")
+    scene.step(usual(10, 11))
+    ((*_, bookmark),) = replays
+    handed = dict(vars(bookmark))
+    scene.step(usual(400, 410))
+    assert vars(bookmark) == handed != vars(Bookmark.of(scene.store))
+
+
+def test_a_step_that_settles_nothing_reads_the_edge_of_the_settled_time_once(scene, calls):
+    scene.step(usual(0, 10))
+    read = calls(live_replay, "Traffic")
+    scene.step(usual(10, 20))
+    assert len(read) == 1
