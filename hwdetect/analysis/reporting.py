@@ -8,6 +8,7 @@ from typing import Any
 from hwdetect.analysis.inventory import span_of
 from hwdetect.analysis.outcomes import is_severe, is_watched, outcome_of, warn_of_rows_ahead
 from hwdetect.analysis.replay import BEGINNING, Replay
+from hwdetect.analysis.straying import strays_of, warn_of_strays
 from hwdetect.clock import ALWAYS, Span, as_duration, iso_time, spell_duration
 from hwdetect.detection.summary import summary_of
 from hwdetect.detection.tuning import LEARNING_POINTS
@@ -128,6 +129,8 @@ class Report:
             summaries.append(summary_of(verdicts, shown, bool(labelled)))
             marks += own_marks
             yield verdicts, shown
+        if self._summaries is None:
+            warn_of_strays(replay, strays_of(replay, self.span.start), self.zone)
         self._summaries = summaries
         self._marks = marks
 

@@ -7,6 +7,7 @@ from hwdetect.analysis import forecasting
 from hwdetect.analysis.accuracy import compare_models, forecast_errors
 from hwdetect.analysis.adhani import PAPERS_OPTIONS, experiments
 from hwdetect.analysis.alert_scores import AlertScores
+from hwdetect.analysis.straying import warn_of_strays_in_training
 from hwdetect.analysis.training import fit_models, job_again, run_jobs, window_of
 from hwdetect.commands.storing import opened
 from hwdetect.errors import UsageError
@@ -51,6 +52,7 @@ def fit(options: Options) -> Table:
                 models = _fit_again(catalog, options)
             else:
                 models = fit_models(catalog, selection, options[Training], options[FitOptions])
+            warn_of_strays_in_training(catalog, models)
         keep(store, models, replacing=None if again else selection)
     explain_choices(models)
     return fit_table(models, catalog.zone, options[FitView].table)

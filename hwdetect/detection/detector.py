@@ -11,14 +11,13 @@ from hwdetect.arrays import Array
 from hwdetect.compiled import Bundle, pinned
 from hwdetect.detection import tuning as constants
 from hwdetect.detection.measures import Measures, blank_measures
-from hwdetect.detection.stages.band import first_pools, pools_of
-from hwdetect.detection.stages.calibrate import first_calibration
-from hwdetect.detection.stages.depart import first_recent
-from hwdetect.detection.stages.episode import EPISODE
-from hwdetect.detection.stages.expect import Running, first_state
-from hwdetect.detection.stages.levels import CANDIDATE, CURRENT, first_levels
-from hwdetect.detection.stages.pipeline import State, Stretch, detect
+from hwdetect.detection.stages.band import pools_of
+from hwdetect.detection.stages.expect import Running
+from hwdetect.detection.stages.levels import CURRENT
+from hwdetect.detection.stages.pipeline import Stretch, detect
+from hwdetect.detection.stages.state import State, first_state
 from hwdetect.detection.tuning import ACCEPT_AFTER, K, setting_for
+from hwdetect.detection.upgrading import is_of_old_layout, upgrade
 from hwdetect.models.model import Model
 from hwdetect.models.recurrence import ERROR, LEVEL, SEASONS, TREND
 from hwdetect.models.smoothing import Smoother, rules_of, season_rows
@@ -63,19 +62,9 @@ class Detector:
         self._model = model
         setting = setting_for(model, constants.TUNING, accept_after)
         weights = recurrence(model.arrays["basis"]) if model.kind == "ssa" else np.zeros(0)
-        start = first_state(model)
-        state = State(
-            model=start,
-            window=np.full(len(weights), np.nan),
-            levels=first_levels(start[LEVEL]),
-            candidate=np.zeros(1, CANDIDATE),
-            pools=first_pools(model),
-            recent=first_recent(),
-            calibration=first_calibration(setting),
-            episode=np.zeros(1, EPISODE),
-        )
+        state = first_state(model, len(weights), setting)
         self._state = Bundle.of(state)
-        self._steady_trend = float(start[TREND])
+        self._steady_trend = float(state.model[TREND])
         self._weights = pinned(weights)
         self._rules = pinned(rules_of(model))
         self._setting = pinned(setting)
@@ -131,6 +120,12 @@ class Detector:
 
     def restore(self, saved: Mapping[str, bytes | memoryview]) -> None:
         """Go on from a saved state."""
+        if is_of_old_layout(saved):
+            setting = setting_for(self._model, constants.TUNING, ACCEPT_AFTER)
+            state = first_state(self._model, len(self.state.window), setting)
+            upgrade(saved, state, setting)
+            self._state = Bundle.of(state)
+            return
         self._state = Bundle(self._state.layout)
         self._state.fill(saved)
 

@@ -11,7 +11,7 @@ from hwdetect.compiled import Bundle, Form, Layout
 
 
 class Reason(IntEnum):
-    """Why a point alerted, or what excused it. The first five are the views of `stages/depart.py`."""
+    """Why a point alerted, or what excused it. The first five are the views of `stages/judge.py`."""
 
     POINT = 0
     RUN = 1
@@ -36,6 +36,9 @@ class Measures(NamedTuple):
     score: Array
     lower_line: Array  # the values that would score k
     upper_line: Array
+    blatant_score: Array  # that of the views which need no band, if it is above the default k
+    blatant_lower: Array  # and their lines, where they have any
+    blatant_upper: Array
     highest_view: Array  # the one that gave the score
     returning: Array  # whether it is far from the forecast only because it is on its way back to normal
     side: Array  # of the episode that the point is part of: 1, -1, or 0 for none
@@ -43,7 +46,7 @@ class Measures(NamedTuple):
     course: Array  # see stages/episode.py
 
 
-_TYPES = (*[np.float64] * 6, np.int8, np.int8, np.int8, np.int32, np.int8)  # the floats come first
+_TYPES = (*[np.float64] * 9, np.int8, np.int8, np.int8, np.int32, np.int8)  # the floats come first
 
 
 @lru_cache(maxsize=4)

@@ -16,6 +16,7 @@ from hwdetect.detection.detector import Detector
 from hwdetect.detection.measures import Measures, Reason
 from hwdetect.detection.stages.episode import Course
 from hwdetect.detection.stages.excuse import Clients, Excess, Habits, no_clients
+from hwdetect.detection.straying import Straying
 from hwdetect.detection.verdicts import BANDS, JUDGED, LEARNING, MAINTENANCE, NOT_CAPTURED, Judged, Verdicts
 from hwdetect.detection.window import Window
 from hwdetect.models.model import Model
@@ -58,6 +59,7 @@ class Monitor:
         self._detector = ClassicDetector(model) if model.classic else Detector(model, accept_after)
         self._habits = Habits(model.axis.interval, tuning.TUNING)
         self._window = Window(needed, points)
+        self.straying = Straying()
         self._pause = tuning.pause(model.axis.interval) + (points - 1) * model.axis.interval
         self._k = self._detector.default_k if rule.k is None else rule.k
         if not model.classic:
@@ -66,7 +68,12 @@ class Monitor:
 
     def saved(self) -> dict[str, Any]:
         """All that it has learned so far: the bytes of its `arrays` by name, and the rest as JSON can hold it."""
-        return {"arrays": self._detector.saved(), "habits": self._habits.saved(), "window": self._window.saved()}
+        return {
+            "arrays": self._detector.saved(),
+            "habits": self._habits.saved(),
+            "window": self._window.saved(),
+            "straying": self.straying.points,
+        }
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         """Go on from where a monitor of the same model was."""
@@ -74,6 +81,7 @@ class Monitor:
         self._unshare()
         self._habits.restore(saved["habits"])
         self._window.restore(saved["window"])
+        self.straying = Straying(saved.get("straying", 0))  # older checkpoints have none
 
     def copy(self) -> "Monitor":
         """An independent one in the same state. The two share that state until one of them changes it."""
@@ -103,6 +111,8 @@ class Monitor:
     def judge(self, series: Series, clients: Clients = no_clients) -> Judged:
         """The same. Most stretches are calm, and then their verdicts are worked out only if they are asked for."""
         measures = self._measure(self._detector, series)
+        if measures:
+            self._note_straying(series, measures)
         return self._if_calm(series, measures) or self._judge_now(series, measures, clients)
 
     def preview(self, series: Series, clients: Clients = no_clients) -> Judged:
@@ -115,6 +125,16 @@ class Monitor:
             return None
         with np.errstate(all="ignore"):
             return detector.measure(series, self._k if self._lines else np.nan)
+
+    def _note_straying(self, series: Series, measures: Bundle[Measures]) -> None:
+        with np.errstate(all="ignore"):
+            expected = self.model.values(measures.array("expected"))
+            self.straying = self.straying.after(self.model, series, expected, self._in_incident(measures))
+
+    def _in_incident(self, measures: Bundle[Measures]) -> Array:
+        """The points that alert, or that keep an episode open without."""
+        score = measures.array("score")
+        return (score > self._k) | ((measures.array("side") != 0) & (score <= tuning.K))
 
     def _if_calm(self, series: Series, measures: Bundle[Measures] | None) -> Judged | None:
         if not (measures and self._can_wait):
@@ -258,10 +278,12 @@ class Monitor:
         )
         if rule.rule == "band":
             return found
-        violation = np.where(outside & (measures.score > self._k), np.sign(error), 0)
+        is_beyond = (outside & (measures.score > self._k)) | (measures.blatant_score > self._k)
+        violation = np.where(is_beyond, np.sign(error), 0)
+        alert_lower, alert_upper = self._lines_of(measures, lower, upper)
         found = found._replace(
-            alert_lower=np.minimum(lower, model.values(measures.lower_line)) if self._lines else measures.lower_line,
-            alert_upper=np.maximum(upper, model.values(measures.upper_line)) if self._lines else measures.upper_line,
+            alert_lower=alert_lower,
+            alert_upper=alert_upper,
             score=np.where(np.isnan(deviation), np.nan, measures.score),
             violation=violation,
             episode=measures.side.copy(),
@@ -269,6 +291,16 @@ class Monitor:
         )
         self._excuse_habits(found, measures, series, clients)
         return found
+
+    def _lines_of(self, measures: Measures, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """Beyond both the band and the threshold, or else beyond the line of what is blatant."""
+        if not self._lines:
+            return measures.lower_line, measures.upper_line
+        values = self.model.values
+        return (
+            np.fmax(np.minimum(lower, values(measures.lower_line)), values(measures.blatant_lower)),
+            np.fmin(np.maximum(upper, values(measures.upper_line)), values(measures.blatant_upper)),
+        )
 
     def _excuse_habits(self, found: Findings, measures: Measures, series: Series, clients: Clients) -> None:
         """Take habits out of the findings. Their lines and scores become those of what the habit allows."""

@@ -10,28 +10,46 @@ from hwdetect.models.model import Model
 K = 6.0  # the default threshold, in sigmas above the mean peak
 M = 2.5  # the default band, in deviations
 ACCEPT_AFTER = 6 * HOUR
-LULL = 12  # an episode outlives a lull of a twelfth of its age: half an hour, by the time that it is accepted
-LEARNING_POINTS = 12  # nothing is judged before this many
+LEARNING_POINTS = 12  # no verdict is given before this many
+SETTLING_DAYS = 2  # after so many ordinary days, what came before must not hide a flood
 
 _SERIES_AT_K = 64  # about the built-in services, for which K was chosen
 _LONGEST_OUTAGE = 3 * DAY  # a long weekend
 _LEAST_DAY = 24  # points: with steps above an hour, a day's worth of evidence takes longer than a day
 _LEAST_ACCEPTED = 3  # points: fewer tell nothing of a level
+_SHORT_BLOCK = 36  # points: shorter blocks get no higher floor under σ
 
 
 class Tuning(NamedTuple):
-    """Each constant with its reason. docs/detection.md shows what each is worth."""
+    """Each constant with its reason. docs/detection.md has the rules, and docs/accuracy.md what each is worth."""
 
-    block: int = 6 * HOUR  # gives one peak: long enough to hold an ordinary burst
-    memory: int = WEEK  # of peaks, deviations and levels: every weekday is in it
-    trimmed: float = 0.05  # this share of the peaks is cut down to the next, so that a near miss adds little to σ
-    least_sigma: float = 0.4  # of the mean peak: a few alike peaks do not show how high the next may be
-    caution: float = 6.0  # blocks: σ starts nearly doubled, and is half as large again after this many
-    bursty: float = 0.2  # a series bursts by nature if more than this share of its blocks hold repeated alerts
+    # band
     count_floor: float = 0.6  # σ is at least this many counts: a quiet service has no noise to go by
     relative_floor: float = 0.0075  # and this share of the level: nor has a flat one
-    smoothing: float = 0.5  # the newest point's weight in the record's view: a stretch counts more than a spike
+    # calibrate
+    block: int = 6 * HOUR  # gives one peak: long enough to hold an ordinary burst
+    memory: int = WEEK  # of peaks, deviations and levels: every weekday is in it
+    trimmed: float = 0.05  # this share of the peaks is cut down to the next, so that one near miss adds little to σ
+    near_miss: float = 1.5  # among alike peaks, so is every one above this many times their median
+    alike: float = 2.5  # peaks are alike if their 85th percentile is under this many times their lower quartile
+    least_sigma: float = 1.6  # of the mean peak, over ln(points in a block): the highest of many points varies less
+    caution: float = 6.0  # blocks: σ starts doubled, and is half as large again after this many
+    bursty: float = 0.2  # a series bursts by nature if more than this share of its blocks hold repeated alerts
+    # judge
+    drift_floor: float = 0.06  # of the usual level, under the drift's σ: one day differs from the next
+    chance: float = 5.5  # Poisson σ: one count may fall so far by chance
     record_margin: float = 1.25  # deviations by which a record must be beaten
+    record_share: float = 0.05  # and this share of the range between the records
+    trickle: float = 1 / 3  # of the usual traffic
+    silence: float = 1e-4  # likewise: a link that is down may still count keepalives
+    idle: float = 0.2  # a series that has no traffic in this share of its points has no outages
+    longer: float = 2.0  # times the longest ordinary lull is an outage
+    ceiling: float = 6.0  # times the forecast: so far under ten that noise cannot hide a tenfold burst
+    # episode and levels
+    linger: int = 12  # an episode outlives a quiet spell of its age over this: half an hour, once it is six hours old
+    visits: int = 3  # a level that the series has come to so often is one of its own
+    lost: float = 0.1  # of the level, or a fifth of the traffic: a day's errors above this may mean a wrong level
+    # excuse
     habit: float = 1.3  # sizes within this factor are about the same
 
 
@@ -41,13 +59,14 @@ TUNING = Tuning()
 class Setting(NamedTuple):
     """What the stages need to know of one series. Lengths are in points, and sizes on the model's scale."""
 
+    day: int
     block: int
     blocks: int  # in the memory
     memory: int
     pause: int
     accept_after: int
     longest_outage: int
-    pool_prior: float  # points' worth of the wider deviation that each pool starts with
+    least_sigma: float  # as a share of the mean peak
     unit: float  # the least step of the series' own values; 0 if it is continuous
     least_floor: float
     root: bool  # whether the model's scale is the square root
@@ -75,14 +94,16 @@ def setting_for(model: Model, tuning: Tuning, accept_after: int) -> Setting:
     def points(seconds: int) -> int:
         return max(seconds // interval, _LEAST_DAY * seconds // DAY)
 
+    block = max(tuning.block // interval, LEARNING_POINTS)
     return Setting(
-        block=max(tuning.block // interval, LEARNING_POINTS),
+        day=points(DAY),
+        block=block,
         blocks=tuning.memory // tuning.block,
         memory=points(tuning.memory),
         pause=pause(interval) // interval,
         accept_after=max(accept_after // interval, _LEAST_ACCEPTED),
         longest_outage=max(points(_LONGEST_OUTAGE), accept_after // interval),
-        pool_prior=float(max(points(HOUR) / 2, 6)),
+        least_sigma=tuning.least_sigma / math.log(max(block, _SHORT_BLOCK)),
         unit=float(model.unit),
         least_floor=float(model.floor) / 2,
         root=model.transform.root and model.nonnegative,

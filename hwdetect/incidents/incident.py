@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from hwdetect.counts.tables import ALL, is_network, is_one_service
-from hwdetect.detection.tuning import ACCEPT_AFTER, LULL
+from hwdetect.detection.tuning import ACCEPT_AFTER, TUNING
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.parts import Part, highest
 from hwdetect.incidents.ranking import Ranking
@@ -60,7 +60,7 @@ class Incident:
     def hold_open(self, mark: Mark) -> None:
         """Last until this mark. A long incident outlives a longer lull, as an episode does."""
         self.end = max(self.end, mark.end)
-        lull = min(self.end - self.start, ACCEPT_AFTER) // LULL // mark.interval * mark.interval
+        lull = min(self.end - self.start, ACCEPT_AFTER) // TUNING.linger // mark.interval * mark.interval
         self.closes = max(self.closes, mark.end + max(mark.pause, lull))
 
     def add(self, mark: Mark) -> None:

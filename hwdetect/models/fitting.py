@@ -6,10 +6,12 @@ from hwdetect.arrays import Array
 from hwdetect.errors import HwdetectError
 from hwdetect.models.errors import against_naive, error_measures
 from hwdetect.models.model import Forecaster, Model, Transform
+from hwdetect.models.outliers import typical_size
 from hwdetect.models.planning import TooLittleHistoryError, plan
 from hwdetect.models.smoothing import Smoother
 from hwdetect.models.smoothing_fit import Mapper, fit_smoothing
 from hwdetect.models.ssa import SsaForecaster, fit_ssa
+from hwdetect.models.straying import has_strayed
 from hwdetect.options.fitting import FitOptions
 from hwdetect.series.series import Series
 
@@ -47,7 +49,7 @@ def _transform(series: Series, kind: str, values: Array, unit: float, classic: b
                 f"{series.service} has {int((values <= 0).sum()):,} points at or below zero, where the classic "
                 "multiplicative form is undefined. Use --model additive, or drop --classic to fit with an offset."
             )
-        return Transform(max(unit, float(np.abs(values).mean()) / 100) - lowest or 1.0, root=True)
+        return Transform(max(unit, typical_size(values) / 100) - lowest or 1.0, root=True)
     return Transform() if classic or lowest < 0 else Transform(ANSCOMBE * unit, root=True)
 
 
@@ -66,7 +68,7 @@ def fit_model(series: Series, options: FitOptions, clock: str, mapper: Mapper = 
     unit = _unit(series.metric, values, 1 if options.classic else series.sampling)
     transform = _transform(series, kind, values, unit, options.classic)
     middle = float(np.median(values))
-    least_change = unit + float(np.abs(values).mean()) / 100
+    least_change = unit + typical_size(values) / 100
     model = Model(
         service=series.service,
         metric=series.metric,
@@ -95,6 +97,7 @@ def fit_model(series: Series, options: FitOptions, clock: str, mapper: Mapper = 
     errors = errors[np.isfinite(errors)]
     model.facts |= error_measures(series.usable, expected) | {"points": len(values)}
     model.facts |= {"reason": choice.told(), "learning": choice.learning}
+    model.facts["strayed"] = has_strayed(model, series.usable, expected)
     model.facts |= against_naive(series.usable, expected, max(periods))
     if len(errors):
         model.error_sigma = (

@@ -3,8 +3,10 @@
 import numpy as np
 
 from hwdetect.arrays import Array
+from hwdetect.clock import WEEK
 from hwdetect.counts.packing import DamagedTableError
 from hwdetect.models.model import Model
+from hwdetect.models.outliers import one_offs, opening_level
 from hwdetect.models.profile import profile
 from hwdetect.models.recurrence import (
     BETA,
@@ -21,7 +23,7 @@ from hwdetect.models.recurrence import (
 )
 from hwdetect.series.series import Series
 
-_OPENING_POINTS = 9
+_OPENING_HISTORY = 2 * WEEK
 _STEADY = 0.7  # the mean sign of the changes
 
 
@@ -86,10 +88,11 @@ def robust_start(model: Model, values: Array, shaping: slice, trended: bool) -> 
     additive = np.log(values) if multiplicative else values
     times = np.arange(len(values))
     flat = additive - trended * steady_trend(additive, max(model.periods)) * times
-    day = profile(flat[shaping], daily_rows[shaping] - SEASONS, daily)
+    daily_values = np.where(one_offs(values[shaping], daily), np.nan, flat[shaping])
+    day = profile(daily_values, daily_rows[shaping] - SEASONS, daily)
     state[SEASONS : SEASONS + daily] = day
-    flat -= state[daily_rows]
-    state[SEASONS + daily :] = profile(flat[shaping], weekly_rows[shaping] - SEASONS - daily, weekly, day)
+    weekly_values = np.where(one_offs(values[shaping], weekly), np.nan, flat[shaping] - state[daily_rows[shaping]])
+    state[SEASONS + daily :] = profile(weekly_values, weekly_rows[shaping] - SEASONS - daily, weekly, day)
     rest = additive - state[daily_rows] - state[weekly_rows]
     if multiplicative:
         state[SEASONS : SEASONS + daily] = np.exp(state[SEASONS : SEASONS + daily])
@@ -97,10 +100,9 @@ def robust_start(model: Model, values: Array, shaping: slice, trended: bool) -> 
     state[TREND] = trended * steady_trend(rest, max(model.periods))
     rest -= state[TREND] * (times + 1)
     state[SCALE] = typical_step(rest)
-    state[LEVEL], later = (
-        np.median(part[np.isfinite(part)][:_OPENING_POINTS]) for part in (rest, rest[shaping.start :])
-    )
-    return state, float(later + state[TREND] * shaping.start)
+    history = _OPENING_HISTORY // model.axis.interval
+    state[LEVEL] = opening_level(rest, history)
+    return state, float(opening_level(rest[shaping.start :], history) + state[TREND] * shaping.start)
 
 
 def starting_state(model: Model) -> Array:

@@ -9,6 +9,7 @@ from hwdetect.clock import DAY
 from hwdetect.compiled import Kernel
 from hwdetect.errors import HwdetectError
 from hwdetect.models.model import Model
+from hwdetect.models.outliers import one_offs
 from hwdetect.models.periodicity import find_season
 from hwdetect.models.profile import profile
 from hwdetect.models.recurrence import CLIP, GROSS, Rules, clipped
@@ -21,7 +22,7 @@ LONGEST_WINDOW = 4096
 ANALYSED_POINTS = 40_000
 _OFFSET_RATE = 0.05  # a robust model follows a new level, which its eigenvectors may not hold
 _SPIKE = 10  # typical steps from the local median
-_LEEWAY = 10  # ranges of the training values: past this, a recurrence has run away
+LEEWAY = 10  # ranges of the training values: past this, a recurrence has run away
 SEEN, OFFSET, SCALE = range(3)
 
 
@@ -92,6 +93,8 @@ def analysed(model: Model, series: Series) -> Array:
     if not np.isfinite(values).any():
         values = model.transform.forward(series.usable)
     period = model.periods[0] if len(series) >= 2 * model.periods[0] else 1
+    if not model.classic:
+        values = np.where(one_offs(values, period), np.nan, values)
     return filled(values, series.slots(period, model.clock), period, not model.classic)[-ANALYSED_POINTS:]
 
 
@@ -109,7 +112,7 @@ def _best_window(values: Array, model: Model) -> tuple[int, int]:
     def error(window: int) -> float:
         basis = decompose(past - past.mean(), window, season).basis
         forecast = continued(
-            reconstruct(past - past.mean(), basis), recurrence(basis), held, _LEEWAY * float(np.ptp(values))
+            reconstruct(past - past.mean(), basis), recurrence(basis), held, LEEWAY * float(np.ptp(values))
         )
         return float(np.abs(values[-held:] - past.mean() - forecast).mean())
 
@@ -130,7 +133,7 @@ def fit_ssa(model: Model, series: Series, options: FitOptions) -> None:
         "last": values[-window:] - centre,
         "tail": reconstruct(values - centre, basis)[-window:],
     }
-    model.parameters = {"centre": centre, "bound": _LEEWAY * float(np.ptp(values)), "scale": typical_step(values)}
+    model.parameters = {"centre": centre, "bound": LEEWAY * float(np.ptp(values)), "scale": typical_step(values)}
     model.facts |= {"evaluations": tried, "window": window, "groups": groups}
 
 

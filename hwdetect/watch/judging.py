@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 from hwdetect.analysis.outcomes import is_severe, is_watched, outcome_of
 from hwdetect.analysis.replay import Replay, basis_of
-from hwdetect.clock import ALWAYS, Span
+from hwdetect.analysis.straying import strays_of, warn_of_strays
+from hwdetect.clock import ALWAYS, DAY, Span
 from hwdetect.counts.tables import is_network
 from hwdetect.detection.verdicts import Judged
 from hwdetect.errors import FatalError, HwdetectError
@@ -101,6 +102,7 @@ class Judge:
         self._live: LiveReplay | None = None
         self._replaying: Errand[_Replayed] = Errand(errands)
         self._rest_until = 0.0
+        self._strayed: set[Key] = set()  # the series that it has warned of
         self.lacks_networks = False  # whether one that was named after the fit is being counted
 
     @property
@@ -179,6 +181,7 @@ class Judge:
         stretches: list[Judged] = []
         live.settle(store, now)
         catalog, incidents = live.preview(store, now, wanted_from, stretches)
+        self._warn_of_new_strays(live.settled, catalog.zone)
         self.lacks_networks = not selection.services and _has_new_network(live.settled, catalog.traffic)
 
         axes = {key: one.monitor.model.axis for key, one in live.settled.positions.items()}
@@ -194,6 +197,12 @@ class Judge:
         findings = Findings(now.time, shown, stretches, catalog.ready_made, are_provisional=stands_in)
         sound_until = self._bookmark.new_data_from(store) if stands_in else now.time
         return findings, Progress(min(sound_until, live.late_from), live.seen_change, live.basis)
+
+    def _warn_of_new_strays(self, replay: Replay, zone: str) -> None:
+        """Once for each series, until it has kept up for a day."""
+        strays = strays_of(replay, since=replay.time - DAY)
+        warn_of_strays(replay, {key: stray for key, stray in strays.items() if key not in self._strayed}, zone)
+        self._strayed = set(strays)
 
     def _is_shown(self, incident: Incident, catalog: Catalog) -> bool:
         rule = self._rule

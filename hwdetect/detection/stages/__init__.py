@@ -1,9 +1,13 @@
 """The default detector, a module for each stage. docs/detection.md gives the formulas.
 
-    expect     what the model forecasts, and the levels that count as normal (`levels`)
+    expect     what the model forecasts
+    levels     the level that is usual now, and those that were; `samples` estimates a new one
     band       Brutlag's deviation at this time of day
-    depart     how far beyond normal the point lies, in a few views
-    calibrate  how far ordinary traffic goes in each view
+    depart     how far beyond normal the point lies
+    calibrate  how far ordinary traffic goes
+    record     the highest and the lowest that it has been
+    lulls      how long it ordinarily stays low
+    ceiling    whether it has been calm for two days
     judge      the score, and the lines at which it would reach k
     episode    whether traffic is out of bounds, and since when
     excuse     habits

@@ -17,6 +17,7 @@ from hwdetect.series.series import Series
 POOL = np.dtype([("points", "f8"), ("deviation", "f8")])
 OVERALL = 0  # the pool of every point. The day's pools follow it, and then the week's
 _HOURS = 24
+_PRIOR_POINTS = 6  # a pool starts with so many points' worth of the wider deviation
 _TINY = 1e-150  # so that a series of nothing but zeros divides by none
 
 
@@ -66,19 +67,19 @@ def noise_floor(expected: float, setting: Setting, tuning: Tuning) -> float:
     return max(tuning.count_floor * count + tuning.relative_floor * level, setting.least_floor, 1e-9 * level, _TINY)
 
 
-def _drawn_towards(wider: float, pool: Record, setting: Setting) -> float:
+def _drawn_towards(wider: float, pool: Record) -> float:
     """A pool's deviation, which is near that of a wider one while it has seen little."""
-    return (pool.points * pool.deviation + setting.pool_prior * wider) / (pool.points + setting.pool_prior)
+    return (pool.points * pool.deviation + _PRIOR_POINTS * wider) / (pool.points + _PRIOR_POINTS)
 
 
-def band_at(daily_pool: int, weekly_pool: int, floor: float, noise: float, pools: Array, setting: Setting) -> Band:
+def band_at(daily_pool: int, weekly_pool: int, floor: float, noise: float, pools: Array) -> Band:
     """The deviations, and the weight that goes half way to them.
 
     With the full ratio, a quiet hour's rare bursts would be the peaks that set the threshold for all hours.
     """
     overall = pools[OVERALL].deviation
-    daily = _drawn_towards(overall, pools[daily_pool], setting)
-    weekly = daily if weekly_pool == daily_pool else _drawn_towards(daily, pools[weekly_pool], setting)
+    daily = _drawn_towards(overall, pools[daily_pool])
+    weekly = daily if weekly_pool == daily_pool else _drawn_towards(daily, pools[weekly_pool])
     weight = noise * math.sqrt(max(daily, floor) / max(overall, floor))
     return Band(noise * max(daily, floor), noise * max(weekly, floor), max(overall, floor), floor, noise, weight)
 

@@ -14,9 +14,8 @@ from hwdetect.detection.stages.depart import CALIBRATED_VIEWS, Departures
 from hwdetect.detection.stages.sides import SIDES
 from hwdetect.detection.tuning import LEARNING_POINTS, Setting, Tuning
 
-_BLOCKS_FOR_A_RECORD = 3
 _REPEATED = 2  # episodes that begin in one block
-_LEAST_IGNORED = 2  # blocks of repeated alerts, so that one bad day does not make a short history bursty
+_FEW_PEAKS = 8  # fewer do not show whether they are alike
 
 CLOCK = np.dtype([("points", "i8"), ("block_ends", "i8")])
 BLOCK = np.dtype(
@@ -24,8 +23,6 @@ BLOCK = np.dtype(
         ("number", "i8"),  # how many have been kept before it
         ("incident", "i8"),  # whether any of its points was one
         ("onsets", "i8"),  # how many episodes began in it
-        ("furthest", "f8"),  # in the record's view
-        ("record", "f8"),  # the furthest in all the blocks before
         ("caution", "f8"),  # by which σ is multiplied
     ]
 )
@@ -43,14 +40,18 @@ class Calibration(NamedTuple):
     gathered: Array  # room for one view's peaks
 
 
-def first_calibration(setting: Setting) -> Calibration:
-    """No block yet. The first ends when the learning does."""
+def first_calibration(sigma: float, setting: Setting) -> Calibration:
+    """No block yet, and a σ that stands in until there is one. The first block ends when the learning does."""
     clock = np.zeros(1, CLOCK)
     clock["block_ends"] = LEARNING_POINTS
+    blocks = np.zeros(SIDES, BLOCK)
+    blocks["caution"] = 2
+    norms = np.zeros((SIDES, CALIBRATED_VIEWS), NORM)
+    norms["sigma"] = sigma
     return Calibration(
         clock,
-        np.zeros(SIDES, BLOCK),
-        np.zeros((SIDES, CALIBRATED_VIEWS), NORM),
+        blocks,
+        norms,
         np.zeros((SIDES, CALIBRATED_VIEWS, setting.blocks)),
         np.zeros((SIDES, setting.blocks), np.int64),
         np.zeros(setting.blocks),
@@ -58,13 +59,13 @@ def first_calibration(setting: Setting) -> Calibration:
 
 
 def is_ready(calibration: Calibration) -> bool:
-    """Whether there is anything to judge by."""
+    """Whether enough has been seen to give verdicts."""
     return calibration.clock[0].points >= LEARNING_POINTS
 
 
-def has_record(side: int, calibration: Calibration) -> bool:
-    """Whether the record has stood for long enough to mean something."""
-    return calibration.blocks[side].number >= _BLOCKS_FOR_A_RECORD
+def is_bursting(side: int, calibration: Calibration) -> bool:
+    """Whether the open block holds repeated alerts."""
+    return calibration.blocks[side].onsets >= _REPEATED
 
 
 def note_peaks(departures: Departures, side: int, calibration: Calibration) -> None:
@@ -80,28 +81,21 @@ def note_incident(side: int, onset: bool, calibration: Calibration) -> None:
     calibration.blocks[side].onsets += onset
 
 
-def note_away(calibration: Calibration) -> None:
+def note_unsettled(calibration: Calibration) -> None:
     """Mark it on both sides: a new level may yet prove to be a long incident."""
     for side in range(SIDES):
         calibration.blocks[side].incident = 1
 
 
-def note_furthest(size: float, side: int, alerted: bool, calibration: Calibration) -> None:
-    """Take in the record's view. A record that has alerted stands at once, and any other when its block ends."""
-    block = calibration.blocks[side]
-    block.furthest = max(block.furthest, size)
-    if alerted:
-        block.record = max(block.record, size)
-
-
-def _highest_to_end(wanted: int, count: int, sizes: Array) -> None:
-    """Sort the first `count` sizes only so far that the highest `wanted` of them come last, in rising order."""
-    for last in range(count - 1, max(count - 1 - wanted, 0), -1):
-        highest = last
-        for place in range(last):
-            if sizes[place] > sizes[highest]:
-                highest = place
-        sizes[highest], sizes[last] = sizes[last], sizes[highest]
+def _sort(count: int, sizes: Array) -> None:
+    """Put the first `count` sizes in rising order, by insertion: a kernel cannot call numpy's sort."""
+    for filled in range(1, count):
+        size = sizes[filled]
+        place = filled
+        while place > 0 and sizes[place - 1] > size:
+            sizes[place] = sizes[place - 1]
+            place -= 1
+        sizes[place] = size
 
 
 def _gather(side: int, view: int, repeated: int, count: int, kept: int, calibration: Calibration) -> int:
@@ -115,21 +109,30 @@ def _gather(side: int, view: int, repeated: int, count: int, kept: int, calibrat
 
 def _gather_ordinary_peaks(side: int, view: int, kept: int, calibration: Calibration, tuning: Tuning) -> int:
     """Blocks of repeated alerts are ignored, the highest first, up to a share of all. Any more are its nature."""
-    ignored = max(int(tuning.bursty * kept + 0.5), _LEAST_IGNORED)
+    ignored = int(tuning.bursty * kept + 0.5)
     count = _gather(side, view, 1, 0, kept, calibration)
-    _highest_to_end(ignored, count, calibration.gathered)
+    _sort(count, calibration.gathered)
     return _gather(side, view, 0, max(count - ignored, 0), kept, calibration)
 
 
-def _winsorised_moments(sizes: Array, count: int, trimmed: float) -> tuple[float, float]:
-    """Mean and σ, with a share of the highest sizes cut down to the next."""
-    cut = int(trimmed * count)
-    _highest_to_end(cut + 1, count, sizes)
-    ceiling = sizes[count - 1 - cut]
+def _highest_ordinary(peaks: Array, count: int, tuning: Tuning) -> float:
+    """The size to which near misses are cut down, among sorted peaks. Otherwise they would hide larger events.
+
+    Peaks that are not alike come from a series that bursts by nature, and then only the very highest are cut.
+    """
+    highest = peaks[count - 1 - int(tuning.trimmed * count)]
+    are_alike = count >= _FEW_PEAKS and peaks[int(0.85 * count)] < tuning.alike * peaks[count // 4]
+    return min(highest, tuning.near_miss * peaks[count // 2]) if are_alike else highest
+
+
+def _winsorised_moments(sizes: Array, count: int, tuning: Tuning) -> tuple[float, float]:
+    """Mean and σ of the first `count` sizes, with the near misses cut down."""
+    _sort(count, sizes)
+    highest = _highest_ordinary(sizes, count, tuning)
     total = 0.0
     squares = 0.0
     for place in range(count):
-        size = min(sizes[place], ceiling)
+        size = min(sizes[place], highest)
         total += size
         squares += size * size
     mean = total / count
@@ -148,8 +151,8 @@ def _keep_block(side: int, calibration: Calibration, setting: Setting, tuning: T
         calibration.peaks[side, view, place] = norm.peak
         count = _gather_ordinary_peaks(side, view, kept, calibration, tuning)
         if count:
-            norm.mean, sigma = _winsorised_moments(calibration.gathered, count, tuning.trimmed)
-            norm.sigma = max(sigma, tuning.least_sigma * norm.mean)
+            norm.mean, sigma = _winsorised_moments(calibration.gathered, count, tuning)
+            norm.sigma = max(sigma, setting.least_sigma * norm.mean)
 
 
 def count_point(calibration: Calibration, setting: Setting, tuning: Tuning) -> None:
@@ -161,12 +164,9 @@ def count_point(calibration: Calibration, setting: Setting, tuning: Tuning) -> N
     clock.block_ends += min(clock.points, setting.block)
     for side in range(SIDES):
         block = calibration.blocks[side]
-        if not block.incident:
-            block.record = max(block.record, block.furthest)
-        if not block.incident or block.onsets >= _REPEATED:
+        if not block.incident or is_bursting(side, calibration):
             _keep_block(side, calibration, setting, tuning)
         block.incident = 0
         block.onsets = 0
-        block.furthest = 0.0
         for view in range(CALIBRATED_VIEWS):
             calibration.norms[side, view].peak = 0.0

@@ -1,13 +1,13 @@
 """Episodes: the stretches in which one series is out of bounds. Outages are followed here, and nowhere else."""
 
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from hwdetect.arrays import Record
-from hwdetect.detection.stages.judge import Score
 from hwdetect.detection.stages.sides import DOWN
-from hwdetect.detection.tuning import LULL, K, Setting
+from hwdetect.detection.tuning import Setting, Tuning
 
 
 class Course(IntEnum):
@@ -23,7 +23,7 @@ EPISODE = np.dtype(
     [
         ("open", "i8"),
         ("side", "i8"),
-        ("beyond_threshold", "i8"),  # whether a calibrated view has alerted, and not the record alone
+        ("beyond_threshold", "i8"),  # whether any view but the record has alerted
         ("age", "i8"),  # in points
         ("outage", "i8"),  # how many of those were an outage
         ("quiet", "i8"),  # points in bounds since the last one that was not
@@ -31,19 +31,29 @@ EPISODE = np.dtype(
 )
 
 
+class Sign(NamedTuple):
+    """What one point shows."""
+
+    side: int
+    alert: bool
+    by_record_alone: bool
+    trickle: bool
+    silent: bool
+
+
 def end_episode(episode: Record) -> None:
     """The next alert opens another."""
     episode.open = 0
 
 
-def pass_quietly(episode: Record, setting: Setting) -> None:
+def pass_quietly(episode: Record, setting: Setting, tuning: Tuning) -> None:
     """Count a point that is in bounds or not captured. More than a pause of them ends the episode.
 
-    A long episode outlives a longer lull. Otherwise a new level that flickers about the line would never be accepted.
+    A long episode outlives a longer spell. Otherwise a new level that flickers about the line would never be accepted.
     """
     episode.age += 1
     episode.quiet += 1
-    if episode.quiet > max(setting.pause, min(episode.age, setting.accept_after) // LULL):
+    if episode.quiet > max(setting.pause, min(episode.age, setting.accept_after) // tuning.linger):
         end_episode(episode)
 
 
@@ -55,27 +65,24 @@ def _open_episode(side: int, episode: Record) -> None:
     episode.outage = 0
 
 
-def follow_episode(
-    side: int, outside_band: bool, score: Score, silent: bool, trickle: bool, episode: Record, setting: Setting
-) -> int:
+def follow_episode(sign: Sign, episode: Record, setting: Setting, tuning: Tuning) -> int:
     """The `Course` of a point. An alert opens an episode, or keeps it open.
 
     A drop goes on for as long as no more than a trickle comes, even through the
     hours in which little is expected. Silence is an outage and no level to accept, so that stays open for days.
     """
-    alert = outside_band and score.highest > K
-    failing = side == DOWN and trickle
-    same_side = episode.open and episode.side == side
+    failing = sign.side == DOWN and sign.trickle
+    same_side = episode.open and episode.side == sign.side
     course = Course.GOES_ON.value
-    if alert and not same_side:
-        _open_episode(side, episode)
+    if sign.alert and not same_side:
+        _open_episode(sign.side, episode)
         course = Course.OPENS.value
-    elif not (same_side and (alert or failing)):
-        pass_quietly(episode, setting)
+    elif not (same_side and (sign.alert or failing)):
+        pass_quietly(episode, setting, tuning)
         return Course.IN_BOUNDS.value
-    episode.beyond_threshold |= alert and score.calibrated > K
+    episode.beyond_threshold |= sign.alert and not sign.by_record_alone
     episode.age += 1
-    episode.outage += failing and silent
+    episode.outage += failing and sign.silent
     episode.quiet = 0
     if episode.age - episode.outage < setting.accept_after and episode.age < setting.longest_outage:
         return course

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hwdetect.arrays import Array
+from hwdetect.arrays import Array, Record
 from hwdetect.models.model import Model
 from hwdetect.models.recurrence import (
     ALPHA,
@@ -25,7 +25,7 @@ from hwdetect.models.recurrence import (
     learn,
 )
 from hwdetect.models.smoothing import starting_state
-from hwdetect.models.ssa import next_of_recurrence
+from hwdetect.models.ssa import LEEWAY, next_of_recurrence
 
 
 class Running(NamedTuple):
@@ -48,7 +48,7 @@ class Seasons(NamedTuple):
     weekly: float
 
 
-def first_state(model: Model) -> Array:
+def starting_model(model: Model) -> Array:
     """The state at the start of the series. SSA has only a level, which is its centre."""
     if model.kind != "ssa":
         return starting_state(model)
@@ -104,21 +104,24 @@ def pass_over(time: int, value: float, seasons: Seasons, model: Running) -> None
     model.state[LEVEL] += model.steady_trend
     model.state[ERROR] = carried_error(model)
     if len(model.weights):
-        filling = 0.0 if math.isnan(value) else value - model.state[LEVEL]
+        away = value - model.state[LEVEL]
+        filling = away if abs(away) <= model.bound / LEEWAY else 0.0  # a gap or a flood would echo in the window
         model.history[time + len(model.weights)] = filling if math.isnan(seasons.daily) else seasons.daily
 
 
-def learn_from(time: int, error: float, noise: float, seasons: Seasons, seasonal: bool, model: Running) -> None:
-    """Apply the equations to a clipped error. The seasons learn only if `seasonal`."""
+def learn_from(time: int, error: float, level: Record, seasons: Seasons, seasonal: bool, model: Running) -> None:
+    """Apply the equations to a clipped error, at one of the levels. The seasons learn only if `seasonal`."""
     state = model.state
-    lesson, state[SCALE] = clipped(error / noise, state[SCALE], model.rules)
+    lesson, state[SCALE] = clipped(error / level.noise, state[SCALE], model.rules)
+    lesson *= level.noise
+    gain = max(level.gain, 1.0)  # it multiplies whatever the seasons learn, so they would overshoot
     if len(model.weights):
-        model.history[time + len(model.weights)] = seasons.daily + lesson
+        model.history[time + len(model.weights)] = seasons.daily + lesson / gain
         return
-    state[ERROR] = noise * lesson + carried_error(model)
+    state[ERROR] = lesson + carried_error(model)
     before = state[LEVEL], state[TREND], seasons.daily, seasons.weekly
     weights = state[ALPHA], state[BETA], state[GAMMA], state[DELTA]
     state[LEVEL], state[TREND], daily, weekly = learn(before, weights, state[ERROR], model.rules)
     if seasonal:
-        state[model.daily_rows[time]] = daily
-        state[model.weekly_rows[time]] = weekly
+        state[model.daily_rows[time]] += (daily - seasons.daily) / gain
+        state[model.weekly_rows[time]] += (weekly - seasons.weekly) / gain

@@ -1,23 +1,24 @@
-"""Judge: a point's score in sigmas, and the line at which a point would score k. It has no state of its own."""
+"""Judge: a point's score in sigmas, and the line at which a point would score k. It changes no state."""
 
 import math
 from typing import NamedTuple
 
+from hwdetect.detection.measures import Reason
 from hwdetect.detection.stages.band import Band
-from hwdetect.detection.stages.calibrate import Calibration, has_record
+from hwdetect.detection.stages.ceiling import room_under_ceiling
 from hwdetect.detection.stages.depart import (
     CALIBRATED_VIEWS,
     Departures,
-    Recent,
-    View,
-    chance_loss,
     needed_for_run,
+    normal_edge,
+    usual_edge,
     value_at_distance,
-    value_for_shortfall,
-    value_for_smoothed,
 )
-from hwdetect.detection.stages.levels import Outlook, normal_edge, usual_edge
-from hwdetect.detection.stages.sides import DOWN, sign_of
+from hwdetect.detection.stages.levels import CURRENT, Outlook
+from hwdetect.detection.stages.lulls import DEPTHS, TRICKLE, lull_line, next_score
+from hwdetect.detection.stages.record import has_record, span_of
+from hwdetect.detection.stages.sides import DOWN, UP, sign_of
+from hwdetect.detection.stages.state import State
 from hwdetect.detection.tuning import K, Setting, Tuning
 
 RECORD_SCORE = 1.25 * K  # the most that a record scores
@@ -33,91 +34,123 @@ class Bar(NamedTuple):
 class Score(NamedTuple):
     """Sigmas beyond the mean peak."""
 
-    highest: float
-    highest_view: int
-    calibrated: float  # the highest without the record
+    sigmas: float
+    reason: int  # the view that gave it
+    waited: int  # how many points before this one the view took in
 
 
-def bar_of(view: int, side: int, floor: float, calibration: Calibration) -> Bar:
+def threshold(bar: Bar, k: float) -> float:
+    """The departure that scores k."""
+    return bar.mean + k * bar.sigma
+
+
+def bar_of(view: int, side: int, band: Band, state: State, tuning: Tuning) -> Bar:
     """The bar of a calibrated view."""
-    norm = calibration.norms[side, view]
-    return Bar(norm.mean, max(norm.sigma, floor) * calibration.blocks[side].caution)
+    norm = state.calibration.norms[side, view]
+    sigma = max(norm.sigma, band.floor)
+    if view == Reason.DRIFT:
+        sigma = max(sigma, tuning.drift_floor * abs(state.levels[CURRENT].usual) / band.noise)
+    return Bar(norm.mean, sigma * state.calibration.blocks[side].caution)
 
 
-def shortfall_bar(band: Band, calibration: Calibration) -> Bar:
-    """Most series have too few trickles to measure a σ by, so it is at least that of one point."""
-    floor = max(band.floor, calibration.norms[DOWN, View.POINT.value].sigma)
-    return bar_of(View.SHORTFALL.value, DOWN, floor, calibration)
-
-
-def is_beyond(size: float, view: int, side: int, band: Band, calibration: Calibration) -> bool:
-    """Whether a departure is beyond a view's default threshold."""
-    bar = bar_of(view, side, band.floor, calibration)
-    return size > bar.mean + K * bar.sigma
-
-
-def record_bar(side: int, band: Band, calibration: Calibration, tuning: Tuning) -> Bar:
+def _record_bar(side: int, band: Band, state: State, tuning: Tuning) -> Bar:
     """The record as a bar: equalling it scores half the default k, and beating it by the margin scores all of it."""
-    block = calibration.blocks[side]
-    margin = tuning.record_margin * block.caution * band.daily / band.noise
-    return Bar(block.record - margin, 2 * margin / K)
+    margin = max(tuning.record_margin * band.daily, tuning.record_share * span_of(state.records))
+    margin *= state.calibration.blocks[side].caution
+    return Bar(state.records[side].standing - margin, 2 * margin / K)
 
 
-def score_of(departures: Departures, side: int, band: Band, calibration: Calibration, tuning: Tuning) -> Score:
-    """The highest score among the views. A loss that chance explains alerts only if it goes on."""
-    ceiling = K * departures.rarity if departures.rarity < 1 else math.inf
-    calibrated = -K
-    highest_view = View.POINT.value
+def _chance_loss(state: State, setting: Setting, tuning: Tuning) -> float:
+    """How far below the forecast a count may fall once by chance: from a dozen to none, say.
+
+    It is 0 for a series that is no count, and after a point that was a trickle already.
+    On the square-root scale, a Poisson count's σ is half a unit.
+    """
+    is_first = not state.lulls.depths[TRICKLE].length
+    return tuning.chance * math.sqrt(setting.unit) / 2 if setting.root and is_first else 0.0
+
+
+def _calibrated_score(departures: Departures, side: int, band: Band, state: State, tuning: Tuning) -> Score:
+    highest = Score(-K, Reason.POINT.value, 0)
     for view in range(CALIBRATED_VIEWS):
-        if view != View.SHORTFALL:
-            bar = bar_of(view, side, band.floor, calibration)
-        elif departures.shortfall > 0:
-            bar = shortfall_bar(band, calibration)
-        else:
-            continue
-        score = min((departures[view] - bar.mean) / bar.sigma, ceiling)
-        if score > calibrated:
-            calibrated = score
-            highest_view = view
-    if departures.record <= 0 or not has_record(side, calibration):
-        return Score(calibrated, highest_view, calibrated)
-    # A record can add an alert, but how large that is, is for the calibrated views to say.
-    bar = record_bar(side, band, calibration, tuning)
-    by_record = min((departures.record - bar.mean) / bar.sigma, RECORD_SCORE, ceiling)
-    if calibrated < by_record and calibrated <= K:
-        highest_view = View.RECORD.value
-    return Score(max(calibrated, by_record), highest_view, calibrated)
+        bar = bar_of(view, side, band, state, tuning)
+        sigmas = (departures[view] - bar.mean) / bar.sigma
+        if sigmas > highest.sigmas:
+            highest = Score(sigmas, view, int(view != Reason.POINT))
+    return highest
 
 
-def line_of(
-    k: float,
+def score_of(
+    value: float,
+    departures: Departures,
     side: int,
     outlook: Outlook,
     band: Band,
-    recent: Recent,
-    calibration: Calibration,
+    state: State,
     setting: Setting,
     tuning: Tuning,
-) -> float:
-    """The value beyond which some view would score more than k."""
+) -> Score:
+    """The highest score among the views that count only outside the band.
+
+    A record can add an alert, but where a calibrated view alerts too, that one is the reason.
+    """
+    score = _calibrated_score(departures, side, band, state, tuning)
+    if departures.point > 0 and has_record(state.records, setting):
+        bar = _record_bar(side, band, state, tuning)
+        by_record = min((sign_of(side) * value - bar.mean) / bar.sigma, RECORD_SCORE)
+        if by_record > score.sigmas:
+            told = score if score.sigmas > K else Score(by_record, Reason.RECORD.value, 0)
+            score = Score(by_record, told.reason, told.waited)
+    loss = outlook.expected - value
+    chance = _chance_loss(state, setting, tuning)
+    if side == DOWN and loss < chance:
+        return Score(min(score.sigmas, K * loss / chance), score.reason, score.waited)
+    return score
+
+
+def line_of(k: float, side: int, outlook: Outlook, band: Band, state: State, setting: Setting, tuning: Tuning) -> float:
+    """The value beyond which `score_of` is more than k."""
     sign = sign_of(side)
-    point = bar_of(View.POINT.value, side, band.floor, calibration)
-    run = bar_of(View.RUN.value, side, band.floor, calibration)
-    drift = bar_of(View.DRIFT.value, side, band.floor, calibration)
-    from_normal = min(point.mean + k * point.sigma, needed_for_run(run.mean + k * run.sigma, recent.last[side].point))
-    from_usual = needed_for_run(drift.mean + k * drift.sigma, recent.last[side].from_usual)
+    last = state.last[side]
+    point = threshold(bar_of(Reason.POINT.value, side, band, state, tuning), k)
+    run = needed_for_run(threshold(bar_of(Reason.RUN.value, side, band, state, tuning), k), last.from_normal)
+    drift = needed_for_run(threshold(bar_of(Reason.DRIFT.value, side, band, state, tuning), k), last.from_usual)
+    edge = normal_edge(outlook, side)
     nearest = min(
-        sign * value_at_distance(from_normal, normal_edge(outlook, side), side, band, setting),
-        sign * value_at_distance(from_usual, usual_edge(outlook, side), side, band, setting),
+        sign * value_at_distance(min(point, run), edge, side, band, setting),
+        sign * value_at_distance(drift, usual_edge(outlook, side), side, band, setting),
     )
-    if k < RECORD_SCORE and not outlook.away and has_record(side, calibration):
-        record = record_bar(side, band, calibration, tuning)
-        size = max(record.mean + k * record.sigma, 0.0)
-        nearest = min(nearest, sign * value_for_smoothed(size, side, outlook, band, recent, tuning))
-    if side == DOWN and setting.root:
-        shortfall = shortfall_bar(band, calibration)
-        nearest = min(
-            nearest, sign * value_for_shortfall(shortfall.mean + k * shortfall.sigma, outlook, band, recent, setting)
-        )
-        nearest = max(nearest, chance_loss(recent, setting) * min(k / K, 1) - outlook.expected)
+    if k < RECORD_SCORE and has_record(state.records, setting):
+        nearest = min(nearest, max(threshold(_record_bar(side, band, state, tuning), k), sign * edge))
+    if side == DOWN:
+        nearest = max(nearest, _chance_loss(state, setting, tuning) * min(k / K, 1) - outlook.expected)
     return sign * nearest
+
+
+def blatant_score(value: float, outlook: Outlook, band: Band, state: State, setting: Setting, tuning: Tuning) -> Score:
+    """The score of a burst through the ceiling or of an outage, or 0. They need no band, which can be wider than both."""
+    room = room_under_ceiling(outlook.expected, band.floor, state.calm[0], setting, tuning)
+    if value > outlook.expected + room:
+        return Score(K * (value - outlook.expected) / room, Reason.POINT.value, 0)
+    highest = Score(0.0, Reason.SHORTFALL.value, 0)
+    usual = usual_edge(outlook, DOWN)
+    for depth in range(DEPTHS):
+        sigmas = next_score(depth, usual, state.lulls, setting, tuning)
+        if sigmas > highest.sigmas and value <= lull_line(depth, usual, state.lulls, setting, tuning):
+            highest = Score(sigmas, Reason.SHORTFALL.value, state.lulls.depths[depth].length)
+    return highest
+
+
+def blatant_line(
+    k: float, side: int, outlook: Outlook, band: Band, state: State, setting: Setting, tuning: Tuning
+) -> float:
+    """The value beyond which `blatant_score` is more than k. Infinite if there is none."""
+    if side == UP:
+        room = room_under_ceiling(outlook.expected, band.floor, state.calm[0], setting, tuning)
+        return outlook.expected + room * max(k / K, 1)
+    line = -math.inf
+    usual = usual_edge(outlook, DOWN)
+    for depth in range(DEPTHS):
+        if next_score(depth, usual, state.lulls, setting, tuning) > k:
+            line = max(line, lull_line(depth, usual, state.lulls, setting, tuning))
+    return line

@@ -1,46 +1,33 @@
-"""Expect: the levels that count as normal, beside the model's own.
+"""Levels: the one at which the series runs now, and a few at which it has run before.
 
-The usual level follows the model's slowly. When an episode has lasted long enough, its level is accepted
-as the usual one, and the one before is remembered as the former level. A move towards either is no departure.
+A level expects `usual + gain × season`. The level that a series has held longest is its *home*.
+
+Take a link at 1,000 that a flood holds at 9,000 for a day. After six hours, 9,000 becomes the current level, and 1,000
+a former one. The link is then *away*: all between 9,000 and 1,000 is the way home, and no drop. Three points near 1,000
+make that the current level again. The flood's level stays known for one more day, which is as long as it was held.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from hwdetect.arrays import Array, Record
-from hwdetect.detection.stages.expect import Running, Seasons, forecast, largest_lesson, level_for, move_to, value_at
-from hwdetect.detection.stages.sides import sign_of
-from hwdetect.detection.tuning import LEARNING_POINTS, Setting
-from hwdetect.models.recurrence import CLIP, LEVEL
+from hwdetect.detection.stages.expect import Running, Seasons, forecast, value_at
+from hwdetect.detection.tuning import SETTLING_DAYS, Setting, Tuning
+from hwdetect.models.recurrence import CLIP
 
-_FAR = 4.0  # in `near`s: any further counts the same, so that coming back from a large flood takes no longer
-_LATEST = 3  # points over which the way back is averaged
-CURRENT = 0
-FORMER = 1
-USUAL_LEVEL = np.dtype(
+CURRENT = 0  # the place of the current level. The former ones follow it
+PLACES = 4
+POINTS_TO_RETURN = 3  # in a row: a ragged flood often dips to its home for one or two
+LEVEL = np.dtype(
     [
-        ("usual", "f8"),
-        ("gain", "f8"),  # the size of the seasons at this level, as a multiple of the model's
-        ("noise", "f8"),  # the size of the errors, as a multiple of those that the detector has learned
-        ("held", "i8"),  # points that the series has spent here
-        ("remembered", "i8"),  # points until a former level is forgotten
-        ("short", "f8"),  # how far the latest points were from a former level, in `near`s
-    ]
-)
-# The level that an open episode would become: its latest values, and the sums that give its gain and noise.
-CANDIDATE = np.dtype(
-    [
-        ("points", "f8"),
-        ("recent_value", "f8"),
-        ("recent_season", "f8"),
-        ("mean_value", "f8"),
-        ("mean_season", "f8"),
-        ("covariance", "f8"),
-        ("season_variance", "f8"),
-        ("last_value", "f8"),
-        ("steps", "f8"),
+        ("usual", "f8"),  # the model's level, averaged over about a week
+        ("gain", "f8"),  # the size of the seasons here, as a multiple of the model's
+        ("noise", "f8"),  # the size of the errors here, as a multiple of those that the detector has learned
+        ("held", "i8"),  # points that the series has spent here; 0 in an empty place
+        ("visits", "i8"),  # times that it has come here
+        ("absent", "i8"),  # points since it left
+        ("near", "i8"),  # how many of the latest points, in a row, were near it again
     ]
 )
 
@@ -49,155 +36,106 @@ class Outlook(NamedTuple):
     """What is expected of one point. None is below no traffic."""
 
     expected: float  # by the model
-    usual: float  # by the usual level
-    former: float  # by the former level; the same as `usual` if there is none
-    away: bool  # whether the former level was held for longer than this one has been
+    usual: float  # by the current level
+    home: float  # by the home level; the same as `usual` unless the series is away
+    unsettled: bool  # whether it is away, at a level so new that this may yet prove to be a long incident
 
 
-def first_levels(level: float) -> Array:
+def first_levels(usual: float, held: int) -> Array:
     """The current level, and no former one."""
-    levels = np.zeros(2, USUAL_LEVEL)
-    levels["usual"] = level
-    levels["gain"] = 1
-    levels["noise"] = 1
+    levels = np.zeros(PLACES, LEVEL)
+    levels[CURRENT] = usual, 1, 1, held, 1, 0, 0
     return levels
 
 
-def outlook_at(seasons: Seasons, model: Running, levels: Array, setting: Setting) -> Outlook:
+def is_known(former: Record, tuning: Tuning) -> bool:
+    """A former level is known for as long as it was held, or until it is forgotten if the series keeps coming back."""
+    return former.held > 0 and (former.absent < former.held or former.visits >= tuning.visits)
+
+
+def home_of(levels: Array, tuning: Tuning) -> int:
+    """The place of the home level."""
+    home = CURRENT
+    for place in range(1, PLACES):
+        if levels[place].held > levels[home].held and is_known(levels[place], tuning):
+            home = place
+    return home
+
+
+def expected_at(level: Record, seasons: Seasons, model: Running, setting: Setting) -> float:
+    """What a level expects of the next point."""
+    return max(value_at(level.usual + model.steady_trend, level.gain, seasons, model), setting.zero)
+
+
+def outlook_at(seasons: Seasons, model: Running, levels: Array, setting: Setting, tuning: Tuning) -> Outlook:
     """The three expectations."""
     current = levels[CURRENT]
-    other = levels[FORMER if levels[FORMER].remembered > 0 else CURRENT]
+    home = home_of(levels, tuning)
     return Outlook(
         max(forecast(current.gain, seasons, model), setting.zero),
-        max(value_at(current.usual + model.steady_trend, current.gain, seasons, model), setting.zero),
-        max(value_at(other.usual + model.steady_trend, other.gain, seasons, model), setting.zero),
-        other.held > current.held,
+        expected_at(current, seasons, model, setting),
+        expected_at(levels[home], seasons, model, setting),
+        home != CURRENT and current.held < SETTLING_DAYS * setting.day,
     )
 
 
-def _further(one: float, other: float, side: int) -> float:
-    return one if sign_of(side) * (one - other) > 0 else other
+def reach_of(level: Record, deviation: float) -> float:
+    """How near a value must come to be at a level. `deviation` is without any level's noise."""
+    return CLIP * deviation * level.noise
 
 
-def usual_edge(outlook: Outlook, side: int) -> float:
-    """How far the usual traffic reaches on a side. While the series is away, all the way back is usual."""
-    return _further(outlook.usual, outlook.former, side) if outlook.away else outlook.usual
+def is_near(value: float, former: float, usual: float, reach: float) -> bool:
+    """Whether a value is within reach of a former level, and clearly further from the current one."""
+    return abs(value - former) < min(reach, abs(value - usual) - reach)
 
 
-def normal_edge(outlook: Outlook, side: int) -> float:
-    """The same, or the model's forecast if that lies further out."""
-    return _further(outlook.expected, usual_edge(outlook, side), side)
+def follow_trend(model: Running, levels: Array) -> None:
+    """Move every level on by a point of the steady trend."""
+    for place in range(PLACES):
+        levels[place].usual += model.steady_trend
 
 
-def reach_of_former(deviation: float, levels: Array) -> float:
-    """How near a value must come to be at the former level. `deviation` is without any level's noise."""
-    return CLIP * deviation * levels[FORMER].noise
+def count_absence(levels: Array, setting: Setting) -> None:
+    """Count a captured point against the former levels. One that was left a whole memory ago is forgotten."""
+    for place in range(1, PLACES):
+        levels[place].absent += 1
+        if levels[place].absent >= setting.memory:
+            levels[place].held = 0
 
 
-def resumes_former(value: float, outlook: Outlook, reach: float) -> bool:
-    """Whether the series steps back to a level that it left a short while ago, and held for less long than this."""
-    return not outlook.away and abs(value - outlook.former) < min(reach, abs(value - outlook.usual) - reach)
+def follow_model(model_level: float, current: Record, setting: Setting) -> None:
+    """Let the usual level take in an ordinary point."""
+    current.held += 1
+    current.usual += (model_level - current.usual) / min(current.held, setting.memory)
 
 
-def has_come_back(value: float, outlook: Outlook, near: float, levels: Array) -> bool:
-    """Whether the series, having been away, has for the last few points been no further than `near` from home."""
-    way = outlook.usual - outlook.former
-    if abs(way) < 2 * near:
-        return False
-    former = levels[FORMER]
-    short = (value - outlook.former) / math.copysign(near, way)
-    former.short += (min(max(short, -_FAR), _FAR) - former.short) / _LATEST
-    return former.short < 1
+def fade_noise(current: Record, setting: Setting) -> None:
+    """Once the other stages learn at a level, they take over its extra noise at the same pace."""
+    current.noise += (1 - current.noise) / setting.memory
 
 
-def return_to_former(model: Running, levels: Array, setting: Setting) -> None:
-    """Change places. The level that is left is remembered for as long as it was held."""
+def place_for(value: float, seasons: Seasons, deviation: float, model: Running, levels: Array, setting: Setting) -> int:
+    """The place for a level that is accepted: that of a former one within reach, or else of the least held, emptied."""
+    least_held = 1
+    for place in range(1, PLACES):
+        former = levels[place]
+        if former.held and abs(value - expected_at(former, seasons, model, setting)) < reach_of(former, deviation):
+            return place
+        if former.held < levels[least_held].held:
+            least_held = place
+    levels[least_held].held = 0
+    levels[least_held].visits = 0
+    return least_held
+
+
+def go_to(place: int, levels: Array) -> None:
+    """Make a former level the current one, and keep the current one in its place."""
     current = levels[CURRENT]
-    former = levels[FORMER]
+    former = levels[place]
     current.usual, former.usual = former.usual, current.usual
     current.gain, former.gain = former.gain, current.gain
     current.noise, former.noise = former.noise, current.noise
     current.held, former.held = former.held, current.held
-    former.short = _FAR
-    former.remembered = min(former.held, setting.memory)
-    move_to(current.usual, model)
-
-
-def step_back(value: float, side: int, outlook: Outlook, seasons: Seasons, model: Running, levels: Array) -> bool:
-    """Follow at once a move towards the usual traffic that clipping would make slow. Returns whether it did."""
-    target = _further(value, usual_edge(outlook, side), 1 - side)
-    if sign_of(side) * (target - outlook.expected) <= largest_lesson(model):
-        return False
-    move_to(level_for(target, levels[CURRENT].gain, seasons, model), model)
-    return True
-
-
-def follow_model(away: bool, model: Running, levels: Array, setting: Setting) -> None:
-    """Let the usual level take in an ordinary point. Once it is home, its extra noise fades as the stages learn it."""
-    current = levels[CURRENT]
-    current.held += 1
-    current.usual += (model.state[LEVEL] - current.usual) / min(current.held, setting.memory)
-    if not away:
-        current.noise += (1 - current.noise) / setting.memory
-    levels[FORMER].remembered -= 1
-
-
-def carry_on(model: Running, levels: Array) -> None:
-    """Move both levels on by a point of the steady trend."""
-    levels[CURRENT].usual += model.steady_trend
-    levels[FORMER].usual += model.steady_trend
-
-
-def start_candidate(value: float, candidate: Record) -> None:
-    """Forget the last episode."""
-    candidate.points = 0.0
-    candidate.covariance = 0.0
-    candidate.season_variance = 0.0
-    candidate.steps = 0.0
-    candidate.last_value = value
-
-
-def add_to_candidate(value: float, seasons: Seasons, candidate: Record) -> None:
-    """Take in a point that is out of bounds. The covariance is Welford's."""
-    season = seasons.daily + seasons.weekly
-    candidate.points += 1
-    recent = min(candidate.points, LEARNING_POINTS)
-    candidate.recent_value += (value - candidate.recent_value) / recent
-    candidate.recent_season += (season - candidate.recent_season) / recent
-    season_change = season - candidate.mean_season
-    candidate.mean_season += season_change / candidate.points
-    candidate.mean_value += (value - candidate.mean_value) / candidate.points
-    candidate.covariance += season_change * (value - candidate.mean_value)
-    candidate.season_variance += season_change * (season - candidate.mean_season)
-    candidate.steps += abs(value - candidate.last_value)
-    candidate.last_value = value
-
-
-def _gain_of(candidate: Record, current: Record, model: Running, setting: Setting) -> float:
-    """The seasons shrink with a fall. After a rise they are as the episode showed them.
-
-    On the square-root scale, more of the same traffic enlarges them, and a steady flood on top flattens them.
-    """
-    before = current.usual + current.gain * candidate.recent_season
-    if model.rules.multiplicative or not setting.root or before <= 0:
-        return current.gain
-    ratio = candidate.recent_value / before
-    if ratio <= 1:
-        return current.gain * ratio
-    if candidate.season_variance <= 0:
-        return current.gain
-    return min(max(candidate.covariance / candidate.season_variance, current.gain / ratio), current.gain * ratio)
-
-
-def accept(candidate: Record, away: bool, deviation: float, model: Running, levels: Array, setting: Setting) -> None:
-    """Make an episode's level the usual one. Of the two levels before it, the one held for longer is remembered."""
-    current = levels[CURRENT]
-    gain = _gain_of(candidate, current, model, setting)
-    if not away:
-        return_to_former(model, levels, setting)
-    current.gain = gain
-    current.usual = level_for(candidate.recent_value, gain, Seasons(candidate.recent_season, 0.0), model)
-    # The step between two independent errors is √2 times as large as they are.
-    current.noise = max(candidate.steps / candidate.points / math.sqrt(2) / deviation, 1.0)
-    current.held = 0
-    move_to(current.usual, model)
+    current.visits, former.visits = former.visits + 1, current.visits
+    former.absent = 0
+    former.near = 0

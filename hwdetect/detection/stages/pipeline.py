@@ -8,29 +8,19 @@ from typing import NamedTuple
 
 from hwdetect.arrays import Array
 from hwdetect.compiled import Kernel
-from hwdetect.detection.measures import Measures
-from hwdetect.detection.stages.band import OVERALL, Band, band_at, learn_deviation, noise_floor
+from hwdetect.detection.measures import Measures, Reason
+from hwdetect.detection.stages.band import Band, band_at, learn_deviation, noise_floor
 from hwdetect.detection.stages.calibrate import (
-    Calibration,
     count_point,
+    is_bursting,
     is_ready,
-    note_away,
-    note_furthest,
     note_incident,
     note_peaks,
+    note_unsettled,
 )
-from hwdetect.detection.stages.depart import (
-    Departures,
-    Recent,
-    View,
-    departures_of,
-    note_ordinary,
-    remember,
-    smooth,
-    start_afresh,
-    trickle_line,
-)
-from hwdetect.detection.stages.episode import Course, end_episode, follow_episode, pass_quietly
+from hwdetect.detection.stages.ceiling import is_recovery, note_for_calm
+from hwdetect.detection.stages.depart import Departures, break_run, departures_of, normal_edge, remember, usual_edge
+from hwdetect.detection.stages.episode import Course, Sign, follow_episode, pass_quietly
 from hwdetect.detection.stages.expect import (
     Running,
     Seasons,
@@ -40,39 +30,31 @@ from hwdetect.detection.stages.expect import (
     pass_over,
     seasons_at,
 )
-from hwdetect.detection.stages.judge import is_beyond, line_of, score_of
+from hwdetect.detection.stages.judge import Score, bar_of, blatant_line, blatant_score, line_of, score_of, threshold
 from hwdetect.detection.stages.levels import (
     CURRENT,
-    FORMER,
+    PLACES,
+    POINTS_TO_RETURN,
     Outlook,
-    accept,
-    add_to_candidate,
-    carry_on,
+    count_absence,
+    expected_at,
+    fade_noise,
     follow_model,
-    has_come_back,
-    normal_edge,
+    follow_trend,
+    home_of,
+    is_known,
+    is_near,
     outlook_at,
-    reach_of_former,
-    resumes_former,
-    return_to_former,
-    start_candidate,
-    step_back,
+    reach_of,
 )
+from hwdetect.detection.stages.lulls import SILENCE, TRICKLE, lull_line, next_score, note_for_lulls, note_idleness
+from hwdetect.detection.stages.moving import accept_episode, return_to, review_day
+from hwdetect.detection.stages.record import note_for_record
+from hwdetect.detection.stages.samples import OF_DAY, OF_EPISODE, add_to_sample, empty_sample
 from hwdetect.detection.stages.sides import DOWN, UP, sign_of
+from hwdetect.detection.stages.state import State
 from hwdetect.detection.tuning import K, M, Setting, Tuning
-
-
-class State(NamedTuple):
-    """All that the stages keep between points."""
-
-    model: Array
-    window: Array  # SSA's latest values
-    levels: Array
-    candidate: Array
-    pools: Array
-    recent: Recent
-    calibration: Calibration
-    episode: Array
+from hwdetect.models.recurrence import LEVEL
 
 
 class Stretch(NamedTuple):
@@ -89,6 +71,7 @@ class Point(NamedTuple):
 
     time: int  # its place in the stretch
     value: float
+    whole: bool  # whether all of its interval was captured
     side: int
     daily_pool: int
     weekly_pool: int
@@ -97,18 +80,28 @@ class Point(NamedTuple):
     band: Band
 
 
+def _outlook(seasons: Seasons, model: Running, state: State, setting: Setting, tuning: Tuning) -> Outlook:
+    """The model may have followed a lull down before it became an outage. The usual traffic is then expected."""
+    outlook = outlook_at(seasons, model, state.levels, setting, tuning)
+    usual = usual_edge(outlook, DOWN)
+    if next_score(TRICKLE, usual, state.lulls, setting, tuning) or next_score(
+        SILENCE, usual, state.lulls, setting, tuning
+    ):
+        return Outlook(max(outlook.expected, usual), outlook.usual, outlook.home, outlook.unsettled)
+    return outlook
+
+
 def _expect(
     time: int, seasons: Seasons, stretch: Stretch, model: Running, state: State, setting: Setting, tuning: Tuning
 ) -> Point:
-    outlook = outlook_at(seasons, model, state.levels, setting)
-    carry_on(model, state.levels)
+    outlook = _outlook(seasons, model, state, setting, tuning)
     daily_pool = stretch.daily_pools[time]
     weekly_pool = stretch.weekly_pools[time]
     floor = noise_floor(outlook.expected, setting, tuning)
-    band = band_at(daily_pool, weekly_pool, floor, state.levels[CURRENT].noise, state.pools, setting)
+    band = band_at(daily_pool, weekly_pool, floor, state.levels[CURRENT].noise, state.pools)
     value = stretch.values[time]
     side = UP if value > outlook.expected else DOWN
-    return Point(time, value, side, daily_pool, weekly_pool, seasons, outlook, band)
+    return Point(time, value, not stretch.partial[time], side, daily_pool, weekly_pool, seasons, outlook, band)
 
 
 def _draw(point: Point, k: float, state: State, setting: Setting, tuning: Tuning, out: Measures) -> None:
@@ -118,138 +111,158 @@ def _draw(point: Point, k: float, state: State, setting: Setting, tuning: Tuning
     out.score[point.time] = 0.0
     if math.isnan(k):
         return
-    out.upper_line[point.time] = line_of(
-        k, UP, point.outlook, point.band, state.recent, state.calibration, setting, tuning
+    for side in (UP, DOWN):
+        lines = out.upper_line if side == UP else out.lower_line
+        lines[point.time] = line_of(k, side, point.outlook, point.band, state, setting, tuning)
+        blatant_lines = out.blatant_upper if side == UP else out.blatant_lower
+        blatant_lines[point.time] = blatant_line(k, side, point.outlook, point.band, state, setting, tuning)
+
+
+def _known_level_at(
+    point: Point, blatant: Score, model: Running, state: State, setting: Setting, tuning: Tuning
+) -> int:
+    """The place of a known level that the point is near, or else `CURRENT`. None excuses a burst through the ceiling."""
+    levels = state.levels
+    usual = point.outlook.usual
+    bursts = point.side == UP and blatant.sigmas > 0
+    found = CURRENT
+    for place in range(1, PLACES):
+        former = levels[place]
+        near = False
+        if is_known(former, tuning):
+            expected = expected_at(former, point.seasons, model, setting)
+            excuses = not bursts or (place == home_of(levels, tuning) and is_recovery(expected, usual))
+            near = excuses and is_near(point.value, expected, usual, reach_of(former, point.band.overall))
+        former.near = former.near + 1 if near else 0
+        if near and (found == CURRENT or former.held > levels[found].held):
+            found = place
+    return found
+
+
+def _excuse_as_return(point: Point, place: int, state: State, out: Measures) -> None:
+    """The lines move out to take the point in."""
+    reach = reach_of(state.levels[place], point.band.overall)
+    out.returning[point.time] = True
+    out.upper_line[point.time] = max(out.upper_line[point.time], point.value + reach)
+    out.lower_line[point.time] = min(out.lower_line[point.time], point.value - reach)
+    out.blatant_upper[point.time] = math.nan
+    out.blatant_lower[point.time] = math.nan
+
+
+def _sign(point: Point, score: Score, blatant: Score, state: State, setting: Setting, tuning: Tuning) -> Sign:
+    is_outside_band = abs(point.value - point.outlook.expected) > M * min(point.band.daily, point.band.weekly)
+    usual = usual_edge(point.outlook, DOWN)
+    return Sign(
+        point.side,
+        (is_outside_band and score.sigmas > K) or blatant.sigmas > K,
+        score.reason == Reason.RECORD and not blatant.sigmas,
+        point.value <= lull_line(TRICKLE, usual, state.lulls, setting, tuning),
+        point.value <= lull_line(SILENCE, usual, state.lulls, setting, tuning),
     )
-    out.lower_line[point.time] = line_of(
-        k, DOWN, point.outlook, point.band, state.recent, state.calibration, setting, tuning
-    )
 
 
-def _is_outside_band(point: Point) -> bool:
-    return abs(point.value - point.outlook.expected) > M * min(point.band.daily, point.band.weekly)
-
-
-def _judge(point: Point, departures: Departures, state: State, setting: Setting, tuning: Tuning, out: Measures) -> int:
-    """Score a point, and return its `Course` in the episode."""
-    episode = state.episode[0]
-    score = score_of(departures, point.side, point.band, state.calibration, tuning)
-    silent = point.value <= setting.zero
-    trickle = point.value <= trickle_line(point.outlook, state.recent, setting)
-    course = follow_episode(point.side, _is_outside_band(point), score, silent, trickle, episode, setting)
-    if score.highest_view == View.SHORTFALL:
-        out.waited[point.time] = state.recent.trail[0].trickled
-    elif score.highest_view == View.RUN or score.highest_view == View.DRIFT:
-        out.waited[point.time] = 1
-    out.score[point.time] = score.highest
-    out.highest_view[point.time] = score.highest_view
-    out.course[point.time] = course
+def _tell(point: Point, score: Score, blatant: Score, course: int, state: State, tuning: Tuning, out: Measures) -> None:
+    """Write down the verdict."""
+    time = point.time
+    highest = blatant if blatant.sigmas > max(score.sigmas, 0.0) else score
+    out.score[time] = highest.sigmas
+    out.highest_view[time] = highest.reason
+    out.waited[time] = highest.waited
+    out.blatant_score[time] = blatant.sigmas
+    out.course[time] = course
     if course != Course.IN_BOUNDS:
-        out.side[point.time] = int(sign_of(episode.side))
+        out.side[time] = int(sign_of(point.side))
     elif normal_edge(point.outlook, point.side) != point.outlook.expected:
-        size = abs(point.value - point.outlook.expected) / point.band.weight
-        out.returning[point.time] = is_beyond(size, View.POINT.value, point.side, point.band, state.calibration)
-    return course
+        from_forecast = abs(point.value - point.outlook.expected) / point.band.weight
+        bar = bar_of(Reason.POINT.value, point.side, point.band, state, tuning)
+        out.returning[time] = from_forecast > threshold(bar, K)
 
 
 def _calibrate(
     point: Point, departures: Departures, course: int, state: State, setting: Setting, tuning: Tuning
 ) -> None:
-    note_peaks(departures, point.side, state.calibration)
-    if course != Course.IN_BOUNDS and state.episode[0].beyond_threshold:
-        note_incident(state.episode[0].side, course == Course.OPENS, state.calibration)
+    """Let the stages that know what is ordinary take in a point."""
+    calibration = state.calibration
+    in_bounds = course == Course.IN_BOUNDS
+    note_peaks(departures, point.side, calibration)
+    if not in_bounds and state.episode[0].beyond_threshold:
+        note_incident(point.side, course == Course.OPENS, calibration)
     else:
-        note_furthest(departures.record, point.side, course != Course.IN_BOUNDS, state.calibration)
-        smooth(departures, point.side, state.recent)
-    if point.outlook.away:
-        note_away(state.calibration)
-    remember(point.value, point.outlook, point.band, state.recent, setting)
-    count_point(state.calibration, setting, tuning)
+        note_for_record(point.value, not in_bounds, state.records, setting)
+    if point.outlook.unsettled:
+        note_unsettled(calibration)
+    is_ordinary = in_bounds or is_bursting(UP, calibration)
+    note_for_calm(point.value, point.outlook.expected, is_ordinary, point.band.floor, state.calm[0], tuning)
+    note_for_lulls(point.value, usual_edge(point.outlook, DOWN), state.lulls, setting, tuning)
+    remember(point.value, point.outlook, point.band, state.last, setting)
+    count_point(calibration, setting, tuning)
 
 
-def _teach_model(point: Point, seasonal: bool, model: Running, state: State) -> None:
-    error = point.value - forecast(state.levels[CURRENT].gain, point.seasons, model)
-    learn_from(point.time, error, point.band.noise, point.seasons, seasonal, model)
+def _teach(point: Point, model: Running, state: State, setting: Setting) -> None:
+    """Learn from an ordinary point. At an unsettled level, only that level learns."""
+    current = state.levels[CURRENT]
+    settled = not point.outlook.unsettled
+    if settled:
+        size = min(abs(point.value - point.outlook.expected) / current.noise, largest_lesson(model))
+        learn_deviation(size, point.daily_pool, point.weekly_pool, state.pools, setting)
+    error = point.value - forecast(current.gain, point.seasons, model)
+    learn_from(point.time, error, current, point.seasons, settled, model)
+    follow_model(model.state[LEVEL], current, setting)
+    note_idleness(point.value, state.lulls, setting)
+    if settled:
+        fade_noise(current, setting)
 
 
-def _go_back(point: Point, model: Running, state: State, setting: Setting) -> None:
-    pass_over(point.time, point.value, point.seasons, model)
-    return_to_former(model, state.levels, setting)
-    start_afresh(state.recent)
-    end_episode(state.episode[0])
-
-
-def _near_home(point: Point, state: State) -> float:
-    """How far ordinary traffic strays from its usual level, on the side to which the series has gone."""
-    side = UP if point.outlook.usual > point.outlook.former else DOWN
-    ordinary = max(state.calibration.norms[side, View.DRIFT.value].mean, point.band.overall)
-    return ordinary * state.levels[FORMER].noise
-
-
-def _may_be_outage(point: Point, state: State) -> bool:
-    """A trickle that goes on must not be learned while its shortfall is still mounting up."""
-    return state.recent.trail[0].trickled > 1 and _is_outside_band(point)
-
-
-def _learn_in_bounds(point: Point, score: float, model: Running, state: State, setting: Setting) -> None:
-    """A score above the threshold teaches nothing even inside the band, or the band would follow a smooth ramp."""
-    if point.outlook.away and has_come_back(point.value, point.outlook, _near_home(point, state), state.levels):
-        _go_back(point, model, state, setting)
-        return
-    stepped_back = step_back(point.value, point.side, point.outlook, point.seasons, model, state.levels)
-    if stepped_back or score > K or _may_be_outage(point, state):
-        pass_over(point.time, point.value, point.seasons, model)
-    else:
-        if not point.outlook.away:
-            size = min(abs(point.value - point.outlook.expected) / point.band.noise, largest_lesson(model))
-            learn_deviation(size, point.daily_pool, point.weekly_pool, state.pools, setting)
-        _teach_model(point, not point.outlook.away, model, state)
-        follow_model(point.outlook.away, model, state.levels, setting)
-        note_ordinary(point.value, state.recent, setting)
-
-
-def _learn_out_of_bounds(
-    point: Point, departures: Departures, course: int, model: Running, state: State, setting: Setting, tuning: Tuning
+def _look_for_new_level(
+    point: Point, course: int, model: Running, state: State, setting: Setting, tuning: Tuning
 ) -> None:
-    """Only the level may follow, and only to where it often wanders: or the episode would outlast its cause."""
-    too_far = is_beyond(departures.from_usual, View.DRIFT.value, point.side, point.band, state.calibration)
-    if too_far or departures.shortfall > 0:
-        pass_over(point.time, point.value, point.seasons, model)
-    else:
-        _teach_model(point, False, model, state)
+    season = point.seasons.daily + point.seasons.weekly
+    add_to_sample(point.value, point.outlook.expected, season, state.samples[OF_DAY])
     if course == Course.OPENS:
-        start_candidate(point.value, state.candidate[0])
-    add_to_candidate(point.value, point.seasons, state.candidate[0])
+        empty_sample(state.samples[OF_EPISODE])
+    if course != Course.IN_BOUNDS:
+        add_to_sample(point.value, point.outlook.expected, season, state.samples[OF_EPISODE])
     if course == Course.NEW_LEVEL:
-        floor = noise_floor(state.candidate[0].recent_value, setting, tuning)
-        deviation = max(state.pools[OVERALL].deviation, floor)
-        accept(state.candidate[0], point.outlook.away, deviation, model, state.levels, setting)
-        start_afresh(state.recent)
+        accept_episode(model, state, setting, tuning)
+    elif state.samples[OF_DAY].points >= setting.day:
+        review_day(model, state, setting, tuning)
 
 
-def _step(
-    point: Point, whole: bool, model: Running, state: State, setting: Setting, tuning: Tuning, out: Measures
-) -> None:
+def _pass(point: Point, model: Running, state: State, setting: Setting, tuning: Tuning) -> None:
+    """Go past a point that is not scored."""
+    pass_quietly(state.episode[0], setting, tuning)
+    break_run(state.last)
+    pass_over(point.time, point.value, point.seasons, model)
+
+
+def _step(point: Point, model: Running, state: State, setting: Setting, tuning: Tuning, out: Measures) -> None:
     """Judge a point, and learn from it if all of its interval was captured."""
-    reach = reach_of_former(point.band.overall, state.levels)
-    if resumes_former(point.value, point.outlook, reach):
-        out.returning[point.time] = True
-        out.upper_line[point.time] = max(out.upper_line[point.time], point.outlook.former + reach)
-        out.lower_line[point.time] = min(out.lower_line[point.time], point.outlook.former - reach)
-        _go_back(point, model, state, setting)
+    blatant = blatant_score(point.value, point.outlook, point.band, state, setting, tuning)
+    place = _known_level_at(point, blatant, model, state, setting, tuning)
+    follow_trend(model, state.levels)
+    count_absence(state.levels, setting)
+    if place != CURRENT:
+        _excuse_as_return(point, place, state, out)
+        _pass(point, model, state, setting, tuning)
+        state.calm[0].points = 0
+        if state.levels[place].near >= POINTS_TO_RETURN:
+            return_to(place, model, state)
         return
-    departures = departures_of(point.value, point.side, point.outlook, point.band, state.recent, setting, tuning)
-    course = Course.IN_BOUNDS.value
+
+    departures = departures_of(point.value, point.side, point.outlook, point.band, state.last, setting)
+    score = score_of(point.value, departures, point.side, point.outlook, point.band, state, setting, tuning)
+    course = follow_episode(_sign(point, score, blatant, state, setting, tuning), state.episode[0], setting, tuning)
     if is_ready(state.calibration):
-        course = _judge(point, departures, state, setting, tuning, out)
-    if not whole:
-        pass_over(point.time, point.value, point.seasons, model)
-        return
-    _calibrate(point, departures, course, state, setting, tuning)
-    if course == Course.IN_BOUNDS:
-        _learn_in_bounds(point, out.score[point.time], model, state, setting)
+        _tell(point, score, blatant, course, state, tuning, out)
+    if point.whole:
+        _calibrate(point, departures, course, state, setting, tuning)
+    # A score above the threshold teaches nothing even inside the band, or the band would follow a smooth ramp.
+    if point.whole and course == Course.IN_BOUNDS and score.sigmas <= K:
+        _teach(point, model, state, setting)
     else:
-        _learn_out_of_bounds(point, departures, course, model, state, setting, tuning)
+        pass_over(point.time, point.value, point.seasons, model)
+    if point.whole:
+        _look_for_new_level(point, course, model, state, setting, tuning)
 
 
 @Kernel
@@ -266,10 +279,9 @@ def detect(
         out.expected[time] = point.outlook.expected
         if is_ready(state.calibration):
             _draw(point, k, state, setting, tuning, out)
-        whole = not stretch.partial[time]
-        if math.isfinite(point.value) and (whole or point.side == UP):  # part of an interval can show only a rise
-            _step(point, whole, model, state, setting, tuning, out)
+        if math.isfinite(point.value) and (point.whole or point.side == UP):  # part of an interval can show only a rise
+            _step(point, model, state, setting, tuning, out)
         else:
-            pass_quietly(state.episode[0], setting)
-            pass_over(time, point.value, seasons, model)
+            follow_trend(model, state.levels)
+            _pass(point, model, state, setting, tuning)
     return len(stretch.values)

@@ -1,0 +1,49 @@
+"""Warning of models that have been far from their series for a day without an incident."""
+
+from hwdetect.analysis.replay import BEGINNING, Replay
+from hwdetect.clock import ALWAYS, iso_time, spell_duration
+from hwdetect.detection.straying import Stray
+from hwdetect.errors import log
+from hwdetect.incidents.quantities import counted
+from hwdetect.incidents.talkers import Talkers
+from hwdetect.models.model import NEWCOMER, Model
+from hwdetect.options.judging import Rule
+from hwdetect.series.catalog import Catalog
+from hwdetect.series.series import Key
+
+
+def strays_of(replay: Replay, since: int = ALWAYS.start) -> dict[Key, Stray]:
+    """The series that a replay has seen stray after some time."""
+    latest = ((key, position.monitor.straying.latest) for key, position in replay.positions.items())
+    return {key: stray for key, stray in latest if stray and stray.end > since and key[0] != NEWCOMER}
+
+
+def warn_of_strays(replay: Replay, strays: dict[Key, Stray], zone: str) -> None:
+    """One warning, which names the series that strayed longest."""
+    if not strays:
+        return
+    key = max(strays, key=lambda one: strays[one].points)
+    stray = strays[key]
+    length = spell_duration(stray.points * replay.positions[key].monitor.model.axis.interval)
+    others = f" So were those of {counted(len(strays) - 1, 'other')}." if len(strays) > 1 else ""
+    log.warning(
+        "The model of %s %s was far from its series for %s up to %s, with no incident: it expected %s where %s came.%s "
+        "Floods may go unseen in such a time. Fit again, without fixed parameters and on data like today's.",
+        *key,
+        length,
+        iso_time(stray.end, zone),
+        f"{stray.expected:,.6g}",
+        f"{stray.observed:,.6g}",
+        others,
+    )
+
+
+def warn_of_strays_in_training(catalog: Catalog, models: list[Model]) -> None:
+    """Only the models whose bare forecasts strayed are run through the detector, so this seldom costs anything."""
+    suspects = [model for model in models if model.facts["strayed"] and model.service != NEWCOMER]
+    if not suspects:
+        return
+    replay = Replay(catalog, suspects, Rule(), BEGINNING)
+    for _ in replay.run(Talkers(catalog), {model.key: model.end for model in suspects}):
+        pass
+    warn_of_strays(replay, strays_of(replay), catalog.zone)

@@ -1,0 +1,99 @@
+"""Lulls: runs of points in which only a trickle of the usual traffic comes, or none.
+
+Bursty traffic often falls to almost nothing for a point or two, so no depth shows an outage in it. Length does.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hwdetect.arrays import Array, Record
+from hwdetect.detection.tuning import K, Setting, Tuning
+
+TRICKLE = 0
+SILENCE = 1
+DEPTHS = 2
+HANDFUL = 10  # counts: so many may fail to come by chance
+_REMEMBERED = 4  # memories, in which the longest lull fades to 1/e
+IDLENESS = np.dtype([("points", "i8"), ("share", "f8")])  # of the ordinary points, those without any traffic
+LULL = np.dtype(
+    [
+        ("length", "i8"),  # of the one that is going on; 0 if there is none
+        ("alerted", "i8"),  # whether that has become an outage
+        ("longest", "f8"),  # of those that did not
+        ("outage_length", "i8"),  # of the last that did
+        ("since_outage", "i8"),  # points since that ended
+    ]
+)
+
+
+class Lulls(NamedTuple):
+    """What is known of a series' low spells."""
+
+    depths: Array
+    idleness: Array
+
+
+def first_lulls() -> Lulls:
+    """None so far."""
+    return Lulls(np.zeros(DEPTHS, LULL), np.zeros(1, IDLENESS))
+
+
+def lull_line(depth: int, usual: float, lulls: Lulls, setting: Setting, tuning: Tuning) -> float:
+    """A value at or below this is in a lull. A series that is often idle, or can be negative, has none."""
+    if not setting.root or lulls.idleness[0].share >= tuning.idle:
+        return -math.inf
+    share = tuning.trickle if depth == TRICKLE else tuning.silence
+    return max(math.sqrt(setting.zero**2 + share * (usual**2 - setting.zero**2)), setting.zero)
+
+
+def next_score(depth: int, usual: float, lulls: Lulls, setting: Setting, tuning: Tuning) -> float:
+    """What one more point of a lull would score, if that makes it an outage; or else 0."""
+    lull = lulls.depths[depth]
+    traffic = usual**2 - setting.zero**2
+    if not lull.length or traffic <= 0 or lulls.idleness[0].points < setting.day:
+        return 0.0
+    by_chance = max(HANDFUL * setting.unit / traffic, 1.0)
+    score = K * (lull.length + 1) / (tuning.longer * max(lull.longest, by_chance))
+    return score if score > K else 0.0
+
+
+def _end(lull: Record, setting: Setting) -> None:
+    """An outage does not count as the longest lull, unless it began within a block of another: then the shorter does."""
+    ordinary = lull.length
+    if lull.alerted:
+        is_repeated = lull.since_outage - lull.length < setting.block
+        ordinary = min(lull.length, lull.outage_length) if is_repeated else 0
+        lull.outage_length = lull.length
+        lull.since_outage = 0
+    lull.longest = max(lull.longest, ordinary)
+    lull.length = 0
+    lull.alerted = 0
+
+
+def note_for_lulls(value: float, usual: float, lulls: Lulls, setting: Setting, tuning: Tuning) -> None:
+    """Take in a point."""
+    for depth in range(DEPTHS):
+        lull = lulls.depths[depth]
+        lull.since_outage += 1
+        lull.longest *= 1 - 1 / (_REMEMBERED * setting.memory)
+        if value <= lull_line(depth, usual, lulls, setting, tuning):
+            lull.alerted |= next_score(depth, usual, lulls, setting, tuning) > 0
+            lull.length += 1
+        elif lull.length:
+            _end(lull, setting)
+
+
+def forget_open_lulls(lulls: Lulls) -> None:
+    """They were measured from another level."""
+    for depth in range(DEPTHS):
+        lulls.depths[depth].length = 0
+        lulls.depths[depth].alerted = 0
+
+
+def note_idleness(value: float, lulls: Lulls, setting: Setting) -> None:
+    """Take in an ordinary point."""
+    idleness = lulls.idleness[0]
+    idleness.points = min(idleness.points + 1, setting.memory)
+    idleness.share += ((value <= setting.zero) - idleness.share) / idleness.points

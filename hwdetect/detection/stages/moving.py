@@ -1,0 +1,69 @@
+"""Moving to another level: back to a known one, or on to a new one."""
+
+from hwdetect.arrays import Record
+from hwdetect.detection.stages.band import OVERALL, noise_floor
+from hwdetect.detection.stages.depart import break_run
+from hwdetect.detection.stages.episode import end_episode
+from hwdetect.detection.stages.expect import Running, Seasons, level_for, move_to
+from hwdetect.detection.stages.levels import CURRENT, go_to, place_for
+from hwdetect.detection.stages.lulls import forget_open_lulls
+from hwdetect.detection.stages.record import forget_records
+from hwdetect.detection.stages.samples import (
+    OF_DAY,
+    OF_EPISODE,
+    deviation_of,
+    empty_sample,
+    gain_after_day,
+    gain_after_episode,
+    shows_a_wrong_level,
+)
+from hwdetect.detection.stages.state import State
+from hwdetect.detection.tuning import Setting, Tuning
+
+
+def _settle_in(model: Running, state: State) -> None:
+    """Put the model on the current level, and forget what was measured from the last."""
+    move_to(state.levels[CURRENT].usual, model)
+    break_run(state.last)
+    forget_open_lulls(state.lulls)
+    forget_records(state.records)
+    empty_sample(state.samples[OF_DAY])
+    end_episode(state.episode[0])
+
+
+def return_to(place: int, model: Running, state: State) -> None:
+    """Go back to the former level that the last few points were near."""
+    state.calm[0].points = state.levels[place].near
+    go_to(place, state.levels)
+    _settle_in(model, state)
+
+
+def _accept(sample: Record, gain: float, model: Running, state: State, setting: Setting, tuning: Tuning) -> None:
+    """Make the level at which a sample ends the current one."""
+    value = sample.recent_value
+    seasons = Seasons(sample.recent_season, 0.0)
+    deviation = max(state.pools[OVERALL].deviation, noise_floor(value, setting, tuning))
+    go_to(place_for(value, seasons, deviation, model, state.levels, setting), state.levels)
+    current = state.levels[CURRENT]
+    current.usual = level_for(value, gain, seasons, model)
+    current.gain = gain
+    current.noise = max(deviation_of(sample) / deviation, 1.0)
+    current.held += int(sample.points)
+    _settle_in(model, state)
+
+
+def accept_episode(model: Running, state: State, setting: Setting, tuning: Tuning) -> None:
+    """Take the level of an episode that has lasted. The calm at that level began when the episode did."""
+    sample = state.samples[OF_EPISODE]
+    state.calm[0].points = int(sample.points)
+    _accept(sample, gain_after_episode(sample, state.levels[CURRENT], model, setting), model, state, setting, tuning)
+
+
+def review_day(model: Running, state: State, setting: Setting, tuning: Tuning) -> None:
+    """Take the day's own level if the forecasts had lost the series. A long episode ends by its own rules."""
+    day = state.samples[OF_DAY]
+    episode = state.episode[0]
+    is_long_episode = episode.open and episode.age > day.points / 2
+    if not is_long_episode and shows_a_wrong_level(day, noise_floor(day.mean_value, setting, tuning), tuning):
+        _accept(day, gain_after_day(day, state.levels[CURRENT], model), model, state, setting, tuning)
+    empty_sample(day)

@@ -1,0 +1,53 @@
+"""Record: the highest and the lowest value at the current level. Incidents of the other views set none."""
+
+import math
+
+import numpy as np
+
+from hwdetect.arrays import Array
+from hwdetect.detection.stages.sides import SIDES, sign_of
+from hwdetect.detection.tuning import Setting
+
+# For one side. Values are multiplied by its sign, so that further out is larger.
+RECORD = np.dtype(
+    [
+        ("points", "i8"),
+        ("furthest", "f8"),
+        ("standing", "f8"),  # the furthest when the last block ended: a smooth ramp must not take it along
+    ]
+)
+
+
+def first_records() -> Array:
+    """None on either side."""
+    records = np.zeros(SIDES, RECORD)
+    records["furthest"] = records["standing"] = -math.inf
+    return records
+
+
+def forget_records(records: Array) -> None:
+    """Those of one level say nothing of another."""
+    for side in range(SIDES):
+        records[side].points = 0
+        records[side].furthest = -math.inf
+        records[side].standing = -math.inf
+
+
+def has_record(records: Array, setting: Setting) -> bool:
+    """Before a whole day has been seen, each morning would set one."""
+    return records[0].points >= setting.day + setting.block
+
+
+def span_of(records: Array) -> float:
+    """From the lowest value to the highest."""
+    return records[0].standing + records[1].standing
+
+
+def note_for_record(value: float, alerted: bool, records: Array, setting: Setting) -> None:
+    """Take in a point. A record that has alerted stands at once."""
+    for side in range(SIDES):
+        record = records[side]
+        record.points += 1
+        record.furthest = max(record.furthest, sign_of(side) * value)
+        if alerted or record.points % setting.block == 0:
+            record.standing = record.furthest

@@ -1,0 +1,92 @@
+"""Reading the detector's state as store formats 2 and 3 first kept it. A pruned store has nothing else to go on from.
+
+That state had two levels, four calibrated views, and a record that was measured from the usual level. The model, the
+deviations, the peaks, the levels and an open episode carry over. Records, lulls and calm are learned anew.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from hwdetect.arrays import Array
+from hwdetect.detection.stages.depart import CALIBRATED_VIEWS
+from hwdetect.detection.stages.samples import OF_EPISODE
+from hwdetect.detection.stages.sides import SIDES
+from hwdetect.detection.stages.state import State
+from hwdetect.detection.tuning import Setting
+
+Saved = Mapping[str, bytes | memoryview]
+
+_OLD_VIEWS = 4
+_OLD_LEVEL = np.dtype(
+    [("usual", "f8"), ("gain", "f8"), ("noise", "f8"), ("held", "i8"), ("remembered", "i8"), ("short", "f8")]
+)
+_OLD_BLOCK = np.dtype(
+    [("number", "i8"), ("incident", "i8"), ("onsets", "i8"), ("furthest", "f8"), ("record", "f8"), ("caution", "f8")]
+)
+_OLD_TRAIL = np.dtype([("smoothed", "f8"), ("missed", "f8"), ("trickled", "i8"), ("ordinary", "i8"), ("idle", "f8")])
+_OLD_CANDIDATE = np.dtype(
+    [
+        (name, "f8")  # by the names that the same sums have now
+        for name in (
+            "points",
+            "recent_value",
+            "recent_season",
+            "mean_value",
+            "mean_season",
+            "products",
+            "season_squares",
+            "last_value",
+            "steps",
+        )
+    ]
+)
+
+
+def is_of_old_layout(saved: Saved) -> bool:
+    """Only that has this array."""
+    return "candidate" in saved
+
+
+def _copy_shared_fields(old: Array, new: Array) -> None:
+    for name in set(old.dtype.names or ()) & set(new.dtype.names or ()):
+        new[name] = old[name]
+
+
+def _upgrade_levels(saved: Saved, levels: Array, setting: Setting) -> None:
+    old = np.frombuffer(saved["levels"], _OLD_LEVEL)
+    _copy_shared_fields(old, levels[: len(old)])
+    former = levels[1]
+    if old[1]["remembered"] > 0:
+        former["visits"] = 1
+        former["absent"] = min(former["held"], setting.memory) - old[1]["remembered"]
+    else:
+        former["held"] = 0
+
+
+def _upgrade_calibration(saved: Saved, state: State) -> None:
+    calibration = state.calibration
+    old_clock = np.frombuffer(saved["calibration.clock"], calibration.clock.dtype)
+    old_blocks = np.frombuffer(saved["calibration.blocks"], _OLD_BLOCK)
+    calibration.clock[:] = old_clock
+    if not old_blocks["number"].all():  # it was still learning, so the first σ stands
+        return
+    _copy_shared_fields(old_blocks, calibration.blocks)
+    for name in ("norms", "peaks"):
+        new = getattr(calibration, name)
+        old = np.frombuffer(saved[f"calibration.{name}"], new.dtype).reshape(SIDES, _OLD_VIEWS, *new.shape[2:])
+        new[:] = old[:, :CALIBRATED_VIEWS]
+    calibration.repeated.flat = np.frombuffer(saved["calibration.repeated"], calibration.repeated.dtype)
+
+
+def upgrade(saved: Saved, state: State, setting: Setting) -> None:
+    """Write what an old state knew into a first state of the same model."""
+    unchanged = {"model": state.model, "window": state.window, "pools": state.pools, "episode": state.episode}
+    for name, array in (unchanged | {"recent.last": state.last}).items():
+        array[:] = np.frombuffer(saved[name], array.dtype)
+    _upgrade_levels(saved, state.levels, setting)
+    _upgrade_calibration(saved, state)
+    _copy_shared_fields(np.frombuffer(saved["candidate"], _OLD_CANDIDATE), state.samples[OF_EPISODE : OF_EPISODE + 1])
+    (trail,) = np.frombuffer(saved["recent.trail"], _OLD_TRAIL)
+    # With under a day's points, no lull is an outage until some ordinary ones have been seen.
+    state.lulls.idleness[0] = min(trail["ordinary"], setting.day // 2), trail["idle"]
