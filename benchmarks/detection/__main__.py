@@ -15,9 +15,10 @@ from benchmarks.detection.clean import Clean
 from benchmarks.detection.darpa import TRAINED_UNTIL, Darpa
 from benchmarks.detection.kpi import Kpi
 from benchmarks.detection.nab import Nab
+from benchmarks.detection.outages import Outages
 
 PARTS = ("detectors", "left-out", "constants", "kinds", "pages")
-_FOLDERS = ("darpa/rebuilt", "kpi/aiops", "kpi/wsd", "cesnet", "cesnet_bursty", "nab", "series")
+_FOLDERS = ("darpa/rebuilt", "kpi", "cesnet", "cesnet_bursty", "nab", "series")
 
 
 def detectors(sets: list[DataSet]) -> Iterator[list[str]]:
@@ -42,19 +43,21 @@ def main(parts: list[str]) -> None:
         darpa = Darpa(DATA / "darpa" / "rebuilt", scratch)
         sets: list[DataSet] = [
             darpa,
-            Kpi("AIOps", DATA / "kpi" / "aiops", 0.65, scratch),
-            Kpi("WSD", DATA / "kpi" / "wsd", 0.78, scratch),
+            Kpi.aiops(DATA, scratch),
+            Kpi.wsd(DATA, scratch),
             Cesnet(DATA / "cesnet", "flows", scratch),
             Nab(DATA / "nab", scratch),
         ]
         names = [data.name for data in sets]
+        outages = Outages(DATA / "cesnet_bursty" / "subnets.csv.gz", scratch)
         if "detectors" in parts:
             in_bytes = Cesnet(DATA / "cesnet", "bytes", scratch)
-            show("Detectors", ["detector", *names, in_bytes.name], detectors([*sets, in_bytes]))
+            show("Detectors", ["detector", *names, in_bytes.name, outages.name], detectors([*sets, in_bytes, outages]))
         if "left-out" in parts:
             show("Each set left out of the choice", names, [[score.text for score in constants.left_out(sets)]])
         if "constants" in parts:
-            show("What each constant is worth", ["change", *names, Clean.name], constants.worth([*sets, Clean()]))
+            headings = ["change", *names, outages.name, Clean.name]
+            show("What each constant is worth", headings, constants.worth([*sets, outages, Clean()]))
         if "kinds" in parts:
             kinds = hwdetect.evaluate(store=darpa.labelled, table="kinds", train_until=TRAINED_UNTIL)
             show("Kinds against DARPA's labels", list(kinds.columns), kinds.to_numpy().tolist())

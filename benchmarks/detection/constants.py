@@ -12,33 +12,48 @@ from hwdetect.detection.tuning import Tuning
 
 # The values that the search tries,
 CHOICES: dict[str, Sequence[float]] = {
+    "count_floor": (0.5, 0.6, 0.8),
+    "relative_floor": (0.005, 0.0075, 0.01),
     "block": (4 * HOUR, 6 * HOUR, 8 * HOUR),
     "memory": (WEEK, 2 * WEEK),
     "trimmed": (0.0, 0.03, 0.05, 0.08),
-    "least_sigma": (0.25, 0.33, 0.4, 0.5),
+    "near_miss": (1.3, 1.5, 1.8),
+    "alike": (2.0, 2.5, 3.0),
+    "least_sigma": (1.3, 1.6, 2.0),
     "caution": (3.0, 6.0, 9.0),
-    "bursty": (0.1, 0.15, 0.2, 0.25),
-    "count_floor": (0.5, 0.6, 0.8),
-    "relative_floor": (0.005, 0.0075, 0.01),
-    "smoothing": (0.33, 0.5, 0.67),
-    "record_margin": (0.75, 1.0, 1.25, 1.5),
+    "bursty": (0.15, 0.2, 0.25),
+    "least_drift": (0.25, 0.35, 0.5),
+    "smoothing": (0.5, 0.7, 1.0),
+    "record_margin": (1.25, 1.7, 2.0),
+    "record_share": (0.03, 0.05, 0.08),
     "habit": (1.2, 1.3, 1.5),
 }
-# and those that turn each idea off, or nearly.
+# and those that turn each rule off, or nearly.
 WITHOUT: dict[str, float] = {
+    "count_floor": 0.0,
+    "relative_floor": 0.0,
     "block": HOUR,
     "memory": DAY,
     "trimmed": 0.0,
+    "alike": 0.0,
     "least_sigma": 0.0,
     "caution": 0.0,
     "bursty": 1.0,
-    "count_floor": 0.0,
-    "relative_floor": 0.0,
+    "least_drift": 0.0,
+    "chance": 0.0,
     "smoothing": 1.0,
     "record_margin": 1e9,
+    "record_share": 0.0,
+    "trickle": 0.0,
+    "idle": 2.0,
+    "longer": 1e9,
+    "ceiling": 1e9,
+    "linger": 10**9,
+    "visits": 10**9,
+    "lost": 1e9,
     "habit": 1.0,
 }
-_CANDIDATES = 80
+_CANDIDATES = 40
 
 
 def scores_with(constants: Tuning, sets: Sequence[DataSet]) -> list[Score]:

@@ -15,17 +15,27 @@ _MOST_ALARM_TIME = 0.01
 
 
 class Kpi:
-    """One folder of series."""
+    """Some folders of series, whose counts are pooled."""
 
-    def __init__(self, name: str, folder: Path, goal: float, scratch: Path) -> None:
+    def __init__(self, name: str, folders: list[Path], goal: float, scratch: Path) -> None:
         self.name = name
         self._goal = goal
-        paths = sorted(folder.glob("*.csv.gz"))
+        paths = sorted(path for folder in folders for path in folder.glob("*.csv.gz"))
         self._labels = [pd.read_csv(path).label.to_numpy() > 0 for path in paths]
         self._trained = [
             Trained.read(path, scratch / "kpi.db", lambda series: len(series) // 2, value_column="value")
             for path in paths
         ]
+
+    @classmethod
+    def aiops(cls, data: Path, scratch: Path) -> "Kpi":
+        """29 series."""
+        return cls("AIOps", [data / "kpi" / "aiops", data / "kpi" / "aiops_more"], 0.68, scratch)
+
+    @classmethod
+    def wsd(cls, data: Path, scratch: Path) -> "Kpi":
+        """63 series."""
+        return cls("WSD", [data / "kpi" / "wsd", data / "kpi" / "wsd_more"], 0.82, scratch)
 
     def ours(self, classic: bool = False) -> Score:
         """hwdetect's score."""

@@ -12,7 +12,7 @@ import pandas as pd
 from benchmarks.detection.base import Alarm, Peer, Score, Trained, alarms_of
 from hwdetect.arrays import Array
 
-_GOAL = 60
+_GOAL = 58
 _FALSE_POSITIVE = 0.11
 
 

@@ -12,7 +12,7 @@ from hwdetect.compiled import Bundle, pinned
 from hwdetect.detection import tuning as constants
 from hwdetect.detection.measures import Measures, blank_measures
 from hwdetect.detection.stages.band import pools_of
-from hwdetect.detection.stages.expect import Running
+from hwdetect.detection.stages.expect import Running, bound_of
 from hwdetect.detection.stages.levels import CURRENT
 from hwdetect.detection.stages.pipeline import Stretch, detect
 from hwdetect.detection.stages.state import State, first_state
@@ -64,7 +64,7 @@ class Detector:
         weights = recurrence(model.arrays["basis"]) if model.kind == "ssa" else np.zeros(0)
         state = first_state(model, len(weights), setting)
         self._state = Bundle.of(state)
-        self._steady_trend = float(state.model[TREND])
+        self._bound = bound_of(model)
         self._weights = pinned(weights)
         self._rules = pinned(rules_of(model))
         self._setting = pinned(setting)
@@ -89,12 +89,11 @@ class Detector:
         running = Running(
             state.array("model"),
             self._rules,
-            self._steady_trend,
             places.daily_rows,
             places.weekly_rows,
             self._weights,
             history,
-            float(model.parameters.get("bound", 0)),
+            self._bound,
         )
         values = model.transform.forward(series.usable)
         stretch = Stretch(values, series.partial, places.daily_pools, places.weekly_pools)
@@ -109,9 +108,10 @@ class Detector:
         """A smoothing model as it stands now, and as it would at the usual level. Incidents have moved neither."""
         state = self.state
         now = state.model.copy()
-        now[SEASONS:] *= state.levels[CURRENT]["gain"]
+        level = state.levels[CURRENT]
+        now[SEASONS:] *= level["gain"]
         usual = now.copy()
-        usual[[LEVEL, TREND, ERROR]] = state.levels[CURRENT]["usual"], self._steady_trend, 0
+        usual[[LEVEL, TREND, ERROR]] = level["usual"], level["trend"], 0
         return Smoother(self._model, now), Smoother(self._model, usual)
 
     def saved(self) -> Mapping[str, bytes | memoryview]:

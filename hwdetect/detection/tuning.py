@@ -10,6 +10,7 @@ from hwdetect.models.model import Model
 K = 6.0  # the default threshold, in sigmas above the mean peak
 M = 2.5  # the default band, in deviations
 ACCEPT_AFTER = 6 * HOUR
+HANDFUL = 10  # counts: so many may come, or fail to come, by chance
 LEARNING_POINTS = 12  # no verdict is given before this many
 SETTLING_DAYS = 2  # after so many ordinary days, what came before must not hide a flood
 
@@ -36,15 +37,16 @@ class Tuning(NamedTuple):
     caution: float = 6.0  # blocks: σ starts doubled, and is half as large again after this many
     bursty: float = 0.2  # a series bursts by nature if more than this share of its blocks hold repeated alerts
     # judge
-    drift_floor: float = 0.06  # of the usual level, under the drift's σ: one day differs from the next
+    least_drift: float = 0.35  # of the usual level, or 1.8 times the traffic: less is how one day differs from the next
     chance: float = 5.5  # Poisson σ: one count may fall so far by chance
-    record_margin: float = 1.25  # deviations by which a record must be beaten
+    smoothing: float = 0.7  # the newest point's weight in the record's view: a stretch counts more than a spike
+    record_margin: float = 1.7  # deviations by which a record must be beaten
     record_share: float = 0.05  # and this share of the range between the records
     trickle: float = 1 / 3  # of the usual traffic
     silence: float = 1e-4  # likewise: a link that is down may still count keepalives
     idle: float = 0.2  # a series that has no traffic in this share of its points has no outages
     longer: float = 2.0  # times the longest ordinary lull is an outage
-    ceiling: float = 6.0  # times the forecast: so far under ten that noise cannot hide a tenfold burst
+    ceiling: float = 5.0  # times the forecast: so far under ten that noise cannot hide a tenfold burst
     # episode and levels
     linger: int = 12  # an episode outlives a quiet spell of its age over this: half an hour, once it is six hours old
     visits: int = 3  # a level that the series has come to so often is one of its own

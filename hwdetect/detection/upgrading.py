@@ -10,10 +10,12 @@ import numpy as np
 
 from hwdetect.arrays import Array
 from hwdetect.detection.stages.depart import CALIBRATED_VIEWS
+from hwdetect.detection.stages.levels import CURRENT
 from hwdetect.detection.stages.samples import OF_EPISODE
 from hwdetect.detection.stages.sides import SIDES
 from hwdetect.detection.stages.state import State
 from hwdetect.detection.tuning import Setting
+from hwdetect.models.recurrence import LEVEL
 
 Saved = Mapping[str, bytes | memoryview]
 
@@ -57,6 +59,7 @@ def _upgrade_levels(saved: Saved, levels: Array, setting: Setting) -> None:
     old = np.frombuffer(saved["levels"], _OLD_LEVEL)
     _copy_shared_fields(old, levels[: len(old)])
     former = levels[1]
+    former["trend"] = levels[CURRENT]["trend"]
     if old[1]["remembered"] > 0:
         former["visits"] = 1
         former["absent"] = min(former["held"], setting.memory) - old[1]["remembered"]
@@ -81,10 +84,14 @@ def _upgrade_calibration(saved: Saved, state: State) -> None:
 
 def upgrade(saved: Saved, state: State, setting: Setting) -> None:
     """Write what an old state knew into a first state of the same model."""
-    unchanged = {"model": state.model, "window": state.window, "pools": state.pools, "episode": state.episode}
-    for name, array in (unchanged | {"recent.last": state.last}).items():
+    state.model[LEVEL:] = np.frombuffer(saved["model"])[LEVEL:]  # the parameters come before
+    unchanged = {"window": state.window, "pools": state.pools, "episode": state.episode, "recent.last": state.last}
+    for name, array in unchanged.items():
         array[:] = np.frombuffer(saved[name], array.dtype)
     _upgrade_levels(saved, state.levels, setting)
+    if len(state.window) and np.isfinite(state.window).all():  # SSA's window held a part of the level
+        state.model[LEVEL] += state.levels[CURRENT]["gain"] * state.window.mean()
+        state.levels["usual"] += state.levels["gain"] * state.window.mean()
     _upgrade_calibration(saved, state)
     _copy_shared_fields(np.frombuffer(saved["candidate"], _OLD_CANDIDATE), state.samples[OF_EPISODE : OF_EPISODE + 1])
     (trail,) = np.frombuffer(saved["recent.trail"], _OLD_TRAIL)

@@ -22,7 +22,7 @@ _HIGHER = 1.1  # times an interval's average rate: a peak below this says nothin
 _MODEST = 2  # a factor below which the numbers alone do not show why it alerted
 _WHY = {
     Reason.DRIFT: "It had crept this far from its usual level, and the forecast had followed it.",
-    Reason.RECORD: "It had never been this far from its usual level.",
+    Reason.RECORD: "It had gone further than ever before at this level.",
     Reason.SHORTFALL: "It had stayed low for longer than it usually does.",
 }
 

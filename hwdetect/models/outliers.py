@@ -5,6 +5,7 @@ import numpy as np
 from hwdetect.arrays import Array
 
 _FENCE = 1.5  # Tukey's, in interquartile ranges
+_REACH = 4  # median absolute deviations, which stay as they are while incidents fill under half of the time
 _GROSS = 1.5  # times a fence, on the square-root scale: about twice the traffic, or half of it
 _OPENING_POINTS = 9
 _LONGEST_OUTAGE = 0.02  # of the history: a series that opens lower for longer had not yet begun
@@ -31,7 +32,9 @@ def one_offs(values: Array, period: int) -> Array:
     """
     if period < 2 or not np.isfinite(values).any():
         return np.zeros(len(values), bool)
-    lower, upper = fences(values)
+    median = np.nanmedian(values)
+    reach = _REACH * np.nanmedian(np.abs(values - median))
+    lower, upper = median - reach, median + reach
     is_flood = values > upper + abs(upper) * (_GROSS - 1)
     is_outage = values < lower - abs(lower) * (1 - 1 / _GROSS)
     sides = is_flood.astype(np.int8) - is_outage

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hwdetect.analysis.training import Job, job_again, new_jobs, run_jobs
-from hwdetect.clock import ALWAYS, MINUTE, WEEK, Span, parse_duration, spell_duration
+from hwdetect.clock import ALWAYS, DAY, HOUR, MINUTE, WEEK, Span, parse_duration, spell_duration
 from hwdetect.counts.spans import seconds_within
 from hwdetect.counts.tables import ALL
 from hwdetect.detection.tuning import LEARNING_POINTS
 from hwdetect.errors import FatalError, HwdetectError, UsageError, log
 from hwdetect.models.model import Model
-from hwdetect.models.planning import TooLittleHistoryError
+from hwdetect.models.planning import TooLittleHistoryError, needed
 from hwdetect.options.commands import Options
 from hwdetect.options.fitting import FitOptions
 from hwdetect.options.general import Clock, Grid, Selection
@@ -33,6 +33,7 @@ DEFAULT_INTERVAL = 5 * MINUTE
 _TRAINING = 8 * WEEK
 _LEAST_POINTS = 200
 _GROWN_UP = 2 * WEEK  # until then, it refits whenever its history has doubled
+_SEASONS_FROM = needed("additive", (DAY, WEEK)), needed("hwt2", (DAY, WEEK))  # the history for each, in seconds
 
 
 def _with_wishes(last: FitOptions, wishes: FitOptions) -> FitOptions:
@@ -123,6 +124,14 @@ def refit(store: Store, options: Options, until: int) -> Refitted:
         return Refitted(models, history, store.setting("fits"))
 
 
+def _next_wait(history: int, every: int) -> int:
+    """A young store is also refitted as soon as it supports another season, with an hour for its ragged ends."""
+    if history >= _GROWN_UP:
+        return every
+    lacking = [enough + HOUR - history for enough in _SEASONS_FROM]
+    return min(every, history, *(max(seconds, HOUR) for seconds in lacking if seconds > 0))
+
+
 class Refitter:
     """An errand fits, and a later step keeps the models. The time of the next refit is kept in the bookmark."""
 
@@ -162,7 +171,7 @@ class Refitter:
         except HwdetectError as error:
             self._put_off(error, has_model)
             return False
-        self._bookmark.due = self._until + (min(self._every, history) if history < _GROWN_UP else self._every)
+        self._bookmark.due = self._until + _next_wait(history, self._every)
         with self._store.reading():
             if self._store.setting("fits") != fits:  # the user has fitted meanwhile, and that takes this one's place
                 return False

@@ -11,11 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from hwdetect.detection.detector import Detector
 from hwdetect.detection.measures import Reason
 from hwdetect.detection.monitor import Monitor
-from hwdetect.detection.stages.depart import View
 from hwdetect.detection.stages.sides import UP
 from hwdetect.detection.tuning import ACCEPT_AFTER, TUNING, setting_for
 from hwdetect.options.judging import Rule
-from tests.detection import twins
 from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, noisy, wander, wave
 
 SEEDS = st.integers(0, 10_000)
@@ -123,7 +121,8 @@ def test_a_tenth_counts_like_ten_times(rng):
 
 def test_a_quiet_hour_has_a_nearer_line_than_a_restless_one(rng):
     by_day = np.arange(18 * DAY) % DAY >= DAY / 2
-    upper = Run(1000 * rng.lognormal(0, np.where(by_day, 0.15, 0.03))).verdicts.alert_upper[TRAINED:] - 1000
+    values = 1000 * rng.lognormal(0, np.where(by_day, 0.15, 0.03))
+    upper = Run(values, rule=Rule(k=8)).verdicts.alert_upper[TRAINED:] - 1000  # which no record reaches
     assert np.median(upper[by_day[TRAINED:]]) > 1.7 * np.median(upper[~by_day[TRAINED:]])
 
 
@@ -160,7 +159,7 @@ def test_a_near_miss_hardly_moves_the_threshold(rng):
     def sigma(values):
         detector = Detector(fitted(whole := as_series(values)))
         assert not detector.advance(whole).side[TRAINED:].any()
-        return detector.state.calibration.norms[UP, View.POINT]["sigma"]
+        return detector.state.calibration.norms[UP, Reason.POINT]["sigma"]
 
     values = noisy(rng, wave(18), 0.2)
     values[DAY] *= 1.9  # a record, so that only the calibrated views are in play

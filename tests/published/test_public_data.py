@@ -12,6 +12,7 @@ from benchmarks.detection.cesnet import Cesnet
 from benchmarks.detection.darpa import Darpa
 from benchmarks.detection.kpi import Kpi
 from benchmarks.detection.nab import Nab
+from benchmarks.detection.outages import Outages
 
 SAMPLE = {
     "ftp": (14, 691, 51_443),
@@ -127,12 +128,13 @@ def test_alerts_on_darpa(data, tmp_path):
 @pytest.mark.parametrize(
     "make",
     [
-        lambda data, scratch: Kpi("AIOps", data / "kpi" / "aiops", 0.65, scratch),
-        lambda data, scratch: Kpi("WSD", data / "kpi" / "wsd", 0.78, scratch),
+        Kpi.aiops,
+        Kpi.wsd,
         lambda data, scratch: Cesnet(data / "cesnet", "flows", scratch),
         lambda data, scratch: Nab(data / "nab", scratch),
+        lambda data, scratch: Outages(data / "cesnet_bursty" / "subnets.csv.gz", scratch),
     ],
-    ids=["AIOps", "WSD", "CESNET", "NAB"],
+    ids=["AIOps", "WSD", "CESNET", "NAB", "outages"],
 )
 def test_alerts_meet_their_goals(data, tmp_path, make):
     score = make(data, tmp_path).ours()

@@ -1,4 +1,4 @@
-"""Ceiling: after two calm days, a burst of several times the forecast alerts, whatever the other stages have learned.
+"""Ceiling: after a day and a half of calm, a burst of several times the forecast alerts, whatever the other stages have learned.
 
 They remember a week, and so could be blind for that long after a week of floods, or after a steep fall in traffic.
 """
@@ -8,26 +8,47 @@ import math
 import numpy as np
 
 from hwdetect.arrays import Record
-from hwdetect.detection.tuning import SETTLING_DAYS, K, Setting, Tuning
+from hwdetect.detection.stages.scale import times, traffic_of
+from hwdetect.detection.tuning import HANDFUL, SETTLING_DAYS, Setting, Tuning
 from hwdetect.models.recurrence import CLIP
 
-CALM = np.dtype([("points", "i8")])  # since the last change of level, or the last burst that was taken as ordinary
+CALM = np.dtype([("points", "i8")])  # since the last steep fall in level, or the last burst that was taken as ordinary
+_CALM_DAYS = 1.5  # which leaves half of the second ordinary day for noticing a new level
 _RECOVERY = 20  # times the traffic: a step back to a home this far above is the end of an outage, and no burst
 
 
-def room_under_ceiling(expected: float, floor: float, calm: Record, setting: Setting, tuning: Tuning) -> float:
-    """How far the ceiling is above the forecast. Infinite if there is none, as where a few counts would reach it."""
-    room = (math.sqrt(tuning.ceiling) - 1) * expected
-    is_calm = calm.points > SETTLING_DAYS * setting.day
-    return room if setting.root and is_calm and room > K * CLIP * floor else math.inf
+def _is_sizeable(value: float, setting: Setting) -> bool:
+    """Whether a multiple of it means anything."""
+    if setting.unit:
+        return traffic_of(value, setting) > HANDFUL * setting.unit
+    return value > CLIP * setting.least_floor
 
 
-def is_recovery(home: float, usual: float) -> bool:
-    """Whether the step to a home level is excused even through the ceiling."""
-    return home**2 > _RECOVERY * usual**2
+def _is_steep(high: float, low: float, setting: Setting, tuning: Tuning) -> bool:
+    """Whether one value is half the ceiling above another."""
+    return setting.root and _is_sizeable(high, setting) and high > times(tuning.ceiling / 2, low, setting)
 
 
-def note_for_calm(value: float, expected: float, is_ordinary: bool, floor: float, calm: Record, tuning: Tuning) -> None:
-    """Take in a point. An ordinary one that reaches half the ceiling ends the calm."""
-    is_burst = value > max(math.sqrt(tuning.ceiling / 2) * expected, expected + CLIP * floor)
-    calm.points = 0 if is_burst and is_ordinary else calm.points + 1
+def room_under_ceiling(expected: float, calm: Record, setting: Setting, tuning: Tuning) -> float:
+    """How far the ceiling is above the forecast; infinite if there is none."""
+    if setting.root and calm.points > _CALM_DAYS * setting.day and _is_sizeable(expected, setting):
+        return times(tuning.ceiling, expected, setting) - expected
+    return math.inf
+
+
+def is_recovery(value: float, usual: float, home: Record, setting: Setting) -> bool:
+    """Whether a step back to the home level is excused even through the ceiling."""
+    return home.absent <= SETTLING_DAYS * setting.day or value > times(_RECOVERY, usual, setting)
+
+
+def note_for_calm(
+    value: float, expected: float, is_ordinary: bool, calm: Record, setting: Setting, tuning: Tuning
+) -> None:
+    """Take in a point. A burst that is ordinary for this series ends the calm."""
+    calm.points = 0 if is_ordinary and _is_steep(value, expected, setting, tuning) else calm.points + 1
+
+
+def note_move(value: float, usual: float, calm: Record, setting: Setting, tuning: Tuning) -> None:
+    """Take in the point that changes the level. A steep fall ends the calm, or the way back would be a burst."""
+    if _is_steep(usual, value, setting, tuning):
+        calm.points = 0

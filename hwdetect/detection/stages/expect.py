@@ -25,7 +25,9 @@ from hwdetect.models.recurrence import (
     learn,
 )
 from hwdetect.models.smoothing import starting_state
-from hwdetect.models.ssa import LEEWAY, next_of_recurrence
+from hwdetect.models.ssa import LEEWAY
+
+_SSA_ALPHA = 0.05
 
 
 class Running(NamedTuple):
@@ -33,12 +35,11 @@ class Running(NamedTuple):
 
     state: Array  # with the rows of models/recurrence.py
     rules: Rules
-    steady_trend: float  # the trend that it started with, which goes on while it learns nothing
     daily_rows: Array  # for each point
     weekly_rows: Array
     weights: Array  # of SSA's recurrence; empty for the other models
     history: Array  # SSA's window before the stretch, then room for the stretch
-    bound: float  # on the recurrence
+    bound: float  # on the recurrence: the range of the training values
 
 
 class Seasons(NamedTuple):
@@ -49,19 +50,45 @@ class Seasons(NamedTuple):
 
 
 def starting_model(model: Model) -> Array:
-    """The state at the start of the series. SSA has only a level, which is its centre."""
+    """The state at the start of the series. SSA has only a level, which starts at its centre."""
     if model.kind != "ssa":
         return starting_state(model)
     state = np.zeros(SEASONS)
+    state[ALPHA] = _SSA_ALPHA
     state[LEVEL] = model.parameters["centre"]
     state[SCALE] = model.parameters["scale"]
     return state
 
 
+def bound_of(model: Model) -> float:
+    """See `Running`."""
+    return float(model.parameters.get("bound", 0)) / LEEWAY
+
+
+def _window_mean(model: Running, time: int) -> float:
+    total = 0.0
+    for lag in range(len(model.weights)):
+        total += model.history[time + lag]
+    return total / len(model.weights)
+
+
+def _ssa_season(model: Running, time: int) -> float:
+    """The recurrence on the window less its mean. With the mean it would hold a level too, and not only a season."""
+    mean = _window_mean(model, time)
+    season = 0.0
+    for lag in range(len(model.weights)):
+        season += model.weights[lag] * (model.history[time + lag] - mean)
+    return season if math.isnan(season) else min(max(season, -model.bound), model.bound)
+
+
+def _extend_window(season: float, time: int, model: Running) -> None:
+    model.history[time + len(model.weights)] = _window_mean(model, time) + season
+
+
 def seasons_at(model: Running, time: int) -> Seasons:
     """The seasons at a point; NaN while SSA's window is still filling."""
     if len(model.weights):
-        return Seasons(next_of_recurrence(model.history, time, model.weights, model.bound), 0.0)
+        return Seasons(_ssa_season(model, time), 0.0)
     return Seasons(model.state[model.daily_rows[time]], model.state[model.weekly_rows[time]])
 
 
@@ -92,21 +119,23 @@ def largest_lesson(model: Running) -> float:
     return CLIP * max(model.state[SCALE], model.rules.floor)
 
 
-def move_to(level: float, model: Running) -> None:
-    """Go on from another level."""
-    model.state[LEVEL] = level
-    model.state[TREND] = model.steady_trend
+def move_to(level: Record, model: Running) -> None:
+    """Go on from one of the levels."""
+    model.state[LEVEL] = level.usual
+    model.state[TREND] = level.trend
     model.state[ERROR] = 0.0
 
 
-def pass_over(time: int, value: float, seasons: Seasons, model: Running) -> None:
-    """Go past a point without learning from it."""
-    model.state[LEVEL] += model.steady_trend
+def pass_over(time: int, value: float, level: Record, seasons: Seasons, model: Running) -> None:
+    """Go past a point without learning from it, at one of the levels."""
+    model.state[LEVEL] += level.trend
     model.state[ERROR] = carried_error(model)
-    if len(model.weights):
+    if math.isnan(seasons.daily):
         away = value - model.state[LEVEL]
-        filling = away if abs(away) <= model.bound / LEEWAY else 0.0  # a gap or a flood would echo in the window
-        model.history[time + len(model.weights)] = filling if math.isnan(seasons.daily) else seasons.daily
+        is_plausible = abs(away) <= model.bound  # a gap or a flood would echo in the window
+        model.history[time + len(model.weights)] = away if is_plausible else 0.0
+    elif len(model.weights):
+        _extend_window(seasons.daily, time, model)
 
 
 def learn_from(time: int, error: float, level: Record, seasons: Seasons, seasonal: bool, model: Running) -> None:
@@ -116,7 +145,8 @@ def learn_from(time: int, error: float, level: Record, seasons: Seasons, seasona
     lesson *= level.noise
     gain = max(level.gain, 1.0)  # it multiplies whatever the seasons learn, so they would overshoot
     if len(model.weights):
-        model.history[time + len(model.weights)] = seasons.daily + lesson / gain
+        state[LEVEL] += state[ALPHA] * lesson
+        _extend_window(seasons.daily + (1 - state[ALPHA]) * lesson / gain, time, model)
         return
     state[ERROR] = lesson + carried_error(model)
     before = state[LEVEL], state[TREND], seasons.daily, seasons.weekly

@@ -16,7 +16,7 @@ from hwdetect.detection.stages.depart import (
 )
 from hwdetect.detection.stages.levels import CURRENT, Outlook
 from hwdetect.detection.stages.lulls import DEPTHS, TRICKLE, lull_line, next_score
-from hwdetect.detection.stages.record import has_record, span_of
+from hwdetect.detection.stages.record import has_record, needed_for_smoothed, smoothed_with, span_of
 from hwdetect.detection.stages.sides import DOWN, UP, sign_of
 from hwdetect.detection.stages.state import State
 from hwdetect.detection.tuning import K, Setting, Tuning
@@ -44,13 +44,19 @@ def threshold(bar: Bar, k: float) -> float:
     return bar.mean + k * bar.sigma
 
 
-def bar_of(view: int, side: int, band: Band, state: State, tuning: Tuning) -> Bar:
+def bar_of(view: int, side: int, band: Band, state: State) -> Bar:
     """The bar of a calibrated view."""
     norm = state.calibration.norms[side, view]
-    sigma = max(norm.sigma, band.floor)
-    if view == Reason.DRIFT:
-        sigma = max(sigma, tuning.drift_floor * abs(state.levels[CURRENT].usual) / band.noise)
-    return Bar(norm.mean, sigma * state.calibration.blocks[side].caution)
+    return Bar(norm.mean, max(norm.sigma, band.floor) * state.calibration.blocks[side].caution)
+
+
+def _least_drift(band: Band, state: State, tuning: Tuning) -> float:
+    return tuning.least_drift * abs(state.levels[CURRENT].usual) / band.noise
+
+
+def is_small_drift(drift: float, side: int, band: Band, state: State, tuning: Tuning) -> bool:
+    """Whether a drift is beyond its threshold, and yet too small to alert. It may be how a ramp begins."""
+    return threshold(bar_of(Reason.DRIFT.value, side, band, state), K) < drift <= _least_drift(band, state, tuning)
 
 
 def _record_bar(side: int, band: Band, state: State, tuning: Tuning) -> Bar:
@@ -73,7 +79,9 @@ def _chance_loss(state: State, setting: Setting, tuning: Tuning) -> float:
 def _calibrated_score(departures: Departures, side: int, band: Band, state: State, tuning: Tuning) -> Score:
     highest = Score(-K, Reason.POINT.value, 0)
     for view in range(CALIBRATED_VIEWS):
-        bar = bar_of(view, side, band, state, tuning)
+        if view == Reason.DRIFT and departures.drift <= _least_drift(band, state, tuning):
+            continue
+        bar = bar_of(view, side, band, state)
         sigmas = (departures[view] - bar.mean) / bar.sigma
         if sigmas > highest.sigmas:
             highest = Score(sigmas, view, int(view != Reason.POINT))
@@ -97,7 +105,7 @@ def score_of(
     score = _calibrated_score(departures, side, band, state, tuning)
     if departures.point > 0 and has_record(state.records, setting):
         bar = _record_bar(side, band, state, tuning)
-        by_record = min((sign_of(side) * value - bar.mean) / bar.sigma, RECORD_SCORE)
+        by_record = min((smoothed_with(value, side, state.records, tuning) - bar.mean) / bar.sigma, RECORD_SCORE)
         if by_record > score.sigmas:
             told = score if score.sigmas > K else Score(by_record, Reason.RECORD.value, 0)
             score = Score(by_record, told.reason, told.waited)
@@ -112,24 +120,26 @@ def line_of(k: float, side: int, outlook: Outlook, band: Band, state: State, set
     """The value beyond which `score_of` is more than k."""
     sign = sign_of(side)
     last = state.last[side]
-    point = threshold(bar_of(Reason.POINT.value, side, band, state, tuning), k)
-    run = needed_for_run(threshold(bar_of(Reason.RUN.value, side, band, state, tuning), k), last.from_normal)
-    drift = needed_for_run(threshold(bar_of(Reason.DRIFT.value, side, band, state, tuning), k), last.from_usual)
+    point = threshold(bar_of(Reason.POINT.value, side, band, state), k)
+    run = needed_for_run(threshold(bar_of(Reason.RUN.value, side, band, state), k), last.from_normal)
+    drift = max(threshold(bar_of(Reason.DRIFT.value, side, band, state), k), _least_drift(band, state, tuning))
+    drift = needed_for_run(drift, last.from_usual)
     edge = normal_edge(outlook, side)
     nearest = min(
         sign * value_at_distance(min(point, run), edge, side, band, setting),
         sign * value_at_distance(drift, usual_edge(outlook, side), side, band, setting),
     )
     if k < RECORD_SCORE and has_record(state.records, setting):
-        nearest = min(nearest, max(threshold(_record_bar(side, band, state, tuning), k), sign * edge))
+        smoothed = threshold(_record_bar(side, band, state, tuning), k)
+        nearest = min(nearest, max(needed_for_smoothed(smoothed, state.records[side], tuning), sign * edge))
     if side == DOWN:
         nearest = max(nearest, _chance_loss(state, setting, tuning) * min(k / K, 1) - outlook.expected)
     return sign * nearest
 
 
-def blatant_score(value: float, outlook: Outlook, band: Band, state: State, setting: Setting, tuning: Tuning) -> Score:
+def blatant_score(value: float, outlook: Outlook, state: State, setting: Setting, tuning: Tuning) -> Score:
     """The score of a burst through the ceiling or of an outage, or 0. They need no band, which can be wider than both."""
-    room = room_under_ceiling(outlook.expected, band.floor, state.calm[0], setting, tuning)
+    room = room_under_ceiling(outlook.expected, state.calm[0], setting, tuning)
     if value > outlook.expected + room:
         return Score(K * (value - outlook.expected) / room, Reason.POINT.value, 0)
     highest = Score(0.0, Reason.SHORTFALL.value, 0)
@@ -141,12 +151,10 @@ def blatant_score(value: float, outlook: Outlook, band: Band, state: State, sett
     return highest
 
 
-def blatant_line(
-    k: float, side: int, outlook: Outlook, band: Band, state: State, setting: Setting, tuning: Tuning
-) -> float:
+def blatant_line(k: float, side: int, outlook: Outlook, state: State, setting: Setting, tuning: Tuning) -> float:
     """The value beyond which `blatant_score` is more than k. Infinite if there is none."""
     if side == UP:
-        room = room_under_ceiling(outlook.expected, band.floor, state.calm[0], setting, tuning)
+        room = room_under_ceiling(outlook.expected, state.calm[0], setting, tuning)
         return outlook.expected + room * max(k / K, 1)
     line = -math.inf
     usual = usual_edge(outlook, DOWN)

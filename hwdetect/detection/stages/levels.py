@@ -22,6 +22,7 @@ POINTS_TO_RETURN = 3  # in a row: a ragged flood often dips to its home for one 
 LEVEL = np.dtype(
     [
         ("usual", "f8"),  # the model's level, averaged over about a week
+        ("trend", "f8"),  # by which that moves at each point. Only the level of the fit has one
         ("gain", "f8"),  # the size of the seasons here, as a multiple of the model's
         ("noise", "f8"),  # the size of the errors here, as a multiple of those that the detector has learned
         ("held", "i8"),  # points that the series has spent here; 0 in an empty place
@@ -41,10 +42,10 @@ class Outlook(NamedTuple):
     unsettled: bool  # whether it is away, at a level so new that this may yet prove to be a long incident
 
 
-def first_levels(usual: float, held: int) -> Array:
+def first_levels(usual: float, trend: float, held: int) -> Array:
     """The current level, and no former one."""
     levels = np.zeros(PLACES, LEVEL)
-    levels[CURRENT] = usual, 1, 1, held, 1, 0, 0
+    levels[CURRENT] = usual, trend, 1, 1, held, 1, 0, 0
     return levels
 
 
@@ -64,7 +65,7 @@ def home_of(levels: Array, tuning: Tuning) -> int:
 
 def expected_at(level: Record, seasons: Seasons, model: Running, setting: Setting) -> float:
     """What a level expects of the next point."""
-    return max(value_at(level.usual + model.steady_trend, level.gain, seasons, model), setting.zero)
+    return max(value_at(level.usual + level.trend, level.gain, seasons, model), setting.zero)
 
 
 def outlook_at(seasons: Seasons, model: Running, levels: Array, setting: Setting, tuning: Tuning) -> Outlook:
@@ -89,10 +90,10 @@ def is_near(value: float, former: float, usual: float, reach: float) -> bool:
     return abs(value - former) < min(reach, abs(value - usual) - reach)
 
 
-def follow_trend(model: Running, levels: Array) -> None:
-    """Move every level on by a point of the steady trend."""
+def follow_trends(levels: Array) -> None:
+    """Move every level on by a point."""
     for place in range(PLACES):
-        levels[place].usual += model.steady_trend
+        levels[place].usual += levels[place].trend
 
 
 def count_absence(levels: Array, setting: Setting) -> None:
@@ -128,14 +129,15 @@ def place_for(value: float, seasons: Seasons, deviation: float, model: Running, 
     return least_held
 
 
-def go_to(place: int, levels: Array) -> None:
-    """Make a former level the current one, and keep the current one in its place."""
+def go_to(place: int, points_ago: int, levels: Array) -> None:
+    """Make a former level the current one. That one, which the series left some points ago, takes its place."""
     current = levels[CURRENT]
     former = levels[place]
     current.usual, former.usual = former.usual, current.usual
+    current.trend, former.trend = former.trend, current.trend
     current.gain, former.gain = former.gain, current.gain
     current.noise, former.noise = former.noise, current.noise
     current.held, former.held = former.held, current.held
     current.visits, former.visits = former.visits + 1, current.visits
-    former.absent = 0
+    former.absent = points_ago
     former.near = 0

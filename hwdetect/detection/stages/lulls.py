@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hwdetect.arrays import Array, Record
-from hwdetect.detection.tuning import K, Setting, Tuning
+from hwdetect.detection.stages.scale import times, traffic_of
+from hwdetect.detection.tuning import HANDFUL, K, Setting, Tuning
 
 TRICKLE = 0
 SILENCE = 1
 DEPTHS = 2
-HANDFUL = 10  # counts: so many may fail to come by chance
 _REMEMBERED = 4  # memories, in which the longest lull fades to 1/e
 IDLENESS = np.dtype([("points", "i8"), ("share", "f8")])  # of the ordinary points, those without any traffic
 LULL = np.dtype(
@@ -45,13 +45,13 @@ def lull_line(depth: int, usual: float, lulls: Lulls, setting: Setting, tuning: 
     if not setting.root or lulls.idleness[0].share >= tuning.idle:
         return -math.inf
     share = tuning.trickle if depth == TRICKLE else tuning.silence
-    return max(math.sqrt(setting.zero**2 + share * (usual**2 - setting.zero**2)), setting.zero)
+    return times(share, usual, setting)
 
 
 def next_score(depth: int, usual: float, lulls: Lulls, setting: Setting, tuning: Tuning) -> float:
     """What one more point of a lull would score, if that makes it an outage; or else 0."""
     lull = lulls.depths[depth]
-    traffic = usual**2 - setting.zero**2
+    traffic = traffic_of(usual, setting)
     if not lull.length or traffic <= 0 or lulls.idleness[0].points < setting.day:
         return 0.0
     by_chance = max(HANDFUL * setting.unit / traffic, 1.0)

@@ -5,7 +5,7 @@ from hwdetect.detection.stages.band import OVERALL, noise_floor
 from hwdetect.detection.stages.depart import break_run
 from hwdetect.detection.stages.episode import end_episode
 from hwdetect.detection.stages.expect import Running, Seasons, level_for, move_to
-from hwdetect.detection.stages.levels import CURRENT, go_to, place_for
+from hwdetect.detection.stages.levels import CURRENT, POINTS_TO_RETURN, go_to, place_for
 from hwdetect.detection.stages.lulls import forget_open_lulls
 from hwdetect.detection.stages.record import forget_records
 from hwdetect.detection.stages.samples import (
@@ -23,7 +23,7 @@ from hwdetect.detection.tuning import Setting, Tuning
 
 def _settle_in(model: Running, state: State) -> None:
     """Put the model on the current level, and forget what was measured from the last."""
-    move_to(state.levels[CURRENT].usual, model)
+    move_to(state.levels[CURRENT], model)
     break_run(state.last)
     forget_open_lulls(state.lulls)
     forget_records(state.records)
@@ -33,19 +33,21 @@ def _settle_in(model: Running, state: State) -> None:
 
 def return_to(place: int, model: Running, state: State) -> None:
     """Go back to the former level that the last few points were near."""
-    state.calm[0].points = state.levels[place].near
-    go_to(place, state.levels)
+    go_to(place, POINTS_TO_RETURN, state.levels)
     _settle_in(model, state)
 
 
-def _accept(sample: Record, gain: float, model: Running, state: State, setting: Setting, tuning: Tuning) -> None:
+def _accept(
+    sample: Record, gain: float, points_ago: int, model: Running, state: State, setting: Setting, tuning: Tuning
+) -> None:
     """Make the level at which a sample ends the current one."""
     value = sample.recent_value
     seasons = Seasons(sample.recent_season, 0.0)
     deviation = max(state.pools[OVERALL].deviation, noise_floor(value, setting, tuning))
-    go_to(place_for(value, seasons, deviation, model, state.levels, setting), state.levels)
+    go_to(place_for(value, seasons, deviation, model, state.levels, setting), points_ago, state.levels)
     current = state.levels[CURRENT]
     current.usual = level_for(value, gain, seasons, model)
+    current.trend = 0.0
     current.gain = gain
     current.noise = max(deviation_of(sample) / deviation, 1.0)
     current.held += int(sample.points)
@@ -53,10 +55,10 @@ def _accept(sample: Record, gain: float, model: Running, state: State, setting: 
 
 
 def accept_episode(model: Running, state: State, setting: Setting, tuning: Tuning) -> None:
-    """Take the level of an episode that has lasted. The calm at that level began when the episode did."""
+    """Take the level of an episode that has lasted."""
     sample = state.samples[OF_EPISODE]
-    state.calm[0].points = int(sample.points)
-    _accept(sample, gain_after_episode(sample, state.levels[CURRENT], model, setting), model, state, setting, tuning)
+    gain = gain_after_episode(sample, state.levels[CURRENT], model, setting)
+    _accept(sample, gain, state.episode[0].age, model, state, setting, tuning)
 
 
 def review_day(model: Running, state: State, setting: Setting, tuning: Tuning) -> None:
@@ -65,5 +67,5 @@ def review_day(model: Running, state: State, setting: Setting, tuning: Tuning) -
     episode = state.episode[0]
     is_long_episode = episode.open and episode.age > day.points / 2
     if not is_long_episode and shows_a_wrong_level(day, noise_floor(day.mean_value, setting, tuning), tuning):
-        _accept(day, gain_after_day(day, state.levels[CURRENT], model), model, state, setting, tuning)
+        _accept(day, gain_after_day(day, state.levels[CURRENT], model), setting.day, model, state, setting, tuning)
     empty_sample(day)

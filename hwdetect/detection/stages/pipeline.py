@@ -18,7 +18,7 @@ from hwdetect.detection.stages.calibrate import (
     note_peaks,
     note_unsettled,
 )
-from hwdetect.detection.stages.ceiling import is_recovery, note_for_calm
+from hwdetect.detection.stages.ceiling import is_recovery, note_for_calm, note_move
 from hwdetect.detection.stages.depart import Departures, break_run, departures_of, normal_edge, remember, usual_edge
 from hwdetect.detection.stages.episode import Course, Sign, follow_episode, pass_quietly
 from hwdetect.detection.stages.expect import (
@@ -30,7 +30,16 @@ from hwdetect.detection.stages.expect import (
     pass_over,
     seasons_at,
 )
-from hwdetect.detection.stages.judge import Score, bar_of, blatant_line, blatant_score, line_of, score_of, threshold
+from hwdetect.detection.stages.judge import (
+    Score,
+    bar_of,
+    blatant_line,
+    blatant_score,
+    is_small_drift,
+    line_of,
+    score_of,
+    threshold,
+)
 from hwdetect.detection.stages.levels import (
     CURRENT,
     PLACES,
@@ -40,7 +49,7 @@ from hwdetect.detection.stages.levels import (
     expected_at,
     fade_noise,
     follow_model,
-    follow_trend,
+    follow_trends,
     home_of,
     is_known,
     is_near,
@@ -115,7 +124,7 @@ def _draw(point: Point, k: float, state: State, setting: Setting, tuning: Tuning
         lines = out.upper_line if side == UP else out.lower_line
         lines[point.time] = line_of(k, side, point.outlook, point.band, state, setting, tuning)
         blatant_lines = out.blatant_upper if side == UP else out.blatant_lower
-        blatant_lines[point.time] = blatant_line(k, side, point.outlook, point.band, state, setting, tuning)
+        blatant_lines[point.time] = blatant_line(k, side, point.outlook, state, setting, tuning)
 
 
 def _known_level_at(
@@ -131,7 +140,9 @@ def _known_level_at(
         near = False
         if is_known(former, tuning):
             expected = expected_at(former, point.seasons, model, setting)
-            excuses = not bursts or (place == home_of(levels, tuning) and is_recovery(expected, usual))
+            excuses = not bursts or (
+                place == home_of(levels, tuning) and is_recovery(point.value, usual, former, setting)
+            )
             near = excuses and is_near(point.value, expected, usual, reach_of(former, point.band.overall))
         former.near = former.near + 1 if near else 0
         if near and (found == CURRENT or former.held > levels[found].held):
@@ -161,7 +172,7 @@ def _sign(point: Point, score: Score, blatant: Score, state: State, setting: Set
     )
 
 
-def _tell(point: Point, score: Score, blatant: Score, course: int, state: State, tuning: Tuning, out: Measures) -> None:
+def _tell(point: Point, score: Score, blatant: Score, course: int, state: State, out: Measures) -> None:
     """Write down the verdict."""
     time = point.time
     highest = blatant if blatant.sigmas > max(score.sigmas, 0.0) else score
@@ -174,7 +185,7 @@ def _tell(point: Point, score: Score, blatant: Score, course: int, state: State,
         out.side[time] = int(sign_of(point.side))
     elif normal_edge(point.outlook, point.side) != point.outlook.expected:
         from_forecast = abs(point.value - point.outlook.expected) / point.band.weight
-        bar = bar_of(Reason.POINT.value, point.side, point.band, state, tuning)
+        bar = bar_of(Reason.POINT.value, point.side, point.band, state)
         out.returning[time] = from_forecast > threshold(bar, K)
 
 
@@ -184,15 +195,17 @@ def _calibrate(
     """Let the stages that know what is ordinary take in a point."""
     calibration = state.calibration
     in_bounds = course == Course.IN_BOUNDS
+    if is_small_drift(departures.drift, point.side, point.band, state, tuning):  # or one ramp would hide the next
+        departures = Departures(departures.point, departures.run, 0.0)
     note_peaks(departures, point.side, calibration)
     if not in_bounds and state.episode[0].beyond_threshold:
         note_incident(point.side, course == Course.OPENS, calibration)
     else:
-        note_for_record(point.value, not in_bounds, state.records, setting)
+        note_for_record(point.value, not in_bounds, state.records, setting, tuning)
     if point.outlook.unsettled:
         note_unsettled(calibration)
     is_ordinary = in_bounds or is_bursting(UP, calibration)
-    note_for_calm(point.value, point.outlook.expected, is_ordinary, point.band.floor, state.calm[0], tuning)
+    note_for_calm(point.value, point.outlook.expected, is_ordinary, state.calm[0], setting, tuning)
     note_for_lulls(point.value, usual_edge(point.outlook, DOWN), state.lulls, setting, tuning)
     remember(point.value, point.outlook, point.band, state.last, setting)
     count_point(calibration, setting, tuning)
@@ -223,6 +236,7 @@ def _look_for_new_level(
     if course != Course.IN_BOUNDS:
         add_to_sample(point.value, point.outlook.expected, season, state.samples[OF_EPISODE])
     if course == Course.NEW_LEVEL:
+        note_move(point.value, point.outlook.usual, state.calm[0], setting, tuning)
         accept_episode(model, state, setting, tuning)
     elif state.samples[OF_DAY].points >= setting.day:
         review_day(model, state, setting, tuning)
@@ -232,20 +246,21 @@ def _pass(point: Point, model: Running, state: State, setting: Setting, tuning: 
     """Go past a point that is not scored."""
     pass_quietly(state.episode[0], setting, tuning)
     break_run(state.last)
-    pass_over(point.time, point.value, point.seasons, model)
+    pass_over(point.time, point.value, state.levels[CURRENT], point.seasons, model)
 
 
 def _step(point: Point, model: Running, state: State, setting: Setting, tuning: Tuning, out: Measures) -> None:
     """Judge a point, and learn from it if all of its interval was captured."""
-    blatant = blatant_score(point.value, point.outlook, point.band, state, setting, tuning)
+    blatant = blatant_score(point.value, point.outlook, state, setting, tuning)
     place = _known_level_at(point, blatant, model, state, setting, tuning)
-    follow_trend(model, state.levels)
+    follow_trends(state.levels)
     count_absence(state.levels, setting)
     if place != CURRENT:
         _excuse_as_return(point, place, state, out)
         _pass(point, model, state, setting, tuning)
-        state.calm[0].points = 0
+        note_for_calm(point.value, point.outlook.expected, True, state.calm[0], setting, tuning)
         if state.levels[place].near >= POINTS_TO_RETURN:
+            note_move(point.value, point.outlook.usual, state.calm[0], setting, tuning)
             return_to(place, model, state)
         return
 
@@ -253,14 +268,14 @@ def _step(point: Point, model: Running, state: State, setting: Setting, tuning: 
     score = score_of(point.value, departures, point.side, point.outlook, point.band, state, setting, tuning)
     course = follow_episode(_sign(point, score, blatant, state, setting, tuning), state.episode[0], setting, tuning)
     if is_ready(state.calibration):
-        _tell(point, score, blatant, course, state, tuning, out)
+        _tell(point, score, blatant, course, state, out)
     if point.whole:
         _calibrate(point, departures, course, state, setting, tuning)
     # A score above the threshold teaches nothing even inside the band, or the band would follow a smooth ramp.
     if point.whole and course == Course.IN_BOUNDS and score.sigmas <= K:
         _teach(point, model, state, setting)
     else:
-        pass_over(point.time, point.value, point.seasons, model)
+        pass_over(point.time, point.value, state.levels[CURRENT], point.seasons, model)
     if point.whole:
         _look_for_new_level(point, course, model, state, setting, tuning)
 
@@ -273,7 +288,7 @@ def detect(
     for time in range(len(stretch.values)):
         seasons = seasons_at(model, time)
         if math.isnan(seasons.daily):
-            pass_over(time, stretch.values[time], seasons, model)
+            pass_over(time, stretch.values[time], state.levels[CURRENT], seasons, model)
             continue
         point = _expect(time, seasons, stretch, model, state, setting, tuning)
         out.expected[time] = point.outlook.expected
@@ -282,6 +297,6 @@ def detect(
         if math.isfinite(point.value) and (point.whole or point.side == UP):  # part of an interval can show only a rise
             _step(point, model, state, setting, tuning, out)
         else:
-            follow_trend(model, state.levels)
+            follow_trends(state.levels)
             _pass(point, model, state, setting, tuning)
     return len(stretch.values)

@@ -18,7 +18,7 @@ from hwdetect.detection.stages.samples import SAMPLE, SAMPLES
 from hwdetect.detection.stages.sides import SIDES
 from hwdetect.detection.tuning import K, Setting
 from hwdetect.models.model import Model
-from hwdetect.models.recurrence import LEVEL, SCALE
+from hwdetect.models.recurrence import LEVEL, SCALE, TREND
 
 
 class State(NamedTuple):
@@ -46,7 +46,7 @@ def first_state(model: Model, window: int, setting: Setting) -> State:
     return State(
         model=start,
         window=np.full(window, np.nan),
-        levels=first_levels(start[LEVEL], held=min(model.end - model.first, setting.memory)),
+        levels=first_levels(start[LEVEL], start[TREND], held=min(model.end - model.first, setting.memory)),
         samples=np.zeros(SAMPLES, SAMPLE),
         pools=first_pools(model),
         last=np.zeros(SIDES, LAST),
