@@ -79,7 +79,7 @@ def _upgrade_calibration(saved: Saved, state: State) -> None:
         new = getattr(calibration, name)
         old = np.frombuffer(saved[f"calibration.{name}"], new.dtype).reshape(SIDES, _OLD_VIEWS, *new.shape[2:])
         new[:] = old[:, :CALIBRATED_VIEWS]
-    calibration.repeated.flat = np.frombuffer(saved["calibration.repeated"], calibration.repeated.dtype)
+    calibration.repeated[:] = np.frombuffer(saved["calibration.repeated"], np.int64).reshape(SIDES, -1)
 
 
 def upgrade(saved: Saved, state: State, setting: Setting) -> None:

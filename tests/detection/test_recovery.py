@@ -1,4 +1,4 @@
-"""The sixth promise: whatever a series has done, two ordinary days bring the forecast near and a tenfold burst alerts."""
+"""The sixth promise: after two ordinary days, the forecast is near the traffic and a tenfold burst alerts."""
 
 from typing import NamedTuple
 

@@ -12,7 +12,6 @@ from hwdetect.detection.detector import Detector
 from hwdetect.detection.measures import Reason
 from hwdetect.detection.monitor import Monitor
 from hwdetect.detection.stages.sides import UP
-from hwdetect.detection.tuning import ACCEPT_AFTER, TUNING, setting_for
 from hwdetect.options.judging import Rule
 from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, noisy, wander, wave
 
@@ -29,20 +28,6 @@ def eventful(rng, days, per_day):
         start = rng.integers(per_day, len(values))
         values[start : start + rng.choice([1, 3, per_day // 3, 2 * per_day])] *= rng.choice([0, 0.2, 2, 9, np.nan])
     return np.where(np.isnan(values), np.nan, rng.poisson(np.nan_to_num(values)))
-
-
-@settings(max_examples=30)
-@given(SEEDS, st.sampled_from([48, 96]), st.sampled_from([4, 14]))
-def test_the_kernel_agrees_with_the_twins(seed, per_day, trained_days):
-    whole = as_series(eventful(np.random.default_rng(seed), 30, per_day), step=86400 // per_day)
-    model = fitted(whole, trained_days * per_day)
-    found = Detector(model).advance(whole)
-    twin = twins.Detector(model, setting_for(model, TUNING, ACCEPT_AFTER))
-    steps = np.array(
-        [twin.step(whole.first + n, value) for n, value in enumerate(model.transform.forward(whole.values))]
-    )
-    for column, name in enumerate(("expected", "daily", "score", "side")):
-        assert_allclose(getattr(found, name), steps[:, column], rtol=1e-6, atol=1e-6, err_msg=name)
 
 
 @settings(max_examples=20)
@@ -236,3 +221,33 @@ def test_an_incident_does_not_outlast_its_cause_where_the_level_wanders(rng):
     values[AT : AT + HOUR] *= 20
     start, end = Run(values).rises[0]
     assert start == AT and end < AT + 2 * HOUR
+
+
+def test_a_week_of_near_misses_hides_no_larger_event(rng):
+    values = noisy(rng, wave(22), 0.1)
+    values[DAY] *= 1.6  # a record, so that only the calibrated views are in play
+    line = Run(values).verdicts.alert_upper
+    misses = TRAINED + np.array([1, 6, 12, 19]) * 6 * HOUR + 30
+    values[misses] = 0.9 * line[misses]
+    later = 20 * DAY + 30
+    assert Run(values).verdicts.alert_upper[later] < 1.1 * line[later]
+
+
+def test_a_burst_after_a_gap_is_not_dated_into_the_gap(rng):
+    values = noisy(rng, wave(18), 0.05)
+    values[[AT, AT + 7]] *= 9
+    values[AT + 1 : AT + 7] = np.nan
+    assert Run(values).rises == [(AT, AT + 1), (AT + 7, AT + 8)]
+
+
+def test_a_day_that_is_half_as_busy_again_is_no_drift(rng):
+    values = noisy(rng, wave(18), 0.03)
+    values[DAY + 140 : DAY + 146] *= np.linspace(1, 1.1, 6)
+    values[AT + 12 * HOUR : AT + 20 * HOUR] *= 1 + 0.5 * np.sin(np.linspace(0, np.pi, 8 * HOUR))
+    assert Reason.DRIFT not in Run(values, alpha=0.3).reasons(AT, AT + DAY)
+
+
+def test_a_new_level_has_its_own_records(rng):
+    values = noisy(rng, wave(22))
+    values[AT:] *= 3
+    assert len(Run(values).incidents) == 1

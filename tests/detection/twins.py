@@ -1,280 +1,273 @@
-"""The default detector's stages in plain Python, for additive models of counts. Slow, and written to be read."""
+"""docs/detection.md, worked out the slow way: each quantity from all the points before, and with the page's numbers.
+
+It takes an additive model of counts without trend, and stops where the page would change the level.
+"""
 
 import math
-import statistics
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from hwdetect.detection.tuning import TUNING, K, M
+import numpy as np
 
-VIEWS = ("point", "run", "drift", "shortfall")
-CLIP = 4
+K, M = 6, 2.5
+ZERO = math.sqrt(3 / 8)
+VIEWS = ("point", "run", "drift")
+TRICKLE, SILENCE = 1 / 3, 1e-4
 
 
-class HoltWinters:
-    """Expect, without trend."""
+@dataclass
+class Point:
+    n: int  # its interval
+    y: float
+    season: float
+    forecast: float = 0
+    usual: float = 0
+    deviation: float = 0
+    error: float = 0  # as the band learns it
+    distances: dict = None  # by side: from both forecast and usual level, and from the usual level
+    departures: dict = None
+    side: int = 0
+    score: float = 0
+    in_lull: dict = None
+    is_outage: dict = None
+    opens: bool = False
+    in_episode: bool = False
+    incident: bool = False  # it is in an episode that some view but the record has alerted in
+    ordinary: bool = False
+    ends_calm: bool = False
 
+
+def traffic(y):
+    return y * y - 3 / 8
+
+
+def fading_mean(values, memory, start=(0, 0)):
+    """The plain mean of up to `memory` values. After that, each new one has a weight of 1 / memory."""
+    count, mean = start
+    for value in values:
+        count = min(count + 1, memory)
+        mean += (value - mean) / count
+    return count, mean
+
+
+class Twin:
     def __init__(self, model):
-        daily = model.periods[0]
-        start = model.arrays["start"].tolist()
-        self.level, self.scale, self.floor = start[5], start[8], model.floor
-        self.daily, self.weekly = start[10 : 10 + daily], start[10 + daily :]
-        self.alpha, self.gamma, self.delta = (model.parameters.get(name, 0) for name in ("alpha", "gamma", "delta"))
+        self.model, self.past = model, []
+        self.day = 86400 // model.axis.interval
+        self.week, self.block = 7 * self.day, max(self.day // 4, 12)
+        start = model.arrays["start"]
+        self.level, self.mean_error = start[5], start[8]
+        self.first_sigma = max(self.level, 12 * self.mean_error) / (2 * K)
+        self.usual = min(model.end - model.first, self.week), self.level
+        self.daily, self.weekly = np.split(start[10:].copy(), [model.periods[0]])
+        self.episode, self.since_gap = None, 0
+        self.bars = {side: self.calibrated(side) for side in (1, -1)}
+
+    # Expect
 
     def season(self, n):
         return self.daily[n % len(self.daily)] + self.weekly[n % len(self.weekly)]
 
-    def limit(self):
-        return CLIP * max(self.scale, self.floor)
+    def teach(self, point):
+        """Szmit and Szmit's equations, on a value that is brought within four mean errors of the forecast."""
+        alpha, gamma, delta = (self.model.parameters.get(name, 0) for name in ("alpha", "gamma", "delta"))
+        limit = 4 * max(self.mean_error, self.model.floor)
+        point.error = min(abs(point.y - point.forecast), limit)
+        forecast = self.level + point.season
+        error = point.y - forecast
+        y = forecast + (np.clip(error, -limit, limit) if abs(error) <= 3 * limit else 0)
+        self.mean_error += 0.02 * (min(abs(error), limit) - self.mean_error)
+        d, w = point.n % len(self.daily), point.n % len(self.weekly)
+        daily, weekly = self.daily[d], self.weekly[w]
+        self.level = alpha * (y - daily - weekly) + (1 - alpha) * self.level
+        self.daily[d] = gamma * (y - self.level - weekly) + (1 - gamma) * daily
+        self.weekly[w] = delta * (y - self.level - daily) + (1 - delta) * weekly
+        self.usual = fading_mean([self.level], self.week, self.usual)
 
-    def learn(self, n, error, noise, seasonal):
-        limit = self.limit()
-        lesson = max(-limit, min(limit, error / noise))
-        self.scale += 0.02 * (abs(lesson) - self.scale)
-        lesson = noise * lesson if abs(error / noise) <= 3 * limit else 0
-        self.level += self.alpha * lesson
-        if seasonal:
-            self.daily[n % len(self.daily)] += self.gamma * (1 - self.alpha) * lesson
-            self.weekly[n % len(self.weekly)] += self.delta * (1 - self.alpha) * lesson
+    # Band
 
+    def deviations(self, n, floor):
+        """At any time, at this hour of the day, and at this hour of the week."""
 
-@dataclass
-class Level:
-    usual: float
-    gain: float = 1
-    noise: float = 1
-    held: int = 0
-    remembered: int = 0
-    short: float = 4
+        def at_this_hour(hours, wider):
+            alike = [p.error for p in ordinary if (p.n * 24 // self.day - n * 24 // self.day) % hours == 0]
+            count, mean = fading_mean(alike, self.week / 24)
+            return (count * mean + 6 * wider) / (count + 6)
 
-    def expects(self, season):
-        return self.usual + self.gain * season
+        ordinary = [point for point in self.past if point.ordinary]
+        overall = fading_mean([point.error for point in ordinary], self.week)[1]
+        daily = at_this_hour(24, overall)
+        weekly = at_this_hour(168, daily) if len(self.weekly) > 1 else daily
+        return [max(one, floor) for one in (overall, daily, weekly)]
 
+    # Calibrate
 
-def accepted_level(points, old, deviation, setting):
-    """The level of an episode's (value, season) points."""
-    values, seasons = zip(*points, strict=True)
-    value = season = 0
-    for count, (one, its_season) in enumerate(points, 1):
-        value += (one - value) / min(count, 12)
-        season += (its_season - season) / min(count, 12)
-    ratio = value / old.expects(season)
-    gain = old.gain * ratio
-    if ratio > 1:
-        gain = min(max(statistics.linear_regression(seasons, values).slope, old.gain / ratio), gain)
-    steps = sum(abs(b - a) for a, b in zip(values, values[1:], strict=False)) / len(values)  # noqa: RUF007
-    return Level(value - gain * season, gain, max(steps / math.sqrt(2) / max(deviation, floor_at(value, setting)), 1))
+    def blocks(self):
+        """Those that are complete, and the open one."""
+        edges = [0, 12]
+        while edges[-1] <= len(self.past):
+            edges.append(edges[-1] + min(edges[-1], self.block))
+        *complete, last = (self.past[first:end] for first, end in zip(edges, edges[1:], strict=False))  # noqa: RUF007
+        return complete, last
 
+    @staticmethod
+    def onsets(block, side):
+        return sum(point.opens and point.incident and point.side == side for point in block)
 
-class Pools:
-    """Band."""
+    def calibrated(self, side, before=None):
+        """The caution, and each view's mean and σ. Without any peak that counts, those stay as they were."""
+        bars = dict(before[1]) if before else dict.fromkeys(VIEWS, (0, self.first_sigma if side > 0 else math.inf))
 
-    def __init__(self, setting):
-        self.setting, self.pools = setting, {}
+        def has_incident(block):
+            return any(point.incident and point.side == side for point in block)
 
-    def deviation(self, key, wider):
-        count, deviation = self.pools.get(key, (0, 0))
-        prior = 0 if key == "all" else self.setting.pool_prior
-        return (count * deviation + prior * wider) / (count + prior) if count else wider
-
-    def learn(self, key, size):
-        count, deviation = self.pools.get(key, (0, 0))
-        count = min(count + 1, self.setting.memory / (1 if key == "all" else 24))
-        self.pools[key] = count, deviation + (size - deviation) / count
-
-
-def floor_at(level, setting):
-    count = setting.unit / (level + math.sqrt(setting.unit) / 2)
-    return max(TUNING.count_floor * count + TUNING.relative_floor * level, setting.least_floor)
-
-
-@dataclass
-class Blocks:
-    """Calibrate, on one side."""
-
-    kept: list = field(default_factory=list)  # (peaks, whether it held repeated alerts)
-    peaks: dict = field(default_factory=lambda: dict.fromkeys(VIEWS, 0))
-    moments: dict = field(default_factory=dict)
-    incident: bool = False
-    onsets: int = 0
-    furthest: float = 0
-    record: float = 0
-
-    def caution(self):
-        return 1 + TUNING.caution / (TUNING.caution + len(self.kept))
-
-    def bar(self, view, floor):
-        mean, sigma = self.moments[view]
-        return mean, max(sigma, TUNING.least_sigma * mean, floor) * self.caution()
-
-    def close(self, memory):
-        if not self.incident:
-            self.record = max(self.record, self.furthest)
-        if not self.incident or self.onsets >= 2:
-            self.kept = [*self.kept, (self.peaks, self.incident)][-memory:]
-        ignored = max(int(TUNING.bursty * len(self.kept) + 0.5), 2)
+        kept = [block for block in self.blocks()[0] if not has_incident(block) or self.onsets(block, side) >= 2][-28:]
         for view in VIEWS:
-            repeated = sorted(peaks[view] for peaks, is_repeated in self.kept if is_repeated)
-            sizes = sorted(repeated[:-ignored] + [peaks[view] for peaks, is_repeated in self.kept if not is_repeated])
-            sizes = [min(size, sizes[-1 - int(TUNING.trimmed * len(sizes))]) for size in sizes]
-            self.moments[view] = statistics.fmean(sizes), statistics.pstdev(sizes)
-        self.peaks, self.incident, self.onsets, self.furthest = dict.fromkeys(VIEWS, 0), False, 0, 0
+            peaks = [max([0, *(p.departures[view] for p in block if p.side == side)]) for block in kept]
+            of_bursts = sorted(peak for peak, block in zip(peaks, kept, strict=True) if has_incident(block))
+            counted = of_bursts[: max(len(of_bursts) - round(len(kept) / 5), 0)]
+            peaks = np.sort(
+                counted + [peak for peak, block in zip(peaks, kept, strict=True) if not has_incident(block)]
+            )
+            if count := len(peaks):
+                cut = peaks.clip(max=peaks[-1 - count // 20])
+                if count >= 8 and peaks[int(0.85 * count)] < 2.5 * peaks[count // 4]:
+                    cut = cut.clip(max=1.5 * peaks[count // 2])
+                bars[view] = cut.mean(), max(cut.std(), cut.mean() * 1.6 / math.log(max(self.block, 36)))
+        return 1 + 6 / (6 + len(kept)), bars
 
+    # Judge
 
-@dataclass
-class Episode:
-    side: int
-    points: list = field(default_factory=list)
-    strong: bool = False
-    age: int = 0
-    outage: int = 0
-    quiet: int = 0
+    def by_record(self, point, caution):
+        seen = [one for one in self.past if not one.incident]
+        if len(seen) < self.day + self.block:
+            return -math.inf
+        smoothed = [seen[0].y]
+        for one in [*seen[1:], point]:
+            smoothed.append(0.7 * one.y + 0.3 * smoothed[-1])
+        alerted = [place + 1 for place, one in enumerate(seen) if one.in_episode]
+        standing = smoothed[: max([len(seen) // self.block * self.block, *alerted])]
+        margin = caution * max(1.7 * point.deviation, 0.05 * np.ptp(standing))
+        beyond = smoothed[-1] - max(standing) if point.side > 0 else min(standing) - smoothed[-1]
+        return min(3 + 3 * beyond / margin, 7.5)
 
+    def by_lull(self, depth, usual):
+        """The score of one more point in a lull of this depth, if that is an outage."""
+        longest, length, last_outage = 0, 0, (0, 0)  # its end and its length
+        for place, point in enumerate(self.past):
+            longest *= 1 - 1 / (4 * self.week)
+            if point.in_lull[depth]:
+                length += 1
+                continue
+            if length and any(one.is_outage[depth] for one in self.past[place - length : place]):
+                is_repeated = place + 1 - length - last_outage[0] < self.block
+                longest = max(longest, min(length, last_outage[1]) * is_repeated)
+                last_outage = place + 1, length
+            else:
+                longest = max(longest, length)
+            length = 0
+        if sum(point.ordinary for point in self.past) < self.day or traffic(usual) <= 1e-12:
+            return 0
+        score = K * (length + 1) / max(2 * longest, 20 / traffic(usual), 2)
+        return score if score > K else 0
 
-class Detector:
-    """All the stages. `step` gives the forecast, the daily deviation, the score and the episode's side."""
+    def by_ceiling(self, point):
+        calm = next((back for back, one in enumerate(reversed(self.past)) if one.ends_calm), len(self.past))
+        ceiling = math.sqrt(5 * traffic(point.forecast) + 3 / 8)
+        if calm > 1.5 * self.day and traffic(point.forecast) > 10 and point.y > ceiling:
+            return K * (point.y - point.forecast) / (ceiling - point.forecast)
+        return 0
 
-    def __init__(self, model, setting):
-        self.setting, self.model, self.pools = setting, HoltWinters(model), Pools(setting)
-        self.level, self.former = Level(self.model.level), Level(0)
-        self.blocks = {1: Blocks(), -1: Blocks()}
-        self.episode, self.seen, self.block_ends, self.idle, self.ordinary = None, 0, 12, 0, 0
-        self.start_afresh()
+    def has_lost_it(self):
+        if len(self.past) % self.day or (self.episode and self.episode["age"] > self.day / 2):
+            return False
+        y, season, forecast = np.array([(p.y, p.season, p.forecast) for p in self.past[-self.day :]]).T
+        slope = max(np.polyfit(season, y, 1)[0], 0) if np.ptp(season) else 0
+        error = np.sqrt(np.mean((y - forecast) ** 2))
+        return error > max(2 * np.std(y - slope * season), 0.1 * y.mean(), 4 * self.floor(y.mean()))
 
-    def start_afresh(self):
-        self.distances = {(side, view): [0] for side in (1, -1) for view in ("run", "drift")}
-        self.smoothed = self.missed = self.trickled = 0
+    def floor(self, level):
+        return max(0.6 / (level + 0.5) + 0.0075 * level, self.model.floor / 2)
 
-    def change_level(self, new):
-        self.level.remembered, self.level.short = min(self.level.held, self.setting.memory), 4
-        self.former, self.level = self.level, new
-        self.model.level, self.episode = new.usual, None
-        self.start_afresh()
+    # Episode
 
-    def pass_quietly(self):
+    def pause(self):
         if episode := self.episode:
-            episode.age += 1
-            episode.quiet += 1
-            if episode.quiet > max(self.setting.pause, min(episode.age, self.setting.accept_after) // 12):
+            episode["age"] += 1
+            episode["quiet"] += 1
+            if episode["quiet"] > max(1 + (self.day >= 288), min(episode["age"], self.day // 4) // 12):
                 self.episode = None
 
-    def step(self, n, value):
-        setting, model, level, zero = self.setting, self.model, self.level, self.setting.zero
-        season, day = model.season(n), len(model.daily)
-        forecast = model.level + level.gain * season
-        expected, usual = max(forecast, zero), max(level.expects(season), zero)
-        former = max(self.former.expects(season), zero) if self.former.remembered > 0 else usual
-        away = self.former.remembered > 0 and self.former.held > level.held
-        usual_edge = {side: side * max(side * usual, side * former) if away else usual for side in (1, -1)}
-        edge = {side: side * max(side * expected, side * usual_edge[side]) for side in (1, -1)}
+    def follow(self, point, alert, by_record_alone):
+        """Returns whether the episode's level is accepted."""
+        is_open = self.episode is not None and self.episode["side"] == point.side
+        point.opens = alert and not is_open
+        point.in_episode = alert or (
+            is_open and point.side < 0 and point.in_lull[TRICKLE] and not self.episode["quiet"]
+        )
+        if not point.in_episode:
+            self.pause()
+            return False
+        if point.opens:
+            self.episode = {"side": point.side, "age": 0, "silent": 0, "incident": False}
+        episode = self.episode
+        episode["quiet"] = 0
+        episode["age"] += 1
+        episode["silent"] += point.side < 0 and point.in_lull[SILENCE]
+        point.incident = episode["incident"] = episode["incident"] or (alert and not by_record_alone)
+        return episode["age"] - episode["silent"] >= self.day // 4 or episode["age"] >= 3 * self.day
 
-        floor, hour = floor_at(expected, setting), n * 24 // day
-        overall = self.pools.deviation("all", 0)
-        daily = self.pools.deviation(("day", hour % 24), overall)
-        weekly = self.pools.deviation(("week", hour % 168), daily) if len(model.weekly) > 1 else daily
-        overall, daily, weekly = max(overall, floor), max(daily, floor), max(weekly, floor)
-        weight, ready = level.noise * math.sqrt(daily / overall), self.seen >= 12
-        result = [expected, level.noise * daily if ready else math.nan, 0 if ready else math.nan, 0]
-        if math.isnan(value):
-            self.pass_quietly()
-            return result
-        reach = CLIP * overall * self.former.noise
-        if not away and abs(value - former) < min(reach, abs(value - usual) - reach):
-            self.change_level(self.former)
-            return result
+    def step(self, n, y):
+        """The point, and whether the level changes after it."""
+        point = Point(n, y, self.season(n))
+        point.forecast = max(self.level + point.season, ZERO)
+        point.usual = max(self.usual[1] + point.season, ZERO)
+        lull_scores = {depth: self.by_lull(depth, point.usual) for depth in (TRICKLE, SILENCE)}
+        if any(lull_scores.values()):
+            point.forecast = max(point.forecast, point.usual)
+        floor = self.floor(point.forecast)
+        overall, point.deviation, weekly = self.deviations(n, floor)
+        if math.isnan(y):
+            self.pause()
+            self.since_gap = 0
+            return point, False
 
-        def distance(side, origin):
-            gap = side * (value - origin)
-            ratio = (origin + CLIP * floor) / (value + CLIP * floor) if side < 0 < gap else 1
-            return gap * ratio / weight
+        def distance(side, edge):
+            gap = side * (y - edge)
+            ratio = (edge + 4 * floor) / (y + 4 * floor) if side < 0 < gap else 1
+            return gap * ratio / math.sqrt(point.deviation / overall)
 
-        side, silent = 1 if value > expected else -1, value <= zero
-        for way in (1, -1):
-            self.distances[way, "run"].append(distance(way, edge[way]))
-            self.distances[way, "drift"].append(distance(way, usual_edge[way]))
-        trickle = value**2 - zero**2 <= (usual_edge[-1] ** 2 - zero**2) / 3 and self.idle < 0.2
-        self.missed = self.missed + max(usual_edge[-1] - value, 0) / weight if trickle else 0
-        lone = not self.trickled
-        self.trickled = self.trickled + 1 if self.missed else 0
-        outside = abs(value - expected) > M * level.noise * min(daily, weekly)
-        smoothed = 0 if away else self.smoothed + ((value - usual) / level.noise - self.smoothed) * TUNING.smoothing
-        departures = {view: min(self.distances[side, view][-2:]) for view in ("run", "drift")}
-        shortfall = self.missed / math.sqrt(self.trickled) if self.missed and side < 0 else 0
-        departures |= {"point": distance(side, edge[side]), "shortfall": shortfall}
+        edges = {1: max(point.forecast, point.usual), -1: min(point.forecast, point.usual)}
+        point.distances = {side: (distance(side, edges[side]), distance(side, point.usual)) for side in edges}
+        side = point.side = 1 if y > point.forecast else -1
+        now, last = point.distances[side], self.past[-1].distances[side] if self.since_gap else (0, 0)
+        point.departures = dict(zip(VIEWS, (now[0], *map(min, now, last)), strict=True))
+        caution, bars = self.bars[side]
+        scores = {v: (point.departures[v] - bars[v][0]) / (max(bars[v][1], floor) * caution) for v in VIEWS}
+        if point.departures["drift"] <= 0.35 * abs(self.usual[1]) and scores.pop("drift") > K:
+            point.departures["drift"] = 0
+        calibrated = max(-K, *scores.values())
+        score = max(calibrated, self.by_record(point, caution)) if now[0] > 0 else calibrated
+        follows_trickle = self.past and self.past[-1].in_lull[TRICKLE]
+        if side < 0 and point.forecast - y < 5.5 / 2 and not follows_trickle:
+            score = min(score, K * (point.forecast - y) / (5.5 / 2))
 
-        blocks, out_of_bounds, opens = self.blocks[side], False, False
-        if ready:
-            bars = {view: blocks.bar(view, floor) for view in VIEWS}
-            bars["shortfall"] = blocks.bar("shortfall", bars["point"][1] / blocks.caution())
-            views = VIEWS if shortfall else VIEWS[:3]
-            rarity = (expected - value) / (2.75 * math.sqrt(setting.unit))
-            ceiling = K * rarity if side < 0 and rarity < 1 and lone else math.inf
-            scores = [(departures[view] - bars[view][0]) / bars[view][1] for view in views]
-            score = calibrated = max(-K, min(max(scores), ceiling))
-            if side * smoothed > 0 and len(blocks.kept) >= 3:
-                margin = TUNING.record_margin * blocks.caution() * daily
-                score = max(score, min(K / 2 * (1 + (side * smoothed - blocks.record) / margin), 1.25 * K, ceiling))
-            alert = score > K and outside
-            failing = trickle and side < 0
-            opens = alert and not (self.episode and self.episode.side == side)
-            self.episode = Episode(side) if opens else self.episode
-            out_of_bounds = alert or (failing and bool(self.episode) and self.episode.side < 0)
-            if out_of_bounds:
-                self.episode.strong |= alert and calibrated > K
-                self.episode.age += 1
-                self.episode.outage += failing and silent
-                self.episode.quiet = 0
-            else:
-                self.pass_quietly()
-            result[2:] = score, side * out_of_bounds
+        idle = fading_mean([one.y <= ZERO for one in self.past if one.ordinary], self.week)[1] >= 0.2
+        point.in_lull = {
+            depth: not idle and traffic(y) <= depth * traffic(point.usual) + 1e-12 for depth in lull_scores
+        }
+        point.is_outage = {depth: point.in_lull[depth] * lull_scores[depth] for depth in lull_scores}
+        blatant = max(self.by_ceiling(point), *point.is_outage.values())
+        point.score = max(score, blatant) if blatant else score
+        outside = abs(y - point.forecast) > M * min(point.deviation, weekly)
+        accepted = self.follow(point, (outside and score > K) or blatant > 0, calibrated <= K and not blatant)
 
-        blocks.peaks = {view: max(blocks.peaks[view], departures[view]) for view in VIEWS}
-        if out_of_bounds and self.episode.strong:
-            blocks.incident = True
-            blocks.onsets += opens
-        else:
-            blocks.furthest, self.smoothed = max(blocks.furthest, side * smoothed), smoothed
-            blocks.record = max(blocks.record, side * smoothed * out_of_bounds)
-        self.seen += 1
-        for one in self.blocks.values():
-            one.incident |= away
-            if self.seen == self.block_ends:
-                one.close(setting.blocks)
-        self.block_ends += min(self.seen, setting.block) * (self.seen == self.block_ends)
-
-        if out_of_bounds:
-            mean, sigma = blocks.bar("drift", floor)
-            if not shortfall and distance(side, usual_edge[side]) <= mean + K * sigma:
-                model.learn(n, value - forecast, level.noise, False)
-            episode = self.episode
-            episode.points.append((value, season))
-            if episode.age - episode.outage >= setting.accept_after or episode.age >= setting.longest_outage:
-                home = self.former
-                self.change_level(accepted_level(episode.points, level, self.pools.deviation("all", 0), setting))
-                self.former = home if away else self.former
-            return result
-        if away:
-            gone = 1 if usual > former else -1
-            near = max(self.blocks[gone].moments["drift"][0], overall) * self.former.noise
-            if abs(usual - former) >= 2 * near:
-                self.former.short += (max(-4, min(4, gone * (value - former) / near)) - self.former.short) / 3
-                if self.former.short < 1:
-                    self.change_level(self.former)
-                    return result
-        target = side * min(side * value, side * usual_edge[side])
-        if side * (target - expected) > model.limit():
-            model.level = target - level.gain * season
-            return result
-        if result[2] > K or (self.trickled > 1 and outside):
-            return result
-        if not away:
-            size = min(abs(value - expected) / level.noise, model.limit())
-            for key in ("all", ("day", hour % 24), ("week", hour % 168)):
-                self.pools.learn(key, size)
-            level.noise, noise = level.noise + (1 - level.noise) / setting.memory, level.noise
-        model.learn(n, value - forecast, level.noise if away else noise, not away)
-        level.held += 1
-        level.usual += (model.level - level.usual) / min(level.held, setting.memory)
-        self.former.remembered -= 1
-        self.ordinary = min(self.ordinary + 1, setting.memory)
-        self.idle += (silent - self.idle) / self.ordinary
-        return result
+        point.ordinary = not point.in_episode and score <= K
+        is_burst = traffic(y) > max(2.5 * traffic(point.forecast), 10)
+        point.ends_calm = is_burst and (not point.in_episode or self.onsets([*self.blocks()[1], point], 1) >= 2)
+        if point.ordinary:
+            self.teach(point)
+        self.past.append(point)
+        self.since_gap += 1
+        if not self.blocks()[1]:
+            self.bars = {side: self.calibrated(side, self.bars[side]) for side in self.bars}
+        return point, accepted or self.has_lost_it()

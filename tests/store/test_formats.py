@@ -70,6 +70,28 @@ def test_a_pruned_one_keeps_its_incidents_and_what_it_had_learned(cli, version):
     assert [row["source"] for row in cli.rows("mute", "list")] == ["192.0.2.1/32"]
 
 
+def test_one_that_was_pruned_in_the_middle_of_floods_goes_on_with_no_new_fit(cli):
+    """Four hourly series of about 1,000, each with ten times that at hour 220. They were pruned at hour 119.
+
+    `away` had four times its traffic from hour 100 to 150, and `flooded` nine times from hour 117 to 140.
+    `blind` opened with a flood, and its stored model has expected a hundred times too much since. `ssa` has that model.
+    """
+    with closing(sqlite3.connect("hwdetect.db")) as database:
+        database.executescript((HERE / "pruned_3_in_floods.sql").read_text())
+
+    def rises(name):
+        return [(row["start"], row["end"]) for row in cli.incidents("--service", name, "--direction", "up")]
+
+    burst = iso(T0 + 220 * HOUR), iso(T0 + 221 * HOUR)
+    assert rises("away") == [(iso(T0 + 100 * HOUR), iso(T0 + 106 * HOUR)), burst]
+    assert rises("flooded") == [(iso(T0 + 117 * HOUR), iso(T0 + 123 * HOUR)), burst]
+    assert rises("ssa") == rises("blind") == [burst]
+    assert {row["services"] for row in cli.incidents("--direction", "down")} <= {"blind"}
+    for name, ordinary in {"away": 0, "flooded": 24, "ssa": 0, "blind": 72}.items():  # hours after the prune
+        points = cli.points("--service", name)[ordinary : ordinary + 12]
+        assert all(0.7 < point["expected"] / point["observed"] < 1.4 for point in points), name
+
+
 if __name__ == "__main__":
     freeze("format")
     freeze("pruned", pruned=True)

@@ -1,7 +1,11 @@
 """When and how `watch` fits again, and which services it watches."""
 
+from pathlib import Path
+
+import numpy as np
 import pytest
 
+from hwdetect.detection import straying
 from hwdetect.errors import FatalError
 from hwdetect.models.planning import TooLittleHistoryError
 from hwdetect.options.reading import ReadOptions
@@ -269,3 +273,22 @@ def test_each_series_is_refitted_on_the_time_that_suits_its_own_interval(cli):
     with open_store("hwdetect.db") as store:
         models = {one.service: one for one in refitting.refit(store, resolve("watch", {}), at(0)).models}
     assert models["weekly"].periods[0] == 52 and models["hourly"].end - models["hourly"].first == 8 * 7 * 24
+
+
+def test_from_an_empty_store_each_season_is_fitted_as_soon_as_the_history_supports_it(cli):
+    values, first_hours = daily(13).round(), {}
+    for hours in [*range(13, 60, 3), *range(60, 13 * 24, 12)]:
+        write("in/link.csv", series_csv(values[:hours]))
+        cli("watch", "in", "--once")
+        with open_store(Path("hwdetect.db")) as store, store.reading():
+            first_hours.setdefault(all_stored(store)[0].kind, hours)
+    assert first_hours == {"level": 13, "additive": 49, "hwt2": 11 * 24 + 12}
+
+
+def test_a_model_that_strays_is_warned_of_once(scene, caplog, monkeypatch):
+    monkeypatch.setattr(straying, "are_far", lambda model, observed, expected: np.full(len(observed), True))
+    monkeypatch.setattr(straying, "points_to_stray", lambda model: 3)
+    scene.start()
+    for start in (0, 70, 140):
+        scene.step(usual(start, start + 70))
+    assert caplog.text.count("was far from its series") == 1

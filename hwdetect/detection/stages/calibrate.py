@@ -11,7 +11,7 @@ import numpy as np
 
 from hwdetect.arrays import Array
 from hwdetect.detection.stages.depart import CALIBRATED_VIEWS, Departures
-from hwdetect.detection.stages.sides import SIDES
+from hwdetect.detection.stages.sides import DOWN, SIDES, UP
 from hwdetect.detection.tuning import LEARNING_POINTS, Setting, Tuning
 
 _REPEATED = 2  # episodes that begin in one block
@@ -41,13 +41,17 @@ class Calibration(NamedTuple):
 
 
 def first_calibration(sigma: float, setting: Setting) -> Calibration:
-    """No block yet, and a σ that stands in until there is one. The first block ends when the learning does."""
+    """No block yet, and a σ of rises that stands in until there is one. The first block ends when the learning does.
+
+    Drops wait for it. They count as ratios, and no figure of the fit says how deep those of bursty traffic go.
+    """
     clock = np.zeros(1, CLOCK)
     clock["block_ends"] = LEARNING_POINTS
     blocks = np.zeros(SIDES, BLOCK)
     blocks["caution"] = 2
     norms = np.zeros((SIDES, CALIBRATED_VIEWS), NORM)
-    norms["sigma"] = sigma
+    norms[UP]["sigma"] = sigma
+    norms[DOWN]["sigma"] = math.inf
     return Calibration(
         clock,
         blocks,

@@ -1,4 +1,4 @@
-"""Ceiling: after a day and a half of calm, a burst of several times the forecast alerts, whatever the other stages have learned.
+"""Ceiling: in a calm series, several times the forecast alerts, whatever the other stages have learned.
 
 They remember a week, and so could be blind for that long after a week of floods, or after a steep fall in traffic.
 """

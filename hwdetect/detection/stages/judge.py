@@ -138,7 +138,7 @@ def line_of(k: float, side: int, outlook: Outlook, band: Band, state: State, set
 
 
 def blatant_score(value: float, outlook: Outlook, state: State, setting: Setting, tuning: Tuning) -> Score:
-    """The score of a burst through the ceiling or of an outage, or 0. They need no band, which can be wider than both."""
+    """The score of an outage or of a burst through the ceiling, or 0. They need no band: it can be wider than both."""
     room = room_under_ceiling(outlook.expected, state.calm[0], setting, tuning)
     if value > outlook.expected + room:
         return Score(K * (value - outlook.expected) / room, Reason.POINT.value, 0)

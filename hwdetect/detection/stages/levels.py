@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hwdetect.arrays import Array, Record
+from hwdetect.detection.stages.band import noise_floor
 from hwdetect.detection.stages.expect import Running, Seasons, forecast, value_at
 from hwdetect.detection.tuning import SETTLING_DAYS, Setting, Tuning
 from hwdetect.models.recurrence import CLIP
@@ -80,9 +81,9 @@ def outlook_at(seasons: Seasons, model: Running, levels: Array, setting: Setting
     )
 
 
-def reach_of(level: Record, deviation: float) -> float:
+def reach_of(level: Record, deviation: float, setting: Setting, tuning: Tuning) -> float:
     """How near a value must come to be at a level. `deviation` is without any level's noise."""
-    return CLIP * deviation * level.noise
+    return CLIP * max(deviation * level.noise, noise_floor(level.usual, setting, tuning))
 
 
 def is_near(value: float, former: float, usual: float, reach: float) -> bool:
@@ -104,10 +105,11 @@ def count_absence(levels: Array, setting: Setting) -> None:
             levels[place].held = 0
 
 
-def follow_model(model_level: float, current: Record, setting: Setting) -> None:
-    """Let the usual level take in an ordinary point."""
+def follow_model(model_level: float, reach: float, current: Record, setting: Setting) -> None:
+    """Let the usual level take in an ordinary point, unless the model's is out of reach: on its way home, say."""
     current.held += 1
-    current.usual += (model_level - current.usual) / min(current.held, setting.memory)
+    if abs(model_level - current.usual) < reach:
+        current.usual += (model_level - current.usual) / min(current.held, setting.memory)
 
 
 def fade_noise(current: Record, setting: Setting) -> None:
@@ -115,12 +117,15 @@ def fade_noise(current: Record, setting: Setting) -> None:
     current.noise += (1 - current.noise) / setting.memory
 
 
-def place_for(value: float, seasons: Seasons, deviation: float, model: Running, levels: Array, setting: Setting) -> int:
+def place_for(
+    value: float, seasons: Seasons, deviation: float, model: Running, levels: Array, setting: Setting, tuning: Tuning
+) -> int:
     """The place for a level that is accepted: that of a former one within reach, or else of the least held, emptied."""
     least_held = 1
     for place in range(1, PLACES):
         former = levels[place]
-        if former.held and abs(value - expected_at(former, seasons, model, setting)) < reach_of(former, deviation):
+        gap = abs(value - expected_at(former, seasons, model, setting))
+        if former.held and gap < reach_of(former, deviation, setting, tuning):
             return place
         if former.held < levels[least_held].held:
             least_held = place

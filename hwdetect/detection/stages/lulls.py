@@ -60,7 +60,7 @@ def next_score(depth: int, usual: float, lulls: Lulls, setting: Setting, tuning:
 
 
 def _end(lull: Record, setting: Setting) -> None:
-    """An outage does not count as the longest lull, unless it began within a block of another: then the shorter does."""
+    """An outage is no ordinary lull. But of two within a block of each other, the shorter is."""
     ordinary = lull.length
     if lull.alerted:
         is_repeated = lull.since_outage - lull.length < setting.block

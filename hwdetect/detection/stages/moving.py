@@ -44,7 +44,7 @@ def _accept(
     value = sample.recent_value
     seasons = Seasons(sample.recent_season, 0.0)
     deviation = max(state.pools[OVERALL].deviation, noise_floor(value, setting, tuning))
-    go_to(place_for(value, seasons, deviation, model, state.levels, setting), points_ago, state.levels)
+    go_to(place_for(value, seasons, deviation, model, state.levels, setting, tuning), points_ago, state.levels)
     current = state.levels[CURRENT]
     current.usual = level_for(value, gain, seasons, model)
     current.trend = 0.0

@@ -130,7 +130,7 @@ def _draw(point: Point, k: float, state: State, setting: Setting, tuning: Tuning
 def _known_level_at(
     point: Point, blatant: Score, model: Running, state: State, setting: Setting, tuning: Tuning
 ) -> int:
-    """The place of a known level that the point is near, or else `CURRENT`. None excuses a burst through the ceiling."""
+    """The place of a known level that excuses the point, or else `CURRENT`. It counts each level's near points."""
     levels = state.levels
     usual = point.outlook.usual
     bursts = point.side == UP and blatant.sigmas > 0
@@ -143,16 +143,17 @@ def _known_level_at(
             excuses = not bursts or (
                 place == home_of(levels, tuning) and is_recovery(point.value, usual, former, setting)
             )
-            near = excuses and is_near(point.value, expected, usual, reach_of(former, point.band.overall))
+            reach = reach_of(former, point.band.overall, setting, tuning)
+            near = excuses and is_near(point.value, expected, usual, reach)
         former.near = former.near + 1 if near else 0
         if near and (found == CURRENT or former.held > levels[found].held):
             found = place
     return found
 
 
-def _excuse_as_return(point: Point, place: int, state: State, out: Measures) -> None:
+def _excuse_as_return(point: Point, out: Measures) -> None:
     """The lines move out to take the point in."""
-    reach = reach_of(state.levels[place], point.band.overall)
+    reach = point.band.overall
     out.returning[point.time] = True
     out.upper_line[point.time] = max(out.upper_line[point.time], point.value + reach)
     out.lower_line[point.time] = min(out.lower_line[point.time], point.value - reach)
@@ -211,7 +212,7 @@ def _calibrate(
     count_point(calibration, setting, tuning)
 
 
-def _teach(point: Point, model: Running, state: State, setting: Setting) -> None:
+def _teach(point: Point, model: Running, state: State, setting: Setting, tuning: Tuning) -> None:
     """Learn from an ordinary point. At an unsettled level, only that level learns."""
     current = state.levels[CURRENT]
     settled = not point.outlook.unsettled
@@ -220,7 +221,8 @@ def _teach(point: Point, model: Running, state: State, setting: Setting) -> None
         learn_deviation(size, point.daily_pool, point.weekly_pool, state.pools, setting)
     error = point.value - forecast(current.gain, point.seasons, model)
     learn_from(point.time, error, current, point.seasons, settled, model)
-    follow_model(model.state[LEVEL], current, setting)
+    reach = math.inf if settled else reach_of(current, point.band.overall, setting, tuning)
+    follow_model(model.state[LEVEL], reach, current, setting)
     note_idleness(point.value, state.lulls, setting)
     if settled:
         fade_noise(current, setting)
@@ -256,7 +258,7 @@ def _step(point: Point, model: Running, state: State, setting: Setting, tuning: 
     follow_trends(state.levels)
     count_absence(state.levels, setting)
     if place != CURRENT:
-        _excuse_as_return(point, place, state, out)
+        _excuse_as_return(point, out)
         _pass(point, model, state, setting, tuning)
         note_for_calm(point.value, point.outlook.expected, True, state.calm[0], setting, tuning)
         if state.levels[place].near >= POINTS_TO_RETURN:
@@ -273,7 +275,7 @@ def _step(point: Point, model: Running, state: State, setting: Setting, tuning: 
         _calibrate(point, departures, course, state, setting, tuning)
     # A score above the threshold teaches nothing even inside the band, or the band would follow a smooth ramp.
     if point.whole and course == Course.IN_BOUNDS and score.sigmas <= K:
-        _teach(point, model, state, setting)
+        _teach(point, model, state, setting, tuning)
     else:
         pass_over(point.time, point.value, state.levels[CURRENT], point.seasons, model)
     if point.whole:

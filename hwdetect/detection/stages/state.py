@@ -40,7 +40,7 @@ class State(NamedTuple):
 def first_state(model: Model, window: int, setting: Setting) -> State:
     """From the fit's level and typical step, so that a flood in the very first points is an incident, and no lesson.
 
-    The first threshold is wide: twice the level on the model's scale, which is four times the traffic.
+    The first threshold is wide: the level itself on the model's scale, which is a rise to four times the traffic.
     """
     start = starting_model(model)
     return State(

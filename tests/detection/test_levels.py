@@ -1,0 +1,143 @@
+"""Known levels, and the way from one to another."""
+
+import numpy as np
+import pytest
+
+from hwdetect.detection.detector import Detector
+from hwdetect.detection.measures import Reason
+from hwdetect.detection.stages import samples
+from hwdetect.detection.stages.levels import CURRENT
+from hwdetect.models.recurrence import SEASONS, TREND
+from hwdetect.options.judging import Rule
+from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, noisy, wave
+
+AT = TRAINED + DAY + 9 * HOUR
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def state_after(values, **options):
+    whole = as_series(values)
+    detector = Detector(fitted(whole, **options))
+    detector.advance(whole)
+    return detector.state
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_poller_stops_alerting_once_it_has_had_each_rate_three_times(seed):
+    rng = np.random.default_rng(seed)
+    rates = rng.choice([0, 120, 240], 60, p=[0.2, 0.3, 0.5])
+    values = np.r_[np.zeros(TRAINED), np.repeat(rates, 8 * HOUR)]
+    run = Run(values + rng.integers(-1, 2, len(values)) * (values > 0))
+    sizes = [values[start + 1] for start, _, _ in run.incidents]
+    assert 1 <= sizes.count(120) + sizes.count(240) and max(map(sizes.count, (120, 240))) <= 3 and 0 not in sizes
+
+
+def test_a_level_that_it_kept_coming_to_is_forgotten_after_a_week(rng):
+    values, starts = noisy(rng, wave(40)), AT + (np.array([0, 1.3, 2.7, 4.2, 12.4]) * DAY).astype(int)
+    values[starts[:, None] + np.arange(8 * HOUR)] *= 3
+    assert [start for start, _ in Run(values).rises] == starts[[0, 1, 2, 4]].tolist()
+
+
+def test_but_it_does_not_excuse_a_burst_through_the_ceiling(rng):
+    values, starts = noisy(rng, wave(24)), AT + (np.array([0, 1.2, 2.4, 3.6, 6.2]) * DAY).astype(int)
+    values[starts[:, None] + np.arange(8 * HOUR)] *= 10
+    assert [start for start, _ in Run(values).rises] == starts[[0, 1, 2, 4]].tolist()
+
+
+@pytest.mark.parametrize(("days", "left", "alerts"), [(1.9, 0.1, 0), (2.1, 0.1, 1), (4, 0.01, 0), (4, 0.3, 0)])
+def test_a_tenfold_step_home_is_a_burst_after_two_days(rng, days, left, alerts):
+    mean = wave(22, 1e5)
+    mean[AT : AT + int(days * DAY)] *= left
+    assert len(Run(noisy(rng, mean)).rises) == alerts
+
+
+def test_the_way_home_from_a_steep_fall_is_open_however_calm_the_series_was(rng):
+    mean = wave(18, 1e5)
+    mean[AT : AT + DAY] *= 0.02
+    mean[AT + DAY : AT + DAY + 2 * HOUR] *= 0.3
+    assert not Run(noisy(rng, mean)).rises
+
+
+def test_a_gap_does_not_count_as_time_away(rng):
+    values = noisy(rng, wave(22))
+    values[AT : AT + DAY] *= 3
+    values[AT + DAY + HOUR : AT + 4 * DAY] = np.nan
+    values[AT + 4 * DAY :] *= 3
+    assert len(Run(values).incidents) == 1
+
+
+def test_a_ragged_flood_that_dips_to_its_home_is_still_one_incident(rng):
+    values = noisy(rng, wave(18))
+    flood = rng.uniform(5e4, 9e4, DAY)
+    flood[10 * HOUR :: 20] = flood[10 * HOUR + 1 :: 20] = 0
+    values[AT : AT + DAY] += flood
+    run = Run(values)
+    assert run.incidents == [(AT, AT + 6 * HOUR, 1)] and run.reasons(AT + 10 * HOUR, AT + 10 * HOUR + 2) == {
+        Reason.RETURN
+    }
+    assert run.verdicts.expected[AT + 10 * HOUR + 3] > 3e4 > run.verdicts.expected[AT + DAY + 3]
+
+
+@pytest.mark.parametrize("rule", [Rule(), Rule(k=1, m=1)], ids=["default", "keen"])
+def test_the_lines_take_in_a_point_that_a_known_level_excuses(rng, rule):
+    values = noisy(rng, wave(18))
+    values[AT : AT + DAY] *= 4
+    values[AT + DAY + HOUR] *= 4
+    verdicts = Run(values, rule=rule).verdicts
+    for point in (AT + DAY, AT + DAY + HOUR):
+        assert verdicts.alert_lower[point] < values[point] < verdicts.alert_upper[point] and not verdicts.alert[point]
+
+
+@pytest.mark.parametrize(("days", "learns"), [(1.9, False), (2.6, True)])
+def test_a_new_level_teaches_only_itself_for_two_days(rng, days, learns):
+    values = noisy(rng, wave(20))
+    values[AT:] += rng.uniform(5e4, 9e4, len(values) - AT)
+    before, after = (state_after(values[: AT + int(end * DAY)], gamma=0.2) for end in (0.5, days))
+    for part in (lambda s: s.model[SEASONS:], lambda s: s.pools, lambda s: s.calibration.peaks):
+        assert np.array_equal(part(before), part(after)) != learns
+    assert (after.levels[CURRENT]["noise"] < before.levels[CURRENT]["noise"]) == learns
+
+
+def test_seasons_that_a_level_has_enlarged_still_learn_without_overshooting(rng):
+    mean = wave(26)
+    mean[AT:] *= 400
+    run = Run(noisy(rng, mean), gamma=0.4, delta=0, alpha=0.05)
+    assert len(run.incidents) == 1 and run.verdicts.expected[-DAY:] == pytest.approx(mean[-DAY:], rel=0.1)
+
+
+def test_a_day_that_fits_another_line_far_better_becomes_the_level_without_an_incident(rng):
+    whole = as_series(noisy(rng, wave(15)))
+    model = fitted(whole, alpha=0.005, gamma=0, delta=0)
+    model.arrays["start"][SEASONS:] *= 3
+    expected = model.values(Detector(model).advance(whole).expected)
+    assert expected[:DAY] != pytest.approx(wave(1), rel=0.5) and expected[DAY:] == pytest.approx(wave(14), rel=0.1)
+
+
+def test_but_not_while_an_episode_has_yet_to_be_accepted(rng):
+    values = noisy(rng, wave(20))
+    values[AT:] *= 5
+    assert Run(values, rule=Rule(accept_after="3d")).incidents == [(AT, AT + 3 * DAY, 1)]
+
+
+def test_the_trend_of_the_fit_stays_with_its_level(rng):
+    values = noisy(rng, wave(18) * np.linspace(1, 3, 18 * DAY))
+    values[AT : AT + DAY] *= 9
+    away, home = (state_after(values[:end], model="additive") for end in (AT + 7 * HOUR, AT + DAY + 3))
+    assert away.levels[CURRENT]["trend"] == 0 < home.levels[CURRENT]["trend"] == home.model[TREND]
+
+
+def test_a_samples_sums_give_the_least_squares_line(rng):
+    season = rng.normal(0, 5, 200)
+    values = 30 + 0.7 * season + rng.normal(0, 1, 200)
+    (sample,) = np.zeros(1, samples.SAMPLE).view(np.recarray)
+    for count in (50, 200):
+        samples.empty_sample(sample)
+        for value, its_season in zip(values[-count:], season[-count:], strict=True):
+            samples.add_to_sample(value, 31, its_season, sample)
+    assert sample.products / sample.season_squares == pytest.approx(np.polyfit(season, values, 1)[0])
+    assert (sample.value_squares, sample.error_squares) == pytest.approx((200 * values.var(), sum((values - 31) ** 2)))
+    assert samples.deviation_of(sample) == pytest.approx(np.abs(np.diff(values)).sum() / 200 / np.sqrt(2))

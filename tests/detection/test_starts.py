@@ -1,0 +1,112 @@
+"""A flood or an outage where the fit or the detector begins."""
+
+import numpy as np
+import pytest
+
+from hwdetect.detection.monitor import Monitor
+from hwdetect.models.outliers import one_offs, opening_level, typical_size
+from hwdetect.models.recurrence import LEVEL
+from hwdetect.options.judging import Rule
+from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, noisy, wave
+
+MODELS = pytest.mark.parametrize("model", ["auto", "additive", "multiplicative", "hwt2", "ssa"])
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def options(model):
+    return {"model": model} | ({"ssa_window": DAY} if model == "ssa" else {})
+
+
+@MODELS
+@pytest.mark.parametrize("early", [slice(2, 8), slice(0, 4 * HOUR), slice(0, 2 * DAY)], ids=str)
+def test_an_early_flood_hides_no_later_burst_and_its_end_is_no_drop(rng, model, early):
+    values, bursts = noisy(rng, wave(20), 0.03), TRAINED + np.array([100, 2 * DAY + 7, 4 * DAY + 200])
+    values[early] *= 100
+    values[bursts] *= 3
+    run = Run(values, **options(model))
+    assert run.incidents == [(burst, burst + 1, 1) for burst in bursts]
+    assert model == "ssa" or not (run.verdicts.alert < 0).any()
+
+
+def test_a_flood_that_is_on_as_the_series_opens_is_an_incident_and_no_lesson(rng):
+    values = noisy(rng, wave(15))
+    values[: 4 * HOUR] *= 100
+    values[6 * HOUR] *= 5
+    assert np.flatnonzero(Run(values).verdicts.alert).tolist() == [*range(12, 4 * HOUR), 6 * HOUR]
+
+
+def test_a_refit_whose_span_begins_in_a_flood_judges_the_time_before_it_as_ever(rng):
+    values = noisy(rng, wave(30))
+    values[10 * DAY - HOUR : 10 * DAY + HOUR] *= 100
+    whole = as_series(values)
+    model = fitted(whole.cut(10 * DAY, len(whole)), 20 * DAY)
+    alerts = Monitor(model, Rule()).advance(whole).alert
+    assert np.flatnonzero(alerts).tolist() == [*range(10 * DAY - HOUR, 10 * DAY + HOUR)]
+
+
+def test_a_series_that_has_grown_since_its_first_day_opens_with_no_incident(rng):
+    whole = as_series(noisy(rng, wave(30) * np.linspace(1, 2.5, 30 * DAY), 0.005))
+    model = fitted(whole.cut(16 * DAY, len(whole)))
+    assert not Monitor(model, Rule()).advance(whole).alert[:DAY].any()
+
+
+@pytest.mark.parametrize("factor", [100, 0.01])
+def test_a_stored_model_that_starts_far_off_finds_its_series(rng, factor):
+    whole = as_series(noisy(rng, wave(15)))
+    model = fitted(whole)
+    model.arrays["start"][LEVEL] *= np.sqrt(factor)
+    verdicts = Monitor(model, Rule()).advance(whole)
+    assert verdicts.expected[2 * DAY :] == pytest.approx(wave(13), rel=0.15) and not verdicts.alert[2 * DAY :].any()
+
+
+@pytest.mark.parametrize("factor", [100, 0])
+def test_a_day_that_the_fit_saw_once_is_not_expected_a_week_later(rng, factor):
+    """Weekends make a weekly season worth having, and eleven days hold one Friday."""
+    usual = wave(21) * np.where(np.arange(21 * DAY) // DAY % 7 >= 5, 0.6, 1)
+    values = noisy(rng, usual)
+    values[2 * DAY : 3 * DAY] *= factor
+    values[4 * DAY + 8 * HOUR : 4 * DAY + 12 * HOUR] *= factor
+    expected = Run(values, trained=11 * DAY).verdicts.expected
+    weekdays = slice(15 * DAY, 18 * DAY + 18 * HOUR)
+    assert expected[weekdays] == pytest.approx(usual[weekdays], rel=0.2)
+
+
+def test_nor_is_a_flood_on_one_of_two_days_expected_on_the_third(rng):
+    values = noisy(rng, wave(4))
+    values[DAY + 100 : DAY + 106] *= 30
+    assert Run(values, trained=2 * DAY).verdicts.expected[2 * DAY :] == pytest.approx(wave(2), rel=0.2)
+
+
+@pytest.mark.parametrize("model", ["auto", "multiplicative"])
+def test_a_vast_flood_does_not_raise_the_floor(rng, model):
+    values = noisy(rng, wave(16))
+    values[3 * DAY : 4 * DAY] *= 1e5
+    values[5 * DAY] = 0  # for which the multiplicative form needs an offset
+    values[15 * DAY] *= 2
+    assert Run(values, model=model).rises == [(15 * DAY, 15 * DAY + 1)]
+
+
+def test_what_recurs_each_season_is_no_one_off():
+    values = np.full(40, 10.0)
+    values[[3, 13, 27, 35, 36, 38]] = 90, 80, 90, 0, 14, np.nan
+    assert np.flatnonzero(one_offs(values, 10)).tolist() == [27, 35]
+    assert not one_offs(values, 1).any()
+
+
+@pytest.mark.parametrize(
+    ("opening", "points", "level"),
+    [(900, 200, 10), (900, 300, 900), (0, 15, 10), (0, 30, 0)],
+    ids=["a flood", "a level that lasted", "an outage", "a series that had not begun"],
+)
+def test_the_opening_level(opening, points, level):
+    values = np.r_[np.full(points, opening), np.full(1000 - points, 10.0), np.full(5000, 900)]
+    assert opening_level(values, history=1000) == level
+
+
+def test_the_typical_size_of_a_series_that_is_mostly_zero_is_not_zero():
+    assert typical_size(np.array([0] * 7 + [4, -4, 1e9])) == pytest.approx(1.2)
+    assert typical_size(np.zeros(3)) == 0

@@ -1,0 +1,86 @@
+"""The warning that a model has been far from its series for a day without an incident."""
+
+import numpy as np
+import pytest
+
+from hwdetect.detection.monitor import Monitor
+from hwdetect.models.straying import run_lengths
+from hwdetect.options.judging import Rule
+from tests.build import HOUR, T0, daily, iso, series_csv, write
+from tests.detection.traffic import as_series, fitted
+
+STUCK = "--classic", "--model", "additive", "--alpha", 0, "--beta", 0, "--gamma", 0
+WARNING = "was far from its series"
+
+
+def stepped(hours, factor=10):
+    """Its last hours are at another level. The huge spike leaves the papers' threshold too high to see that."""
+    values = daily(28)
+    values[100] = 1e6
+    values[len(values) - hours :] *= factor
+    return values.round()
+
+
+def said(result):
+    return " ".join(result.err.split())
+
+
+@pytest.mark.parametrize("factor", [10, 0.1])
+def test_fit_and_report_say_so(cli, factor):
+    cli("ingest", write("link.csv", series_csv(stepped(72, factor))))
+    for command in (("fit", *STUCK), ("report",), ("report", "--table", "points", "--format", "csv")):
+        text = said(cli(*command))
+        assert text.count(f"The model of link value {WARNING} for 3 days up to {iso(T0 + 28 * 24 * HOUR)}") == 1
+
+
+@pytest.mark.parametrize(("hours", "factor"), [(23, 10), (72, 1.7)], ids=["under a day", "not far"])
+def test_but_not_of_less(cli, hours, factor):
+    cli("ingest", write("link.csv", series_csv(stepped(hours, factor))))
+    assert WARNING not in said(cli("fit", *STUCK)) + said(cli("report"))
+
+
+def test_nor_of_a_time_that_the_report_does_not_show(cli):
+    cli("ingest", write("link.csv", series_csv(np.r_[stepped(72), daily(5)])))
+    cli("fit", *STUCK)
+    assert WARNING in said(cli("report", "--since", "6d")) and WARNING not in said(cli("report", "--since", "4d"))
+
+
+def test_nor_of_an_outage_that_is_an_incident(cli):
+    values = daily(28).round()
+    values[500:560] = 0
+    cli("ingest", write("link.csv", series_csv(values)))
+    assert WARNING not in said(cli("fit", "--alpha", 0)) + said(cli("report"))
+    assert WARNING in said(cli("report", "-k", 1e9))
+
+
+def test_one_warning_serves_many_series(cli):
+    cli("ingest", write("a.csv", series_csv(stepped(30))), write("b.csv", series_csv(stepped(72))))
+    text = said(cli("fit", *STUCK))
+    assert text.count(WARNING) == 1 and "of b value" in text and "1 other" in text
+
+
+def test_watch_says_it_once_and_counts_on_across_a_restart(cli):
+    values = stepped(72)
+    cli("ingest", write("in/link.csv", series_csv(values[:-60])))
+    cli("fit", *STUCK)
+    assert WARNING not in said(cli("watch", "in", "--once"))
+    write("in/link.csv", series_csv(values[:-40]))
+    assert said(cli("watch", "in", "--once")).count(WARNING) == 1
+
+
+def test_a_few_counts_are_never_far_and_gaps_do_not_end_a_run():
+    def strays(values):
+        whole = as_series(values, step=HOUR)
+        model = fitted(whole, 96, classic=True, model="additive", alpha=0, beta=0, gamma=0)
+        monitor, resumed = Monitor(model, Rule(k=1e9)), Monitor(model, Rule(k=1e9))
+        monitor.advance(whole.cut(0, 110))
+        resumed.restore(monitor.saved())
+        resumed.advance(whole.cut(110, len(whole)))
+        return resumed.straying.latest
+
+    assert strays(np.r_[[1] * 100, [9] * 30]) is None
+    assert strays(np.r_[[1] * 100, [90] * 14, np.nan, [90] * 10]).points == 24
+
+
+def test_run_lengths():
+    assert run_lengths(np.array([1, 1, 0, 1], bool), before=5).tolist() == [6, 7, 0, 1]
