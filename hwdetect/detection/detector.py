@@ -12,7 +12,7 @@ from hwdetect.compiled import Bundle, pinned
 from hwdetect.detection import tuning as constants
 from hwdetect.detection.measures import Measures, blank_measures
 from hwdetect.detection.stages.band import pools_of
-from hwdetect.detection.stages.expect import Running, bound_of
+from hwdetect.detection.stages.expect import Running, bound_of, scaled
 from hwdetect.detection.stages.levels import CURRENT
 from hwdetect.detection.stages.pipeline import Stretch, detect
 from hwdetect.detection.stages.state import State, first_state
@@ -109,7 +109,7 @@ class Detector:
         state = self.state
         now = state.model.copy()
         level = state.levels[CURRENT]
-        now[SEASONS:] *= level["gain"]
+        now[SEASONS:] = scaled(now[SEASONS:], level["gain"], self._model.kind == "multiplicative")
         usual = now.copy()
         usual[[LEVEL, TREND, ERROR]] = level["usual"], level["trend"], 0
         return Smoother(self._model, now), Smoother(self._model, usual)

@@ -21,7 +21,7 @@ ALPHA, BETA, GAMMA, DELTA, PHI, LEVEL, TREND, ERROR, SCALE, LOSS, SEASONS = rang
 CLIP = 4.0  # mean absolute errors, or 3.2 sigma: an error teaches no more than this
 GROSS = 3.0  # such limits: an error beyond this teaches nothing but that errors can be large
 SCALE_RATE = 0.02
-_SMALLEST_FACTOR = 1e-3
+SMALLEST_FACTOR = 1e-3
 
 
 class Rules(NamedTuple):
@@ -64,9 +64,9 @@ def learn(
     base = level + trend
     if rules.multiplicative:
         step = alpha * error / daily
-        level = max(base + step, _SMALLEST_FACTOR * rules.floor) if rules.robust else base + step
+        level = max(base + step, SMALLEST_FACTOR * rules.floor) if rules.robust else base + step
         daily += gamma * ((base * daily + error) / level - daily)
-        return (level, trend + beta * (level - base), max(daily, _SMALLEST_FACTOR) if rules.robust else daily, weekly)
+        return (level, trend + beta * (level - base), max(daily, SMALLEST_FACTOR) if rules.robust else daily, weekly)
     step = alpha * error
     return base + step, trend + beta * step, daily + gamma * (error - step), weekly + delta * (error - step)
 

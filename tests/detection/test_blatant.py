@@ -93,7 +93,7 @@ def wild_and_then_calm(rng, calm_days, level=1000):
     values = noisy(rng, wave(20, level))
     wild = slice(int(AT - calm_days * DAY))
     values[wild] *= np.where(rng.random(wild.stop) < 0.05, rng.uniform(3, 100, wild.stop), 1)
-    values[wild.stop] *= 20
+    values[wild.stop - 1 : wild.stop + 1] = level, 20 * level
     return values
 
 

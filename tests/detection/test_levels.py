@@ -117,6 +117,13 @@ def test_a_day_that_fits_another_line_far_better_becomes_the_level_without_an_in
     assert expected[:DAY] != pytest.approx(wave(1), rel=0.5) and expected[DAY:] == pytest.approx(wave(14), rel=0.1)
 
 
+def test_so_does_one_under_the_multiplicative_form(rng):
+    whole = as_series(noisy(rng, wave(15)))
+    model = fitted(whole, model="multiplicative", alpha=0.005, beta=0, gamma=0)
+    model.arrays["start"][SEASONS : SEASONS + DAY] **= 3
+    assert model.values(Detector(model).advance(whole).expected)[DAY:] == pytest.approx(wave(14), rel=0.15)
+
+
 def test_but_not_while_an_episode_has_yet_to_be_accepted(rng):
     values = noisy(rng, wave(20))
     values[AT:] *= 5

@@ -11,7 +11,7 @@ import numpy as np
 K, M = 6, 2.5
 ZERO = math.sqrt(3 / 8)
 VIEWS = ("point", "run", "drift")
-TRICKLE, SILENCE = 1 / 3, 1e-4
+TRICKLE, SILENCE = 0.15, 1e-4
 
 
 @dataclass
@@ -146,7 +146,7 @@ class Twin:
             smoothed.append(0.7 * one.y + 0.3 * smoothed[-1])
         alerted = [place + 1 for place, one in enumerate(seen) if one.in_episode]
         standing = smoothed[: max([len(seen) // self.block * self.block, *alerted])]
-        margin = caution * max(1.7 * point.deviation, 0.05 * np.ptp(standing))
+        margin = caution * max(1.5 * point.deviation, 0.05 * np.ptp(standing))
         beyond = smoothed[-1] - max(standing) if point.side > 0 else min(standing) - smoothed[-1]
         return min(3 + 3 * beyond / margin, 7.5)
 
@@ -262,8 +262,10 @@ class Twin:
         accepted = self.follow(point, (outside and score > K) or blatant > 0, calibrated <= K and not blatant)
 
         point.ordinary = not point.in_episode and score <= K
-        is_burst = traffic(y) > max(2.5 * traffic(point.forecast), 10)
-        point.ends_calm = is_burst and (not point.in_episode or self.onsets([*self.blocks()[1], point], 1) >= 2)
+        before = sorted(map(traffic, (point.forecast, self.past[-1].y if self.past else ZERO)))
+        repeats = self.onsets([*self.blocks()[1], point], 1) >= 2
+        rises = traffic(y) > max(2.5 * before[1], 10) and (repeats or not point.in_episode)
+        point.ends_calm = rises or before[0] > max(2.5 * traffic(y), 10)
         if point.ordinary:
             self.teach(point)
         self.past.append(point)

@@ -12,8 +12,8 @@ from hwdetect.detection.stages.scale import times, traffic_of
 from hwdetect.detection.tuning import HANDFUL, SETTLING_DAYS, Setting, Tuning
 from hwdetect.models.recurrence import CLIP
 
-CALM = np.dtype([("points", "i8")])  # since the last steep fall in level, or the last burst that was taken as ordinary
-_CALM_DAYS = 1.5  # which leaves half of the second ordinary day for noticing a new level
+CALM = np.dtype([("points", "i8"), ("last_value", "f8")])
+_CALM_DAYS = 1.5  # under the two of the promise, for a series that takes some hours to settle
 _RECOVERY = 20  # times the traffic: a step back to a home this far above is the end of an outage, and no burst
 
 
@@ -36,19 +36,21 @@ def room_under_ceiling(expected: float, calm: Record, setting: Setting, tuning: 
     return math.inf
 
 
-def is_recovery(value: float, usual: float, home: Record, setting: Setting) -> bool:
+def is_recovery(value: float, usual: float, home: Record, calm: Record, setting: Setting) -> bool:
     """Whether a step back to the home level is excused even through the ceiling."""
-    return home.absent <= SETTLING_DAYS * setting.day or value > times(_RECOVERY, usual, setting)
+    fell_lately = calm.points < SETTLING_DAYS * setting.day
+    left_lately = home.absent <= _CALM_DAYS * setting.day  # as after a slow fall, which does not end the calm
+    return fell_lately or left_lately or value > times(_RECOVERY, usual, setting)
 
 
 def note_for_calm(
     value: float, expected: float, is_ordinary: bool, calm: Record, setting: Setting, tuning: Tuning
 ) -> None:
-    """Take in a point. A burst that is ordinary for this series ends the calm."""
-    calm.points = 0 if is_ordinary and _is_steep(value, expected, setting, tuning) else calm.points + 1
+    """Take in a point. A steep fall ends the calm, and so does a steep rise that is ordinary for this series.
 
-
-def note_move(value: float, usual: float, calm: Record, setting: Setting, tuning: Tuning) -> None:
-    """Take in the point that changes the level. A steep fall ends the calm, or the way back would be a burst."""
-    if _is_steep(usual, value, setting, tuning):
-        calm.points = 0
+    Each must be steep from both the forecast and the last value, so that a wrong forecast alone ends nothing.
+    """
+    falls = _is_steep(min(expected, calm.last_value), value, setting, tuning)
+    rises = _is_steep(value, max(expected, calm.last_value), setting, tuning)
+    calm.points = 0 if falls or (rises and is_ordinary) else calm.points + 1
+    calm.last_value = value

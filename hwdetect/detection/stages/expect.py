@@ -1,7 +1,7 @@
 """Expect: the model in motion. It learns from ordinary points alone, so an incident is a gap to it."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from hwdetect.models.recurrence import (
     PHI,
     SCALE,
     SEASONS,
+    SMALLEST_FACTOR,
     TREND,
     Rules,
     clipped,
@@ -92,15 +93,21 @@ def seasons_at(model: Running, time: int) -> Seasons:
     return Seasons(model.state[model.daily_rows[time]], model.state[model.weekly_rows[time]])
 
 
+def scaled(season: Any, gain: float, multiplicative: int) -> Any:
+    """A season at `gain` times its size. For kernels and arrays."""
+    return 1 + gain * (season - 1) if multiplicative else gain * season
+
+
 def value_at(level: float, gain: float, seasons: Seasons, model: Running) -> float:
     """What a level expects, with the seasons scaled by `gain`."""
-    return expectation(level, gain * seasons.daily, gain * seasons.weekly, model.rules.multiplicative)
+    multiplicative = model.rules.multiplicative
+    return expectation(level, scaled(seasons.daily, gain, multiplicative), gain * seasons.weekly, multiplicative)
 
 
 def level_for(value: float, gain: float, seasons: Seasons, model: Running) -> float:
     """The level that would expect this value."""
     if model.rules.multiplicative:
-        return value / seasons.daily
+        return value / scaled(seasons.daily, gain, 1)
     return value - gain * (seasons.daily + seasons.weekly)
 
 
@@ -149,9 +156,11 @@ def learn_from(time: int, error: float, level: Record, seasons: Seasons, seasona
         _extend_window(seasons.daily + (1 - state[ALPHA]) * lesson / gain, time, model)
         return
     state[ERROR] = lesson + carried_error(model)
-    before = state[LEVEL], state[TREND], seasons.daily, seasons.weekly
+    old_daily = scaled(seasons.daily, level.gain, model.rules.multiplicative)
+    before = state[LEVEL], state[TREND], old_daily, seasons.weekly
     weights = state[ALPHA], state[BETA], state[GAMMA], state[DELTA]
     state[LEVEL], state[TREND], daily, weekly = learn(before, weights, state[ERROR], model.rules)
     if seasonal:
-        state[model.daily_rows[time]] += (daily - seasons.daily) / gain
+        new_daily = seasons.daily + (daily - old_daily) / gain
+        state[model.daily_rows[time]] = max(new_daily, SMALLEST_FACTOR) if model.rules.multiplicative else new_daily
         state[model.weekly_rows[time]] += (weekly - seasons.weekly) / gain

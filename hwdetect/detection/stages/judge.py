@@ -56,7 +56,8 @@ def _least_drift(band: Band, state: State, tuning: Tuning) -> float:
 
 def is_small_drift(drift: float, side: int, band: Band, state: State, tuning: Tuning) -> bool:
     """Whether a drift is beyond its threshold, and yet too small to alert. It may be how a ramp begins."""
-    return threshold(bar_of(Reason.DRIFT.value, side, band, state), K) < drift <= _least_drift(band, state, tuning)
+    bar = bar_of(Reason.DRIFT.value, side, band, state)
+    return threshold(bar, K) < drift <= _least_drift(band, state, tuning)
 
 
 def _record_bar(side: int, band: Band, state: State, tuning: Tuning) -> Bar:

@@ -18,7 +18,7 @@ from hwdetect.detection.stages.calibrate import (
     note_peaks,
     note_unsettled,
 )
-from hwdetect.detection.stages.ceiling import is_recovery, note_for_calm, note_move
+from hwdetect.detection.stages.ceiling import is_recovery, note_for_calm
 from hwdetect.detection.stages.depart import Departures, break_run, departures_of, normal_edge, remember, usual_edge
 from hwdetect.detection.stages.episode import Course, Sign, follow_episode, pass_quietly
 from hwdetect.detection.stages.expect import (
@@ -141,7 +141,7 @@ def _known_level_at(
         if is_known(former, tuning):
             expected = expected_at(former, point.seasons, model, setting)
             excuses = not bursts or (
-                place == home_of(levels, tuning) and is_recovery(point.value, usual, former, setting)
+                place == home_of(levels, tuning) and is_recovery(point.value, usual, former, state.calm[0], setting)
             )
             reach = reach_of(former, point.band.overall, setting, tuning)
             near = excuses and is_near(point.value, expected, usual, reach)
@@ -238,7 +238,6 @@ def _look_for_new_level(
     if course != Course.IN_BOUNDS:
         add_to_sample(point.value, point.outlook.expected, season, state.samples[OF_EPISODE])
     if course == Course.NEW_LEVEL:
-        note_move(point.value, point.outlook.usual, state.calm[0], setting, tuning)
         accept_episode(model, state, setting, tuning)
     elif state.samples[OF_DAY].points >= setting.day:
         review_day(model, state, setting, tuning)
@@ -262,7 +261,6 @@ def _step(point: Point, model: Running, state: State, setting: Setting, tuning: 
         _pass(point, model, state, setting, tuning)
         note_for_calm(point.value, point.outlook.expected, True, state.calm[0], setting, tuning)
         if state.levels[place].near >= POINTS_TO_RETURN:
-            note_move(point.value, point.outlook.usual, state.calm[0], setting, tuning)
             return_to(place, model, state)
         return
 

@@ -88,8 +88,12 @@ def gain_after_episode(sample: Record, current: Record, model: Running, setting:
 
 
 def gain_after_day(sample: Record, current: Record, model: Running) -> float:
-    """A whole day shows the size of the seasons, whatever it was before."""
-    return current.gain if model.rules.multiplicative else _slope(sample, current.gain)
+    """A whole day shows the size of the seasons, whatever it was before. Factors can only shrink, or some would be 0."""
+    if not model.rules.multiplicative:
+        return _slope(sample, current.gain)
+    slope = _slope(sample, 0.0)
+    level = sample.mean_value + slope * (1 - sample.mean_season)
+    return slope / level if slope < level else 1.0
 
 
 def shows_a_wrong_level(day: Record, floor: float, tuning: Tuning) -> bool:
