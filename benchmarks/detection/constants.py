@@ -24,7 +24,7 @@ CHOICES: dict[str, Sequence[float]] = {
     "bursty": (0.15, 0.2, 0.25),
     "least_drift": (0.25, 0.35, 0.5),
     "smoothing": (0.5, 0.7, 1.0),
-    "record_margin": (1.25, 1.5, 2.0),
+    "record_margin": (0.8, 1.1, 1.4),
     "record_share": (0.03, 0.05, 0.08),
     "habit": (1.2, 1.3, 1.5),
 }

@@ -40,8 +40,8 @@ class Tuning(NamedTuple):
     least_drift: float = 0.35  # of the usual level, or 1.8 times the traffic: less is how one day differs from the next
     chance: float = 5.5  # Poisson σ: one count may fall so far by chance
     smoothing: float = 0.7  # the newest point's weight in the record's view: a stretch counts more than a spike
-    record_margin: float = 1.5  # deviations by which a record must be beaten
-    record_share: float = 0.05  # and this share of the range between the records
+    record_margin: float = 1.1  # a record must be beaten by this many times the deviation plus the floor
+    record_share: float = 0.05  # and by this share of the range between the records
     trickle: float = 0.15  # of the usual traffic
     silence: float = 1e-4  # likewise: a link that is down may still count keepalives
     idle: float = 0.2  # a series that has no traffic in this share of its points has no outages

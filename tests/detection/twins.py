@@ -146,7 +146,7 @@ class Twin:
             smoothed.append(0.7 * one.y + 0.3 * smoothed[-1])
         alerted = [place + 1 for place, one in enumerate(seen) if one.in_episode]
         standing = smoothed[: max([len(seen) // self.block * self.block, *alerted])]
-        margin = caution * max(1.5 * point.deviation, 0.05 * np.ptp(standing))
+        margin = caution * max(1.1 * (point.deviation + self.floor(point.forecast)), 0.05 * np.ptp(standing))
         beyond = smoothed[-1] - max(standing) if point.side > 0 else min(standing) - smoothed[-1]
         return min(3 + 3 * beyond / margin, 7.5)
 

@@ -62,7 +62,7 @@ def is_small_drift(drift: float, side: int, band: Band, state: State, tuning: Tu
 
 def _record_bar(side: int, band: Band, state: State, tuning: Tuning) -> Bar:
     """The record as a bar: equalling it scores half the default k, and beating it by the margin scores all of it."""
-    margin = max(tuning.record_margin * band.daily, tuning.record_share * span_of(state.records))
+    margin = max(tuning.record_margin * (band.daily + band.floor), tuning.record_share * span_of(state.records))
     margin *= state.calibration.blocks[side].caution
     return Bar(state.records[side].standing - margin, 2 * margin / K)
 
