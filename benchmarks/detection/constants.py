@@ -19,7 +19,7 @@ CHOICES: dict[str, Sequence[float]] = {
     "trimmed": (0.0, 0.03, 0.05, 0.08),
     "near_miss": (1.3, 1.5, 1.8),
     "alike": (2.0, 2.5, 3.0),
-    "least_sigma": (1.3, 1.6, 2.0),
+    "least_sigma": (1.4, 1.7, 2.0),
     "caution": (3.0, 6.0, 9.0),
     "bursty": (0.15, 0.2, 0.25),
     "least_drift": (0.25, 0.35, 0.5),
@@ -49,7 +49,7 @@ WITHOUT: dict[str, float] = {
     "longer": 1e9,
     "ceiling": 1e9,
     "linger": 10**9,
-    "visits": 10**9,
+    "at_home": 0.0,
     "lost": 1e9,
     "habit": 1.0,
 }

@@ -18,22 +18,31 @@ def strays_of(replay: Replay, since: int = ALWAYS.start) -> dict[Key, Stray]:
     return {key: stray for key, stray in latest if stray and stray.end > since and key[0] != NEWCOMER}
 
 
+def _named(key: Key) -> str:
+    service, metric = key
+    return service if metric == "value" else f"{service} {metric}"
+
+
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 10 else f"{value:.2g}"
+
+
 def warn_of_strays(replay: Replay, strays: dict[Key, Stray], zone: str) -> None:
     """One warning, which names the series that strayed longest."""
     if not strays:
         return
-    key = max(strays, key=lambda one: strays[one].points)
+    key, *rest = sorted(strays, key=lambda one: -strays[one].points)
     stray = strays[key]
     length = spell_duration(stray.points * replay.positions[key].monitor.model.axis.interval)
-    others = f" So were those of {counted(len(strays) - 1, 'other')}." if len(strays) > 1 else ""
+    others = f" The same holds for {counted(len(rest), 'other')}, such as {_named(rest[0])}." if rest else ""
     log.warning(
-        "The model of %s %s was far from its series for %s up to %s, with no incident: it expected %s where %s came.%s "
-        "Floods may go unseen in such a time. Fit again, without fixed parameters and on data like today's.",
-        *key,
+        "The model of %s was far from its series for %s up to %s, with no incident: it expected %s where %s came.%s "
+        "Floods may go unseen in such a time. Fit again on data like today's, and leave its parameters to the search.",
+        _named(key),
         length,
         iso_time(stray.end, zone),
-        f"{stray.expected:,.6g}",
-        f"{stray.observed:,.6g}",
+        _rounded(stray.expected),
+        _rounded(stray.observed),
         others,
     )
 

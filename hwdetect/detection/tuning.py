@@ -31,9 +31,9 @@ class Tuning(NamedTuple):
     block: int = 6 * HOUR  # gives one peak: long enough to hold an ordinary burst
     memory: int = WEEK  # of peaks, deviations and levels: every weekday is in it
     trimmed: float = 0.05  # this share of the peaks is cut down to the next, so that one near miss adds little to σ
-    near_miss: float = 1.5  # among alike peaks, so is every one above this many times their median
+    near_miss: float = 1.5  # among alike peaks of rises, so is every one above this many times their median
     alike: float = 2.5  # peaks are alike if their 85th percentile is under this many times their lower quartile
-    least_sigma: float = 1.6  # of the mean peak, over ln(points in a block): the highest of many points varies less
+    least_sigma: float = 1.7  # of the mean peak, over ln(points in a block): the highest of many points varies less
     caution: float = 6.0  # blocks: σ starts doubled, and is half as large again after this many
     bursty: float = 0.2  # a series bursts by nature if more than this share of its blocks hold repeated alerts
     # judge
@@ -42,14 +42,15 @@ class Tuning(NamedTuple):
     smoothing: float = 0.7  # the newest point's weight in the record's view: a stretch counts more than a spike
     record_margin: float = 1.1  # a record must be beaten by this many times the deviation plus the floor
     record_share: float = 0.05  # and by this share of the range between the records
-    trickle: float = 0.15  # of the usual traffic
+    trickle: float = 1 / 3  # of the usual traffic
     silence: float = 1e-4  # likewise: a link that is down may still count keepalives
     idle: float = 0.2  # a series that has no traffic in this share of its points has no outages
     longer: float = 2.0  # times the longest ordinary lull is an outage
     ceiling: float = 5.0  # times the forecast: so far under ten that noise cannot hide a tenfold burst
     # episode and levels
     linger: int = 12  # an episode outlives a quiet spell of its age over this: half an hour, once it is six hours old
-    visits: int = 3  # a level that the series has come to so often is one of its own
+    at_home: float = 2 / 3  # of the week: a series that spends less at any one level switches rates by nature
+    visits: int = 3  # and a level that it has come to so often is then one of those rates
     lost: float = 0.1  # of the level, or a fifth of the traffic: a day's errors above this may mean a wrong level
     # excuse
     habit: float = 1.3  # sizes within this factor are about the same

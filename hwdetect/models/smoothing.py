@@ -88,10 +88,11 @@ def robust_start(model: Model, values: Array, shaping: slice, trended: bool) -> 
     additive = np.log(values) if multiplicative else values
     times = np.arange(len(values))
     flat = additive - trended * steady_trend(additive, max(model.periods)) * times
-    daily_values = np.where(one_offs(values[shaping], daily), np.nan, flat[shaping])
+    daily_values = np.where(one_offs(values[shaping], daily, daily), np.nan, flat[shaping])
     day = profile(daily_values, daily_rows[shaping] - SEASONS, daily)
     state[SEASONS : SEASONS + daily] = day
-    weekly_values = np.where(one_offs(values[shaping], weekly), np.nan, flat[shaping] - state[daily_rows[shaping]])
+    flat -= state[daily_rows]
+    weekly_values = np.where(one_offs(values[shaping], daily, weekly), np.nan, flat[shaping])
     state[SEASONS + daily :] = profile(weekly_values, weekly_rows[shaping] - SEASONS - daily, weekly, day)
     rest = additive - state[daily_rows] - state[weekly_rows]
     if multiplicative:

@@ -94,7 +94,7 @@ def analysed(model: Model, series: Series) -> Array:
         values = model.transform.forward(series.usable)
     period = model.periods[0] if len(series) >= 2 * model.periods[0] else 1
     if not model.classic:
-        values = np.where(one_offs(values, period), np.nan, values)
+        values = np.where(one_offs(values, period, period), np.nan, values)
     return filled(values, series.slots(period, model.clock), period, not model.classic)[-ANALYSED_POINTS:]
 
 

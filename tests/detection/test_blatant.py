@@ -32,7 +32,7 @@ def shortfalls(run):
 @pytest.mark.parametrize("left", [0, 40], ids=["nothing", "keepalives"])
 def test_a_silence_twice_as_long_as_any_is_an_outage_from_its_start(rng, left):
     values = bursty(rng)
-    values[AT - 1 : AT + HOUR + 1] = 1e7, *[left] * HOUR, 1e7
+    values[AT - 1 : AT + HOUR + 3] = 1e7, *[left] * HOUR, 1e7, 1e7, 1e7
     run = Run(values, "bytes")
     assert (AT, AT + HOUR) in run.drops and run.verdicts.lower[AT + 6] == 0
     assert run.verdicts.alert[AT : AT + 5].tolist() in ([0, 0, 0, -1, -1], [0, 0, 0, 0, -1])
@@ -83,7 +83,7 @@ def test_nor_has_one_that_loses_only_a_few_counts():
 def test_the_usual_traffic_is_expected_in_an_outage_that_the_model_has_followed(rng):
     values = bursty(rng)
     values[100:130] = values[AT : AT + 8 * HOUR] = 0
-    values[[AT - 1, AT + 8 * HOUR]] = 1e7
+    values[AT - 1] = values[AT + 8 * HOUR : AT + 9 * HOUR] = 2e6
     run = Run(values, "bytes", alpha=0.9)
     assert (AT, AT + 8 * HOUR) in run.drops and run.verdicts.expected[AT + 7 * HOUR] > 1e5
 

@@ -26,26 +26,30 @@ def state_after(values, **options):
     return detector.state
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_a_poller_stops_alerting_once_it_has_had_each_rate_three_times(seed):
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("first_rate", [0, 240])
+def test_a_poller_stops_alerting_once_it_has_had_each_rate_a_few_times(seed, first_rate):
     rng = np.random.default_rng(seed)
-    rates = rng.choice([0, 120, 240], 60, p=[0.2, 0.3, 0.5])
-    values = np.r_[np.zeros(TRAINED), np.repeat(rates, 8 * HOUR)]
-    run = Run(values + rng.integers(-1, 2, len(values)) * (values > 0))
-    sizes = [values[start + 1] for start, _, _ in run.incidents]
-    assert 1 <= sizes.count(120) + sizes.count(240) and max(map(sizes.count, (120, 240))) <= 3 and 0 not in sizes
+    rates = rng.choice([0, 120, 240], 84, p=[0.2, 0.35, 0.45] if first_rate else [0.2, 0.3, 0.5])
+    values = np.r_[np.full(TRAINED, first_rate), np.repeat(rates, 8 * HOUR)]
+    starts = np.array(Run(values + rng.integers(-1, 2, len(values)) * (values > 0)).incidents)[:, 0] - TRAINED
+    changes = np.count_nonzero(np.diff(rates))
+    assert (starts < 7 * DAY).any() and (starts > 14 * DAY).sum() <= 3 and len(starts) < changes / 3
 
 
-def test_a_level_that_it_kept_coming_to_is_forgotten_after_a_week(rng):
-    values, starts = noisy(rng, wave(40)), AT + (np.array([0, 1.3, 2.7, 4.2, 12.4]) * DAY).astype(int)
-    values[starts[:, None] + np.arange(8 * HOUR)] *= 3
-    assert [start for start, _ in Run(values).rises] == starts[[0, 1, 2, 4]].tolist()
+@pytest.mark.parametrize("factor", [0, 0.1, 4, 100])
+@pytest.mark.parametrize("days_apart", [1.37, 3.3])
+def test_but_a_long_event_that_keeps_coming_back_alerts_each_time(rng, factor, days_apart):
+    values, starts = noisy(rng, wave(44)), AT + (np.arange(8) * days_apart * DAY).astype(int)
+    values[starts[:, None] + np.arange(8 * HOUR)] *= factor
+    assert [start for start, _, _ in Run(values).incidents] == starts.tolist()
 
 
-def test_but_it_does_not_excuse_a_burst_through_the_ceiling(rng):
-    values, starts = noisy(rng, wave(24)), AT + (np.array([0, 1.2, 2.4, 3.6, 6.2]) * DAY).astype(int)
-    values[starts[:, None] + np.arange(8 * HOUR)] *= 10
-    assert [start for start, _ in Run(values).rises] == starts[[0, 1, 2, 4]].tolist()
+def test_no_known_level_but_home_excuses_a_burst_through_the_ceiling(rng):
+    values = noisy(rng, wave(24))
+    values[AT : AT + 4 * DAY] *= 30
+    values[AT + 7 * DAY] *= 30
+    assert Run(values).rises[-1] == (AT + 7 * DAY, AT + 7 * DAY + 1)
 
 
 @pytest.mark.parametrize(("days", "left", "alerts"), [(1.9, 0.1, 0), (2.1, 0.1, 1), (4, 0.01, 0), (4, 0.3, 0)])

@@ -91,10 +91,16 @@ def test_a_vast_flood_does_not_raise_the_floor(rng, model):
 
 
 def test_what_recurs_each_season_is_no_one_off():
-    values = np.full(40, 10.0)
+    values = np.full(80, 10.0)
     values[[3, 13, 27, 35, 36, 38]] = 90, 80, 90, 0, 14, np.nan
-    assert np.flatnonzero(one_offs(values, 10)).tolist() == [27, 35]
-    assert not one_offs(values, 1).any()
+    assert np.flatnonzero(one_offs(values, 10, 10)).tolist() == [27, 35]
+    assert not one_offs(values, 1, 1).any()
+
+
+@pytest.mark.parametrize("days", [11, 14])
+def test_the_chance_bursts_of_an_intermittent_series_are_no_season(rng, days):
+    values = rng.poisson(100, 21 * DAY) * (rng.random(21 * DAY) < 0.3)
+    assert not Run(values, trained=days * DAY).incidents
 
 
 @pytest.mark.parametrize(

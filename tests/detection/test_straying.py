@@ -30,7 +30,7 @@ def test_fit_and_report_say_so(cli, factor):
     cli("ingest", write("link.csv", series_csv(stepped(72, factor))))
     for command in (("fit", *STUCK), ("report",), ("report", "--table", "points", "--format", "csv")):
         text = said(cli(*command))
-        assert text.count(f"The model of link value {WARNING} for 3 days up to {iso(T0 + 28 * 24 * HOUR)}") == 1
+        assert text.count(f"The model of link {WARNING} for 3 days up to {iso(T0 + 28 * 24 * HOUR)}") == 1
 
 
 @pytest.mark.parametrize(("hours", "factor"), [(23, 10), (72, 1.7)], ids=["under a day", "not far"])
@@ -56,7 +56,7 @@ def test_nor_of_an_outage_that_is_an_incident(cli):
 def test_one_warning_serves_many_series(cli):
     cli("ingest", write("a.csv", series_csv(stepped(30))), write("b.csv", series_csv(stepped(72))))
     text = said(cli("fit", *STUCK))
-    assert text.count(WARNING) == 1 and "of b value" in text and "1 other" in text
+    assert text.count(WARNING) == 1 and "of b was" in text and "1 other, such as a." in text
 
 
 def test_watch_says_it_once_and_counts_on_across_a_restart(cli):

@@ -18,7 +18,7 @@ def with_short_events(rng, days, per_day):
     ramp = rng.integers(count // 2, count - per_day)
     values[ramp : ramp + per_day // 3] *= np.linspace(1, 2.5, per_day // 3)
     for start in rng.integers(count, size=20):
-        values[start : start + rng.choice([1, 2, 5])] *= rng.choice([0, 0.2, 1.4, 2, 9, np.nan])
+        values[start : start + rng.choice([1, 2, 5, 9])] *= rng.choice([0, 0.1, 0.2, 1.4, 2, 9, np.nan])
     return rng.poisson(np.nan_to_num(values)) + 0 * values
 
 
@@ -44,4 +44,4 @@ def test_the_kernel_agrees_with_the_page(seeds):
             compared += 1
             if moves:
                 break
-    assert compared > 1500 and reasons >= {Reason.POINT, Reason.RUN, Reason.SHORTFALL}
+    assert compared > 1500 and reasons >= {Reason.POINT, Reason.RUN, Reason.RECORD}

@@ -11,7 +11,7 @@ import numpy as np
 K, M = 6, 2.5
 ZERO = math.sqrt(3 / 8)
 VIEWS = ("point", "run", "drift")
-TRICKLE, SILENCE = 0.15, 1e-4
+TRICKLE, SILENCE = 1 / 3, 1e-4
 
 
 @dataclass
@@ -130,9 +130,9 @@ class Twin:
             )
             if count := len(peaks):
                 cut = peaks.clip(max=peaks[-1 - count // 20])
-                if count >= 8 and peaks[int(0.85 * count)] < 2.5 * peaks[count // 4]:
+                if side > 0 and count >= 8 and peaks[int(0.85 * count)] < 2.5 * peaks[count // 4]:
                     cut = cut.clip(max=1.5 * peaks[count // 2])
-                bars[view] = cut.mean(), max(cut.std(), cut.mean() * 1.6 / math.log(max(self.block, 36)))
+                bars[view] = cut.mean(), max(cut.std(), cut.mean() * 1.7 / math.log(max(self.block, 36)))
         return 1 + 6 / (6 + len(kept)), bars
 
     # Judge
@@ -201,9 +201,7 @@ class Twin:
         """Returns whether the episode's level is accepted."""
         is_open = self.episode is not None and self.episode["side"] == point.side
         point.opens = alert and not is_open
-        point.in_episode = alert or (
-            is_open and point.side < 0 and point.in_lull[TRICKLE] and not self.episode["quiet"]
-        )
+        point.in_episode = alert or (is_open and point.side < 0 and point.in_lull[TRICKLE])
         if not point.in_episode:
             self.pause()
             return False

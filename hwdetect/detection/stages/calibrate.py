@@ -119,20 +119,21 @@ def _gather_ordinary_peaks(side: int, view: int, kept: int, calibration: Calibra
     return _gather(side, view, 0, max(count - ignored, 0), kept, calibration)
 
 
-def _highest_ordinary(peaks: Array, count: int, tuning: Tuning) -> float:
+def _highest_ordinary(peaks: Array, count: int, side: int, tuning: Tuning) -> float:
     """The size to which near misses are cut down, among sorted peaks. Otherwise they would hide larger events.
 
     Peaks that are not alike come from a series that bursts by nature, and then only the very highest are cut.
+    So it is with drops: as ratios they reach far whenever a count is low.
     """
     highest = peaks[count - 1 - int(tuning.trimmed * count)]
-    are_alike = count >= _FEW_PEAKS and peaks[int(0.85 * count)] < tuning.alike * peaks[count // 4]
+    are_alike = side == UP and count >= _FEW_PEAKS and peaks[int(0.85 * count)] < tuning.alike * peaks[count // 4]
     return min(highest, tuning.near_miss * peaks[count // 2]) if are_alike else highest
 
 
-def _winsorised_moments(sizes: Array, count: int, tuning: Tuning) -> tuple[float, float]:
+def _winsorised_moments(sizes: Array, count: int, side: int, tuning: Tuning) -> tuple[float, float]:
     """Mean and σ of the first `count` sizes, with the near misses cut down."""
     _sort(count, sizes)
-    highest = _highest_ordinary(sizes, count, tuning)
+    highest = _highest_ordinary(sizes, count, side, tuning)
     total = 0.0
     squares = 0.0
     for place in range(count):
@@ -155,7 +156,7 @@ def _keep_block(side: int, calibration: Calibration, setting: Setting, tuning: T
         calibration.peaks[side, view, place] = norm.peak
         count = _gather_ordinary_peaks(side, view, kept, calibration, tuning)
         if count:
-            norm.mean, sigma = _winsorised_moments(calibration.gathered, count, tuning)
+            norm.mean, sigma = _winsorised_moments(calibration.gathered, count, side, tuning)
             norm.sigma = max(sigma, setting.least_sigma * norm.mean)
 
 

@@ -38,7 +38,7 @@ class Sign(NamedTuple):
     alert: bool
     by_record_alone: bool
     trickle: bool
-    silent: bool
+    silent: bool  # in a series for which silence is an outage, and no level
 
 
 def end_episode(episode: Record) -> None:
@@ -68,10 +68,10 @@ def _open_episode(side: int, episode: Record) -> None:
 def follow_episode(sign: Sign, episode: Record, setting: Setting, tuning: Tuning) -> int:
     """The `Course` of a point. An alert opens an episode, or keeps it open.
 
-    A drop goes on for as long as it stays a trickle, even through the
+    A drop goes on for as long as no more than a trickle comes, even through the
     hours in which little is expected. Silence is an outage and no level to accept, so that stays open for days.
     """
-    failing = sign.side == DOWN and sign.trickle and (sign.alert or not episode.quiet)
+    failing = sign.side == DOWN and sign.trickle
     same_side = episode.open and episode.side == sign.side
     course = Course.GOES_ON.value
     if sign.alert and not same_side:

@@ -148,7 +148,7 @@ def blatant_score(value: float, outlook: Outlook, state: State, setting: Setting
     for depth in range(DEPTHS):
         sigmas = next_score(depth, usual, state.lulls, setting, tuning)
         if sigmas > highest.sigmas and value <= lull_line(depth, usual, state.lulls, setting, tuning):
-            highest = Score(sigmas, Reason.SHORTFALL.value, state.lulls.depths[depth].length)
+            highest = Score(sigmas, Reason.SHORTFALL.value, 0)
     return highest
 
 

@@ -27,6 +27,7 @@ LEVEL = np.dtype(
         ("gain", "f8"),  # the size of the seasons here, as a multiple of the model's
         ("noise", "f8"),  # the size of the errors here, as a multiple of those that the detector has learned
         ("held", "i8"),  # points that the series has spent here; 0 in an empty place
+        ("share", "f8"),  # of about the last week, that it has spent here
         ("visits", "i8"),  # times that it has come here
         ("absent", "i8"),  # points since it left
         ("near", "i8"),  # how many of the latest points, in a row, were near it again
@@ -46,20 +47,34 @@ class Outlook(NamedTuple):
 def first_levels(usual: float, trend: float, held: int) -> Array:
     """The current level, and no former one."""
     levels = np.zeros(PLACES, LEVEL)
-    levels[CURRENT] = usual, trend, 1, 1, held, 1, 0, 0
+    levels[CURRENT] = usual, trend, 1, 1, held, 1, 1, 0, 0
     return levels
 
 
-def is_known(former: Record, tuning: Tuning) -> bool:
-    """A former level is known for as long as it was held, or until it is forgotten if the series keeps coming back."""
-    return former.held > 0 and (former.absent < former.held or former.visits >= tuning.visits)
+def is_one_of_its_rates(place: int, levels: Array, tuning: Tuning) -> bool:
+    """Whether the series switches between levels by nature, and keeps coming to this one.
+
+    One that spends most of its time at one level does not, however often a flood returns.
+    """
+    if levels[place].visits < tuning.visits:
+        return False
+    largest_share = 0.0
+    for other in range(PLACES):
+        largest_share = max(largest_share, levels[other].share)
+    return largest_share < tuning.at_home
+
+
+def is_known(place: int, levels: Array, tuning: Tuning) -> bool:
+    """A former level is known for as long as it was held. One of the series' rates is until it is forgotten."""
+    former = levels[place]
+    return former.held > 0 and (former.absent < former.held or is_one_of_its_rates(place, levels, tuning))
 
 
 def home_of(levels: Array, tuning: Tuning) -> int:
     """The place of the home level."""
     home = CURRENT
     for place in range(1, PLACES):
-        if levels[place].held > levels[home].held and is_known(levels[place], tuning):
+        if levels[place].held > levels[home].held and is_known(place, levels, tuning):
             home = place
     return home
 
@@ -97,9 +112,11 @@ def follow_trends(levels: Array) -> None:
         levels[place].usual += levels[place].trend
 
 
-def count_absence(levels: Array, setting: Setting) -> None:
-    """Count a captured point against the former levels. One that was left a whole memory ago is forgotten."""
+def count_stay(levels: Array, setting: Setting) -> None:
+    """Count a captured point for the current level. A former one that was left a whole memory ago is forgotten."""
+    levels[CURRENT].share += (1 - levels[CURRENT].share) / setting.memory
     for place in range(1, PLACES):
+        levels[place].share -= levels[place].share / setting.memory
         levels[place].absent += 1
         if levels[place].absent >= setting.memory:
             levels[place].held = 0
@@ -126,16 +143,18 @@ def place_for(
         former = levels[place]
         gap = abs(value - expected_at(former, seasons, model, setting))
         if former.held and gap < reach_of(former, deviation, setting, tuning):
+            former.held *= is_known(place, levels, tuning)  # or the stays of a repeated flood would add up
             return place
         if former.held < levels[least_held].held:
             least_held = place
     levels[least_held].held = 0
+    levels[least_held].share = 0.0
     levels[least_held].visits = 0
     return least_held
 
 
-def go_to(place: int, points_ago: int, levels: Array) -> None:
-    """Make a former level the current one. That one, which the series left some points ago, takes its place."""
+def go_to(place: int, levels: Array) -> None:
+    """Make a former level the current one. That one takes its place."""
     current = levels[CURRENT]
     former = levels[place]
     current.usual, former.usual = former.usual, current.usual
@@ -143,6 +162,7 @@ def go_to(place: int, points_ago: int, levels: Array) -> None:
     current.gain, former.gain = former.gain, current.gain
     current.noise, former.noise = former.noise, current.noise
     current.held, former.held = former.held, current.held
+    current.share, former.share = former.share, current.share
     current.visits, former.visits = former.visits + 1, current.visits
-    former.absent = points_ago
+    former.absent = 0
     former.near = 0

@@ -5,7 +5,7 @@ from hwdetect.detection.stages.band import OVERALL, noise_floor
 from hwdetect.detection.stages.depart import break_run
 from hwdetect.detection.stages.episode import end_episode
 from hwdetect.detection.stages.expect import Running, Seasons, level_for, move_to
-from hwdetect.detection.stages.levels import CURRENT, POINTS_TO_RETURN, go_to, place_for
+from hwdetect.detection.stages.levels import CURRENT, go_to, place_for
 from hwdetect.detection.stages.lulls import forget_open_lulls
 from hwdetect.detection.stages.record import forget_records
 from hwdetect.detection.stages.samples import (
@@ -33,18 +33,16 @@ def _settle_in(model: Running, state: State) -> None:
 
 def return_to(place: int, model: Running, state: State) -> None:
     """Go back to the former level that the last few points were near."""
-    go_to(place, POINTS_TO_RETURN, state.levels)
+    go_to(place, state.levels)
     _settle_in(model, state)
 
 
-def _accept(
-    sample: Record, gain: float, points_ago: int, model: Running, state: State, setting: Setting, tuning: Tuning
-) -> None:
+def _accept(sample: Record, gain: float, model: Running, state: State, setting: Setting, tuning: Tuning) -> None:
     """Make the level at which a sample ends the current one."""
     value = sample.recent_value
     seasons = Seasons(sample.recent_season, 0.0)
     deviation = max(state.pools[OVERALL].deviation, noise_floor(value, setting, tuning))
-    go_to(place_for(value, seasons, deviation, model, state.levels, setting, tuning), points_ago, state.levels)
+    go_to(place_for(value, seasons, deviation, model, state.levels, setting, tuning), state.levels)
     current = state.levels[CURRENT]
     current.usual = level_for(value, gain, seasons, model)
     current.trend = 0.0
@@ -58,7 +56,7 @@ def accept_episode(model: Running, state: State, setting: Setting, tuning: Tunin
     """Take the level of an episode that has lasted."""
     sample = state.samples[OF_EPISODE]
     gain = gain_after_episode(sample, state.levels[CURRENT], model, setting)
-    _accept(sample, gain, state.episode[0].age, model, state, setting, tuning)
+    _accept(sample, gain, model, state, setting, tuning)
 
 
 def review_day(model: Running, state: State, setting: Setting, tuning: Tuning) -> None:
@@ -67,5 +65,5 @@ def review_day(model: Running, state: State, setting: Setting, tuning: Tuning) -
     episode = state.episode[0]
     is_long_episode = episode.open and episode.age > day.points / 2
     if not is_long_episode and shows_a_wrong_level(day, noise_floor(day.mean_value, setting, tuning), tuning):
-        _accept(day, gain_after_day(day, state.levels[CURRENT], model), setting.day, model, state, setting, tuning)
+        _accept(day, gain_after_day(day, state.levels[CURRENT], model), model, state, setting, tuning)
     empty_sample(day)

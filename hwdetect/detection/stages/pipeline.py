@@ -45,7 +45,7 @@ from hwdetect.detection.stages.levels import (
     PLACES,
     POINTS_TO_RETURN,
     Outlook,
-    count_absence,
+    count_stay,
     expected_at,
     fade_noise,
     follow_model,
@@ -53,6 +53,7 @@ from hwdetect.detection.stages.levels import (
     home_of,
     is_known,
     is_near,
+    is_one_of_its_rates,
     outlook_at,
     reach_of,
 )
@@ -138,7 +139,7 @@ def _known_level_at(
     for place in range(1, PLACES):
         former = levels[place]
         near = False
-        if is_known(former, tuning):
+        if is_known(place, levels, tuning):
             expected = expected_at(former, point.seasons, model, setting)
             excuses = not bursts or (
                 place == home_of(levels, tuning) and is_recovery(point.value, usual, former, state.calm[0], setting)
@@ -164,22 +165,24 @@ def _excuse_as_return(point: Point, out: Measures) -> None:
 def _sign(point: Point, score: Score, blatant: Score, state: State, setting: Setting, tuning: Tuning) -> Sign:
     is_outside_band = abs(point.value - point.outlook.expected) > M * min(point.band.daily, point.band.weekly)
     usual = usual_edge(point.outlook, DOWN)
+    is_silent = point.value <= lull_line(SILENCE, usual, state.lulls, setting, tuning)
     return Sign(
         point.side,
         (is_outside_band and score.sigmas > K) or blatant.sigmas > K,
         score.reason == Reason.RECORD and not blatant.sigmas,
         point.value <= lull_line(TRICKLE, usual, state.lulls, setting, tuning),
-        point.value <= lull_line(SILENCE, usual, state.lulls, setting, tuning),
+        is_silent and not is_one_of_its_rates(CURRENT, state.levels, tuning),
     )
 
 
-def _tell(point: Point, score: Score, blatant: Score, course: int, state: State, out: Measures) -> None:
+def _tell(point: Point, score: Score, blatant: Score, sign: Sign, course: int, state: State, out: Measures) -> None:
     """Write down the verdict."""
     time = point.time
     highest = blatant if blatant.sigmas > max(score.sigmas, 0.0) else score
     out.score[time] = highest.sigmas
     out.highest_view[time] = highest.reason
-    out.waited[time] = highest.waited
+    # An alert within a trickle dates from its start, whichever view has raised it.
+    out.waited[time] = max(highest.waited, state.lulls.depths[TRICKLE].length if sign.trickle else 0)
     out.blatant_score[time] = blatant.sigmas
     out.course[time] = course
     if course != Course.IN_BOUNDS:
@@ -221,7 +224,8 @@ def _teach(point: Point, model: Running, state: State, setting: Setting, tuning:
         learn_deviation(size, point.daily_pool, point.weekly_pool, state.pools, setting)
     error = point.value - forecast(current.gain, point.seasons, model)
     learn_from(point.time, error, current, point.seasons, settled, model)
-    reach = math.inf if settled else reach_of(current, point.band.overall, setting, tuning)
+    is_away = point.outlook.home != point.outlook.usual
+    reach = reach_of(current, point.band.overall, setting, tuning) if is_away else math.inf
     follow_model(model.state[LEVEL], reach, current, setting)
     note_idleness(point.value, state.lulls, setting)
     if settled:
@@ -255,7 +259,7 @@ def _step(point: Point, model: Running, state: State, setting: Setting, tuning: 
     blatant = blatant_score(point.value, point.outlook, state, setting, tuning)
     place = _known_level_at(point, blatant, model, state, setting, tuning)
     follow_trends(state.levels)
-    count_absence(state.levels, setting)
+    count_stay(state.levels, setting)
     if place != CURRENT:
         _excuse_as_return(point, out)
         _pass(point, model, state, setting, tuning)
@@ -266,9 +270,10 @@ def _step(point: Point, model: Running, state: State, setting: Setting, tuning: 
 
     departures = departures_of(point.value, point.side, point.outlook, point.band, state.last, setting)
     score = score_of(point.value, departures, point.side, point.outlook, point.band, state, setting, tuning)
-    course = follow_episode(_sign(point, score, blatant, state, setting, tuning), state.episode[0], setting, tuning)
+    sign = _sign(point, score, blatant, state, setting, tuning)
+    course = follow_episode(sign, state.episode[0], setting, tuning)
     if is_ready(state.calibration):
-        _tell(point, score, blatant, course, state, out)
+        _tell(point, score, blatant, sign, course, state, out)
     if point.whole:
         _calibrate(point, departures, course, state, setting, tuning)
     # A score above the threshold teaches nothing even inside the band, or the band would follow a smooth ramp.

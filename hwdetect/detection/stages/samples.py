@@ -88,7 +88,7 @@ def gain_after_episode(sample: Record, current: Record, model: Running, setting:
 
 
 def gain_after_day(sample: Record, current: Record, model: Running) -> float:
-    """A whole day shows the size of the seasons, whatever it was before. Factors can only shrink, or some would be 0."""
+    """A whole day shows the size of the seasons. Factors may only shrink, or some would reach 0."""
     if not model.rules.multiplicative:
         return _slope(sample, current.gain)
     slope = _slope(sample, 0.0)
