@@ -11,7 +11,7 @@ from hwdetect.compiled import Bundle, Form, Layout
 
 
 class Reason(IntEnum):
-    """Why a point alerted, or what excused it. The first five are the views of `stages/judge.py`."""
+    """Why a point alerted, or what excused it. The first five are the views that `stages/judge.py` scores."""
 
     POINT = 0
     RUN = 1

@@ -38,6 +38,8 @@ def one_offs(values: Array, day: int, period: int) -> Array:
     if period < 2 or not np.isfinite(values).any():
         return np.zeros(len(values), bool)
     lowest, highest = _range_of_a_day(values, day)
+    if lowest > highest:  # the days have nothing in common, as on either side of a step
+        return np.zeros(len(values), bool)
     is_flood = values > highest + abs(highest) * (_GROSS - 1)
     is_outage = values < lowest - abs(lowest) * (1 - 1 / _GROSS)
     sides = is_flood.astype(np.int8) - is_outage

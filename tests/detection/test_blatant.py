@@ -48,7 +48,15 @@ def test_it_does_not_hide_the_next(rng):
 def test_but_silences_that_follow_each_other_become_ordinary(rng):
     values, starts = bursty(rng), AT + np.arange(8) * 3 * HOUR
     values[starts[:, None] + np.arange(HOUR)] = 0
-    assert Run(values, "bytes").verdicts.alert[starts + HOUR - 1].tolist() == [-1, -1] + [0] * 6
+    assert Run(values, "bytes").verdicts.alert[starts + HOUR - 1].tolist() == [-1] * 3 + [0] * 5
+
+
+@pytest.mark.parametrize(("days", "flaps"), [(5, False), (1, True)])
+def test_nor_does_a_long_one_even_if_it_is_accepted_or_flaps(rng, days, flaps):
+    values, later = bursty(rng, 34), 32 * DAY
+    values[AT : AT + days * DAY] = values[later : later + 3 * HOUR] = 0
+    values[AT + DAY // 2] = 1e6 * flaps
+    assert Run(values, "bytes").verdicts.alert[later + 3 * HOUR - 1] == -1
 
 
 def test_the_longest_silence_fades(rng):

@@ -1,5 +1,7 @@
 """Known levels, and the way from one to another."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -26,15 +28,28 @@ def state_after(values, **options):
     return detector.state
 
 
-@pytest.mark.parametrize("seed", range(6))
-@pytest.mark.parametrize("first_rate", [0, 240])
-def test_a_poller_stops_alerting_once_it_has_had_each_rate_a_few_times(seed, first_rate):
+def polled(seed, first_rate):
+    """Four weeks of rates that change every eight hours, and the day of each incident in them."""
     rng = np.random.default_rng(seed)
-    rates = rng.choice([0, 120, 240], 84, p=[0.2, 0.35, 0.45] if first_rate else [0.2, 0.3, 0.5])
+    rates = rng.choice([0, 120, 240], 84, p=[0.2, 0.3, 0.5])
     values = np.r_[np.full(TRAINED, first_rate), np.repeat(rates, 8 * HOUR)]
-    starts = np.array(Run(values + rng.integers(-1, 2, len(values)) * (values > 0)).incidents)[:, 0] - TRAINED
-    changes = np.count_nonzero(np.diff(rates))
-    assert (starts < 7 * DAY).any() and (starts > 14 * DAY).sum() <= 3 and len(starts) < changes / 3
+    incidents = Run(values + rng.integers(-1, 2, len(values)) * (values > 0)).incidents
+    return rates, np.array([(start - TRAINED) / DAY for start, _, _ in incidents])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_poller_stops_alerting_once_it_has_had_each_rate_a_few_times(seed):
+    _, days = polled(seed, 0)
+    assert 1 <= len(days) <= 6 and (days > 14).sum() <= 1
+
+
+def test_even_its_silences_do_though_they_begin_as_outages():
+    falls = told = 0
+    for seed in range(6):
+        rates, days = polled(seed, 240)
+        falls += np.count_nonzero((rates[42:] == 0) & (rates[41:-1] > 0))
+        told += np.count_nonzero(days >= 14)
+    assert told < 0.7 * falls
 
 
 @pytest.mark.parametrize("factor", [0, 0.1, 4, 100])
@@ -152,3 +167,78 @@ def test_a_samples_sums_give_the_least_squares_line(rng):
     assert sample.products / sample.season_squares == pytest.approx(np.polyfit(season, values, 1)[0])
     assert (sample.value_squares, sample.error_squares) == pytest.approx((200 * values.var(), sum((values - 31) ** 2)))
     assert samples.deviation_of(sample) == pytest.approx(np.abs(np.diff(values)).sum() / 200 / np.sqrt(2))
+
+
+def with_partial(values, places):
+    whole = as_series(values)
+    partial = np.zeros(len(values), bool)
+    partial[places] = True
+    return replace(whole, partial=partial)
+
+
+@pytest.mark.parametrize("place", [0, 6 * HOUR - 1], ids=["opens it", "ends it"])
+def test_a_partial_interval_does_not_upset_an_episodes_level(rng, place):
+    values = noisy(rng, wave(18))
+    values[AT - DAY : AT - DAY + 5 * HOUR] *= 50
+    values[AT:] *= 4
+    whole = with_partial(values, AT + place)
+    detector = Detector(fitted(whole))
+    detector.advance(whole.cut(0, AT + 6 * HOUR))
+    level = detector.state.levels[CURRENT]
+    assert level["held"] == 6 * HOUR and level["usual"] == pytest.approx(2 * 31.4, rel=0.05)
+
+
+def test_a_partial_interval_teaches_nothing(rng):
+    values = noisy(rng, wave(16))
+    values[AT] *= 1.1
+    whole = with_partial(values, AT)
+    detector = Detector(fitted(whole))
+    detector.advance(whole.cut(0, AT))
+    before = {name: bytes(data) for name, data in detector.saved().items()}
+    detector.advance(whole.cut(AT, AT + 1))
+    assert {name for name, data in detector.saved().items() if data != before[name]} <= {"model", "levels", "episode"}
+
+
+def test_the_usual_level_keeps_to_its_trend_through_a_gap(rng):
+    values = noisy(rng, wave(20) * np.linspace(1, 3, 20 * DAY))
+    values[AT:] = np.nan
+    before, after = (state_after(values[:end], model="additive").levels[CURRENT] for end in (AT, AT + DAY))
+    assert after["usual"] == pytest.approx(before["usual"] + DAY * before["trend"]) and before["trend"] > 0
+
+
+def test_a_step_home_after_a_slow_fall_is_no_burst(rng):
+    mean = wave(18, 1e5)
+    mean[AT : AT + DAY] *= np.geomspace(1, 0.1, 2 * HOUR).take(np.arange(DAY), mode="clip")
+    assert not Run(noisy(rng, mean)).rises
+
+
+def test_a_fall_that_is_accepted_is_no_ordinary_lull(rng):
+    values = noisy(rng, wave(18))
+    values[AT:] *= 0.1
+    assert state_after(values).lulls.depths[["length", "longest", "alerted"]].tolist() == [(0, 0, 0)] * 2
+    assert state_after(values[: AT + 6 * HOUR]).lulls.depths["length"].tolist() == [0, 0]
+
+
+def test_a_ramp_that_is_accepted_enlarges_the_seasons_no_more_than_the_level(rng):
+    values = noisy(rng, wave(18))
+    values[AT - 3 * HOUR :] *= np.linspace(3, 9, 6 * HOUR).take(np.arange(len(values) - AT + 3 * HOUR), mode="clip")
+    assert 2 < state_after(values[: AT + 3 * HOUR]).levels[CURRENT]["gain"] <= 3
+
+
+def test_a_forecast_from_a_new_level_has_its_seasons(rng):
+    mean = wave(18)
+    mean[AT:] *= 9
+    whole = as_series(noisy(rng, mean))
+    model = fitted(whole)
+    detector = Detector(model)
+    detector.advance(whole.cut(0, 17 * DAY))
+    ahead = detector.smoothers()[0].forecasts(whole.first + 17 * DAY, DAY)
+    assert model.values(ahead) == pytest.approx(mean[17 * DAY :], rel=0.15)
+
+
+def test_a_new_level_does_not_inherit_the_visits_of_the_one_that_makes_way(rng):
+    values = noisy(rng, wave(30, 1e5))
+    for day, factor in enumerate([3, 3, 9, 9, 27, 27, 81]):
+        values[AT + int(day * 1.7 * DAY) :][: 7 * HOUR] *= factor
+    levels = state_after(values[: AT + int(6 * 1.7 * DAY) + 7 * HOUR]).levels
+    assert levels[CURRENT]["visits"] == 1 and sorted(levels["visits"])[:3] == [1, 2, 2]

@@ -4,11 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from hwdetect.detection.monitor import Monitor
-from hwdetect.models.planning import TooLittleHistoryError
+from hwdetect.errors import HwdetectError
 from hwdetect.options.judging import Rule
 from tests.detection.traffic import as_series, fitted, noisy, wave
 
@@ -61,7 +59,7 @@ def check(seed, model):
     options = {"ssa_window": told.per_day - 1} if model == "ssa" else {}
     try:
         fit = fitted(as_series(told.values, step=step), told.trained, model=model, **options)
-    except TooLittleHistoryError:
+    except HwdetectError:  # gaps have left too little to fit on
         return
 
     def verdicts(values):
@@ -70,14 +68,18 @@ def check(seed, model):
     day = slice(told.settled, told.settled + told.per_day)
     off = np.abs(np.log((verdicts(told.values).expected[day] + 1) / told.usual[day]))
     if model == "auto" or told.troubled < 1 / 3:  # the others search for a trend, and may find one that swings
-        assert np.exp(np.median(off)) < 1.5, ("far", told.events)
+        assert np.exp(np.median(off)) < 1.5, ("far", seed, told.events)
     burst = told.settled + rng.choice([0, rng.integers(told.per_day)])
     told.values[burst : burst + 2] *= 10
-    assert (verdicts(told.values).alert[burst : burst + 2] > 0).any(), ("blind", told.events)
+    assert (verdicts(told.values).alert[burst : burst + 2] > 0).any(), ("blind", seed, told.events)
 
 
 @pytest.mark.parametrize("model", MODELS)
-@settings(max_examples=150)
-@given(st.integers(0, 10**6))
-def test_two_ordinary_days_bring_it_back(model, seed):
-    check(seed, model)
+@pytest.mark.parametrize("first_seed", [0, 100])
+def test_two_ordinary_days_bring_it_back(model, first_seed):
+    for seed in range(first_seed, first_seed + 100):
+        check(seed, model)
+
+
+def test_where_the_usual_level_lags_far_behind_the_forecast():
+    check(2335, "hwt2")

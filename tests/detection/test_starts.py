@@ -94,7 +94,7 @@ def test_what_recurs_each_season_is_no_one_off():
     values = np.full(80, 10.0)
     values[[3, 13, 27, 35, 36, 38]] = 90, 80, 90, 0, 14, np.nan
     assert np.flatnonzero(one_offs(values, 10, 10)).tolist() == [27, 35]
-    assert not one_offs(values, 1, 1).any()
+    assert not one_offs(values, 1, 1).any() and not one_offs(np.repeat([1.0, 100], 10), 10, 10).any()
 
 
 @pytest.mark.parametrize("days", [11, 14])
@@ -116,3 +116,10 @@ def test_the_opening_level(opening, points, level):
 def test_the_typical_size_of_a_series_that_is_mostly_zero_is_not_zero():
     assert typical_size(np.array([0] * 7 + [4, -4, 1e9])) == pytest.approx(1.2)
     assert typical_size(np.zeros(3)) == 0
+
+
+def test_ssa_is_not_fitted_to_a_flood(rng):
+    values = noisy(rng, wave(14))
+    plain = fitted(as_series(values), **options("ssa")).parameters
+    values[5 * DAY : 5 * DAY + 5 * HOUR] *= 100
+    assert fitted(as_series(values), **options("ssa")).parameters == pytest.approx(plain, rel=0.05)

@@ -152,19 +152,20 @@ class Twin:
 
     def by_lull(self, depth, usual):
         """The score of one more point in a lull of this depth, if that is an outage."""
-        longest, length, last_outage = 0, 0, (0, 0)  # its end and its length
-        for place, point in enumerate(self.past):
+        longest, lull, last_outage_end = 0, [], 0
+        for end, point in enumerate(self.past, 1):
             longest *= 1 - 1 / (4 * self.week)
             if point.in_lull[depth]:
-                length += 1
+                lull.append(point)
                 continue
-            if length and any(one.is_outage[depth] for one in self.past[place - length : place]):
-                is_repeated = place + 1 - length - last_outage[0] < self.block
-                longest = max(longest, min(length, last_outage[1]) * is_repeated)
-                last_outage = place + 1, length
-            else:
+            length = sum(traffic(one.usual) > 1 for one in lull)
+            if not any(one.is_outage[depth] for one in lull):
                 longest = max(longest, length)
-            length = 0
+            else:
+                longest = 2 * max(longest, 1) if end - length - last_outage_end < self.block else longest
+                last_outage_end = end
+            lull = []
+        length = sum(traffic(one.usual) > 1 for one in lull)
         if sum(point.ordinary for point in self.past) < self.day or traffic(usual) <= 1e-12:
             return 0
         score = K * (length + 1) / max(2 * longest, 20 / traffic(usual), 2)

@@ -1,4 +1,4 @@
-"""Episodes: the stretches in which one series is out of bounds. Outages are followed here, and nowhere else."""
+"""Episodes: the stretches in which one series is out of bounds."""
 
 from enum import IntEnum
 from typing import NamedTuple

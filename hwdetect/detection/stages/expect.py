@@ -153,7 +153,7 @@ def learn_from(time: int, error: float, level: Record, seasons: Seasons, seasona
     gain = max(level.gain, 1.0)  # it multiplies whatever the seasons learn, so they would overshoot
     if len(model.weights):
         state[LEVEL] += state[ALPHA] * lesson
-        _extend_window(seasons.daily + (1 - state[ALPHA]) * lesson / gain, time, model)
+        _extend_window(seasons.daily + seasonal * (1 - state[ALPHA]) * lesson / gain, time, model)
         return
     state[ERROR] = lesson + carried_error(model)
     old_daily = scaled(seasons.daily, level.gain, model.rules.multiplicative)

@@ -20,7 +20,7 @@ from hwdetect.models.recurrence import CLIP
 CURRENT = 0  # the place of the current level. The former ones follow it
 PLACES = 4
 POINTS_TO_RETURN = 3  # in a row: a ragged flood often dips to its home for one or two
-LEVEL = np.dtype(
+PLACE = np.dtype(
     [
         ("usual", "f8"),  # the model's level, averaged over about a week
         ("trend", "f8"),  # by which that moves at each point. Only the level of the fit has one
@@ -46,7 +46,7 @@ class Outlook(NamedTuple):
 
 def first_levels(usual: float, trend: float, held: int) -> Array:
     """The current level, and no former one."""
-    levels = np.zeros(PLACES, LEVEL)
+    levels = np.zeros(PLACES, PLACE)
     levels[CURRENT] = usual, trend, 1, 1, held, 1, 1, 0, 0
     return levels
 

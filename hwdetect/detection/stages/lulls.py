@@ -22,8 +22,7 @@ LULL = np.dtype(
         ("length", "i8"),  # of the one that is going on; 0 if there is none
         ("alerted", "i8"),  # whether that has become an outage
         ("longest", "f8"),  # of those that did not
-        ("outage_length", "i8"),  # of the last that did
-        ("since_outage", "i8"),  # points since that ended
+        ("since_outage", "i8"),  # points since the last that did
     ]
 )
 
@@ -59,13 +58,12 @@ def next_score(depth: int, usual: float, lulls: Lulls, setting: Setting, tuning:
     return score if score > K else 0.0
 
 
-def _end(lull: Record, setting: Setting) -> None:
-    """An outage is no ordinary lull. But of two within a block of each other, the shorter is."""
-    ordinary = lull.length
+def _end(lull: Record, setting: Setting, tuning: Tuning) -> None:
+    """An outage is no ordinary lull. But one within a block of the last raises the longest by a step."""
+    ordinary = float(lull.length)
     if lull.alerted:
         is_repeated = lull.since_outage - lull.length < setting.block
-        ordinary = min(lull.length, lull.outage_length) if is_repeated else 0
-        lull.outage_length = lull.length
+        ordinary = tuning.longer * max(lull.longest, 1.0) if is_repeated else 0.0
         lull.since_outage = 0
     lull.longest = max(lull.longest, ordinary)
     lull.length = 0
@@ -80,9 +78,9 @@ def note_for_lulls(value: float, usual: float, lulls: Lulls, setting: Setting, t
         lull.longest *= 1 - 1 / (_REMEMBERED * setting.memory)
         if value <= lull_line(depth, usual, lulls, setting, tuning):
             lull.alerted |= next_score(depth, usual, lulls, setting, tuning) > 0
-            lull.length += 1
+            lull.length += int(traffic_of(usual, setting) > setting.unit)  # where nothing is usual, nothing is missing
         elif lull.length:
-            _end(lull, setting)
+            _end(lull, setting, tuning)
 
 
 def forget_open_lulls(lulls: Lulls) -> None:

@@ -142,7 +142,8 @@ def _known_level_at(
         if is_known(place, levels, tuning):
             expected = expected_at(former, point.seasons, model, setting)
             excuses = not bursts or (
-                place == home_of(levels, tuning) and is_recovery(point.value, usual, former, state.calm[0], setting)
+                place == home_of(levels, tuning)
+                and is_recovery(point.value, max(usual, point.outlook.expected), former, state.calm[0], setting)
             )
             reach = reach_of(former, point.band.overall, setting, tuning)
             near = excuses and is_near(point.value, expected, usual, reach)
@@ -235,8 +236,10 @@ def _teach(point: Point, model: Running, state: State, setting: Setting, tuning:
 def _look_for_new_level(
     point: Point, course: int, model: Running, state: State, setting: Setting, tuning: Tuning
 ) -> None:
+    """A part of an interval is in an episode only if it is a rise already, so there it counts like any other."""
     season = point.seasons.daily + point.seasons.weekly
-    add_to_sample(point.value, point.outlook.expected, season, state.samples[OF_DAY])
+    if point.whole:
+        add_to_sample(point.value, point.outlook.expected, season, state.samples[OF_DAY])
     if course == Course.OPENS:
         empty_sample(state.samples[OF_EPISODE])
     if course != Course.IN_BOUNDS:
@@ -281,8 +284,7 @@ def _step(point: Point, model: Running, state: State, setting: Setting, tuning: 
         _teach(point, model, state, setting, tuning)
     else:
         pass_over(point.time, point.value, state.levels[CURRENT], point.seasons, model)
-    if point.whole:
-        _look_for_new_level(point, course, model, state, setting, tuning)
+    _look_for_new_level(point, course, model, state, setting, tuning)
 
 
 @Kernel
