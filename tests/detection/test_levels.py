@@ -116,13 +116,14 @@ def test_a_new_level_teaches_only_itself_for_two_days(rng, days, learns):
     values = noisy(rng, wave(20))
     values[AT:] += rng.uniform(5e4, 9e4, len(values) - AT)
     before, after = (state_after(values[: AT + int(end * DAY)], gamma=0.2) for end in (0.5, days))
-    for part in (lambda s: s.model[SEASONS:], lambda s: s.pools, lambda s: s.calibration.peaks):
+    for part in (lambda s: s.pools, lambda s: s.calibration.peaks):
         assert np.array_equal(part(before), part(after)) != learns
+    assert np.array_equal(before.model[SEASONS:], after.model[SEASONS:])
     assert (after.levels[CURRENT]["noise"] < before.levels[CURRENT]["noise"]) == learns
 
 
 def test_seasons_that_a_level_has_enlarged_still_learn_without_overshooting(rng):
-    mean = wave(26)
+    mean = wave(30)
     mean[AT:] *= 400
     run = Run(noisy(rng, mean), gamma=0.4, delta=0, alpha=0.05)
     assert len(run.incidents) == 1 and run.verdicts.expected[-DAY:] == pytest.approx(mean[-DAY:], rel=0.1)

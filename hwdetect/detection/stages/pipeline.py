@@ -217,15 +217,15 @@ def _calibrate(
 
 
 def _teach(point: Point, model: Running, state: State, setting: Setting, tuning: Tuning) -> None:
-    """Learn from an ordinary point. At an unsettled level, only that level learns."""
+    """Learn from an ordinary point. Seasons are learned only at home, and deviations only at a settled level."""
     current = state.levels[CURRENT]
     settled = not point.outlook.unsettled
+    is_away = point.outlook.home != point.outlook.usual
     if settled:
         size = min(abs(point.value - point.outlook.expected) / current.noise, largest_lesson(model))
         learn_deviation(size, point.daily_pool, point.weekly_pool, state.pools, setting)
     error = point.value - forecast(current.gain, point.seasons, model)
-    learn_from(point.time, error, current, point.seasons, settled, model)
-    is_away = point.outlook.home != point.outlook.usual
+    learn_from(point.time, error, current, point.seasons, not is_away, model)
     reach = reach_of(current, point.band.overall, setting, tuning) if is_away else math.inf
     follow_model(model.state[LEVEL], reach, current, setting)
     note_idleness(point.value, state.lulls, setting)
