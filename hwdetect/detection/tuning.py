@@ -18,7 +18,7 @@ _SERIES_AT_K = 64  # about the built-in services, for which K was chosen
 _LONGEST_OUTAGE = 3 * DAY  # a long weekend
 _LEAST_DAY = 24  # points: with steps above an hour, a day's worth of evidence takes longer than a day
 _LEAST_ACCEPTED = 3  # points: fewer tell nothing of a level
-_SHORT_BLOCK = 36  # points: shorter blocks get no higher floor under σ
+_SHORT_BLOCK = 72  # points: shorter blocks get no higher floor under σ
 
 
 class Tuning(NamedTuple):
@@ -46,7 +46,7 @@ class Tuning(NamedTuple):
     silence: float = 1e-4  # likewise: a link that is down may still count keepalives
     idle: float = 0.2  # a series that has no traffic in this share of its points has no outages
     longer: float = 2.0  # times the longest ordinary lull is an outage
-    ceiling: float = 5.0  # times the forecast: so far under ten that noise cannot hide a tenfold burst
+    ceiling: float = 4.0  # times the forecast: a tenfold burst passes it even where the forecast is twice too high
     # episode and levels
     linger: int = 12  # an episode outlives a quiet spell of its age over this: half an hour, once it is six hours old
     at_home: float = 2 / 3  # of the week: a series that spends less at any one level switches rates by nature

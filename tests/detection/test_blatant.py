@@ -105,8 +105,8 @@ def wild_and_then_calm(rng, calm_days, level=1000):
     return values
 
 
-@pytest.mark.parametrize(("calm_days", "factor", "alerts"), [(1.6, 7, 1), (1.6, 4, 0), (1.4, 7, 0)])
-def test_five_times_the_forecast_alerts_after_a_day_and_a_half_of_calm(rng, calm_days, factor, alerts):
+@pytest.mark.parametrize(("calm_days", "factor", "alerts"), [(1.6, 7, 1), (1.6, 3, 0), (1.4, 7, 0)])
+def test_four_times_the_forecast_alerts_after_a_day_and_a_half_of_calm(rng, calm_days, factor, alerts):
     values = wild_and_then_calm(rng, calm_days)
     values[AT] *= factor
     verdicts = Run(values).verdicts
@@ -123,7 +123,7 @@ def test_a_burst_through_the_ceiling_does_not_lift_it_unless_it_repeats(rng):
 def test_the_ceiling_rises_with_k_and_does_not_fall_with_it(rng):
     values = wild_and_then_calm(rng, 1.6)
     usual, higher = (Run(values, rule=Rule(k=k)).verdicts for k in (6, 9))
-    assert usual.alert_upper[AT] == pytest.approx(5 * usual.expected[AT]) and higher.alert_upper[AT] > 7 * values[AT]
+    assert usual.alert_upper[AT] == pytest.approx(4 * usual.expected[AT]) and higher.alert_upper[AT] > 5.5 * values[AT]
     assert Run(values, rule=Rule(k=3, m=1e4)).verdicts.alert_upper[AT] == pytest.approx(usual.alert_upper[AT])
 
 

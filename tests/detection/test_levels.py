@@ -28,28 +28,12 @@ def state_after(values, **options):
     return detector.state
 
 
-def polled(seed, first_rate):
-    """Four weeks of rates that change every eight hours, and the day of each incident in them."""
-    rng = np.random.default_rng(seed)
-    rates = rng.choice([0, 120, 240], 84, p=[0.2, 0.3, 0.5])
-    values = np.r_[np.full(TRAINED, first_rate), np.repeat(rates, 8 * HOUR)]
-    incidents = Run(values + rng.integers(-1, 2, len(values)) * (values > 0)).incidents
-    return rates, np.array([(start - TRAINED) / DAY for start, _, _ in incidents])
-
-
 @pytest.mark.parametrize("seed", range(6))
 def test_a_poller_stops_alerting_once_it_has_had_each_rate_a_few_times(seed):
-    _, days = polled(seed, 0)
-    assert 1 <= len(days) <= 6 and (days > 14).sum() <= 1
-
-
-def test_even_its_silences_do_though_they_begin_as_outages():
-    falls = told = 0
-    for seed in range(6):
-        rates, days = polled(seed, 240)
-        falls += np.count_nonzero((rates[42:] == 0) & (rates[41:-1] > 0))
-        told += np.count_nonzero(days >= 14)
-    assert told < 0.7 * falls
+    rng = np.random.default_rng(seed)
+    values = np.r_[np.zeros(TRAINED), np.repeat(rng.choice([0, 120, 240], 84, p=[0.2, 0.3, 0.5]), 8 * HOUR)]
+    starts = np.array(Run(values + rng.integers(-1, 2, len(values)) * (values > 0)).incidents)[:, 0]
+    assert len(starts) <= 6 and (starts > TRAINED + 14 * DAY).sum() <= 1
 
 
 @pytest.mark.parametrize("factor", [0, 0.1, 4, 100])

@@ -132,7 +132,7 @@ class Twin:
                 cut = peaks.clip(max=peaks[-1 - count // 20])
                 if side > 0 and count >= 8 and peaks[int(0.85 * count)] < 2.5 * peaks[count // 4]:
                     cut = cut.clip(max=1.5 * peaks[count // 2])
-                bars[view] = cut.mean(), max(cut.std(), cut.mean() * 1.7 / math.log(max(self.block, 36)))
+                bars[view] = cut.mean(), max(cut.std(), cut.mean() * 1.7 / math.log(max(self.block, 72)))
         return 1 + 6 / (6 + len(kept)), bars
 
     # Judge
@@ -173,7 +173,7 @@ class Twin:
 
     def by_ceiling(self, point):
         calm = next((back for back, one in enumerate(reversed(self.past)) if one.ends_calm), len(self.past))
-        ceiling = math.sqrt(5 * traffic(point.forecast) + 3 / 8)
+        ceiling = math.sqrt(4 * traffic(point.forecast) + 3 / 8)
         if calm > 1.5 * self.day and traffic(point.forecast) > 10 and point.y > ceiling:
             return K * (point.y - point.forecast) / (ceiling - point.forecast)
         return 0

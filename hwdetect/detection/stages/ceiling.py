@@ -14,6 +14,7 @@ from hwdetect.models.recurrence import CLIP
 
 CALM = np.dtype([("points", "i8"), ("last_value", "f8")])
 _CALM_DAYS = 1.5  # under the two of the promise, for a series that takes some hours to settle
+_STEEP = 2.5  # times the traffic: the noise of a calm series does not jump so far
 _RECOVERY = 20  # times the traffic: a step back to a home this far above is the end of an outage, and no burst
 
 
@@ -24,9 +25,8 @@ def _is_sizeable(value: float, setting: Setting) -> bool:
     return value > CLIP * setting.least_floor
 
 
-def _is_steep(high: float, low: float, setting: Setting, tuning: Tuning) -> bool:
-    """Whether one value is half the ceiling above another."""
-    return setting.root and _is_sizeable(high, setting) and high > times(tuning.ceiling / 2, low, setting)
+def _is_steep(high: float, low: float, setting: Setting) -> bool:
+    return setting.root and _is_sizeable(high, setting) and high > times(_STEEP, low, setting)
 
 
 def room_under_ceiling(expected: float, calm: Record, setting: Setting, tuning: Tuning) -> float:
@@ -43,14 +43,12 @@ def is_recovery(value: float, usual: float, home: Record, calm: Record, setting:
     return fell_lately or left_lately or value > times(_RECOVERY, usual, setting)
 
 
-def note_for_calm(
-    value: float, expected: float, is_ordinary: bool, calm: Record, setting: Setting, tuning: Tuning
-) -> None:
+def note_for_calm(value: float, expected: float, is_ordinary: bool, calm: Record, setting: Setting) -> None:
     """Take in a point. A steep fall ends the calm, and so does a steep rise that is ordinary for this series.
 
     Each must be steep from both the forecast and the last value, so that a wrong forecast alone ends nothing.
     """
-    falls = _is_steep(min(expected, calm.last_value), value, setting, tuning)
-    rises = _is_steep(value, max(expected, calm.last_value), setting, tuning)
+    falls = _is_steep(min(expected, calm.last_value), value, setting)
+    rises = _is_steep(value, max(expected, calm.last_value), setting)
     calm.points = 0 if falls or (rises and is_ordinary) else calm.points + 1
     calm.last_value = value

@@ -38,7 +38,7 @@ class Sign(NamedTuple):
     alert: bool
     by_record_alone: bool
     trickle: bool
-    silent: bool  # in a series for which silence is an outage, and no level
+    silent: bool
 
 
 def end_episode(episode: Record) -> None:

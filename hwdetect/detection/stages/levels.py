@@ -51,7 +51,7 @@ def first_levels(usual: float, trend: float, held: int) -> Array:
     return levels
 
 
-def is_one_of_its_rates(place: int, levels: Array, tuning: Tuning) -> bool:
+def _is_one_of_its_rates(place: int, levels: Array, tuning: Tuning) -> bool:
     """Whether the series switches between levels by nature, and keeps coming to this one.
 
     One that spends most of its time at one level does not, however often a flood returns.
@@ -67,7 +67,7 @@ def is_one_of_its_rates(place: int, levels: Array, tuning: Tuning) -> bool:
 def is_known(place: int, levels: Array, tuning: Tuning) -> bool:
     """A former level is known for as long as it was held. One of the series' rates is until it is forgotten."""
     former = levels[place]
-    return former.held > 0 and (former.absent < former.held or is_one_of_its_rates(place, levels, tuning))
+    return former.held > 0 and (former.absent < former.held or _is_one_of_its_rates(place, levels, tuning))
 
 
 def home_of(levels: Array, tuning: Tuning) -> int:

@@ -53,7 +53,6 @@ from hwdetect.detection.stages.levels import (
     home_of,
     is_known,
     is_near,
-    is_one_of_its_rates,
     outlook_at,
     reach_of,
 )
@@ -166,13 +165,12 @@ def _excuse_as_return(point: Point, out: Measures) -> None:
 def _sign(point: Point, score: Score, blatant: Score, state: State, setting: Setting, tuning: Tuning) -> Sign:
     is_outside_band = abs(point.value - point.outlook.expected) > M * min(point.band.daily, point.band.weekly)
     usual = usual_edge(point.outlook, DOWN)
-    is_silent = point.value <= lull_line(SILENCE, usual, state.lulls, setting, tuning)
     return Sign(
         point.side,
         (is_outside_band and score.sigmas > K) or blatant.sigmas > K,
         score.reason == Reason.RECORD and not blatant.sigmas,
         point.value <= lull_line(TRICKLE, usual, state.lulls, setting, tuning),
-        is_silent and not is_one_of_its_rates(CURRENT, state.levels, tuning),
+        point.value <= lull_line(SILENCE, usual, state.lulls, setting, tuning),
     )
 
 
@@ -210,7 +208,7 @@ def _calibrate(
     if point.outlook.unsettled:
         note_unsettled(calibration)
     is_ordinary = in_bounds or is_bursting(UP, calibration)
-    note_for_calm(point.value, point.outlook.expected, is_ordinary, state.calm[0], setting, tuning)
+    note_for_calm(point.value, point.outlook.expected, is_ordinary, state.calm[0], setting)
     note_for_lulls(point.value, usual_edge(point.outlook, DOWN), state.lulls, setting, tuning)
     remember(point.value, point.outlook, point.band, state.last, setting)
     count_point(calibration, setting, tuning)
@@ -266,7 +264,7 @@ def _step(point: Point, model: Running, state: State, setting: Setting, tuning: 
     if place != CURRENT:
         _excuse_as_return(point, out)
         _pass(point, model, state, setting, tuning)
-        note_for_calm(point.value, point.outlook.expected, True, state.calm[0], setting, tuning)
+        note_for_calm(point.value, point.outlook.expected, True, state.calm[0], setting)
         if state.levels[place].near >= POINTS_TO_RETURN:
             return_to(place, model, state)
         return
