@@ -8,6 +8,7 @@
     record     the highest and the lowest that it has been
     lulls      how long it ordinarily stays low
     ceiling    whether it has been calm
+    scale      multiples of traffic, for those two
     judge      the score, and the lines at which it would reach k
     episode    whether traffic is out of bounds, and since when
     excuse     habits
