@@ -53,7 +53,7 @@ WITHOUT: dict[str, float] = {
     "lost": 1e9,
     "habit": 1.0,
 }
-_CANDIDATES = 40
+_CANDIDATES = 20
 
 
 def scores_with(constants: Tuning, sets: Sequence[DataSet]) -> list[Score]:
