@@ -6,7 +6,7 @@ import numpy as np
 
 from hwdetect.arrays import Array
 from hwdetect.models.model import Model
-from hwdetect.models.straying import are_far, points_to_stray, run_lengths
+from hwdetect.models.straying import far_sides, points_to_stray, run_lengths
 from hwdetect.series.series import Series
 
 
@@ -22,21 +22,21 @@ class Stray(NamedTuple):
 class Straying(NamedTuple):
     """How a model has kept up so far."""
 
-    points: int = 0  # the latest in a row that were far and did not alert
+    points: int = 0  # the latest in a row that were far on one side and did not alert; negative if below
     latest: Stray | None = None
 
     def after(self, model: Model, series: Series, expected: Array, alerts: Array) -> "Straying":
         """The same after some more points. `expected` is on the series' own scale."""
-        far = are_far(model, series.usable, expected)
-        if not (self.points or far.any()):
+        sides = far_sides(model, series.usable, expected)
+        if not (self.points or sides.any()):
             return self
         known = np.flatnonzero(~np.isnan(series.usable - expected))
         if not len(known):
             return self
-        runs = run_lengths((far & ~alerts)[known], self.points)
+        runs = run_lengths((sides * ~alerts)[known], self.points)
         latest = self.latest
-        for place in np.flatnonzero(runs >= points_to_stray(model))[-1:]:
+        for place in np.flatnonzero(np.abs(runs) >= points_to_stray(model))[-1:]:
             point = known[place]
             end = int(series.edges[point + 1])
-            latest = Stray(end, int(runs[place]), float(series.values[point]), float(expected[point]))
+            latest = Stray(end, int(abs(runs[place])), float(series.values[point]), float(expected[point]))
         return Straying(int(runs[-1]), latest)

@@ -16,20 +16,30 @@ def points_to_stray(model: Model) -> int:
     return max(DAY // model.axis.interval, _LEAST_POINTS)
 
 
-def are_far(model: Model, observed: Array, expected: Array) -> Array:
-    """Which points are far from their forecasts. In a series that is no count, a tenth of its mean is a handful."""
+def far_sides(model: Model, observed: Array, expected: Array) -> Array:
+    """1 for each point that is far above its forecast, -1 far below, and else 0.
+
+    In a series that is no count, a tenth of its mean is a handful.
+    """
     handful = _HANDFUL * model.unit or abs(model.mean) / 10
-    lesser = np.minimum(np.abs(observed), np.abs(expected))
-    return np.abs(observed - expected) > np.maximum((_FAR - 1) * lesser, handful)
+    reach = np.maximum((_FAR - 1) * np.minimum(np.abs(observed), np.abs(expected)), handful)
+    errors = observed - expected
+    return (errors > reach).astype(np.int64) - (errors < -reach)
 
 
-def run_lengths(far: Array, before: int = 0) -> Array:
-    """For each point, how many in a row have been far. `before` is that of the point before the first."""
-    places = np.arange(len(far))
-    return places - np.maximum.accumulate(np.where(far, -1 - before, places))
+def run_lengths(sides: Array, before: int = 0) -> Array:
+    """For each point, how many in a row have been far on its side, times that side. `before` is that of the last.
+
+    The side matters: a forecast between the two states of an on-and-off series is far from both, and yet right.
+    """
+    places = np.arange(len(sides))
+    changes = sides != np.r_[np.sign(before), sides[:-1]]
+    starts = np.maximum.accumulate(np.where(changes, places, -abs(before)))
+    return sides * (places + 1 - starts)
 
 
 def has_strayed(model: Model, observed: Array, expected: Array) -> bool:
     """Whether the forecasts were far from a day's worth of points in a row, gaps aside."""
     known = ~np.isnan(observed - expected)
-    return bool((run_lengths(are_far(model, observed[known], expected[known])) >= points_to_stray(model)).any())
+    runs = run_lengths(far_sides(model, observed[known], expected[known]))
+    return bool((np.abs(runs) >= points_to_stray(model)).any())

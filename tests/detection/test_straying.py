@@ -82,5 +82,12 @@ def test_a_few_counts_are_never_far_and_gaps_do_not_end_a_run():
     assert strays(np.r_[[1] * 100, [90] * 14, np.nan, [90] * 10]).points == 24
 
 
+def test_a_forecast_between_on_and_off_has_not_strayed(cli):
+    values = 1000 * (np.random.default_rng(0).random(28 * 24) < 0.5)
+    cli("ingest", write("link.csv", series_csv(values)))
+    assert WARNING not in said(cli("fit", "--alpha", 0.01)) + said(cli("report"))
+
+
 def test_run_lengths():
-    assert run_lengths(np.array([1, 1, 0, 1], bool), before=5).tolist() == [6, 7, 0, 1]
+    assert run_lengths(np.array([1, 1, 0, 1, -1, -1]), before=5).tolist() == [6, 7, 0, 1, -1, -2]
+    assert run_lengths(np.array([1, 1]), before=-5).tolist() == [1, 2]

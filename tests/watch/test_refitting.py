@@ -286,7 +286,7 @@ def test_from_an_empty_store_each_season_is_fitted_as_soon_as_the_history_suppor
 
 
 def test_a_model_that_strays_is_warned_of_once(scene, caplog, monkeypatch):
-    monkeypatch.setattr(straying, "are_far", lambda model, observed, expected: np.full(len(observed), True))
+    monkeypatch.setattr(straying, "far_sides", lambda model, observed, expected: np.ones(len(observed), int))
     monkeypatch.setattr(straying, "points_to_stray", lambda model: 3)
     scene.start()
     for start in (0, 70, 140):
