@@ -95,5 +95,5 @@ def upgrade(saved: Saved, state: State, setting: Setting) -> None:
     _upgrade_calibration(saved, state)
     _copy_shared_fields(np.frombuffer(saved["candidate"], _OLD_CANDIDATE), state.samples[OF_EPISODE : OF_EPISODE + 1])
     (trail,) = np.frombuffer(saved["recent.trail"], _OLD_TRAIL)
-    # With under a day's points, no lull is an outage until some ordinary ones have been seen.
+    # With so few points, no lull is an outage until a week of ordinary ones has been seen.
     state.lulls.idleness[0] = min(trail["ordinary"], setting.day // 2), trail["idle"]

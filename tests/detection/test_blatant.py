@@ -59,11 +59,11 @@ def test_nor_does_a_long_one_even_if_it_is_accepted_or_flaps(rng, days, flaps):
     assert Run(values, "bytes").verdicts.alert[later + 3 * HOUR - 1] == -1
 
 
-def test_the_longest_silence_fades(rng):
-    values = bursty(rng, 70)
-    values[50:70] = values[3 * DAY : 3 * DAY + 8] = values[69 * DAY : 69 * DAY + 8] = 0
-    alerts = Run(values, "bytes").verdicts.alert
-    assert not alerts[: 3 * DAY + 8].min() and alerts[69 * DAY + 7] == -1
+def test_the_longest_silence_is_learned_in_the_first_week_and_fades(rng):
+    values = bursty(rng, 90)
+    values[6 * DAY : 6 * DAY + 20] = values[9 * DAY : 9 * DAY + 8] = values[89 * DAY : 89 * DAY + 8] = 0
+    found = shortfalls(Run(values, "bytes"))
+    assert found.min() > 9 * DAY + 8 and 89 * DAY + 7 in found
 
 
 def test_a_higher_k_waits_longer_and_a_wider_band_does_not(rng):

@@ -166,7 +166,7 @@ class Twin:
                 last_outage_end = end
             lull = []
         length = sum(traffic(one.usual) > 1 for one in lull)
-        if sum(point.ordinary for point in self.past) < self.day or traffic(usual) <= 1e-12:
+        if sum(point.ordinary for point in self.past) < self.week or traffic(usual) <= 1e-12:
             return 0
         score = K * (length + 1) / max(2 * longest, 20 / traffic(usual), 2)
         return score if score > K else 0

@@ -51,7 +51,8 @@ def next_score(depth: int, usual: float, lulls: Lulls, setting: Setting, tuning:
     """What one more point of a lull would score, if that makes it an outage; or else 0."""
     lull = lulls.depths[depth]
     traffic = traffic_of(usual, setting)
-    if not lull.length or traffic <= 0 or lulls.idleness[0].points < setting.day:
+    has_seen_a_week = lulls.idleness[0].points >= setting.memory  # nights and weekends have the longest lulls
+    if not lull.length or traffic <= 0 or not has_seen_a_week:
         return 0.0
     by_chance = max(HANDFUL * setting.unit / traffic, 1.0)
     score = K * (lull.length + 1) / (tuning.longer * max(lull.longest, by_chance))
