@@ -116,9 +116,9 @@ def test_a_least_size_takes_small_alerts_away_and_says_so(cli):
     assert point["reason"] == "small" and point["alert_upper"] == pytest.approx(point["expected"] + 400)
 
 
-def test_half_as_much_again_is_no_flood(cli):
+def test_under_twice_as_much_is_no_flood(cli):
     rows = [list_row(t, source=f"10.0.1.{int(t) % 50}") for t in moments(0, 12 * HOUR, 144 * 560)]
-    rows += [list_row(t, source=A) for t in moments(10 * HOUR, 10 * HOUR + 300, 330)]
+    rows += [list_row(t, source=A) for t in moments(10 * HOUR, 10 * HOUR + 300, 400)]
     (found,) = cli.rows("detect", write("l", "".join(rows)), "--table", "incidents", "--metric", "sessions")
     assert (found["kind"], found["severity"], found["sources"].split()[0]) == ("surge", "minor", A)
 

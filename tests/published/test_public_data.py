@@ -104,7 +104,7 @@ def test_real_zeek_logs_and_series_load(cli, data):
 
 
 @pytest.mark.parametrize("interval", ["1m", "5m", "1h"])
-def test_the_hurricane_is_one_drop_and_no_alarm_follows(data, interval):
+def test_the_hurricane_is_a_drop_and_no_alarm_follows(data, interval):
     logs = [data / "series" / f"nasa_http_{month}.csv" for month in ("july", "august")]
     found = hwdetect.detect(
         logs,
@@ -115,8 +115,9 @@ def test_the_hurricane_is_one_drop_and_no_alarm_follows(data, interval):
         since="1995-08-01",
         until="1995-08-05",
     )
-    assert found.direction.tolist() == ["down"]
-    assert f"{found.start[0]:%d %H}" in ("01 14", "01 15") and "03 04" < f"{found.end[0]:%d %H}" < "03 12"
+    # The server was up for some minutes on the morning of the 3rd, and then nearly silent again until 11:30.
+    assert found.direction.tolist() == ["down"] * (2 if interval == "1m" else 1)
+    assert f"{found.start[0]:%d %H}" in ("01 14", "01 15") and "03 04" < f"{found.end.max():%d %H}" < "03 12"
 
 
 def test_alerts_on_darpa(data, tmp_path):
