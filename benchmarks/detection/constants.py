@@ -14,6 +14,7 @@ from hwdetect.detection.tuning import Tuning
 CHOICES: dict[str, Sequence[float]] = {
     "count_floor": (0.5, 0.6, 0.8),
     "relative_floor": (0.005, 0.0075, 0.01),
+    "cushion": (4.0, 6.0, 8.0),
     "block": (4 * HOUR, 6 * HOUR, 8 * HOUR),
     "memory": (WEEK, 2 * WEEK),
     "trimmed": (0.0, 0.03, 0.05, 0.08),
@@ -32,6 +33,7 @@ CHOICES: dict[str, Sequence[float]] = {
 WITHOUT: dict[str, float] = {
     "count_floor": 0.0,
     "relative_floor": 0.0,
+    "cushion": 0.0,
     "block": HOUR,
     "memory": DAY,
     "trimmed": 0.0,
@@ -40,7 +42,6 @@ WITHOUT: dict[str, float] = {
     "caution": 0.0,
     "bursty": 1.0,
     "least_drift": 0.0,
-    "chance": 0.0,
     "smoothing": 1.0,
     "record_margin": 1e9,
     "record_share": 0.0,

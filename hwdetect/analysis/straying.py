@@ -2,11 +2,11 @@
 
 from hwdetect.analysis.replay import BEGINNING, Replay
 from hwdetect.clock import ALWAYS, iso_time, spell_duration
-from hwdetect.detection.straying import Stray
 from hwdetect.errors import log
-from hwdetect.incidents.quantities import counted
+from hwdetect.incidents.quantities import counted, number_text
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.models.model import NEWCOMER, Model
+from hwdetect.models.straying import Stray
 from hwdetect.options.judging import Rule
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import Key
@@ -23,10 +23,6 @@ def _named(key: Key) -> str:
     return service if metric == "value" else f"{service} {metric}"
 
 
-def _rounded(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 10 else f"{value:.2g}"
-
-
 def warn_of_strays(replay: Replay, strays: dict[Key, Stray], zone: str) -> None:
     """One warning, which names the series that strayed longest."""
     if not strays:
@@ -41,8 +37,8 @@ def warn_of_strays(replay: Replay, strays: dict[Key, Stray], zone: str) -> None:
         _named(key),
         length,
         iso_time(stray.end, zone),
-        _rounded(stray.expected),
-        _rounded(stray.observed),
+        number_text(stray.expected),
+        number_text(stray.observed),
         others,
     )
 

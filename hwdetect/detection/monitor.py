@@ -16,10 +16,10 @@ from hwdetect.detection.detector import Detector
 from hwdetect.detection.measures import Measures, Reason
 from hwdetect.detection.stages.episode import Course
 from hwdetect.detection.stages.excuse import Clients, Excess, Habits, no_clients
-from hwdetect.detection.straying import Straying
 from hwdetect.detection.verdicts import BANDS, JUDGED, LEARNING, MAINTENANCE, NOT_CAPTURED, Judged, Verdicts
 from hwdetect.detection.window import Window
 from hwdetect.models.model import Model
+from hwdetect.models.straying import NO_ALERTS, Straying
 from hwdetect.options.judging import Rule
 from hwdetect.series.series import OF_ONE_HOST, PERSISTENCE, Series
 
@@ -111,9 +111,10 @@ class Monitor:
     def judge(self, series: Series, clients: Clients = no_clients) -> Judged:
         """The same. Most stretches are calm, and then their verdicts are worked out only if they are asked for."""
         measures = self._measure(self._detector, series)
+        judged = self._if_calm(series, measures) or self._judge_now(series, measures, clients)
         if measures:
-            self._note_straying(series, measures)
-        return self._if_calm(series, measures) or self._judge_now(series, measures, clients)
+            self._note_straying(series, measures, judged)
+        return judged
 
     def preview(self, series: Series, clients: Clients = no_clients) -> Judged:
         """What `judge` would give, without learning anything."""
@@ -126,15 +127,18 @@ class Monitor:
         with np.errstate(all="ignore"):
             return detector.measure(series, self._k if self._lines else np.nan)
 
-    def _note_straying(self, series: Series, measures: Bundle[Measures]) -> None:
+    def _note_straying(self, series: Series, measures: Bundle[Measures], judged: Judged) -> None:
+        alerts = NO_ALERTS if judged.calm else self._in_incident(measures, judged.verdicts())
         with np.errstate(all="ignore"):
             expected = self.model.values(measures.array("expected"))
-            self.straying = self.straying.after(self.model, series, expected, self._in_incident(measures))
+        self.straying = self.straying.after(self.model, series, expected, alerts)
 
-    def _in_incident(self, measures: Bundle[Measures]) -> Array:
-        """The points that alert, or that keep an episode open without."""
+    def _in_incident(self, measures: Bundle[Measures], verdicts: Verdicts) -> Array:
+        """The points that alert, or that keep an episode open without. --direction and the excuses play no part."""
         score = measures.array("score")
-        return (score > self._k) | ((measures.array("side") != 0) & (score <= tuning.K))
+        in_episode = measures.array("side") != 0
+        is_outside = (verdicts.series.values < verdicts.lower) | (verdicts.series.values > verdicts.upper)
+        return ((score > self._k) & (in_episode | is_outside)) | (in_episode & (score <= tuning.K))
 
     def _if_calm(self, series: Series, measures: Bundle[Measures] | None) -> Judged | None:
         if not (measures and self._can_wait):

@@ -10,14 +10,13 @@ from hwdetect.models.model import Model
 K = 6.0  # the default threshold, in sigmas above the mean peak
 M = 2.5  # the default band, in deviations
 ACCEPT_AFTER = 6 * HOUR
-HANDFUL = 10  # counts: so many may come, or fail to come, by chance
 LEARNING_POINTS = 12  # no verdict is given before this many
+LEVEL_POINTS = 3  # fewer tell nothing of a level: a ragged flood often dips to its home for one or two
 SETTLING_DAYS = 2  # after so many ordinary days, what came before must not hide a flood
 
 _SERIES_AT_K = 64  # about the built-in services, for which K was chosen
 _LONGEST_OUTAGE = 3 * DAY  # a long weekend
 _LEAST_DAY = 24  # points: with steps above an hour, a day's worth of evidence takes longer than a day
-_LEAST_ACCEPTED = 3  # points: fewer tell nothing of a level
 _SHORT_BLOCK = 72  # points: shorter blocks get no higher floor under σ
 
 
@@ -27,6 +26,8 @@ class Tuning(NamedTuple):
     # band
     count_floor: float = 0.6  # σ is at least this many counts: a quiet service has no noise to go by
     relative_floor: float = 0.0075  # and this share of the level: nor has a flat one
+    # depart
+    cushion: float = 6.0  # floors, added to both ends of a drop's ratio: a few counts fall to none by chance
     # calibrate
     block: int = 6 * HOUR  # gives one peak: long enough to hold an ordinary burst
     memory: int = WEEK  # of peaks, deviations and levels: every weekday is in it
@@ -38,7 +39,6 @@ class Tuning(NamedTuple):
     bursty: float = 0.2  # a series bursts by nature if more than this share of its blocks hold repeated alerts
     # judge
     least_drift: float = 0.35  # of the usual level, or 1.8 times the traffic: less is how one day differs from the next
-    chance: float = 5.5  # Poisson σ: one count may fall so far by chance
     smoothing: float = 0.7  # the newest point's weight in the record's view: a stretch counts more than a spike
     record_margin: float = 1.1  # a record must be beaten by this many times the deviation plus the floor
     record_share: float = 0.05  # and by this share of the range between the records
@@ -104,7 +104,7 @@ def setting_for(model: Model, tuning: Tuning, accept_after: int) -> Setting:
         blocks=tuning.memory // tuning.block,
         memory=points(tuning.memory),
         pause=pause(interval) // interval,
-        accept_after=max(accept_after // interval, _LEAST_ACCEPTED),
+        accept_after=max(accept_after // interval, LEVEL_POINTS),
         longest_outage=max(points(_LONGEST_OUTAGE), accept_after // interval),
         least_sigma=tuning.least_sigma / math.log(max(block, _SHORT_BLOCK)),
         unit=float(model.unit),

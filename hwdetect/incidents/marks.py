@@ -10,9 +10,7 @@ from hwdetect.counts.tables import is_network
 from hwdetect.detection.verdicts import BANDS, Verdicts
 from hwdetect.incidents.peaks import Peaks, Stretch
 from hwdetect.incidents.talkers import Party
-from hwdetect.series.series import Key
-
-HANDFUL = 10  # counts: against less than this, any little traffic would be a large multiple
+from hwdetect.series.series import HANDFUL, Key
 
 
 class Setting(NamedTuple):

@@ -11,7 +11,7 @@ from hwdetect.models.planning import TooLittleHistoryError, plan
 from hwdetect.models.smoothing import Smoother
 from hwdetect.models.smoothing_fit import Mapper, fit_smoothing
 from hwdetect.models.ssa import SsaForecaster, fit_ssa
-from hwdetect.models.straying import has_strayed
+from hwdetect.models.straying import Straying
 from hwdetect.options.fitting import FitOptions
 from hwdetect.series.series import Series
 
@@ -97,7 +97,7 @@ def fit_model(series: Series, options: FitOptions, clock: str, mapper: Mapper = 
     errors = errors[np.isfinite(errors)]
     model.facts |= error_measures(series.usable, expected) | {"points": len(values)}
     model.facts |= {"reason": choice.told(), "learning": choice.learning}
-    model.facts["strayed"] = has_strayed(model, series.usable, expected)
+    model.facts["strayed"] = Straying().after(model, series, expected).latest is not None
     model.facts |= against_naive(series.usable, expected, max(periods))
     if len(errors):
         model.error_sigma = (

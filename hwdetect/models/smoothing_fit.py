@@ -26,7 +26,7 @@ SEARCHED_SEASONS = 4
 # Under `auto`, the level of traffic may not follow an incident, nor stop following the traffic.
 AUTO_ALPHA = (0.005, 0.3)  # at five minutes and above; the top falls with shorter intervals, to a fifth of this
 _LOSS_CAP = 10  # typical steps: a robust loss gains nothing by chasing what lies further out
-_UNSEARCHED = {"alpha": 0.05, "gamma": 0.05, "delta": 0.05}  # for a series that has never moved
+_UNSEARCHED = {"alpha": 0.05, "gamma": 0.05, "delta": 0.05}  # for a series that tells nothing of them
 _STEPS_A_TASK = 4_000_000
 _BUDGET_STEPS = 50
 
@@ -107,7 +107,8 @@ def fit_smoothing(model: Model, series: Series, options: FitOptions, mapper: Map
         SEARCHES[options.search](problem, options.seed)
         if not math.isfinite(problem.least):
             raise HwdetectError(f"{model.service}: no parameters give finite errors. Try without --classic.")
-        best = parameters(problem.best[None])[0]
+        if model.classic or problem.least < task(best[None])[0]:  # in a tie, it might pick some that never learn
+            best = parameters(problem.best[None])[0]
     model.parameters = {name: float(best[PARAMETERS.index(name)]) for name in ranges}
     model.facts["evaluations"] = problem.evaluations
     if options.error_budget is not None:

@@ -1,45 +1,70 @@
 """Noticing that a model has been far from its series for a long time. This leans on no rule of the detector's."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from hwdetect.arrays import Array
 from hwdetect.clock import DAY
+from hwdetect.compiled import Kernel
 from hwdetect.models.model import Model
+from hwdetect.series.series import HANDFUL, Series
 
 _FAR = 2  # times the forecast, or half of it
-_HANDFUL = 10  # counts: a smaller error is never far
 _LEAST_POINTS = 12
+_RUN, _LAST_PLACE, _LAST_RUN = range(3)  # what the kernel counts
 
 
-def points_to_stray(model: Model) -> int:
-    """A day's worth."""
-    return max(DAY // model.axis.interval, _LEAST_POINTS)
+class Stray(NamedTuple):
+    """The last point of a day, or of a longer time, in which the forecasts were far off and nothing alerted."""
+
+    end: int  # of its interval
+    points: int  # that were far in a row
+    observed: float
+    expected: float
 
 
-def far_sides(model: Model, observed: Array, expected: Array) -> Array:
-    """1 for each point that is far above its forecast, -1 far below, and else 0.
-
-    In a series that is no count, a tenth of its mean is a handful.
-    """
-    handful = _HANDFUL * model.unit or abs(model.mean) / 10
-    reach = np.maximum((_FAR - 1) * np.minimum(np.abs(observed), np.abs(expected)), handful)
-    errors = observed - expected
-    return (errors > reach).astype(np.int64) - (errors < -reach)
-
-
-def run_lengths(sides: Array, before: int = 0) -> Array:
-    """For each point, how many in a row have been far on its side, times that side. `before` is that of the last.
+@Kernel
+def _count_runs(observed: Array, expected: Array, alerts: Array, handful: float, day: int, counts: Array) -> int:
+    """Count the points that are far on one side in a row, gaps aside. `alerts` may be empty if there are none.
 
     The side matters: a forecast between the two states of an on-and-off series is far from both, and yet right.
     """
-    places = np.arange(len(sides))
-    changes = sides != np.r_[np.sign(before), sides[:-1]]
-    starts = np.maximum.accumulate(np.where(changes, places, -abs(before)))
-    return sides * (places + 1 - starts)
+    run = counts[_RUN]
+    for place in range(len(observed)):
+        error = observed[place] - expected[place]
+        if math.isnan(error):
+            continue
+        reach = max((_FAR - 1) * min(abs(observed[place]), abs(expected[place])), handful)
+        if abs(error) <= reach or (len(alerts) > 0 and alerts[place]):
+            run = 0
+        else:
+            run = max(run, 0) + 1 if error > 0 else min(run, 0) - 1
+        if abs(run) >= day:
+            counts[_LAST_PLACE] = place
+            counts[_LAST_RUN] = abs(run)
+    counts[_RUN] = run
+    return len(observed)
 
 
-def has_strayed(model: Model, observed: Array, expected: Array) -> bool:
-    """Whether the forecasts were far from a day's worth of points in a row, gaps aside."""
-    known = ~np.isnan(observed - expected)
-    runs = run_lengths(far_sides(model, observed[known], expected[known]))
-    return bool((np.abs(runs) >= points_to_stray(model)).any())
+NO_ALERTS = np.zeros(0, bool)
+
+
+class Straying(NamedTuple):
+    """How a model has kept up so far."""
+
+    points: int = 0  # the latest in a row that were far on one side and did not alert; negative if below
+    latest: Stray | None = None
+
+    def after(self, model: Model, series: Series, expected: Array, alerts: Array = NO_ALERTS) -> "Straying":
+        """The same after some more points. `expected` is on the series' own scale."""
+        handful = float(HANDFUL * model.unit or abs(model.mean) / HANDFUL)  # a series that is no count has no unit
+        day = max(DAY // model.axis.interval, _LEAST_POINTS)
+        counts = np.array([self.points, 0, 0], np.int64)
+        _count_runs(series.usable, expected, alerts, handful, day, counts)
+        run, place, points = counts.tolist()
+        if not points:
+            return Straying(run, self.latest)
+        end = int(series.edges[place + 1])
+        return Straying(run, Stray(end, points, float(series.values[place]), float(expected[place])))

@@ -14,6 +14,7 @@ PERSISTENCE = "persistence"
 # For a network: the sessions of each minute's busiest host. An attack on one address shows in it.
 BUSIEST = "busiest"
 OF_ONE_HOST = (PERSISTENCE, BUSIEST)
+HANDFUL = 10  # counts: so many may come, or fail to come, by chance, and any little traffic is a large multiple of less
 WHOLE = 0.9  # an interval that is captured for less than this share is partial
 Key = tuple[str, str]  # service and metric
 

@@ -210,6 +210,29 @@ def test_a_ramp_that_is_accepted_enlarges_the_seasons_no_more_than_the_level(rng
     assert 2 < state_after(values[: AT + 3 * HOUR]).levels[CURRENT]["gain"] <= 3
 
 
+@pytest.mark.parametrize("model", ["auto", "multiplicative"])
+@pytest.mark.parametrize(
+    ("hour", "factor", "added"),
+    [(21, 4, 0), (22, 30, 0), (8, 1, 1e4)],
+    ids=["at night", "thirtyfold", "a flood"],
+)
+def test_a_step_in_an_offices_traffic_is_one_incident(rng, model, hour, factor, added):
+    hours = np.arange(18 * DAY) % DAY / HOUR
+    mean = 1000 + 4000 * np.sin(np.pi * (hours.clip(7, 19) - 7) / 12) ** 2
+    start = TRAINED + hour * HOUR
+    mean[start:] = factor * mean[start:] + added
+    assert Run(noisy(rng, mean), model=model).incidents == [(start, start + 6 * HOUR, 1)]
+
+
+def test_an_outage_alerts_again_in_the_days_after_a_step(rng):
+    """No level then has two thirds of the week, and yet the series does not switch by nature."""
+    values = noisy(rng, wave(22))
+    values[AT:] *= 3
+    starts = AT + np.array([3 * DAY, 5 * DAY + 3 * HOUR])
+    values[starts[:, None] + np.arange(7 * HOUR)] *= 0.03
+    assert [start for start, _ in Run(values).drops] == starts.tolist()
+
+
 def test_a_forecast_from_a_new_level_has_its_seasons(rng):
     mean = wave(18)
     mean[AT:] *= 9

@@ -92,10 +92,12 @@ def test_a_trickle_that_goes_on_shows_though_short_ones_are_ordinary(rng):
     assert (AT, AT + 5 * HOUR) in run.drops and run.reasons(AT, AT + 5 * HOUR) == {Reason.SHORTFALL}
 
 
-def test_a_few_counts_less_are_chance_until_they_go_on():
-    values = np.full(18 * DAY, 9.0)
-    values[AT] = values[AT + DAY : AT + DAY + HOUR] = 1
-    assert Run(values, "sessions").drops == [(AT + DAY, AT + DAY + HOUR)]
+def test_a_few_counts_that_fall_to_none_by_chance_are_no_drop():
+    for seed in range(8):
+        values = noisy(np.random.default_rng(seed), np.full(18 * DAY, 9.0), None)
+        values[AT] = 0
+        values[AT + DAY : AT + DAY + HOUR] = 0
+        assert Run(values, "sessions").drops == [(AT + DAY, AT + DAY + HOUR)], seed
 
 
 def test_a_tenth_counts_like_ten_times(rng):
@@ -202,10 +204,21 @@ def test_a_level_is_remembered_for_as_long_as_it_was_held(rng, away, alerts):
     assert len(run.incidents) == alerts
 
 
-def test_an_outage_stays_open_through_the_quiet_night(rng):
-    values = noisy(rng, wave(19, 40) * np.where(np.arange(19 * DAY) % DAY < 4 * HOUR, 0.02, 1), None)
-    values[AT : AT + DAY] = 0
-    assert Run(values, "sessions").incidents == [(AT, AT + DAY, -1)]
+def with_quiet_nights(rng, level):
+    return noisy(rng, wave(19, level) * np.where(np.arange(19 * DAY) % DAY < 4 * HOUR, 0.02, 1), None)
+
+
+@pytest.mark.parametrize("start", [AT, AT - 12 * DAY], ids=["later", "before any lull can alert"])
+def test_an_outage_stays_open_through_the_quiet_night(rng, start):
+    values = with_quiet_nights(rng, 40)
+    values[start : start + DAY] = 0
+    assert Run(values, "sessions", trained=4 * DAY).incidents == [(start, start + DAY, -1)]
+
+
+def test_nights_in_which_nothing_is_usual_are_no_long_lulls(rng):
+    values = with_quiet_nights(rng, 4) * (np.arange(19 * DAY) % DAY >= 4 * HOUR)
+    values[AT : AT + 3 * HOUR] = 0
+    assert Reason.SHORTFALL in Run(values, "sessions").reasons(AT, AT + 3 * HOUR)
 
 
 def test_silence_is_no_outage_in_a_series_that_is_mostly_idle(rng):

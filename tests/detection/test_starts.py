@@ -123,3 +123,9 @@ def test_ssa_is_not_fitted_to_a_flood(rng):
     plain = fitted(as_series(values), **options("ssa")).parameters
     values[5 * DAY : 5 * DAY + 5 * HOUR] *= 100
     assert fitted(as_series(values), **options("ssa")).parameters == pytest.approx(plain, rel=0.05)
+
+
+@pytest.mark.parametrize("model", ["auto", "additive"])
+def test_a_span_that_tells_nothing_of_the_parameters_gives_some_that_learn(model):
+    values = np.r_[np.zeros(4 * DAY - 3), [300] * 3]
+    assert fitted(as_series(values), len(values), model=model).parameters["alpha"] == 0.05

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from hwdetect.detection.monitor import Monitor
-from hwdetect.models.straying import run_lengths
 from hwdetect.options.judging import Rule
 from tests.build import HOUR, T0, daily, iso, series_csv, write
 from tests.detection.traffic import as_series, fitted
@@ -88,6 +87,8 @@ def test_a_forecast_between_on_and_off_has_not_strayed(cli):
     assert WARNING not in said(cli("fit", "--alpha", 0.01)) + said(cli("report"))
 
 
-def test_run_lengths():
-    assert run_lengths(np.array([1, 1, 0, 1, -1, -1]), before=5).tolist() == [6, 7, 0, 1, -1, -2]
-    assert run_lengths(np.array([1, 1]), before=-5).tolist() == [1, 2]
+def test_a_point_inside_the_band_is_no_incident_however_high_it_scores(cli):
+    cli("ingest", write("link.csv", series_csv(np.r_[daily(25), 10 * daily(3)].round())))
+    cli("fit", *STUCK, "--train-until", iso(T0 + 20 * 24 * HOUR))
+    assert WARNING in said(cli("report", "-k", 0.01, "-m", 1e9))
+    assert WARNING not in said(cli("report", "-k", 0.01, "-m", 0.01))

@@ -130,7 +130,7 @@ class Twin:
             )
             if count := len(peaks):
                 cut = peaks.clip(max=peaks[-1 - count // 20])
-                if side > 0 and count >= 8 and peaks[int(0.85 * count)] < 2.5 * peaks[count // 4]:
+                if side > 0 and peaks[int(0.85 * count)] < 2.5 * peaks[count // 4]:
                     cut = cut.clip(max=1.5 * peaks[count // 2])
                 bars[view] = cut.mean(), max(cut.std(), cut.mean() * 1.7 / math.log(max(self.block, 72)))
         return 1 + 6 / (6 + len(kept)), bars
@@ -139,7 +139,7 @@ class Twin:
 
     def by_record(self, point, caution):
         seen = [one for one in self.past if not one.incident]
-        if len(seen) < self.day + self.block:
+        if len(seen) < self.day:
             return -math.inf
         smoothed = [seen[0].y]
         for one in [*seen[1:], point]:
@@ -184,7 +184,7 @@ class Twin:
         y, season, forecast = np.array([(p.y, p.season, p.forecast) for p in self.past[-self.day :]]).T
         slope = max(np.polyfit(season, y, 1)[0], 0) if np.ptp(season) else 0
         error = np.sqrt(np.mean((y - forecast) ** 2))
-        return error > max(2 * np.std(y - slope * season), 0.1 * y.mean(), 4 * self.floor(y.mean()))
+        return error > max(2 * np.std(y - slope * season), 0.1 * y.mean())
 
     def floor(self, level):
         return max(0.6 / (level + 0.5) + 0.0075 * level, self.model.floor / 2)
@@ -232,7 +232,7 @@ class Twin:
 
         def distance(side, edge):
             gap = side * (y - edge)
-            ratio = (edge + 4 * floor) / (y + 4 * floor) if side < 0 < gap else 1
+            ratio = (edge + 6 * floor) / (y + 6 * floor) if side < 0 < gap else 1
             return gap * ratio / math.sqrt(point.deviation / overall)
 
         edges = {1: max(point.forecast, point.usual), -1: min(point.forecast, point.usual)}
@@ -242,13 +242,10 @@ class Twin:
         point.departures = dict(zip(VIEWS, (now[0], *map(min, now, last)), strict=True))
         caution, bars = self.bars[side]
         scores = {v: (point.departures[v] - bars[v][0]) / (max(bars[v][1], floor) * caution) for v in VIEWS}
-        if point.departures["drift"] <= 0.35 * abs(self.usual[1]) and scores.pop("drift") > K:
-            point.departures["drift"] = 0
+        if point.departures["drift"] <= 0.35 * abs(self.usual[1]):
+            del scores["drift"]
         calibrated = max(-K, *scores.values())
         score = max(calibrated, self.by_record(point, caution)) if now[0] > 0 else calibrated
-        follows_trickle = self.past and self.past[-1].in_lull[TRICKLE]
-        if side < 0 and point.forecast - y < 5.5 / 2 and not follows_trickle:
-            score = min(score, K * (point.forecast - y) / (5.5 / 2))
 
         idle = fading_mean([one.y <= ZERO for one in self.past if one.ordinary], self.week)[1] >= 0.2
         point.in_lull = {

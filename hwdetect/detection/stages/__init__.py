@@ -10,6 +10,7 @@
     ceiling    whether it has been calm
     scale      multiples of traffic, for those two
     judge      the score, and the lines at which it would reach k
+    blatant    the same for an outage, and for a burst through the ceiling
     episode    whether traffic is out of bounds, and since when
     excuse     habits
 

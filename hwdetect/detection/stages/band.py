@@ -30,6 +30,7 @@ class Band(NamedTuple):
     floor: float  # the least that a deviation, or a σ, is taken to be
     noise: float  # of the current level; see levels.py
     weight: float  # departures are divided by this
+    cushion: float  # added to both ends of a drop's ratio
 
 
 def _layout(model: Model) -> tuple[int, int, int]:
@@ -72,7 +73,7 @@ def _drawn_towards(wider: float, pool: Record) -> float:
     return (pool.points * pool.deviation + _PRIOR_POINTS * wider) / (pool.points + _PRIOR_POINTS)
 
 
-def band_at(daily_pool: int, weekly_pool: int, floor: float, noise: float, pools: Array) -> Band:
+def band_at(daily_pool: int, weekly_pool: int, floor: float, noise: float, pools: Array, tuning: Tuning) -> Band:
     """The deviations, and the weight that goes half way to them.
 
     With the full ratio, a quiet hour's rare bursts would be the peaks that set the threshold for all hours.
@@ -81,7 +82,15 @@ def band_at(daily_pool: int, weekly_pool: int, floor: float, noise: float, pools
     daily = _drawn_towards(overall, pools[daily_pool])
     weekly = daily if weekly_pool == daily_pool else _drawn_towards(daily, pools[weekly_pool])
     weight = noise * math.sqrt(max(daily, floor) / max(overall, floor))
-    return Band(noise * max(daily, floor), noise * max(weekly, floor), max(overall, floor), floor, noise, weight)
+    return Band(
+        daily=noise * max(daily, floor),
+        weekly=noise * max(weekly, floor),
+        overall=max(overall, floor),
+        floor=floor,
+        noise=noise,
+        weight=weight,
+        cushion=tuning.cushion * floor,
+    )
 
 
 def _add(size: float, most_points: float, pool: Record) -> None:

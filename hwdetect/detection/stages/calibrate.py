@@ -15,7 +15,6 @@ from hwdetect.detection.stages.sides import DOWN, SIDES, UP
 from hwdetect.detection.tuning import LEARNING_POINTS, Setting, Tuning
 
 _REPEATED = 2  # episodes that begin in one block
-_FEW_PEAKS = 8  # fewer do not show whether they are alike
 
 CLOCK = np.dtype([("points", "i8"), ("block_ends", "i8")])
 BLOCK = np.dtype(
@@ -126,7 +125,7 @@ def _highest_ordinary(peaks: Array, count: int, side: int, tuning: Tuning) -> fl
     So it is with drops: as ratios they reach far whenever a count is low.
     """
     highest = peaks[count - 1 - int(tuning.trimmed * count)]
-    are_alike = side == UP and count >= _FEW_PEAKS and peaks[int(0.85 * count)] < tuning.alike * peaks[count // 4]
+    are_alike = side == UP and peaks[int(0.85 * count)] < tuning.alike * peaks[count // 4]
     return min(highest, tuning.near_miss * peaks[count // 2]) if are_alike else highest
 
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from hwdetect.arrays import Record
 from hwdetect.detection.stages.scale import times, traffic_of
-from hwdetect.detection.tuning import HANDFUL, SETTLING_DAYS, Setting, Tuning
+from hwdetect.detection.tuning import SETTLING_DAYS, Setting, Tuning
 from hwdetect.models.recurrence import CLIP
+from hwdetect.series.series import HANDFUL
 
 CALM = np.dtype([("points", "i8"), ("last_value", "f8")])
 _CALM_DAYS = 1.5  # under the two of the promise, for a series that takes some hours to settle

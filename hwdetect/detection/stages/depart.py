@@ -10,7 +10,6 @@ from hwdetect.detection.stages.band import Band
 from hwdetect.detection.stages.levels import Outlook
 from hwdetect.detection.stages.sides import DOWN, SIDES, UP, sign_of
 from hwdetect.detection.tuning import Setting
-from hwdetect.models.recurrence import CLIP
 
 CALIBRATED_VIEWS = 3  # the fields of `Departures`
 LAST = np.dtype([("from_normal", "f8"), ("from_usual", "f8")])  # the last point's distances on one side
@@ -38,11 +37,6 @@ def normal_edge(outlook: Outlook, side: int) -> float:
     return _further(outlook.expected, usual_edge(outlook, side), side)
 
 
-def _cushion(band: Band) -> float:
-    """Added to both ends of a ratio, so that a fall to nothing from a few counts is not infinite."""
-    return CLIP * band.floor
-
-
 def distance(value: float, edge: float, side: int, band: Band, setting: Setting) -> float:
     """How far a value lies beyond an edge, in the units that peaks are kept in.
 
@@ -50,7 +44,7 @@ def distance(value: float, edge: float, side: int, band: Band, setting: Setting)
     """
     gap = sign_of(side) * (value - edge)
     if side == DOWN and setting.root and gap > 0:
-        gap *= (edge + _cushion(band)) / (max(value, 0.0) + _cushion(band))
+        gap *= (edge + band.cushion) / (max(value, 0.0) + band.cushion)
     return gap / band.weight
 
 
@@ -58,7 +52,7 @@ def value_at_distance(size: float, edge: float, side: int, band: Band, setting: 
     """The inverse of `distance`."""
     gap = size * band.weight
     if side == DOWN and setting.root and 0 < gap < math.inf:
-        gap /= 1 + gap / (edge + _cushion(band))
+        gap /= 1 + gap / (edge + band.cushion)
     return edge + sign_of(side) * gap
 
 

@@ -19,7 +19,6 @@ from hwdetect.models.recurrence import CLIP
 
 CURRENT = 0  # the place of the current level. The former ones follow it
 PLACES = 4
-POINTS_TO_RETURN = 3  # in a row: a ragged flood often dips to its home for one or two
 PLACE = np.dtype(
     [
         ("usual", "f8"),  # the model's level, averaged over about a week
@@ -41,6 +40,7 @@ class Outlook(NamedTuple):
     expected: float  # by the model
     usual: float  # by the current level
     home: float  # by the home level; the same as `usual` unless the series is away
+    away: bool  # whether the current level is not the home level
     unsettled: bool  # whether it is away, at a level so new that this may yet prove to be a long incident
 
 
@@ -89,10 +89,11 @@ def outlook_at(seasons: Seasons, model: Running, levels: Array, setting: Setting
     current = levels[CURRENT]
     home = home_of(levels, tuning)
     return Outlook(
-        max(forecast(current.gain, seasons, model), setting.zero),
-        expected_at(current, seasons, model, setting),
-        expected_at(levels[home], seasons, model, setting),
-        home != CURRENT and current.held < SETTLING_DAYS * setting.day,
+        expected=max(forecast(current.gain, seasons, model), setting.zero),
+        usual=expected_at(current, seasons, model, setting),
+        home=expected_at(levels[home], seasons, model, setting),
+        away=home != CURRENT,
+        unsettled=home != CURRENT and current.held < SETTLING_DAYS * setting.day,
     )
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from hwdetect.arrays import Array, Record
 from hwdetect.detection.stages.scale import times, traffic_of
-from hwdetect.detection.tuning import HANDFUL, K, Setting, Tuning
+from hwdetect.detection.tuning import K, Setting, Tuning
+from hwdetect.series.series import HANDFUL
 
 TRICKLE = 0
 SILENCE = 1
@@ -34,29 +35,42 @@ class Lulls(NamedTuple):
     idleness: Array
 
 
+class LullLimits(NamedTuple):
+    """What one point is held against. The pairs are by depth."""
+
+    lines: tuple[float, float]  # a value at or below its line is in the lull
+    scores: tuple[float, float]  # what it then scores, if that makes the lull an outage; or else 0
+    is_missed: bool  # whether more than a count is usual here. If not, a lull goes on but gets no longer
+
+
 def first_lulls() -> Lulls:
     """None so far."""
     return Lulls(np.zeros(DEPTHS, LULL), np.zeros(1, IDLENESS))
 
 
-def lull_line(depth: int, usual: float, lulls: Lulls, setting: Setting, tuning: Tuning) -> float:
-    """A value at or below this is in a lull. A series that is often idle, or can be negative, has none."""
-    if not setting.root or lulls.idleness[0].share >= tuning.idle:
-        return -math.inf
-    share = tuning.trickle if depth == TRICKLE else tuning.silence
-    return times(share, usual, setting)
-
-
-def next_score(depth: int, usual: float, lulls: Lulls, setting: Setting, tuning: Tuning) -> float:
+def _outage_score(lull: Record, traffic: float, setting: Setting, tuning: Tuning) -> float:
     """What one more point of a lull would score, if that makes it an outage; or else 0."""
-    lull = lulls.depths[depth]
-    traffic = traffic_of(usual, setting)
-    has_seen_a_week = lulls.idleness[0].points >= setting.memory  # nights and weekends have the longest lulls
-    if not lull.length or traffic <= 0 or not has_seen_a_week:
+    if not lull.length or traffic <= 0:
         return 0.0
     by_chance = max(HANDFUL * setting.unit / traffic, 1.0)
     score = K * (lull.length + 1) / (tuning.longer * max(lull.longest, by_chance))
     return score if score > K else 0.0
+
+
+def lull_limits(usual: float, lulls: Lulls, setting: Setting, tuning: Tuning) -> LullLimits:
+    """For the next point. A series that is often idle, or can be negative, has no lulls."""
+    idleness = lulls.idleness[0]
+    if not setting.root or idleness.share >= tuning.idle:
+        return LullLimits(lines=(-math.inf, -math.inf), scores=(0.0, 0.0), is_missed=False)
+    traffic = traffic_of(usual, setting)
+    scores = 0.0, 0.0
+    if idleness.points >= setting.memory:  # a whole week: nights and weekends have the longest lulls
+        scores = (
+            _outage_score(lulls.depths[TRICKLE], traffic, setting, tuning),
+            _outage_score(lulls.depths[SILENCE], traffic, setting, tuning),
+        )
+    lines = times(tuning.trickle, usual, setting), times(tuning.silence, usual, setting)
+    return LullLimits(lines, scores, is_missed=traffic > setting.unit)
 
 
 def _end(lull: Record, setting: Setting, tuning: Tuning) -> None:
@@ -71,15 +85,15 @@ def _end(lull: Record, setting: Setting, tuning: Tuning) -> None:
     lull.alerted = 0
 
 
-def note_for_lulls(value: float, usual: float, lulls: Lulls, setting: Setting, tuning: Tuning) -> None:
+def note_for_lulls(value: float, limits: LullLimits, lulls: Lulls, setting: Setting, tuning: Tuning) -> None:
     """Take in a point."""
     for depth in range(DEPTHS):
         lull = lulls.depths[depth]
         lull.since_outage += 1
         lull.longest *= 1 - 1 / (_REMEMBERED * setting.memory)
-        if value <= lull_line(depth, usual, lulls, setting, tuning):
-            lull.alerted |= next_score(depth, usual, lulls, setting, tuning) > 0
-            lull.length += int(traffic_of(usual, setting) > setting.unit)  # where nothing is usual, nothing is missing
+        if value <= limits.lines[depth]:
+            lull.alerted |= limits.scores[depth] > 0
+            lull.length += limits.is_missed
         elif lull.length:
             _end(lull, setting, tuning)
 

@@ -13,8 +13,8 @@ from hwdetect.detection.stages.samples import (
     OF_EPISODE,
     deviation_of,
     empty_sample,
-    gain_after_day,
     gain_after_episode,
+    gain_shown_by,
     shows_a_wrong_level,
 )
 from hwdetect.detection.stages.state import State
@@ -64,6 +64,6 @@ def review_day(model: Running, state: State, setting: Setting, tuning: Tuning) -
     day = state.samples[OF_DAY]
     episode = state.episode[0]
     is_long_episode = episode.open and episode.age > day.points / 2
-    if not is_long_episode and shows_a_wrong_level(day, noise_floor(day.mean_value, setting, tuning), tuning):
-        _accept(day, gain_after_day(day, state.levels[CURRENT], model), model, state, setting, tuning)
+    if not is_long_episode and shows_a_wrong_level(day, tuning):
+        _accept(day, gain_shown_by(day, state.levels[CURRENT], model), model, state, setting, tuning)
     empty_sample(day)

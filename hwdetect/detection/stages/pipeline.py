@@ -10,6 +10,7 @@ from hwdetect.arrays import Array
 from hwdetect.compiled import Kernel
 from hwdetect.detection.measures import Measures, Reason
 from hwdetect.detection.stages.band import Band, band_at, learn_deviation, noise_floor
+from hwdetect.detection.stages.blatant import blatant_score, ceiling_line, outage_line
 from hwdetect.detection.stages.calibrate import (
     count_point,
     is_bursting,
@@ -18,7 +19,7 @@ from hwdetect.detection.stages.calibrate import (
     note_peaks,
     note_unsettled,
 )
-from hwdetect.detection.stages.ceiling import is_recovery, note_for_calm
+from hwdetect.detection.stages.ceiling import is_recovery, note_for_calm, room_under_ceiling
 from hwdetect.detection.stages.depart import Departures, break_run, departures_of, normal_edge, remember, usual_edge
 from hwdetect.detection.stages.episode import Course, Sign, follow_episode, pass_quietly
 from hwdetect.detection.stages.expect import (
@@ -30,20 +31,10 @@ from hwdetect.detection.stages.expect import (
     pass_over,
     seasons_at,
 )
-from hwdetect.detection.stages.judge import (
-    Score,
-    bar_of,
-    blatant_line,
-    blatant_score,
-    is_small_drift,
-    line_of,
-    score_of,
-    threshold,
-)
+from hwdetect.detection.stages.judge import Score, bar_of, line_of, score_of, threshold
 from hwdetect.detection.stages.levels import (
     CURRENT,
     PLACES,
-    POINTS_TO_RETURN,
     Outlook,
     count_stay,
     expected_at,
@@ -56,13 +47,13 @@ from hwdetect.detection.stages.levels import (
     outlook_at,
     reach_of,
 )
-from hwdetect.detection.stages.lulls import SILENCE, TRICKLE, lull_line, next_score, note_for_lulls, note_idleness
+from hwdetect.detection.stages.lulls import SILENCE, TRICKLE, LullLimits, lull_limits, note_for_lulls, note_idleness
 from hwdetect.detection.stages.moving import accept_episode, return_to, review_day
 from hwdetect.detection.stages.record import note_for_record
 from hwdetect.detection.stages.samples import OF_DAY, OF_EPISODE, add_to_sample, empty_sample
 from hwdetect.detection.stages.sides import DOWN, UP, sign_of
 from hwdetect.detection.stages.state import State
-from hwdetect.detection.tuning import K, M, Setting, Tuning
+from hwdetect.detection.tuning import LEVEL_POINTS, K, M, Setting, Tuning
 from hwdetect.models.recurrence import LEVEL
 
 
@@ -87,30 +78,34 @@ class Point(NamedTuple):
     seasons: Seasons
     outlook: Outlook
     band: Band
-
-
-def _outlook(seasons: Seasons, model: Running, state: State, setting: Setting, tuning: Tuning) -> Outlook:
-    """The model may have followed a lull down before it became an outage. The usual traffic is then expected."""
-    outlook = outlook_at(seasons, model, state.levels, setting, tuning)
-    usual = usual_edge(outlook, DOWN)
-    if next_score(TRICKLE, usual, state.lulls, setting, tuning) or next_score(
-        SILENCE, usual, state.lulls, setting, tuning
-    ):
-        return Outlook(max(outlook.expected, usual), outlook.usual, outlook.home, outlook.unsettled)
-    return outlook
+    room: float  # from the forecast up to the ceiling
+    lull_limits: LullLimits
 
 
 def _expect(
     time: int, seasons: Seasons, stretch: Stretch, model: Running, state: State, setting: Setting, tuning: Tuning
 ) -> Point:
-    outlook = _outlook(seasons, model, state, setting, tuning)
+    outlook = outlook_at(seasons, model, state.levels, setting, tuning)
+    usual = usual_edge(outlook, DOWN)
+    limits = lull_limits(usual, state.lulls, setting, tuning)
+    if limits.scores[TRICKLE] or limits.scores[SILENCE]:  # the model may have followed the lull that is now an outage
+        outlook = Outlook(max(outlook.expected, usual), outlook.usual, outlook.home, outlook.away, outlook.unsettled)
     daily_pool = stretch.daily_pools[time]
     weekly_pool = stretch.weekly_pools[time]
     floor = noise_floor(outlook.expected, setting, tuning)
-    band = band_at(daily_pool, weekly_pool, floor, state.levels[CURRENT].noise, state.pools)
-    value = stretch.values[time]
-    side = UP if value > outlook.expected else DOWN
-    return Point(time, value, not stretch.partial[time], side, daily_pool, weekly_pool, seasons, outlook, band)
+    return Point(
+        time=time,
+        value=stretch.values[time],
+        whole=not stretch.partial[time],
+        side=UP if stretch.values[time] > outlook.expected else DOWN,
+        daily_pool=daily_pool,
+        weekly_pool=weekly_pool,
+        seasons=seasons,
+        outlook=outlook,
+        band=band_at(daily_pool, weekly_pool, floor, state.levels[CURRENT].noise, state.pools, tuning),
+        room=room_under_ceiling(outlook.expected, state.calm[0], setting, tuning),
+        lull_limits=limits,
+    )
 
 
 def _draw(point: Point, k: float, state: State, setting: Setting, tuning: Tuning, out: Measures) -> None:
@@ -123,8 +118,8 @@ def _draw(point: Point, k: float, state: State, setting: Setting, tuning: Tuning
     for side in (UP, DOWN):
         lines = out.upper_line if side == UP else out.lower_line
         lines[point.time] = line_of(k, side, point.outlook, point.band, state, setting, tuning)
-        blatant_lines = out.blatant_upper if side == UP else out.blatant_lower
-        blatant_lines[point.time] = blatant_line(k, side, point.outlook, state, setting, tuning)
+    out.blatant_upper[point.time] = ceiling_line(k, point.outlook.expected, point.room)
+    out.blatant_lower[point.time] = outage_line(k, point.lull_limits)
 
 
 def _known_level_at(
@@ -162,15 +157,14 @@ def _excuse_as_return(point: Point, out: Measures) -> None:
     out.blatant_lower[point.time] = math.nan
 
 
-def _sign(point: Point, score: Score, blatant: Score, state: State, setting: Setting, tuning: Tuning) -> Sign:
+def _sign(point: Point, score: Score, blatant: Score) -> Sign:
     is_outside_band = abs(point.value - point.outlook.expected) > M * min(point.band.daily, point.band.weekly)
-    usual = usual_edge(point.outlook, DOWN)
     return Sign(
-        point.side,
-        (is_outside_band and score.sigmas > K) or blatant.sigmas > K,
-        score.reason == Reason.RECORD and not blatant.sigmas,
-        point.value <= lull_line(TRICKLE, usual, state.lulls, setting, tuning),
-        point.value <= lull_line(SILENCE, usual, state.lulls, setting, tuning),
+        side=point.side,
+        alert=(is_outside_band and score.sigmas > K) or blatant.sigmas > K,
+        by_record_alone=score.reason == Reason.RECORD and not blatant.sigmas,
+        trickle=point.value <= point.lull_limits.lines[TRICKLE],
+        silent=point.value <= point.lull_limits.lines[SILENCE],
     )
 
 
@@ -180,8 +174,9 @@ def _tell(point: Point, score: Score, blatant: Score, sign: Sign, course: int, s
     highest = blatant if blatant.sigmas > max(score.sigmas, 0.0) else score
     out.score[time] = highest.sigmas
     out.highest_view[time] = highest.reason
-    # An alert within a trickle dates from its start, whichever view has raised it.
-    out.waited[time] = max(highest.waited, state.lulls.depths[TRICKLE].length if sign.trickle else 0)
+    # A run dates from its first point. An alert within a trickle dates from that one's, whichever view has raised it.
+    is_run = highest.reason == Reason.RUN or highest.reason == Reason.DRIFT
+    out.waited[time] = max(int(is_run), state.lulls.depths[TRICKLE].length if sign.trickle else 0)
     out.blatant_score[time] = blatant.sigmas
     out.course[time] = course
     if course != Course.IN_BOUNDS:
@@ -198,8 +193,6 @@ def _calibrate(
     """Let the stages that know what is ordinary take in a point."""
     calibration = state.calibration
     in_bounds = course == Course.IN_BOUNDS
-    if is_small_drift(departures.drift, point.side, point.band, state, tuning):  # or one ramp would hide the next
-        departures = Departures(departures.point, departures.run, 0.0)
     note_peaks(departures, point.side, calibration)
     if not in_bounds and state.episode[0].beyond_threshold:
         note_incident(point.side, course == Course.OPENS, calibration)
@@ -209,7 +202,7 @@ def _calibrate(
         note_unsettled(calibration)
     is_ordinary = in_bounds or is_bursting(UP, calibration)
     note_for_calm(point.value, point.outlook.expected, is_ordinary, state.calm[0], setting)
-    note_for_lulls(point.value, usual_edge(point.outlook, DOWN), state.lulls, setting, tuning)
+    note_for_lulls(point.value, point.lull_limits, state.lulls, setting, tuning)
     remember(point.value, point.outlook, point.band, state.last, setting)
     count_point(calibration, setting, tuning)
 
@@ -218,13 +211,12 @@ def _teach(point: Point, model: Running, state: State, setting: Setting, tuning:
     """Learn from an ordinary point. Seasons are learned only at home, and deviations only at a settled level."""
     current = state.levels[CURRENT]
     settled = not point.outlook.unsettled
-    is_away = point.outlook.home != point.outlook.usual
     if settled:
         size = min(abs(point.value - point.outlook.expected) / current.noise, largest_lesson(model))
         learn_deviation(size, point.daily_pool, point.weekly_pool, state.pools, setting)
     error = point.value - forecast(current.gain, point.seasons, model)
-    learn_from(point.time, error, current, point.seasons, not is_away, model)
-    reach = reach_of(current, point.band.overall, setting, tuning) if is_away else math.inf
+    learn_from(point.time, error, current, point.seasons, not point.outlook.away, model)
+    reach = reach_of(current, point.band.overall, setting, tuning) if point.outlook.away else math.inf
     follow_model(model.state[LEVEL], reach, current, setting)
     note_idleness(point.value, state.lulls, setting)
     if settled:
@@ -257,7 +249,7 @@ def _pass(point: Point, model: Running, state: State, setting: Setting, tuning: 
 
 def _step(point: Point, model: Running, state: State, setting: Setting, tuning: Tuning, out: Measures) -> None:
     """Judge a point, and learn from it if all of its interval was captured."""
-    blatant = blatant_score(point.value, point.outlook, state, setting, tuning)
+    blatant = blatant_score(point.value, point.outlook.expected, point.room, point.lull_limits)
     place = _known_level_at(point, blatant, model, state, setting, tuning)
     follow_trends(state.levels)
     count_stay(state.levels, setting)
@@ -265,13 +257,13 @@ def _step(point: Point, model: Running, state: State, setting: Setting, tuning: 
         _excuse_as_return(point, out)
         _pass(point, model, state, setting, tuning)
         note_for_calm(point.value, point.outlook.expected, True, state.calm[0], setting)
-        if state.levels[place].near >= POINTS_TO_RETURN:
+        if state.levels[place].near >= LEVEL_POINTS:
             return_to(place, model, state)
         return
 
     departures = departures_of(point.value, point.side, point.outlook, point.band, state.last, setting)
-    score = score_of(point.value, departures, point.side, point.outlook, point.band, state, setting, tuning)
-    sign = _sign(point, score, blatant, state, setting, tuning)
+    score = score_of(point.value, departures, point.side, point.band, state, setting, tuning)
+    sign = _sign(point, score, blatant)
     course = follow_episode(sign, state.episode[0], setting, tuning)
     if is_ready(state.calibration):
         _tell(point, score, blatant, sign, course, state, out)

@@ -36,7 +36,7 @@ def forget_records(records: Array) -> None:
 
 def has_record(records: Array, setting: Setting) -> bool:
     """Before a whole day has been seen, each morning would set one."""
-    return records[0].points >= setting.day + setting.block
+    return records[0].points >= setting.day
 
 
 def span_of(records: Array) -> float:

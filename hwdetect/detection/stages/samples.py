@@ -11,7 +11,7 @@ import numpy as np
 from hwdetect.arrays import Record
 from hwdetect.detection.stages.expect import Running
 from hwdetect.detection.tuning import LEARNING_POINTS, Setting, Tuning
-from hwdetect.models.recurrence import CLIP
+from hwdetect.models.recurrence import SCALE
 
 OF_EPISODE = 0
 OF_DAY = 1
@@ -73,22 +73,8 @@ def deviation_of(sample: Record) -> float:
     return sample.steps / sample.points / math.sqrt(2)
 
 
-def gain_after_episode(sample: Record, current: Record, model: Running, setting: Setting) -> float:
-    """The seasons shrink with a fall. After a rise they are as the episode showed them, within the rise's ratio.
-
-    On the square-root scale, more of the same traffic enlarges them, and a steady flood on top flattens them.
-    """
-    before = current.usual + current.gain * sample.recent_season
-    if model.rules.multiplicative or not setting.root or before <= 0:
-        return current.gain
-    ratio = sample.recent_value / before
-    if ratio <= 1:
-        return current.gain * ratio
-    return min(max(_slope(sample, current.gain), current.gain / ratio), current.gain * ratio)
-
-
-def gain_after_day(sample: Record, current: Record, model: Running) -> float:
-    """A whole day shows the size of the seasons. Factors may only shrink, or some would reach 0."""
+def gain_shown_by(sample: Record, current: Record, model: Running) -> float:
+    """The size of the seasons in it. Factors may only shrink, or some would reach 0."""
     if not model.rules.multiplicative:
         return _slope(sample, current.gain)
     slope = _slope(sample, 0.0)
@@ -96,11 +82,23 @@ def gain_after_day(sample: Record, current: Record, model: Running) -> float:
     return slope / level if slope < level else 1.0
 
 
-def shows_a_wrong_level(day: Record, floor: float, tuning: Tuning) -> bool:
+def gain_after_episode(sample: Record, current: Record, model: Running, setting: Setting) -> float:
+    """The seasons change in proportion to the level, unless the episode shows them to be smaller.
+
+    More of the same traffic enlarges them, and a steady flood on top flattens them. A flat night shows neither.
+    """
+    before = current.usual + current.gain * sample.recent_season
+    is_additive = not model.rules.multiplicative
+    gain = current.gain * (sample.recent_value / before if is_additive and setting.root and before > 0 else 1.0)
+    swing = math.sqrt(sample.season_squares / sample.points) * (1.0 if is_additive else current.usual)
+    return min(gain, gain_shown_by(sample, current, model)) if swing > model.state[SCALE] else gain
+
+
+def shows_a_wrong_level(day: Record, tuning: Tuning) -> bool:
     """Whether a day's errors were large, and more than twice what the day's own least-squares line leaves.
 
     A day with a burst or a step in it fits no such line, and so changes nothing.
     """
     own_squares = day.value_squares - _slope(day, 0.0) * day.products
-    large = max(tuning.lost * abs(day.mean_value), CLIP * floor)
+    large = tuning.lost * day.mean_value
     return day.error_squares > max(2**2 * own_squares, day.points * large**2)

@@ -10,10 +10,10 @@ from hwdetect.counts.tables import Role, is_network
 from hwdetect.incidents.activity import Activity
 from hwdetect.incidents.answers import DUE, goes_unanswered
 from hwdetect.incidents.extra import hour_before, largest
-from hwdetect.incidents.marks import HANDFUL
 from hwdetect.incidents.peaks import Peaks
 from hwdetect.incidents.severity.weighing import MAJOR_FACTOR, Grade, Severity, Weighed, major_if
 from hwdetect.incidents.talkers import our_role
+from hwdetect.series.series import HANDFUL
 
 _LASTING = 30 * MINUTE
 _MAJOR_LOSS = 0.5  # of the whole

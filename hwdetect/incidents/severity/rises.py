@@ -10,7 +10,7 @@ from hwdetect.counts.spans import seconds_within
 from hwdetect.counts.tables import Manner, is_part
 from hwdetect.incidents.extra import Extra, hour_before
 from hwdetect.incidents.kinds import FLOOD, FLOODS, SCAN, SURGE, TRANSFER, kind_of
-from hwdetect.incidents.marks import HANDFUL, Setting
+from hwdetect.incidents.marks import Setting
 from hwdetect.incidents.rates import Whose, by_minute
 from hwdetect.incidents.severity.outbreaks import calls_thousands
 from hwdetect.incidents.severity.weighing import (
@@ -23,7 +23,7 @@ from hwdetect.incidents.severity.weighing import (
     major_if,
 )
 from hwdetect.incidents.talkers import counted_in
-from hwdetect.series.series import BUSIEST
+from hwdetect.series.series import BUSIEST, HANDFUL
 
 _ALWAYS = 10  # times the daily peak: this pages even if earlier attacks have made it weekly
 _BLATANT = 4  # times the rest of the whole

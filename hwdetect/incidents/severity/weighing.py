@@ -4,9 +4,10 @@ from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
-from hwdetect.incidents.marks import HANDFUL, Mark, Setting
+from hwdetect.incidents.marks import Mark, Setting
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.incidents.units import BITS, PACKETS, SESSIONS, unit_in
+from hwdetect.series.series import HANDFUL
 
 
 class Severity(IntEnum):
