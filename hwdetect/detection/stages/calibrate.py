@@ -122,10 +122,10 @@ def _highest_ordinary(peaks: Array, count: int, side: int, tuning: Tuning) -> fl
     """The size to which near misses are cut down, among sorted peaks. Otherwise they would hide larger events.
 
     Peaks that are not alike come from a series that bursts by nature, and then only the very highest are cut.
-    So it is with drops: as ratios they reach far whenever a count is low.
+    So it is with drops, which as ratios reach far whenever a count is low, and before half of the memory is filled.
     """
     highest = peaks[count - 1 - int(tuning.trimmed * count)]
-    are_alike = side == UP and peaks[int(0.85 * count)] < tuning.alike * peaks[count // 4]
+    are_alike = side == UP and count >= len(peaks) // 2 and peaks[int(0.85 * count)] < tuning.alike * peaks[count // 4]
     return min(highest, tuning.near_miss * peaks[count // 2]) if are_alike else highest
 
 
