@@ -14,7 +14,7 @@ from hwdetect.detection.tuning import Tuning
 CHOICES: dict[str, Sequence[float]] = {
     "count_floor": (0.5, 0.6, 0.8),
     "relative_floor": (0.005, 0.0075, 0.01),
-    "cushion": (4.0, 6.0, 8.0),
+    "cushion": (6.0, 8.0, 10.0),
     "block": (4 * HOUR, 6 * HOUR, 8 * HOUR),
     "memory": (WEEK, 2 * WEEK),
     "trimmed": (0.0, 0.03, 0.05, 0.08),

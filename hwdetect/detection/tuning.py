@@ -27,7 +27,7 @@ class Tuning(NamedTuple):
     count_floor: float = 0.6  # σ is at least this many counts: a quiet service has no noise to go by
     relative_floor: float = 0.0075  # and this share of the level: nor has a flat one
     # depart
-    cushion: float = 6.0  # floors, added to both ends of a drop's ratio: a few counts fall to none by chance
+    cushion: float = 8.0  # floors, added to both ends of a drop's ratio: a few counts fall to none by chance
     # calibrate
     block: int = 6 * HOUR  # gives one peak: long enough to hold an ordinary burst
     memory: int = WEEK  # of peaks, deviations and levels: every weekday is in it

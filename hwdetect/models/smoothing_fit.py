@@ -26,7 +26,8 @@ SEARCHED_SEASONS = 4
 # Under `auto`, the level of traffic may not follow an incident, nor stop following the traffic.
 AUTO_ALPHA = (0.005, 0.3)  # at five minutes and above; the top falls with shorter intervals, to a fifth of this
 _LOSS_CAP = 10  # typical steps: a robust loss gains nothing by chasing what lies further out
-_UNSEARCHED = {"alpha": 0.05, "gamma": 0.05, "delta": 0.05}  # for a series that tells nothing of them
+# For a series that tells nothing of them. There is no delta: a slot of the week would keep one burst for months.
+_UNSEARCHED = {"alpha": 0.05, "gamma": 0.05}
 _STEPS_A_TASK = 4_000_000
 _BUDGET_STEPS = 50
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from hwdetect.detection.monitor import Monitor
-from hwdetect.models.outliers import one_offs, opening_level, typical_size
+from hwdetect.models.outliers import one_offs, opening_level, typical_size, without_step
 from hwdetect.models.recurrence import LEVEL
 from hwdetect.options.judging import Rule
-from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, noisy, wave
+from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, noisy, office, wave
 
 MODELS = pytest.mark.parametrize("model", ["auto", "additive", "multiplicative", "hwt2", "ssa"])
 
@@ -97,6 +97,30 @@ def test_what_recurs_each_season_is_no_one_off():
     assert not one_offs(values, 1, 1).any() and not one_offs(np.repeat([1.0, 100], 10), 10, 10).any()
 
 
+@pytest.mark.parametrize(("day", "factor"), [(8.4, 10), (10.6, 0.25), (12.5, 4), (17.9, 10)])
+def test_a_step_in_the_training_does_not_cost_the_weekly_season(rng, day, factor):
+    mean = office(42)
+    mean[int(day * DAY) :] *= factor
+    assert all(end - start < HOUR for start, end, _ in Run(noisy(rng, mean, 0.06), trained=21 * DAY).incidents)
+
+
+@pytest.mark.parametrize(("step", "size"), [(40, 3), (130, 3), (230, 1)])
+def test_the_shorter_side_of_a_step_is_scaled_to_the_longer(rng, step, size):
+    plain = np.tile(rng.uniform(1, 9, 100), 3)
+    assert without_step(plain * np.where(np.arange(300) < step, 1, 3), 100) == pytest.approx(size * plain)
+
+
+@pytest.mark.parametrize(
+    ("during", "factor"),
+    [(slice(100, 200), 3), (slice(150, None), 1.1), (slice(150, None), 0), (slice(150, None, 2), 3)],
+    ids=["it is undone", "it is small", "it is to nothing", "only half of the values rise"],
+)
+def test_what_is_no_lasting_step_stays(rng, during, factor):
+    values = np.tile(rng.uniform(1, 9, 100), 3) * rng.lognormal(0, 0.01, 300)
+    values[during] *= factor
+    assert np.array_equal(without_step(values, 100), values)
+
+
 @pytest.mark.parametrize("days", [11, 14])
 def test_the_chance_bursts_of_an_intermittent_series_are_no_season(rng, days):
     values = rng.poisson(100, 21 * DAY) * (rng.random(21 * DAY) < 0.3)
@@ -111,6 +135,10 @@ def test_the_chance_bursts_of_an_intermittent_series_are_no_season(rng, days):
 def test_the_opening_level(opening, points, level):
     values = np.r_[np.full(points, opening), np.full(1000 - points, 10.0), np.full(5000, 900)]
     assert opening_level(values, history=1000) == level
+
+
+def test_an_opening_flood_leaves_the_level_at_the_median():
+    assert opening_level(np.r_[[900] * 9, np.tile([9, 10, 11], 100)], history=1000) == 10
 
 
 def test_the_typical_size_of_a_series_that_is_mostly_zero_is_not_zero():
@@ -129,3 +157,7 @@ def test_ssa_is_not_fitted_to_a_flood(rng):
 def test_a_span_that_tells_nothing_of_the_parameters_gives_some_that_learn(model):
     values = np.r_[np.zeros(4 * DAY - 3), [300] * 3]
     assert fitted(as_series(values), len(values), model=model).parameters["alpha"] == 0.05
+
+
+def test_but_none_that_keeps_a_burst_for_weeks():
+    assert fitted(as_series(np.r_[np.zeros(TRAINED - 3), [300] * 3])).parameters["delta"] == 0

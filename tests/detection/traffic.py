@@ -22,6 +22,13 @@ def wave(days, level=1000.0, per_day=DAY):
     return level * (1 + 0.4 * np.sin(2 * np.pi * (np.arange(days * per_day) / per_day - 0.25)))
 
 
+def office(days):
+    """From a Monday: 300 at night, and at noon 3,300 on a weekday or 600 at the weekend."""
+    day, point = np.divmod(np.arange(days * DAY), DAY)
+    busy = np.sin(np.pi * ((point / HOUR).clip(7, 19) - 7) / 12) ** 2
+    return 300 + busy * np.where(day % 7 < 5, 3000, 300)
+
+
 def noisy(rng, values, noise=0.02):
     """With noise in proportion; or if `noise` is None, with that of counts."""
     return rng.poisson(values).astype(float) if noise is None else values * rng.lognormal(0, noise, len(values))

@@ -232,7 +232,7 @@ class Twin:
 
         def distance(side, edge):
             gap = side * (y - edge)
-            ratio = (edge + 6 * floor) / (y + 6 * floor) if side < 0 < gap else 1
+            ratio = (edge + 8 * floor) / (y + 8 * floor) if side < 0 < gap else 1
             return gap * ratio / math.sqrt(point.deviation / overall)
 
         edges = {1: max(point.forecast, point.usual), -1: min(point.forecast, point.usual)}

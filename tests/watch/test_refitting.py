@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hwdetect.detection import straying
 from hwdetect.errors import FatalError
 from hwdetect.models.planning import TooLittleHistoryError
+from hwdetect.models.straying import Stray, Straying
 from hwdetect.options.reading import ReadOptions
 from hwdetect.options.resolving import resolve
 from hwdetect.state.models import all_stored, keep
@@ -286,8 +286,10 @@ def test_from_an_empty_store_each_season_is_fitted_as_soon_as_the_history_suppor
 
 
 def test_a_model_that_strays_is_warned_of_once(scene, caplog, monkeypatch):
-    monkeypatch.setattr(straying, "far_sides", lambda model, observed, expected: np.ones(len(observed), int))
-    monkeypatch.setattr(straying, "points_to_stray", lambda model: 3)
+    def always_far(before, model, series, *forecasts):
+        return Straying(300, Stray(int(series.edges[-1]), 300, observed=1.0, expected=100.0))
+
+    monkeypatch.setattr(Straying, "after", always_far)
     scene.start()
     for start in (0, 70, 140):
         scene.step(usual(start, start + 70))
