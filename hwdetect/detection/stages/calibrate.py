@@ -78,16 +78,10 @@ def note_peaks(departures: Departures, side: int, calibration: Calibration) -> N
         norm.peak = max(norm.peak, departures[view])
 
 
-def note_incident(side: int, onset: bool, calibration: Calibration) -> None:
+def spoil_block(side: int, onset: bool, calibration: Calibration) -> None:
     """Mark the open block as no ordinary one on this side."""
     calibration.blocks[side].incident = 1
     calibration.blocks[side].onsets += onset
-
-
-def note_unsettled(calibration: Calibration) -> None:
-    """Mark it on both sides: a new level may yet prove to be a long incident."""
-    for side in range(SIDES):
-        calibration.blocks[side].incident = 1
 
 
 def _sort(count: int, sizes: Array) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from hwdetect.arrays import Record
 from hwdetect.detection.stages.scale import times, traffic_of
-from hwdetect.detection.tuning import SETTLING_DAYS, Setting, Tuning
+from hwdetect.detection.tuning import LEVEL_POINTS, SETTLING_DAYS, Setting, Tuning
 from hwdetect.models.recurrence import CLIP
 from hwdetect.series.series import HANDFUL
 
@@ -38,10 +38,14 @@ def room_under_ceiling(expected: float, calm: Record, setting: Setting, tuning: 
 
 
 def is_recovery(value: float, usual: float, home: Record, calm: Record, setting: Setting) -> bool:
-    """Whether a step back to the home level is excused even through the ceiling."""
+    """Whether a step back to the home level is excused even through the ceiling.
+
+    Otherwise nothing tells its first points from a burst, and those alert.
+    """
+    has_stayed = home.near >= LEVEL_POINTS
     fell_lately = calm.points < SETTLING_DAYS * setting.day
     left_lately = home.absent <= _CALM_DAYS * setting.day  # as after a slow fall, which does not end the calm
-    return fell_lately or left_lately or value > times(_RECOVERY, usual, setting)
+    return has_stayed or fell_lately or left_lately or value > times(_RECOVERY, usual, setting)
 
 
 def note_for_calm(value: float, expected: float, is_ordinary: bool, calm: Record, setting: Setting) -> None:

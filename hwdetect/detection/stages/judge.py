@@ -70,14 +70,21 @@ def _calibrated_score(departures: Departures, side: int, band: Band, state: Stat
 
 
 def score_of(
-    value: float, departures: Departures, side: int, band: Band, state: State, setting: Setting, tuning: Tuning
+    value: float,
+    departures: Departures,
+    side: int,
+    outlook: Outlook,
+    band: Band,
+    state: State,
+    setting: Setting,
+    tuning: Tuning,
 ) -> Score:
     """The highest score among the views that count only outside the band.
 
     A record can add an alert, but where a calibrated view alerts too, that one is the reason.
     """
     score = _calibrated_score(departures, side, band, state, tuning)
-    if departures.point > 0 and has_record(state.records, setting):
+    if departures.point > 0 and has_record(outlook.usual, side, state.records, setting):
         bar = _record_bar(side, band, state, tuning)
         by_record = min((smoothed_with(value, side, state.records, tuning) - bar.mean) / bar.sigma, RECORD_SCORE)
         if by_record > score.sigmas:
@@ -98,7 +105,7 @@ def line_of(k: float, side: int, outlook: Outlook, band: Band, state: State, set
         sign * value_at_distance(min(point, run), edge, side, band, setting),
         sign * value_at_distance(drift, usual_edge(outlook, side), side, band, setting),
     )
-    if k < RECORD_SCORE and has_record(state.records, setting):
+    if k < RECORD_SCORE and has_record(outlook.usual, side, state.records, setting):
         smoothed = threshold(_record_bar(side, band, state, tuning), k)
         nearest = min(nearest, max(needed_for_smoothed(smoothed, state.records[side], tuning), sign * edge))
     return sign * nearest

@@ -11,14 +11,7 @@ from hwdetect.compiled import Kernel
 from hwdetect.detection.measures import Measures, Reason
 from hwdetect.detection.stages.band import Band, band_at, learn_deviation, noise_floor
 from hwdetect.detection.stages.blatant import blatant_score, ceiling_line, outage_line
-from hwdetect.detection.stages.calibrate import (
-    count_point,
-    is_bursting,
-    is_ready,
-    note_incident,
-    note_peaks,
-    note_unsettled,
-)
+from hwdetect.detection.stages.calibrate import count_point, is_bursting, is_ready, note_peaks, spoil_block
 from hwdetect.detection.stages.ceiling import is_recovery, note_for_calm, room_under_ceiling
 from hwdetect.detection.stages.depart import Departures, break_run, departures_of, normal_edge, remember, usual_edge
 from hwdetect.detection.stages.episode import Course, Sign, follow_episode, pass_quietly
@@ -128,21 +121,18 @@ def _known_level_at(
     """The place of a known level that excuses the point, or else `CURRENT`. It counts each level's near points."""
     levels = state.levels
     usual = point.outlook.usual
+    highest_usual = max(usual, point.outlook.expected)
     bursts = point.side == UP and blatant.sigmas > 0
     found = CURRENT
     for place in range(1, PLACES):
         former = levels[place]
         near = False
-        if is_known(place, levels, tuning):
+        if is_known(place, levels, tuning) and (not bursts or place == home_of(levels, tuning)):
             expected = expected_at(former, point.seasons, model, setting)
-            excuses = not bursts or (
-                place == home_of(levels, tuning)
-                and is_recovery(point.value, max(usual, point.outlook.expected), former, state.calm[0], setting)
-            )
-            reach = reach_of(former, point.band.overall, setting, tuning)
-            near = excuses and is_near(point.value, expected, usual, reach)
+            near = is_near(point.value, expected, usual, reach_of(former, point.band.overall, setting, tuning))
         former.near = former.near + 1 if near else 0
-        if near and (found == CURRENT or former.held > levels[found].held):
+        excuses = near and (not bursts or is_recovery(point.value, highest_usual, former, state.calm[0], setting))
+        if excuses and (found == CURRENT or former.held > levels[found].held):
             found = place
     return found
 
@@ -195,11 +185,12 @@ def _calibrate(
     in_bounds = course == Course.IN_BOUNDS
     note_peaks(departures, point.side, calibration)
     if not in_bounds and state.episode[0].beyond_threshold:
-        note_incident(point.side, course == Course.OPENS, calibration)
+        spoil_block(point.side, course == Course.OPENS, calibration)
     else:
         note_for_record(point.value, not in_bounds, state.records, setting, tuning)
-    if point.outlook.unsettled:
-        note_unsettled(calibration)
+    for side in (UP, DOWN):  # all the way home is usual, so peaks on that side would shrink to nothing
+        if point.outlook.unsettled or usual_edge(point.outlook, side) != point.outlook.usual:
+            spoil_block(side, False, calibration)
     is_ordinary = in_bounds or is_bursting(UP, calibration)
     note_for_calm(point.value, point.outlook.expected, is_ordinary, state.calm[0], setting)
     note_for_lulls(point.value, point.lull_limits, state.lulls, setting, tuning)
@@ -262,7 +253,7 @@ def _step(point: Point, model: Running, state: State, setting: Setting, tuning: 
         return
 
     departures = departures_of(point.value, point.side, point.outlook, point.band, state.last, setting)
-    score = score_of(point.value, departures, point.side, point.band, state, setting, tuning)
+    score = score_of(point.value, departures, point.side, point.outlook, point.band, state, setting, tuning)
     sign = _sign(point, score, blatant)
     course = follow_episode(sign, state.episode[0], setting, tuning)
     if is_ready(state.calibration):

@@ -34,9 +34,9 @@ def forget_records(records: Array) -> None:
         records[side].standing = -math.inf
 
 
-def has_record(records: Array, setting: Setting) -> bool:
-    """Before a whole day has been seen, each morning would set one."""
-    return records[0].points >= setting.day
+def has_record(usual: float, side: int, records: Array, setting: Setting) -> bool:
+    """Not before a whole day, or each morning would set one. Nor where more is usual, as on the first Monday."""
+    return records[side].points >= setting.day and sign_of(side) * usual <= records[side].standing
 
 
 def span_of(records: Array) -> float:
