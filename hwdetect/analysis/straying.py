@@ -1,7 +1,7 @@
 """Warning of models that have been far from their series for a day without an incident."""
 
 from hwdetect.analysis.replay import BEGINNING, Replay
-from hwdetect.clock import ALWAYS, iso_time, spell_duration
+from hwdetect.clock import ALWAYS, DAY, iso_time, spell_duration
 from hwdetect.errors import log
 from hwdetect.incidents.quantities import counted, number_text
 from hwdetect.incidents.talkers import Talkers
@@ -10,6 +10,11 @@ from hwdetect.models.straying import Stray
 from hwdetect.options.judging import Rule
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import Key
+
+_IF_GOING_ON = (
+    "Floods may go unseen in such a time. Fit again on data like today's, and leave its parameters to the search."
+)
+_IF_OVER = "That is over, but floods may have gone unseen in that time."
 
 
 def strays_of(replay: Replay, since: int = ALWAYS.start) -> dict[Key, Stray]:
@@ -29,17 +34,21 @@ def warn_of_strays(replay: Replay, strays: dict[Key, Stray], zone: str) -> None:
         return
     key, *rest = sorted(strays, key=lambda one: -strays[one].points)
     stray = strays[key]
-    length = spell_duration(stray.points * replay.positions[key].monitor.model.axis.interval)
+    position = replay.positions[key]
+    axis = position.monitor.model.axis
+    length = spell_duration(stray.points * axis.interval)
+    latest_end = max(one.end for one in strays.values())
+    is_over = (position.next - axis.number(latest_end)) * axis.interval > DAY
     others = f" The same holds for {counted(len(rest), 'other')}, such as {_named(rest[0])}." if rest else ""
     log.warning(
-        "The model of %s was far from its series for %s up to %s, with no incident: it expected %s where %s came.%s "
-        "Floods may go unseen in such a time. Fit again on data like today's, and leave its parameters to the search.",
+        "The model of %s was far from its series for %s up to %s, with no incident: it expected %s where %s came.%s %s",
         _named(key),
         length,
         iso_time(stray.end, zone),
         number_text(stray.expected),
         number_text(stray.observed),
         others,
+        _IF_OVER if is_over else _IF_GOING_ON,
     )
 
 

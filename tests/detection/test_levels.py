@@ -11,7 +11,7 @@ from hwdetect.detection.stages import samples
 from hwdetect.detection.stages.levels import CURRENT
 from hwdetect.models.recurrence import SEASONS, TREND
 from hwdetect.options.judging import Rule
-from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, noisy, wave
+from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, noisy, office, wave
 
 AT = TRAINED + DAY + 9 * HOUR
 
@@ -52,10 +52,10 @@ def test_no_known_level_but_home_excuses_a_burst_through_the_ceiling(rng):
 
 
 @pytest.mark.parametrize(("days", "left", "alerts"), [(1.9, 0.1, 0), (2.1, 0.1, 1), (4, 0.01, 0), (4, 0.3, 0)])
-def test_a_tenfold_step_home_is_a_burst_after_two_days(rng, days, left, alerts):
+def test_after_two_days_the_first_points_of_a_tenfold_step_home_are_a_burst(rng, days, left, alerts):
     mean = wave(22, 1e5)
     mean[AT : AT + int(days * DAY)] *= left
-    assert len(Run(noisy(rng, mean)).rises) == alerts
+    assert [end - start for start, end in Run(noisy(rng, mean)).rises] == [2] * alerts
 
 
 def test_the_way_home_from_a_steep_fall_is_open_however_calm_the_series_was(rng):
@@ -222,6 +222,26 @@ def test_a_step_in_an_offices_traffic_is_one_incident(rng, model, hour, factor, 
     start = TRAINED + hour * HOUR
     mean[start:] = factor * mean[start:] + added
     assert Run(noisy(rng, mean), model=model).incidents == [(start, start + 6 * HOUR, 1)]
+
+
+@pytest.mark.parametrize("factor", [0.5, 2])
+def test_no_alerts_come_when_the_old_home_is_forgotten(rng, factor):
+    mean = office(28)
+    mean[AT:] *= factor
+    assert [start for start, _, _ in Run(noisy(rng, mean, 0.1)).incidents if start > AT + DAY] == []
+
+
+def test_the_monday_after_a_new_level_sets_no_record(rng):
+    mean = office(23)
+    mean[19 * DAY :] *= 4
+    assert len(Run(noisy(rng, mean, 0.06)).incidents) == 1
+
+
+def test_seasons_that_have_outgrown_their_gain_make_no_outage_of_each_night(rng):
+    hours = np.arange(30 * DAY) % DAY / HOUR
+    mean = 5 + 3000 * np.sin(np.pi * (hours.clip(6, 20) - 6) / 14) ** 2
+    mean[TRAINED:] *= np.geomspace(1, 2.5, 6 * DAY).take(np.arange(16 * DAY), mode="clip")
+    assert not Run(noisy(rng, mean, 0.15), alpha=0.3, gamma=0, delta=0).drops
 
 
 def test_an_outage_alerts_again_in_the_days_after_a_step(rng):

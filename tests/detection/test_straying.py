@@ -44,6 +44,12 @@ def test_nor_of_a_time_that_the_report_does_not_show(cli):
     assert WARNING in said(cli("report", "--since", "6d")) and WARNING not in said(cli("report", "--since", "4d"))
 
 
+@pytest.mark.parametrize(("hours_since", "advice"), [(0, "Fit again on"), (20, "Fit again on"), (30, "That is over")])
+def test_a_refit_is_advised_only_if_it_strayed_in_the_last_day(cli, hours_since, advice):
+    cli("ingest", write("link.csv", series_csv(np.r_[stepped(72), daily(2)[:hours_since]])))
+    assert advice in said(cli("fit", *STUCK)) and advice in said(cli("report"))
+
+
 def test_nor_of_an_outage_that_is_an_incident(cli):
     values = daily(28).round()
     values[500:560] = 0

@@ -146,6 +146,8 @@ class Twin:
             smoothed.append(0.7 * one.y + 0.3 * smoothed[-1])
         alerted = [place + 1 for place, one in enumerate(seen) if one.in_episode]
         standing = smoothed[: max([len(seen) // self.block * self.block, *alerted])]
+        if point.usual > max(standing) if point.side > 0 else point.usual < min(standing):
+            return -math.inf
         margin = caution * max(1.1 * (point.deviation + self.floor(point.forecast)), 0.05 * np.ptp(standing))
         beyond = smoothed[-1] - max(standing) if point.side > 0 else min(standing) - smoothed[-1]
         return min(3 + 3 * beyond / margin, 7.5)
@@ -184,6 +186,7 @@ class Twin:
         y, season, forecast = np.array([(p.y, p.season, p.forecast) for p in self.past[-self.day :]]).T
         slope = max(np.polyfit(season, y, 1)[0], 0) if np.ptp(season) else 0
         error = np.sqrt(np.mean((y - forecast) ** 2))
+        error = max(error, np.std(y - season)) if slope > 1 else error
         return error > max(2 * np.std(y - slope * season), 0.1 * y.mean())
 
     def floor(self, level):

@@ -64,6 +64,6 @@ def review_day(model: Running, state: State, setting: Setting, tuning: Tuning) -
     day = state.samples[OF_DAY]
     episode = state.episode[0]
     is_long_episode = episode.open and episode.age > day.points / 2
-    if not is_long_episode and shows_a_wrong_level(day, tuning):
+    if not is_long_episode and shows_a_wrong_level(day, state.levels[CURRENT], model, tuning):
         _accept(day, gain_shown_by(day, state.levels[CURRENT], model), model, state, setting, tuning)
     empty_sample(day)

@@ -94,11 +94,21 @@ def gain_after_episode(sample: Record, current: Record, model: Running, setting:
     return min(gain, gain_shown_by(sample, current, model)) if swing > model.state[SCALE] else gain
 
 
-def shows_a_wrong_level(day: Record, tuning: Tuning) -> bool:
+def _squares_left_by(slope: float, sample: Record) -> float:
+    """By the best line of this slope."""
+    return sample.value_squares - 2 * slope * sample.products + slope**2 * sample.season_squares
+
+
+def shows_a_wrong_level(day: Record, current: Record, model: Running, tuning: Tuning) -> bool:
     """Whether a day's errors were large, and more than twice what the day's own least-squares line leaves.
 
     A day with a burst or a step in it fits no such line, and so changes nothing.
+    A quick α keeps the errors small even if the seasons have outgrown the gain. The usual level is then too high at
+    night, and each night is an outage. So what that gain leaves counts as errors too.
     """
-    own_squares = day.value_squares - _slope(day, 0.0) * day.products
+    slope = _slope(day, 0.0)
+    is_outgrown = slope > current.gain and not model.rules.multiplicative
+    by_gain = _squares_left_by(current.gain, day) if is_outgrown else 0.0
+    by_own_line = _squares_left_by(slope, day)
     large = tuning.lost * day.mean_value
-    return day.error_squares > max(2**2 * own_squares, day.points * large**2)
+    return max(day.error_squares, by_gain) > max(2**2 * by_own_line, day.points * large**2)
