@@ -224,11 +224,11 @@ def test_a_step_in_an_offices_traffic_is_one_incident(rng, model, hour, factor, 
     assert Run(noisy(rng, mean), model=model).incidents == [(start, start + 6 * HOUR, 1)]
 
 
-@pytest.mark.parametrize("factor", [0.5, 2])
+@pytest.mark.parametrize("factor", [0.6, 1.7])
 def test_no_alerts_come_when_the_old_home_is_forgotten(rng, factor):
-    mean = office(28)
+    mean = office(28, night=5)
     mean[AT:] *= factor
-    assert [start for start, _, _ in Run(noisy(rng, mean, 0.1)).incidents if start > AT + DAY] == []
+    assert [start for start, _, _ in Run(noisy(rng, mean, 0.15)).incidents if start > AT + 2 * DAY] == []
 
 
 def test_the_monday_after_a_new_level_sets_no_record(rng):

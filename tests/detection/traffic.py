@@ -22,11 +22,11 @@ def wave(days, level=1000.0, per_day=DAY):
     return level * (1 + 0.4 * np.sin(2 * np.pi * (np.arange(days * per_day) / per_day - 0.25)))
 
 
-def office(days):
-    """From a Monday: 300 at night, and at noon 3,300 on a weekday or 600 at the weekend."""
+def office(days, night=300):
+    """From a Monday. At noon it is 3,000 above its nights, or 300 at the weekend."""
     day, point = np.divmod(np.arange(days * DAY), DAY)
     busy = np.sin(np.pi * ((point / HOUR).clip(7, 19) - 7) / 12) ** 2
-    return 300 + busy * np.where(day % 7 < 5, 3000, 300)
+    return night + busy * np.where(day % 7 < 5, 3000, 300)
 
 
 def noisy(rng, values, noise=0.02):
