@@ -1,4 +1,4 @@
-"""Keeping floods, outages and steps out of what a model starts from."""
+"""Keeping floods and outages out of what a model starts from."""
 
 import numpy as np
 
@@ -6,8 +6,6 @@ from hwdetect.arrays import Array
 
 _FENCE = 1.5  # Tukey's, in interquartile ranges
 _GROSS = 1.5  # on the square-root scale: about twice the traffic, or half of it
-_STEP = 1.2  # likewise: about 1.5 times the traffic
-STEADY = 0.7  # the mean sign of changes that nearly all go one way
 _OPENING_POINTS = 9
 _LONGEST_OUTAGE = 0.02  # of the history: a series that opens lower for longer had not yet begun
 
@@ -51,43 +49,6 @@ def one_offs(values: Array, day: int, period: int) -> Array:
     ordinary[period:] |= repeats
     ordinary[:-period] |= repeats
     return ~ordinary
-
-
-def without_step(values: Array, period: int) -> Array:
-    """The values with a lasting step taken out, if they have one: its shorter side is scaled to the longer.
-
-    Cycles of different sizes would seem to share no season.
-    """
-    step, ratio = _lasting_step(values, period) if 1 < period < len(values) else (0, 1.0)
-    if ratio <= 0 or 1 / _STEP < ratio < _STEP:
-        return values
-    is_before = np.arange(len(values)) < step
-    if step < len(values) / 2:
-        return np.where(is_before, values * ratio, values)
-    return np.where(is_before, values, values / ratio)
-
-
-def _lasting_step(values: Array, period: int) -> tuple[int, float]:
-    """The place and the ratio of the clearest step. The ratio is 1 if there is none, or if it is undone.
-
-    A step shows as a period in which nearly every value is above the one a period before, or nearly every one below.
-    """
-    ratios = np.full(len(values) + period, np.nan)
-    np.divide(values[period:], values[:-period], out=ratios[period:-period], where=values[:-period] > 0)
-    signs = _moving_sums(np.sign(ratios - 1), period)
-    counts = _moving_sums(np.isfinite(ratios), period)
-    evidence = signs / np.sqrt(counts.clip(1))  # the sign test's z
-    step = int(np.abs(evidence).argmax())
-    is_undone = (-np.sign(evidence[step]) * evidence).max() > abs(evidence[step]) / 2
-    if is_undone or abs(signs[step]) <= STEADY * counts[step]:
-        return step, 1.0
-    return step, float(np.nanmedian(ratios[step : step + period]))
-
-
-def _moving_sums(values: Array, width: int) -> Array:
-    """For each place, the sum of `width` values from there on, without their NaNs."""
-    sums = np.r_[0, np.nancumsum(values)]
-    return sums[width:] - sums[:-width]
 
 
 def typical_size(values: Array) -> float:

@@ -6,7 +6,7 @@ from hwdetect.arrays import Array
 from hwdetect.clock import WEEK
 from hwdetect.counts.packing import DamagedTableError
 from hwdetect.models.model import Model
-from hwdetect.models.outliers import STEADY, one_offs, opening_level, without_step
+from hwdetect.models.outliers import one_offs, opening_level
 from hwdetect.models.profile import profile
 from hwdetect.models.recurrence import (
     BETA,
@@ -24,6 +24,7 @@ from hwdetect.models.recurrence import (
 from hwdetect.series.series import Series
 
 _OPENING_HISTORY = 2 * WEEK
+_STEADY = 0.7  # the mean sign of the changes
 
 
 def rules_of(model: Model) -> Rules:
@@ -75,35 +76,30 @@ def steady_trend(values: Array, period: int) -> float:
     lag = period if period > 1 else max(len(values) // 4, 1)
     changes = values[lag:] - values[:-lag]
     changes = changes[np.isfinite(changes)]
-    return float(np.median(changes)) / lag if len(changes) > 3 and abs(np.sign(changes).mean()) > STEADY else 0.0
-
-
-def _shapes(model: Model, values: Array, shaping: slice, trended: bool) -> Array:
-    """The two seasons of `values[shaping]`, end to end. They are logarithms under the multiplicative form."""
-    daily, weekly = model.periods
-    daily_rows, weekly_rows = (rows[shaping] - SEASONS for rows in season_rows(model, model.first, len(values)))
-    if model.transform.root:
-        values = without_step(values, weekly)
-    additive = np.log(values) if model.kind == "multiplicative" else values
-    flat = (additive - trended * steady_trend(additive, max(model.periods)) * np.arange(len(values)))[shaping]
-    day = profile(np.where(one_offs(values[shaping], daily, daily), np.nan, flat), daily_rows, daily)
-    rest = np.where(one_offs(values[shaping], daily, weekly), np.nan, flat - day[daily_rows])
-    return np.r_[day, profile(rest, weekly_rows - daily, weekly, day)]
+    return float(np.median(changes)) / lag if len(changes) > 3 and abs(np.sign(changes).mean()) > _STEADY else 0.0
 
 
 def robust_start(model: Model, values: Array, shaping: slice, trended: bool) -> tuple[Array, float]:
     """A state whose seasons have the shape of `values[shaping]`, and the level as that stretch opens."""
-    state = np.r_[np.zeros(SEASONS), _shapes(model, values, shaping, trended)]
+    state = np.zeros(SEASONS + sum(model.periods))
+    (daily, weekly) = model.periods
     daily_rows, weekly_rows = season_rows(model, model.first, len(values))
     multiplicative = model.kind == "multiplicative"
     additive = np.log(values) if multiplicative else values
+    times = np.arange(len(values))
+    flat = additive - trended * steady_trend(additive, max(model.periods)) * times
+    daily_values = np.where(one_offs(values[shaping], daily, daily), np.nan, flat[shaping])
+    day = profile(daily_values, daily_rows[shaping] - SEASONS, daily)
+    state[SEASONS : SEASONS + daily] = day
+    flat -= state[daily_rows]
+    weekly_values = np.where(one_offs(values[shaping], daily, weekly), np.nan, flat[shaping])
+    state[SEASONS + daily :] = profile(weekly_values, weekly_rows[shaping] - SEASONS - daily, weekly, day)
     rest = additive - state[daily_rows] - state[weekly_rows]
     if multiplicative:
-        daily = slice(SEASONS, SEASONS + model.periods[0])
-        state[daily] = np.exp(state[daily])
+        state[SEASONS : SEASONS + daily] = np.exp(state[SEASONS : SEASONS + daily])
         rest = np.exp(rest)
     state[TREND] = trended * steady_trend(rest, max(model.periods))
-    rest -= state[TREND] * np.arange(1, len(values) + 1)
+    rest -= state[TREND] * (times + 1)
     state[SCALE] = typical_step(rest)
     history = _OPENING_HISTORY // model.axis.interval
     state[LEVEL] = opening_level(rest, history)

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from hwdetect.detection.monitor import Monitor
-from hwdetect.models.outliers import one_offs, opening_level, typical_size, without_step
+from hwdetect.models.outliers import one_offs, opening_level, typical_size
 from hwdetect.models.recurrence import LEVEL
 from hwdetect.options.judging import Rule
-from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, noisy, office, wave
+from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, noisy, wave
 
 MODELS = pytest.mark.parametrize("model", ["auto", "additive", "multiplicative", "hwt2", "ssa"])
 
@@ -97,28 +97,12 @@ def test_what_recurs_each_season_is_no_one_off():
     assert not one_offs(values, 1, 1).any() and not one_offs(np.repeat([1.0, 100], 10), 10, 10).any()
 
 
-@pytest.mark.parametrize(("day", "factor"), [(8.4, 10), (10.6, 0.25), (12.5, 4), (17.9, 10)])
-def test_a_step_in_the_training_does_not_cost_the_weekly_season(rng, day, factor):
-    mean = office(42)
-    mean[int(day * DAY) :] *= factor
-    assert all(end - start < HOUR for start, end, _ in Run(noisy(rng, mean, 0.06), trained=21 * DAY).incidents)
-
-
-@pytest.mark.parametrize(("step", "size"), [(40, 3), (130, 3), (230, 1)])
-def test_the_shorter_side_of_a_step_is_scaled_to_the_longer(rng, step, size):
-    plain = np.tile(rng.uniform(1, 9, 100), 3)
-    assert without_step(plain * np.where(np.arange(300) < step, 1, 3), 100) == pytest.approx(size * plain)
-
-
-@pytest.mark.parametrize(
-    ("during", "factor"),
-    [(slice(100, 200), 3), (slice(150, None), 1.1), (slice(150, None), 0), (slice(150, None, 2), 3)],
-    ids=["it is undone", "it is small", "it is to nothing", "only half of the values rise"],
-)
-def test_what_is_no_lasting_step_stays(rng, during, factor):
-    values = np.tile(rng.uniform(1, 9, 100), 3) * rng.lognormal(0, 0.01, 300)
-    values[during] *= factor
-    assert np.array_equal(without_step(values, 100), values)
+@pytest.mark.parametrize(("trained", "day"), [(11, 3.3), (11, 7.3), (14, 7.3), (21, 7.3)])
+def test_a_flood_of_a_day_is_no_weekly_season_wherever_it_falls(rng, trained, day):
+    usual = wave(trained + 9) * np.where(np.arange((trained + 9) * DAY) // DAY % 7 >= 5, 0.75, 1)
+    values = noisy(rng, usual, 0.08)
+    values[int(day * DAY) :][:DAY] += 5e4
+    assert Run(values, trained=trained * DAY).verdicts.expected[-7 * DAY :] == pytest.approx(usual[-7 * DAY :], rel=0.5)
 
 
 @pytest.mark.parametrize("days", [11, 14])
