@@ -73,6 +73,17 @@ def _cycles(values: Array, slots: Array, period: int) -> Array:
     return table - medians(table - shape)[:, None]
 
 
+def _explains_the_rest(cycles: Array, width: int, daily: Array) -> bool:
+    """Whether a shape halves the errors in the slots that were seen only once, and so took part in no trial.
+
+    In eleven days, those can be the only weekend.
+    """
+    once = (~np.isnan(cycles)).sum(axis=0) == 1
+    seen = medians(cycles.T)
+    errors = seen - _smoothed_by_day(seen, width, daily)
+    return bool(np.abs(errors[once]).sum() < np.abs(seen[once]).sum() / 2)
+
+
 def profile(values: Array, slots: Array, period: int, daily: Array = _NO_SEASON) -> Array:
     """The additive shape of a season, from each slot's median, so that incidents stay out of it.
 
@@ -88,7 +99,10 @@ def profile(values: Array, slots: Array, period: int, daily: Array = _NO_SEASON)
     def error(width: int) -> float:
         return float(sum(np.nansum(np.abs(half - _smoothed_by_day(other, width, daily))) for half, other in trials))
 
-    width = min((0, *(3**power for power in range(12, -1, -1) if 3**power <= max(period // 4, 1))), key=error)
+    widths = [3**power for power in range(12, -1, -1) if 3**power <= max(period // 4, 1)]
+    width = min([0, *widths], key=error)
+    if not width and len(values) < 2 * period and _explains_the_rest(cycles, widths[0], daily):
+        width = widths[0]
     if width == 1:  # of an even number, a smoothed shape casts the deciding vote, lest one outlier count half
         even = (~np.isnan(cycles)).sum(axis=0) % 2 == 0
         cycles = np.vstack([cycles, np.where(even, _smoothed_by_day(medians(cycles.T), 3, daily), np.nan)])

@@ -7,7 +7,7 @@ from hwdetect.detection.monitor import Monitor
 from hwdetect.models.outliers import one_offs, opening_level, typical_size
 from hwdetect.models.recurrence import LEVEL
 from hwdetect.options.judging import Rule
-from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, noisy, wave
+from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, noisy, office, wave
 
 MODELS = pytest.mark.parametrize("model", ["auto", "additive", "multiplicative", "hwt2", "ssa"])
 
@@ -103,6 +103,12 @@ def test_a_flood_of_a_day_is_no_weekly_season_wherever_it_falls(rng, trained, da
     values = noisy(rng, usual, 0.08)
     values[int(day * DAY) :][:DAY] += 5e4
     assert Run(values, trained=trained * DAY).verdicts.expected[-7 * DAY :] == pytest.approx(usual[-7 * DAY :], rel=0.5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_weekend_that_the_fit_saw_once_is_expected_again(seed):
+    rng = np.random.default_rng(seed)
+    assert not Run(noisy(rng, office(20, night=2), None), trained=11 * DAY).drops
 
 
 @pytest.mark.parametrize("days", [11, 14])
