@@ -1,6 +1,6 @@
 """Warning of models that have been far from their series for a day without an incident."""
 
-from hwdetect.analysis.replay import BEGINNING, Replay
+from hwdetect.analysis.replay import BEGINNING, Position, Replay
 from hwdetect.clock import ALWAYS, DAY, iso_time, spell_duration
 from hwdetect.errors import log
 from hwdetect.incidents.quantities import counted, number_text
@@ -28,17 +28,20 @@ def _named(key: Key) -> str:
     return service if metric == "value" else f"{service} {metric}"
 
 
+def _is_over(stray: Stray, position: Position) -> bool:
+    """Whether the model has kept up for a day since."""
+    axis = position.monitor.model.axis
+    return (position.next - axis.number(stray.end)) * axis.interval > DAY
+
+
 def warn_of_strays(replay: Replay, strays: dict[Key, Stray], zone: str) -> None:
-    """One warning, which names the series that strayed longest."""
+    """One warning. It names the series that strayed longest, of those that still do if there are any."""
     if not strays:
         return
-    key, *rest = sorted(strays, key=lambda one: -strays[one].points)
+    is_over = {key: _is_over(stray, replay.positions[key]) for key, stray in strays.items()}
+    key, *rest = sorted(strays, key=lambda one: (is_over[one], -strays[one].points))
     stray = strays[key]
-    position = replay.positions[key]
-    axis = position.monitor.model.axis
-    length = spell_duration(stray.points * axis.interval)
-    latest_end = max(one.end for one in strays.values())
-    is_over = (position.next - axis.number(latest_end)) * axis.interval > DAY
+    length = spell_duration(stray.points * replay.positions[key].monitor.model.axis.interval)
     others = f" The same holds for {counted(len(rest), 'other')}, such as {_named(rest[0])}." if rest else ""
     log.warning(
         "The model of %s was far from its series for %s up to %s, with no incident: it expected %s where %s came.%s %s",
@@ -48,7 +51,7 @@ def warn_of_strays(replay: Replay, strays: dict[Key, Stray], zone: str) -> None:
         number_text(stray.expected),
         number_text(stray.observed),
         others,
-        _IF_OVER if is_over else _IF_GOING_ON,
+        _IF_OVER if is_over[key] else _IF_GOING_ON,
     )
 
 

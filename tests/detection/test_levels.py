@@ -65,6 +65,16 @@ def test_the_way_home_from_a_steep_fall_is_open_however_calm_the_series_was(rng)
     assert not Run(noisy(rng, mean)).rises
 
 
+def test_bursty_bytes_mostly_find_their_way_home_from_a_long_fall_by_the_next_day(rng):
+    usual, at_home = office(26, night=100)[::HOUR] * 1e6, 0
+    for _ in range(20):
+        values = noisy(rng, usual, 0.7)
+        values[23 * 24 + 9 :][:8] *= 0.01
+        expected = Run(values, step=3600, trained=21 * 24).verdicts.expected
+        at_home += np.median((expected / usual)[24 * 24 : 25 * 24]) > 0.5
+    assert at_home >= 15
+
+
 def test_a_gap_does_not_count_as_time_away(rng):
     values = noisy(rng, wave(22))
     values[AT : AT + DAY] *= 3

@@ -64,6 +64,13 @@ def test_one_warning_serves_many_series(cli):
     assert text.count(WARNING) == 1 and "of b was" in text and "1 other, such as a." in text
 
 
+def test_it_names_one_that_still_strays_before_a_longer_one_that_is_over(cli):
+    over = np.r_[stepped(72)[48:], daily(2)]
+    cli("ingest", write("a.csv", series_csv(stepped(30))), write("b.csv", series_csv(over)))
+    text = said(cli("fit", *STUCK))
+    assert "of a was" in text and "such as b." in text and "Fit again on" in text
+
+
 def test_watch_says_it_once_and_counts_on_across_a_restart(cli):
     values = stepped(72)
     cli("ingest", write("in/link.csv", series_csv(values[:-60])))

@@ -103,8 +103,12 @@ def reach_of(level: Record, deviation: float, setting: Setting, tuning: Tuning) 
 
 
 def is_near(value: float, former: float, usual: float, reach: float) -> bool:
-    """Whether a value is within reach of a former level, and clearly further from the current one."""
-    return abs(value - former) < min(reach, abs(value - usual) - reach)
+    """Whether a value is within reach of a former level, and clearly further from the current one.
+
+    A lower level has less noise. Otherwise bursty traffic, whose reach spans all its level, could never come back up.
+    """
+    current_reach = reach * usual / former if 0 < usual < former else reach
+    return abs(value - former) < min(reach, abs(value - usual) - current_reach)
 
 
 def follow_trends(levels: Array) -> None:
