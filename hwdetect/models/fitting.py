@@ -68,7 +68,8 @@ def fit_model(series: Series, options: FitOptions, clock: str, mapper: Mapper = 
     unit = _unit(series.metric, values, 1 if options.classic else series.sampling)
     transform = _transform(series, kind, values, unit, options.classic)
     middle = float(np.median(values))
-    least_change = unit + typical_size(values) / 100
+    typical = typical_size(values)
+    least_change = unit + typical / 100
     model = Model(
         service=series.service,
         metric=series.metric,
@@ -85,7 +86,7 @@ def fit_model(series: Series, options: FitOptions, clock: str, mapper: Mapper = 
         nonnegative=bool(values.min() >= 0),
         mean=float(values.mean()),
         deviation=float(values.std(ddof=1)) if np.ptp(values) else 0.0,
-        facts={"median": middle},
+        facts={"median": middle, "typical": typical},
         options=options.as_dict(),
     )
     if kind == "ssa":

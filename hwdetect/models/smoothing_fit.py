@@ -26,8 +26,9 @@ SEARCHED_SEASONS = 4
 # Under `auto`, the level of traffic may not follow an incident, nor stop following the traffic.
 AUTO_ALPHA = (0.005, 0.3)  # at five minutes and above; the top falls with shorter intervals, to a fifth of this
 _LOSS_CAP = 10  # typical steps: a robust loss gains nothing by chasing what lies further out
-# For a series that tells nothing of them. There is no delta: a slot of the week would keep one burst for months.
+# For a series that tells nothing of them. A robust model gets no delta: its week would keep one burst for months.
 _UNSEARCHED = {"alpha": 0.05, "gamma": 0.05}
+_UNSEARCHED_CLASSIC = _UNSEARCHED | {"delta": 0.05}
 _STEPS_A_TASK = 4_000_000
 _BUDGET_STEPS = 50
 
@@ -103,7 +104,8 @@ def fit_smoothing(model: Model, series: Series, options: FitOptions, mapper: Map
         )
 
     problem = Problem(losses, [PARAMETERS[index] == "phi" for index in free])
-    best = np.clip([_UNSEARCHED.get(name, 0) for name in PARAMETERS], low, high)
+    unsearched = _UNSEARCHED_CLASSIC if model.classic else _UNSEARCHED
+    best = np.clip([unsearched.get(name, 0) for name in PARAMETERS], low, high)
     if len(free) and model.deviation > 0:
         SEARCHES[options.search](problem, options.seed)
         if not math.isfinite(problem.least):

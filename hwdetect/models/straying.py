@@ -59,7 +59,8 @@ class Straying(NamedTuple):
 
     def after(self, model: Model, series: Series, expected: Array, alerts: Array = NO_ALERTS) -> "Straying":
         """The same after some more points. `expected` is on the series' own scale."""
-        handful = float(HANDFUL * model.unit or abs(model.mean) / HANDFUL)  # a series that is no count has no unit
+        typical = model.facts.get("typical", abs(model.mean))  # older models have none
+        handful = float(HANDFUL * model.unit or typical / HANDFUL)  # a series that is no count has no unit
         day = max(DAY // model.axis.interval, _LEAST_POINTS)
         counts = np.array([self.points, 0, 0], np.int64)
         _count_runs(series.usable, expected, alerts, handful, day, counts)

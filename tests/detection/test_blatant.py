@@ -5,9 +5,13 @@ import pytest
 
 from hwdetect.detection.measures import Reason
 from hwdetect.detection.monitor import Monitor
+from hwdetect.detection.stages import ceiling
+from hwdetect.detection.stages.episode import Course
+from hwdetect.detection.stages.lulls import SILENCE
 from hwdetect.options.judging import Rule
 from tests.build import T0, series
-from tests.detection.traffic import DAY, HOUR, TRAINED, Run, fitted, noisy, wave
+from tests.detection.inside import detector_after, parts, state_after
+from tests.detection.traffic import DAY, HOUR, TRAINED, Run, fitted, noisy, office, wave
 
 AT = TRAINED + 2 * DAY + 9 * HOUR
 
@@ -134,3 +138,47 @@ def test_there_is_none_over_next_to_nothing(rng, unit):
     values[AT] = 30
     whole = series((values - (unit < 1)) * unit, 300, T0 // 300)
     assert not Monitor(fitted(whole), Rule()).advance(whole).alert[AT]
+
+
+def test_an_outage_that_is_also_a_record_sets_none(rng):
+    values = 1e6 * rng.lognormal(0, 1, 18 * DAY)
+    values[AT : AT + 3 * HOUR] = 1e5
+    before, after = (state_after(values[:end]) for end in (AT + 2 * HOUR, AT + 3 * HOUR))
+    assert after.episode[0]["open"] and np.array_equal(before.records, after.records)
+
+
+def test_a_long_outage_that_begins_within_a_block_of_the_last_doubles_the_longest_lull(rng):
+    values = noisy(rng, wave(17))
+    values[AT : AT + HOUR] = values[AT + 4 * HOUR : AT + 9 * HOUR] = 0
+    assert state_after(values[: AT + 10 * HOUR]).lulls.depths[SILENCE]["longest"] == pytest.approx(2, rel=0.01)
+
+
+def test_an_outage_has_three_points(rng):
+    values = noisy(rng, wave(17))
+    values[AT : AT + 3] = 0
+    assert Run(values, rule=Rule(m=1e4)).verdicts.alert[AT : AT + 3].tolist() == [0, 0, -1]
+
+
+def test_a_few_counts_that_jump_about_at_night_do_not_end_the_calm(rng):
+    values = noisy(rng, office(17, night=2), None)
+    values[AT + 3 * HOUR] *= 10
+    assert Run(values, rule=Rule(m=1e4)).verdicts.alert[AT + 3 * HOUR] == 1
+
+
+def test_nor_does_a_forecast_that_is_too_low():
+    (calm,) = np.array([(500, 100.0)], ceiling.CALM).view(np.recarray)
+    ceiling.note_for_calm(100.0, 30.0, True, calm, parts()[1])
+    assert calm.points == 501
+
+
+def test_an_outage_of_days_outlives_no_more_than_half_an_hour(rng):
+    values = noisy(rng, wave(19))
+    values[AT : AT + 2 * DAY] = values[AT + 2 * DAY + HOUR :] = 0
+    assert detector_after(values)[1].course[AT + 2 * DAY + HOUR] == Course.OPENS
+
+
+def test_an_outage_is_not_dated_back_into_a_gap(rng):
+    values = noisy(rng, wave(18))
+    values[AT : AT + DAY + 3] = 0
+    values[AT + 6 : AT + DAY] = np.nan
+    assert Run(values).drops[-1][0] >= AT + DAY - 1

@@ -11,6 +11,7 @@ from hwdetect.detection.stages import samples
 from hwdetect.detection.stages.levels import CURRENT
 from hwdetect.models.recurrence import SEASONS, TREND
 from hwdetect.options.judging import Rule
+from tests.detection.inside import state_after
 from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, noisy, office, wave
 
 AT = TRAINED + DAY + 9 * HOUR
@@ -19,13 +20,6 @@ AT = TRAINED + DAY + 9 * HOUR
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
-
-
-def state_after(values, **options):
-    whole = as_series(values)
-    detector = Detector(fitted(whole, **options))
-    detector.advance(whole)
-    return detector.state
 
 
 @pytest.mark.parametrize("seed", range(6))

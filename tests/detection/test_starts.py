@@ -151,3 +151,29 @@ def test_a_span_that_tells_nothing_of_the_parameters_gives_some_that_learn(model
 
 def test_but_none_that_keeps_a_burst_for_weeks():
     assert fitted(as_series(np.r_[np.zeros(TRAINED - 3), [300] * 3])).parameters["delta"] == 0
+
+
+def test_a_flood_in_ssas_first_window_has_no_echo(rng):
+    values = noisy(rng, wave(15))
+    values[DAY - 3 * HOUR : DAY - HOUR] *= 100
+    expected = Run(values, model="ssa", ssa_window=DAY).verdicts.expected
+    assert expected[DAY : 2 * DAY] == pytest.approx(wave(1), rel=0.3)
+
+
+def test_the_opening_level_has_nine_points_however_long_they_are():
+    assert opening_level(np.r_[900, [10.0] * 20], history=1) == 10
+
+
+def test_one_offs_below_zero():
+    values = np.full(80, -10.0)
+    values[[13, 25, 37, 41]] = -9, -11, 40, -90
+    assert np.flatnonzero(one_offs(values, 10, 10)).tolist() == [37, 41]
+
+
+def test_the_classic_search_keeps_what_it_finds_in_a_tie():
+    values = np.r_[np.zeros(4 * DAY - 1), 300]
+    assert fitted(as_series(values), len(values), model="additive", classic=True).parameters["alpha"] != 0.05
+
+
+def test_and_without_a_search_it_has_a_delta():
+    assert fitted(as_series(np.full(TRAINED, 100)), model="hwt2", classic=True).parameters["delta"] == 0.05

@@ -5,8 +5,8 @@ import pytest
 
 from hwdetect.detection.monitor import Monitor
 from hwdetect.options.judging import Rule
-from tests.build import HOUR, T0, daily, iso, series_csv, write
-from tests.detection.traffic import as_series, fitted
+from tests.build import HOUR, T0, daily, iso, series, series_csv, write
+from tests.detection.traffic import DAY, as_series, fitted, noisy, wave
 
 STUCK = "--classic", "--model", "additive", "--alpha", 0, "--beta", 0, "--gamma", 0
 WARNING = "was far from its series"
@@ -105,3 +105,34 @@ def test_a_point_inside_the_band_is_no_incident_however_high_it_scores(cli):
     cli("fit", *STUCK, "--train-until", iso(T0 + 20 * 24 * HOUR))
     assert WARNING in said(cli("report", "-k", 0.01, "-m", 1e9))
     assert WARNING not in said(cli("report", "-k", 0.01, "-m", 0.01))
+
+
+def stray_of(values, step, trained):
+    whole = series(values, step, T0 // step)
+    monitor = Monitor(fitted(whole, trained, classic=True, model="additive", alpha=0, beta=0, gamma=0), Rule(k=1e9))
+    monitor.advance(whole)
+    return monitor.straying.latest
+
+
+def test_next_to_nothing_is_never_far_in_a_series_that_is_no_count():
+    values = np.r_[[0.01] * 48, [500.5, 500.5, 500.5, 0.01] * 30, [0.05] * 30]
+    assert stray_of(values, 3600, 168) is None
+
+
+@pytest.mark.parametrize(("points", "strays"), [(11, False), (12, True)])
+def test_a_daily_series_strays_after_a_dozen_points(points, strays):
+    assert (stray_of(np.r_[[100] * 60, [900] * points], 86400, 60) is not None) == strays
+
+
+def test_an_episode_that_stays_open_without_alerts_is_no_straying():
+    values = noisy(np.random.default_rng(0), wave(6), 0.45)
+    values[3 * DAY : 4 * DAY + 8 * 12] = 0.25 * wave(2)[: DAY + 8 * 12]
+    values[3 * DAY] = 0
+    whole = as_series(values)
+    monitor = Monitor(fitted(whole, 3 * DAY), Rule(accept_after="3d"))
+    verdicts = monitor.advance(whole)
+    assert verdicts.holding[3 * DAY + 1 : 4 * DAY + 8 * 12].all() and monitor.straying.latest is None
+
+
+def test_one_spike_in_the_training_does_not_make_every_error_small():
+    assert stray_of(stepped(72) * np.where(np.arange(28 * 24) == 100, 100, 1) + 0.5, 3600, 28 * 24).points == 72

@@ -37,14 +37,15 @@ def room_under_ceiling(expected: float, calm: Record, setting: Setting, tuning: 
     return math.inf
 
 
-def is_recovery(value: float, usual: float, home: Record, calm: Record, setting: Setting) -> bool:
+def is_recovery(value: float, usual: float, home: Record, current: Record, calm: Record, setting: Setting) -> bool:
     """Whether a step back to the home level is excused even through the ceiling.
 
     Otherwise nothing tells its first points from a burst, and those alert.
     """
     has_stayed = home.near >= LEVEL_POINTS
     fell_lately = calm.points < SETTLING_DAYS * setting.day
-    left_lately = home.absent <= _CALM_DAYS * setting.day  # as after a slow fall, which does not end the calm
+    away = max(home.absent, current.held)  # a level is held from its first point, before it is accepted
+    left_lately = away <= _CALM_DAYS * setting.day  # as after a slow fall, which does not end the calm
     return has_stayed or fell_lately or left_lately or value > times(_RECOVERY, usual, setting)
 
 

@@ -21,6 +21,7 @@ IDLENESS = np.dtype([("points", "i8"), ("share", "f8")])  # of the ordinary poin
 LULL = np.dtype(
     [
         ("length", "i8"),  # of the one that is going on; 0 if there is none
+        ("unbroken", "i8"),  # how many of its points came after the last gap
         ("alerted", "i8"),  # whether that has become an outage
         ("longest", "f8"),  # of those that did not
         ("since_outage", "i8"),  # points since the last that did
@@ -73,6 +74,12 @@ def lull_limits(usual: float, lulls: Lulls, setting: Setting, tuning: Tuning) ->
     return LullLimits(lines, scores, is_missed=traffic > setting.unit)
 
 
+def _forget(lull: Record) -> None:
+    lull.length = 0
+    lull.unbroken = 0
+    lull.alerted = 0
+
+
 def _end(lull: Record, setting: Setting, tuning: Tuning) -> None:
     """An outage is no ordinary lull. But one within a block of the last raises the longest by a step."""
     ordinary = float(lull.length)
@@ -81,8 +88,7 @@ def _end(lull: Record, setting: Setting, tuning: Tuning) -> None:
         ordinary = tuning.longer * max(lull.longest, 1.0) if is_repeated else 0.0
         lull.since_outage = 0
     lull.longest = max(lull.longest, ordinary)
-    lull.length = 0
-    lull.alerted = 0
+    _forget(lull)
 
 
 def note_for_lulls(value: float, limits: LullLimits, lulls: Lulls, setting: Setting, tuning: Tuning) -> None:
@@ -94,6 +100,7 @@ def note_for_lulls(value: float, limits: LullLimits, lulls: Lulls, setting: Sett
         if value <= limits.lines[depth]:
             lull.alerted |= limits.scores[depth] > 0
             lull.length += limits.is_missed
+            lull.unbroken += limits.is_missed
         elif lull.length:
             _end(lull, setting, tuning)
 
@@ -101,8 +108,13 @@ def note_for_lulls(value: float, limits: LullLimits, lulls: Lulls, setting: Sett
 def forget_open_lulls(lulls: Lulls) -> None:
     """They were measured from another level."""
     for depth in range(DEPTHS):
-        lulls.depths[depth].length = 0
-        lulls.depths[depth].alerted = 0
+        _forget(lulls.depths[depth])
+
+
+def break_lulls(lulls: Lulls) -> None:
+    """A lull goes on through a gap, but no incident is dated back across one."""
+    for depth in range(DEPTHS):
+        lulls.depths[depth].unbroken = 0
 
 
 def note_idleness(value: float, lulls: Lulls, setting: Setting) -> None:

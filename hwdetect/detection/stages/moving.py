@@ -15,8 +15,10 @@ from hwdetect.detection.stages.samples import (
     empty_sample,
     gain_after_episode,
     gain_shown_by,
-    shows_a_wrong_level,
+    shows_a_wrong_gain,
+    shows_wrong_forecasts,
 )
+from hwdetect.detection.stages.sides import DOWN, UP
 from hwdetect.detection.stages.state import State
 from hwdetect.detection.tuning import Setting, Tuning
 
@@ -59,11 +61,26 @@ def accept_episode(model: Running, state: State, setting: Setting, tuning: Tunin
     _accept(sample, gain, model, state, setting, tuning)
 
 
+def review_new_gain(model: Running, state: State, tuning: Tuning) -> None:
+    """A level that was accepted at night has only a guess for its gain. The morning shows if it was a steady flood."""
+    since = state.samples[OF_DAY]
+    current = state.levels[CURRENT]
+    if shows_a_wrong_gain(DOWN, since, current, model, tuning):
+        current.gain = gain_shown_by(since, current, model)
+        current.usual = level_for(since.recent_value, current.gain, Seasons(since.recent_season, 0.0), model)
+        move_to(current, model)
+
+
 def review_day(model: Running, state: State, setting: Setting, tuning: Tuning) -> None:
-    """Take the day's own level if the forecasts had lost the series. A long episode ends by its own rules."""
+    """Take the day's own level if the forecasts had lost the series. A long episode ends by its own rules.
+
+    So it is if the seasons have outgrown the gain. The usual level is then too high at night, and each is an outage.
+    """
     day = state.samples[OF_DAY]
+    current = state.levels[CURRENT]
     episode = state.episode[0]
     is_long_episode = episode.open and episode.age > day.points / 2
-    if not is_long_episode and shows_a_wrong_level(day, state.levels[CURRENT], model, tuning):
-        _accept(day, gain_shown_by(day, state.levels[CURRENT], model), model, state, setting, tuning)
+    is_lost = shows_wrong_forecasts(day, tuning) or shows_a_wrong_gain(UP, day, current, model, tuning)
+    if is_lost and not is_long_episode:
+        _accept(day, gain_shown_by(day, current, model), model, state, setting, tuning)
     empty_sample(day)

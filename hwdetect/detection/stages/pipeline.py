@@ -40,8 +40,16 @@ from hwdetect.detection.stages.levels import (
     outlook_at,
     reach_of,
 )
-from hwdetect.detection.stages.lulls import SILENCE, TRICKLE, LullLimits, lull_limits, note_for_lulls, note_idleness
-from hwdetect.detection.stages.moving import accept_episode, return_to, review_day
+from hwdetect.detection.stages.lulls import (
+    SILENCE,
+    TRICKLE,
+    LullLimits,
+    break_lulls,
+    lull_limits,
+    note_for_lulls,
+    note_idleness,
+)
+from hwdetect.detection.stages.moving import accept_episode, return_to, review_day, review_new_gain
 from hwdetect.detection.stages.record import note_for_record
 from hwdetect.detection.stages.samples import OF_DAY, OF_EPISODE, add_to_sample, empty_sample
 from hwdetect.detection.stages.sides import DOWN, UP, sign_of
@@ -131,7 +139,9 @@ def _known_level_at(
             expected = expected_at(former, point.seasons, model, setting)
             near = is_near(point.value, expected, usual, reach_of(former, point.band.overall, setting, tuning))
         former.near = former.near + 1 if near else 0
-        excuses = near and (not bursts or is_recovery(point.value, highest_usual, former, state.calm[0], setting))
+        excuses = near and (
+            not bursts or is_recovery(point.value, highest_usual, former, levels[CURRENT], state.calm[0], setting)
+        )
         if excuses and (found == CURRENT or former.held > levels[found].held):
             found = place
     return found
@@ -166,7 +176,7 @@ def _tell(point: Point, score: Score, blatant: Score, sign: Sign, course: int, s
     out.highest_view[time] = highest.reason
     # A run dates from its first point. An alert within a trickle dates from that one's, whichever view has raised it.
     is_run = highest.reason == Reason.RUN or highest.reason == Reason.DRIFT
-    out.waited[time] = max(int(is_run), state.lulls.depths[TRICKLE].length if sign.trickle else 0)
+    out.waited[time] = max(int(is_run), state.lulls.depths[TRICKLE].unbroken if sign.trickle else 0)
     out.blatant_score[time] = blatant.sigmas
     out.course[time] = course
     if course != Course.IN_BOUNDS:
@@ -229,12 +239,15 @@ def _look_for_new_level(
         accept_episode(model, state, setting, tuning)
     elif state.samples[OF_DAY].points >= setting.day:
         review_day(model, state, setting, tuning)
+    elif point.outlook.unsettled and course == Course.IN_BOUNDS:
+        review_new_gain(model, state, tuning)
 
 
 def _pass(point: Point, model: Running, state: State, setting: Setting, tuning: Tuning) -> None:
     """Go past a point that is not scored."""
     pass_quietly(state.episode[0], setting, tuning)
     break_run(state.last)
+    break_lulls(state.lulls)
     pass_over(point.time, point.value, state.levels[CURRENT], point.seasons, model)
 
 

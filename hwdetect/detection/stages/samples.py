@@ -10,6 +10,7 @@ import numpy as np
 
 from hwdetect.arrays import Record
 from hwdetect.detection.stages.expect import Running
+from hwdetect.detection.stages.sides import sign_of
 from hwdetect.detection.tuning import LEARNING_POINTS, Setting, Tuning
 from hwdetect.models.recurrence import SCALE
 
@@ -99,16 +100,23 @@ def _squares_left_by(slope: float, sample: Record) -> float:
     return sample.value_squares - 2 * slope * sample.products + slope**2 * sample.season_squares
 
 
-def shows_a_wrong_level(day: Record, current: Record, model: Running, tuning: Tuning) -> bool:
-    """Whether a day's errors were large, and more than twice what the day's own least-squares line leaves.
+def _are_far_off(squares: float, sample: Record, tuning: Tuning) -> bool:
+    """Whether some errors are large, and more than twice what the sample's own least-squares line leaves.
 
-    A day with a burst or a step in it fits no such line, and so changes nothing.
-    A quick α keeps the errors small even if the seasons have outgrown the gain. The usual level is then too high at
-    night, and each night is an outage. So what that gain leaves counts as errors too.
+    A sample with a burst or a step in it fits no such line, and so changes nothing.
     """
-    slope = _slope(day, 0.0)
-    is_outgrown = slope > current.gain and not model.rules.multiplicative
-    by_gain = _squares_left_by(current.gain, day) if is_outgrown else 0.0
-    by_own_line = _squares_left_by(slope, day)
-    large = tuning.lost * day.mean_value
-    return max(day.error_squares, by_gain) > max(2**2 * by_own_line, day.points * large**2)
+    by_own_line = _squares_left_by(_slope(sample, 0.0), sample)
+    large = tuning.lost * sample.mean_value
+    return squares > max(2**2 * by_own_line, sample.points * large**2)
+
+
+def shows_wrong_forecasts(sample: Record, tuning: Tuning) -> bool:
+    """Whether they were far off."""
+    return _are_far_off(sample.error_squares, sample, tuning)
+
+
+def shows_a_wrong_gain(side: int, sample: Record, current: Record, model: Running, tuning: Tuning) -> bool:
+    """Whether the seasons are far larger than the gain makes them, or far smaller. A quick α hides it in forecasts."""
+    if model.rules.multiplicative or sign_of(side) * (_slope(sample, current.gain) - current.gain) <= 0:
+        return False
+    return _are_far_off(_squares_left_by(current.gain, sample), sample, tuning)
