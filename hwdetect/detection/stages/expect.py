@@ -145,22 +145,22 @@ def pass_over(time: int, value: float, level: Record, seasons: Seasons, model: R
         _extend_window(seasons.daily, time, model)
 
 
-def learn_from(time: int, error: float, level: Record, seasons: Seasons, seasonal: bool, model: Running) -> None:
-    """Apply the equations to a clipped error, at one of the levels. The seasons learn only if `seasonal`."""
+def learn_from(time: int, error: float, level: Record, seasons: Seasons, at_home: bool, model: Running) -> None:
+    """Apply the equations to a clipped error, at one of the levels. Away from home, only the level learns."""
     state = model.state
     lesson, state[SCALE] = clipped(error / level.noise, state[SCALE], model.rules)
     lesson *= level.noise
     gain = max(level.gain, 1.0)  # it multiplies whatever the seasons learn, so they would overshoot
     if len(model.weights):
         state[LEVEL] += state[ALPHA] * lesson
-        _extend_window(seasons.daily + seasonal * (1 - state[ALPHA]) * lesson / gain, time, model)
+        _extend_window(seasons.daily + at_home * (1 - state[ALPHA]) * lesson / gain, time, model)
         return
     state[ERROR] = lesson + carried_error(model)
     old_daily = scaled(seasons.daily, level.gain, model.rules.multiplicative)
     before = state[LEVEL], state[TREND], old_daily, seasons.weekly
-    weights = state[ALPHA], state[BETA], state[GAMMA], state[DELTA]
+    weights = state[ALPHA], at_home * state[BETA], state[GAMMA], state[DELTA]
     state[LEVEL], state[TREND], daily, weekly = learn(before, weights, state[ERROR], model.rules)
-    if seasonal:
+    if at_home:
         new_daily = seasons.daily + (daily - old_daily) / gain
         state[model.daily_rows[time]] = max(new_daily, SMALLEST_FACTOR) if model.rules.multiplicative else new_daily
         state[model.weekly_rows[time]] += (weekly - seasons.weekly) / gain

@@ -209,7 +209,7 @@ def _calibrate(
 
 
 def _teach(point: Point, model: Running, state: State, setting: Setting, tuning: Tuning) -> None:
-    """Learn from an ordinary point. Seasons are learned only at home, and deviations only at a settled level."""
+    """Learn from an ordinary point. Deviations are learned only at a settled level."""
     current = state.levels[CURRENT]
     settled = not point.outlook.unsettled
     if settled:
