@@ -20,6 +20,7 @@ from hwdetect.errors import FatalError, HwdetectError
 from hwdetect.incidents.evidence import evidence_if_possible
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.talkers import Talkers
+from hwdetect.models.model import Model
 from hwdetect.options.general import Selection
 from hwdetect.options.judging import Rule
 from hwdetect.series.axis import Axis
@@ -87,6 +88,16 @@ def _has_new_network(replay: Replay, traffic: Traffic) -> bool:
     return any(len(traffic.coverage(name, "sessions")) for name in new)
 
 
+def _is_learning_its_season(model: Model) -> bool:
+    return model.kind == "level" and bool(model.facts.get("learning"))
+
+
+def _is_overdue_for_a_season(replay: Replay) -> bool:
+    """Whether every model still lacks its first season, though two days have passed since it began."""
+    models = (position.monitor.model for position in replay.positions.values())
+    return all(_is_learning_its_season(one) and replay.time - one.axis.start(one.first) > 2 * DAY for one in models)
+
+
 def _from_archive(past: Archived) -> Found:
     return Found(past.incident, past.incident.outcome(ALWAYS.end), lambda: past.evidence)
 
@@ -104,6 +115,7 @@ class Judge:
         self._rest_until = 0.0
         self._strayed: set[Key] = set()  # the series that it has warned of
         self.lacks_networks = False  # whether one that was named after the fit is being counted
+        self.lacks_season = False  # whether the models have none, though the history would now give one
 
     @property
     def axis(self) -> Axis | None:
@@ -183,6 +195,7 @@ class Judge:
         catalog, incidents = live.preview(store, now, wanted_from, stretches)
         self._warn_of_new_strays(live.settled, catalog.zone)
         self.lacks_networks = not selection.services and _has_new_network(live.settled, catalog.traffic)
+        self.lacks_season = _is_overdue_for_a_season(live.settled)
 
         axes = {key: one.monitor.model.axis for key, one in live.settled.positions.items()}
         talkers = Talkers(catalog)

@@ -284,6 +284,17 @@ def test_from_an_empty_store_each_season_is_fitted_as_soon_as_the_history_suppor
     assert first_hours == {"level": 13, "additive": 49, "hwt2": 11 * 24 + 12}
 
 
+def test_the_refit_that_brings_the_daily_season_does_not_wait_for_calm(cli):
+    values, kinds = daily(3).round(), []
+    values[[34, 35, 58, 59]] *= 100
+    for hours in (16, 36, 60):
+        write("in/link.csv", series_csv(values[:hours]))
+        cli("watch", "in", "--once")
+        with open_store(Path("hwdetect.db")) as store, store.reading():
+            kinds += [(model.kind, model.end - model.first) for model in all_stored(store)]
+    assert kinds == [("level", 16), ("level", 16), ("additive", 60)]
+
+
 def test_a_model_that_strays_is_warned_of_once(scene, caplog, monkeypatch):
     def always_far(before, model, series, *forecasts):
         return Straying(300, Stray(int(series.edges[-1]), 300, observed=1.0, expected=100.0))
