@@ -33,7 +33,7 @@ class Tuning(NamedTuple):
     memory: int = WEEK  # of peaks, deviations and levels: every weekday is in it
     trimmed: float = 0.05  # this share of the peaks is cut down to the next, so that one near miss adds little to σ
     near_miss: float = 1.5  # among alike peaks of rises, so is every one above this many times their median
-    alike: float = 2.5  # peaks are alike if their 85th percentile is under this many times their lower quartile
+    alike: float = 2.6  # peaks are alike if their 85th percentile is under this many times their lower quartile
     least_sigma: float = 1.7  # of the mean peak, over ln(points in a block): the highest of many points varies less
     caution: float = 6.0  # blocks: σ starts doubled, and is half as large again after this many
     bursty: float = 0.2  # a series bursts by nature if more than this share of its blocks hold repeated alerts

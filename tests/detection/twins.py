@@ -130,7 +130,7 @@ class Twin:
             )
             if count := len(peaks):
                 cut = peaks.clip(max=peaks[-1 - count // 20])
-                if side > 0 and count >= 14 and peaks[int(0.85 * count)] < 2.5 * peaks[count // 4]:
+                if side > 0 and count >= 14 and peaks[int(0.85 * count)] < 2.6 * peaks[count // 4]:
                     cut = cut.clip(max=1.5 * peaks[count // 2])
                 bars[view] = cut.mean(), max(cut.std(), cut.mean() * 1.7 / math.log(max(self.block, 72)))
         return 1 + 6 / (6 + len(kept)), bars
