@@ -16,11 +16,6 @@ from tests.detection.traffic import DAY, HOUR, TRAINED, Run, fitted, noisy, offi
 AT = TRAINED + 2 * DAY + 9 * HOUR
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def bursty(rng, days=20):
     """Bytes over four orders of magnitude, with a silence of two points on most days."""
     values = 1e6 * rng.lognormal(0, 2, days * DAY)

@@ -15,11 +15,6 @@ from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, 
 AT = TRAINED + DAY + 9 * HOUR
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def test_a_noisy_levels_errors_do_not_widen_the_band_twice(rng):
     values = noisy(rng, wave(26))
     values[AT:] += rng.uniform(5e4, 9e4, len(values) - AT)

@@ -17,11 +17,6 @@ from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, 
 AT = TRAINED + DAY + 9 * HOUR
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 @pytest.mark.parametrize("seed", range(6))
 def test_a_poller_stops_alerting_once_it_has_had_each_rate_a_few_times(seed):
     rng = np.random.default_rng(seed)

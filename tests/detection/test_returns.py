@@ -15,11 +15,6 @@ from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, 
 AT = TRAINED + DAY + 9 * HOUR
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def test_of_two_known_levels_that_fit_it_returns_to_the_longer_held(rng):
     values = noisy(rng, wave(16))
     values[AT:] *= 2.25

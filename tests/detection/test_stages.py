@@ -45,11 +45,6 @@ def test_a_saved_monitor_goes_on_as_if_it_had_not_stopped(seed, kind, classic, c
         assert_array_equal(getattr(resumed, name), getattr(at_once, name)[cut:], name)
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 AT = TRAINED + 2 * DAY + 9 * HOUR
 
 

@@ -12,11 +12,6 @@ from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, 
 MODELS = pytest.mark.parametrize("model", ["auto", "additive", "multiplicative", "hwt2", "ssa"])
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def options(model):
     return {"model": model} | ({"ssa_window": DAY} if model == "ssa" else {})
 
