@@ -5,6 +5,7 @@ import pytest
 
 from hwdetect.detection.monitor import Monitor
 from hwdetect.models.outliers import one_offs, opening_level, typical_size
+from hwdetect.models.profile import profile
 from hwdetect.models.recurrence import LEVEL
 from hwdetect.options.judging import Rule
 from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, noisy, office, wave
@@ -104,6 +105,18 @@ def test_a_flood_of_a_day_is_no_weekly_season_wherever_it_falls(rng, trained, da
 def test_a_weekend_that_the_fit_saw_once_is_expected_again(seed):
     rng = np.random.default_rng(seed)
     assert not Run(noisy(rng, office(20, night=2), None), trained=11 * DAY).drops
+
+
+@pytest.mark.parametrize(
+    ("days", "weekend", "kept"),
+    [(11, -9, True), (11, 0, False), (14, -9, False)],
+    ids=["seen", "plain", "beside a gap"],
+)
+def test_days_that_were_seen_once_keep_a_weekly_season_only_if_they_differ_in_a_short_span(rng, days, weekend, kept):
+    values = np.zeros(days * 24)
+    values[5 * 24 : 7 * 24] = weekend + rng.normal(0, 1, 2 * 24)
+    values[11 * 24 :] = np.nan
+    assert profile(values, np.arange(len(values)) % 168, 168).any() == kept
 
 
 @pytest.mark.parametrize("days", [11, 14])
