@@ -19,8 +19,8 @@ from hwdetect.options.commands import Options, options_of
 from hwdetect.options.declaring import Option
 from hwdetect.options.resolving import resolve
 from hwdetect.options.results import ReportDestination, ReportView
-from hwdetect.tables.report import report_table
-from hwdetect.tables.table import TIME_COLUMNS, Table
+from hwdetect.rendering.report_table import report_table
+from hwdetect.rendering.table import TIME_COLUMNS, Table
 
 _Path: TypeAlias = str | os.PathLike[str]
 _Data: TypeAlias = "_Path | Sequence[_Path] | pd.Series[Any] | pd.DataFrame"

@@ -23,7 +23,7 @@ from hwdetect.incidents.scoring import BIN, attacks_of
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place
 from hwdetect.options.judging import Rule
-from hwdetect.state.models import stored_models
+from hwdetect.replay.stored_models import stored_models
 
 TRAINED_UNTIL = "1998-06-15"
 _GOAL = 66

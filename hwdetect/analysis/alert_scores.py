@@ -16,8 +16,8 @@ from hwdetect.incidents.scoring import Scorecard, attacks_of
 from hwdetect.models.model import Model
 from hwdetect.options.general import Period
 from hwdetect.options.judging import Rule
+from hwdetect.rendering.table import Row
 from hwdetect.series.catalog import Catalog
-from hwdetect.tables.table import Row
 
 _KS = (3, 4, 5, 6, 8, 12, 20)
 

@@ -10,8 +10,8 @@ from hwdetect.clock import LATEST, parse_duration
 from hwdetect.errors import UsageError, log
 from hwdetect.models.model import Model
 from hwdetect.options.results import Forecasting
+from hwdetect.rendering.table import Part
 from hwdetect.series.catalog import Catalog
-from hwdetect.tables.table import Part
 
 
 def horizon_points(horizon: int | str, model: Model) -> int:

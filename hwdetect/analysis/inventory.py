@@ -8,9 +8,9 @@ from hwdetect.clock import ALWAYS, Span, parse_instant
 from hwdetect.counts.tables import ALL, TRAFFIC_METRICS
 from hwdetect.errors import UsageError
 from hwdetect.options.general import Period, Selection
+from hwdetect.rendering.table import Part, Row
 from hwdetect.series.catalog import Catalog, check_interval
 from hwdetect.series.series import Series
-from hwdetect.tables.table import Part, Row
 
 _TOTALS = (*TRAFFIC_METRICS, "attacks")
 

@@ -6,8 +6,6 @@ from functools import cached_property
 from typing import Any
 
 from hwdetect.analysis.inventory import span_of
-from hwdetect.analysis.outcomes import is_severe, is_watched, outcome_of, warn_of_rows_ahead
-from hwdetect.analysis.replay import BEGINNING, Replay
 from hwdetect.analysis.straying import strays_of, warn_of_strays
 from hwdetect.clock import ALWAYS, Span, as_duration, iso_time, spell_duration
 from hwdetect.detection.summary import summary_of
@@ -19,6 +17,7 @@ from hwdetect.incidents.explanation import incident_row
 from hwdetect.incidents.exporter_changes import changes_in, note_of
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
+from hwdetect.incidents.outcomes import is_severe, is_watched, outcome_of, warn_of_rows_ahead
 from hwdetect.incidents.quantities import counted, listed
 from hwdetect.incidents.recurring import Suggestion, suggestions
 from hwdetect.incidents.sorting import Sorter
@@ -26,10 +25,11 @@ from hwdetect.incidents.talkers import Talkers
 from hwdetect.models.model import Model
 from hwdetect.options.general import Period
 from hwdetect.options.judging import FILTERS, Rule
+from hwdetect.replay.checkpoints import State
+from hwdetect.replay.replay import BEGINNING, Replay
+from hwdetect.replay.saved_incidents import Archived, archived
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import Key
-from hwdetect.state.checkpoints import State
-from hwdetect.state.incidents import Archived, archived
 from hwdetect.store import pruning, watching
 from hwdetect.store.mutes import mutes
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from hwdetect.analysis.health import Health, healths
-from hwdetect.analysis.training import history_in
 from hwdetect.clock import ALWAYS, DAY, WEEK, Span, iso_time, spell_duration
 from hwdetect.detection.tuning import LEARNING_POINTS
 from hwdetect.incidents.exporter_changes import changes_in, note_of
@@ -13,6 +12,7 @@ from hwdetect.incidents.headline import victim_text
 from hwdetect.incidents.quantities import counted, share_text
 from hwdetect.incidents.silences import LEAST_SILENCE
 from hwdetect.models.model import NEWCOMER
+from hwdetect.models.training import history_in
 from hwdetect.series.catalog import Catalog
 from hwdetect.store import Store, announcements, models, outbox, watching
 from hwdetect.store.present import present

@@ -1,6 +1,5 @@
 """Warning of models that have been far from their series for a day without an incident."""
 
-from hwdetect.analysis.replay import BEGINNING, Position, Replay
 from hwdetect.clock import ALWAYS, DAY, iso_time, spell_duration
 from hwdetect.errors import log
 from hwdetect.incidents.quantities import counted, number_text
@@ -8,6 +7,7 @@ from hwdetect.incidents.talkers import Talkers
 from hwdetect.models.model import NEWCOMER, Model
 from hwdetect.models.straying import Stray
 from hwdetect.options.judging import Rule
+from hwdetect.replay.replay import BEGINNING, Position, Replay
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import Key
 

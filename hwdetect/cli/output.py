@@ -16,7 +16,7 @@ from hwdetect.files import written_whole
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place
 from hwdetect.options.results import Destination, ReportDestination, ReportView
-from hwdetect.tables.table import Table
+from hwdetect.rendering.table import Table
 
 if TYPE_CHECKING:
     from hwdetect.analysis.reporting import Report
@@ -64,7 +64,7 @@ class Output:
 
     def table(self, table: Table) -> None:
         """Write a table."""
-        from hwdetect.rendering.tables import WRITERS
+        from hwdetect.rendering.table_writers import WRITERS
 
         WRITERS[self.format](table, self.stream)
 
@@ -84,8 +84,8 @@ class Output:
 
             write_report(report, self.stream, self._colour, name)
         else:
+            from hwdetect.rendering.report_table import report_table
             from hwdetect.rendering.verdict import verdict
-            from hwdetect.tables.report import report_table
 
             self.table(report_table(report, name))
             for note in report.notes():

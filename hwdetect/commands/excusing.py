@@ -11,13 +11,13 @@ from hwdetect.ingestion.listing import storable
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Clock, Place
 from hwdetect.options.networks import parse_prefix
+from hwdetect.rendering import layouts
+from hwdetect.rendering.table import Table
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.maintenance import PERIODS
 from hwdetect.store import maintenance, mutes, open_store
 from hwdetect.store.maintenance import Window
 from hwdetect.store.mutes import Mute
-from hwdetect.tables import layouts
-from hwdetect.tables.table import Table
 
 
 def list_windows(options: Options) -> Table:

@@ -7,9 +7,9 @@ from hwdetect.ingestion.run import Outcome, Progress, no_progress
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place
 from hwdetect.options.reading import Cluster, Jobs, ReadOptions
+from hwdetect.rendering import layouts
+from hwdetect.rendering.table import Table
 from hwdetect.store import open_store
-from hwdetect.tables import layouts
-from hwdetect.tables.table import Table
 
 
 def ingest(paths: Sequence[str], options: Options, progress: Progress = no_progress) -> list[Outcome]:

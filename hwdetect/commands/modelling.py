@@ -8,23 +8,23 @@ from hwdetect.analysis.accuracy import compare_models, forecast_errors
 from hwdetect.analysis.adhani import PAPERS_OPTIONS, experiments
 from hwdetect.analysis.alert_scores import AlertScores
 from hwdetect.analysis.straying import warn_of_strays_in_training
-from hwdetect.analysis.training import fit_models, job_again, run_jobs, window_of
 from hwdetect.commands.storing import opened
 from hwdetect.errors import UsageError
 from hwdetect.models.model import NEWCOMER, Model, of_rates
+from hwdetect.models.training import fit_models, job_again, run_jobs, window_of
 from hwdetect.options.commands import Options
 from hwdetect.options.fitting import FitOptions, Refitting
 from hwdetect.options.general import Clock, Grid, Period, Place, Selection, Training
 from hwdetect.options.judging import Rule
 from hwdetect.options.results import FitView, Forecasting, Scoring
+from hwdetect.rendering import layouts
+from hwdetect.rendering.fit_table import explain_choices, fit_table
+from hwdetect.rendering.scores_table import scores_table
+from hwdetect.rendering.table import Table
+from hwdetect.replay.stored_models import all_stored, chosen, keep, stored_models
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.naming import warn_of_idle_tables
-from hwdetect.state.models import all_stored, chosen, keep, stored_models
 from hwdetect.store import open_store
-from hwdetect.tables import layouts
-from hwdetect.tables.models import explain_choices, fit_table
-from hwdetect.tables.scores import scores_table
-from hwdetect.tables.table import Table
 
 
 def _fit_again(catalog: Catalog, options: Options) -> list[Model]:

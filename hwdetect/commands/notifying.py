@@ -2,14 +2,14 @@
 
 from hwdetect.errors import HwdetectError, UsageError, log
 from hwdetect.incidents.quantities import counted
-from hwdetect.notifying import backlog
-from hwdetect.notifying.base import digest_of
-from hwdetect.notifying.messages import trial
-from hwdetect.notifying.receivers import receivers_of
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place
 from hwdetect.options.watching import Backlog, Notifying
 from hwdetect.store import open_store, outbox
+from hwdetect.watch.notifying import backlog
+from hwdetect.watch.notifying.base import digest_of
+from hwdetect.watch.notifying.messages import trial
+from hwdetect.watch.notifying.receivers import receivers_of
 
 _NO_RECEIVER = "There is no receiver. Give --notify or --exec, here or in hwdetect.toml."
 

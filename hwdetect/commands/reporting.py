@@ -7,7 +7,6 @@ from itertools import groupby
 from pathlib import Path
 
 from hwdetect.analysis.inventory import span_of
-from hwdetect.analysis.replay import Replay, basis_of, saved_states
 from hwdetect.analysis.reporting import Report, newest_of
 from hwdetect.clock import ALWAYS, HOUR
 from hwdetect.commands.ingesting import ingest
@@ -18,10 +17,11 @@ from hwdetect.options.commands import Options
 from hwdetect.options.general import Clock, Period, Place, Selection
 from hwdetect.options.judging import Rule
 from hwdetect.options.results import ReportView
+from hwdetect.replay.checkpoints import packed
+from hwdetect.replay.replay import Replay, basis_of, saved_states
+from hwdetect.replay.stored_models import all_stored, chosen
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.naming import warn_of_idle_tables
-from hwdetect.state.checkpoints import packed
-from hwdetect.state.models import all_stored, chosen
 from hwdetect.store import Store, checkpoints, open_store
 
 

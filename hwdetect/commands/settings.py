@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from hwdetect.ingestion.run import REMEMBERED
-from hwdetect.notifying.base import shown_url
 from hwdetect.options.configuration import EVERYWHERE, Setting, keys_of
 from hwdetect.options.general import Place
 from hwdetect.options.reading import ReadOptions
 from hwdetect.options.resolving import resolve, settings_of
+from hwdetect.rendering import layouts
+from hwdetect.rendering.table import Row, Table
 from hwdetect.store import open_store
-from hwdetect.tables import layouts
-from hwdetect.tables.table import Row, Table
+from hwdetect.watch.notifying.base import shown_url
 
 
 def _shown(keyword: str, value: Any) -> str:

@@ -11,10 +11,10 @@ from hwdetect.errors import HwdetectError
 from hwdetect.ingestion.listing import storable
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Clock, Grid, Period, Place, Selection
+from hwdetect.rendering import layouts
+from hwdetect.rendering.table import Table
 from hwdetect.series.catalog import Catalog
 from hwdetect.store import Store, admission, open_store, sources
-from hwdetect.tables import layouts
-from hwdetect.tables.table import Table
 
 
 @contextmanager

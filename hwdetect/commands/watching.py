@@ -7,13 +7,9 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from hwdetect.commands.page import Page
 from hwdetect.errors import HwdetectError, UsageError, log
 from hwdetect.ingestion.listing import STDIN
 from hwdetect.ingestion.run import remember, with_remembered
-from hwdetect.notifying.couriers import Post
-from hwdetect.notifying.messages import Line
-from hwdetect.notifying.receivers import receivers_of
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Grid, Place
 from hwdetect.options.reading import ReadOptions
@@ -23,8 +19,12 @@ from hwdetect.watch.announcing import Emit
 from hwdetect.watch.errands import Errands
 from hwdetect.watch.folder import Folder
 from hwdetect.watch.following import Feed, Pipe, silence_is_real
+from hwdetect.watch.html_report import Page
 from hwdetect.watch.loop import Watch
 from hwdetect.watch.metrics import MetricsServer
+from hwdetect.watch.notifying.couriers import Post
+from hwdetect.watch.notifying.messages import Line
+from hwdetect.watch.notifying.receivers import receivers_of
 from hwdetect.watch.ownership import StoreGuard, guarded, only_watch
 from hwdetect.watch.refitting import DEFAULT_INTERVAL
 from hwdetect.watch.roll_call import RollCall

@@ -10,8 +10,8 @@ from hwdetect.analysis.health import Health, healths
 from hwdetect.analysis.reporting import Report
 from hwdetect.detection.verdicts import JUDGED, Verdicts
 from hwdetect.incidents.incident import Incident
+from hwdetect.rendering.table import Row
 from hwdetect.rendering.text import printable
-from hwdetect.tables.table import Row
 
 _LATEST = {
     "observed": "The value of the latest judged interval.",

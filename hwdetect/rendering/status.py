@@ -5,10 +5,10 @@ import textwrap
 from typing import TextIO
 
 from hwdetect.analysis.status import Status
-from hwdetect.rendering.tables import write_text
+from hwdetect.rendering import layouts
+from hwdetect.rendering.table import Table
+from hwdetect.rendering.table_writers import write_text
 from hwdetect.rendering.text import printable
-from hwdetect.tables import layouts
-from hwdetect.tables.table import Table
 
 
 def exporters_table(status: Status) -> Table:

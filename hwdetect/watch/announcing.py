@@ -5,11 +5,11 @@ from collections.abc import Callable
 from hwdetect.clock import iso_time
 from hwdetect.incidents.explanation import incident_row
 from hwdetect.incidents.incident import ENDED, ONGOING, Incident
-from hwdetect.notifying.couriers import Post
-from hwdetect.notifying.messages import Line
 from hwdetect.store import Store, announcements
 from hwdetect.store.announcements import Announcement
 from hwdetect.watch.agreement import Found, Untold, told_severity
+from hwdetect.watch.notifying.couriers import Post
+from hwdetect.watch.notifying.messages import Line
 
 Emit = Callable[[Line], None]  # raises OSError if the line was not written
 _CHANGES = ("severity", "kind", "target")  # a change in one of these is worth an update

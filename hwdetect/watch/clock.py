@@ -3,10 +3,10 @@
 import time
 from datetime import datetime
 
-from hwdetect.analysis.outcomes import warn_of_rows_ahead
 from hwdetect.clock import ALWAYS, MINUTE, Span, iso_time
 from hwdetect.counts.spans import FAR
 from hwdetect.errors import log
+from hwdetect.incidents.outcomes import warn_of_rows_ahead
 from hwdetect.series.axis import Axis
 from hwdetect.store import Store, checkpoints, sources
 from hwdetect.store.present import Present, present

@@ -10,8 +10,6 @@ from copy import copy
 from functools import cache, partial
 from typing import NamedTuple
 
-from hwdetect.analysis.outcomes import is_severe, is_watched, outcome_of
-from hwdetect.analysis.replay import Replay, basis_of
 from hwdetect.analysis.straying import strays_of, warn_of_strays
 from hwdetect.clock import ALWAYS, DAY, Span
 from hwdetect.counts.tables import is_network
@@ -19,14 +17,16 @@ from hwdetect.detection.verdicts import Judged
 from hwdetect.errors import FatalError, HwdetectError
 from hwdetect.incidents.evidence import evidence_if_possible
 from hwdetect.incidents.incident import Incident
+from hwdetect.incidents.outcomes import is_severe, is_watched, outcome_of
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.models.model import Model
 from hwdetect.options.general import Selection
 from hwdetect.options.judging import Rule
+from hwdetect.replay.replay import Replay, basis_of
+from hwdetect.replay.saved_incidents import Archived, archived
 from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import Key
-from hwdetect.state.incidents import Archived, archived
 from hwdetect.store import Store
 from hwdetect.store.present import Present, present
 from hwdetect.store.traffic import Traffic

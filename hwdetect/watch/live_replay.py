@@ -5,15 +5,15 @@ It stays an hour or two behind: that time is *settled*. Each step runs a copy of
 
 from enum import Enum, auto
 
-from hwdetect.analysis.replay import BEGINNING, Replay, basis_of, saved_states
 from hwdetect.clock import ALWAYS, HOUR, Span
 from hwdetect.detection.verdicts import Judged
 from hwdetect.incidents.incident import Incident
 from hwdetect.options.general import Selection
 from hwdetect.options.judging import Rule
+from hwdetect.replay.checkpoints import packed
+from hwdetect.replay.replay import BEGINNING, Replay, basis_of, saved_states
+from hwdetect.replay.stored_models import all_stored
 from hwdetect.series.catalog import Catalog
-from hwdetect.state.checkpoints import packed
-from hwdetect.state.models import all_stored
 from hwdetect.store import Store, checkpoints, pruning
 from hwdetect.store.mutes import Mute, mutes
 from hwdetect.store.present import Present

@@ -2,15 +2,14 @@
 
 from typing import NamedTuple
 
-from hwdetect.analysis.replay import basis_of
 from hwdetect.clock import ALWAYS, HOUR, parse_duration
 from hwdetect.detection.verdicts import Judged
 from hwdetect.incidents.incident import ONGOING, Incident
-from hwdetect.notifying.couriers import Post
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Clock, Grid, Retention, Selection
 from hwdetect.options.judging import Rule
 from hwdetect.options.watching import Watching
+from hwdetect.replay.replay import basis_of
 from hwdetect.series.axis import Axis
 from hwdetect.store import Store, announcements, checkpoints, pruning
 from hwdetect.watch.agreement import Found, NoLongerTrue, StillTrue, Untold, differences
@@ -19,6 +18,7 @@ from hwdetect.watch.bookmark import Bookmark
 from hwdetect.watch.clock import DataClock
 from hwdetect.watch.errands import Errands
 from hwdetect.watch.judging import Findings, Judge, NoModelError
+from hwdetect.watch.notifying.couriers import Post
 from hwdetect.watch.pruner import Pruner
 from hwdetect.watch.refitting import DEFAULT_INTERVAL, Refitter
 from hwdetect.watch.selecting import Wanted

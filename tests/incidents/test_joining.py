@@ -8,7 +8,7 @@ import pytest
 
 from hwdetect.counts.tables import Role
 from hwdetect.incidents.incident import Incident
-from hwdetect.state.incidents import described, incident_of
+from hwdetect.replay.saved_incidents import described, incident_of
 from tests.build import DAY, HOUR, T0
 from tests.incidents.made import CRITICAL, MAJOR, MINOR, STEP, joined, led, mark, outline, pair, party
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hwdetect.notifying.messages import Message
+from hwdetect.watch.notifying.messages import Message
 from tests.build import DAY, HOUR, T0, iso, write
 from tests.incidents.site import (
     FAR,

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hwdetect.search import SEARCHES, Problem
+from hwdetect.models.search import SEARCHES, Problem
 
 
 def solved(name, loss, dimensions, seed=0):

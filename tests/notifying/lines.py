@@ -2,9 +2,9 @@
 
 from datetime import UTC, datetime, timedelta
 
-from hwdetect.notifying.messages import message_of
-from hwdetect.notifying.receivers import receivers_of
 from hwdetect.options.watching import Notifying
+from hwdetect.watch.notifying.messages import message_of
+from hwdetect.watch.notifying.receivers import receivers_of
 
 
 def line(event="open", severity="major", id=1, began=timedelta(minutes=-10), **more):

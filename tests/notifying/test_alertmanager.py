@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from hwdetect.notifying import alertmanager
-from hwdetect.notifying.messages import trial
+from hwdetect.watch.notifying import alertmanager
+from hwdetect.watch.notifying.messages import trial
 from tests.build import free_port, until
 from tests.notifying.lines import life, message, receiver
 from tests.operations.test_notifying import fetched, running

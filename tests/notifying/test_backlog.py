@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from hwdetect.notifying import couriers
-from hwdetect.notifying.couriers import Post
 from hwdetect.store import announcements, open_store, outbox
 from hwdetect.store.announcements import Announcement
+from hwdetect.watch.notifying import couriers
+from hwdetect.watch.notifying.couriers import Post
 from tests.build import free_port, until, write
 from tests.notifying.lines import life, line, receiver
 from tests.notifying.services import TOKEN

@@ -5,10 +5,10 @@ import threading
 
 import pytest
 
-from hwdetect.notifying import couriers
-from hwdetect.notifying.base import NotDeliveredError, Receiver, RefusedError
-from hwdetect.notifying.couriers import Courier, Post
 from hwdetect.store import open_store, outbox
+from hwdetect.watch.notifying import couriers
+from hwdetect.watch.notifying.base import NotDeliveredError, Receiver, RefusedError
+from hwdetect.watch.notifying.couriers import Courier, Post
 from tests.build import until
 from tests.notifying.lines import line, message
 from tests.notifying.services import TOKEN

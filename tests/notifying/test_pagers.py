@@ -8,8 +8,8 @@ from urllib.parse import urlsplit
 import pytest
 
 from hwdetect.errors import HwdetectError, UsageError
-from hwdetect.notifying.base import NotDeliveredError, RefusedError
-from hwdetect.notifying.messages import trial
+from hwdetect.watch.notifying.base import NotDeliveredError, RefusedError
+from hwdetect.watch.notifying.messages import trial
 from tests.build import free_port
 from tests.notifying.lines import life, message, receiver
 from tests.notifying.services import TOKEN, KeyedPager, Opsgenie, PagerDuty, Service

@@ -12,10 +12,10 @@ from pathlib import Path
 import pytest
 
 from hwdetect.errors import UsageError
-from hwdetect.notifying import shell, web
-from hwdetect.notifying.base import NotDeliveredError, RefusedError, shown_url
-from hwdetect.notifying.receivers import receivers_of
 from hwdetect.options.watching import Notifying
+from hwdetect.watch.notifying import shell, web
+from hwdetect.watch.notifying.base import NotDeliveredError, RefusedError, shown_url
+from hwdetect.watch.notifying.receivers import receivers_of
 from tests.build import free_port, until
 from tests.notifying.lines import message, receiver
 from tests.notifying.services import TOKEN

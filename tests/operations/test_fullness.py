@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pytest
 
-from hwdetect.analysis import pruning
+from hwdetect.replay import pruning
 from tests.build import DAY, HOUR, T0, conn, conn_log, dump, iso, series_csv, write
 
 END = T0 + 10 * DAY

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pytest
 
-from hwdetect.analysis.replay import BEGINNING, Replay
 from hwdetect.options.general import Selection
 from hwdetect.options.judging import Rule
+from hwdetect.replay.checkpoints import packed
+from hwdetect.replay.replay import BEGINNING, Replay
+from hwdetect.replay.stored_models import all_stored
 from hwdetect.series.catalog import Catalog
-from hwdetect.state.checkpoints import packed
-from hwdetect.state.models import all_stored
 from hwdetect.store import open_store
 from tests.build import DAY, HOUR, T0, iso
 from tests.operations.history import days

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from hwdetect.analysis import pruning
 from hwdetect.errors import HwdetectError
 from hwdetect.options.judging import Rule
+from hwdetect.replay import pruning
 from hwdetect.store import Store, open_store
 from hwdetect.store.database import StoreError
 from tests.build import DAY, HOUR, T0, daily, dump, iso, series_csv, write

@@ -5,10 +5,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from hwdetect.analysis import pruning
 from hwdetect.analysis.reporting import Report
 from hwdetect.clock import Span
 from hwdetect.options.judging import Rule
+from hwdetect.replay import pruning
 from hwdetect.series.catalog import Catalog
 from hwdetect.store import Store, open_store, ready_made, sources
 from tests.build import DAY, HOUR, T0, connection, daily, dump, iso, pcap, series_csv, syns, timed, write

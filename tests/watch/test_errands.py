@@ -6,10 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from hwdetect.commands import page
 from hwdetect.options.resolving import resolve
 from hwdetect.store import Store, checkpoints
-from hwdetect.watch import judging, loop, refitting
+from hwdetect.watch import html_report, judging, loop, refitting
 from tests.build import DAY, HOUR, conn_log, daily, iso, series_csv, write
 from tests.watch.scene import ATTACKER, Scene, at, flood, usual
 
@@ -388,10 +387,10 @@ def test_a_refit_and_a_prune_take_turns(scene, caplog, refit, hours):
 
 
 def test_the_page_is_written_once_at_a_time_and_leaves_a_checkpoint(scene, cli, monkeypatch):
-    monkeypatch.setattr(page, "_REST", 0)
+    monkeypatch.setattr(html_report, "_REST", 0)
     cli("ingest", write("week.log", conn_log(usual(0, 5 * 1440, ["http"]))))
     scene.errands.are_slow = True
-    kept = page.Page(Path("page.html"), scene.store, resolve("watch", {}), scene.errands)
+    kept = html_report.Page(Path("page.html"), scene.store, resolve("watch", {}), scene.errands)
     now = at(5 * 1440)
     kept.refresh(now - HOUR, final=False)
     kept.refresh(now, final=False)

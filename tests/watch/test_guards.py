@@ -4,12 +4,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from hwdetect.analysis.replay import Replay
 from hwdetect.clock import ALWAYS
 from hwdetect.incidents.severity.rises import Rise
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.options.general import Selection
 from hwdetect.options.resolving import resolve
+from hwdetect.replay.replay import Replay
 from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog
 from hwdetect.store import announcements, checkpoints, open_store

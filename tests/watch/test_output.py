@@ -14,12 +14,12 @@ import pytest
 
 from hwdetect.analysis.health import Health
 from hwdetect.clock import ALWAYS
-from hwdetect.commands import page, watching
+from hwdetect.commands import watching
 from hwdetect.errors import HwdetectError, log
 from hwdetect.options.resolving import resolve
 from hwdetect.options.watching import Address
 from hwdetect.store import open_store
-from hwdetect.watch import metrics
+from hwdetect.watch import html_report, metrics
 from hwdetect.watch.errands import Errands
 from hwdetect.watch.loop import Standing
 from tests.build import COMMAND, DAY, T0, conn, conn_log, list_row, write
@@ -139,21 +139,21 @@ def test_the_page_is_written_each_minute_and_for_news(flooded, monkeypatch):
         kept.refresh(until, final)
         return path.exists()
 
-    monkeypatch.setattr(page, "_REST", 0)
+    monkeypatch.setattr(html_report, "_REST", 0)
     now = T0 + 2 * DAY
     with open_store("hwdetect.db") as store:
-        kept = page.Page(path, store, resolve("watch", {}), Errands(store))
+        kept = html_report.Page(path, store, resolve("watch", {}), Errands(store))
         assert not is_written(ALWAYS.start, final=True)
         assert [is_written(now + seconds) for seconds in (0, 3, 59, 60)] == [True, False, False, True]
         kept.note_news()
-        monkeypatch.setattr(page, "_REST", 10**6)
+        monkeypatch.setattr(html_report, "_REST", 10**6)
         assert [is_written(now + 61), is_written(now + 999)] == [True, False]
         assert is_written(now + 62, final=True)
 
 
 def test_each_line_is_news_for_the_page(cli, flooded, monkeypatch):
     news = []
-    monkeypatch.setattr(page.Page, "note_news", lambda self: news.append(1))
+    monkeypatch.setattr(html_report.Page, "note_news", lambda self: news.append(1))
     assert len(cli("watch", "in", "--once", "--tz", "UTC", "--page", "page.html").out.splitlines()) == len(news) == 2
 
 
@@ -200,7 +200,7 @@ def test_a_pipe_hears_from_its_first_records_on(monkeypatch):
 def test_a_page_that_cannot_be_written_is_warned_of_once_each_time_that_it_starts_to_fail(flooded, caplog):
     path = Path("site/page.html")
     with open_store("hwdetect.db") as store:
-        kept = page.Page(path, store, resolve("watch", {}), Errands(store))
+        kept = html_report.Page(path, store, resolve("watch", {}), Errands(store))
         for has_folder, warnings in ((False, 1), (False, 1), (True, 1), (False, 2)):
             if has_folder:
                 path.parent.mkdir()
@@ -212,9 +212,9 @@ def test_a_page_that_cannot_be_written_is_warned_of_once_each_time_that_it_start
 
 
 def test_news_is_written_to_the_page_once(flooded, monkeypatch):
-    monkeypatch.setattr(page, "_REST", 0)
+    monkeypatch.setattr(html_report, "_REST", 0)
     with open_store("hwdetect.db") as store:
-        kept = page.Page(Path("page.html"), store, resolve("watch", {}), Errands(store))
+        kept = html_report.Page(Path("page.html"), store, resolve("watch", {}), Errands(store))
         kept.note_news()
         kept.refresh(T0 + 2 * DAY, final=False)
         os.remove("page.html")
@@ -263,14 +263,14 @@ def test_the_reports_warnings_are_not_repeated_with_every_page(cli, flooded, cap
     cli("ingest", write("stray.list", list_row(T0 + 30 * DAY)), "--tz", "UTC")
     caplog.clear()
     with open_store("hwdetect.db") as store:
-        kept = page.Page(Path("page.html"), store, resolve("watch", {}), Errands(store))
+        kept = html_report.Page(Path("page.html"), store, resolve("watch", {}), Errands(store))
         for _ in range(2):
             kept.refresh(T0 + 2 * DAY, final=True)
     assert caplog.text.count("Some rows are dated") == 1 and "Some rows are dated" in cli("report").err
 
 
 def test_the_watchs_own_are_said_while_a_page_is_written(caplog):
-    with page._each_warning_once({"again"}), ThreadPoolExecutor() as other_thread:
+    with html_report._each_warning_once({"again"}), ThreadPoolExecutor() as other_thread:
         other_thread.submit(log.warning, "again").result()
     assert caplog.messages == ["again"]
 

@@ -9,7 +9,7 @@ from hwdetect.models.planning import TooLittleHistoryError
 from hwdetect.models.straying import Stray, Straying
 from hwdetect.options.reading import ReadOptions
 from hwdetect.options.resolving import resolve
-from hwdetect.state.models import all_stored, keep
+from hwdetect.replay.stored_models import all_stored, keep
 from hwdetect.store import open_store
 from hwdetect.watch import refitting
 from hwdetect.watch.bookmark import Bookmark

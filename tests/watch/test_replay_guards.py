@@ -2,9 +2,9 @@
 
 import pytest
 
-from hwdetect.analysis.replay import Replay
 from hwdetect.options.general import Selection
 from hwdetect.options.judging import Rule
+from hwdetect.replay.replay import Replay
 from hwdetect.series import catalog
 from hwdetect.series.axis import Axis
 from hwdetect.store import checkpoints

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from functools import partial
 
 from hwdetect.errors import HwdetectError, UsageError
-from hwdetect.notifying.base import NotDeliveredError, Receiver, shown_url
-from hwdetect.notifying.chat import without_mentions
-from hwdetect.notifying.messages import Message
-from hwdetect.notifying.pagers import Opsgenie, Pager, PagerDuty, Plugin, service_of
+from hwdetect.watch.notifying.base import NotDeliveredError, Receiver, shown_url
+from hwdetect.watch.notifying.chat import without_mentions
+from hwdetect.watch.notifying.messages import Message
+from hwdetect.watch.notifying.pagers import Opsgenie, Pager, PagerDuty, Plugin, service_of
 
 _TYPES = {"minor": "warning", "major": "failure", "critical": "failure"}  # only `failure` is sure to wake
 _RESOLVED = "success"

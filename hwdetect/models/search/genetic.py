@@ -3,7 +3,7 @@
 import numpy as np
 
 from hwdetect.arrays import Array
-from hwdetect.search.problem import Problem
+from hwdetect.models.search.problem import Problem
 
 BITS = 14  # for a precision of 0.0001
 CHROMOSOMES = 10

@@ -8,9 +8,9 @@ from hwdetect.analysis.reporting import Report
 from hwdetect.detection.bayes import with_interval
 from hwdetect.detection.verdicts import BANDS, REASONS, STATES
 from hwdetect.models.model import of_rates
+from hwdetect.rendering import layouts
+from hwdetect.rendering.table import Part, Table
 from hwdetect.series.series import Key
-from hwdetect.tables import layouts
-from hwdetect.tables.table import Part, Table
 
 
 def report_table(report: Report, name: str) -> Table:

@@ -5,25 +5,25 @@ import time
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from hwdetect.analysis.outcomes import warn_of_rows_ahead
-from hwdetect.analysis.replay import BEGINNING, Replay, base_state, basis_of, catalog_after
-from hwdetect.analysis.training import fit_models
 from hwdetect.arrays import Array
 from hwdetect.clock import DAY, HOUR, WEEK, Span, iso_time
 from hwdetect.detection.tuning import TUNING
 from hwdetect.errors import HwdetectError, log
 from hwdetect.incidents.evidence import evidence_if_possible
+from hwdetect.incidents.outcomes import warn_of_rows_ahead
 from hwdetect.incidents.quantities import counted
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.models.model import NEWCOMER, Model
 from hwdetect.models.planning import TooLittleHistoryError
+from hwdetect.models.training import fit_models
 from hwdetect.options.fitting import FitOptions
 from hwdetect.options.general import Selection, Training
 from hwdetect.options.judging import Rule
+from hwdetect.replay.checkpoints import State, packed
+from hwdetect.replay.replay import BEGINNING, Replay, base_state, basis_of, catalog_after
+from hwdetect.replay.saved_incidents import Archived, archive
+from hwdetect.replay.stored_models import all_stored, with_newcomers
 from hwdetect.series.catalog import Catalog
-from hwdetect.state.checkpoints import State, packed
-from hwdetect.state.incidents import Archived, archive
-from hwdetect.state.models import all_stored, with_newcomers
 from hwdetect.store import Store, checkpoints, pruning, sources
 from hwdetect.store.database import StoreError
 from hwdetect.store.fullness import Fullness

@@ -12,8 +12,8 @@ from hwdetect.counts.packing import DamagedTableError
 from hwdetect.garbage import collector_paused
 from hwdetect.incidents.incident import Incident
 from hwdetect.models.model import Model
+from hwdetect.replay.saved_incidents import described, incident_of
 from hwdetect.series.series import Key
-from hwdetect.state.incidents import described, incident_of
 from hwdetect.store.checkpoints import Checkpoint
 from hwdetect.store.traffic import Known
 

@@ -4,7 +4,7 @@ import re
 import time
 from email.utils import mktime_tz, parsedate_tz
 
-from hwdetect.notifying.base import NotDeliveredError, RefusedError
+from hwdetect.watch.notifying.base import NotDeliveredError, RefusedError
 
 _TRY_LATER = (408, 425, 429)  # besides redirects and 5xx
 _LONGEST_ASKED = 3600  # seconds

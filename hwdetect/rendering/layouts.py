@@ -1,6 +1,6 @@
 """The columns of every table. Scripts rely on them, so new ones go at the end and none is taken away."""
 
-from hwdetect.tables.table import Layout
+from hwdetect.rendering.table import Layout
 
 OUTCOMES = Layout("file status format records skipped sessions packets bytes attacks error")
 SERVICES = Layout("service sessions packets bytes attacks first last points")

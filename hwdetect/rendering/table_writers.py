@@ -11,8 +11,8 @@ from typing import Any, TextIO
 import numpy as np
 
 from hwdetect.clock import iso_times
+from hwdetect.rendering.table import TIME_COLUMNS, Table
 from hwdetect.rendering.text import printable, spreadsheet_safe, width
-from hwdetect.tables.table import TIME_COLUMNS, Table
 
 _ROWS_AT_ONCE = 50_000
 _EXACT = 2**53

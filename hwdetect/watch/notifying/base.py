@@ -5,7 +5,7 @@ import re
 from abc import ABC, abstractmethod
 
 from hwdetect.errors import HwdetectError
-from hwdetect.notifying.messages import Message
+from hwdetect.watch.notifying.messages import Message
 
 TIMEOUT = 10  # seconds for an answer
 WEB_SCHEMES = {"http": "http", "https": "https", "alertmanager": "http", "alertmanagers": "https"}

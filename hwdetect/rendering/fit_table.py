@@ -10,8 +10,8 @@ from hwdetect.errors import log
 from hwdetect.models.errors import grade
 from hwdetect.models.fitting import ANSCOMBE
 from hwdetect.models.model import Model, of_rates
-from hwdetect.tables import layouts
-from hwdetect.tables.table import Table
+from hwdetect.rendering import layouts
+from hwdetect.rendering.table import Table
 
 _LEVEL_WITH = 0.02  # errors this near to each other are level
 _TOLD_SINGLY = 4

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hwdetect.search.problem import Problem, product
+from hwdetect.models.search.problem import Problem, product
 
 _TENTHS = np.arange(11) / 10
 _COARSE = np.array([0, 0.5, 0.9])

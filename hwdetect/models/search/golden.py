@@ -3,7 +3,7 @@
 import numpy as np
 
 from hwdetect.arrays import Array
-from hwdetect.search.problem import Problem, product
+from hwdetect.models.search.problem import Problem, product
 
 RATIO = (5**0.5 - 1) / 2
 _NARROWEST = 1e-4

@@ -1,11 +1,11 @@
 """The receivers that --notify and --exec name."""
 
 from hwdetect.errors import UsageError
-from hwdetect.notifying.apprise_services import AppriseServices
-from hwdetect.notifying.base import WEB_SCHEMES, Receiver
-from hwdetect.notifying.shell import Command
-from hwdetect.notifying.web import Web
 from hwdetect.options.watching import Notifying
+from hwdetect.watch.notifying.apprise_services import AppriseServices
+from hwdetect.watch.notifying.base import WEB_SCHEMES, Receiver
+from hwdetect.watch.notifying.shell import Command
+from hwdetect.watch.notifying.web import Web
 
 
 def receivers_of(notifying: Notifying) -> list[Receiver]:

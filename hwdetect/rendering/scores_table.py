@@ -3,8 +3,8 @@
 from hwdetect.analysis.alert_scores import AlertScores
 from hwdetect.clock import iso_time
 from hwdetect.incidents.scoring import BURST_SESSIONS
-from hwdetect.tables import layouts
-from hwdetect.tables.table import Table
+from hwdetect.rendering import layouts
+from hwdetect.rendering.table import Table
 
 _BURST = f"{BURST_SESSIONS} sessions"
 

@@ -4,9 +4,9 @@ import shlex
 from collections.abc import Collection
 
 from hwdetect.errors import log
-from hwdetect.notifying.alertmanager import labels_of
-from hwdetect.notifying.messages import Line, Message, message_of
 from hwdetect.store import Store, announcements, outbox
+from hwdetect.watch.notifying.alertmanager import labels_of
+from hwdetect.watch.notifying.messages import Line, Message, message_of
 
 
 def _former(store: Store, present: Collection[str]) -> dict[str, int]:

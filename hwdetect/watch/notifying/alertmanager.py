@@ -7,7 +7,7 @@ ahead goes on firing. An end is therefore dated well back.
 
 from datetime import UTC, datetime, timedelta
 
-from hwdetect.notifying.messages import Line, Message
+from hwdetect.watch.notifying.messages import Line, Message
 
 ALERTS_PATH = "/api/v2/alerts"
 _LONGEST_ALERT = timedelta(days=30)  # Alertmanager ends an alert that has no end within minutes

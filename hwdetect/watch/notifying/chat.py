@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from hwdetect.notifying.messages import Line, Message
+from hwdetect.watch.notifying.messages import Line, Message
 
 _BREAK = "\N{ZERO WIDTH SPACE}"
 _DISCORD_LENGTH = 2000

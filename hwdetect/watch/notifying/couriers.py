@@ -6,10 +6,10 @@ import time
 from pathlib import Path
 
 from hwdetect.errors import HwdetectError, log
-from hwdetect.notifying import backlog
-from hwdetect.notifying.base import TIMEOUT, NotDeliveredError, Receiver, RefusedError
-from hwdetect.notifying.messages import Line, Message, message_of
 from hwdetect.store import Store, open_store, outbox
+from hwdetect.watch.notifying import backlog
+from hwdetect.watch.notifying.base import TIMEOUT, NotDeliveredError, Receiver, RefusedError
+from hwdetect.watch.notifying.messages import Line, Message, message_of
 
 _FIRST_PAUSE = 1.0  # seconds; it doubles with each failure
 _LONGEST_PAUSE = 60.0

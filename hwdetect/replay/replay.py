@@ -28,11 +28,11 @@ from hwdetect.incidents.talkers import Talkers
 from hwdetect.models.model import NEWCOMER, Model
 from hwdetect.options.general import Selection
 from hwdetect.options.judging import Rule
+from hwdetect.replay.checkpoints import SeriesState, State, identity, unpacked
+from hwdetect.replay.stored_models import chosen, newcomers
 from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import Key, Series
-from hwdetect.state.checkpoints import SeriesState, State, identity, unpacked
-from hwdetect.state.models import chosen, newcomers
 from hwdetect.store import Store, checkpoints, exporters, maintenance
 from hwdetect.store.mutes import Mute, mutes
 from hwdetect.store.traffic import NOTHING_KNOWN, Known

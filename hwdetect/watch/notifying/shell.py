@@ -6,8 +6,8 @@ import os
 import signal
 import subprocess
 
-from hwdetect.notifying.base import NotDeliveredError, Receiver, RefusedError
-from hwdetect.notifying.messages import Message
+from hwdetect.watch.notifying.base import NotDeliveredError, Receiver, RefusedError
+from hwdetect.watch.notifying.messages import Message
 
 _COMMAND_TIMEOUT = 60
 _STDERR = 2

@@ -12,10 +12,10 @@ import sys
 from abc import ABC, abstractmethod
 from typing import Any
 
-from hwdetect.notifying.answers import failure_of
-from hwdetect.notifying.base import TIMEOUT, NotDeliveredError
-from hwdetect.notifying.messages import Line, Message
 from hwdetect.options.choices import SEVERITIES
+from hwdetect.watch.notifying.answers import failure_of
+from hwdetect.watch.notifying.base import TIMEOUT, NotDeliveredError
+from hwdetect.watch.notifying.messages import Line, Message
 
 Plugin = Any  # Apprise's object for one address
 

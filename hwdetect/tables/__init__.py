@@ -1,1 +1,0 @@
-"""Results laid out as tables: their columns, their headings and the notes below them."""
