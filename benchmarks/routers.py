@@ -26,13 +26,13 @@ from benchmarks.common import COMMAND, show
 from benchmarks.speed import Rows, ingest, once, race, versus
 from hwdetect.clock import DAY, HOUR, MINUTE
 from hwdetect.options.commands import Options
-from hwdetect.options.reading import ReadOptions
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.flows.nfcapd import printing
 from hwdetect.readers.flows.programs import program
 from hwdetect.store import open_store
 from hwdetect.watch.errands import Errands
 from hwdetect.watch.folder import Folder
-from hwdetect.watch.loop import Watch
+from hwdetect.watch.step import Watch
 
 T = TypeVar("T")
 _USUAL_RATE = 30  # flows a second

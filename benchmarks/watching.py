@@ -31,16 +31,16 @@ from benchmarks.paging import SITES
 from hwdetect.cli import run
 from hwdetect.clock import DAY, HOUR, MINUTE, iso_time
 from hwdetect.garbage import give_memory_back
-from hwdetect.options.reading import ReadOptions
-from hwdetect.options.resolving import resolve
+from hwdetect.options.ingest import ReadOptions
+from hwdetect.options.precedence import resolve
 from hwdetect.readers.services import usual_port
 from hwdetect.store import open_store
 from hwdetect.watch import clock
 from hwdetect.watch.folder import Folder
-from hwdetect.watch.loop import Watch
 from hwdetect.watch.notifying.base import NotDeliveredError, Receiver
 from hwdetect.watch.notifying.couriers import Post
 from hwdetect.watch.notifying.messages import Line, Message
+from hwdetect.watch.step import Watch
 
 QUARTER = 91
 _SEED = 1

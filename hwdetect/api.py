@@ -16,8 +16,8 @@ from hwdetect.commands import ingesting, modelling, reporting, storing
 from hwdetect.errors import HwdetectError
 from hwdetect.ingestion.run import Outcome
 from hwdetect.options.commands import Options, options_of
-from hwdetect.options.declaring import Option
-from hwdetect.options.resolving import resolve
+from hwdetect.options.declarations import Option
+from hwdetect.options.precedence import resolve
 from hwdetect.options.results import ReportDestination, ReportView
 from hwdetect.rendering.report_table import report_table
 from hwdetect.rendering.table import TIME_COLUMNS, Table

@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hwdetect.errors import HwdetectError
-from hwdetect.ingestion.scanning import Scanner
-from hwdetect.options.reading import ReadOptions
+from hwdetect.ingestion.extraction import Scanner
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.capture.layers import FIRST_FRAGMENT, FRAGMENT_SLOTS, dissect
 from hwdetect.readers.capture.packet import FAST_LINKS, PACKET
 from hwdetect.readers.capture.reader import CaptureReader

@@ -51,7 +51,7 @@ def test_a_read_only_install_uses_the_users_cache(monkeypatch):
 def test_a_loader_that_fails_falls_back_to_numba_with_one_note(harm):
     script = f"""{harm}
 import logging, numpy as np
-from hwdetect.counts.grouping import grouped, members_of
+from hwdetect.counts.row_groups import grouped, members_of
 logging.basicConfig(level=logging.INFO)
 print(members_of(grouped(np.array([7, 3, 7, 3, 1])))[0].tolist())"""
     environment = os.environ | {"HWDETECT_CACHE": "cache", "XDG_CACHE_HOME": "home"}

@@ -17,9 +17,9 @@ from hwdetect.incidents.marks import marks_of
 from hwdetect.models.fitting import fit_model
 from hwdetect.models.model import Model
 from hwdetect.options.commands import Options
-from hwdetect.options.fitting import FitOptions
+from hwdetect.options.fit import FitOptions
 from hwdetect.options.general import Place
-from hwdetect.options.judging import Rule
+from hwdetect.options.rule import Rule
 from hwdetect.series.series import Series
 
 Peer = Callable[[Series], Array]  # each point's verdict: 1 for a rise, -1 for a drop, or 0

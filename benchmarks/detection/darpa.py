@@ -14,15 +14,15 @@ import numpy as np
 
 import hwdetect
 from benchmarks.detection.base import Alarm, Peer, Score, alarms_of, covered
-from hwdetect.analysis.reporting import Report
+from hwdetect.analysis.report import Report
 from hwdetect.arrays import Array, pick
 from hwdetect.clock import ALWAYS, DAY, MINUTE, Span, parse_instant
 from hwdetect.commands.storing import opened
 from hwdetect.counts.tables import ALL
-from hwdetect.incidents.scoring import BIN, attacks_of
+from hwdetect.incidents.scorecard import BIN, attacks_of
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place
-from hwdetect.options.judging import Rule
+from hwdetect.options.rule import Rule
 from hwdetect.replay.stored_models import stored_models
 
 TRAINED_UNTIL = "1998-06-15"

@@ -10,8 +10,8 @@ from hwdetect.clock import HOUR, WEEK
 from hwdetect.detection.bayes import after_normal
 from hwdetect.errors import HwdetectError
 from hwdetect.models.fitting import fit_model, forecaster
-from hwdetect.models.planning import TooLittleHistoryError
-from hwdetect.options.fitting import FitOptions
+from hwdetect.models.model_choice import TooLittleHistoryError
+from hwdetect.options.fit import FitOptions
 from hwdetect.options.general import Selection
 from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog

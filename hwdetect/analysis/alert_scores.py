@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from hwdetect.analysis.reporting import Report
+from hwdetect.analysis.report import Report
 from hwdetect.arrays import pick
 from hwdetect.clock import Span
 from hwdetect.counts.tables import ALL
 from hwdetect.errors import HwdetectError
 from hwdetect.incidents.evidence import RISES, evidence_for
-from hwdetect.incidents.scoring import Scorecard, attacks_of
+from hwdetect.incidents.scorecard import Scorecard, attacks_of
 from hwdetect.models.model import Model
 from hwdetect.options.general import Period
-from hwdetect.options.judging import Rule
+from hwdetect.options.rule import Rule
 from hwdetect.rendering.table import Row
 from hwdetect.series.catalog import Catalog
 

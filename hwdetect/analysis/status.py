@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from hwdetect.analysis.health import Health, healths
+from hwdetect.analysis.exporter_health import Health, healths
 from hwdetect.clock import ALWAYS, DAY, WEEK, Span, iso_time, spell_duration
 from hwdetect.detection.tuning import LEARNING_POINTS
 from hwdetect.incidents.exporter_changes import changes_in, note_of
@@ -14,7 +14,7 @@ from hwdetect.incidents.silences import LEAST_SILENCE
 from hwdetect.models.model import NEWCOMER
 from hwdetect.models.training import history_in
 from hwdetect.series.catalog import Catalog
-from hwdetect.store import Store, announcements, models, outbox, watching
+from hwdetect.store import Store, announcements, models, outbox, watch_runs
 from hwdetect.store.present import present
 
 _SHOWN = 5  # incidents, or changes
@@ -35,7 +35,7 @@ def _ago(when: int) -> str:
     return f"{spell_duration(age)} ago" if age >= 0 else f"{spell_duration(-age)} from now"
 
 
-def _of_watch(run: watching.Run | None, is_running: bool, data_end: int, zone: str) -> list[str]:
+def _of_watch(run: watch_runs.Run | None, is_running: bool, data_end: int, zone: str) -> list[str]:
     has_data = data_end > ALWAYS.start
     data = f"The newest traffic is from {iso_time(data_end, zone)}, {_ago(data_end)}." if has_data else ""
     if not (is_running and run):
@@ -56,13 +56,13 @@ def _of_exporter(health: Health, now: int) -> Iterator[str]:
         yield f"{share_text(health.repeated)} of the flows from {health.exporter} repeat others, and count once."
 
 
-def _of_learning(store: Store, run: watching.Run | None, now: int) -> str:
+def _of_learning(store: Store, run: watch_runs.Run | None, now: int) -> str:
     fitted = [one for one in models.descriptions(store) if one["service"] != NEWCOMER] if store.exists else []
     if fitted:
         lacking = {one["facts"].get("learning") for one in fitted if one["metric"] in ("sessions", "value")}
         seasons = sorted(filter(None, lacking))
         return f"Models judge {len(fitted):,} series." + "".join(f" Still learning {one}." for one in seasons)
-    if not watching.has_been_watched(store):
+    if not watch_runs.has_been_watched(store):
         return "There is no model yet. `hwdetect fit` makes them, and so does `hwdetect watch`."
     if not run:
         return "Still learning: there is no model yet."
@@ -76,7 +76,7 @@ def _of_learning(store: Store, run: watching.Run | None, now: int) -> str:
 
 
 def _of_incidents(store: Store, zone: str) -> list[str]:
-    if not watching.has_been_watched(store):
+    if not watch_runs.has_been_watched(store):
         return []
     still_open = announcements.still_open(store)
     lines = [
@@ -95,7 +95,7 @@ def status_of(store: Store, zone: str | None) -> Status:
     """Use it within a transaction."""
     zone = zone or (store.zone() if store.exists else "UTC")
     now = present(store)
-    run = watching.last_run(store)
+    run = watch_runs.last_run(store)
     exporters = healths(store, now.time)
     changes = sorted(changes_in(store, Span(now.time - DAY, now.time)))[-_SHOWN:] if exporters else []
     details = [
@@ -104,4 +104,4 @@ def status_of(store: Store, zone: str | None) -> Status:
         _of_learning(store, run, now.time),
         *_of_incidents(store, zone),
     ]
-    return Status(_of_watch(run, watching.is_running(store.path), now.data_end, zone), exporters, details, zone)
+    return Status(_of_watch(run, watch_runs.is_running(store.path), now.data_end, zone), exporters, details, zone)

@@ -7,9 +7,9 @@ import click
 from hwdetect.cli.messages import quiet_option
 from hwdetect.cli.options import click_option, given_values, with_options
 from hwdetect.options.commands import GROUPS, Options, options_of
-from hwdetect.options.resolving import SECRET, resolve
+from hwdetect.options.precedence import SECRET, resolve
 from hwdetect.options.results import Destination
-from hwdetect.options.watching import Backlog, Notifying
+from hwdetect.options.watch import Backlog, Notifying
 
 _SHOWN = [name for name in GROUPS if name not in ("list", "add", "remove")]
 

@@ -11,8 +11,8 @@ from hwdetect.cli.messages import quiet_option, quieten
 from hwdetect.errors import HwdetectError
 from hwdetect.options.commands import options_of
 from hwdetect.options.configuration import COMMAND_LINE_ONLY, EVERYWHERE, QUIET
-from hwdetect.options.declaring import Option
-from hwdetect.options.resolving import options_from, resolve, settings_of
+from hwdetect.options.declarations import Option
+from hwdetect.options.precedence import options_from, resolve, settings_of
 
 Command = Callable[..., Any]
 _SHORT_FLAGS = {"output": ["-o"], "jobs": ["-j"]}

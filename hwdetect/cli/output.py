@@ -19,7 +19,7 @@ from hwdetect.options.results import Destination, ReportDestination, ReportView
 from hwdetect.rendering.table import Table
 
 if TYPE_CHECKING:
-    from hwdetect.analysis.reporting import Report
+    from hwdetect.analysis.report import Report
 
 _SUFFIXES = {
     "": "table",

@@ -12,7 +12,7 @@ from hwdetect.cli.messages import is_quiet
 from hwdetect.cli.options import with_options
 from hwdetect.errors import HwdetectError
 from hwdetect.options.commands import Options
-from hwdetect.options.watching import Watching
+from hwdetect.options.watch import Watching
 
 
 @click.command()

@@ -7,7 +7,7 @@ from hwdetect.clock import iso_time, parse_instant
 from hwdetect.commands.storing import opened
 from hwdetect.counts.tables import ALL
 from hwdetect.errors import HwdetectError, UsageError, log
-from hwdetect.ingestion.listing import storable
+from hwdetect.ingestion.inputs import storable
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Clock, Place
 from hwdetect.options.networks import parse_prefix

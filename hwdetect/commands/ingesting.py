@@ -6,7 +6,7 @@ from hwdetect.ingestion import run
 from hwdetect.ingestion.run import Outcome, Progress, no_progress
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place
-from hwdetect.options.reading import Cluster, Jobs, ReadOptions
+from hwdetect.options.ingest import Cluster, Jobs, ReadOptions
 from hwdetect.rendering import layouts
 from hwdetect.rendering.table import Table
 from hwdetect.store import open_store

@@ -3,27 +3,27 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from hwdetect.analysis import forecasting
-from hwdetect.analysis.accuracy import compare_models, forecast_errors
+from hwdetect.analysis import forecasts
 from hwdetect.analysis.adhani import PAPERS_OPTIONS, experiments
 from hwdetect.analysis.alert_scores import AlertScores
-from hwdetect.analysis.straying import warn_of_strays_in_training
+from hwdetect.analysis.forecast_errors import compare_models, forecast_errors
+from hwdetect.analysis.stray_warnings import warn_of_strays_in_training
 from hwdetect.commands.storing import opened
 from hwdetect.errors import UsageError
 from hwdetect.models.model import NEWCOMER, Model, of_rates
 from hwdetect.models.training import fit_models, job_again, run_jobs, window_of
 from hwdetect.options.commands import Options
-from hwdetect.options.fitting import FitOptions, Refitting
+from hwdetect.options.fit import FitOptions, Refitting
 from hwdetect.options.general import Clock, Grid, Period, Place, Selection, Training
-from hwdetect.options.judging import Rule
 from hwdetect.options.results import FitView, Forecasting, Scoring
+from hwdetect.options.rule import Rule
 from hwdetect.rendering import layouts
 from hwdetect.rendering.fit_table import explain_choices, fit_table
 from hwdetect.rendering.scores_table import scores_table
 from hwdetect.rendering.table import Table
 from hwdetect.replay.stored_models import all_stored, chosen, keep, stored_models
 from hwdetect.series.catalog import Catalog
-from hwdetect.series.naming import warn_of_idle_tables
+from hwdetect.series.misspellings import warn_of_idle_tables
 from hwdetect.store import open_store
 
 
@@ -63,7 +63,7 @@ def forecast(options: Options) -> Iterator[Table]:
     """The stored models' forecasts of rates, which are made for as long as this is open."""
     with opened(options) as catalog:
         rates = of_rates(stored_models(catalog, options[Selection]))
-        yield layouts.FORECAST.of_parts(forecasting.forecast(catalog, rates, options[Forecasting]), catalog.zone)
+        yield layouts.FORECAST.of_parts(forecasts.forecast(catalog, rates, options[Forecasting]), catalog.zone)
 
 
 def _models_to_score(catalog: Catalog, options: Options) -> list[Model]:

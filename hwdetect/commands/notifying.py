@@ -4,7 +4,7 @@ from hwdetect.errors import HwdetectError, UsageError, log
 from hwdetect.incidents.quantities import counted
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place
-from hwdetect.options.watching import Backlog, Notifying
+from hwdetect.options.watch import Backlog, Notifying
 from hwdetect.store import open_store, outbox
 from hwdetect.watch.notifying import backlog
 from hwdetect.watch.notifying.base import digest_of

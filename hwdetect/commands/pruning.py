@@ -6,7 +6,7 @@ from hwdetect.errors import UsageError, log
 from hwdetect.incidents.quantities import with_prefix
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place, Rehearsal, Retention
-from hwdetect.options.judging import FILTERS, Rule
+from hwdetect.options.rule import FILTERS, Rule
 from hwdetect.replay.pruning import KeepsTooLittleError, carry_out, give_space_back, plan_prune
 from hwdetect.store import Store, open_store
 from hwdetect.store.database import BOOKMARK

@@ -7,7 +7,7 @@ from itertools import groupby
 from pathlib import Path
 
 from hwdetect.analysis.inventory import span_of
-from hwdetect.analysis.reporting import Report, newest_of
+from hwdetect.analysis.report import Report, newest_of
 from hwdetect.clock import ALWAYS, HOUR
 from hwdetect.commands.ingesting import ingest
 from hwdetect.errors import HwdetectError
@@ -15,13 +15,13 @@ from hwdetect.ingestion.run import Outcome, Progress, no_progress
 from hwdetect.models.model import Model
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Clock, Period, Place, Selection
-from hwdetect.options.judging import Rule
 from hwdetect.options.results import ReportView
+from hwdetect.options.rule import Rule
 from hwdetect.replay.checkpoints import packed
 from hwdetect.replay.replay import Replay, basis_of, saved_states
 from hwdetect.replay.stored_models import all_stored, chosen
 from hwdetect.series.catalog import Catalog
-from hwdetect.series.naming import warn_of_idle_tables
+from hwdetect.series.misspellings import warn_of_idle_tables
 from hwdetect.store import Store, checkpoints, open_store
 
 

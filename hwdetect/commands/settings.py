@@ -6,8 +6,8 @@ from typing import Any
 from hwdetect.ingestion.run import REMEMBERED
 from hwdetect.options.configuration import EVERYWHERE, Setting, keys_of
 from hwdetect.options.general import Place
-from hwdetect.options.reading import ReadOptions
-from hwdetect.options.resolving import resolve, settings_of
+from hwdetect.options.ingest import ReadOptions
+from hwdetect.options.precedence import resolve, settings_of
 from hwdetect.rendering import layouts
 from hwdetect.rendering.table import Row, Table
 from hwdetect.store import open_store

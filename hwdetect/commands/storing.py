@@ -8,7 +8,7 @@ from hwdetect.analysis import inventory
 from hwdetect.analysis.status import Status, status_of
 from hwdetect.counts.source import Source
 from hwdetect.errors import HwdetectError
-from hwdetect.ingestion.listing import storable
+from hwdetect.ingestion.inputs import storable
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Clock, Grid, Period, Place, Selection
 from hwdetect.rendering import layouts

@@ -8,27 +8,27 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from hwdetect.errors import HwdetectError, UsageError, log
-from hwdetect.ingestion.listing import STDIN
+from hwdetect.ingestion.inputs import STDIN
 from hwdetect.ingestion.run import remember, with_remembered
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Grid, Place
-from hwdetect.options.reading import ReadOptions
-from hwdetect.options.watching import Collecting, Notifying, Publishing, Watching, parse_address
-from hwdetect.store import Store, open_store, outbox, watching
-from hwdetect.watch.announcing import Emit
+from hwdetect.options.ingest import ReadOptions
+from hwdetect.options.watch import Collecting, Notifying, Publishing, Watching, parse_address
+from hwdetect.store import Store, open_store, outbox, watch_runs
+from hwdetect.watch.announcer import Emit
 from hwdetect.watch.errands import Errands
+from hwdetect.watch.exporter_log import RollCall
+from hwdetect.watch.feeds import Feed, Pipe, silence_is_real
 from hwdetect.watch.folder import Folder
-from hwdetect.watch.following import Feed, Pipe, silence_is_real
 from hwdetect.watch.html_report import Page
-from hwdetect.watch.loop import Watch
 from hwdetect.watch.metrics import MetricsServer
 from hwdetect.watch.notifying.couriers import Post
 from hwdetect.watch.notifying.messages import Line
 from hwdetect.watch.notifying.receivers import receivers_of
 from hwdetect.watch.ownership import StoreGuard, guarded, only_watch
-from hwdetect.watch.refitting import DEFAULT_INTERVAL
-from hwdetect.watch.roll_call import RollCall
+from hwdetect.watch.refitter import DEFAULT_INTERVAL
 from hwdetect.watch.routers import Routers
+from hwdetect.watch.step import Watch
 
 _POLL = 0.5  # seconds
 _SLOW_STEP = 0.5
@@ -57,7 +57,7 @@ class _Publisher:
         publishing = options[Publishing]
         self._store = store
         self._interval = options[Grid].seconds or DEFAULT_INTERVAL
-        self._run: watching.Run | None = None
+        self._run: watch_runs.Run | None = None
         self._roll_call = RollCall(store)
         self._page = Page(Path(publishing.page), store, options, errands) if publishing.page else None
         self._metrics = None
@@ -73,10 +73,10 @@ class _Publisher:
     def note_feeds(self, feeds: list[Feed]) -> None:
         """Keep their names and their problems, if those have changed."""
         problems = [problem for feed in feeds for problem in feed.problems]
-        run = watching.Run([feed.name for feed in feeds], self._interval, list(dict.fromkeys(problems)))
+        run = watch_runs.Run([feed.name for feed in feeds], self._interval, list(dict.fromkeys(problems)))
         if run != self._run:
             with self._store.writing():
-                watching.save_run(self._store, run)
+                watch_runs.save_run(self._store, run)
             self._run = run
 
     def publish(self, watcher: Watch, final: bool) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from hwdetect.arrays import Array, Record, layout
 from hwdetect.compiled import Kernel
-from hwdetect.counts.grouping import slot_for
+from hwdetect.counts.row_groups import slot_for
 from hwdetect.counts.tables import FIRST_NETWORK, Unasked
 
 # An address is two halves of IPv6. A prefix that is not split has the masks of its parts at 0.

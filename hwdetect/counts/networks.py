@@ -9,7 +9,7 @@ import numpy as np
 from hwdetect import limits
 from hwdetect.arrays import Array
 from hwdetect.counts.crossings import NONE, PREFIX, ZONE, Zones, cross_packets, cross_visits
-from hwdetect.counts.grouping import SEED
+from hwdetect.counts.row_groups import SEED
 from hwdetect.counts.tables import COUNT, DIRECTIONS, FIRST_NETWORK, IPV4_PREFIX, VISIT, is_part
 from hwdetect.counts.talkers import address_text
 from hwdetect.errors import HwdetectError

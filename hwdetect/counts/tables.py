@@ -8,7 +8,7 @@ import numpy as np
 from hwdetect import limits
 from hwdetect.arrays import Array, layout, matrix, pick
 from hwdetect.compiled import Kernel
-from hwdetect.counts.grouping import add_rows, grouped
+from hwdetect.counts.row_groups import add_rows, grouped
 
 ALL = "all"  # the service that is the sum of the others
 TRAFFIC_METRICS = ("sessions", "packets", "bytes")

@@ -9,8 +9,8 @@ import numpy as np
 from hwdetect.arrays import Array, Record, layout, pick, stack
 from hwdetect.clock import MINUTE
 from hwdetect.compiled import Kernel
-from hwdetect.counts.grouping import SEED, grouped, members_of, slot_for
 from hwdetect.counts.prefixes import write_prefixes
+from hwdetect.counts.row_groups import SEED, grouped, members_of, slot_for
 from hwdetect.counts.tables import FIRST_NETWORK, TALKER, Role, Unasked, keys_of
 
 

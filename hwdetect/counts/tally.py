@@ -10,7 +10,7 @@ from hwdetect import limits
 from hwdetect.arrays import Array, layout, run_starts, stack
 from hwdetect.clock import YEAR
 from hwdetect.counts.block import by_minute, extended, make_block
-from hwdetect.counts.hours import OpenHours, Rows
+from hwdetect.counts.open_hours import OpenHours, Rows
 from hwdetect.counts.shelf import Shelf
 from hwdetect.counts.spans import NO_SPANS, merged
 from hwdetect.counts.tables import COUNT, Batch, totalled

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from hwdetect.analysis.reporting import Report
+from hwdetect.analysis.report import Report
 from hwdetect.clock import iso_time
 from hwdetect.commands.reporting import detect
+from hwdetect.demo.files import ZONE, write_files
 from hwdetect.demo.traffic import PLANTED, START, TRAINING
-from hwdetect.demo.writing import ZONE, write_files
 from hwdetect.errors import HwdetectError, log
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Clock, Place, Selection, Training
-from hwdetect.options.reading import ReadOptions
+from hwdetect.options.ingest import ReadOptions
 
 
 @contextmanager

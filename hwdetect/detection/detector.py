@@ -12,12 +12,12 @@ from hwdetect.compiled import Bundle, pinned
 from hwdetect.detection import tuning as constants
 from hwdetect.detection.measures import Measures, blank_measures
 from hwdetect.detection.stages.band import pools_of
-from hwdetect.detection.stages.expect import Running, bound_of, scaled
 from hwdetect.detection.stages.levels import CURRENT
 from hwdetect.detection.stages.pipeline import Stretch, detect
+from hwdetect.detection.stages.running_model import Running, bound_of, scaled
 from hwdetect.detection.stages.state import State, first_state
+from hwdetect.detection.state_migration import is_of_old_layout, upgrade
 from hwdetect.detection.tuning import ACCEPT_AFTER, K, setting_for
-from hwdetect.detection.upgrading import is_of_old_layout, upgrade
 from hwdetect.models.model import Model
 from hwdetect.models.recurrence import ERROR, LEVEL, SEASONS, TREND
 from hwdetect.models.smoothing import Smoother, rules_of, season_rows

@@ -15,12 +15,12 @@ from hwdetect.detection.brutlag import ClassicDetector
 from hwdetect.detection.detector import Detector
 from hwdetect.detection.measures import Measures, Reason
 from hwdetect.detection.stages.episode import Course
-from hwdetect.detection.stages.excuse import Clients, Excess, Habits, no_clients
+from hwdetect.detection.stages.habits import Clients, Excess, Habits, no_clients
 from hwdetect.detection.verdicts import BANDS, JUDGED, LEARNING, MAINTENANCE, NOT_CAPTURED, Judged, Verdicts
 from hwdetect.detection.window import Window
 from hwdetect.models.model import Model
-from hwdetect.models.straying import NO_ALERTS, Straying
-from hwdetect.options.judging import Rule
+from hwdetect.models.strays import NO_ALERTS, Straying
+from hwdetect.options.rule import Rule
 from hwdetect.series.series import OF_ONE_HOST, PERSISTENCE, Series
 
 _SIGMA_K = 3.0

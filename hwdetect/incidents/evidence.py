@@ -10,8 +10,7 @@ from hwdetect.clock import HOUR, MINUTE, Span
 from hwdetect.counts.tables import Role
 from hwdetect.errors import log
 from hwdetect.incidents.activity import Activity, in_all_roles
-from hwdetect.incidents.answers import goes_unanswered
-from hwdetect.incidents.extra import DECISIVE, UNANSWERED, Amounts, Extra, hour_before
+from hwdetect.incidents.extra_traffic import DECISIVE, UNANSWERED, Amounts, Extra, hour_before
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.kinds import (
     CROWD,
@@ -30,6 +29,7 @@ from hwdetect.incidents.kinds import (
 from hwdetect.incidents.rates import Whose, by_minute, peak_rate
 from hwdetect.incidents.talkers import Party, Talkers, counted_in
 from hwdetect.incidents.targets import overlap, prefix_holding
+from hwdetect.incidents.unanswered_clients import goes_unanswered
 from hwdetect.incidents.units import BITS, PACKETS, unit_in
 from hwdetect.readers.services import ICMP6_PROTOCOL, ICMP_PROTOCOL, TCP, UDP
 from hwdetect.series.series import PERSISTENCE

@@ -8,8 +8,8 @@ from hwdetect.incidents.carpets import carpet_behind, is_part_of_carpet, may_be_
 from hwdetect.incidents.culprits import NOBODY, Culprits, FindCulprits, nobody
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
-from hwdetect.incidents.parts import STANDS_OUT
 from hwdetect.incidents.talkers import Party
+from hwdetect.incidents.traces import STANDS_OUT
 from hwdetect.series.series import OF_ONE_HOST, PERSISTENCE
 
 _BOTH_ENDS = {Role.CLIENT, Role.SERVER}

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 from hwdetect.counts.tables import ALL, is_network, is_one_service
 from hwdetect.detection.tuning import ACCEPT_AFTER, TUNING
 from hwdetect.incidents.marks import Mark
-from hwdetect.incidents.parts import Part, highest
 from hwdetect.incidents.ranking import Ranking
 from hwdetect.incidents.severity import Severity
 from hwdetect.incidents.talkers import Party
+from hwdetect.incidents.traces import Part, highest
 from hwdetect.series.series import Key
 
 ENDED = "ended"

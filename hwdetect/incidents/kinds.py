@@ -1,7 +1,7 @@
 """What kind of event a rise likely is."""
 
 from hwdetect.counts.tables import Manner, Role, is_network
-from hwdetect.incidents.extra import DECISIVE, Extra, largest, rivals
+from hwdetect.incidents.extra_traffic import DECISIVE, Extra, largest, rivals
 from hwdetect.incidents.talkers import Party
 from hwdetect.readers.services import ICMP6_PROTOCOL, ICMP_PROTOCOL, TCP
 

@@ -6,10 +6,10 @@ from ipaddress import ip_address, ip_network
 from typing import NamedTuple
 
 from hwdetect.counts.tables import ALL, Role, is_network, is_one_service
-from hwdetect.incidents.askers import at_either_end, without_unasked
 from hwdetect.incidents.culprits import CulpritFinder
-from hwdetect.incidents.extra import Amounts, Extra
+from hwdetect.incidents.extra_traffic import Amounts, Extra
 from hwdetect.incidents.marks import Mark
+from hwdetect.incidents.requesters import at_either_end, without_unasked
 from hwdetect.incidents.talkers import Party, Talkers, counted_in
 from hwdetect.store.mutes import Mute
 

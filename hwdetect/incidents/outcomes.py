@@ -10,7 +10,7 @@ from hwdetect.counts.spans import seconds_within
 from hwdetect.counts.tables import ALL
 from hwdetect.errors import log
 from hwdetect.incidents.incident import Incident
-from hwdetect.options.judging import Rule
+from hwdetect.options.rule import Rule
 from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import WHOLE, Key

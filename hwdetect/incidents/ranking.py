@@ -6,10 +6,10 @@ from enum import IntEnum
 from functools import cached_property
 
 from hwdetect.counts.tables import ALL, is_network, is_one_service, other_side
-from hwdetect.incidents.extra import ACKNOWLEDGING, DECISIVE
-from hwdetect.incidents.parts import Part
+from hwdetect.incidents.extra_traffic import ACKNOWLEDGING, DECISIVE
 from hwdetect.incidents.severity import Severity
 from hwdetect.incidents.talkers import counted_in
+from hwdetect.incidents.traces import Part
 from hwdetect.series.series import OF_ONE_HOST, Key
 
 _BOTH_WAYS = 3  # a service counts both directions, and so has up to about twice what one side of a network has

@@ -8,7 +8,7 @@ from hwdetect.arrays import Array, pick
 from hwdetect.clock import MINUTE, Span
 from hwdetect.counts.tables import Role
 from hwdetect.incidents.activity import STRANGERS_ENDS, Activity
-from hwdetect.incidents.extra import UNANSWERED, Extra
+from hwdetect.incidents.extra_traffic import UNANSWERED, Extra
 from hwdetect.incidents.talkers import Party
 
 _WINDOW = 10  # seconds

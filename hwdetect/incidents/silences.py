@@ -14,9 +14,9 @@ from hwdetect.clock import ALWAYS, HOUR, MINUTE, WEEK, Span
 from hwdetect.counts.exporters import Slot
 from hwdetect.counts.spans import merged, seconds_within, without
 from hwdetect.counts.tables import ALL
-from hwdetect.incidents.answers import DUE
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.severity import Severity
+from hwdetect.incidents.unanswered_clients import DUE
 from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import WHOLE

@@ -11,7 +11,7 @@ from hwdetect.arrays import Array, pick, stack
 from hwdetect.clock import HOUR, MINUTE, Span
 from hwdetect.counts.tables import ALL, COUNT, MINUTE_COUNT, PORT_ROLES, TALKER, Role, is_network
 from hwdetect.counts.talkers import address_text
-from hwdetect.detection.stages.excuse import Clients, no_clients
+from hwdetect.detection.stages.habits import Clients, no_clients
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import OF_ONE_HOST, Key
 from hwdetect.store import Store

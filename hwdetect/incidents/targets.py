@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hwdetect.counts.prefixes import prefix_of
 from hwdetect.counts.tables import Role, is_network, is_part
 from hwdetect.incidents.activity import Activity
-from hwdetect.incidents.extra import DECISIVE, Extra
+from hwdetect.incidents.extra_traffic import DECISIVE, Extra
 from hwdetect.incidents.talkers import our_role
 
 _MAPPED = IPv6Network("::ffff:0:0/96")  # IPv4 within IPv6

@@ -12,10 +12,10 @@ from typing import Any
 from hwdetect import __version__
 from hwdetect.counts.source import Inherited, Scan
 from hwdetect.errors import FatalError, HwdetectError, log
-from hwdetect.ingestion.listing import Input
-from hwdetect.ingestion.scanning import scan_file
+from hwdetect.ingestion.extraction import scan_file
+from hwdetect.ingestion.inputs import Input
 from hwdetect.ingestion.workers import Workers
-from hwdetect.options.reading import ReadOptions
+from hwdetect.options.ingest import ReadOptions
 
 _CONNECT_SECONDS = 10
 _FIRST_WAIT = 2  # seconds for a worker, before saying so

@@ -11,11 +11,11 @@ from hwdetect.counts.exporters import LastRate, Slot, seconds_of
 from hwdetect.counts.source import Inherited, Scan
 from hwdetect.errors import FatalError, HwdetectError, log
 from hwdetect.ingestion.cluster import cluster_workers
-from hwdetect.ingestion.listing import Input, list_inputs, storable
+from hwdetect.ingestion.inputs import Input, list_inputs, storable
 from hwdetect.ingestion.remarks import Remarks
 from hwdetect.ingestion.workers import Workers, cores, local_workers
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.options.networks import networks_of
-from hwdetect.options.reading import ReadOptions
 from hwdetect.readers.base import EmptyFileError, ForeignFileError
 from hwdetect.readers.capture.flow_table import meets_expectation
 from hwdetect.readers.services import Services

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from hwdetect.counts.source import Inherited, Scan
 from hwdetect.errors import HwdetectError
-from hwdetect.ingestion.listing import Input
-from hwdetect.ingestion.scanning import scan_file
-from hwdetect.options.reading import ReadOptions
+from hwdetect.ingestion.extraction import scan_file
+from hwdetect.ingestion.inputs import Input
+from hwdetect.options.ingest import ReadOptions
 
 
 class Workers(NamedTuple):

@@ -4,15 +4,15 @@ import numpy as np
 
 from hwdetect.arrays import Array
 from hwdetect.errors import HwdetectError
-from hwdetect.models.errors import against_naive, error_measures
+from hwdetect.models.error_measures import against_naive, error_measures
 from hwdetect.models.model import Forecaster, Model, Transform
+from hwdetect.models.model_choice import TooLittleHistoryError, plan
 from hwdetect.models.outliers import typical_size
-from hwdetect.models.planning import TooLittleHistoryError, plan
 from hwdetect.models.smoothing import Smoother
 from hwdetect.models.smoothing_fit import Mapper, fit_smoothing
 from hwdetect.models.ssa import SsaForecaster, fit_ssa
-from hwdetect.models.straying import Straying
-from hwdetect.options.fitting import FitOptions
+from hwdetect.models.strays import Straying
+from hwdetect.options.fit import FitOptions
 from hwdetect.series.series import Series
 
 _SMALL_SESSION = {"packets": 10.0, "bytes": 10_000.0}

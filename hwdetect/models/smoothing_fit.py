@@ -10,12 +10,12 @@ import numpy as np
 from hwdetect.arrays import Array
 from hwdetect.clock import DAY, MINUTE
 from hwdetect.errors import HwdetectError
-from hwdetect.models.errors import error_measures
+from hwdetect.models.error_measures import error_measures
 from hwdetect.models.model import Model
 from hwdetect.models.recurrence import LANES, LEVEL, PARAMETERS, SCALE, Training, total_losses
 from hwdetect.models.search import SEARCHES, Problem
 from hwdetect.models.smoothing import Smoother, classic_start, first_step, robust_start, rules_of, season_rows
-from hwdetect.options.fitting import FitOptions
+from hwdetect.options.fit import FitOptions
 from hwdetect.series.series import Series
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`, or a thread pool's

@@ -15,7 +15,7 @@ from hwdetect.models.profile import profile
 from hwdetect.models.recurrence import CLIP, GROSS, Rules, clipped
 from hwdetect.models.smoothing import rules_of, typical_step
 from hwdetect.models.ssa_decomposition import average_diagonals, correlate, decompose, reconstruct, recurrence
-from hwdetect.options.fitting import FitOptions
+from hwdetect.options.fit import FitOptions
 from hwdetect.series.series import Series
 
 LONGEST_WINDOW = 4096

@@ -15,8 +15,8 @@ from hwdetect.errors import HwdetectError, log
 from hwdetect.ingestion.workers import cores
 from hwdetect.models.fitting import fit_model
 from hwdetect.models.model import NEWCOMER, Model
-from hwdetect.models.planning import given_seasons
-from hwdetect.options.fitting import FitOptions
+from hwdetect.models.model_choice import given_seasons
+from hwdetect.options.fit import FitOptions
 from hwdetect.options.general import Selection, Training
 from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog, check_interval

@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 from typing import TypeVar, cast
 
-from hwdetect.options.declaring import Group, Option
-from hwdetect.options.fitting import FitOptions, Refitting
+from hwdetect.options.declarations import Group, Option
+from hwdetect.options.fit import FitOptions, Refitting
 from hwdetect.options.general import Clock, Configured, Grid, Period, Place, Rehearsal, Retention, Selection, Training
-from hwdetect.options.judging import Rule
-from hwdetect.options.reading import Cluster, Jobs, ReadOptions
+from hwdetect.options.ingest import Cluster, Jobs, ReadOptions
 from hwdetect.options.results import Destination, FitView, Forecasting, Picture, ReportDestination, ReportView, Scoring
-from hwdetect.options.watching import Backlog, Collecting, Notifying, Publishing, Watching
+from hwdetect.options.rule import Rule
+from hwdetect.options.watch import Backlog, Collecting, Notifying, Publishing, Watching
 
 G = TypeVar("G", bound=Group)
 _LISTING = Place, Clock, Destination

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 from hwdetect import limits
 from hwdetect.errors import UsageError
 from hwdetect.options.commands import GROUPS, options_of
-from hwdetect.options.declaring import Option
-from hwdetect.options.fitting import FitOptions
-from hwdetect.options.judging import Rule
+from hwdetect.options.declarations import Option
+from hwdetect.options.fit import FitOptions
+from hwdetect.options.rule import Rule
 
 EVERYWHERE = ""  # the scope of the keys at the top
 OVERRIDABLE = Rule, FitOptions

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hwdetect.errors import UsageError
 from hwdetect.options.choices import METRICS
-from hwdetect.options.declaring import Group, check_duration, option, repeated
+from hwdetect.options.declarations import Group, check_duration, option, repeated
 
 When = str | datetime | None
 

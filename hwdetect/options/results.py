@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from hwdetect.errors import UsageError
 from hwdetect.options.choices import EVALUATE_TABLES, FIT_TABLES, REPORT_TABLES, SSA_METHODS, TABLE_FORMATS
-from hwdetect.options.declaring import Group, option
+from hwdetect.options.declarations import Group, option
 
 _FORMAT = "By default table, or what the suffix of -o says."
 

@@ -13,8 +13,8 @@ from hwdetect.counts.networks import Networks
 from hwdetect.counts.source import Delay, Inherited, ReadyMade
 from hwdetect.counts.tables import Batch
 from hwdetect.errors import HwdetectError
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.options.networks import networks_of
-from hwdetect.options.reading import ReadOptions
 from hwdetect.readers.services import Services
 
 READ_AHEAD = 3

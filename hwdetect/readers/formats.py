@@ -3,7 +3,7 @@
 import re
 from pathlib import PurePath
 
-from hwdetect.options.reading import ReadOptions
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.base import DamagedInputError, EmptyFileError, ForeignFileError, Reader
 from hwdetect.readers.capture.reader import CaptureReader
 from hwdetect.readers.capture.records import is_capture
@@ -87,7 +87,7 @@ def _text_reader(text: str, path: str, options: ReadOptions) -> Reader | None:
     lines = [line for line in text.split("\n", 200)[:200] if line.strip()][:_SNIFFED_LINES]
     if any(map(match_row, lines)):
         return TruthListReader(options)
-    from hwdetect.readers.flows.recognising import flow_log_reader
+    from hwdetect.readers.flows.formats import flow_log_reader
 
     return flow_log_reader(text, lines, _stem(path), options) or _series_reader(text, lines, path, options)
 

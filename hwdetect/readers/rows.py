@@ -7,7 +7,7 @@ import numpy as np
 from hwdetect.arrays import Array, Record
 from hwdetect.clock import MINUTE
 from hwdetect.compiled import Kernel
-from hwdetect.counts.grouping import mix
+from hwdetect.counts.row_groups import mix
 from hwdetect.counts.tables import NO_PORT, VISIT, Manner, Unasked, goes_both_ways
 from hwdetect.readers.base import Reader
 

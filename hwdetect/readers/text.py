@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from hwdetect import limits
 from hwdetect.counts.tables import Batch
-from hwdetect.options.reading import ReadOptions
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.base import DamagedInputError, Reader
 
 _MARKS = (

@@ -15,14 +15,23 @@ from hwdetect.arrays import Array, layout, matrix, pick
 from hwdetect.clock import DAY, HOUR, from_wall_clock
 from hwdetect.counts.tables import IPV4_PREFIX, NO_PORT, Batch, Unasked, batch_of_rows
 from hwdetect.errors import HwdetectError
-from hwdetect.options.reading import ReadOptions
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.addresses import read_address
 from hwdetect.readers.base import LAST_USABLE_TIME
 from hwdetect.readers.dates import NO_TIME, TimeColumn, full_year, read_time
-from hwdetect.readers.list_kernel import FIELD, FIELDS, LINE, NO_ATTACK, ODD, SEPARATORS, UNNAMED_ATTACK, split_lines
 from hwdetect.readers.rows import Amounts, Ends, Served, note_records, visits_of
 from hwdetect.readers.services import ICMP, ICMP_PROTOCOL, NO_PROTOCOL, OTHER, TCP, UDP, plain_name, unnamed_service
 from hwdetect.readers.text import LineReader
+from hwdetect.readers.truth_list_kernel import (
+    FIELD,
+    FIELDS,
+    LINE,
+    NO_ATTACK,
+    ODD,
+    SEPARATORS,
+    UNNAMED_ATTACK,
+    split_lines,
+)
 from hwdetect.readers.words import room_for, spelled
 
 DEFAULT_ZONE = "America/New_York"

@@ -5,7 +5,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from hwdetect.analysis.reporting import Report
+from hwdetect.analysis.report import Report
 from hwdetect.arrays import Array
 from hwdetect.clock import format_duration, offsets
 from hwdetect.detection.verdicts import Verdicts

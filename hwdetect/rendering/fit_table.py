@@ -7,7 +7,7 @@ import numpy as np
 
 from hwdetect.clock import format_duration, spell_interval
 from hwdetect.errors import log
-from hwdetect.models.errors import grade
+from hwdetect.models.error_measures import grade
 from hwdetect.models.fitting import ANSCOMBE
 from hwdetect.models.model import Model, of_rates
 from hwdetect.rendering import layouts

@@ -8,7 +8,7 @@ from typing import Any, TextIO
 import xxhash
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from hwdetect.analysis.reporting import Report
+from hwdetect.analysis.report import Report
 from hwdetect.clock import local_time, offset_at, spell_duration
 from hwdetect.detection.bayes import with_interval
 from hwdetect.detection.verdicts import Verdicts
@@ -21,7 +21,7 @@ from hwdetect.rendering.text import printable
 from hwdetect.rendering.timeline import timeline_of
 from hwdetect.rendering.verdict import folded_parts, legend, percent, probabilities, verdict
 
-_PAGE = Path(__file__).with_name("page")
+_PAGE = Path(__file__).with_name("templates")
 _INCIDENTS = 500
 _CHARTS = 400  # past this many series, only those in an incident are drawn
 

@@ -6,8 +6,8 @@ from typing import TextIO
 
 import numpy as np
 
-from hwdetect.analysis.health import Health, healths
-from hwdetect.analysis.reporting import Report
+from hwdetect.analysis.exporter_health import Health, healths
+from hwdetect.analysis.report import Report
 from hwdetect.detection.verdicts import JUDGED, Verdicts
 from hwdetect.incidents.incident import Incident
 from hwdetect.rendering.table import Row

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hwdetect.analysis.reporting import Report
+from hwdetect.analysis.report import Report
 from hwdetect.detection.bayes import with_interval
 from hwdetect.detection.verdicts import BANDS, REASONS, STATES
 from hwdetect.models.model import of_rates

@@ -2,7 +2,7 @@
 
 from hwdetect.analysis.alert_scores import AlertScores
 from hwdetect.clock import iso_time
-from hwdetect.incidents.scoring import BURST_SESSIONS
+from hwdetect.incidents.scorecard import BURST_SESSIONS
 from hwdetect.rendering import layouts
 from hwdetect.rendering.table import Table
 

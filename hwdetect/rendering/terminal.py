@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from hwdetect.analysis.reporting import Report
+from hwdetect.analysis.report import Report
 from hwdetect.clock import DAY, MINUTE, local_time, spell_duration
 from hwdetect.incidents.headline import impact_text, size_text
 from hwdetect.incidents.incident import ONGOING, Incident

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection
 from typing import NamedTuple
 
-from hwdetect.analysis.reporting import Report
+from hwdetect.analysis.report import Report
 from hwdetect.counts.tables import ALL, is_network, is_part
 from hwdetect.incidents.incident import ONGOING
 from hwdetect.incidents.quantities import counted, listed

@@ -14,11 +14,11 @@ from hwdetect.incidents.outcomes import warn_of_rows_ahead
 from hwdetect.incidents.quantities import counted
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.models.model import NEWCOMER, Model
-from hwdetect.models.planning import TooLittleHistoryError
+from hwdetect.models.model_choice import TooLittleHistoryError
 from hwdetect.models.training import fit_models
-from hwdetect.options.fitting import FitOptions
+from hwdetect.options.fit import FitOptions
 from hwdetect.options.general import Selection, Training
-from hwdetect.options.judging import Rule
+from hwdetect.options.rule import Rule
 from hwdetect.replay.checkpoints import State, packed
 from hwdetect.replay.replay import BEGINNING, Replay, base_state, basis_of, catalog_after
 from hwdetect.replay.saved_incidents import Archived, archive

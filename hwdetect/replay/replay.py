@@ -13,7 +13,7 @@ from hwdetect import __version__
 from hwdetect.clock import ALWAYS, HOUR, YEAR, Span
 from hwdetect.counts.tables import ALL, is_part
 from hwdetect.detection.monitor import Monitor
-from hwdetect.detection.stages.excuse import Clients
+from hwdetect.detection.stages.habits import Clients
 from hwdetect.detection.tuning import TUNING
 from hwdetect.detection.verdicts import Judged
 from hwdetect.garbage import collector_paused
@@ -21,13 +21,13 @@ from hwdetect.incidents.allowances import Allowances
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark, marks_of
 from hwdetect.incidents.peaks import Stretch, followed
-from hwdetect.incidents.repeating import Repeater
 from hwdetect.incidents.silences import Silences
-from hwdetect.incidents.sorting import Sorter
 from hwdetect.incidents.talkers import Talkers
+from hwdetect.incidents.triage import Sorter
+from hwdetect.incidents.triage_cache import Repeater
 from hwdetect.models.model import NEWCOMER, Model
 from hwdetect.options.general import Selection
-from hwdetect.options.judging import Rule
+from hwdetect.options.rule import Rule
 from hwdetect.replay.checkpoints import SeriesState, State, identity, unpacked
 from hwdetect.replay.stored_models import chosen, newcomers
 from hwdetect.series.axis import Axis

@@ -10,9 +10,9 @@ from hwdetect.clock import Span
 from hwdetect.incidents.evidence import Evidence, Share
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
-from hwdetect.incidents.parts import Part
 from hwdetect.incidents.severity import Severity
 from hwdetect.incidents.talkers import Party
+from hwdetect.incidents.traces import Part
 from hwdetect.store import Store, pruning
 
 

@@ -11,7 +11,7 @@ from hwdetect.models.model import NEWCOMER, Model, Transform
 from hwdetect.options.general import Selection
 from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog
-from hwdetect.store import Store, watching
+from hwdetect.store import Store, watch_runs
 from hwdetect.store import models as saved
 
 _ASK_STATUS = "`hwdetect status` shows how far it has got."
@@ -75,7 +75,7 @@ def chosen(held: list[Model], catalog: Catalog, selection: Selection) -> list[Mo
     """The models of a selection's series, in the order in which they are shown."""
     names = catalog.resolve(selection.services)
     metric = selection.metric
-    if not held and watching.has_been_watched(catalog.store):
+    if not held and watch_runs.has_been_watched(catalog.store):
         raise HwdetectError(f"The store has no model yet: `watch` is still learning. {_ASK_STATUS}")
     if not held:
         raise HwdetectError("The store has no model yet. Run `hwdetect fit` first.")
@@ -89,7 +89,7 @@ def chosen(held: list[Model], catalog: Catalog, selection: Selection) -> list[Mo
     if (missing := [name for name in names if name not in found]) or not models:
         which = "".join(f" --service {name}" for name in missing[:1]) + (f" --metric {metric}" if metric else "")
         what = missing[0] if missing else "what the store holds"
-        is_awaited = is_network(what) and watching.is_running(catalog.store.path)
+        is_awaited = is_network(what) and watch_runs.is_running(catalog.store.path)
         advice = f"`watch` is still learning it. {_ASK_STATUS}" if is_awaited else f"Run `hwdetect fit{which}` first."
         raise HwdetectError(f"There is no model for {what} yet. {advice}")
     return sorted(models, key=lambda one: (order[one.service], (*_METRIC_ORDER, one.metric).index(one.metric)))

@@ -14,7 +14,7 @@ from hwdetect.errors import HwdetectError, UsageError, log
 from hwdetect.series.axis import Axis
 from hwdetect.series.counted import Counted
 from hwdetect.series.maintenance import occurrences
-from hwdetect.series.naming import hint, meant
+from hwdetect.series.misspellings import hint, meant
 from hwdetect.series.ready_made import ReadyMadeSeries
 from hwdetect.series.series import OF_ONE_HOST, Key, Series, one_host_metric
 from hwdetect.store import Store, maintenance, pruning, ready_made

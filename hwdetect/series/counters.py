@@ -3,7 +3,7 @@
 import numpy as np
 
 from hwdetect.arrays import Array
-from hwdetect.counts.readings import without_stray_readings
+from hwdetect.counts.counter_readings import without_stray_readings
 
 _WIDTHS = (2**32, 2**64)
 _NEIGHBOURS = 6  # on each side

@@ -8,7 +8,7 @@ import numpy as np
 
 from hwdetect.arrays import Array, pick, stack
 from hwdetect.clock import HOUR, MINUTE
-from hwdetect.counts import connections, pieces
+from hwdetect.counts import connections, flow_pieces
 from hwdetect.counts.block import extended
 from hwdetect.counts.connections import HEAD, KEY, OPEN_TIMEOUT, SYN_SEEN, TAIL, TRANSITORY_TIMEOUT, Boundary
 from hwdetect.counts.networks import Networks
@@ -118,8 +118,8 @@ def _join(store: Store, source: Source, undo: bool) -> None:
         continued = connections.continued
         midstream = (heads["state"] != 0) & (heads["state"] & SYN_SEEN == 0)
     else:
-        continued = pieces.continued
-        midstream = heads["state"] & pieces.MIDSTREAM != 0
+        continued = flow_pieces.continued
+        midstream = heads["state"] & flow_pieces.MIDSTREAM != 0
     for number, last in earlier:
         undecided &= midstream | (heads["time"] <= last + TRANSITORY_TIMEOUT)
         if not undecided.any():

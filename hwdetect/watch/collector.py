@@ -11,8 +11,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from hwdetect.errors import FatalError, log
-from hwdetect.ingestion.listing import OPEN_NFCAPD
-from hwdetect.options.watching import Address
+from hwdetect.ingestion.inputs import OPEN_NFCAPD
+from hwdetect.options.watch import Address
 from hwdetect.readers.flows.programs import program
 
 _PROGRAMS = {"netflow": "nfcapd", "sflow": "sfcapd"}

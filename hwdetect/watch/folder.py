@@ -4,14 +4,14 @@ import os
 import time
 
 from hwdetect.errors import HwdetectError, log
-from hwdetect.ingestion.listing import Input, list_inputs, storable
+from hwdetect.ingestion.inputs import Input, list_inputs, storable
 from hwdetect.ingestion.remarks import Remarks
 from hwdetect.ingestion.run import FAILED, PASSED_OVER, Outcome, ingest_inputs
-from hwdetect.options.reading import ReadOptions
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.stream import PIECE_BYTES
 from hwdetect.store import Store
 from hwdetect.store.database import StoreError
-from hwdetect.watch.following import Follower
+from hwdetect.watch.feeds import Follower
 
 _IDLE = 120  # seconds without growth, after which a file is let go
 _FILES_A_POLL = 5000  # a larger folder is looked through less often

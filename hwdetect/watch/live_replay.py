@@ -9,7 +9,7 @@ from hwdetect.clock import ALWAYS, HOUR, Span
 from hwdetect.detection.verdicts import Judged
 from hwdetect.incidents.incident import Incident
 from hwdetect.options.general import Selection
-from hwdetect.options.judging import Rule
+from hwdetect.options.rule import Rule
 from hwdetect.replay.checkpoints import packed
 from hwdetect.replay.replay import BEGINNING, Replay, basis_of, saved_states
 from hwdetect.replay.stored_models import all_stored

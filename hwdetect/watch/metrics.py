@@ -7,11 +7,11 @@ import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 
-from hwdetect.analysis.health import Health
+from hwdetect.analysis.exporter_health import Health
 from hwdetect.clock import ALWAYS, HOUR
 from hwdetect.detection.summary import summary_of
 from hwdetect.errors import HwdetectError
-from hwdetect.options.watching import Address
+from hwdetect.options.watch import Address
 from hwdetect.rendering.prometheus import (
     latest_of,
     write_exporters,
@@ -20,7 +20,7 @@ from hwdetect.rendering.prometheus import (
     write_newest,
     write_open_incidents,
 )
-from hwdetect.watch.loop import Standing
+from hwdetect.watch.step import Standing
 
 
 class _Handler(BaseHTTPRequestHandler):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from hwdetect.errors import log
 from hwdetect.store.database import Store, StoreError
-from hwdetect.store.watching import lock_path
+from hwdetect.store.watch_runs import lock_path
 
 _RESTART_SECONDS = 5  # in which a watch that was told to stop has let go
 _LONGEST_WAIT = 600  # seconds, under --once

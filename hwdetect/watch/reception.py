@@ -9,7 +9,7 @@ from hwdetect.clock import MINUTE, spell_duration
 from hwdetect.counts.source import Scan
 from hwdetect.errors import log
 from hwdetect.ingestion.remarks import idle_network_text
-from hwdetect.options.watching import Address
+from hwdetect.options.watch import Address
 from hwdetect.readers.flows.nfcapd_facts import Facts
 
 # All times here are in seconds, on the monotonic clock.

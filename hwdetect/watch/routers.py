@@ -11,15 +11,15 @@ from pathlib import Path
 from hwdetect.clock import MINUTE
 from hwdetect.counts.source import Scan
 from hwdetect.errors import log
+from hwdetect.ingestion.extraction import Scanner
 from hwdetect.ingestion.remarks import Messages
-from hwdetect.ingestion.scanning import Scanner
-from hwdetect.options.reading import ReadOptions
-from hwdetect.options.watching import Address
+from hwdetect.options.ingest import ReadOptions
+from hwdetect.options.watch import Address
 from hwdetect.readers.base import DamagedInputError
 from hwdetect.readers.flows.nfcapd import NfcapdReader
 from hwdetect.store import Store, admission, exporters
 from hwdetect.watch.collector import LONGEST_PAUSE, Collector
-from hwdetect.watch.following import inherited_now
+from hwdetect.watch.feeds import inherited_now
 from hwdetect.watch.reception import Reception
 from hwdetect.watch.spool import Spool
 

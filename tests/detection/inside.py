@@ -3,7 +3,7 @@
 import numpy as np
 
 from hwdetect.detection.detector import Detector
-from hwdetect.detection.stages.expect import Running
+from hwdetect.detection.stages.running_model import Running
 from hwdetect.detection.tuning import ACCEPT_AFTER, TUNING, setting_for
 from hwdetect.models.recurrence import SEASONS
 from hwdetect.models.smoothing import rules_of

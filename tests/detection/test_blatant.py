@@ -8,7 +8,7 @@ from hwdetect.detection.monitor import Monitor
 from hwdetect.detection.stages import ceiling
 from hwdetect.detection.stages.episode import Course
 from hwdetect.detection.stages.lulls import SILENCE
-from hwdetect.options.judging import Rule
+from hwdetect.options.rule import Rule
 from tests.build import T0, series
 from tests.detection.inside import detector_after, parts, state_after
 from tests.detection.traffic import DAY, HOUR, TRAINED, Run, fitted, noisy, office, wave

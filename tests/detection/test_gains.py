@@ -6,8 +6,8 @@ import pytest
 from hwdetect.detection.detector import Detector
 from hwdetect.detection.measures import Reason
 from hwdetect.detection.stages import samples
-from hwdetect.detection.stages.expect import Seasons, learn_from
 from hwdetect.detection.stages.levels import CURRENT
+from hwdetect.detection.stages.running_model import Seasons, learn_from
 from hwdetect.models.recurrence import SEASONS
 from tests.detection.inside import detector_after, parts, state_after
 from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, noisy, office, wave

@@ -10,7 +10,7 @@ from hwdetect.detection.measures import Reason
 from hwdetect.detection.stages import samples
 from hwdetect.detection.stages.levels import CURRENT
 from hwdetect.models.recurrence import SEASONS, TREND
-from hwdetect.options.judging import Rule
+from hwdetect.options.rule import Rule
 from tests.detection.inside import state_after
 from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, noisy, office, wave
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hwdetect.detection.measures import Reason
 from hwdetect.detection.monitor import Monitor
 from hwdetect.detection.verdicts import JUDGED
-from hwdetect.options.judging import Rule
+from hwdetect.options.rule import Rule
 from tests.detection.test_stages import eventful
 from tests.detection.traffic import DAY, HOUR, METRICS, TRAINED, Run, as_series, fitted, noisy, wave
 

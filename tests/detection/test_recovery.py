@@ -7,7 +7,7 @@ import pytest
 
 from hwdetect.detection.monitor import Monitor
 from hwdetect.errors import HwdetectError
-from hwdetect.options.judging import Rule
+from hwdetect.options.rule import Rule
 from tests.detection.traffic import as_series, fitted, noisy, wave
 
 MODELS = ("auto", "additive", "multiplicative", "hwt2", "ssa")

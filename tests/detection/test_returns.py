@@ -6,8 +6,8 @@ import pytest
 from hwdetect.detection.detector import Detector
 from hwdetect.detection.stages import levels
 from hwdetect.detection.stages.episode import Course
-from hwdetect.detection.stages.expect import Seasons
 from hwdetect.detection.stages.levels import CURRENT
+from hwdetect.detection.stages.running_model import Seasons
 from hwdetect.detection.tuning import TUNING
 from tests.detection.inside import detector_after, parts, state_after
 from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, noisy, wave

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 from hwdetect.detection import detector
 from hwdetect.detection.monitor import Monitor
-from hwdetect.options.judging import Rule
+from hwdetect.options.rule import Rule
 from hwdetect.series.axis import Axis
 from tests.detection.traffic import as_series, fitted, noisy, wave
 

@@ -12,7 +12,7 @@ from hwdetect.detection.detector import Detector
 from hwdetect.detection.measures import Reason
 from hwdetect.detection.monitor import Monitor
 from hwdetect.detection.stages.sides import UP
-from hwdetect.options.judging import Rule
+from hwdetect.options.rule import Rule
 from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, noisy, wander, wave
 
 SEEDS = st.integers(0, 10_000)

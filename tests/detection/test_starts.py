@@ -7,7 +7,7 @@ from hwdetect.detection.monitor import Monitor
 from hwdetect.models.outliers import one_offs, opening_level, typical_size
 from hwdetect.models.profile import profile
 from hwdetect.models.recurrence import LEVEL
-from hwdetect.options.judging import Rule
+from hwdetect.options.rule import Rule
 from tests.detection.traffic import DAY, HOUR, TRAINED, Run, as_series, fitted, noisy, office, wave
 
 MODELS = pytest.mark.parametrize("model", ["auto", "additive", "multiplicative", "hwt2", "ssa"])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hwdetect.detection.monitor import Monitor
-from hwdetect.options.judging import Rule
+from hwdetect.options.rule import Rule
 from tests.build import HOUR, T0, daily, iso, series, series_csv, write
 from tests.detection.traffic import DAY, as_series, fitted, noisy, wave
 

@@ -7,8 +7,8 @@ from hwdetect.detection.monitor import Monitor
 from hwdetect.incidents.grouping import incidents_of
 from hwdetect.incidents.marks import marks_of
 from hwdetect.models.fitting import fit_model
-from hwdetect.options.fitting import FitOptions
-from hwdetect.options.judging import Rule
+from hwdetect.options.fit import FitOptions
+from hwdetect.options.rule import Rule
 from tests.build import T0, series
 
 STEP = 300

@@ -7,7 +7,7 @@ import pytest
 
 from hwdetect.clock import Span
 from hwdetect.counts.tables import Role
-from hwdetect.incidents.extra import Extra, rivals
+from hwdetect.incidents.extra_traffic import Extra, rivals
 from tests.build import HOUR, T0
 from tests.incidents.made import STEP, store, stored_talkers
 from tests.incidents.site import FAR, HOST, NOON, VICTIM, spread, talks

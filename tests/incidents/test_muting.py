@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hwdetect.counts.tables import Role
-from hwdetect.incidents.muting import Muter
+from hwdetect.incidents.mute_excuses import Muter
 from hwdetect.store.mutes import mutes
 from tests.build import HOUR, T0, series_csv, write
 from tests.incidents.made import GB, RATE, STEP, at_noon, party, store, stored_talkers

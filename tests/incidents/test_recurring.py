@@ -6,7 +6,7 @@ import pytest
 
 from hwdetect.counts.tables import Role
 from hwdetect.incidents.evidence import Evidence
-from hwdetect.incidents.recurring import suggestions
+from hwdetect.incidents.recurring_jobs import suggestions
 from tests.build import DAY, HOUR
 from tests.incidents.made import STEP, joined, led, mark, party
 

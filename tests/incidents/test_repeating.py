@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pytest
 
-from hwdetect.incidents import sorting
+from hwdetect.incidents import triage
 from hwdetect.incidents.marks import Setting
-from hwdetect.incidents.repeating import Repeater
-from hwdetect.incidents.sorting import Sorter
 from hwdetect.incidents.talkers import Talkers
-from hwdetect.options.judging import Rule
+from hwdetect.incidents.triage import Sorter
+from hwdetect.incidents.triage_cache import Repeater
+from hwdetect.options.rule import Rule
 from hwdetect.series.catalog import Catalog
 from hwdetect.store import open_store
 from tests.build import HOUR, T0, conn, conn_log, series_csv, write
@@ -39,8 +39,8 @@ def ingest(cli, start, seconds, *options, client=HOST, count=20, port=443):
 def again(cli, monkeypatch):
     """Sorts some marks both ways, checks that they agree, and gives the intervals that the repeater graded anew."""
     ingest(cli, -HOUR, HOUR)
-    repeater, graded, steps = Repeater(Rule(), []), sorting.graded, []
-    monkeypatch.setattr(sorting, "graded", lambda one, *rest: steps.append(one.time) or graded(one, *rest))
+    repeater, graded, steps = Repeater(Rule(), []), triage.graded, []
+    monkeypatch.setattr(triage, "graded", lambda one, *rest: steps.append(one.time) or graded(one, *rest))
 
     def add(marks, live=()):
         with stored_talkers() as talkers:

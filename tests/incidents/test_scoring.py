@@ -5,7 +5,7 @@ import pytest
 
 from hwdetect.clock import Span
 from hwdetect.counts.tables import LABEL
-from hwdetect.incidents.scoring import Scorecard, attacks_of
+from hwdetect.incidents.scorecard import Scorecard, attacks_of
 from tests.build import DAY, HOUR, T0
 from tests.incidents.made import STEP, joined, mark
 

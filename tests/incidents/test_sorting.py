@@ -4,8 +4,8 @@ import pytest
 
 from hwdetect.counts.tables import Role
 from hwdetect.incidents.marks import Setting
-from hwdetect.incidents.sorting import Sorter
-from hwdetect.options.judging import Rule
+from hwdetect.incidents.triage import Sorter
+from hwdetect.options.rule import Rule
 from hwdetect.store.mutes import Mute
 from tests.build import HOUR, T0
 from tests.incidents.made import GB, MAJOR, RATE, STEP, at_noon, mark, party, peaks, store, stored_talkers

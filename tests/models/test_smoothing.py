@@ -11,8 +11,8 @@ from hwdetect.models.fitting import fit_model, forecaster
 from hwdetect.models.recurrence import LANES, total_losses
 from hwdetect.models.smoothing import rules_of
 from hwdetect.models.smoothing_fit import _training
-from hwdetect.options.fitting import FitOptions
-from hwdetect.options.judging import Rule
+from hwdetect.options.fit import FitOptions
+from hwdetect.options.rule import Rule
 from tests import naive
 from tests.build import daily, series, series_csv, write
 

@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime, timedelta
 
-from hwdetect.options.watching import Notifying
+from hwdetect.options.watch import Notifying
 from hwdetect.watch.notifying.messages import message_of
 from hwdetect.watch.notifying.receivers import receivers_of
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from hwdetect.errors import UsageError
-from hwdetect.options.watching import Notifying
+from hwdetect.options.watch import Notifying
 from hwdetect.watch.notifying import shell, web
 from hwdetect.watch.notifying.base import NotDeliveredError, RefusedError, shown_url
 from hwdetect.watch.notifying.receivers import receivers_of

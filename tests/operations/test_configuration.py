@@ -7,7 +7,7 @@ import pytest
 import hwdetect
 from hwdetect.options.commands import GROUPS
 from hwdetect.options.configuration import keys_of
-from hwdetect.options.judging import Rule
+from hwdetect.options.rule import Rule
 from tests.build import DAY, write
 from tests.operations.history import days, flood, listed
 

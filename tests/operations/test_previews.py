@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from hwdetect.options.general import Selection
-from hwdetect.options.judging import Rule
+from hwdetect.options.rule import Rule
 from hwdetect.replay.checkpoints import packed
 from hwdetect.replay.replay import BEGINNING, Replay
 from hwdetect.replay.stored_models import all_stored

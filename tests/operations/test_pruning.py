@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from hwdetect.errors import HwdetectError
-from hwdetect.options.judging import Rule
+from hwdetect.options.rule import Rule
 from hwdetect.replay import pruning
 from hwdetect.store import Store, open_store
 from hwdetect.store.database import StoreError

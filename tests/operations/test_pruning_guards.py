@@ -5,9 +5,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from hwdetect.analysis.reporting import Report
+from hwdetect.analysis.report import Report
 from hwdetect.clock import Span
-from hwdetect.options.judging import Rule
+from hwdetect.options.rule import Rule
 from hwdetect.replay import pruning
 from hwdetect.series.catalog import Catalog
 from hwdetect.store import Store, open_store, ready_made, sources

@@ -11,8 +11,8 @@ from benchmarks import reproduce
 from benchmarks.rrd import rrd_bands
 from hwdetect.detection.monitor import Monitor
 from hwdetect.models.fitting import fit_model
-from hwdetect.options.fitting import FitOptions
-from hwdetect.options.judging import Rule
+from hwdetect.options.fit import FitOptions
+from hwdetect.options.rule import Rule
 from tests.build import daily, series
 
 VALUES, (ALPHA, BETA, GAMMA) = daily(12, noise=5, level=300), (0.3, 0.05, 0.2)

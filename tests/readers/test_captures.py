@@ -19,8 +19,8 @@ from scapy.layers.l2 import ARP
 from scapy.utils import rdpcap
 
 from hwdetect import limits
-from hwdetect.ingestion.scanning import Scanner
-from hwdetect.options.reading import ReadOptions
+from hwdetect.ingestion.extraction import Scanner
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.capture import flow_table
 from hwdetect.readers.capture.reader import CaptureReader
 from tests import build

@@ -12,10 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hwdetect.arrays import stack
-from hwdetect.counts import hours
+from hwdetect.counts import open_hours as hours
 from hwdetect.counts.tables import COUNT, VISIT, totalled
 from hwdetect.readers.flows import grid
-from hwdetect.readers.flows.spreading import Spreader
+from hwdetect.readers.flows.spreader import Spreader
 from tests.build import (
     CLIENT,
     DAY,

@@ -13,9 +13,9 @@ from hwdetect.counts.networks import Networks
 from hwdetect.counts.tables import VISIT
 from hwdetect.detection.monitor import Monitor
 from hwdetect.models.fitting import fit_model
-from hwdetect.options.fitting import FitOptions
-from hwdetect.options.judging import Rule
+from hwdetect.options.fit import FitOptions
 from hwdetect.options.networks import networks_of
+from hwdetect.options.rule import Rule
 from hwdetect.readers.addresses import read_address
 from tests.build import (
     CLIENT,

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hwdetect import limits
-from hwdetect.ingestion.scanning import Scanner
-from hwdetect.options.reading import ReadOptions
+from hwdetect.ingestion.extraction import Scanner
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.truth_list import TruthListReader
 from tests.build import T0, list_row, write
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hwdetect.ingestion.scanning import Scanner
-from hwdetect.options.reading import ReadOptions
+from hwdetect.ingestion.extraction import Scanner
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.flows import exporters, lateness
 from hwdetect.readers.flows.lateness import Lateness, Verdict
 from hwdetect.readers.formats import reader_for

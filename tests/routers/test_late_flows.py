@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from hwdetect.options.reading import ReadOptions
-from hwdetect.options.watching import Address
+from hwdetect.options.ingest import ReadOptions
+from hwdetect.options.watch import Address
 from hwdetect.store import open_store
 from hwdetect.watch import routers
 from tests.build import HOUR, write

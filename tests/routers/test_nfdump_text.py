@@ -2,8 +2,8 @@
 
 import json
 
-from hwdetect.ingestion.scanning import Scanner
-from hwdetect.options.reading import ReadOptions
+from hwdetect.ingestion.extraction import Scanner
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.flows import firewalls
 from hwdetect.readers.formats import reader_for
 from tests.build import HOUR, T0, write

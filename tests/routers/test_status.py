@@ -10,11 +10,11 @@ import pytest
 
 from hwdetect.counts.exporters import Slot
 from hwdetect.counts.source import Scan
-from hwdetect.options.watching import Address
+from hwdetect.options.watch import Address
 from hwdetect.readers.flows.nfcapd_facts import Facts, Listed
 from hwdetect.store import exporters, open_store, outbox
 from hwdetect.watch import reception
-from hwdetect.watch.roll_call import RollCall
+from hwdetect.watch.exporter_log import RollCall
 from tests.build import COMMAND, DAY, HOUR, T0, conn, conn_log, free_port, until, write
 from tests.routers.datagrams import flow, send, sflow, v5, v9
 from tests.routers.flows import NOON, A, B, flows, goflow2, judged, samples, shifted, syn_flood
@@ -248,5 +248,5 @@ def test_an_exporter_that_is_no_address_is_none_and_their_number_is_limited(cli,
 def test_a_network_that_a_running_watch_has_yet_to_learn_needs_no_fit(cli, monkeypatch):
     judged(cli, goflow2(flows(end=NOON, rate=0.02)))
     cli("ingest", goflow2(flows(NOON, NOON + 600), name="new.json"), "--network", "lan=10.7.0.0/16")
-    monkeypatch.setattr("hwdetect.store.watching.is_running", lambda _: True)
+    monkeypatch.setattr("hwdetect.store.watch_runs.is_running", lambda _: True)
     assert "`watch` is still learning it" in cli("report", "--service", "lan:out", code=1).err

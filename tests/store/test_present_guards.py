@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from hwdetect.counts.spans import without_strays
-from hwdetect.ingestion.scanning import Scanner
-from hwdetect.options.reading import ReadOptions
+from hwdetect.ingestion.extraction import Scanner
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.formats import reader_for
 from hwdetect.store import sources
 from tests.build import DAY, HOUR, T0, conn, conn_log, series_csv, write

@@ -5,13 +5,13 @@ from contextlib import ExitStack
 from types import SimpleNamespace
 from unittest import mock
 
-from hwdetect.options.reading import ReadOptions
-from hwdetect.options.resolving import resolve
+from hwdetect.options.ingest import ReadOptions
+from hwdetect.options.precedence import resolve
 from hwdetect.store import open_store
-from hwdetect.watch import clock, judging
+from hwdetect.watch import clock, judge
 from hwdetect.watch.errands import Errands
 from hwdetect.watch.folder import Folder
-from hwdetect.watch.loop import Watch
+from hwdetect.watch.step import Watch
 from tests.build import DAY, T0, conn, conn_log, moments, write
 
 MINUTE = 60
@@ -99,7 +99,7 @@ class Scene(ExitStack):
         self.post = Post()
         self.machine_time = 0.0
         machine = SimpleNamespace(monotonic=lambda: self.machine_time)
-        for module in (clock, judging):
+        for module in (clock, judge):
             self.enter_context(mock.patch.object(module, "time", machine))
         self.store = self.enter_context(open_store("hwdetect.db", create=True))
         self._files = 0
@@ -127,10 +127,10 @@ class Scene(ExitStack):
         return self.step(**how) + self.step(**how)
 
     def let_judging_take(self, seconds, monkeypatch):
-        settle = judging.LiveReplay.settle
+        settle = judge.LiveReplay.settle
 
         def timed(*arguments):
             self.machine_time += seconds
             return settle(*arguments)
 
-        monkeypatch.setattr(judging.LiveReplay, "settle", timed)
+        monkeypatch.setattr(judge.LiveReplay, "settle", timed)

@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 
 from hwdetect.commands import watching
-from hwdetect.options.resolving import resolve
+from hwdetect.options.precedence import resolve
 from hwdetect.store import database
 from hwdetect.store.database import StoreError
-from hwdetect.watch import refitting
+from hwdetect.watch import refitter
 from hwdetect.watch.errands import Errands
 from tests.build import conn_log, write
 from tests.watch.scene import Scene, flood, usual
@@ -129,7 +129,7 @@ def test_the_command_tells_of_a_flood_during_a_refit_and_stops_without_it(scene,
     scene.start(refit="1h")
     scene.step(usual(0, 10))
     write("in/a.log", conn_log(usual(10, 90)))
-    monkeypatch.setattr(refitting, "refit", endless_fit)
+    monkeypatch.setattr(refitter, "refit", endless_fit)
     monkeypatch.setattr("hwdetect.watch.clock.time", time)
     watching.watch("in", resolve("watch", {"refit": "1h", "tz": "UTC"}), lines.append, stopped=lambda: bool(lines))
     assert [line["event"] for line in lines] == ["open"]
@@ -155,7 +155,7 @@ def test_a_store_that_is_moved_during_an_errand_keeps_all_that_was_written(scene
     scene.step(usual(0, 10))
     scene.close()
     write("in/a.log", conn_log(usual(10, 90)))
-    monkeypatch.setattr(refitting, "refit", endless_fit)
+    monkeypatch.setattr(refitter, "refit", endless_fit)
     options = resolve("watch", {"refit": "1h", "tz": "UTC"})
     with pytest.raises(StoreError, match="deleted or renamed"):
         watching.watch("in", options, lambda line: os.rename("hwdetect.db", "moved.db"), write_a_flood)

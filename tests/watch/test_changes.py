@@ -2,11 +2,11 @@
 
 import pytest
 
-from hwdetect.options.reading import ReadOptions
-from hwdetect.options.resolving import resolve
+from hwdetect.options.ingest import ReadOptions
+from hwdetect.options.precedence import resolve
 from hwdetect.store import open_store
 from hwdetect.watch.folder import Folder
-from hwdetect.watch.refitting import refit
+from hwdetect.watch.refitter import refit
 from tests.build import DAY, HOUR, T0, list_row, write
 from tests.watch.test_watch import Stepper, rows
 

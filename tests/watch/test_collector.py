@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 from hwdetect.errors import FatalError
-from hwdetect.options.watching import Address
+from hwdetect.options.watch import Address
 from hwdetect.readers.flows.programs import OLDEST, Program
 from hwdetect.watch import collector
 from tests.build import HOUR, until, write

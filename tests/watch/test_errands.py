@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from hwdetect.options.resolving import resolve
+from hwdetect.options.precedence import resolve
 from hwdetect.store import Store, checkpoints
-from hwdetect.watch import html_report, judging, loop, refitting
+from hwdetect.watch import html_report, judge, refitter, step
 from tests.build import DAY, HOUR, conn_log, daily, iso, series_csv, write
 from tests.watch.scene import ATTACKER, Scene, at, flood, usual
 
@@ -18,7 +18,7 @@ OPEN_AND_CLOSE = [("open", 1), ("close", 1)]
 @pytest.fixture(autouse=True)
 def never_too_far_behind(monkeypatch):
     """These tests skip hours at a step."""
-    monkeypatch.setattr(loop, "_LONGEST_LAG", 100 * DAY)
+    monkeypatch.setattr(step, "_LONGEST_LAG", 100 * DAY)
 
 
 @pytest.fixture
@@ -166,7 +166,7 @@ def test_a_store_whose_data_since_a_prune_is_forgotten_is_still_watched(scene, c
 
 
 def test_a_process_that_keeps_changing_the_past_does_not_hold_a_last_step(scene, cli, monkeypatch):
-    replay = judging._replay
+    replay = judge._replay
     replays = []
 
     def outdated_at_once(*arguments, **named):
@@ -175,16 +175,16 @@ def test_a_process_that_keeps_changing_the_past_does_not_hold_a_last_step(scene,
             cli("ingest", write(f"late{len(replays)}.log", conn_log(usual(-600 - len(replays), -600))))
         return replays[-1]
 
-    monkeypatch.setattr(judging, "_replay", outdated_at_once)
+    monkeypatch.setattr(judge, "_replay", outdated_at_once)
     assert scene.step(usual(0, 20), flood(10, 20), final=True) == [("open", 1)] and len(replays) == 1
 
 
 def test_a_replay_that_cannot_stand_in_is_let_go_before_the_next_is_made(scene, cli, monkeypatch):
     scene.step(usual(0, 20))
     old = weakref.ref(scene.watch._judge._live)
-    replay = judging._replay
+    replay = judge._replay
     held = []
-    monkeypatch.setattr(judging, "_replay", lambda *given, **named: held.append(old()) or replay(*given, **named))
+    monkeypatch.setattr(judge, "_replay", lambda *given, **named: held.append(old()) or replay(*given, **named))
     scene.step(final=True)
     cli("fit", "--again")
     scene.step()
@@ -192,9 +192,9 @@ def test_a_replay_that_cannot_stand_in_is_let_go_before_the_next_is_made(scene, 
 
 
 def test_a_step_that_waits_takes_the_replay_that_is_on_its_way(slow, monkeypatch):
-    monkeypatch.setattr(loop, "_LONGEST_LAG", HOUR)
+    monkeypatch.setattr(step, "_LONGEST_LAG", HOUR)
     slow.step(flood(10, 20))
-    monkeypatch.setattr(judging, "_replay", lambda *_, **__: pytest.fail("a second replay"))
+    monkeypatch.setattr(judge, "_replay", lambda *_, **__: pytest.fail("a second replay"))
     assert slow.step(usual(400, 470)) == OPEN_AND_CLOSE
 
 
@@ -206,7 +206,7 @@ def test_an_errand_that_is_still_out_is_no_reason_for_a_step(scene, cli, monkeyp
     if not option:
         cli("fit", "--again")
     scene.step(usual(10, 90))
-    monkeypatch.setattr(judging.Judge, "findings", None)
+    monkeypatch.setattr(judge.Judge, "findings", None)
     assert len(scene.errands.held) == 1 and scene.step() == []
 
 
@@ -219,14 +219,14 @@ def test_a_late_flood_that_is_excused_during_its_replay_is_not_told(slow, cli, e
 
 def before_the_next_replay(monkeypatch, act):
     """As if it had waited for its turn."""
-    replay = judging._replay
+    replay = judge._replay
 
     def afterwards(*arguments, **named):
-        monkeypatch.setattr(judging, "_replay", replay)
+        monkeypatch.setattr(judge, "_replay", replay)
         act()
         return replay(*arguments, **named)
 
-    monkeypatch.setattr(judging, "_replay", afterwards)
+    monkeypatch.setattr(judge, "_replay", afterwards)
 
 
 def test_a_replay_that_finds_another_basis_when_its_turn_comes_looks_at_all_the_past(slow, cli, monkeypatch):
@@ -262,7 +262,7 @@ def test_an_hours_changes_during_a_replay_do_not_outdate_it(slow, cli):
 
 
 def test_refits_that_follow_one_another_leave_the_prune_its_turn(scene, monkeypatch):
-    monkeypatch.setattr(loop, "_LONGEST_LAG", HOUR)
+    monkeypatch.setattr(step, "_LONGEST_LAG", HOUR)
     scene.start(refit="6h", keep="1d")
     scene.errands.are_slow = True
     for start in range(0, 4000, 400):
@@ -302,7 +302,7 @@ def test_a_flood_opens_during_a_refit_which_is_kept_when_it_comes_back(scene):
 
 
 def test_data_that_runs_an_hour_ahead_of_a_refit_waits_for_it_and_for_its_replay(scene, monkeypatch):
-    monkeypatch.setattr(loop, "_LONGEST_LAG", HOUR)
+    monkeypatch.setattr(step, "_LONGEST_LAG", HOUR)
     start_slow_refit(scene)
     scene.step(usual(90, 140))
     assert fits(scene) == 1
@@ -310,7 +310,7 @@ def test_data_that_runs_an_hour_ahead_of_a_refit_waits_for_it_and_for_its_replay
 
 
 def test_so_does_data_that_runs_ahead_of_a_replay_and_the_next_replay_has_its_own_hour(slow, cli, monkeypatch):
-    monkeypatch.setattr(loop, "_LONGEST_LAG", HOUR)
+    monkeypatch.setattr(step, "_LONGEST_LAG", HOUR)
     slow.step(flood(10, 20))
     assert slow.step(usual(400, 450)) == [] and slow.step(usual(450, 470)) == OPEN_AND_CLOSE
     cli("fit", "--again")
@@ -319,7 +319,7 @@ def test_so_does_data_that_runs_ahead_of_a_replay_and_the_next_replay_has_its_ow
 
 
 def test_and_so_has_a_refit_that_a_waiting_step_starts(scene, monkeypatch):
-    monkeypatch.setattr(loop, "_LONGEST_LAG", HOUR)
+    monkeypatch.setattr(step, "_LONGEST_LAG", HOUR)
     scene.start(refit="7h")
     scene.step(usual(0, 10))
     scene.step(usual(10, 400))
@@ -330,7 +330,7 @@ def test_and_so_has_a_refit_that_a_waiting_step_starts(scene, monkeypatch):
 
 
 def test_a_replay_that_came_back_in_time_takes_none_of_the_next_ones_hour(slow, monkeypatch):
-    monkeypatch.setattr(loop, "_LONGEST_LAG", HOUR)
+    monkeypatch.setattr(step, "_LONGEST_LAG", HOUR)
     slow.step(usual(10, 11))
     after_release(slow)
     slow.step(usual(20, 21), usual(400, 500))
@@ -338,7 +338,7 @@ def test_a_replay_that_came_back_in_time_takes_none_of_the_next_ones_hour(slow, 
 
 
 def test_a_step_that_waits_does_not_settle_for_a_replay_that_was_started_before_a_mute(slow, cli, monkeypatch):
-    monkeypatch.setattr(loop, "_LONGEST_LAG", HOUR)
+    monkeypatch.setattr(step, "_LONGEST_LAG", HOUR)
     slow.step(flood(10, 20))
     cli("mute", "add", "--source", ATTACKER)
     assert slow.step(usual(400, 470)) == [] and not slow.watch._judge.needs_a_step
@@ -349,7 +349,7 @@ def test_a_fit_by_the_user_is_not_undone_by_a_refit_that_began_before_it(scene, 
     cli("fit", "--interval", "1h")
     for _ in range(3):
         after_release(scene)
-    assert {model.axis.interval for model in refitting.all_stored(scene.store)} == {HOUR} and fits(scene) == 2
+    assert {model.axis.interval for model in refitter.all_stored(scene.store)} == {HOUR} and fits(scene) == 2
 
 
 def test_the_first_fit_is_waited_for():

@@ -6,11 +6,11 @@ import time
 
 import pytest
 
-from hwdetect.options.reading import ReadOptions
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.store import open_store
 from hwdetect.store.database import StoreError
 from hwdetect.watch import folder
-from hwdetect.watch.following import Follower
+from hwdetect.watch.feeds import Follower
 from tests.build import HOUR, T0, conn, conn_log, list_row, series_csv, write
 
 

@@ -10,9 +10,9 @@ import pytest
 from hwdetect.counts.source import Scan
 from hwdetect.errors import HwdetectError
 from hwdetect.ingestion.remarks import Messages
-from hwdetect.options.reading import ReadOptions
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.flows import exporters
-from hwdetect.watch.following import Follower, Pipe
+from hwdetect.watch.feeds import Follower, Pipe
 from tests.build import HOUR, T0, conn_log, pcap, syns, timed, write
 from tests.readers.test_captures import passive_ftp
 from tests.routers.flows import flows, goflow2_text, shifted

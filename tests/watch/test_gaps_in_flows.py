@@ -13,15 +13,15 @@ from types import SimpleNamespace
 
 import pytest
 
-from hwdetect.options.reading import ReadOptions
-from hwdetect.options.watching import Address
+from hwdetect.options.ingest import ReadOptions
+from hwdetect.options.watch import Address
 from hwdetect.readers.base import DamagedInputError
 from hwdetect.readers.flows.nfcapd import NfcapdReader
 from hwdetect.store import open_store, sources
 from hwdetect.store.database import StoreError
 from hwdetect.store.traffic import Traffic
 from hwdetect.watch import collector, routers, spool
-from hwdetect.watch.following import silence_is_real
+from hwdetect.watch.feeds import silence_is_real
 from hwdetect.watch.ownership import guarded
 from tests.build import HOUR, T0, free_port, until, write
 from tests.routers.datagrams import is_drained

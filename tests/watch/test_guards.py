@@ -8,14 +8,15 @@ from hwdetect.clock import ALWAYS
 from hwdetect.incidents.severity.rises import Rise
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.options.general import Selection
-from hwdetect.options.resolving import resolve
+from hwdetect.options.precedence import resolve
 from hwdetect.replay.replay import Replay
 from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog
 from hwdetect.store import announcements, checkpoints, open_store
 from hwdetect.store.present import present
-from hwdetect.watch import clock, judging, loop, pruner, refitting, selecting
-from hwdetect.watch.announcing import Announcer, _is_worth_an_update
+from hwdetect.watch import clock, judge, pruner, selection, step
+from hwdetect.watch import refitter as refitting
+from hwdetect.watch.announcer import Announcer, _is_worth_an_update
 from hwdetect.watch.bookmark import Bookmark
 from hwdetect.watch.errands import Errands
 from tests.build import DAY, HOUR, T0, conn, conn_log, daily, iso, series_csv, write
@@ -30,14 +31,14 @@ def ongoing(cli):
 
 def test_a_step_with_nothing_new_judges_nothing(scene, calls):
     scene.step(usual(0, 31))
-    judged = calls(judging.Judge, "findings")
+    judged = calls(judge.Judge, "findings")
     scene.step()
     assert judged == []
 
 
 def test_new_data_starts_no_replay_and_brings_up_no_old_incident(scene, calls):
     scene.step(usual(0, 400), flood(10, 20))
-    replays, compared = calls(Replay, "of_store"), calls(loop, "differences")
+    replays, compared = calls(Replay, "of_store"), calls(step, "differences")
     for start in (400, 460, 520):
         scene.step(usual(start, start + 60))
     assert replays == [] and compared[-1] == ([], [])
@@ -343,7 +344,7 @@ def test_a_series_of_long_intervals_is_refitted_on_more_than_eight_weeks(cli):
 
 
 def test_services_are_not_looked_for_once_they_have_been_seen(scene, calls, caplog):
-    looks = calls(selecting, "Catalog")
+    looks = calls(selection, "Catalog")
     scene.step(usual(0, 10))
     assert looks == []
     scene.start(service=["http"])
@@ -377,7 +378,7 @@ def test_while_it_is_learning_it_keeps_to_the_interval_that_is_given(calls):
 
 
 def test_a_network_without_a_model_brings_no_refit_forward_under_service(scene, monkeypatch):
-    monkeypatch.setattr(judging, "_has_new_network", lambda *_: True)
+    monkeypatch.setattr(judge, "_has_new_network", lambda *_: True)
     scene.start(service=["http"])
     scene.step(usual(0, 10))
     assert Bookmark.of(scene.store).due > at(0) + DAY
@@ -490,7 +491,7 @@ def test_people_hear_of_a_flood_that_proves_to_go_on(scene):
 
 
 def test_looking_again_finds_the_services_of_old_data(scene):
-    wanted = selecting.Wanted(scene.store, resolve("watch", {"service": ["http"]}))
+    wanted = selection.Wanted(scene.store, resolve("watch", {"service": ["http"]}))
     assert wanted.selection(at(0))
     wanted.look_again()
     assert wanted.selection(at(0))
@@ -499,14 +500,14 @@ def test_looking_again_finds_the_services_of_old_data(scene):
 def test_an_awaited_service_is_looked_for_in_new_data_only(scene, calls):
     scene.start(service=["http", "smtp"])
     scene.step()
-    looks = calls(selecting, "Catalog")
+    looks = calls(selection, "Catalog")
     scene.step()
     assert looks == []
 
 
 @pytest.mark.parametrize(("spelling", "service"), [("HTTP", "http"), ("smtp", "smtp")])
 def test_an_id_is_a_runs_own_however_its_service_is_spelled_and_though_that_is_gone(scene, spelling, service):
-    wanted = selecting.Wanted(scene.store, resolve("watch", {"service": [spelling]}))
+    wanted = selection.Wanted(scene.store, resolve("watch", {"service": [spelling]}))
     wanted.selection(at(0))
     line = {"services": service, "metric": "sessions", "severity": "critical"}
     assert not wanted.is_anothers(announcements.Announcement(1, at(-5), at(0), "up", False, line), at(0))

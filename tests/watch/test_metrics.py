@@ -7,7 +7,7 @@ from http.client import HTTPConnection
 
 import pytest
 
-from hwdetect.options.watching import Address
+from hwdetect.options.watch import Address
 from hwdetect.watch import metrics
 from tests.build import T0, free_port, list_row, write
 from tests.watch.scene import flood, usual

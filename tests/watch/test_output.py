@@ -12,16 +12,16 @@ from types import SimpleNamespace
 
 import pytest
 
-from hwdetect.analysis.health import Health
+from hwdetect.analysis.exporter_health import Health
 from hwdetect.clock import ALWAYS
 from hwdetect.commands import watching
 from hwdetect.errors import HwdetectError, log
-from hwdetect.options.resolving import resolve
-from hwdetect.options.watching import Address
+from hwdetect.options.precedence import resolve
+from hwdetect.options.watch import Address
 from hwdetect.store import open_store
 from hwdetect.watch import html_report, metrics
 from hwdetect.watch.errands import Errands
-from hwdetect.watch.loop import Standing
+from hwdetect.watch.step import Standing
 from tests.build import COMMAND, DAY, T0, conn, conn_log, list_row, write
 from tests.operations.history import days
 

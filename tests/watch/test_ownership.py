@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from hwdetect.commands import watching
-from hwdetect.options.resolving import resolve
+from hwdetect.options.precedence import resolve
 from hwdetect.store import open_store, outbox
 from hwdetect.store.database import StoreError
 from hwdetect.watch import ownership

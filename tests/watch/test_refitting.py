@@ -5,13 +5,13 @@ from pathlib import Path
 import pytest
 
 from hwdetect.errors import FatalError
-from hwdetect.models.planning import TooLittleHistoryError
-from hwdetect.models.straying import Stray, Straying
-from hwdetect.options.reading import ReadOptions
-from hwdetect.options.resolving import resolve
+from hwdetect.models.model_choice import TooLittleHistoryError
+from hwdetect.models.strays import Stray, Straying
+from hwdetect.options.ingest import ReadOptions
+from hwdetect.options.precedence import resolve
 from hwdetect.replay.stored_models import all_stored, keep
 from hwdetect.store import open_store
-from hwdetect.watch import refitting
+from hwdetect.watch import refitter
 from hwdetect.watch.bookmark import Bookmark
 from tests.build import DAY, conn, conn_log, daily, series_csv, write
 from tests.watch.scene import Scene, at, flood, usual
@@ -49,7 +49,7 @@ def test_a_restart_does_not_put_it_off_and_a_shorter_period_brings_it_forward(sc
 def test_a_series_keeps_its_own_interval_and_model_whatever_else_the_file_sets(scene, cli, line):
     cli("fit", "--service", "http", "--interval", "1h", "--model", "multiplicative")
     write("hwdetect.toml", line)
-    keep(scene.store, refitting.refit(scene.store, resolve("watch", {}), at(0)).models)
+    keep(scene.store, refitter.refit(scene.store, resolve("watch", {}), at(0)).models)
     rows = {row["service"]: (row["interval"], row["model"]) for row in cli.rows("report") if row["metric"] == "bytes"}
     assert rows["http"] == ("1h", "multiplicative") and rows["ssh"][0] == "5m"
 
@@ -57,7 +57,7 @@ def test_a_series_keeps_its_own_interval_and_model_whatever_else_the_file_sets(s
 def test_the_options_that_are_given_win(scene, cli):
     cli("fit", "--service", "http", "--interval", "1h", "--model", "additive", "--alpha", 0.3)
     options = resolve("watch", {"interval": "30m", "model": "ssa", "tz": "Asia/Tokyo"})
-    (model,) = (one for one in refitting.refit(scene.store, options, at(0)).models if one.key == ("http", "bytes"))
+    (model,) = (one for one in refitter.refit(scene.store, options, at(0)).models if one.key == ("http", "bytes"))
     assert (model.axis.interval, model.kind, model.clock) == (1800, "ssa", "Asia/Tokyo")
 
 
@@ -68,7 +68,7 @@ def test_an_old_row_is_no_history_and_learning_is_said_once(caplog, monkeypatch)
         scene.step(usual(30, 41))
         assert fits(scene) == 0 and caplog.text.count("Still learning") == 1
         with monkeypatch.context() as patch:
-            patch.setattr(refitting, "refit", None)
+            patch.setattr(refitter, "refit", None)
             scene.step(usual(41, 43))  # it tries once in an interval
         assert scene.step(usual(43, 91), flood(90, 91, a_minute=3000)) == [("open", 1)]
 
@@ -170,7 +170,7 @@ def test_a_series_that_has_only_its_first_point_is_read(cli):
 
 
 def intervals(scene):
-    return {model.service: model.axis.interval for model in refitting.all_stored(scene.store) if model.service}
+    return {model.service: model.axis.interval for model in refitter.all_stored(scene.store) if model.service}
 
 
 @pytest.mark.parametrize("has_model", [False, True])
@@ -189,14 +189,14 @@ def test_traffic_and_an_hourly_series_are_each_fitted_at_their_own_interval(cli,
 def test_a_daily_series_keeps_its_step_and_holds_up_no_refit(scene, cli):
     cli("ingest", write("a.csv", series_csv(daily(1)[:20], DAY, at(0) - 20 * DAY)))
     for options in ({"interval": "10m"}, {}):
-        keep(scene.store, refitting.refit(scene.store, resolve("watch", options), at(0)).models)
+        keep(scene.store, refitter.refit(scene.store, resolve("watch", options), at(0)).models)
         assert (intervals(scene)["a"], intervals(scene)["http"]) == (DAY, 600)
 
 
 def test_nor_does_one_with_too_few_points_for_a_refit(scene, cli):
     cli("ingest", write("a.csv", series_csv(daily(1)[:8], DAY, at(0) - 8 * DAY)))
     cli("fit", "--service", "a")
-    assert refitting.refit(scene.store, resolve("watch", {}), at(0)).models
+    assert refitter.refit(scene.store, resolve("watch", {}), at(0)).models
 
 
 def test_an_option_that_a_refit_cannot_obey_is_warned_of_and_the_watch_goes_on(scene, caplog):
@@ -225,13 +225,13 @@ def test_traffic_does_not_take_the_interval_of_a_series_that_is_gone(cli):
     cli("ingest", write("a.log", conn_log(usual(-1440, 0))))
     cli("forget", "link.csv")
     with Scene() as scene:
-        assert {one.axis.interval for one in refitting.refit(scene.store, resolve("watch", {}), at(0)).models} == {300}
+        assert {one.axis.interval for one in refitter.refit(scene.store, resolve("watch", {}), at(0)).models} == {300}
 
 
 @pytest.mark.parametrize(("until", "options"), [(at(200_000), {}), (at(0), {"interval": "1d"})], ids=["none", "few"])
 def test_a_refit_needs_a_dozen_intervals_of_data(scene, until, options):
     with pytest.raises(TooLittleHistoryError, match="it needs another"):
-        refitting.refit(scene.store, resolve("watch", options), until)
+        refitter.refit(scene.store, resolve("watch", options), until)
 
 
 def test_a_refit_says_which_models_it_chose(caplog):
@@ -270,7 +270,7 @@ def test_each_series_is_refitted_on_the_time_that_suits_its_own_interval(cli):
     cli("ingest", "weekly.csv", "hourly.csv")
     cli("fit")
     with open_store("hwdetect.db") as store:
-        models = {one.service: one for one in refitting.refit(store, resolve("watch", {}), at(0)).models}
+        models = {one.service: one for one in refitter.refit(store, resolve("watch", {}), at(0)).models}
     assert models["weekly"].periods[0] == 52 and models["hourly"].end - models["hourly"].first == 8 * 7 * 24
 
 

@@ -3,13 +3,13 @@
 import pytest
 
 from hwdetect.options.general import Selection
-from hwdetect.options.judging import Rule
+from hwdetect.options.rule import Rule
 from hwdetect.replay.replay import Replay
 from hwdetect.series import catalog
 from hwdetect.series.axis import Axis
 from hwdetect.store import checkpoints
 from hwdetect.store.database import StoreError
-from hwdetect.watch import judging, live_replay, pruner
+from hwdetect.watch import judge, live_replay, pruner
 from hwdetect.watch.bookmark import Bookmark
 from tests.build import DAY, HOUR, T0, conn, conn_log, daily, series_csv, write
 from tests.watch.scene import ATTACKER, Scene, at, flood, usual
@@ -61,14 +61,14 @@ def test_a_stand_in_copies_its_monitors_only_for_new_mutes(scene, cli, monkeypat
 
 
 def mute_during_each_replay(cli, monkeypatch):
-    replay = judging._replay
+    replay = judge._replay
 
     def muted_meanwhile(*arguments, **named):
         replayed = replay(*arguments, **named)
         cli("mute", "add", "--source", ATTACKER)
         return replayed
 
-    monkeypatch.setattr(judging, "_replay", muted_meanwhile)
+    monkeypatch.setattr(judge, "_replay", muted_meanwhile)
 
 
 def test_a_replay_that_a_mute_outdates_within_its_step_tells_nothing_of_the_past(scene, cli, monkeypatch):
@@ -88,14 +88,14 @@ def test_nor_of_a_late_flood_that_the_mute_covers(scene, cli, monkeypatch):
 def test_the_last_findings_keep_no_monitors_while_a_replay_is_made(scene, cli, monkeypatch):
     scene.step(usual(0, 20))
     assert scene.watch.standing.stretches
-    replay = judging._replay
+    replay = judge._replay
     kept = []
 
     def noting(*arguments, **named):
         kept.append(len(scene.watch.standing.stretches))
         return replay(*arguments, **named)
 
-    monkeypatch.setattr(judging, "_replay", noting)
+    monkeypatch.setattr(judge, "_replay", noting)
     cli("fit", "--again")
     scene.step()
     assert kept == [0]
@@ -135,7 +135,7 @@ def test_a_stand_in_does_not_read_the_incidents_of_pruned_time_at_each_step(scen
     scene.step(usual(0, 400))
     scene.errands.are_slow = True
     cli("fit", "--again")
-    read = calls(judging, "archived")
+    read = calls(judge, "archived")
     scene.step(usual(400, 410))
     ((_, span),) = read
     assert span.start > at(0)
@@ -209,7 +209,7 @@ def test_a_store_that_fails_under_a_replay_is_not_taken_to_lack_models(scene, mo
     def fail(*_):
         raise StoreError("It cannot be read.")
 
-    monkeypatch.setattr(judging, "LiveReplay", fail)
+    monkeypatch.setattr(judge, "LiveReplay", fail)
     with pytest.raises(StoreError, match="cannot be read"):
         scene.step(usual(0, 10))
 
@@ -217,7 +217,7 @@ def test_a_store_that_fails_under_a_replay_is_not_taken_to_lack_models(scene, mo
 def test_a_replay_has_a_bookmark_that_no_later_step_moves(scene, calls):
     scene.step(usual(0, 400))
     scene.errands.are_slow = True
-    replays = calls(judging, "_replay")
+    replays = calls(judge, "_replay")
     scene.step(usual(10, 11))
     ((*_, bookmark),) = replays
     handed = dict(vars(bookmark))

@@ -5,7 +5,7 @@ import time
 import pytest
 
 from hwdetect.incidents import evidence
-from hwdetect.watch import judging
+from hwdetect.watch import judge
 from tests.build import DAY, HOUR, T0, conn, conn_log, daily, iso, series_csv, write
 from tests.watch.scene import ATTACKER, Scene, at, flood, usual
 
@@ -37,7 +37,7 @@ def test_people_hear_when_it_gets_worse_and_the_printed_lines_stay_two(scene):
 def test_without_people_or_updates_an_open_incident_is_not_explained_again(scene, monkeypatch):
     scene.post.reaches_people = False
     assert scene.step(usual(0, 31), flood(30.9, 31, a_minute=1100)) == [("open", 1)]
-    monkeypatch.setattr(judging, "evidence_if_possible", lambda *_: pytest.fail("it was explained"))
+    monkeypatch.setattr(judge, "evidence_if_possible", lambda *_: pytest.fail("it was explained"))
     assert scene.step(usual(31, 40), flood(31, 40)) == []
 
 
@@ -46,7 +46,7 @@ def test_updates_come_within_an_interval_but_not_for_every_few_flows(scene, monk
     assert scene.step(usual(0, 31), flood(30, 31, a_minute=1200)) == [("open", 1)]
     assert scene.step(flood(31, 32, a_minute=6000)) == [("update", 1)]
     assert scene.step(usual(32, 36), flood(32, 36)) == []
-    monkeypatch.setattr(judging, "evidence_if_possible", lambda *_: pytest.fail("it was explained"))
+    monkeypatch.setattr(judge, "evidence_if_possible", lambda *_: pytest.fail("it was explained"))
     assert scene.step(flood(36, 36.5)) == []
 
 

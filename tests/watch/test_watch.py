@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hwdetect.options.reading import ReadOptions
-from hwdetect.options.resolving import resolve
+from hwdetect.options.ingest import ReadOptions
+from hwdetect.options.precedence import resolve
 from hwdetect.store import open_store
 from hwdetect.store.traffic import Traffic
 from hwdetect.watch.folder import Folder
-from hwdetect.watch.loop import Watch
+from hwdetect.watch.step import Watch
 from tests import build
 from tests.build import COMMAND, DAY, HOUR, T0, connection, iso, list_row, pcap, timed, write
 

@@ -22,12 +22,12 @@ from hwdetect.cli import run
 from hwdetect.commands import reporting
 from hwdetect.incidents.evidence import Evidence
 from hwdetect.incidents.explanation import incident_row
-from hwdetect.options.reading import ReadOptions
-from hwdetect.options.resolving import resolve
+from hwdetect.options.ingest import ReadOptions
+from hwdetect.options.precedence import resolve
 from hwdetect.store import Store, open_store
-from hwdetect.watch import clock, judging
+from hwdetect.watch import clock, judge
 from hwdetect.watch.folder import Folder
-from hwdetect.watch.loop import Watch
+from hwdetect.watch.step import Watch
 from tests.build import DAY, HOUR, T0, conn, conn_log, iso, list_row, write
 from tests.watch.scene import HeldErrands
 
@@ -99,7 +99,7 @@ class World(ExitStack):
         self.callback(self.life.close)
         machine = SimpleNamespace(monotonic=lambda: self.machine_time)
         self.enter_context(mock.patch.object(clock, "time", machine))
-        self.enter_context(mock.patch.object(judging, "time", machine))
+        self.enter_context(mock.patch.object(judge, "time", machine))
         self.enter_context(mock.patch.object(Store, "writing", self._mortal(Store.writing)))
         Path("in").mkdir()
         if self.now > T0:

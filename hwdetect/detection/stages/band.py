@@ -11,7 +11,7 @@ import numpy as np
 from hwdetect.arrays import Array, Record
 from hwdetect.detection.tuning import Setting, Tuning
 from hwdetect.models.model import Model
-from hwdetect.models.planning import natural_seasons
+from hwdetect.models.model_choice import natural_seasons
 from hwdetect.series.series import Series
 
 POOL = np.dtype([("points", "f8"), ("deviation", "f8")])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from hwdetect.detection.measures import Reason
 from hwdetect.detection.stages.band import Band
-from hwdetect.detection.stages.depart import (
+from hwdetect.detection.stages.departures import (
     CALIBRATED_VIEWS,
     Departures,
     needed_for_run,

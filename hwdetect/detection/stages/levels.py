@@ -13,7 +13,7 @@ import numpy as np
 
 from hwdetect.arrays import Array, Record
 from hwdetect.detection.stages.band import noise_floor
-from hwdetect.detection.stages.expect import Running, Seasons, forecast, value_at
+from hwdetect.detection.stages.running_model import Running, Seasons, forecast, value_at
 from hwdetect.detection.tuning import SETTLING_DAYS, Setting, Tuning
 from hwdetect.models.recurrence import CLIP
 

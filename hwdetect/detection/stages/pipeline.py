@@ -10,21 +10,13 @@ from hwdetect.arrays import Array
 from hwdetect.compiled import Kernel
 from hwdetect.detection.measures import Measures, Reason
 from hwdetect.detection.stages.band import Band, band_at, learn_deviation, noise_floor
-from hwdetect.detection.stages.blatant import blatant_score, ceiling_line, outage_line
-from hwdetect.detection.stages.calibrate import count_point, is_bursting, is_ready, note_peaks, spoil_block
+from hwdetect.detection.stages.blatant_scores import blatant_score, ceiling_line, outage_line
+from hwdetect.detection.stages.calibration import count_point, is_bursting, is_ready, note_peaks, spoil_block
 from hwdetect.detection.stages.ceiling import is_recovery, note_for_calm, room_under_ceiling
-from hwdetect.detection.stages.depart import Departures, break_run, departures_of, normal_edge, remember, usual_edge
+from hwdetect.detection.stages.departures import Departures, break_run, departures_of, normal_edge, remember, usual_edge
 from hwdetect.detection.stages.episode import Course, Sign, follow_episode, pass_quietly
-from hwdetect.detection.stages.expect import (
-    Running,
-    Seasons,
-    forecast,
-    largest_lesson,
-    learn_from,
-    pass_over,
-    seasons_at,
-)
 from hwdetect.detection.stages.judge import Score, bar_of, line_of, score_of, threshold
+from hwdetect.detection.stages.level_changes import accept_episode, return_to, review_day, review_new_gain
 from hwdetect.detection.stages.levels import (
     CURRENT,
     PLACES,
@@ -49,8 +41,16 @@ from hwdetect.detection.stages.lulls import (
     note_for_lulls,
     note_idleness,
 )
-from hwdetect.detection.stages.moving import accept_episode, return_to, review_day, review_new_gain
 from hwdetect.detection.stages.record import note_for_record
+from hwdetect.detection.stages.running_model import (
+    Running,
+    Seasons,
+    forecast,
+    largest_lesson,
+    learn_from,
+    pass_over,
+    seasons_at,
+)
 from hwdetect.detection.stages.samples import OF_DAY, OF_EPISODE, add_to_sample, empty_sample
 from hwdetect.detection.stages.sides import DOWN, UP, sign_of
 from hwdetect.detection.stages.state import State

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from hwdetect.arrays import Record
-from hwdetect.detection.stages.expect import Running
+from hwdetect.detection.stages.running_model import Running
 from hwdetect.detection.stages.sides import sign_of
 from hwdetect.detection.tuning import LEARNING_POINTS, Setting, Tuning
 from hwdetect.models.recurrence import SCALE

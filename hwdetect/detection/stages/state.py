@@ -6,14 +6,14 @@ import numpy as np
 
 from hwdetect.arrays import Array
 from hwdetect.detection.stages.band import first_pools
-from hwdetect.detection.stages.calibrate import Calibration, first_calibration
+from hwdetect.detection.stages.calibration import Calibration, first_calibration
 from hwdetect.detection.stages.ceiling import CALM
-from hwdetect.detection.stages.depart import LAST
+from hwdetect.detection.stages.departures import LAST
 from hwdetect.detection.stages.episode import EPISODE
-from hwdetect.detection.stages.expect import starting_model
 from hwdetect.detection.stages.levels import first_levels
 from hwdetect.detection.stages.lulls import Lulls, first_lulls
 from hwdetect.detection.stages.record import first_records
+from hwdetect.detection.stages.running_model import starting_model
 from hwdetect.detection.stages.samples import SAMPLE, SAMPLES
 from hwdetect.detection.stages.sides import SIDES
 from hwdetect.detection.tuning import K, Setting

@@ -8,8 +8,8 @@ import math
 
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.severity.drops import Drop
+from hwdetect.incidents.severity.grades import CRITICAL_FACTOR, Severity, major_if
 from hwdetect.incidents.severity.rises import Rise
-from hwdetect.incidents.severity.weighing import CRITICAL_FACTOR, Severity, major_if
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.series.series import PERSISTENCE
 

@@ -8,11 +8,11 @@ from hwdetect.arrays import Array
 from hwdetect.clock import HOUR, MINUTE, Span
 from hwdetect.counts.tables import Role, is_network
 from hwdetect.incidents.activity import Activity
-from hwdetect.incidents.answers import DUE, goes_unanswered
-from hwdetect.incidents.extra import hour_before, largest
+from hwdetect.incidents.extra_traffic import hour_before, largest
 from hwdetect.incidents.peaks import Peaks
-from hwdetect.incidents.severity.weighing import MAJOR_FACTOR, Grade, Severity, Weighed, major_if
+from hwdetect.incidents.severity.grades import MAJOR_FACTOR, Grade, Severity, Weighed, major_if
 from hwdetect.incidents.talkers import our_role
+from hwdetect.incidents.unanswered_clients import DUE, goes_unanswered
 from hwdetect.series.series import HANDFUL
 
 _LASTING = 30 * MINUTE

@@ -3,7 +3,7 @@
 from ipaddress import ip_address, ip_network
 
 from hwdetect.counts.tables import Role
-from hwdetect.incidents.extra import Extra
+from hwdetect.incidents.extra_traffic import Extra
 from hwdetect.incidents.talkers import Party
 
 _CALLED = 1000  # outsiders

@@ -8,12 +8,11 @@ import numpy as np
 from hwdetect.clock import HOUR, MINUTE, Span
 from hwdetect.counts.spans import seconds_within
 from hwdetect.counts.tables import Manner, is_part
-from hwdetect.incidents.extra import Extra, hour_before
+from hwdetect.incidents.extra_traffic import Extra, hour_before
 from hwdetect.incidents.kinds import FLOOD, FLOODS, SCAN, SURGE, TRANSFER, kind_of
 from hwdetect.incidents.marks import Setting
 from hwdetect.incidents.rates import Whose, by_minute
-from hwdetect.incidents.severity.outbreaks import calls_thousands
-from hwdetect.incidents.severity.weighing import (
+from hwdetect.incidents.severity.grades import (
     CRITICAL_FACTOR,
     MAJOR_FACTOR,
     Grade,
@@ -22,6 +21,7 @@ from hwdetect.incidents.severity.weighing import (
     by_height,
     major_if,
 )
+from hwdetect.incidents.severity.outbreaks import calls_thousands
 from hwdetect.incidents.talkers import counted_in
 from hwdetect.series.series import BUSIEST, HANDFUL
 

@@ -13,7 +13,7 @@ from hwdetect.counts.tables import COUNT, NO_PORT, VISIT, Batch
 from hwdetect.readers.capture.flow import FLOW, PROGRESS, Tables
 from hwdetect.readers.capture.ftp import EXPECTATION, EXPECTATION_SLOTS, expect, expectation_key
 from hwdetect.readers.capture.summaries import flow_key
-from hwdetect.readers.capture.tracking import close_minutes, rebuild, track
+from hwdetect.readers.capture.tracker import close_minutes, rebuild, track
 from hwdetect.readers.services import FTP_DATA, FTP_DATA_PORT, TCP, UDP
 
 _FIRST_FLOWS = 1 << 16

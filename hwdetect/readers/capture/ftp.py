@@ -6,7 +6,7 @@ As in Linux's connection tracking, a connection that has been agreed on and has 
 from typing import Any
 
 from hwdetect.arrays import Array, Record, layout
-from hwdetect.counts.grouping import mix
+from hwdetect.counts.row_groups import mix
 from hwdetect.counts.tables import IPV4_PREFIX
 from hwdetect.readers.capture.packet import be32, u8
 

@@ -6,7 +6,7 @@ returns the next layer and that one's offset. Layers are EtherTypes, or IP + a p
 
 from hwdetect.arrays import Array, Record, layout
 from hwdetect.compiled import Kernel
-from hwdetect.counts.grouping import mix
+from hwdetect.counts.row_groups import mix
 from hwdetect.counts.tables import IPV4_PREFIX
 from hwdetect.readers.capture.packet import (
     ACK,

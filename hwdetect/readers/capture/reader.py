@@ -11,10 +11,10 @@ from hwdetect.clock import MINUTE
 from hwdetect.counts.connections import Boundary
 from hwdetect.counts.source import Inherited
 from hwdetect.counts.tables import COUNT, VISIT, Batch
-from hwdetect.options.reading import ReadOptions
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.base import READ_AHEAD, DamagedInputError, Reader
 from hwdetect.readers.capture import other_links
-from hwdetect.readers.capture.doubles import SAMPLED, share_of_doubles
+from hwdetect.readers.capture.duplicates import SAMPLED, share_of_doubles
 from hwdetect.readers.capture.flow_table import FlowTable
 from hwdetect.readers.capture.layers import FIRST_FRAGMENT, FRAGMENT_SLOTS, dissect
 from hwdetect.readers.capture.packet import BARE, FAST_LINKS, PACKET

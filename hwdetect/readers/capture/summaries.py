@@ -6,7 +6,7 @@ import numpy as np
 
 from hwdetect.arrays import Array, Record, layout
 from hwdetect.compiled import Kernel
-from hwdetect.counts.grouping import mix
+from hwdetect.counts.row_groups import mix
 from hwdetect.counts.tally import CLOCK_SET
 from hwdetect.readers.capture.packet import BARE, FIN, RST, SYN
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from hwdetect.arrays import Array, Record
 from hwdetect.compiled import Kernel
-from hwdetect.counts.grouping import mix
+from hwdetect.counts.row_groups import mix
 from hwdetect.readers.rows import Amounts, Ends
 
 _REPORT = np.dtype(

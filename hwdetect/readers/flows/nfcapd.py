@@ -13,7 +13,7 @@ from hwdetect.arrays import Array
 from hwdetect.counts.tables import Batch
 from hwdetect.counts.talkers import address_text
 from hwdetect.errors import HwdetectError
-from hwdetect.options.reading import ReadOptions
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.addresses import read_address
 from hwdetect.readers.base import DamagedInputError
 from hwdetect.readers.dates import TimeColumn
@@ -25,7 +25,7 @@ from hwdetect.readers.flows.nfdump import Nfdump, common_divisors
 from hwdetect.readers.flows.programs import Program, environment, program
 from hwdetect.readers.flows.reader import FlowLogReader, Prepared
 from hwdetect.readers.flows.rows import Flows
-from hwdetect.readers.flows.splitting import Splitter
+from hwdetect.readers.flows.splitter import Splitter
 from hwdetect.readers.stream import PIECE_BYTES, read_ahead
 
 # Every version from 1.7.1 on has these tokens. Times are seconds since 1970, so no zone plays a part.

@@ -10,18 +10,18 @@ from hwdetect.counts.connections import Boundary
 from hwdetect.counts.exporters import Slot
 from hwdetect.counts.source import Delay, Inherited
 from hwdetect.counts.tables import COUNT, VISIT, Batch, Unasked
-from hwdetect.options.reading import ReadOptions
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.base import Harmless
 from hwdetect.readers.dates import TimeColumn
 from hwdetect.readers.flows.columns import Columns
 from hwdetect.readers.flows.delays import Delays
 from hwdetect.readers.flows.delimited import is_blank
 from hwdetect.readers.flows.exporters import UNNAMED, Exporters
-from hwdetect.readers.flows.pairing import Pairing, Sessions
 from hwdetect.readers.flows.records import Records
 from hwdetect.readers.flows.rows import Hint, LogFormat, hint
-from hwdetect.readers.flows.splitting import Splitter
-from hwdetect.readers.flows.spreading import Spreader
+from hwdetect.readers.flows.sessions import Pairing, Sessions
+from hwdetect.readers.flows.splitter import Splitter
+from hwdetect.readers.flows.spreader import Spreader
 from hwdetect.readers.flows.timing import Clock, Timing
 from hwdetect.readers.rows import Amounts, Served, note_records, visits_of
 from hwdetect.readers.services import FTP_DATA, OTHER_TCP, TCP, UDP

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from hwdetect import limits
 from hwdetect.counts.tables import Batch
 from hwdetect.errors import HwdetectError
-from hwdetect.options.reading import ReadOptions
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.base import Reader
 from hwdetect.readers.series.assembly import Assembly
 from hwdetect.readers.series.exports import Loader

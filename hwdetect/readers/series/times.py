@@ -8,7 +8,7 @@ import numpy as np
 from hwdetect.arrays import Array, count_distinct
 from hwdetect.clock import DAY, HOUR, YEAR, from_wall_clock, iso_time, offsets
 from hwdetect.errors import HwdetectError
-from hwdetect.options.reading import ReadOptions
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.base import LAST_USABLE_TIME, ForeignFileError
 from hwdetect.readers.dates import NO_TIME, SERIAL_DAYS, SERIAL_EPOCH, TIME_OF_DAY, TimeColumn, is_time
 from hwdetect.readers.series.numbers import is_number, read_number

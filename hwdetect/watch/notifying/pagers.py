@@ -13,8 +13,8 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from hwdetect.options.choices import SEVERITIES
-from hwdetect.watch.notifying.answers import failure_of
 from hwdetect.watch.notifying.base import TIMEOUT, NotDeliveredError
+from hwdetect.watch.notifying.http_status import failure_of
 from hwdetect.watch.notifying.messages import Line, Message
 
 Plugin = Any  # Apprise's object for one address

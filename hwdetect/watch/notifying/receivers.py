@@ -1,7 +1,7 @@
 """The receivers that --notify and --exec name."""
 
 from hwdetect.errors import UsageError
-from hwdetect.options.watching import Notifying
+from hwdetect.options.watch import Notifying
 from hwdetect.watch.notifying.apprise_services import AppriseServices
 from hwdetect.watch.notifying.base import WEB_SCHEMES, Receiver
 from hwdetect.watch.notifying.shell import Command

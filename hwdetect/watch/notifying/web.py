@@ -11,9 +11,9 @@ from urllib.parse import SplitResult, quote, unquote, urlsplit
 from hwdetect import __version__
 from hwdetect.errors import UsageError
 from hwdetect.watch.notifying.alertmanager import ALERTS_PATH, alerts_of
-from hwdetect.watch.notifying.answers import failure_of
 from hwdetect.watch.notifying.base import TIMEOUT, WEB_SCHEMES, NotDeliveredError, Receiver, shown_url
 from hwdetect.watch.notifying.chat import room_at
+from hwdetect.watch.notifying.http_status import failure_of
 from hwdetect.watch.notifying.messages import Message
 
 

@@ -4,7 +4,7 @@ import json
 import re
 from typing import Any
 
-from hwdetect.options.reading import ReadOptions
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.base import ForeignFileError
 from hwdetect.readers.flows import zeek
 from hwdetect.readers.flows.argus import Argus
@@ -14,7 +14,7 @@ from hwdetect.readers.flows.json_lines import field_of, parsed
 from hwdetect.readers.flows.nfdump import Nfdump, is_nfdump_object
 from hwdetect.readers.flows.reader import FlowLogReader
 from hwdetect.readers.flows.rows import LogFormat
-from hwdetect.readers.flows.splitting import Splitter
+from hwdetect.readers.flows.splitter import Splitter
 from hwdetect.readers.flows.suricata import Suricata
 from hwdetect.readers.flows.vpc import Vpc, default_header
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hwdetect.arrays import Array
-from hwdetect.detection.stages.depart import CALIBRATED_VIEWS
+from hwdetect.detection.stages.departures import CALIBRATED_VIEWS
 from hwdetect.detection.stages.levels import CURRENT
 from hwdetect.detection.stages.samples import OF_EPISODE
 from hwdetect.detection.stages.sides import SIDES

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from hwdetect.errors import UsageError
 from hwdetect.options.choices import LOSSES, MODELS, SEARCHES
-from hwdetect.options.declaring import Group, Overridable, option
+from hwdetect.options.declarations import Group, Overridable, option
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from hwdetect.detection.tuning import ACCEPT_AFTER
 from hwdetect.errors import FatalError, log
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Selection
-from hwdetect.options.judging import Rule
-from hwdetect.options.watching import Collecting
+from hwdetect.options.rule import Rule
+from hwdetect.options.watch import Collecting
 from hwdetect.series.catalog import Catalog
-from hwdetect.series.naming import hint, meant, possible_names, warn_of_idle_tables
+from hwdetect.series.misspellings import hint, meant, possible_names, warn_of_idle_tables
 from hwdetect.store import Store, checkpoints
 from hwdetect.store.announcements import Announcement
 from hwdetect.watch.agreement import names, told_severity

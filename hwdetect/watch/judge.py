@@ -10,7 +10,7 @@ from copy import copy
 from functools import cache, partial
 from typing import NamedTuple
 
-from hwdetect.analysis.straying import strays_of, warn_of_strays
+from hwdetect.analysis.stray_warnings import strays_of, warn_of_strays
 from hwdetect.clock import ALWAYS, DAY, Span
 from hwdetect.counts.tables import is_network
 from hwdetect.detection.verdicts import Judged
@@ -21,7 +21,7 @@ from hwdetect.incidents.outcomes import is_severe, is_watched, outcome_of
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.models.model import Model
 from hwdetect.options.general import Selection
-from hwdetect.options.judging import Rule
+from hwdetect.options.rule import Rule
 from hwdetect.replay.replay import Replay, basis_of
 from hwdetect.replay.saved_incidents import Archived, archived
 from hwdetect.series.axis import Axis

@@ -7,21 +7,21 @@ from hwdetect.detection.verdicts import Judged
 from hwdetect.incidents.incident import ONGOING, Incident
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Clock, Grid, Retention, Selection
-from hwdetect.options.judging import Rule
-from hwdetect.options.watching import Watching
+from hwdetect.options.rule import Rule
+from hwdetect.options.watch import Watching
 from hwdetect.replay.replay import basis_of
 from hwdetect.series.axis import Axis
 from hwdetect.store import Store, announcements, checkpoints, pruning
 from hwdetect.watch.agreement import Found, NoLongerTrue, StillTrue, Untold, differences
-from hwdetect.watch.announcing import Announcer, Emit
+from hwdetect.watch.announcer import Announcer, Emit
 from hwdetect.watch.bookmark import Bookmark
 from hwdetect.watch.clock import DataClock
 from hwdetect.watch.errands import Errands
-from hwdetect.watch.judging import Findings, Judge, NoModelError
+from hwdetect.watch.judge import Findings, Judge, NoModelError
 from hwdetect.watch.notifying.couriers import Post
 from hwdetect.watch.pruner import Pruner
-from hwdetect.watch.refitting import DEFAULT_INTERVAL, Refitter
-from hwdetect.watch.selecting import Wanted
+from hwdetect.watch.refitter import DEFAULT_INTERVAL, Refitter
+from hwdetect.watch.selection import Wanted
 
 # Once the data has moved on by more than this during a refit or a replay, a step waits for that to end.
 # Old data can come far faster than it happened, and the last models would judge days of it while the next are made.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hwdetect.arrays import Array
-from hwdetect.counts.grouping import mix
+from hwdetect.counts.row_groups import mix
 from hwdetect.readers.capture.summaries import DESCENDING
 
 SAMPLED = 4096  # packets, from the start of a file

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from hwdetect.errors import UsageError
 from hwdetect.options.choices import DIRECTIONS, RULES, SEVERITIES
-from hwdetect.options.declaring import Overridable, check_duration, option
+from hwdetect.options.declarations import Overridable, check_duration, option
 
 LONGEST_WINDOW = 1000
 FILTERS = ("direction", "min_severity")  # the options that can also choose among the incidents of pruned time

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from hwdetect.analysis.forecasting import horizon_points
+from hwdetect.analysis.forecasts import horizon_points
 from hwdetect.analysis.lookahead import look_ahead
 from hwdetect.errors import HwdetectError, log
-from hwdetect.models.errors import error_measures, grade, seasonal_naive
+from hwdetect.models.error_measures import error_measures, grade, seasonal_naive
 from hwdetect.models.fitting import fit_model, forecaster
 from hwdetect.models.model import Model
 from hwdetect.options.choices import MODELS, SEARCHES
-from hwdetect.options.fitting import FitOptions
+from hwdetect.options.fit import FitOptions
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import Series
 

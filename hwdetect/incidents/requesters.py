@@ -4,7 +4,7 @@ from collections import Counter
 
 from hwdetect.counts.tables import ALL, Manner, Role, is_network
 from hwdetect.incidents.activity import Activity
-from hwdetect.incidents.extra import DECISIVE, Amounts, Extra
+from hwdetect.incidents.extra_traffic import DECISIVE, Amounts, Extra
 from hwdetect.incidents.kinds import is_conversation, is_download
 from hwdetect.incidents.talkers import Party
 

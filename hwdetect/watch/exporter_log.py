@@ -1,6 +1,6 @@
 """Logging each exporter when it is first heard, and again when something about it changes."""
 
-from hwdetect.analysis.health import Health, healths
+from hwdetect.analysis.exporter_health import Health, healths
 from hwdetect.errors import log
 from hwdetect.incidents.silences import GIVEN_UP_AFTER
 from hwdetect.store import Store, checkpoints

@@ -7,7 +7,7 @@ import numpy as np
 from hwdetect.clock import DAY, MONTH, WEEK, YEAR, format_duration, parse_duration, spell_duration
 from hwdetect.errors import HwdetectError, UsageError
 from hwdetect.models.periodicity import find_season
-from hwdetect.options.fitting import FitOptions
+from hwdetect.options.fit import FitOptions
 from hwdetect.series.series import Series
 
 LEAST_POINTS = 2

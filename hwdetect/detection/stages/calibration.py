@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hwdetect.arrays import Array
-from hwdetect.detection.stages.depart import CALIBRATED_VIEWS, Departures
+from hwdetect.detection.stages.departures import CALIBRATED_VIEWS, Departures
 from hwdetect.detection.stages.sides import DOWN, SIDES, UP
 from hwdetect.detection.tuning import LEARNING_POINTS, Setting, Tuning
 

@@ -17,8 +17,8 @@ from hwdetect.counts.spans import NO_SPANS, before_trickle, coverage, inside, me
 from hwdetect.counts.tables import ALL, FIRST_NETWORK, Batch
 from hwdetect.counts.tally import CLOCK_SET, Tally
 from hwdetect.errors import HwdetectError
-from hwdetect.ingestion.listing import STDIN, storable
-from hwdetect.options.reading import ReadOptions
+from hwdetect.ingestion.inputs import STDIN, storable
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.base import DamagedInputError, Harmless, Reader
 from hwdetect.readers.capture.reader import CaptureReader
 from hwdetect.readers.formats import reader_for

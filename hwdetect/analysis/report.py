@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from hwdetect.analysis.inventory import span_of
-from hwdetect.analysis.straying import strays_of, warn_of_strays
+from hwdetect.analysis.stray_warnings import strays_of, warn_of_strays
 from hwdetect.clock import ALWAYS, Span, as_duration, iso_time, spell_duration
 from hwdetect.detection.summary import summary_of
 from hwdetect.detection.tuning import LEARNING_POINTS
@@ -19,18 +19,18 @@ from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.outcomes import is_severe, is_watched, outcome_of, warn_of_rows_ahead
 from hwdetect.incidents.quantities import counted, listed
-from hwdetect.incidents.recurring import Suggestion, suggestions
-from hwdetect.incidents.sorting import Sorter
+from hwdetect.incidents.recurring_jobs import Suggestion, suggestions
 from hwdetect.incidents.talkers import Talkers
+from hwdetect.incidents.triage import Sorter
 from hwdetect.models.model import Model
 from hwdetect.options.general import Period
-from hwdetect.options.judging import FILTERS, Rule
+from hwdetect.options.rule import FILTERS, Rule
 from hwdetect.replay.checkpoints import State
 from hwdetect.replay.replay import BEGINNING, Replay
 from hwdetect.replay.saved_incidents import Archived, archived
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import Key
-from hwdetect.store import pruning, watching
+from hwdetect.store import pruning, watch_runs
 from hwdetect.store.mutes import mutes
 
 _NOTED_CHANGES = 5
@@ -212,7 +212,7 @@ class Report:
     def notes(self) -> list[str]:
         """What the models cannot yet judge, and for how long; and what has changed among the exporters."""
         lacking = (model.facts.get("learning") for model in self.models if model.metric in ("sessions", "value"))
-        advice = "`watch` fits" if watching.has_been_watched(self.catalog.store) else "Fit"
+        advice = "`watch` fits" if watch_runs.has_been_watched(self.catalog.store) else "Fit"
         notes = [
             f"When fitted, it was still learning {season}. {advice} again once it has that."
             for season in dict.fromkeys(lacking)

@@ -12,10 +12,10 @@ from hwdetect.counts.block import Block, joined
 from hwdetect.counts.exporters import Slot, summed
 from hwdetect.counts.source import Inherited, Scan
 from hwdetect.errors import HwdetectError
-from hwdetect.ingestion.listing import STDIN
+from hwdetect.ingestion.extraction import Scanner
+from hwdetect.ingestion.inputs import STDIN
 from hwdetect.ingestion.remarks import Messages
-from hwdetect.ingestion.scanning import Scanner
-from hwdetect.options.reading import ReadOptions
+from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.base import EmptyFileError, ForeignFileError
 from hwdetect.readers.formats import reader_for
 from hwdetect.readers.stream import Decompressor

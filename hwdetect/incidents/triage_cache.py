@@ -11,9 +11,9 @@ from typing import NamedTuple
 from hwdetect.clock import HOUR, Span
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
-from hwdetect.incidents.sorting import Sorter, by_end
 from hwdetect.incidents.talkers import Talkers, whole_minutes
-from hwdetect.options.judging import Rule
+from hwdetect.incidents.triage import Sorter, by_end
+from hwdetect.options.rule import Rule
 from hwdetect.series.catalog import Catalog
 from hwdetect.store import checkpoints
 from hwdetect.store.mutes import Mute

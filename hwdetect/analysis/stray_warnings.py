@@ -5,8 +5,8 @@ from hwdetect.errors import log
 from hwdetect.incidents.quantities import counted, number_text
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.models.model import NEWCOMER, Model
-from hwdetect.models.straying import Stray
-from hwdetect.options.judging import Rule
+from hwdetect.models.strays import Stray
+from hwdetect.options.rule import Rule
 from hwdetect.replay.replay import BEGINNING, Position, Replay
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import Key

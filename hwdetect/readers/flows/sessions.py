@@ -7,7 +7,16 @@ import numpy as np
 from hwdetect.arrays import Array, Record, pick, stack
 from hwdetect.compiled import Kernel
 from hwdetect.counts.connections import HEAD, KEY, OPEN_TIMEOUT, TAIL, TRANSITORY_TIMEOUT, Boundary
-from hwdetect.counts.pieces import CLOSED, ESTABLISHED, LASTING_SHIFT, MIDSTREAM, SEEN, SEEN_DOWN, SEEN_UP, continues
+from hwdetect.counts.flow_pieces import (
+    CLOSED,
+    ESTABLISHED,
+    LASTING_SHIFT,
+    MIDSTREAM,
+    SEEN,
+    SEEN_DOWN,
+    SEEN_UP,
+    continues,
+)
 from hwdetect.readers.capture.summaries import flow_key
 from hwdetect.readers.flows.rows import Hint
 from hwdetect.readers.flows.timing import Timing

@@ -10,9 +10,9 @@ from hwdetect.errors import UsageError
 from hwdetect.files import is_private
 from hwdetect.options.commands import GROUPS, Options, options_of
 from hwdetect.options.configuration import BY_NAME, EVERYWHERE, OVERRIDABLE, Configuration, Setting, keys_of
-from hwdetect.options.declaring import Group, Overridable
+from hwdetect.options.declarations import Group, Overridable
 from hwdetect.options.general import Place
-from hwdetect.options.judging import FILTERS, Rule
+from hwdetect.options.rule import FILTERS, Rule
 
 GIVEN = "the command line"
 SECRET = ("notify", "exec")  # these may hold tokens, and act on the user's behalf

@@ -7,7 +7,7 @@ from typing import Any
 
 from hwdetect.errors import UsageError
 from hwdetect.options.choices import DATE_ORDERS, DECIMAL_MARKS, VALUE_KINDS
-from hwdetect.options.declaring import Group, option, repeated
+from hwdetect.options.declarations import Group, option, repeated
 from hwdetect.options.networks import parse_networks, parse_splits
 
 

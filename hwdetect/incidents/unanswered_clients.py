@@ -2,7 +2,7 @@
 
 from hwdetect.counts.tables import Manner, Role
 from hwdetect.incidents.activity import Activity
-from hwdetect.incidents.extra import UNANSWERED
+from hwdetect.incidents.extra_traffic import UNANSWERED
 
 DUE = 30  # sessions: fewer may stay away by chance
 _HARDLY = 0.1  # of the sessions that are usually answered

@@ -14,7 +14,7 @@ from hwdetect.arrays import pick
 from hwdetect.clock import MINUTE
 from hwdetect.counts.tables import Role, is_one_service
 from hwdetect.incidents.culprits import CulpritFinder
-from hwdetect.incidents.extra import DECISIVE, Amounts
+from hwdetect.incidents.extra_traffic import DECISIVE, Amounts
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.muted_shares import MutedShare, MutedShares
 from hwdetect.incidents.talkers import Party, Talkers, are_of, our_role

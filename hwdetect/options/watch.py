@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from hwdetect.errors import UsageError
-from hwdetect.options.declaring import Group, check_duration, option, repeated
+from hwdetect.options.declarations import Group, check_duration, option, repeated
 
 
 class Address(NamedTuple):

@@ -9,10 +9,10 @@ from hwdetect.counts.tables import ALL, is_one_service
 from hwdetect.incidents.grouping import Grouper
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
-from hwdetect.incidents.muting import Excuse, Muter
+from hwdetect.incidents.mute_excuses import Excuse, Muter
 from hwdetect.incidents.severity import graded
 from hwdetect.incidents.talkers import Talkers
-from hwdetect.options.judging import Rule
+from hwdetect.options.rule import Rule
 from hwdetect.series.series import Key
 from hwdetect.store.mutes import Mute
 

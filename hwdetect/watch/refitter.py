@@ -9,17 +9,17 @@ from hwdetect.clock import ALWAYS, DAY, HOUR, MINUTE, WEEK, Span, parse_duration
 from hwdetect.detection.tuning import LEARNING_POINTS
 from hwdetect.errors import FatalError, HwdetectError, UsageError, log
 from hwdetect.models.model import Model
-from hwdetect.models.planning import TooLittleHistoryError, needed
+from hwdetect.models.model_choice import TooLittleHistoryError, needed
 from hwdetect.models.training import Job, history_in, job_again, new_jobs, run_jobs
 from hwdetect.options.commands import Options
-from hwdetect.options.fitting import FitOptions
+from hwdetect.options.fit import FitOptions
 from hwdetect.options.general import Clock, Grid, Selection
-from hwdetect.options.watching import Watching
+from hwdetect.options.watch import Watching
 from hwdetect.rendering.fit_table import explain_choices
 from hwdetect.replay.stored_models import all_stored, keep
 from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog
-from hwdetect.series.naming import meant
+from hwdetect.series.misspellings import meant
 from hwdetect.series.series import Key
 from hwdetect.store import Store
 from hwdetect.watch.bookmark import Bookmark

@@ -2,12 +2,12 @@
 
 from hwdetect.arrays import Record
 from hwdetect.detection.stages.band import OVERALL, noise_floor
-from hwdetect.detection.stages.depart import break_run
+from hwdetect.detection.stages.departures import break_run
 from hwdetect.detection.stages.episode import end_episode
-from hwdetect.detection.stages.expect import Running, Seasons, level_for, move_to
 from hwdetect.detection.stages.levels import CURRENT, go_to, place_for
 from hwdetect.detection.stages.lulls import forget_open_lulls
 from hwdetect.detection.stages.record import forget_records
+from hwdetect.detection.stages.running_model import Running, Seasons, level_for, move_to
 from hwdetect.detection.stages.samples import (
     OF_DAY,
     OF_EPISODE,
