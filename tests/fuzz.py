@@ -19,7 +19,7 @@ from hwdetect.readers.capture.packet import FAST_LINKS, PACKET
 from hwdetect.readers.capture.reader import CaptureReader
 from hwdetect.readers.truth_list import TruthListReader
 from tests import build
-from tests.readers.frames import WRAPPED, passive_ftp
+from tests.readers.capture.frames import WRAPPED, passive_ftp
 
 TELLING = [0, 1, 0x7F, 0x80, 0xFF, 0x45, 0x60, 4, 6, 17, 41, 43, 44, 47, 0x81, 0x88, 0x08, 10, 32]
 

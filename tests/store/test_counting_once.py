@@ -9,7 +9,7 @@ import pytest
 from hwdetect.store import open_store, sources
 from tests import build
 from tests.build import T0, conn, conn_log, connection, list_row, pcap, tcp, timed, udp, write
-from tests.readers.frames import passive_ftp
+from tests.readers.capture.frames import passive_ftp
 
 RECORDS = build.syns(range(T0, T0 + 600, 2))
 ROWS = [list_row(T0 + 2 * n) for n in range(300)]

@@ -24,7 +24,7 @@ from hwdetect.watch import collector, routers, spool
 from hwdetect.watch.feeds import silence_is_real
 from hwdetect.watch.ownership import guarded
 from tests.build import HOUR, T0, free_port, until, write
-from tests.routers.datagrams import is_drained
+from tests.readers.flows.datagrams import is_drained
 from tests.watch.test_routers import collectors, listening, netflow, send
 
 SECONDS = (0, 2, 40, 42, 100, 102, 140, 142)  # after T0, for each of which there is a file of five flows

@@ -23,7 +23,7 @@ from hwdetect.watch import html_report, metrics
 from hwdetect.watch.errands import Errands
 from hwdetect.watch.step import Standing
 from tests.build import COMMAND, DAY, T0, conn, conn_log, list_row, write
-from tests.operations.history import days
+from tests.history import days
 
 RULES = Path(__file__).parents[2] / "contrib" / "alerts.yml"
 

@@ -18,7 +18,7 @@ from hwdetect.store.database import StoreError
 from hwdetect.watch import ownership
 from hwdetect.watch.ownership import guarded, only_watch
 from tests.build import COMMAND, dump, until, write
-from tests.operations.history import days
+from tests.history import days
 
 STORE = Path("hwdetect.db")
 LOCK = Path(".hwdetect.db.lock")
