@@ -11,8 +11,15 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
+from hwdetect.analysis.resumed_report import open_report
 from hwdetect.clock import get_zone
-from hwdetect.commands import ingesting, modelling, reporting, storing
+from hwdetect.commands import detect as detect_command
+from hwdetect.commands import evaluate as evaluate_command
+from hwdetect.commands import export as export_command
+from hwdetect.commands import fit as fit_command
+from hwdetect.commands import forecast as forecast_command
+from hwdetect.commands import ingest as ingest_command
+from hwdetect.commands import services as services_command
 from hwdetect.errors import HwdetectError
 from hwdetect.ingestion.run import Outcome
 from hwdetect.options.commands import Options, options_of
@@ -97,49 +104,49 @@ def ingest(data: _Data, **options: Any) -> pd.DataFrame:
     If a file fails, the others are still stored, and then HwdetectError is raised.
     """
     with _paths(data, options) as paths:
-        outcomes = ingesting.ingest(paths, _options("ingest", options))
+        outcomes = ingest_command.ingest(paths, _options("ingest", options))
     _raise_failures(outcomes)
-    return _frame(ingesting.outcomes_table(outcomes))
+    return _frame(ingest_command.outcomes_table(outcomes))
 
 
 @_command
 def services(**options: Any) -> pd.DataFrame:
     """The totals of each service."""
-    return _frame(storing.services(_options("services", options)))
+    return _frame(services_command.services(_options("services", options)))
 
 
 @_command
 def export(**options: Any) -> pd.DataFrame:
     """The series in long form. `value` is NaN where nothing was captured."""
-    with storing.export(_options("export", options)) as table:
+    with export_command.export(_options("export", options)) as table:
         return _frame(table)
 
 
 @_command
 def fit(**options: Any) -> pd.DataFrame:
     """Fit and store a model for each series. Returns a row for each."""
-    return _frame(modelling.fit(_options("fit", options)))
+    return _frame(fit_command.fit(_options("fit", options)))
 
 
 @_command
 def report(**options: Any) -> pd.DataFrame:
     """The `summary`, `incidents` or `points` of the stored models, over all that the store holds."""
     chosen = _options("report", options)
-    with reporting.report(chosen) as result:
+    with open_report(chosen) as result:
         return _frame(report_table(result, chosen[ReportView].table))
 
 
 @_command
 def forecast(horizon: int | str, **options: Any) -> pd.DataFrame:
     """Forecasts for a number of points, or a duration, from the end of the training span."""
-    with modelling.forecast(_options("forecast", options | {"horizon": horizon})) as table:
+    with forecast_command.forecast(_options("forecast", options | {"horizon": horizon})) as table:
         return _frame(table)
 
 
 @_command
 def evaluate(**options: Any) -> pd.DataFrame:
     """Scores of forecasts or alerts. Keywords of `fit` score other models than the stored ones."""
-    return _frame(modelling.evaluate(_options("evaluate", options))[0])
+    return _frame(evaluate_command.evaluate(_options("evaluate", options))[0])
 
 
 @_command
@@ -147,5 +154,5 @@ def detect(data: _Data, *, table: str = "incidents", **options: Any) -> pd.DataF
     """Ingest, fit and report in one go, leaving no store behind."""
     with _paths(data, options) as paths:
         chosen = _options("detect", options | {"table": table})
-        with reporting.detect(paths, chosen, _raise_failures) as result:
+        with detect_command.detect(paths, chosen, _raise_failures) as result:
             return _frame(report_table(result, table))

@@ -8,7 +8,6 @@ import numpy as np
 
 import hwdetect
 from hwdetect.arrays import Array
-from hwdetect.commands.storing import opened
 from hwdetect.detection.monitor import Monitor
 from hwdetect.detection.tuning import pause
 from hwdetect.incidents.grouping import incidents_of
@@ -20,6 +19,7 @@ from hwdetect.options.commands import Options
 from hwdetect.options.fit import FitOptions
 from hwdetect.options.general import Place
 from hwdetect.options.rule import Rule
+from hwdetect.series.catalog import open_catalog
 from hwdetect.series.series import Series
 
 Peer = Callable[[Series], Array]  # each point's verdict: 1 for a rise, -1 for a drop, or 0
@@ -73,7 +73,7 @@ class Trained:
     def read(cls, path: Path, store: Path, points: Callable[[Series], int], **options: Any) -> "Trained":
         """Ingest one column of a CSV file, so that its labels stay out."""
         hwdetect.ingest(path, store=store, **options)
-        with opened(Options(Place(store))) as catalog:
+        with open_catalog(Options(Place(store))) as catalog:
             (key,) = catalog.keys()
             axis = catalog.axis(key)
             (series,) = catalog.load([(key, axis, catalog.extent(key, axis))])

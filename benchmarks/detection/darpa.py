@@ -17,13 +17,13 @@ from benchmarks.detection.base import Alarm, Peer, Score, alarms_of, covered
 from hwdetect.analysis.report import Report
 from hwdetect.arrays import Array, pick
 from hwdetect.clock import ALWAYS, DAY, MINUTE, Span, parse_instant
-from hwdetect.commands.storing import opened
 from hwdetect.counts.tables import ALL
 from hwdetect.incidents.scorecard import BIN, attacks_of
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place
 from hwdetect.options.rule import Rule
 from hwdetect.replay.stored_models import stored_models
+from hwdetect.series.catalog import open_catalog
 
 TRAINED_UNTIL = "1998-06-15"
 _GOAL = 66
@@ -51,7 +51,7 @@ class Darpa:
             (stripped / path.stem).write_bytes(re.sub(rb" 1 \S+\n", b" 0 -\n", gzip.decompress(path.read_bytes())))
         assert hwdetect.ingest(stripped, store=self._store).attacks.sum() == 0
         hwdetect.ingest(lists, store=self.labelled)
-        with opened(Options(Place(self.labelled))) as catalog:
+        with open_catalog(Options(Place(self.labelled))) as catalog:
             traffic = catalog.traffic
             self._since = parse_instant(TRAINED_UNTIL, catalog.zone, "", 0)
             labels = traffic.labels(Span(self._since, ALWAYS.end))
@@ -60,7 +60,7 @@ class Darpa:
             self._bursts = [attack for attack in attacks_of(labels, traffic.attack_names, services) if attack.is_burst]
             hit = np.array(services)[labels["service"]]
             self._attacked = {name: np.sort(labels["time"][hit == name]) for name in set(services)}
-        with opened(Options(Place(self._store))) as catalog:
+        with open_catalog(Options(Place(self._store))) as catalog:
             keys = catalog.keys()
             wanted = [(key, axis := catalog.axis(key), catalog.extent(key, axis)) for key in keys]
             self._series = list(catalog.load(wanted))
@@ -72,7 +72,7 @@ class Darpa:
         if classic != self._classic:
             hwdetect.fit(store=self._store, train_until=TRAINED_UNTIL, classic=classic)
             self._classic = classic
-        with opened(Options(Place(self._store))) as catalog:
+        with open_catalog(Options(Place(self._store))) as catalog:
             report = Report(catalog, stored_models(catalog), Rule(direction="up"))
             return self._score([Alarm.of(incident) for incident in report.incidents])
 

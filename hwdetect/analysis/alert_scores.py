@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hwdetect.analysis import Row
 from hwdetect.analysis.report import Report
 from hwdetect.arrays import pick
 from hwdetect.clock import Span
@@ -16,7 +17,6 @@ from hwdetect.incidents.scorecard import Scorecard, attacks_of
 from hwdetect.models.model import Model
 from hwdetect.options.general import Period
 from hwdetect.options.rule import Rule
-from hwdetect.rendering.table import Row
 from hwdetect.series.catalog import Catalog
 
 _KS = (3, 4, 5, 6, 8, 12, 20)

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from hwdetect import limits
+from hwdetect.analysis import Part
 from hwdetect.analysis.lookahead import look_ahead
 from hwdetect.clock import LATEST, parse_duration
 from hwdetect.errors import UsageError, log
 from hwdetect.models.model import Model
 from hwdetect.options.results import Forecasting
-from hwdetect.rendering.table import Part
 from hwdetect.series.catalog import Catalog
 
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hwdetect.analysis import Part, Row
 from hwdetect.clock import ALWAYS, Span, parse_instant
 from hwdetect.counts.tables import ALL, TRAFFIC_METRICS
 from hwdetect.errors import UsageError
 from hwdetect.options.general import Period, Selection
-from hwdetect.rendering.table import Part, Row
 from hwdetect.series.catalog import Catalog, check_interval
 from hwdetect.series.series import Series
 

@@ -1,35 +1,77 @@
-"""The settings in force, and where each came from."""
+"""`hwdetect settings`."""
+
+from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from hwdetect.ingestion.run import REMEMBERED
+import click
+
+from hwdetect.commands._messages import quiet_option
+from hwdetect.commands._options import click_option, given_values
+from hwdetect.commands._output import results
+from hwdetect.options.commands import GROUPS, Options, options_of
 from hwdetect.options.configuration import EVERYWHERE, Setting, keys_of
 from hwdetect.options.general import Place
 from hwdetect.options.ingest import ReadOptions
 from hwdetect.options.precedence import resolve, settings_of
-from hwdetect.rendering import layouts
-from hwdetect.rendering.table import Row, Table
-from hwdetect.store import open_store
-from hwdetect.watch.notifying.base import shown_url
+from hwdetect.options.results import Destination
+
+if TYPE_CHECKING:
+    from hwdetect.analysis import Row
+    from hwdetect.rendering.table import Table
 
 
-def _shown(keyword: str, value: Any) -> str:
-    """Addresses and commands may hold tokens, so only their beginnings are shown."""
-    if isinstance(value, list | tuple):
-        return " ".join(_shown(keyword, item) for item in value)
-    if keyword == "notify":
-        return shown_url(value)
-    if keyword == "exec":
-        return value.split()[0] + " ..." if value.strip() else ""
-    return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+_SHOWN = [name for name in GROUPS if name not in ("list", "add", "remove")]
 
 
-def _row(name: str, setting: Setting) -> Row:
-    return {"setting": name, "value": _shown(name, setting.value), "origin": setting.origin}
+@click.command("settings", context_settings={"ignore_unknown_options": True})
+@click.argument("arguments", nargs=-1, type=click.UNPROCESSED, metavar="[COMMAND] [ITS OPTIONS]")
+@click.option("--format", type=click.Choice(Destination.options()[0].choices), help="By default table.")
+def command(arguments: tuple[str, ...], format: str | None) -> None:
+    """Show the settings in force, and where each came from.
+
+    They are those of `watch`, unless another command is named.
+
+    \b
+    Example:
+      hwdetect settings
+      hwdetect settings report -k 8 --config /etc/hwdetect.toml
+    """
+    name, *rest = arguments if arguments and arguments[0] in _SHOWN else ("watch", *arguments)
+    with results(Options(Destination(format))) as out:
+        out.table(_settings(name, _given(name, rest)))
+
+
+def _given(command: str, arguments: list[str]) -> dict[str, Any]:
+    """What some arguments would set for a command."""
+    parser: Any = click.Command(command)
+    for one in options_of(command).values():
+        click_option(one)(parser)
+    quiet_option(parser)
+    return given_values(parser.make_context(f"hwdetect settings {command}", arguments), command)
+
+
+def _settings(command: str, given: Mapping[str, Any]) -> Table:
+    """A row for each of a command's options, for each override, and for what the store remembers."""
+    from hwdetect.rendering import layouts
+
+    declared = keys_of(command)
+    needed = {keyword: "1" for keyword, one in declared.items() if one.required}
+    place = resolve(command, needed | dict(given))[Place]
+    scopes = settings_of(command, given)
+    defaults = {keyword: Setting(one.default, "default") for keyword, one in declared.items()}
+    if "store" in defaults:
+        defaults["store"] = Setting(place.path, "default")
+    rows = [_row(*entry) for entry in (defaults | scopes.pop(EVERYWHERE)).items()]
+    rows += [_row(f"{scope}.{keyword}", setting) for scope, own in scopes.items() for keyword, setting in own.items()]
+    return layouts.SETTINGS.of_rows(rows + (_remembered(place) if {"port", "store"} <= declared.keys() else []))
 
 
 def _remembered(place: Place) -> list[Row]:
+    from hwdetect.ingestion.run import REMEMBERED
+    from hwdetect.store import open_store
+
     if not place.path.exists():
         return []
     kept = [one for one in ReadOptions.options() if one.field in REMEMBERED]
@@ -41,15 +83,18 @@ def _remembered(place: Place) -> list[Row]:
     ]
 
 
-def settings(command: str, given: Mapping[str, Any]) -> Table:
-    """A row for each of a command's options, for each override, and for what the store remembers."""
-    declared = keys_of(command)
-    needed = {keyword: "1" for keyword, one in declared.items() if one.required}
-    place = resolve(command, needed | dict(given))[Place]
-    scopes = settings_of(command, given)
-    defaults = {keyword: Setting(one.default, "default") for keyword, one in declared.items()}
-    if "store" in defaults:
-        defaults["store"] = Setting(place.path, "default")
-    rows = [_row(*entry) for entry in (defaults | scopes.pop(EVERYWHERE)).items()]
-    rows += [_row(f"{scope}.{keyword}", setting) for scope, own in scopes.items() for keyword, setting in own.items()]
-    return layouts.SETTINGS.of_rows(rows + (_remembered(place) if {"port", "store"} <= declared.keys() else []))
+def _row(name: str, setting: Setting) -> Row:
+    return {"setting": name, "value": _shown(name, setting.value), "origin": setting.origin}
+
+
+def _shown(keyword: str, value: Any) -> str:
+    """Addresses and commands may hold tokens, so only their beginnings are shown."""
+    from hwdetect.watch.notifying.base import shown_url
+
+    if isinstance(value, list | tuple):
+        return " ".join(_shown(keyword, item) for item in value)
+    if keyword == "notify":
+        return shown_url(value)
+    if keyword == "exec":
+        return value.split()[0] + " ..." if value.strip() else ""
+    return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)

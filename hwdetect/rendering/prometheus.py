@@ -6,11 +6,11 @@ from typing import TextIO
 
 import numpy as np
 
+from hwdetect.analysis import Row
 from hwdetect.analysis.exporter_health import Health, healths
 from hwdetect.analysis.report import Report
 from hwdetect.detection.verdicts import JUDGED, Verdicts
 from hwdetect.incidents.incident import Incident
-from hwdetect.rendering.table import Row
 from hwdetect.rendering.text import printable
 
 _LATEST = {

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hwdetect.analysis import Part
 from hwdetect.analysis.report import Report
 from hwdetect.detection.bayes import with_interval
 from hwdetect.detection.verdicts import BANDS, REASONS, STATES
 from hwdetect.models.model import of_rates
 from hwdetect.rendering import layouts
-from hwdetect.rendering.table import Part, Table
+from hwdetect.rendering.table import Table
 from hwdetect.series.series import Key
 
 

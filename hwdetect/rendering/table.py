@@ -2,12 +2,10 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from hwdetect.arrays import Array
+from hwdetect.analysis import Part, Row
 
-Row = Mapping[str, Any]
-Part = Mapping[str, Array | list[Any]]
 # Columns with these names hold UTC seconds.
 TIME_COLUMNS = frozenset(
     {"timestamp", "start", "end", "raised", "first", "last", "last_heard", "train_start", "train_end"}

@@ -1,6 +1,7 @@
 """Which series a store can give, on what grid, and their values."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
@@ -11,13 +12,15 @@ from hwdetect.clock import ALWAYS, DAY, MINUTE, YEAR, Span, format_duration, get
 from hwdetect.counts.spans import merged, seconds_within
 from hwdetect.counts.tables import ALL, is_network, is_part
 from hwdetect.errors import HwdetectError, UsageError, log
+from hwdetect.options.commands import Options
+from hwdetect.options.general import Clock, Place
 from hwdetect.series.axis import Axis
 from hwdetect.series.counted import Counted
 from hwdetect.series.maintenance import occurrences
 from hwdetect.series.misspellings import hint, meant
 from hwdetect.series.ready_made import ReadyMadeSeries
 from hwdetect.series.series import OF_ONE_HOST, Key, Series, one_host_metric
-from hwdetect.store import Store, maintenance, pruning, ready_made
+from hwdetect.store import Store, maintenance, open_store, pruning, ready_made
 from hwdetect.store.present import Present, present
 from hwdetect.store.traffic import NOTHING_KNOWN, Known, Traffic
 
@@ -251,3 +254,10 @@ class Catalog:
             )
         excused = self.excused(key[0], edges)
         return Series(*key, axis, numbers.start, edges, found.values, found.partial, excused, found.attacks)
+
+
+@contextmanager
+def open_catalog(options: Options) -> Iterator[Catalog]:
+    """A store's series, as they are at one moment."""
+    with open_store(options[Place].path) as store, store.reading():
+        yield Catalog(store, options[Clock].zone)

@@ -11,8 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from hwdetect.analysis.resumed_report import report_on
 from hwdetect.clock import ALWAYS, MINUTE, WEEK
-from hwdetect.commands.reporting import report_on
 from hwdetect.errors import FatalError, HwdetectError, log
 from hwdetect.files import written_whole
 from hwdetect.options.commands import Options

@@ -175,11 +175,10 @@ def test_help_has_an_example(cli, path):
     assert f"Example:\n    hwdetect {' '.join(path)}" in cli(*path, "--help").out
 
 
-def test_help_and_version_load_nothing_heavy():
-    done = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "hwdetect", "--version"], capture_output=True, text=True
-    )
-    assert hwdetect.__version__ in done.stdout and not re.search(r"numpy|pandas|numba|scapy|rich", done.stderr)
+@pytest.mark.parametrize(("flag", "said"), [("--version", hwdetect.__version__), ("--help", "notify")])
+def test_help_and_version_load_nothing_heavy(flag, said):
+    done = subprocess.run([sys.executable, "-X", "importtime", "-m", "hwdetect", flag], capture_output=True, text=True)
+    assert said in done.stdout and not re.search(r"numpy|pandas|numba|scapy|rich", done.stderr)
 
 
 def test_quiet_and_the_store_from_the_environment(cli, monkeypatch):

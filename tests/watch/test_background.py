@@ -9,11 +9,10 @@ from pathlib import Path
 
 import pytest
 
-from hwdetect.commands import watching
 from hwdetect.options.precedence import resolve
 from hwdetect.store import database
 from hwdetect.store.database import StoreError
-from hwdetect.watch import refitter
+from hwdetect.watch import loop, refitter
 from hwdetect.watch.errands import Errands
 from tests.build import conn_log, write
 from tests.watch.scene import Scene, flood, usual
@@ -131,7 +130,7 @@ def test_the_command_tells_of_a_flood_during_a_refit_and_stops_without_it(scene,
     write("in/a.log", conn_log(usual(10, 90)))
     monkeypatch.setattr(refitter, "refit", endless_fit)
     monkeypatch.setattr("hwdetect.watch.clock.time", time)
-    watching.watch("in", resolve("watch", {"refit": "1h", "tz": "UTC"}), lines.append, stopped=lambda: bool(lines))
+    loop.watch("in", resolve("watch", {"refit": "1h", "tz": "UTC"}), lines.append, stopped=lambda: bool(lines))
     assert [line["event"] for line in lines] == ["open"]
     assert not any(thread.name.startswith("errands") for thread in threading.enumerate())
 
@@ -158,6 +157,6 @@ def test_a_store_that_is_moved_during_an_errand_keeps_all_that_was_written(scene
     monkeypatch.setattr(refitter, "refit", endless_fit)
     options = resolve("watch", {"refit": "1h", "tz": "UTC"})
     with pytest.raises(StoreError, match="deleted or renamed"):
-        watching.watch("in", options, lambda line: os.rename("hwdetect.db", "moved.db"), write_a_flood)
+        loop.watch("in", options, lambda line: os.rename("hwdetect.db", "moved.db"), write_a_flood)
     with closing(sqlite3.connect("moved.db")) as moved:
         assert moved.execute("SELECT count(*) FROM announcements").fetchone() == (1,)

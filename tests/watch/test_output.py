@@ -14,12 +14,11 @@ import pytest
 
 from hwdetect.analysis.exporter_health import Health
 from hwdetect.clock import ALWAYS
-from hwdetect.commands import watching
 from hwdetect.errors import HwdetectError, log
 from hwdetect.options.precedence import resolve
 from hwdetect.options.watch import Address
 from hwdetect.store import open_store
-from hwdetect.watch import html_report, metrics
+from hwdetect.watch import html_report, loop, metrics
 from hwdetect.watch.errands import Errands
 from hwdetect.watch.step import Standing
 from tests.build import COMMAND, DAY, T0, conn, conn_log, list_row, write
@@ -175,10 +174,10 @@ def test_a_slow_step_is_followed_by_as_much_polling(monkeypatch, took, expected)
         clock[0] += took
         events[-1] += "S" if final else "s"
 
-    monkeypatch.setattr(watching, "time", SimpleNamespace(monotonic=lambda: clock[0]))
-    monkeypatch.setattr(watching, "Pipe", lambda *_: Feed())
-    monkeypatch.setattr(watching.Watch, "step", step)
-    watching.watch("-", resolve("watch", {}), print, lambda: False)
+    monkeypatch.setattr(loop, "time", SimpleNamespace(monotonic=lambda: clock[0]))
+    monkeypatch.setattr(loop, "Pipe", lambda *_: Feed())
+    monkeypatch.setattr(loop.Watch, "step", step)
+    loop.watch("-", resolve("watch", {}), print, lambda: False)
     assert " ".join(events) == expected
 
 
@@ -192,8 +191,8 @@ def test_a_pipe_hears_from_its_first_records_on(monkeypatch):
     reading, writing = os.pipe()
     with open(reading) as stdin, open(writing):
         monkeypatch.setattr(sys, "stdin", stdin)
-        monkeypatch.setattr(watching.Watch, "step", step)
-        watching.watch("-", resolve("watch", {}), print, lambda: len(heard) == 3)
+        monkeypatch.setattr(loop.Watch, "step", step)
+        loop.watch("-", resolve("watch", {}), print, lambda: len(heard) == 3)
     assert heard == [False, True, True]
 
 
@@ -254,7 +253,7 @@ def test_once_reads_a_pipe_to_its_end_and_that_is_no_warning(cli, monkeypatch):
     with open(reading) as stdin, open(writing, "w", 1) as writer:
         writer.write("".join(list_row(T0 + second) for second in range(20)))
         monkeypatch.setattr(sys, "stdin", stdin)
-        monkeypatch.setattr(watching.Watch, "step", step)
+        monkeypatch.setattr(loop.Watch, "step", step)
         said = cli("watch", "-", "--once", "--tz", "UTC").err
     assert "Standard input has ended" in said and "warning" not in said and cli.sessions()["all"] == 21
 
@@ -275,11 +274,11 @@ def test_the_watchs_own_are_said_while_a_page_is_written(caplog):
     assert caplog.messages == ["again"]
 
 
-@pytest.mark.parametrize(("is_stopped", "waits"), [(True, (watching._LAST_WAIT,)), (False, ())])
+@pytest.mark.parametrize(("is_stopped", "waits"), [(True, (loop._LAST_WAIT,)), (False, ())])
 def test_a_watch_that_is_told_to_stop_gives_its_receivers_only_a_moment(calls, is_stopped, waits):
-    closed = calls(watching.Post, "close")
+    closed = calls(loop.Post, "close")
     path = str(write("a.list", list_row(T0)))
-    watching.watch(path, resolve("watch", {"once": True, "tz": "UTC"}), print, lambda: is_stopped)
+    loop.watch(path, resolve("watch", {"once": True, "tz": "UTC"}), print, lambda: is_stopped)
     assert [arguments[1:] for arguments in closed] == [waits]
 
 
@@ -296,7 +295,7 @@ def test_an_error_stops_the_collectors(monkeypatch):
 
     stops = []
     port = SimpleNamespace(name="a port", problems=[], poll=fail, stop=lambda: stops.append(1))
-    monkeypatch.setattr(watching, "Routers", lambda *_: port)
+    monkeypatch.setattr(loop, "Routers", lambda *_: port)
     with pytest.raises(HwdetectError, match="broken"):
-        watching.watch(None, resolve("watch", {"netflow": "127.0.0.1:1"}), print, lambda: False)
+        loop.watch(None, resolve("watch", {"netflow": "127.0.0.1:1"}), print, lambda: False)
     assert stops == [1]

@@ -11,11 +11,10 @@ from pathlib import Path
 
 import pytest
 
-from hwdetect.commands import watching
 from hwdetect.options.precedence import resolve
 from hwdetect.store import open_store, outbox
 from hwdetect.store.database import StoreError
-from hwdetect.watch import ownership
+from hwdetect.watch import loop, ownership
 from hwdetect.watch.ownership import guarded, only_watch
 from tests.build import COMMAND, dump, until, write
 from tests.history import days
@@ -53,7 +52,7 @@ def is_watched():
 def test_a_second_watch_is_refused_under_any_name_and_does_nothing(cli, trained, monkeypatch, name):
     monkeypatch.setattr(ownership, "_RESTART_SECONDS", 0.1)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
-    monkeypatch.setattr(watching, "Watch", lambda *_, **__: pytest.fail("it began to watch"))
+    monkeypatch.setattr(loop, "Watch", lambda *_, **__: pytest.fail("it began to watch"))
     os.symlink(STORE, "link.db")
     os.symlink(".", "here")
     days([2])
@@ -355,20 +354,20 @@ def test_other_commands_on_the_store_are_no_loss(cli, trained):
 
 def test_a_watch_that_writes_nothing_notices_at_its_next_poll(trained, monkeypatch):
     steps = []
-    monkeypatch.setattr(watching.Watch, "step", lambda *_, **__: steps.append(STORE.unlink(missing_ok=True)))
+    monkeypatch.setattr(loop.Watch, "step", lambda *_, **__: steps.append(STORE.unlink(missing_ok=True)))
     os.mkdir("empty")
     with pytest.raises(StoreError, match="deleted"):
-        watching.watch("empty", resolve("watch", {}), print, lambda: len(steps) == 3)
+        loop.watch("empty", resolve("watch", {}), print, lambda: len(steps) == 3)
     assert len(steps) == 1
 
 
 def test_a_restored_stores_outbox_gets_no_last_round(trained, monkeypatch):
     back_up()
     rounds = []
-    monkeypatch.setattr(watching.Post, "close", lambda *_: rounds.append(1))
+    monkeypatch.setattr(loop.Post, "close", lambda *_: rounds.append(1))
     days([2])
     with pytest.raises(StoreError, match="replaced"):
-        watching.watch("in", resolve("watch", {"once": True}), lambda line: move_over(), lambda: False)
+        loop.watch("in", resolve("watch", {"once": True}), lambda line: move_over(), lambda: False)
     assert not rounds
 
 

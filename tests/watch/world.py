@@ -18,8 +18,8 @@ from types import SimpleNamespace
 from unittest import mock
 
 import hwdetect
+from hwdetect.analysis import resumed_report
 from hwdetect.cli import run
-from hwdetect.commands import reporting
 from hwdetect.incidents.evidence import Evidence
 from hwdetect.incidents.explanation import incident_row
 from hwdetect.options.ingest import ReadOptions
@@ -296,7 +296,7 @@ class World(ExitStack):
             return store.execute("SELECT 1 FROM models WHERE service = 'all'").fetchone()
 
     def report(self, store):
-        with reporting.report(resolve("report", {"store": store, **self.rule})) as report:
+        with resumed_report.open_report(resolve("report", {"store": store, **self.rule})) as report:
             return [incident_row(one, Evidence(""), report.outcome(one)) for one in report.incidents]
 
     def fresh_store(self):

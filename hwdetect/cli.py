@@ -1,22 +1,41 @@
-"""The command line: options in, one library call, output.
-
-Commands import what they need when they run, so that `--help` and completion load no numpy.
-"""
+"""The entry point: it finds the command in `commands/`, runs it, and turns errors into messages and exit codes."""
 
 import contextlib
 import errno
 import gc
 import os
 import sys
+from collections.abc import Iterator, Mapping
+from importlib import import_module
 
 import click
 
 from hwdetect import __version__
-from hwdetect.cli import analysing, configuring, excusing, storing, whole
-from hwdetect.cli.messages import quiet_option, say, show_messages
+from hwdetect.commands._messages import quiet_option, say, show_messages
+from hwdetect.commands._output import stdout_is_closed
 from hwdetect.errors import HwdetectError, UsageError
 
+COMMANDS = (
+    *("ingest", "fit", "report", "detect", "watch", "status", "demo"),
+    *("services", "export", "forecast", "evaluate", "plot"),
+    *("sources", "forget", "prune", "maintenance", "mute", "settings", "notify"),
+)
 _INTERRUPTED = 130
+
+
+class _Commands(Mapping[str, click.Command]):
+    """Each is `command` in the module of its name, which is imported when it is needed."""
+
+    def __getitem__(self, name: str) -> click.Command:
+        if name not in COMMANDS:
+            raise KeyError(name)
+        return import_module(f"hwdetect.commands.{name}").command
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(COMMANDS)
+
+    def __len__(self) -> int:
+        return len(COMMANDS)
 
 
 class _InOrder(click.Group):
@@ -24,7 +43,11 @@ class _InOrder(click.Group):
         return list(self.commands)
 
 
-@click.group(cls=_InOrder, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=_InOrder,
+    commands=_Commands(),
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(__version__, prog_name="hwdetect")
 @quiet_option
 def hwdetect() -> None:
@@ -38,17 +61,8 @@ def hwdetect() -> None:
     """
 
 
-for _command in (
-    *(storing.ingest, analysing.fit, analysing.report, whole.detect, whole.watch, storing.status, whole.demo),
-    *(storing.services, storing.export, analysing.forecast, analysing.evaluate, analysing.plot),
-    *(storing.sources, storing.forget, storing.prune, excusing.maintenance, excusing.mute),
-    *(configuring.settings, configuring.notify),
-):
-    hwdetect.add_command(_command)
-
-
 def _cause_of(error: OSError) -> str:
-    if error.errno == errno.EBADF and whole.stdout_is_closed():
+    if error.errno == errno.EBADF and stdout_is_closed():
         return "Standard output is closed. To discard it, send it to /dev/null."
     return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror or error}."
 

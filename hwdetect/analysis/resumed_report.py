@@ -1,17 +1,12 @@
-"""Reports, from a store or straight from files."""
+"""The report of a store. With --since it goes on from a checkpoint, and leaves one for the next time."""
 
-import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import groupby
-from pathlib import Path
 
 from hwdetect.analysis.inventory import span_of
 from hwdetect.analysis.report import Report, newest_of
 from hwdetect.clock import ALWAYS, HOUR
-from hwdetect.commands.ingesting import ingest
-from hwdetect.errors import HwdetectError
-from hwdetect.ingestion.run import Outcome, Progress, no_progress
 from hwdetect.models.model import Model
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Clock, Period, Place, Selection
@@ -74,31 +69,8 @@ def report_on(
 
 
 @contextmanager
-def report(options: Options, one_metric: bool = False) -> Iterator[Report]:
+def open_report(options: Options, one_metric: bool = False) -> Iterator[Report]:
     """The same, for the store that the options name."""
     with open_store(options[Place].path) as store, report_on(store, options, one_metric) as result:
         warn_of_idle_tables(options.tables, store, result.catalog.services)
         yield result
-
-
-@contextmanager
-def detect(
-    paths: Sequence[str],
-    options: Options,
-    ingested: Callable[[list[Outcome]], None] = lambda outcomes: None,
-    progress: Progress = no_progress,
-) -> Iterator[Report]:
-    """Ingest, fit and report. Unless the options name a store, it is removed afterwards."""
-    from hwdetect.commands.modelling import fit
-
-    with tempfile.TemporaryDirectory(prefix="hwdetect-") as folder:
-        keeps_store = bool(options[Place].store)
-        place = Place(options[Place].store or Path(folder, "hwdetect.db"))
-        options = options.replaced(place)
-        ingested(ingest(paths, options, progress))
-        if not place.path.exists():
-            raise HwdetectError("Nothing was read, so there is nothing to report.")
-        fit(options)
-        with report(options) as result:
-            result.keeps_store = keeps_store
-            yield result

@@ -1,24 +1,59 @@
-"""Sending the synthetic traffic through the real pipeline."""
+"""`hwdetect demo`."""
 
-import tempfile
+from __future__ import annotations
+
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from hwdetect.analysis.report import Report
-from hwdetect.clock import iso_time
-from hwdetect.commands.reporting import detect
-from hwdetect.demo.files import ZONE, write_files
-from hwdetect.demo.traffic import PLANTED, START, TRAINING
+import click
+
+from hwdetect.commands._options import with_options
+from hwdetect.commands._output import results
+from hwdetect.commands.detect import detect
 from hwdetect.errors import HwdetectError, log
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Clock, Place, Selection, Training
 from hwdetect.options.ingest import ReadOptions
 
+if TYPE_CHECKING:
+    from hwdetect.analysis.report import Report
+
+
+@click.command("demo")
+@click.option("--seed", type=click.IntRange(0), default=0, help="Another seed gives other traffic.")
+@click.option(
+    "--keep",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="FOLDER",
+    help="Leave the files and their store here.",
+)
+@with_options("demo")
+def command(seed: int, keep: Path | None, options: Options) -> int:
+    """Run the whole pipeline on synthetic traffic.
+
+    Four weeks are generated, with an incident of each kind planted in the last two.
+
+    \b
+    Example:
+      hwdetect demo -o demo.html
+    """
+    with results(options) as out, demo(seed, keep, options) as report:
+        if out.format == "table":
+            out.stream.write("All of this traffic is synthetic.\n")
+        return out.report(report, options)
+
 
 @contextmanager
 def demo(seed: int, keep: Path | None, options: Options) -> Iterator[Report]:
     """The report on four synthetic weeks, trained on the first two."""
+    import tempfile
+
+    from hwdetect.clock import iso_time
+    from hwdetect.demo.files import ZONE, write_files
+    from hwdetect.demo.traffic import PLANTED, START, TRAINING
+
     with tempfile.TemporaryDirectory(prefix="hwdetect-") as scratch:
         folder = keep or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)

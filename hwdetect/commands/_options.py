@@ -7,7 +7,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from hwdetect.cli.messages import quiet_option, quieten
+from hwdetect.commands._messages import quiet_option, quieten
 from hwdetect.errors import HwdetectError
 from hwdetect.options.commands import options_of
 from hwdetect.options.configuration import COMMAND_LINE_ONLY, EVERYWHERE, QUIET
@@ -19,10 +19,10 @@ _SHORT_FLAGS = {"output": ["-o"], "jobs": ["-j"]}
 
 
 def _complete_service(context: click.Context, parameter: click.Parameter, begun: str) -> list[str]:
-    from hwdetect.commands.storing import opened
+    from hwdetect.series.catalog import open_catalog
 
     try:
-        with opened(resolve("services", {"store": context.params.get("store")})) as catalog:
+        with open_catalog(resolve("services", {"store": context.params.get("store")})) as catalog:
             return [name for name in catalog.services if name.startswith(begun) and name.isprintable()]
     except HwdetectError:
         return []

@@ -4,22 +4,21 @@ import io
 import os
 import shutil
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, TextIO
 
-from hwdetect.cli.messages import wants_colour
+from hwdetect.commands._messages import wants_colour
 from hwdetect.errors import HwdetectError, UsageError, log
 from hwdetect.files import written_whole
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place
 from hwdetect.options.results import Destination, ReportDestination, ReportView
-from hwdetect.rendering.table import Table
 
 if TYPE_CHECKING:
     from hwdetect.analysis.report import Report
+    from hwdetect.rendering.table import Table
 
 _SUFFIXES = {
     "": "table",
@@ -32,6 +31,11 @@ _SUFFIXES = {
 }
 _SPOOLED_BYTES = 16 << 20
 ANOMALIES_FOUND = 3
+
+
+def stdout_is_closed() -> bool:
+    """Whether the program was started without a standard output."""
+    return sys.__stdout__ is None
 
 
 def drop_stdout() -> None:
@@ -62,7 +66,7 @@ class Output:
         self.format = kind
         self._colour = colour
 
-    def table(self, table: Table) -> None:
+    def table(self, table: "Table") -> None:
         """Write a table."""
         from hwdetect.rendering.table_writers import WRITERS
 
@@ -121,6 +125,8 @@ def results(options: Options) -> Iterator[Output]:
             finally:
                 stream.detach()
         return
+    import tempfile
+
     encoding = sys.stdout.encoding if kind == "table" else "utf-8"
     with tempfile.SpooledTemporaryFile(_SPOOLED_BYTES) as spool:
         stream = io.TextIOWrapper(spool, encoding, "replace", newline="")  # type: ignore[arg-type]

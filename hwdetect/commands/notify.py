@@ -1,21 +1,43 @@
-"""`notify`: trying the receivers, and settling the messages that wait for former ones."""
+"""`hwdetect notify`."""
 
+import click
+
+from hwdetect.commands._options import given_values, with_options
 from hwdetect.errors import HwdetectError, UsageError, log
-from hwdetect.incidents.quantities import counted
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place
+from hwdetect.options.precedence import SECRET, resolve
 from hwdetect.options.watch import Backlog, Notifying
-from hwdetect.store import open_store, outbox
-from hwdetect.watch.notifying import backlog
-from hwdetect.watch.notifying.base import digest_of
-from hwdetect.watch.notifying.messages import trial
-from hwdetect.watch.notifying.receivers import receivers_of
 
 _NO_RECEIVER = "There is no receiver. Give --notify or --exec, here or in hwdetect.toml."
 
 
-def send_trial(options: Options) -> bool:
+@click.command("notify")
+@with_options("notify")
+def command(options: Options) -> int:
+    """Send a test message to each receiver of `watch`.
+
+    After a receiver's address has changed, --move-waiting or --drop-waiting settles the messages that still wait for
+    the old one, and no test is sent. The present receivers are those named here or in the configuration file, or else
+    those that `watch` last ran with.
+
+    \b
+    Example:
+      hwdetect notify --notify alertmanager://localhost:9093
+      hwdetect notify --notify https://example.org/new-hook --move-waiting
+    """
+    if options[Backlog].move_waiting or options[Backlog].drop_waiting:
+        given = given_values(click.get_current_context(), "notify")
+        _settle_backlog(options, in_file=resolve("notify", given | dict.fromkeys(SECRET))[Notifying])
+        return 0
+    return 0 if _send_trial(options) else 1
+
+
+def _send_trial(options: Options) -> bool:
     """Send a test message to each receiver, and say whether all took it."""
+    from hwdetect.watch.notifying.messages import trial
+    from hwdetect.watch.notifying.receivers import receivers_of
+
     if not (receivers := receivers_of(options[Notifying])):
         raise UsageError(_NO_RECEIVER)
     failures = 0
@@ -29,8 +51,14 @@ def send_trial(options: Options) -> bool:
     return not failures
 
 
-def settle_backlog(options: Options, in_file: Notifying) -> None:
+def _settle_backlog(options: Options, in_file: Notifying) -> None:
     """Move or drop the messages of former receivers. Those of the file are present, even if the caller names others."""
+    from hwdetect.incidents.quantities import counted
+    from hwdetect.store import open_store, outbox
+    from hwdetect.watch.notifying import backlog
+    from hwdetect.watch.notifying.base import digest_of
+    from hwdetect.watch.notifying.receivers import receivers_of
+
     named = [receiver.digest for receiver in receivers_of(options[Notifying])]
     path = options[Place].path
     if not path.exists():

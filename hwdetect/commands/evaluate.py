@@ -1,0 +1,98 @@
+"""`hwdetect evaluate`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import click
+
+from hwdetect.commands._options import with_options
+from hwdetect.commands._output import results
+from hwdetect.options.commands import Options
+from hwdetect.options.fit import FitOptions
+from hwdetect.options.general import Period, Selection, Training
+from hwdetect.options.results import Scoring
+from hwdetect.options.rule import Rule
+
+if TYPE_CHECKING:
+    from hwdetect.models.model import Model
+    from hwdetect.rendering.table import Table
+    from hwdetect.series.catalog import Catalog
+
+
+@click.command("evaluate")
+@with_options("evaluate")
+def command(options: Options) -> None:
+    """Score forecasts and alerts against what followed.
+
+    The stored models are scored, unless options of `fit` ask for others. The store is not changed.
+
+    \b
+    Tables:
+      forecasts  errors on held-back data, beside the seasonal-naive forecast
+      models     every model under every search
+      adhani     two weeks to forecast one, for each run of three weeks
+      alerts     against labels: bursts found, precision, false alarms, delay
+      attacks    the same by name, and which attacks no rate can show
+      tradeoff   the same as k varies
+      kinds      the kinds of incident against the labels
+
+    \b
+    Example:
+      hwdetect evaluate --train-until 2024-05-15
+    """
+    with results(options) as out:
+        for place, table in enumerate(evaluate(options, several=out.format == "table")):
+            out.stream.write("\n" if place else "")
+            out.table(table)
+
+
+def evaluate(options: Options, several: bool = False) -> list[Table]:
+    """The table that is named, or else the forecasts' errors. If `several` will do, labels add the alerts' scores."""
+    from hwdetect.analysis.alert_scores import AlertScores
+    from hwdetect.analysis.forecast_errors import compare_models, forecast_errors
+    from hwdetect.models.model import of_rates
+    from hwdetect.rendering import layouts
+    from hwdetect.rendering.scores_table import scores_table
+    from hwdetect.series.catalog import open_catalog
+
+    name = options[Scoring].table
+    horizon = options[Scoring].horizon
+    with open_catalog(options) as catalog:
+        if name == "adhani":
+            return [_adhani(catalog, options)]
+        models = _models_to_score(catalog, options)
+        if name == "models":
+            return [layouts.COMPARISON.of_rows(compare_models(catalog, of_rates(models), horizon), catalog.zone)]
+        tables = []
+        of_alerts = [name] if name and name != "forecasts" else []
+        if not of_alerts:
+            tables.append(layouts.ERRORS.of_rows(forecast_errors(catalog, of_rates(models), horizon), catalog.zone))
+        labelled = catalog.traffic.attack_names and any(catalog.is_traffic(model.key) for model in models)
+        if several and labelled and not name:
+            of_alerts = ["attacks", "tradeoff", "alerts"]
+        if of_alerts:
+            scores = AlertScores(catalog, models, options[Rule], options[Period])
+            tables += [scores_table(scores, one, catalog.zone) for one in of_alerts]
+        return tables
+
+
+def _models_to_score(catalog: Catalog, options: Options) -> list[Model]:
+    """The stored ones, unless there are none or the options ask for others. Nothing is stored."""
+    from hwdetect.models.model import NEWCOMER
+    from hwdetect.models.training import fit_models
+    from hwdetect.replay.stored_models import all_stored, stored_models
+
+    if options[FitOptions] == FitOptions() and options[Training] == Training() and all_stored(catalog.store):
+        return stored_models(catalog, options[Selection])
+    models = fit_models(catalog, options[Selection], options[Training], options[FitOptions])
+    return [model for model in models if model.service != NEWCOMER]
+
+
+def _adhani(catalog: Catalog, options: Options) -> Table:
+    from hwdetect.analysis.adhani import PAPERS_OPTIONS, experiments
+    from hwdetect.rendering import layouts
+
+    wishes = PAPERS_OPTIONS if options[FitOptions] == FitOptions() else options[FitOptions]
+    rows = experiments(catalog, options[Selection], options[Training].seconds, wishes, options[Rule].k)
+    return layouts.ADHANI.of_rows(rows, catalog.zone)

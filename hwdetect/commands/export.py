@@ -1,0 +1,44 @@
+"""`hwdetect export`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import click
+
+from hwdetect.commands._options import with_options
+from hwdetect.commands._output import results
+from hwdetect.options.commands import Options
+from hwdetect.options.general import Grid, Period, Selection
+
+if TYPE_CHECKING:
+    from hwdetect.rendering.table import Table
+
+
+@click.command("export")
+@with_options("export")
+def command(options: Options) -> None:
+    """Write the series, a row for each point.
+
+    The value is empty where nothing was captured. The default metric is sessions.
+
+    \b
+    Example:
+      hwdetect export --service ftp --interval 1h -o ftp.csv
+    """
+    with results(options) as out, export(options) as table:
+        out.table(table)
+
+
+@contextmanager
+def export(options: Options) -> Iterator[Table]:
+    """The series, which are read for as long as this is open."""
+    from hwdetect.analysis import inventory
+    from hwdetect.rendering import layouts
+    from hwdetect.series.catalog import open_catalog
+
+    with open_catalog(options) as catalog:
+        parts = inventory.export(catalog, options[Selection], options[Grid].seconds, options[Period])
+        yield layouts.SERIES.of_parts(parts, catalog.zone)

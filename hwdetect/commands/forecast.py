@@ -1,0 +1,45 @@
+"""`hwdetect forecast`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import click
+
+from hwdetect.commands._options import with_options
+from hwdetect.commands._output import results
+from hwdetect.options.commands import Options
+from hwdetect.options.general import Selection
+from hwdetect.options.results import Forecasting
+
+if TYPE_CHECKING:
+    from hwdetect.rendering.table import Table
+
+
+@click.command("forecast")
+@with_options("forecast")
+def command(options: Options) -> None:
+    """Forecast from the end of the training span.
+
+    \b
+    Example:
+      hwdetect forecast --service http --horizon 1d
+    """
+    with results(options) as out, forecast(options) as table:
+        out.table(table)
+
+
+@contextmanager
+def forecast(options: Options) -> Iterator[Table]:
+    """The stored models' forecasts of rates, which are made for as long as this is open."""
+    from hwdetect.analysis import forecasts
+    from hwdetect.models.model import of_rates
+    from hwdetect.rendering import layouts
+    from hwdetect.replay.stored_models import stored_models
+    from hwdetect.series.catalog import open_catalog
+
+    with open_catalog(options) as catalog:
+        rates = of_rates(stored_models(catalog, options[Selection]))
+        yield layouts.FORECAST.of_parts(forecasts.forecast(catalog, rates, options[Forecasting]), catalog.zone)

@@ -1,0 +1,69 @@
+"""`hwdetect forget`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import click
+
+from hwdetect.commands._options import with_options
+from hwdetect.commands._output import results
+from hwdetect.errors import HwdetectError
+from hwdetect.options.commands import Options
+from hwdetect.options.general import Place
+
+if TYPE_CHECKING:
+    from hwdetect.counts.source import Source
+    from hwdetect.rendering.table import Table
+    from hwdetect.store import Store
+
+
+@click.command("forget")
+@click.argument("sources", nargs=-1, required=True)
+@with_options("forget")
+def command(sources: tuple[str, ...], options: Options) -> None:
+    """Take sources out of the store, by id, path or name.
+
+    The files themselves are not touched. Models stay as they were fitted.
+
+    \b
+    Example:
+      hwdetect forget monday.pcap
+    """
+    with results(options) as out:
+        out.table(_forget(sources, options))
+
+
+def _forget(names: Sequence[str], options: Options) -> Table:
+    """Remove sources, named by id, path or file name. Returns them."""
+    from hwdetect.rendering import layouts
+    from hwdetect.store import admission, open_store, sources
+
+    with open_store(options[Place].path) as store, store.writing():
+        held = sources.find(store)
+        zone = store.zone()
+        chosen = {source.id: source for source in (_source_named(store, held, name) for name in names)}
+        for source in chosen.values():
+            admission.forget(store, source)
+    return layouts.SOURCES.of_rows([*map(vars, chosen.values())], zone)
+
+
+def _source_named(store: Store, held: list[Source], name: str) -> Source:
+    from hwdetect.ingestion.inputs import storable
+    from hwdetect.store import sources
+
+    path = storable(os.path.abspath(name))
+    known = sources.stamp_of(store, path)
+    found = (
+        [source for source in held if name == str(source.id)]
+        or [source for source in held if source.path == path or (known and source.id == known.source)]
+        or [source for source in held if os.path.basename(source.path) == name]
+    )
+    if len(found) != 1:
+        cause = (
+            f"{len(found)} sources are called '{name}': give an id" if found else f"The store has no source '{name}'"
+        )
+        raise HwdetectError(f"{cause}. `hwdetect sources` lists them.")
+    return found[0]

@@ -1,0 +1,106 @@
+"""`hwdetect maintenance`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import click
+
+from hwdetect.commands._options import with_options
+from hwdetect.commands._output import results
+from hwdetect.errors import HwdetectError, UsageError
+from hwdetect.options.choices import RECURRENCES
+from hwdetect.options.commands import Options
+from hwdetect.options.general import Clock, Place
+
+if TYPE_CHECKING:
+    from hwdetect.rendering.table import Table
+
+
+@click.group("maintenance")
+def command() -> None:
+    """Mark times that neither alert nor teach.
+
+    \b
+    Example:
+      hwdetect maintenance add 2024-05-04T22:00 3h --note "new switch"
+    """
+
+
+@command.command()
+@click.argument("start")
+@click.argument("end")
+@click.option("--service", "services", multiple=True, metavar="NAME", help="Only for this service. May be repeated.")
+@click.option("--note", default="", help="What it is for.")
+@click.option("--every", type=click.Choice(RECURRENCES), help="Let it recur, on the local clock.")
+@with_options("add")
+def add(start: str, end: str, services: tuple[str, ...], note: str, every: str | None, options: Options) -> None:
+    """Mark a window, past or future. START may be `now`, and END a duration.
+
+    \b
+    Example:
+      hwdetect maintenance add 2024-05-04T22:00 2024-05-05T01:00 --service smtp
+      hwdetect maintenance add 2024-05-01T02:00 2h --every month
+      hwdetect maintenance add now 1h
+    """
+    from hwdetect.clock import parse_instant
+    from hwdetect.counts.tables import ALL
+    from hwdetect.ingestion.inputs import storable
+    from hwdetect.series.catalog import Catalog
+    from hwdetect.series.maintenance import PERIODS
+    from hwdetect.store import maintenance, open_store
+    from hwdetect.store.maintenance import Window
+
+    with open_store(options[Place].path) as store, store.writing():
+        catalog = Catalog(store, options[Clock].zone)
+        begins = parse_instant(start, catalog.zone, "START")
+        ends = parse_instant(end, catalog.zone, "END", begins, forward=True)
+        if ends <= begins:
+            raise UsageError("A maintenance window must end after it starts.")
+        if every and ends - begins >= PERIODS[every]:
+            raise UsageError(f"A window that comes every {every} must be shorter than that.")
+        chosen: list[str | None] = [None if name == ALL else name for name in catalog.resolve(services)]
+        for service in chosen or [None]:
+            maintenance.add(store, Window(0, begins, ends, service, storable(note), every, catalog.zone))
+
+
+@command.command("list")
+@with_options("list")
+def list_windows(options: Options) -> None:
+    """List the windows.
+
+    \b
+    Example:
+      hwdetect maintenance list
+    """
+    with results(options) as out:
+        out.table(_table(options))
+
+
+def _table(options: Options) -> Table:
+    """Every window."""
+    from hwdetect.rendering import layouts
+    from hwdetect.series.catalog import open_catalog
+    from hwdetect.store import maintenance
+
+    with open_catalog(options) as catalog:
+        return layouts.WINDOWS.of_rows(
+            [window._asdict() for window in maintenance.windows(catalog.store)], catalog.zone
+        )
+
+
+@command.command()
+@click.argument("number", metavar="ID", type=click.IntRange(1, 2**62))
+@with_options("remove")
+def remove(number: int, options: Options) -> None:
+    """Unmark a window.
+
+    \b
+    Example:
+      hwdetect maintenance remove 2
+    """
+    from hwdetect.store import maintenance, open_store
+
+    with open_store(options[Place].path) as store, store.writing():
+        if not maintenance.remove(store, number):
+            raise HwdetectError(f"There is no maintenance window {number}. `hwdetect maintenance list` shows them.")

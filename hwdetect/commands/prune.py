@@ -1,0 +1,75 @@
+"""`hwdetect prune`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import click
+
+from hwdetect.commands._options import with_options
+from hwdetect.errors import UsageError, log
+from hwdetect.options.commands import Options
+from hwdetect.options.general import Place, Rehearsal, Retention
+from hwdetect.options.rule import FILTERS, Rule
+
+if TYPE_CHECKING:
+    from hwdetect.store import Store
+
+
+@click.command("prune")
+@with_options("prune")
+def command(options: Options) -> None:
+    """Drop old counts, and give the disk space back.
+
+    Their incidents stay in the report, and what the detector learned from them is kept. --keep counts back from where
+    the bulk of the data ends. Files from before then no longer count.
+
+    \b
+    Example:
+      hwdetect prune --keep 90d --dry-run
+      hwdetect prune --keep 90d
+    """
+    if rehearsal := _prune(options):
+        click.echo(rehearsal)
+
+
+def _prune(options: Options) -> str | None:
+    """Drop old counts. Returns what was done, or with --dry-run what would be."""
+    from hwdetect.incidents.quantities import with_prefix
+    from hwdetect.replay.pruning import KeepsTooLittleError, carry_out, give_space_back, plan_prune
+    from hwdetect.store import open_store
+
+    if not options[Retention].keep:
+        raise UsageError("prune needs --keep, such as --keep 90d.")
+    path = options[Place].path
+    with open_store(path, upgrade=not options[Rehearsal].dry_run) as store:
+        before = path.stat().st_size
+        try:
+            plan = plan_prune(store, options[Retention].seconds, _rule(store, options))
+        except KeepsTooLittleError as error:
+            log.warning("%s", error)
+            return None
+        if options[Rehearsal].dry_run:
+            return plan.in_words(done=False) if plan else "No counts are that old."
+        if plan:
+            carry_out(store, plan)
+        else:
+            log.info("No counts are that old.")
+        give_space_back(store)  # also if the last prune was stopped before this
+    after = path.stat().st_size
+    if plan or after < before:
+        log.info("The store went from %s to %s.", with_prefix(before, "B"), with_prefix(after, "B"))
+    return None
+
+
+def _rule(store: Store, options: Options) -> Rule:
+    """That of the last `watch`, so that incidents stay as they were told; but for what the user sets for `prune`."""
+    from hwdetect.store.database import BOOKMARK
+
+    with store.reading():
+        watched = store.setting(BOOKMARK, {}).get("rule", {})
+    own = vars(options[Rule])
+    default = vars(Rule())
+    left_open = {name for name in own if own[name] == default[name]} - options.given - set(FILTERS)
+    return replace(options[Rule], **{name: value for name, value in watched.items() if name in left_open})

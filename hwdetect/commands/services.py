@@ -1,0 +1,37 @@
+"""`hwdetect services`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import click
+
+from hwdetect.commands._options import with_options
+from hwdetect.commands._output import results
+from hwdetect.options.commands import Options
+
+if TYPE_CHECKING:
+    from hwdetect.rendering.table import Table
+
+
+@click.command("services")
+@with_options("services")
+def command(options: Options) -> None:
+    """List the services and their totals.
+
+    \b
+    Example:
+      hwdetect services --format csv
+    """
+    with results(options) as out:
+        out.table(services(options))
+
+
+def services(options: Options) -> Table:
+    """Totals by service."""
+    from hwdetect.analysis import inventory
+    from hwdetect.rendering import layouts
+    from hwdetect.series.catalog import open_catalog
+
+    with open_catalog(options) as catalog:
+        return layouts.SERVICES.of_rows(inventory.services(catalog), catalog.zone)

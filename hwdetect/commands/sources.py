@@ -1,0 +1,24 @@
+"""`hwdetect sources`."""
+
+import click
+
+from hwdetect.commands._options import with_options
+from hwdetect.commands._output import results
+from hwdetect.options.commands import Options
+
+
+@click.command("sources")
+@with_options("sources")
+def command(options: Options) -> None:
+    """List the files that the store has counts from.
+
+    \b
+    Example:
+      hwdetect sources
+    """
+    from hwdetect.rendering import layouts
+    from hwdetect.series.catalog import open_catalog
+    from hwdetect.store import sources
+
+    with results(options) as out, open_catalog(options) as catalog:
+        out.table(layouts.SOURCES.of_rows([*map(vars, sources.find(catalog.store))], catalog.zone))
