@@ -60,8 +60,8 @@ def _options(command: str, given: dict[str, Any]) -> Options:
 
 
 def _frame(table: Table) -> pd.DataFrame:
-    parts = [pd.DataFrame({name: part[name] for name in table.columns}) for part in table.parts]
-    frame = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
+    chunks = [pd.DataFrame({name: chunk[name] for name in table.columns}) for chunk in table.chunks]
+    frame = pd.concat([chunk for chunk in chunks if len(chunk)] or chunks, ignore_index=True)
     for name in frame.columns:
         if name in TIME_COLUMNS:
             instants = pd.DatetimeIndex(frame[name].to_numpy(np.int64).astype("M8[s]"), tz="UTC")

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hwdetect.errors import HwdetectError
-from hwdetect.ingestion.extraction import Scanner
+from hwdetect.ingestion.extraction import Extractor
 from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.capture.layers import FIRST_FRAGMENT, FRAGMENT_SLOTS, dissect
 from hwdetect.readers.capture.packet import FAST_LINKS, PACKET
@@ -50,15 +50,15 @@ FRAGMENTS = np.zeros(FRAGMENT_SLOTS, FIRST_FRAGMENT)
 
 def read(kind, content, rng):
     """Any cut into pieces is read without a fault, and every record is counted once."""
-    scanner, cut = Scanner(kind(ReadOptions()), "fuzz"), rng.randrange(len(content) + 1)
+    extractor, cut = Extractor(kind(ReadOptions()), "fuzz"), rng.randrange(len(content) + 1)
     if kind is CaptureReader:
-        scanner.reader._records.links = NoSlowLinks()
+        extractor.reader._records.links = NoSlowLinks()
     try:
-        scanner.feed([content[:cut], content[cut:]])
-        scan = scanner.finish()
+        extractor.feed([content[:cut], content[cut:]])
+        extract = extractor.finish()
     except HwdetectError:
         return
-    assert scan.totals[int(kind is CaptureReader)] == scan.source.records
+    assert extract.totals[int(kind is CaptureReader)] == extract.source.records
 
 
 class NoSlowLinks(set):

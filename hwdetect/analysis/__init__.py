@@ -6,4 +6,4 @@ from typing import Any
 from hwdetect.arrays import Array
 
 Row = Mapping[str, Any]
-Part = Mapping[str, Array | list[Any]]
+Chunk = Mapping[str, Array | list[Any]]

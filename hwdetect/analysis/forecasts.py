@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hwdetect import limits
-from hwdetect.analysis import Part
+from hwdetect.analysis import Chunk
 from hwdetect.analysis.lookahead import look_ahead
 from hwdetect.clock import LATEST, parse_duration
 from hwdetect.errors import UsageError, log
@@ -28,7 +28,7 @@ def horizon_points(horizon: int | str, model: Model) -> int:
     return points
 
 
-def forecast(catalog: Catalog, models: list[Model], wishes: Forecasting) -> Iterator[Part]:
+def forecast(catalog: Catalog, models: list[Model], wishes: Forecasting) -> Iterator[Chunk]:
     """Forecasts with intervals that should hold `level` percent of what follows."""
     horizons = [horizon_points(wishes.horizon, model) for model in models]
     if far := [(m, points) for m, points in zip(models, horizons, strict=True) if 2 * points > m.end - m.first]:
@@ -39,7 +39,7 @@ def forecast(catalog: Catalog, models: list[Model], wishes: Forecasting) -> Iter
             *(f"{points:,}", model.service, f"{model.end - model.first:,}"),
         )
 
-    def parts() -> Iterator[Part]:
+    def chunks() -> Iterator[Chunk]:
         wanted = [(model.key, model.axis, range(model.first, model.end)) for model in models]
         for model, points, training in zip(models, horizons, catalog.load(wanted), strict=True):
             lead = model.facts["lead"]  # uncaptured time between the last data and --train-until
@@ -56,4 +56,4 @@ def forecast(catalog: Catalog, models: list[Model], wishes: Forecasting) -> Iter
                 "upper": expected + reach,
             }
 
-    return parts()
+    return chunks()

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hwdetect.analysis import Part, Row
+from hwdetect.analysis import Chunk, Row
 from hwdetect.clock import ALWAYS, Span, parse_instant
 from hwdetect.counts.tables import ALL, TRAFFIC_METRICS
 from hwdetect.errors import UsageError
@@ -61,7 +61,7 @@ def services(catalog: Catalog) -> list[Row]:
     return [rows[name] | {"service": name} for name in catalog.services]
 
 
-def export(catalog: Catalog, selection: Selection, interval: int | None, period: Period) -> Iterator[Part]:
+def export(catalog: Catalog, selection: Selection, interval: int | None, period: Period) -> Iterator[Chunk]:
     """Series in long form: by default each service's sessions, or its values if it is ready-made."""
     keys = catalog.keys(selection.services, selection.metric)
     if selection.metric is None:
@@ -75,7 +75,7 @@ def export(catalog: Catalog, selection: Selection, interval: int | None, period:
     return map(_long_form, catalog.load(wanted))
 
 
-def _long_form(series: Series) -> Part:
+def _long_form(series: Series) -> Chunk:
     return {
         "timestamp": series.times,
         "service": [series.service] * len(series),

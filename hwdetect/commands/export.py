@@ -40,5 +40,5 @@ def export(options: Options) -> Iterator[Table]:
     from hwdetect.series.catalog import open_catalog
 
     with open_catalog(options) as catalog:
-        parts = inventory.export(catalog, options[Selection], options[Grid].seconds, options[Period])
-        yield layouts.SERIES.of_parts(parts, catalog.zone)
+        chunks = inventory.export(catalog, options[Selection], options[Grid].seconds, options[Period])
+        yield layouts.SERIES.of_chunks(chunks, catalog.zone)

@@ -42,4 +42,4 @@ def forecast(options: Options) -> Iterator[Table]:
 
     with open_catalog(options) as catalog:
         rates = of_rates(stored_models(catalog, options[Selection]))
-        yield layouts.FORECAST.of_parts(forecasts.forecast(catalog, rates, options[Forecasting]), catalog.zone)
+        yield layouts.FORECAST.of_chunks(forecasts.forecast(catalog, rates, options[Forecasting]), catalog.zone)

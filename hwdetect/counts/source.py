@@ -68,7 +68,7 @@ class Source:
 
 
 @dataclass
-class Scan:
+class Extract:
     """The result of reading one file. It holds counts, and no packet or row."""
 
     source: Source

@@ -1,4 +1,4 @@
 """From paths to the store.
 
-`listing` finds files, `scanning` reads one, `workers` or `cluster` spread that, and `run` commits.
+`listing` finds files, `extracting` reads one, `workers` or `cluster` spread that, and `run` commits.
 """

@@ -1,4 +1,4 @@
-"""Scanning files on a Dask cluster whose workers share this machine's storage."""
+"""Extracting files on a Dask cluster whose workers share this machine's storage."""
 
 import logging
 import os
@@ -10,9 +10,9 @@ from importlib.metadata import version
 from typing import Any
 
 from hwdetect import __version__
-from hwdetect.counts.source import Inherited, Scan
+from hwdetect.counts.source import Extract, Inherited
 from hwdetect.errors import FatalError, HwdetectError, log
-from hwdetect.ingestion.extraction import scan_file
+from hwdetect.ingestion.extraction import extract_file
 from hwdetect.ingestion.inputs import Input
 from hwdetect.ingestion.workers import Workers
 from hwdetect.options.ingest import ReadOptions
@@ -22,14 +22,16 @@ _FIRST_WAIT = 2  # seconds for a worker, before saying so
 WORKER_WAIT = 60
 
 
-def _scan_remotely(wanted: str, path: str, options: ReadOptions, inherited: Inherited | None) -> Scan | HwdetectError:
+def _extract_remotely(
+    wanted: str, path: str, options: ReadOptions, inherited: Inherited | None
+) -> Extract | HwdetectError:
     """Errors are returned, so that Dask does not log an ordinary bad file as a crash."""
     if wanted != __version__:
         return HwdetectError(f"a worker runs hwdetect {__version__}, not {wanted}. Install the same everywhere.")
     if not os.path.exists(path):
         return HwdetectError("a worker cannot see it. Every worker needs the files at the same path as here.")
     try:
-        return scan_file(path, options, inherited)
+        return extract_file(path, options, inherited)
     except HwdetectError as error:
         return error
 
@@ -82,7 +84,7 @@ def _connected(address: str) -> Iterator[Any]:
             yield client
 
 
-def _result(future: Any, client: Any, address: str) -> Scan | HwdetectError:
+def _result(future: Any, client: Any, address: str) -> Extract | HwdetectError:
     """Dask repeats a lost worker's files. With none left, it would wait for ever."""
     while True:
         try:
@@ -97,17 +99,17 @@ def _result(future: Any, client: Any, address: str) -> Scan | HwdetectError:
 def cluster_workers(address: str, advance: Callable[[int], None]) -> Iterator[Workers]:
     """The workers of the scheduler at an address."""
 
-    def start(item: Input, options: ReadOptions, inherited: Inherited | None) -> Callable[[], Scan]:
+    def start(item: Input, options: ReadOptions, inherited: Inherited | None) -> Callable[[], Extract]:
         if not item.stamp:
-            return partial(scan_file, item.path, options, inherited, advance)
-        future = client.submit(_scan_remotely, __version__, item.path, options, inherited, pure=False)
+            return partial(extract_file, item.path, options, inherited, advance)
+        future = client.submit(_extract_remotely, __version__, item.path, options, inherited, pure=False)
 
-        def result() -> Scan:
-            scan = _result(future, client, address)
+        def result() -> Extract:
+            extract = _result(future, client, address)
             advance(item.size)
-            if isinstance(scan, HwdetectError):
-                raise scan
-            return scan
+            if isinstance(extract, HwdetectError):
+                raise extract
+            return extract
 
         return result
 

@@ -1,4 +1,4 @@
-"""Reading one file into a scan. This touches no store, so it can run anywhere."""
+"""Reading one file into an extract. This touches no store, so it can run anywhere."""
 
 import sys
 from collections.abc import Callable, Generator, Iterable
@@ -12,7 +12,7 @@ import xxhash
 from hwdetect.arrays import Array, matrix
 from hwdetect.clock import iso_time
 from hwdetect.counts.shelf import Shelf
-from hwdetect.counts.source import FLOW_LOGS, Inherited, Scan, Source
+from hwdetect.counts.source import FLOW_LOGS, Extract, Inherited, Source
 from hwdetect.counts.spans import NO_SPANS, before_trickle, coverage, inside, merged, without_strays
 from hwdetect.counts.tables import ALL, FIRST_NETWORK, Batch
 from hwdetect.counts.tally import CLOCK_SET, Tally
@@ -27,7 +27,7 @@ from hwdetect.readers.stream import PIECE_BYTES, Decompressor, Identity, content
 _MOST_RUNS = 1000  # of seconds with traffic. While there are fewer, a growing file may yet show some to be strays
 
 
-class Scanner:
+class Extractor:
     """A reader, and the tally of what it has read."""
 
     def __init__(self, reader: Reader, path: str) -> None:
@@ -58,17 +58,17 @@ class Scanner:
         self._identity.update(name.encode())
         self._add(batches)
 
-    def so_far(self) -> Scan:
+    def so_far(self) -> Extract:
         """The file as it stands, with only the blocks that no earlier call gave."""
         self._add(self.reader.flush())
-        scan = self._scan()
-        scan.source.digest += "+"  # a last line may be waiting for its end
-        return scan
+        extract = self._extract()
+        extract.source.digest += "+"  # a last line may be waiting for its end
+        return extract
 
-    def finish(self) -> Scan:
+    def finish(self) -> Extract:
         """Like `so_far`, for a file that has ended."""
         self._add(self.reader.finish())
-        return self._scan()
+        return self._extract()
 
     def _coverage(self, warnings: list[str]) -> Array:
         """The time that the file covers. A stray time may yet be borne out, so it is kept in mind."""
@@ -93,7 +93,7 @@ class Scanner:
         # A stray packet or session was captured in its own second. A log's row shows only when it was written.
         return spans if self.reader.format in FLOW_LOGS else merged(np.r_[spans, strays])
 
-    def _scan(self) -> Scan:
+    def _extract(self) -> Extract:
         reader = self.reader
         tally = self._tally
         tally.finish()
@@ -133,19 +133,21 @@ class Scanner:
             source.services |= {n: (name, *self._extent(n, source)) for n, name in reader.networks.names.items()}
         totals = tuple(matrix(tally.totals[used]).sum(axis=0).tolist())
         boundary = reader.boundary() if source.records else None
-        scan = Scan(source, tally.blocks, boundary=boundary, totals=totals, warnings=warnings, notes=list(reader.notes))
+        extract = Extract(
+            source, tally.blocks, boundary=boundary, totals=totals, warnings=warnings, notes=list(reader.notes)
+        )
         tally.blocks = Shelf()
-        scan.slots = reader.take_slots()
-        scan.unscaled = reader.unscaled
-        scan.advice = reader.advice
-        scan.idle_networks = self._idle_networks()
-        self._describe_skips(scan, unset)
+        extract.slots = reader.take_slots()
+        extract.unscaled = reader.unscaled
+        extract.advice = reader.advice
+        extract.idle_networks = self._idle_networks()
+        self._describe_skips(extract, unset)
         if isinstance(reader, CaptureReader) and source.records:
             source.first_nanos = int(reader.survey["first_nanos"])
             source.last_nanos = int(reader.survey["last_nanos"])
         if reader.series:
-            self._take_series(scan)
-        return scan
+            self._take_series(extract)
+        return extract
 
     def _idle_networks(self) -> set[str]:
         last = self._tally.last[FIRST_NETWORK:]
@@ -158,15 +160,15 @@ class Scanner:
             return int(self._tally.first[series]), int(self._tally.last[series])
         return source.first, source.last
 
-    def _take_series(self, scan: Scan) -> None:
-        source = scan.source
-        scan.series = self.reader.series
-        source.first = min(int(series.points["time"][0]) for series in scan.series.values())
-        source.last = max(int(series.points["time"][-1]) for series in scan.series.values())
+    def _take_series(self, extract: Extract) -> None:
+        source = extract.source
+        extract.series = self.reader.series
+        source.first = min(int(series.points["time"][0]) for series in extract.series.values())
+        source.last = max(int(series.points["time"][-1]) for series in extract.series.values())
         if choices := [choice for choice in self.reader.options.series_choices if choice]:
             source.digest += "/" + xxhash.xxh3_64_hexdigest(repr(choices).encode())
 
-    def _describe_skips(self, scan: Scan, unset: int) -> None:
+    def _describe_skips(self, extract: Extract, unset: int) -> None:
         reader = self.reader
         skipped = {**reader.skipped, "with a timestamp in 1970, from a clock that was not set": unset}
         for reason, count in skipped.items():
@@ -174,23 +176,27 @@ class Scanner:
             where = f" ({'line' if count == 1 else 'first at line'} {line:,})" if line else ""
             message = f"skipped {count:,} {reader.unit}{'' if count == 1 else 's'} {reason}{where}"
             if reason == reader.CUT_SHORT:
-                scan.cut_short = message
+                extract.cut_short = message
             elif count:
-                (scan.notes if isinstance(reason, Harmless) else scan.warnings).append(message)
-        if scan.blocks and scan.source.last < CLOCK_SET:
-            scan.warnings.append("all of its times are in 1970: its clock was probably not set")
-        if scan.blocks and len(spans := scan.source.spans) > 1 and (spans[1:, 0] - spans[:-1, 1]).max() > CLOCK_SET:
-            scan.warnings.append("its times lie over a year apart: some may be wrong")
+                (extract.notes if isinstance(reason, Harmless) else extract.warnings).append(message)
+        if extract.blocks and extract.source.last < CLOCK_SET:
+            extract.warnings.append("all of its times are in 1970: its clock was probably not set")
+        if (
+            extract.blocks
+            and len(spans := extract.source.spans) > 1
+            and (spans[1:, 0] - spans[:-1, 1]).max() > CLOCK_SET
+        ):
+            extract.warnings.append("its times lie over a year apart: some may be wrong")
 
 
-def scan_file(
+def extract_file(
     path: str,
     options: ReadOptions,
     inherited: Inherited | None = None,
     advance: Callable[[int], None] = lambda size: None,
-) -> Scan:
-    """Read a file, or standard input. If it is damaged part of the way in, the scan has what came before."""
-    scanner = None
+) -> Extract:
+    """Read a file, or standard input. If it is damaged part of the way in, the extract has what came before."""
+    extractor = None
     damage = None
     decompressor = Decompressor()
     try:
@@ -198,21 +204,21 @@ def scan_file(
             pieces = content_of(file, decompressor, advance)
             if not (first := next(pieces)) and decompressor.cut_short:
                 raise DamagedInputError(f"its {decompressor.kind} data is damaged or cut short")
-            scanner = Scanner(reader_for(first, path, options), path)
-            scanner.reader.inherit(inherited or Inherited())
-            scanner.feed(chain([first], pieces), ahead=len(first) == PIECE_BYTES and file.seekable())
-        scan = scanner.finish()
+            extractor = Extractor(reader_for(first, path, options), path)
+            extractor.reader.inherit(inherited or Inherited())
+            extractor.feed(chain([first], pieces), ahead=len(first) == PIECE_BYTES and file.seekable())
+        extract = extractor.finish()
     except DamagedInputError as error:
-        if not scanner or not scanner.reader.records:
+        if not extractor or not extractor.reader.records:
             raise HwdetectError(f"{error}. Nothing was read from it: get a sound copy.") from None
-        scan = scanner.so_far()
+        extract = extractor.so_far()
         damage = str(error)
     except OSError as error:
         raise HwdetectError(f"{error.strerror or error}.") from None
     if damage:
-        scan.damage = f"{damage}. The {scan.source.records:,} {scanner.reader.unit}s before it were read."
+        extract.damage = f"{damage}. The {extract.source.records:,} {extractor.reader.unit}s before it were read."
     elif decompressor.cut_short:
-        scan.cut_short = f"its {decompressor.kind} data ends early, and what is there was read"
-    if not scan.source.records and scan.source.format != "capture" and scan.warnings and not scan.cut_short:
-        raise HwdetectError(f"no row could be read: {'; '.join(scan.warnings)}.")
-    return scan
+        extract.cut_short = f"its {decompressor.kind} data ends early, and what is there was read"
+    if not extract.source.records and extract.source.format != "capture" and extract.warnings and not extract.cut_short:
+        raise HwdetectError(f"no row could be read: {'; '.join(extract.warnings)}.")
+    return extract

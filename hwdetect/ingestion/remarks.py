@@ -1,8 +1,8 @@
-"""Saying what scans have found, without saying it again and again."""
+"""Saying what extracts have found, without saying it again and again."""
 
 import re
 
-from hwdetect.counts.source import Scan
+from hwdetect.counts.source import Extract
 from hwdetect.errors import log
 
 _EXPORTER = re.compile(r"from ([\da-f]*[.:][\da-f.:]+)")
@@ -29,12 +29,12 @@ class Remarks:
         self._idle: set[str] | None = None  # networks
         self._said: set[str] = set()
 
-    def add(self, name: str, scan: Scan) -> None:
+    def add(self, name: str, extract: Extract) -> None:
         """Take in a file's."""
-        for advice in scan.advice:
+        for advice in extract.advice:
             self._advice.setdefault(_gist(advice)[:20], f"{name}: {advice}.")
-        if scan.blocks:
-            self._idle = scan.idle_networks if self._idle is None else self._idle & scan.idle_networks
+        if extract.blocks:
+            self._idle = extract.idle_networks if self._idle is None else self._idle & extract.idle_networks
 
     def say(self) -> None:
         """What has not been said yet."""
@@ -45,14 +45,14 @@ class Remarks:
 
 
 class Messages:
-    """Says each kind of warning or note once, for a source that is scanned again and again as it grows."""
+    """Says each kind of warning or note once, for a source that is extracted again and again as it grows."""
 
     def __init__(self) -> None:
         self._said: set[str] = set()
 
-    def say(self, scan: Scan, again: bool = False) -> None:
-        """Those of a scan."""
-        for message in scan.warnings + scan.advice + scan.notes:
+    def say(self, extract: Extract, again: bool = False) -> None:
+        """Those of an extract."""
+        for message in extract.warnings + extract.advice + extract.notes:
             if again or _gist(message) not in self._said:
-                (log.info if message in scan.notes else log.warning)("%s: %s.", scan.source.path, message)
+                (log.info if message in extract.notes else log.warning)("%s: %s.", extract.source.path, message)
                 self._said.add(_gist(message))

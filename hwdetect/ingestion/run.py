@@ -1,4 +1,4 @@
-"""An ingest: scan files side by side, and commit them one by one, in order."""
+"""An ingest: extract files side by side, and commit them one by one, in order."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -8,7 +8,7 @@ import xxhash
 
 from hwdetect.clock import HOUR, MINUTE
 from hwdetect.counts.exporters import LastRate, Slot, seconds_of
-from hwdetect.counts.source import Inherited, Scan
+from hwdetect.counts.source import Extract, Inherited
 from hwdetect.errors import FatalError, HwdetectError, log
 from hwdetect.ingestion.cluster import cluster_workers
 from hwdetect.ingestion.inputs import Input, list_inputs, storable
@@ -106,9 +106,9 @@ def ingest_inputs(
     with cluster_workers(scheduler, advance) if scheduler else local_workers(jobs or cores(), advance) as workers:
         for item, wait in _started(workers, unread, options):
             try:
-                scan = _scanned(store, workers, item, options, wait())
-                outcomes[item] = _commit(store, item, scan, options)
-                remarks.add(item.shown, scan)
+                extract = _extracted(store, workers, item, options, wait())
+                outcomes[item] = _commit(store, item, extract, options)
+                remarks.add(item.shown, extract)
             except FatalError:
                 raise
             except HwdetectError as error:
@@ -117,9 +117,11 @@ def ingest_inputs(
     return [outcomes[item] for item in inputs]
 
 
-def _started(workers: Workers, inputs: list[Input], options: ReadOptions) -> Iterator[tuple[Input, Callable[[], Scan]]]:
-    """Scans in order, with enough begun ahead to keep the workers busy, and few enough to hold in memory."""
-    ahead: deque[tuple[Input, Callable[[], Scan]]] = deque()
+def _started(
+    workers: Workers, inputs: list[Input], options: ReadOptions
+) -> Iterator[tuple[Input, Callable[[], Extract]]]:
+    """Extracts in order, with enough begun ahead to keep the workers busy, and few enough to hold in memory."""
+    ahead: deque[tuple[Input, Callable[[], Extract]]] = deque()
     for item in inputs:
         ahead.append((item, workers.start(item, options, None)))
         if len(ahead) > 2 * workers.slots:
@@ -173,55 +175,55 @@ def _first_rate(slots: list[Slot]) -> LastRate | None:
     return LastRate.of(stating) if stating and not slots[0].finest > 1 and seconds_of(stating) >= MINUTE else None
 
 
-def _rates_for(store: Store, scan: Scan) -> dict[str, LastRate]:
-    """Those of the exporters whose first flows in a scan state none."""
+def _rates_for(store: Store, extract: Extract) -> dict[str, LastRate]:
+    """Those of the exporters whose first flows in an extract state none."""
     rates = {}
-    for exporter in scan.unscaled:
-        slots = [slot for slot in scan.slots if slot.exporter == exporter]
+    for exporter in extract.unscaled:
+        slots = [slot for slot in extract.slots if slot.exporter == exporter]
         if slots and (rate := exporters.last_rate(store, exporter, slots[0].first) or _first_rate(slots)):
             rates[exporter] = rate
     return rates
 
 
-def _scanned(store: Store, workers: Workers, item: Input, options: ReadOptions, scan: Scan) -> Scan:
-    """The scan, made again if the files before it change how it is read. A pipe can be read only once."""
+def _extracted(store: Store, workers: Workers, item: Input, options: ReadOptions, extract: Extract) -> Extract:
+    """The extract, made again if the files before it change how it is read. A pipe can be read only once."""
     if not item.stamp:
-        return scan
+        return extract
     with store.reading():
-        ftp = seams.expected_by(store, scan.source) if scan.source.format == "capture" else None
-        rates = _rates_for(store, scan)
-    is_expected = ftp is not None and len(ftp) and scan.boundary and meets_expectation(scan.boundary.heads, ftp)
-    return workers.start(item, options, Inherited(ftp, rates))() if is_expected or rates else scan
+        ftp = seams.expected_by(store, extract.source) if extract.source.format == "capture" else None
+        rates = _rates_for(store, extract)
+    is_expected = ftp is not None and len(ftp) and extract.boundary and meets_expectation(extract.boundary.heads, ftp)
+    return workers.start(item, options, Inherited(ftp, rates))() if is_expected or rates else extract
 
 
-def _commit(store: Store, item: Input, scan: Scan, options: ReadOptions) -> Outcome:
-    source = scan.source
+def _commit(store: Store, item: Input, extract: Extract, options: ReadOptions) -> Outcome:
+    source = extract.source
     status = EMPTY
     if source.records:
         with store.writing():
-            status, holder = admit(store, scan)
-            if item.stamp and not scan.damage:
+            status, holder = admit(store, extract)
+            if item.stamp and not extract.damage:
                 sources.set_stamp(store, source.path, stamp(item, options), holder.id)
             remember(store, options)
         if status == UNCHANGED:
             _check_zone(item, options, holder.zone)
             if holder.path != source.path:
-                scan.notes.append(f"its content is already in the store, from {holder.path}")
+                extract.notes.append(f"its content is already in the store, from {holder.path}")
     # A file that has just been written to is cut short, or empty, as a matter of course.
-    expected = scan.notes if item.is_being_written else scan.warnings
-    if scan.cut_short:
-        expected.append(f"{scan.cut_short} (it is truncated, or still being written)")
+    expected = extract.notes if item.is_being_written else extract.warnings
+    if extract.cut_short:
+        expected.append(f"{extract.cut_short} (it is truncated, or still being written)")
     if not source.records:
         expected.append("it holds nothing to count")
-    for note in scan.notes:
+    for note in extract.notes:
         log.info("%s: %s.", item.shown, note)
-    for warning in scan.warnings:
+    for warning in extract.warnings:
         log.warning("%s: %s.", item.shown, warning)
-    if scan.damage:
-        log.error("%s: %s", item.shown, scan.damage)
+    if extract.damage:
+        log.error("%s: %s", item.shown, extract.damage)
     if status == UNCHANGED:
-        return Outcome(item.shown, status, source.format, error=scan.damage or "")
-    sessions, packets, size, attacks = scan.totals
+        return Outcome(item.shown, status, source.format, error=extract.damage or "")
+    sessions, packets, size, attacks = extract.totals
     return Outcome(
         item.shown,
         status,
@@ -232,6 +234,6 @@ def _commit(store: Store, item: Input, scan: Scan, options: ReadOptions) -> Outc
         packets,
         size,
         attacks,
-        scan.damage or "",
+        extract.damage or "",
         source.first,
     )

@@ -1,4 +1,4 @@
-"""Where files are scanned: on this machine's cores."""
+"""Where files are extracted: on this machine's cores."""
 
 import os
 import threading
@@ -8,17 +8,17 @@ from contextlib import contextmanager
 from functools import partial
 from typing import NamedTuple
 
-from hwdetect.counts.source import Inherited, Scan
+from hwdetect.counts.source import Extract, Inherited
 from hwdetect.errors import HwdetectError
-from hwdetect.ingestion.extraction import scan_file
+from hwdetect.ingestion.extraction import extract_file
 from hwdetect.ingestion.inputs import Input
 from hwdetect.options.ingest import ReadOptions
 
 
 class Workers(NamedTuple):
-    """`start` begins a scan and returns a function that waits for it; `slots` may run at once."""
+    """`start` begins an extract and returns a function that waits for it; `slots` may run at once."""
 
-    start: Callable[[Input, ReadOptions, Inherited | None], Callable[[], Scan]]
+    start: Callable[[Input, ReadOptions, Inherited | None], Callable[[], Extract]]
     slots: int
 
 
@@ -37,8 +37,8 @@ def local_workers(jobs: int, advance: Callable[[int], None]) -> Iterator[Workers
             raise HwdetectError("stopped.")
         advance(size)
 
-    def start(item: Input, options: ReadOptions, inherited: Inherited | None) -> Callable[[], Scan]:
-        work = partial(scan_file, item.path, options, inherited, step)
+    def start(item: Input, options: ReadOptions, inherited: Inherited | None) -> Callable[[], Extract]:
+        work = partial(extract_file, item.path, options, inherited, step)
         # A pipe may block for ever, so it is read by the thread that Ctrl-C reaches.
         return pool.submit(work).result if item.stamp and inherited is None else work
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hwdetect.analysis import Part
+from hwdetect.analysis import Chunk
 from hwdetect.analysis.report import Report
 from hwdetect.detection.bayes import with_interval
 from hwdetect.detection.verdicts import BANDS, REASONS, STATES
@@ -20,12 +20,12 @@ def report_table(report: Report, name: str) -> Table:
         return layouts.INCIDENTS.of_rows(report.explained(report.incidents), report.zone)
     keys = {model.key for model in of_rates(report.models)}
     if name == "points":
-        return layouts.POINTS.of_parts(_points(report, keys), report.zone)
+        return layouts.POINTS.of_chunks(_points(report, keys), report.zone)
     rows = [with_interval(row) for row in report.summaries if (row["service"], row["metric"]) in keys]
     return layouts.SUMMARY.of_rows(rows, report.zone)
 
 
-def _points(report: Report, keys: set[Key]) -> Iterator[Part]:
+def _points(report: Report, keys: set[Key]) -> Iterator[Chunk]:
     for verdicts, shown in report.verdicts(lines=True):
         if verdicts.model.key not in keys:
             continue

@@ -41,16 +41,16 @@ def _cells(name: str, values: Any, zone: str) -> list[Any]:
     return cells.tolist()
 
 
-def chunks(table: Table, names: Sequence[str]) -> Iterator[list[list[Any]]]:
+def _batches(table: Table, names: Sequence[str]) -> Iterator[list[list[Any]]]:
     """Some columns, a stretch of rows at a time, as text, numbers and None."""
-    for part in table.parts:
-        for start in range(0, len(part[names[0]]), _ROWS_AT_ONCE):
-            yield [_cells(name, part[name][start : start + _ROWS_AT_ONCE], table.zone) for name in names]
+    for chunk in table.chunks:
+        for start in range(0, len(chunk[names[0]]), _ROWS_AT_ONCE):
+            yield [_cells(name, chunk[name][start : start + _ROWS_AT_ONCE], table.zone) for name in names]
 
 
 def rows_of(table: Table) -> Iterator[dict[str, Any]]:
     """Each row, as JSON has it."""
-    for columns in chunks(table, table.columns):
+    for columns in _batches(table, table.columns):
         for row in zip(*columns, strict=True):
             yield dict(zip(table.columns, row, strict=True))
 
@@ -63,7 +63,7 @@ def write_csv(table: Table, out: TextIO) -> None:
     """With a header, and every digit."""
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(table.columns)
-    for columns in chunks(table, table.columns):
+    for columns in _batches(table, table.columns):
         safe = [
             [cell and spreadsheet_safe(cell) for cell in column]
             if name not in TIME_COLUMNS and _is_text(column)
@@ -122,7 +122,7 @@ def write_text(table: Table, out: TextIO) -> None:
     widths: list[int] = []
     if table.title:
         out.write(f"{printable(table.title)}\n")
-    for columns in chunks(table, names):
+    for columns in _batches(table, names):
         texts = [
             _short_times(c) if name in TIME_COLUMNS else [*map(cell_text, c)]
             for name, c in zip(names, columns, strict=True)
@@ -130,7 +130,7 @@ def write_text(table: Table, out: TextIO) -> None:
         _agreeing(names, columns, texts)
         if not widths:
             shown = [
-                i for i, c in enumerate(columns) if not isinstance(table.parts, list) or any(x is not None for x in c)
+                i for i, c in enumerate(columns) if not isinstance(table.chunks, list) or any(x is not None for x in c)
             ]
             left = [_is_text(column) for column in columns]
             widths = [0] * len(names)

@@ -1,4 +1,4 @@
-"""Letting a scan into the store so that nothing counts twice, and forgetting a source again."""
+"""Letting an extract into the store so that nothing counts twice, and forgetting a source again."""
 
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -8,7 +8,7 @@ import numpy as np
 from hwdetect import limits
 from hwdetect.clock import ALWAYS, MINUTE
 from hwdetect.counts.block import Block, clients, contains
-from hwdetect.counts.source import FLOW_LOGS, PRECEDENCE, Scan, Source
+from hwdetect.counts.source import FLOW_LOGS, PRECEDENCE, Extract, Source
 from hwdetect.errors import HwdetectError
 from hwdetect.store import checkpoints, exporters, pruning, ready_made, seams, sources
 from hwdetect.store.database import Store
@@ -20,25 +20,27 @@ _WHOLE_OPENING = 512  # bytes of checksums, which stand for the first 2 KiB of a
 Blocks = Callable[[int], Block | None]
 
 
-def admit(store: Store, scan: Scan) -> tuple[str, Source]:
-    """Store a scan unless its content is there. Returns what happened, and the source that holds it."""
-    new = scan.source
+def admit(store: Store, extract: Extract) -> tuple[str, Source]:
+    """Store an extract unless its content is there. Returns what happened, and the source that holds it."""
+    new = extract.source
     for twin in sources.find(store, "digest = ?", (new.digest,)):
         if not _tells_more(new, twin):
             return UNCHANGED, twin
         checkpoints.outdate(store, ALWAYS.start)
         new.id = twin.id
         sources.clear(store, twin.id)
-        extend(store, scan)
+        extend(store, extract)
         return GROWN, new
-    pruning.trim(store, scan)
+    pruning.trim(store, extract)
     where = """format = ? AND id IN (SELECT id FROM sources WHERE last >= ? AND first <= ?
                UNION SELECT id FROM sources WHERE path = ?)"""
     absorbed = []
     for old in sources.find(store, where, (new.format, new.first, new.last, new.path)):
-        if not scan.series and _holds(old, partial(sources.block_of, store, old.id), new, scan.blocks.get, scan.blocks):
+        if not extract.series and _holds(
+            old, partial(sources.block_of, store, old.id), new, extract.blocks.get, extract.blocks
+        ):
             return UNCHANGED, old
-        if _supersedes(store, scan, old):
+        if _supersedes(store, extract, old):
             absorbed.append(old)
 
     for old in absorbed:
@@ -50,8 +52,8 @@ def admit(store: Store, scan: Scan) -> tuple[str, Source]:
     if absorbed:
         new.id = absorbed[0].id
         sources.clear(store, new.id)
-    _note_overlaps(store, scan)
-    extend(store, scan)
+    _note_overlaps(store, extract)
+    extend(store, extract)
     return GROWN if absorbed else ADDED, new
 
 
@@ -60,37 +62,37 @@ def _tells_more(new: Source, twin: Source) -> bool:
     return bool(new.networks and new.networks != twin.networks) or new.sampling not in (1, twin.sampling)
 
 
-def _first_change(scan: Scan, old: Source | None) -> int:
+def _first_change(extract: Extract, old: Source | None) -> int:
     """A longer silence within a source lets it bridge a longer gap before it."""
-    new = scan.source
+    new = extract.source
     if not old or old.quiet != new.quiet:
         return new.first
     before = old.spans.reshape(-1)
     after = new.spans.reshape(-1)[: len(before)]
     moved = np.minimum(before[: len(after)], after)[before[: len(after)] != after]
-    return int(moved.min(initial=new.last if scan.earliest is None else scan.earliest))
+    return int(moved.min(initial=new.last if extract.earliest is None else extract.earliest))
 
 
-def extend(store: Store, scan: Scan) -> None:
-    """Add a scan's content to its source."""
-    pruning.trim(store, scan)
-    checkpoints.outdate(store, _first_change(scan, sources.with_id(store, scan.source.id)))
-    sources.save(store, scan.source)
-    sources.add_blocks(store, scan.source.id, scan.blocks)
-    exporters.add(store, scan.source.id, scan.slots)
-    for key, series in scan.series.items():
-        ready_made.save(store, key, scan.source.id, series)
-    if scan.series and store.value("SELECT count(DISTINCT service) FROM series") > limits.SERVICES:
+def extend(store: Store, extract: Extract) -> None:
+    """Add an extract's content to its source."""
+    pruning.trim(store, extract)
+    checkpoints.outdate(store, _first_change(extract, sources.with_id(store, extract.source.id)))
+    sources.save(store, extract.source)
+    sources.add_blocks(store, extract.source.id, extract.blocks)
+    exporters.add(store, extract.source.id, extract.slots)
+    for key, series in extract.series.items():
+        ready_made.save(store, key, extract.source.id, series)
+    if extract.series and store.value("SELECT count(DISTINCT service) FROM series") > limits.SERVICES:
         raise HwdetectError(f"the store would pass the limit of {limits.SERVICES:,} services. Use another store.")
-    if scan.boundary:
-        seams.save_boundary(store, scan.source, scan.boundary)
+    if extract.boundary:
+        seams.save_boundary(store, extract.source, extract.boundary)
 
 
-def extend_or_add(store: Store, scan: Scan) -> None:
+def extend_or_add(store: Store, extract: Extract) -> None:
     """Store what cannot have been stored before. Its source begins anew if it has been forgotten meanwhile."""
-    if not sources.with_id(store, scan.source.id):
-        scan.source.id = 0
-    extend(store, scan)
+    if not sources.with_id(store, extract.source.id):
+        extract.source.id = 0
+    extend(store, extract)
 
 
 def forget(store: Store, source: Source) -> None:
@@ -130,33 +132,35 @@ def _holds(whole: Source, of_whole: Blocks, part: Source, of_part: Blocks, hours
     return earlier_state or len(ours & theirs) > 0.9 * len(ours)
 
 
-def _supersedes(store: Store, scan: Scan, old: Source) -> bool:
-    """Whether the scan has all that an old source gave, or is the same file after an edit."""
-    new = scan.source
-    if scan.series:
+def _supersedes(store: Store, extract: Extract, old: Source) -> bool:
+    """Whether the extract has all that an old source gave, or is the same file after an edit."""
+    new = extract.source
+    if extract.series:
         return all(
-            key in scan.series and np.isin(points["time"], scan.series[key].points["time"]).all()
+            key in extract.series and np.isin(points["time"], extract.series[key].points["time"]).all()
             for key, points in ready_made.of_source(store, old.id)
         ) and (old.path == new.path or _same_opening(old, new))
     if old.path == new.path != "-" and _same_opening(old, new) and old.first <= new.last and new.first <= old.last:
         return True
-    return _holds(new, scan.blocks.get, old, partial(sources.block_of, store, old.id), sources.hours_of(store, old.id))
+    return _holds(
+        new, extract.blocks.get, old, partial(sources.block_of, store, old.id), sources.hours_of(store, old.id)
+    )
 
 
-def _note_overlaps(store: Store, scan: Scan) -> None:
-    new = scan.source
-    if scan.series:
+def _note_overlaps(store: Store, extract: Extract) -> None:
+    new = extract.source
+    if extract.series:
         repeated = sum(
             int(np.isin(series.points["time"], earlier.points["time"]).sum())
-            for key, series in scan.series.items()
+            for key, series in extract.series.items()
             for earlier in ready_made.parts(store, *key)
         )
         if repeated:
-            scan.warnings.append(f"{repeated:,} of its points replace others of the same service and time")
+            extract.warnings.append(f"{repeated:,} of its points replace others of the same service and time")
         return
-    if shared := seams.sharing(store, scan):
+    if shared := seams.sharing(store, extract):
         other, share = shared
-        scan.advice.append(
+        extract.advice.append(
             f"{share:.0%} of its first connections are in {other.path} too, and count twice. Only the flows of one "
             "file or one port are set against each other: merge such files, or export each link from one place"
         )
@@ -164,4 +168,4 @@ def _note_overlaps(store: Store, scan: Scan) -> None:
     for (other,) in store.sql(query, (new.first, new.last, new.format)):
         winner = min(other, new.format, key=PRECEDENCE.index)
         gives = "the sessions of the services that it names" if winner == "list" else "the counts"
-        scan.notes.append(f"it overlaps a {other} source in time; there, the {winner} gives {gives}")
+        extract.notes.append(f"it overlaps a {other} source in time; there, the {winner} gives {gives}")

@@ -8,7 +8,7 @@ import numpy as np
 from hwdetect.arrays import Array
 from hwdetect.clock import ALWAYS, HOUR, Span
 from hwdetect.counts.packing import pack, unpack
-from hwdetect.counts.source import Scan
+from hwdetect.counts.source import Extract
 from hwdetect.counts.tables import POINT
 from hwdetect.store import exporters
 from hwdetect.store.database import Store
@@ -27,16 +27,16 @@ def _from(points: Array, time: int) -> Array:
     return points[max(int(np.searchsorted(points["time"], time)) - _POINTS_BEFORE, 0) :]
 
 
-def trim(store: Store, scan: Scan) -> None:
-    """Take out of a scan what lies before the horizon."""
+def trim(store: Store, extract: Extract) -> None:
+    """Take out of an extract what lies before the horizon."""
     start = horizon(store)
-    if min(scan.blocks, default=scan.source.first) >= start:
+    if min(extract.blocks, default=extract.source.first) >= start:
         return
-    if _TRIMMED not in scan.notes:
-        scan.notes.append(_TRIMMED)
-    scan.blocks = {hour: block for hour, block in scan.blocks.items() if hour >= start}
-    scan.slots = [slot for slot in scan.slots if slot.last >= start]
-    scan.series = {key: one._replace(points=_from(one.points, start)) for key, one in scan.series.items()}
+    if _TRIMMED not in extract.notes:
+        extract.notes.append(_TRIMMED)
+    extract.blocks = {hour: block for hour, block in extract.blocks.items() if hour >= start}
+    extract.slots = [slot for slot in extract.slots if slot.last >= start]
+    extract.series = {key: one._replace(points=_from(one.points, start)) for key, one in extract.series.items()}
 
 
 def _trim_series(store: Store, before: int) -> None:

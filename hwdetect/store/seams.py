@@ -13,7 +13,7 @@ from hwdetect.counts.block import extended
 from hwdetect.counts.connections import HEAD, KEY, OPEN_TIMEOUT, SYN_SEEN, TAIL, TRANSITORY_TIMEOUT, Boundary
 from hwdetect.counts.networks import Networks
 from hwdetect.counts.packing import pack, unpack
-from hwdetect.counts.source import Scan, Source
+from hwdetect.counts.source import Extract, Source
 from hwdetect.counts.tables import COUNT, LABEL, TALKER, VISIT, Role, batch_of_rows, keys_of
 from hwdetect.store import checkpoints, sources
 from hwdetect.store.database import Store
@@ -63,12 +63,12 @@ def expected_next(store: Store) -> Array:
     return np.empty(0, KEY)
 
 
-def sharing(store: Store, scan: Scan) -> tuple[Source, float] | None:
-    """A flow log of the same time that opens with many of the same connections, and their share of the scan's."""
-    new = scan.source
-    if not scan.boundary or new.format == "capture" or len(scan.boundary.heads) < _TELLING_HEADS:
+def sharing(store: Store, extract: Extract) -> tuple[Source, float] | None:
+    """A flow log of the same time that opens with many of the same connections, and their share of the extract's."""
+    new = extract.source
+    if not extract.boundary or new.format == "capture" or len(extract.boundary.heads) < _TELLING_HEADS:
         return None
-    heads = scan.boundary.heads
+    heads = extract.boundary.heads
     where = f"format = ?1 AND id != ?2 AND last >= ?3 AND abs(first_nanos / {_SECOND} - ?3) < {TRANSITORY_TIMEOUT}"
     for other, _ in sources.each(store, where, (new.format, new.id, new.first_nanos // _SECOND)):
         together = min(new.last_nanos, other.last_nanos) - max(new.first_nanos, other.first_nanos)

@@ -10,9 +10,9 @@ from typing import Protocol
 
 from hwdetect.counts.block import Block, joined
 from hwdetect.counts.exporters import Slot, summed
-from hwdetect.counts.source import Inherited, Scan
+from hwdetect.counts.source import Extract, Inherited
 from hwdetect.errors import HwdetectError
-from hwdetect.ingestion.extraction import Scanner
+from hwdetect.ingestion.extraction import Extractor
 from hwdetect.ingestion.inputs import STDIN
 from hwdetect.ingestion.remarks import Messages
 from hwdetect.options.ingest import ReadOptions
@@ -58,7 +58,7 @@ class Follower:
         self._options = options
         self._decompressor = Decompressor()
         self._start = b""
-        self.scanner: Scanner | None = None
+        self.extractor: Extractor | None = None
         self._source = 0
         self._held: dict[int, Block] = {}  # while all that it has read is in the store already
         self._held_slots: list[Slot] = []
@@ -73,45 +73,47 @@ class Follower:
         self.grown = time.monotonic()
         self.opening += data[: _OPENING_BYTES - len(self.opening)]
         for piece in self._decompressor.feed(data):
-            if not self.scanner:
+            if not self.extractor:
                 self._start += piece
                 try:
-                    self.scanner = Scanner(reader_for(self._start, self.path, self._options, whole=not data), self.path)
+                    self.extractor = Extractor(
+                        reader_for(self._start, self.path, self._options, whole=not data), self.path
+                    )
                     piece = self._start
                 except (ForeignFileError, EmptyFileError):
                     if data and len(self._start) < _SNIFFED_BYTES:
                         continue
                     raise
                 with self._store.reading():
-                    self.scanner.reader.inherit(inherited_now(self._store))
-            self.scanner.feed([piece])
+                    self.extractor.reader.inherit(inherited_now(self._store))
+            self.extractor.feed([piece])
 
     @property
     def is_holding(self) -> bool:
         """Whether a commit may store more, though nothing more has been read."""
-        return bool(self.scanner and self.scanner.reader.is_holding)
+        return bool(self.extractor and self.extractor.reader.is_holding)
 
     def commit(self, last: bool = False) -> None:
         """Store what has been read since the last time."""
-        if not self.scanner:
+        if not self.extractor:
             return
-        scan = self.scanner.finish() if last else self.scanner.so_far()
-        if scan.source.records:
+        extract = self.extractor.finish() if last else self.extractor.so_far()
+        if extract.source.records:
             with self._store.writing():
-                self._keep(scan)
-        if last and scan.cut_short:
-            scan.warnings.append(scan.cut_short)
-        self._messages.say(scan, again=last)
+                self._keep(extract)
+        if last and extract.cut_short:
+            extract.warnings.append(extract.cut_short)
+        self._messages.say(extract, again=last)
 
-    def _keep(self, scan: Scan) -> None:
+    def _keep(self, extract: Extract) -> None:
         if self._source and sources.with_id(self._store, self._source):
-            scan.source.id = self._source
-            admission.extend(self._store, scan)
+            extract.source.id = self._source
+            admission.extend(self._store, extract)
             return
-        for hour, block in scan.blocks.items():
+        for hour, block in extract.blocks.items():
             self._held[hour] = joined(self._held[hour], block) if hour in self._held else block
-        self._held_slots = summed([*self._held_slots, *scan.slots])
-        status, holder = admission.admit(self._store, replace(scan, blocks=self._held, slots=self._held_slots))
+        self._held_slots = summed([*self._held_slots, *extract.slots])
+        status, holder = admission.admit(self._store, replace(extract, blocks=self._held, slots=self._held_slots))
         if status != admission.UNCHANGED:
             self._source = holder.id
             self._held = {}
@@ -143,7 +145,7 @@ class Pipe:
         except HwdetectError as error:
             follower.commit()
             raise HwdetectError(f"standard input: {error}") from None
-        self.hears = bool(follower.scanner and follower.scanner.reader.records)
+        self.hears = bool(follower.extractor and follower.extractor.reader.records)
 
     def _read_until(self, deadline: float) -> None:
         descriptor = sys.stdin.fileno()

@@ -82,7 +82,7 @@ class Folder:
 
     def _check_readable(self, inputs: list[Input], outcomes: list[Outcome]) -> None:
         unread = sum(outcome.status in (FAILED, PASSED_OVER) for outcome in outcomes)
-        unread += sum(not follower.scanner for follower in self._followers.values())
+        unread += sum(not follower.extractor for follower in self._followers.values())
         if unread < len(inputs):
             return
         problem = f"{self._path}: nothing in it can be read" if inputs else f"{self._path}: it holds no files"
@@ -106,7 +106,7 @@ class Folder:
             file.seek(follower.offset)
             while follower.offset < item.size and (data := file.read(min(PIECE_BYTES, item.size - follower.offset))):
                 follower.feed(data)
-        if follower.scanner and follower.scanner.reader.read_whole:
+        if follower.extractor and follower.extractor.reader.read_whole:
             raise HwdetectError("it is read whole")
         follower.commit()
         self._followers[inode] = follower

@@ -6,7 +6,7 @@ import time
 from ipaddress import ip_address
 
 from hwdetect.clock import MINUTE, spell_duration
-from hwdetect.counts.source import Scan
+from hwdetect.counts.source import Extract
 from hwdetect.errors import log
 from hwdetect.ingestion.remarks import idle_network_text
 from hwdetect.options.watch import Address
@@ -47,7 +47,7 @@ class Reception:
         self._address = address
         self._strangers: dict[str, float] = {}  # when each kind last came
         self._idle_networks: set[str] | None = None
-        self._first_scan = math.inf
+        self._first_extract = math.inf
         self._said: set[str] = set()
         self.note_start()
 
@@ -73,10 +73,10 @@ class Reception:
                 self._decoded.add(exporter.address)
             self._undecoded.setdefault(exporter.address, time.monotonic())
 
-    def note_scan(self, scan: Scan) -> None:
+    def note_extract(self, extract: Extract) -> None:
         """Take in the flows that have been counted."""
-        self._first_scan = min(self._first_scan, time.monotonic())
-        idle = scan.idle_networks
+        self._first_extract = min(self._first_extract, time.monotonic())
+        idle = extract.idle_networks
         self._idle_networks = idle if self._idle_networks is None else self._idle_networks & idle
 
     def _without_templates(self) -> list[str]:
@@ -105,10 +105,10 @@ class Reception:
         now = time.monotonic()
         causes = [problem for problem, last in self._strangers.items() if now < last + _LONG_AGO]
         causes += self._without_templates()
-        if holds_late_flows and self._first_scan == math.inf and now > self._started + _FIRST_WAIT:
+        if holds_late_flows and self._first_extract == math.inf and now > self._started + _FIRST_WAIT:
             causes.append(_ONLY_LATE)
         problems = [f"{self._protocol}://{self._address}: {cause}." for cause in causes or self._nothing_comes()]
-        if now > self._first_scan + _NETWORK_WAIT:
+        if now > self._first_extract + _NETWORK_WAIT:
             problems += map(idle_network_text, sorted(self._idle_networks or ()))
         for problem in problems:
             if problem not in self._said:

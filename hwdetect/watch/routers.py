@@ -9,9 +9,9 @@ import time
 from pathlib import Path
 
 from hwdetect.clock import MINUTE
-from hwdetect.counts.source import Scan
+from hwdetect.counts.source import Extract
 from hwdetect.errors import log
-from hwdetect.ingestion.extraction import Scanner
+from hwdetect.ingestion.extraction import Extractor
 from hwdetect.ingestion.remarks import Messages
 from hwdetect.options.ingest import ReadOptions
 from hwdetect.options.watch import Address
@@ -40,7 +40,7 @@ class _Recording:
 
     def __init__(self, reader: NfcapdReader, name: str, after_gap: bool) -> None:
         self.reader = reader
-        self.scanner = Scanner(reader, name)
+        self.extractor = Extractor(reader, name)
         self.after_gap = after_gap
         self.source = 0  # until it is in the store
         self.stored = 0  # rows, the skipped ones included
@@ -68,7 +68,7 @@ class _Recording:
         for path in files:
             lines = self.reader.lines_read
             try:
-                self.scanner.count(path.name, self.reader.read_file(str(path)))
+                self.extractor.count(path.name, self.reader.read_file(str(path)))
             except DamagedInputError as error:
                 damage = f"a file of the collector is damaged, as a full disk would leave it: {error}"
             reception.note_file(self.reader.facts, has_flows=self.reader.lines_read > lines)
@@ -253,23 +253,23 @@ class Routers:
         """
         recording = self._recording
         if recording.has_news or recording.reader.is_holding or (last and recording.source):
-            scan = recording.scanner.finish() if last else recording.scanner.so_far()
+            extract = recording.extractor.finish() if last else recording.extractor.so_far()
             if not may_bridge:
-                scan.source.quiet = 0
+                extract.source.quiet = 0
             if recording.has_news or (last and recording.source):
-                self._keep(scan, files)
+                self._keep(extract, files)
         self._spool.remove(files)
 
-    def _keep(self, scan: Scan, files: list[Path]) -> None:
+    def _keep(self, extract: Extract, files: list[Path]) -> None:
         recording = self._recording
-        scan.source.id = recording.source
+        extract.source.id = recording.source
         with self._store.writing():
-            admission.extend_or_add(self._store, scan)
+            admission.extend_or_add(self._store, extract)
             if files:
                 self._store.set(self._setting, [path.name for path in files])
         if not recording.source:
             recording.ends_at = time.monotonic() + _SOURCE_SECONDS
-        recording.source = scan.source.id
+        recording.source = extract.source.id
         recording.stored = recording.rows
-        self._messages.say(scan)
-        self._reception.note_scan(scan)
+        self._messages.say(extract)
+        self._reception.note_extract(extract)

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from hwdetect.counts.exporters import Slot
-from hwdetect.counts.source import Scan
+from hwdetect.counts.source import Extract
 from hwdetect.options.watch import Address
 from hwdetect.readers.flows.nfcapd_facts import Facts, Listed
 from hwdetect.store import exporters, open_store, outbox
@@ -131,7 +131,7 @@ def test_only_late_flows_come(port):
     one = port()
     one.note_file(Facts(), has_flows=True)
     assert one.after(15, holds_late_flows=True) == "" and "only late flows" in one.after(10, holds_late_flows=True)
-    one.note_scan(Scan(None))
+    one.note_extract(Extract(None))
     assert one.after(1, holds_late_flows=True) == ""
 
 
@@ -157,10 +157,10 @@ def test_datagrams_of_another_kind_are_forgotten_once_they_stop(port):
 def test_a_network_is_idle_only_until_anything_has_crossed_it(port):
     one = port()
     one.note_file(Facts(), has_flows=True)
-    one.note_scan(Scan(None, idle_networks={"dmz", "lan"}))
+    one.note_extract(Extract(None, idle_networks={"dmz", "lan"}))
     assert one.after(5) == ""
     for idle in ({"dmz"}, {"dmz", "lan"}):
-        one.note_scan(Scan(None, idle_networks=idle))
+        one.note_extract(Extract(None, idle_networks=idle))
     assert "dmz" in one.after(10) and "lan" not in one.after(0)
 
 

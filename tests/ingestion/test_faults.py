@@ -50,7 +50,7 @@ def test_a_stopped_ingest_leaves_whole_files_and_a_second_gives_exact_totals(cli
 
 def test_an_interrupt_does_not_wait_for_a_stuck_thread(monkeypatch):
     began, released, ended = threading.Event(), threading.Event(), threading.Event()
-    monkeypatch.setattr(workers, "scan_file", lambda *_: (began.set(), released.wait(10), ended.set()))
+    monkeypatch.setattr(workers, "extract_file", lambda *_: (began.set(), released.wait(10), ended.set()))
     with pytest.raises(KeyboardInterrupt), workers.local_workers(1, lambda size: None) as pool:
         pool.start(workers.Input("f", "f", stamp="1"), None, None)
         assert began.wait(10)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hwdetect import limits
-from hwdetect.ingestion.extraction import Scanner
+from hwdetect.ingestion.extraction import Extractor
 from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.truth_list import TruthListReader
 from tests.build import T0, list_row, write
@@ -115,10 +115,10 @@ def test_an_endless_line_is_refused(cli):
 )
 def test_the_kernel_agrees_with_the_pattern(rows):
     def blocks(text):
-        scanner = Scanner(TruthListReader(ReadOptions()), "l")
-        scanner.feed([text.encode()])
-        scan = scanner.finish()
-        return {hour: block.seconds for hour, block in scan.blocks.items()}, scan.source.fingerprint
+        extractor = Extractor(TruthListReader(ReadOptions()), "l")
+        extractor.feed([text.encode()])
+        extract = extractor.finish()
+        return {hour: block.seconds for hour, block in extract.blocks.items()}, extract.source.fingerprint
 
     text = "".join(list_row(T0 + time, service, attack=attack) for time, service, attack in rows)
     assert blocks(text) == blocks(

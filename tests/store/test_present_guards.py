@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hwdetect.counts.spans import without_strays
-from hwdetect.ingestion.extraction import Scanner
+from hwdetect.ingestion.extraction import Extractor
 from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.formats import reader_for
 from hwdetect.store import sources
@@ -58,14 +58,14 @@ def test_strays_are_few_and_far(active, quiet, kept):
 
 
 def growing(kind, *pieces):
-    """The scanner of a file that is read in some pieces, and its last scan."""
-    scanner = None
+    """The extractor of a file that is read in some pieces, and its last extract."""
+    extractor = None
     for times in pieces:
         content = WRITERS[kind](times).encode()
-        scanner = scanner or Scanner(reader_for(content, "a", ReadOptions(zone="UTC"), whole=False), "a")
-        scanner.feed([content])
-        scan = scanner.so_far()
-    return scanner, scan
+        extractor = extractor or Extractor(reader_for(content, "a", ReadOptions(zone="UTC"), whole=False), "a")
+        extractor.feed([content])
+        extract = extractor.so_far()
+    return extractor, extract
 
 
 def test_a_stray_session_was_captured_in_its_second_and_a_stray_row_of_a_log_was_not():
@@ -74,13 +74,13 @@ def test_a_stray_session_was_captured_in_its_second_and_a_stray_row_of_a_log_was
 
 
 def test_a_growing_file_keeps_few_runs_and_remembers_its_longest_silence():
-    scanner, scan = growing("list", [T0 - 500 + n for n in range(100)] + bulk(), [END + 5])
-    assert len(scanner._tally.active) < 5 and scan.source.quiet == 402
+    extractor, extract = growing("list", [T0 - 500 + n for n in range(100)] + bulk(), [END + 5])
+    assert len(extractor._tally.active) < 5 and extract.source.quiet == 402
 
 
 def test_a_first_row_that_was_misdated_shows_as_the_file_grows():
-    _, scan = growing("log", [T0 - 700, T0], bulk())
-    assert scan.source.spans[0, 0] == T0 and scan.source.quiet < 10
+    _, extract = growing("log", [T0 - 700, T0], bulk())
+    assert extract.source.spans[0, 0] == T0 and extract.source.quiet < 10
 
 
 def test_a_row_years_ahead_of_the_wall_clock_is_doubted_even_in_a_small_store(cli):

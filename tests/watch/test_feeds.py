@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from hwdetect.counts.source import Scan
+from hwdetect.counts.source import Extract
 from hwdetect.errors import HwdetectError
 from hwdetect.ingestion.remarks import Messages
 from hwdetect.options.ingest import ReadOptions
@@ -24,7 +24,7 @@ def test_a_kind_of_message_is_said_once_and_again_at_the_end(caplog):
     messages = Messages()
     for number, again in ((1, False), (2, False), (3, True)):
         source = SimpleNamespace(path="a")
-        messages.say(Scan(source, warnings=[f"{number} bad"], notes=[f"{number} odd"]), again)
+        messages.say(Extract(source, warnings=[f"{number} bad"], notes=[f"{number} odd"]), again)
     assert [(one.levelname, one.getMessage()) for one in caplog.records] == [
         ("WARNING", "a: 1 bad."),
         ("INFO", "a: 1 odd."),

@@ -19,7 +19,7 @@ from scapy.layers.l2 import ARP
 from scapy.utils import rdpcap
 
 from hwdetect import limits
-from hwdetect.ingestion.extraction import Scanner
+from hwdetect.ingestion.extraction import Extractor
 from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.capture import flow_table
 from hwdetect.readers.capture.reader import CaptureReader
@@ -230,12 +230,12 @@ MIXED = timed([*passive_ftp(), *connection(40005, 80, [(True, bytes(9000))] * 3)
 
 @given(st.sampled_from([pcap(MIXED), build.pcapng(MIXED)]), st.lists(st.integers(0, 30000), max_size=6))
 def test_any_cut_into_pieces_reads_the_same(content, cuts):
-    def scan(edges):
-        scanner = Scanner(CaptureReader(ReadOptions()), "c")
-        scanner.feed(content[a:b] for a, b in zip([0, *edges], [*edges, None], strict=True))
-        return scanner.finish()
+    def extract(edges):
+        extractor = Extractor(CaptureReader(ReadOptions()), "c")
+        extractor.feed(content[a:b] for a, b in zip([0, *edges], [*edges, None], strict=True))
+        return extractor.finish()
 
-    whole, pieces = scan([]), scan(sorted(cuts))
+    whole, pieces = extract([]), extract(sorted(cuts))
     assert (pieces.blocks, pieces.source.fingerprint, pieces.warnings) == (whole.blocks, whole.source.fingerprint, [])
 
 

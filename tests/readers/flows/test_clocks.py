@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hwdetect.ingestion.extraction import Scanner
+from hwdetect.ingestion.extraction import Extractor
 from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.flows import exporters, lateness
 from hwdetect.readers.flows.lateness import Lateness, Verdict
@@ -162,12 +162,12 @@ class Live:
         self.waited = 0
         monkeypatch.setattr(exporters, "time", SimpleNamespace(monotonic=lambda: time.monotonic() + self.waited))
         self._lines = goflow2_text(rows).encode().splitlines(keepends=True)
-        self._scanner = Scanner(reader_for(self._lines[0], "-", ReadOptions()), "-")
+        self._extractor = Extractor(reader_for(self._lines[0], "-", ReadOptions()), "-")
 
     def read(self, count):
-        self._scanner.feed(self._lines[:count])
+        self._extractor.feed(self._lines[:count])
         del self._lines[:count]
-        return self._scanner.so_far().source
+        return self._extractor.so_far().source
 
 
 def test_late_flows_wait_for_the_verdict_and_then_count_once(monkeypatch):

@@ -2,7 +2,7 @@
 
 import json
 
-from hwdetect.ingestion.extraction import Scanner
+from hwdetect.ingestion.extraction import Extractor
 from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.flows import firewalls
 from hwdetect.readers.formats import reader_for
@@ -17,8 +17,8 @@ def event(word, second, size, port=40000):
     return f"{T0},0,6,{HOST},{port},{FAR},443,1,{size},0,0,{word},{'' if second is None else (T0 + second) * 1000}\n"
 
 
-def scanner():
-    return Scanner(reader_for((EVENTS + event("CREATE", 0, 0)).encode(), "-", ReadOptions()), "-")
+def extractor():
+    return Extractor(reader_for((EVENTS + event("CREATE", 0, 0)).encode(), "-", ReadOptions()), "-")
 
 
 def bytes_of(one, *pieces):
@@ -27,11 +27,11 @@ def bytes_of(one, *pieces):
 
 
 def test_a_denied_connection_is_no_part_of_a_later_one():
-    assert bytes_of(scanner(), EVENTS, event("DENIED", 5, 100), event("DELETE", 50, 300)) == 400
+    assert bytes_of(extractor(), EVENTS, event("DENIED", 5, 100), event("DELETE", 50, 300)) == 400
 
 
 def test_events_without_a_time_are_ordinary_flows():
-    assert bytes_of(scanner(), EVENTS, event("UPDATE", None, 100), event("DELETE", None, 300)) == 400
+    assert bytes_of(extractor(), EVENTS, event("UPDATE", None, 100), event("DELETE", None, 300)) == 400
 
 
 def test_an_update_that_is_the_first_heard_covers_its_last_minute(cli):
@@ -43,11 +43,11 @@ def test_an_update_that_is_the_first_heard_covers_its_last_minute(cli):
 def test_only_the_latest_connections_are_remembered(monkeypatch):
     monkeypatch.setattr(firewalls, "_CONNECTIONS", 4)
     updates = "".join(event("UPDATE", 5, 100, port) for port in range(40000, 40006))
-    assert bytes_of(scanner(), EVENTS, updates, event("DELETE", 50, 300), event("DELETE", 50, 300, 40005)) == 1100
+    assert bytes_of(extractor(), EVENTS, updates, event("DELETE", 50, 300), event("DELETE", 50, 300, 40005)) == 1100
 
 
 def test_they_are_remembered_from_one_source_to_the_next():
-    first, second = scanner(), scanner()
+    first, second = extractor(), extractor()
     assert bytes_of(first, EVENTS, event("UPDATE", 5, 100)) == 100
     second.reader.follow_on(first.reader)
     assert bytes_of(second, EVENTS, event("DELETE", 50, 300)) == 200
