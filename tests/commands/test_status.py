@@ -185,7 +185,7 @@ def test_the_log_tells_of_each_exporter_once_and_then_of_its_changes(cli, caplog
             cli("ingest", goflow2(rows, name=f"{number}.json"))
             for _ in range(2):
                 roll_call.update(T0 + number * HOUR)
-    assert [one.getMessage() for one in caplog.records if one.module == "roll_call"] == [
+    assert [one.getMessage() for one in caplog.records if one.module == "exporter_log"] == [
         f"Flows are arriving from {A}, sampled 1 in 1,000.",
         f"The flows from {A} are on time again.",
         f"The flows from {A} are now sampled 1 in 500.",
