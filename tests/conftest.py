@@ -10,6 +10,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from hwdetect.cli import run
+from hwdetect.compiled import kernel
 
 settings.register_profile(
     "quick", max_examples=40, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
@@ -62,6 +63,13 @@ def empty_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("HWDETECT_DEBUG", "1")
     monkeypatch.setenv("COLUMNS", "80")
     monkeypatch.delenv("HWDETECT_STORE", raising=False)
+
+
+@pytest.fixture(autouse=True)
+def kernels_are_kept():
+    """A kernel that cannot be built still runs, under plain numba. Only the time of each run would show it."""
+    yield
+    assert not kernel._loader_failed.is_set(), "a kernel fell back to plain numba; the first such test logs why"
 
 
 @pytest.fixture

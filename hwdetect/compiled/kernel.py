@@ -73,7 +73,7 @@ class Kernel(Generic[P]):
             except Exception as error:  # the loader leans on private parts of numba, which any version may change
                 _loader_failed.set()
                 log.info("Compiled code cannot be kept here (%s), so each run compiles it again.", _summary(error))
-        from hwdetect.compiled.build import under_numba
+        from hwdetect.compiled.jit import under_numba
 
         return Entry(under_numba(self.function), False)
 

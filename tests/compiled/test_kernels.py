@@ -45,7 +45,7 @@ def test_a_read_only_install_uses_the_users_cache(monkeypatch):
     "harm",
     [
         "import llvmlite.binding as llvm; del llvm.ObjectFileRef",
-        "import hwdetect.compiled.build as build; build._OPTIONS['_renamed_option'] = True",
+        "import numba.np.arrayobj; del numba.np.arrayobj.np_cfarray",
     ],
 )
 def test_a_loader_that_fails_falls_back_to_numba_with_one_note(harm):
