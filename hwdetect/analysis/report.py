@@ -21,7 +21,7 @@ from hwdetect.incidents.outcomes import is_severe, is_watched, outcome_of, warn_
 from hwdetect.incidents.quantities import counted, listed
 from hwdetect.incidents.recurring_jobs import Suggestion, suggestions
 from hwdetect.incidents.talkers import Talkers
-from hwdetect.incidents.triage import Sorter
+from hwdetect.incidents.triage import Triage
 from hwdetect.models.model import Model
 from hwdetect.options.general import Period
 from hwdetect.options.rule import FILTERS, Rule
@@ -156,17 +156,17 @@ class Report:
     @cached_property
     def _all_incidents(self) -> list[Incident]:
         marks = self._marks if self.summaries else []
-        sorter = Sorter(self._state.live)
-        closed = sorter.add(marks, self.rule, mutes(self.catalog.store), self.talkers)
+        triage = Triage(self._state.live)
+        closed = triage.add(marks, self.rule, mutes(self.catalog.store), self.talkers)
         found = [
             incident
-            for incident in [*(past.incident for past in self._archived.values()), *closed, *sorter.live]
+            for incident in [*(past.incident for past in self._archived.values()), *closed, *triage.live]
             if incident.end > self.span.start
             and incident.start < self.span.end
             and incident.shows_in(self._stops.keys())
             and is_watched(incident, self.rule, self.catalog)
         ]
-        return sorted(found, key=lambda one: (one.start, one.raised, one.end, sorted(one.parts)))
+        return sorted(found, key=lambda one: (one.start, one.raised, one.end, sorted(one.traces)))
 
     @cached_property
     def incidents(self) -> list[Incident]:

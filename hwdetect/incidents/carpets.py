@@ -20,7 +20,7 @@ def _is_carpet(incident: Incident) -> bool:
 
 def is_part_of_carpet(incident: Incident, mark: Mark) -> bool:
     """A carpet has no leaders. But its few flows on a named service's port may have, and so may its subnets."""
-    carpet = incident.parts.get((incident.peak.service, mark.metric))
+    carpet = incident.traces.get((incident.peak.service, mark.metric))
     most = LEADING if is_part(mark.service) else _STRAY
     return carpet is not None and mark.excess < most * carpet.last.excess and not _is_led(incident)
 

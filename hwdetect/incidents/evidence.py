@@ -91,7 +91,7 @@ class _Rise:
         excess = 0 if self._persistent else self._excess(peak.metric) or 0
         strangers = incident.strangers - in_all_roles(incident.leaders)
         self._extra = Extra(talkers, incident.counted_services, span, incident.start, metric, excess, strangers)
-        rates = [part.peak for part in incident.parts.values() if part.peak.metric != PERSISTENCE]
+        rates = [trace.peak for trace in incident.traces.values() if trace.peak.metric != PERSISTENCE]
         self._kind = kind_of(self._extra, max((mark.factor for mark in rates), default=math.inf))
         # Bytes show the way that these go. A transfer's packets go both ways, and replies open no sessions.
         if self._kind == TRANSFER or (self._kind == REFLECTION and self._extra.during.totals["bytes"]):
@@ -116,8 +116,8 @@ class _Rise:
 
     def _excess(self, metric: str) -> float | None:
         """Its services' excess in the time that is looked at, if any of them has one."""
-        parts = [self._incident.parts.get((service, metric)) for service in self._incident.counted_services]
-        return self._looked_at * sum(part.excess for part in parts if part) if any(parts) else None
+        traces = [self._incident.traces.get((service, metric)) for service in self._incident.counted_services]
+        return self._looked_at * sum(trace.excess for trace in traces if trace) if any(traces) else None
 
     def _in_metric(self, metric: str) -> Extra:
         return self._extra.in_metric(metric, self._excess(metric))
@@ -257,9 +257,9 @@ def _of_ready_made(incident: Incident, talkers: Talkers) -> Evidence:
     if incident.side < 0:
         return Evidence(DROP)
     rates: dict[str, float] = {}
-    for key, part in incident.parts.items():
-        if part.peak.service == incident.peak.service and (unit := unit_in(talkers.catalog, key)):
-            rates[unit.of] = round(unit.rate(part.peak.excess, part.peak.seconds), 1)
+    for key, trace in incident.traces.items():
+        if trace.peak.service == incident.peak.service and (unit := unit_in(talkers.catalog, key)):
+            rates[unit.of] = round(unit.rate(trace.peak.excess, trace.peak.seconds), 1)
     return Evidence(SURGE, peak_bps=rates.get(BITS), peak_pps=rates.get(PACKETS))
 
 

@@ -77,7 +77,7 @@ def _why(mark: Mark) -> str:
 def _rates(incident: Incident, evidence: Evidence) -> str:
     """The peak rates of its extra packets and bytes, if those rose."""
     lead = incident.peak
-    if not any((lead.service, metric) in incident.parts for metric in ("packets", "bytes")):
+    if not any((lead.service, metric) in incident.traces for metric in ("packets", "bytes")):
         return ""
     peaks = {"pps": evidence.peak_pps, "bit/s": evidence.peak_bps} if evidence.clients else {}
     said = {"packets": {"pps": lead.observed}, "bytes": {"bit/s": 8 * lead.observed}}.get(lead.metric, {})

@@ -96,7 +96,7 @@ def _home_of_rise(mark: Mark, culprits: Culprits, near: list[Incident]) -> Incid
     if mark.may_be_replies and (home := _with_same_hosts(culprits, near)):
         return home
     own = [incident for incident in near if mark.service in incident.named]
-    stands_out = mark.factor >= STANDS_OUT or any(part.stood_out for one in own for part in one.parts.values())
+    stands_out = mark.factor >= STANDS_OUT or any(trace.stood_out for one in own for trace in one.traces.values())
     has_leaders = any(incident.leaders and not is_part_of_carpet(incident, mark) for incident in own)
     if stands_out and has_leaders and _is_another_cause(culprits, near):
         return None
@@ -121,16 +121,16 @@ def _home_of_drop(mark: Mark, near: list[Incident], own: list[Incident]) -> Inci
 
 
 def _has_halved(incident: Incident, mark: Mark) -> bool:
-    part = incident.parts.get(mark.key)
-    return part is None or part.last.observed > 2 * mark.observed
+    trace = incident.traces.get(mark.key)
+    return trace is None or trace.last.observed > 2 * mark.observed
 
 
 def _is_beyond_silence(incident: Incident, mark: Mark) -> bool:
     """An exporter's silence explains its share of all traffic, and must not hide an outage of the rest."""
-    goes_on = mark.key in incident.parts and mark.time > incident.raised + mark.interval
+    goes_on = mark.key in incident.traces and mark.time > incident.raised + mark.interval
     if _began_together(incident, mark) and not goes_on:
         return False
-    has_paged = any(part.severity and not part.peak.exporter for part in incident.parts.values())
+    has_paged = any(trace.severity and not trace.peak.exporter for trace in incident.traces.values())
     if has_paged and mark.key != (ALL, "sessions"):  # a service may be left with a trickle, which comes and goes
         return False
     rest = mark.expected * (1 - (incident.lead.peak.impact or 0))
@@ -195,13 +195,13 @@ class Grouper:
         if mark.exporter:
             self._take_silence(mark, near)
             return
-        if silences := [one for one in near if one.exporter and mark.key in one.parts]:
+        if silences := [one for one in near if one.exporter and mark.key in one.traces]:
             if silence := next((one for one in silences if not _was_only_a_dip(one, mark)), None):
                 silence.add(mark)  # else an outage that came meanwhile would last as long as the silence
                 return
             mark = mark._replace(since=mark.time)
         if not mark.alert:
-            holder = next((one for one in reversed(near) if mark.key in one.parts), None)
+            holder = next((one for one in reversed(near) if mark.key in one.traces), None)
             if holder is None:
                 return
             if not _was_only_a_dip(holder, mark):
@@ -251,7 +251,7 @@ class Grouper:
         if mark.may_be_replies and _with_same_hosts(culprits, [home]):
             home.add(mark)
             return
-        if not home.parts:
+        if not home.traces:
             home.leaders = set(culprits.leaders.difference(*(one.leaders for one in own)))
         elif mark.metric != PERSISTENCE and not mark.may_be_replies:  # a persistent client may be a bystander
             home.leaders |= culprits.leaders.difference(*(one.leaders for one in near))

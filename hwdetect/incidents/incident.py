@@ -9,7 +9,7 @@ from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.ranking import Ranking
 from hwdetect.incidents.severity import Severity
 from hwdetect.incidents.talkers import Party
-from hwdetect.incidents.traces import Part, highest
+from hwdetect.incidents.traces import Trace, highest
 from hwdetect.series.series import Key
 
 ENDED = "ended"
@@ -30,9 +30,9 @@ class Incident:
     raised: int  # the start of the interval of its first alert
     side: int
     interval: int  # of the series that raised it
-    closes: int  # a later mark than this is no part of it
+    closes: int  # a later mark than this does not belong to it
     collapse: bool = False  # whether all traffic has fallen, and not one service's alone
-    parts: dict[Key, Part] = field(default_factory=dict)
+    traces: dict[Key, Trace] = field(default_factory=dict)
     leaders: set[Party] = field(default_factory=set)
     # The muted hosts, and the leaders of other incidents, in its series meanwhile.
     strangers: set[Party] = field(default_factory=set)
@@ -52,7 +52,7 @@ class Incident:
         """An independent one in the same state."""
         return replace(
             self,
-            parts=dict(self.parts),
+            traces=dict(self.traces),
             leaders=set(self.leaders),
             strangers=set(self.strangers),
             sent=dict(self.sent),
@@ -67,11 +67,11 @@ class Incident:
 
     def add(self, mark: Mark) -> None:
         """Take in a mark. A series' first must be an alert."""
-        self.parts[mark.key] = self.parts.get(mark.key, Part(mark, mark)).with_mark(mark)
+        self.traces[mark.key] = self.traces.get(mark.key, Trace(mark, mark)).with_mark(mark)
         self.start = min(self.start, mark.since)
         self.exporter = self.exporter or mark.exporter
         # After an outage, bursty series may stay below their forecasts for hours. They do not make it longer.
-        has_paged = self.parts[mark.key].severity > Severity.MINOR
+        has_paged = self.traces[mark.key].severity > Severity.MINOR
         is_far_down = mark.alert and mark.observed <= _LEFT.get(mark.metric, _LEFT_OTHERWISE) * mark.expected
         is_still_down = mark.is_page or (has_paged and is_far_down)
         if mark.side > 0 or is_still_down or not self.is_page:
@@ -90,17 +90,17 @@ class Incident:
 
     def concurrent(self, total: Mark) -> list[Mark]:
         """Its services' marks in the metric and interval of a mark on `all` or on a network."""
-        latest = (part.last for part in self.parts.values() if is_one_service(part.last.service))
+        latest = (trace.last for trace in self.traces.values() if is_one_service(trace.last.service))
         return [mark for mark in latest if (mark.metric, mark.time) == (total.metric, total.time)]
 
     def shows_in(self, keys: Set[Key]) -> bool:
         """Whether it belongs in a report on some series. An exporter's silence bears on them all."""
-        return bool(self.exporter) or not keys.isdisjoint(self.parts)
+        return bool(self.exporter) or not keys.isdisjoint(self.traces)
 
     @property
     def named(self) -> set[str]:
         """Every service that shows it, `all` included."""
-        return {service for service, _ in self.parts}
+        return {service for service, _ in self.traces}
 
     @property
     def direction(self) -> str:
@@ -110,12 +110,12 @@ class Incident:
     @property
     def score(self) -> float:
         """Its highest."""
-        return max(part.highest_score for part in self.parts.values())
+        return max(trace.highest_score for trace in self.traces.values())
 
     @property
     def severity(self) -> Severity:
         """The highest among its series."""
-        return max(part.severity for part in self.parts.values())
+        return max(trace.severity for trace in self.traces.values())
 
     @property
     def is_page(self) -> bool:
@@ -126,16 +126,16 @@ class Incident:
     def impact(self) -> float | None:
         """The highest among its gravest series. A store that is less than a day old knows none for a rise."""
         severity = self.severity
-        return highest(part.impact for part in self.parts.values() if part.severity == severity)
+        return highest(trace.impact for trace in self.traces.values() if trace.severity == severity)
 
     @property
     def is_led_by_all(self) -> bool:
         """Whether `all` has collapsed or lost an exporter, or no service shows it alone."""
-        return self.collapse or bool(self.exporter) or all(service == ALL for service, _ in self.parts)
+        return self.collapse or bool(self.exporter) or all(service == ALL for service, _ in self.traces)
 
     @property
     def _ranking(self) -> Ranking:
-        return Ranking(self.parts, is_rise=self.side > 0)
+        return Ranking(self.traces, is_rise=self.side > 0)
 
     @property
     def services(self) -> list[str]:
@@ -150,10 +150,10 @@ class Incident:
         return services[:1] if is_network(services[0]) else [name for name in services if not is_network(name)]
 
     @property
-    def lead(self) -> Part:
-        """The part that tells it best."""
+    def lead(self) -> Trace:
+        """The trace that tells it best."""
         if self.exporter:
-            return next(part for part in self.parts.values() if part.peak.exporter)
+            return next(trace for trace in self.traces.values() if trace.peak.exporter)
         return self._ranking.lead(self.services[0])
 
     @property

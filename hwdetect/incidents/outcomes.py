@@ -43,7 +43,7 @@ def is_severe(incident: Incident, rule: Rule, catalog: Catalog) -> bool:
 def _delay(incident: Incident, catalog: Catalog) -> int:
     """How long the logs with an incident's end take to write such traffic. A long flow has a row at each timeout."""
     service = incident.peak.service
-    in_volume = any((service, metric) in incident.parts for metric in ("packets", "bytes"))
+    in_volume = any((service, metric) in incident.traces for metric in ("packets", "bytes"))
     near_end = np.array([incident.end - incident.interval, incident.end + incident.interval])
     logs = (one for one in catalog.traffic.sources.values() if one.delays and seconds_within(one.spans, near_end)[0])
     longest = 0

@@ -9,7 +9,7 @@ from hwdetect.counts.tables import ALL, is_network, is_one_service, other_side
 from hwdetect.incidents.extra_traffic import ACKNOWLEDGING, DECISIVE
 from hwdetect.incidents.severity import Severity
 from hwdetect.incidents.talkers import counted_in
-from hwdetect.incidents.traces import Part
+from hwdetect.incidents.traces import Trace
 from hwdetect.series.series import OF_ONE_HOST, Key
 
 _BOTH_WAYS = 3  # a service counts both directions, and so has up to about twice what one side of a network has
@@ -28,18 +28,18 @@ class _Standing(IntEnum):
 
 
 class Ranking:
-    """That of the parts of a rise or of a drop."""
+    """That of the traces of a rise or of a drop."""
 
-    def __init__(self, parts: Mapping[Key, Part], is_rise: bool) -> None:
-        self._parts = parts
+    def __init__(self, traces: Mapping[Key, Trace], is_rise: bool) -> None:
+        self._traces = traces
         self._is_rise = is_rise
-        self._by_service: dict[str, dict[str, Part]] = defaultdict(dict)
-        for (service, metric), part in parts.items():
-            self._by_service[service][metric] = part
-        self._crossings = [key for key, part in parts.items() if part.peak.may_be_replies]
+        self._by_service: dict[str, dict[str, Trace]] = defaultdict(dict)
+        for (service, metric), trace in traces.items():
+            self._by_service[service][metric] = trace
+        self._crossings = [key for key, trace in traces.items() if trace.peak.may_be_replies]
 
     def _excess(self, service: str, metric: str) -> float:
-        return part.excess if (part := self._parts.get((service, metric))) else 0
+        return trace.excess if (trace := self._traces.get((service, metric))) else 0
 
     def _is_its_traffic(self, service: str, crossing: Key) -> bool:
         """Whether a rise in a network's packets or bytes is one service's."""
@@ -49,10 +49,10 @@ class Ranking:
 
     def _gravity(self, service: str) -> Severity:
         """A service has that of a network's rise which is its own traffic, since it shows better who asked whom."""
-        parts = [*self._by_service[service].values()]
+        traces = [*self._by_service[service].values()]
         if self._is_rise and not is_network(service):
-            parts += [self._parts[key] for key in self._crossings if self._is_its_traffic(service, key)]
-        return max(part.severity for part in parts)
+            traces += [self._traces[key] for key in self._crossings if self._is_its_traffic(service, key)]
+        return max(trace.severity for trace in traces)
 
     def _standing(self, service: str) -> _Standing:
         metrics = self._by_service[service].keys()
@@ -66,7 +66,7 @@ class Ranking:
     @cached_property
     def _slight(self) -> set[str]:
         """The services with little of a rise, in its gravest metric. A quiet one scores highest for any traffic."""
-        gravest = max(self._parts.values(), key=lambda part: (part.severity, part.impact or 0))
+        gravest = max(self._traces.values(), key=lambda trace: (trace.severity, trace.impact or 0))
         services = (one for one in self._by_service if self._is_rise and is_one_service(one))
         sizes = {service: self._excess(service, counted_in(gravest.peak.metric)) for service in services}
         return {service for service, size in sizes.items() if size < _SLIGHT * max(sizes.values())}
@@ -76,25 +76,25 @@ class Ranking:
         gravity = self._gravity(service)
         weight = gravity > Severity.MINOR if self._is_rise else gravity
         is_slight = gravity > Severity.MINOR and service in self._slight
-        parts = self._by_service[service].items()
-        of_rates = sum(part.total_score for metric, part in parts if metric not in OF_ONE_HOST)
-        of_one_host = sum(part.total_score for metric, part in parts if metric in OF_ONE_HOST)
+        traces = self._by_service[service].items()
+        of_rates = sum(trace.total_score for metric, trace in traces if metric not in OF_ONE_HOST)
+        of_one_host = sum(trace.total_score for metric, trace in traces if metric in OF_ONE_HOST)
         return -weight, self._standing(service), -gravity, is_slight, -of_rates, -of_one_host, service
 
     def services(self) -> list[str]:
         """All but `all`, the most telling first."""
         return sorted(self._by_service.keys() - {ALL}, key=self._rank)
 
-    def lead(self, service: str) -> Part:
+    def lead(self, service: str) -> Trace:
         """A service's gravest rate; of equals, its sessions, unless those are a download's few."""
-        parts = self._by_service[service]
-        sessions = parts.get("sessions")
+        traces = self._by_service[service]
+        sessions = traces.get("sessions")
         size = self._excess(service, "bytes")
         is_bulk = sessions and sessions.severity == Severity.MINOR and size > _BULK * sessions.excess
         plainest = "bytes" if is_bulk else "sessions"
 
-        def rank(part: Part) -> tuple[bool, Severity, bool, float]:
-            metric = part.peak.metric
-            return metric not in OF_ONE_HOST, part.severity, metric == plainest, part.highest_score
+        def rank(trace: Trace) -> tuple[bool, Severity, bool, float]:
+            metric = trace.peak.metric
+            return metric not in OF_ONE_HOST, trace.severity, metric == plainest, trace.highest_score
 
-        return max(parts.values(), key=rank)
+        return max(traces.values(), key=rank)

@@ -16,7 +16,7 @@ def highest(impacts: Iterable[float | None]) -> float | None:
     return max((impact for impact in impacts if impact is not None), default=None)
 
 
-class Part(NamedTuple):
+class Trace(NamedTuple):
     """One series' share in an incident."""
 
     peak: Mark  # its furthest alert
@@ -30,14 +30,14 @@ class Part(NamedTuple):
     impact: float | None = None  # likewise
     stood_out: bool = False  # whether it has been far above its own forecast, however small that is
 
-    def with_mark(self, mark: Mark) -> "Part":
+    def with_mark(self, mark: Mark) -> "Trace":
         """The same, a point later."""
         excess = self.excess + mark.excess
         base = self.base + mark.base
         seconds = self.seconds + mark.seconds
         score = mark.score if mark.alert else 0.0
         lasted_at_twice = seconds >= _LASTING and excess >= base
-        return Part(
+        return Trace(
             peak=mark if mark.alert and mark.excess > self.peak.excess else self.peak,
             last=mark,
             highest_score=max(self.highest_score, score),

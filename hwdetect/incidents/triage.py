@@ -51,7 +51,7 @@ def _note_muted_hosts(incident: Incident, excuses: dict[Key, Excuse], end: int) 
         incident.strangers |= incident.muted_hosts
 
 
-class Sorter:
+class Triage:
     """Two `Grouper`s: of the incidents that alert, and of the muted ones."""
 
     def __init__(self, live: Iterable[Incident] = ()) -> None:
@@ -104,7 +104,7 @@ class Sorter:
         closed = self._alerting.add(alerting, lambda mark, began: muter.finder(mark, began, excuses[mark.key].hosts))
         closed += self._muted.add(muted, muter.finder)
         for incident in self._muted.live:
-            incident.muted = incident.muted or next(ids[key] for key in incident.parts if key in ids)
+            incident.muted = incident.muted or next(ids[key] for key in incident.traces if key in ids)
         for incident in self._alerting.live:
             _note_muted_hosts(incident, excuses, marks[0].end)
         return closed

@@ -1,4 +1,4 @@
-"""Sorting much the same marks again and again, as `watch` does with those of the last hour or two.
+"""The triage of much the same marks again and again, as `watch` needs for those of the last hour or two.
 
 Grading and grouping a mark takes about a millisecond, and one sweep of a split network makes hundreds. No mark waits
 for later data, so the work on an interval holds for as long as its marks, and the data up to its end, stay the same.
@@ -12,7 +12,7 @@ from hwdetect.clock import HOUR, Span
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.talkers import Talkers, whole_minutes
-from hwdetect.incidents.triage import Sorter, by_end
+from hwdetect.incidents.triage import Triage, by_end
 from hwdetect.options.rule import Rule
 from hwdetect.series.catalog import Catalog
 from hwdetect.store import checkpoints
@@ -49,8 +49,8 @@ def _copies(incidents: list[Incident]) -> list[Incident]:
     return [incident.copy() for incident in incidents]
 
 
-class Repeater:
-    """Does what `Sorter.add` does, from the first interval that differs from the last time."""
+class TriageCache:
+    """Does what `Triage.add` does, from the first interval that differs from the last time."""
 
     def __init__(self, rule: Rule, mutes: Sequence[Mute]) -> None:
         self._rule = rule
@@ -59,8 +59,8 @@ class Repeater:
         self._start: tuple[object, ...] = ()  # from which those were taken
         self._seen = 0  # the store's last change by then
 
-    def add(self, live: list[Incident], marks: list[Mark], talkers: Talkers) -> tuple[Sorter, list[Incident]]:
-        """The sorter of some open incidents after some marks, and the incidents that those have closed."""
+    def add(self, live: list[Incident], marks: list[Mark], talkers: Talkers) -> tuple[Triage, list[Incident]]:
+        """The triage of some open incidents after some marks, and the incidents that those have closed."""
         store = talkers.catalog.store
         start = _copies(live), _timeless(talkers.catalog)
         changed = checkpoints.changed_from(store, self._seen)
@@ -72,11 +72,11 @@ class Repeater:
 
         earlier = self._turns if start == self._start else []
         turns = [turn for turn, _ in takewhile(holds, zip(earlier, given.values(), strict=False))]
-        sorter = Sorter(turns[-1].live if turns else live)
+        triage = Triage(turns[-1].live if turns else live)
         rest = [mark for mark in marks if not turns or mark.end > turns[-1].end]
-        for end, closed in sorter.in_turn(rest, self._rule, self._mutes, talkers):
-            turns.append(_Turn(end, given[end], closed, _copies(sorter.live)))
+        for end, closed in triage.in_turn(rest, self._rule, self._mutes, talkers):
+            turns.append(_Turn(end, given[end], closed, _copies(triage.live)))
         self._turns = turns
         self._start = start
         self._seen = checkpoints.last_change(store)
-        return sorter, _copies([incident for turn in turns for incident in turn.closed])
+        return triage, _copies([incident for turn in turns for incident in turn.closed])

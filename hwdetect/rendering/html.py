@@ -51,7 +51,7 @@ def _anchors(incidents: list[Incident], zone: str) -> list[str]:
     """A name for each incident that a later page gives it too, so that a link to it keeps working."""
     anchors: list[str] = []
     for incident in incidents:
-        first_series = xxhash.xxh32_hexdigest(ascii([next(iter(incident.parts)), incident.side]).encode())[:4]
+        first_series = xxhash.xxh32_hexdigest(ascii([next(iter(incident.traces)), incident.side]).encode())[:4]
         anchor = f"{local_time(incident.raised, zone):%Y%m%dT%H%M%S}-{first_series}"
         anchors.append(anchor + "+" * sum(other.startswith(anchor) for other in anchors))
     return anchors

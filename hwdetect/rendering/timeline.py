@@ -40,7 +40,7 @@ def timeline_of(incidents: list[Incident], extent: Span, zone: str) -> Timeline:
         covered = range(max((incident.start - start) // cell, 0), min((incident.end - 1 - start) // cell + 1, count))
         named = incident.services
         shown = [(overall, incident.severity)]
-        shown += [(lanes.setdefault(s, {}), part.severity) for (s, _), part in incident.parts.items() if s in named]
+        shown += [(lanes.setdefault(s, {}), one.severity) for (s, _), one in incident.traces.items() if s in named]
         for cells, severity in shown:
             cells |= {place: max(severity, cells.get(place, severity)) for place in covered}
     ranked = sorted(lanes.items(), key=lambda lane: sorted(lane[1].values(), reverse=True), reverse=True)

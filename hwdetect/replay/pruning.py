@@ -66,7 +66,7 @@ class Plan(NamedTuple):
 def _spared_hours(replay: Replay) -> set[int]:
     """Those whose talkers are still needed: for the usual traffic of open incidents, and for habits that may form."""
     spans = [Span(replay.time - HOUR, replay.time)]
-    spans += [Span(incident.start - HOUR, incident.end) for incident in replay.sorter.live]
+    spans += [Span(incident.start - HOUR, incident.end) for incident in replay.triage.live]
     for position in replay.positions.values():
         spans += [span for span in position.monitor.sightings() if span.start > replay.time - _HABITS_REACH]
     return {hour for span in spans for hour in range(span.start // HOUR * HOUR, span.end, HOUR)}

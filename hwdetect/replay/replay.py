@@ -23,8 +23,8 @@ from hwdetect.incidents.marks import Mark, marks_of
 from hwdetect.incidents.peaks import Stretch, followed
 from hwdetect.incidents.silences import Silences
 from hwdetect.incidents.talkers import Talkers
-from hwdetect.incidents.triage import Sorter
-from hwdetect.incidents.triage_cache import Repeater
+from hwdetect.incidents.triage import Triage
+from hwdetect.incidents.triage_cache import TriageCache
 from hwdetect.models.model import NEWCOMER, Model
 from hwdetect.options.general import Selection
 from hwdetect.options.rule import Rule
@@ -123,9 +123,9 @@ class Replay:
         self.time = state.time
         self.known = catalog.traffic.known
         keys = {model.key for model in models}
-        self.sorter = Sorter(incident for incident in state.live if incident.shows_in(keys))
+        self.triage = Triage(incident for incident in state.live if incident.shows_in(keys))
         self.mutes = mutes(catalog.store)
-        self._repeater = Repeater(rule, self.mutes)  # for one preview after another
+        self._triage_cache = TriageCache(rule, self.mutes)  # for one preview after another
         self._lines = lines or bool(self.mutes)  # a mute needs to know what is in bounds
         self.positions = {model.key: self._position(catalog, model, state) for model in models}
         self._histories = dict(state.histories)  # of its series, and of the wholes that they are part of
@@ -160,7 +160,7 @@ class Replay:
             for key, one in self.positions.items()
         }
         return State(
-            self.time, self.known, series, [incident.copy() for incident in self.sorter.live], dict(self._histories)
+            self.time, self.known, series, [incident.copy() for incident in self.triage.live], dict(self._histories)
         )
 
     def _check_not_previewed(self) -> None:
@@ -172,14 +172,14 @@ class Replay:
         other._check_not_previewed()
         self._has_previewed = False
         self.time = other.time
-        self.sorter = Sorter(other.sorter.live)
+        self.triage = Triage(other.triage.live)
         self._histories = dict(other._histories)
         self.positions = dict(other.positions)
 
     def obey(self, new_mutes: list[Mute]) -> None:
         """Go on under other mutes. What it has judged already stays as it is."""
         self.mutes = new_mutes
-        self._repeater = Repeater(self.rule, new_mutes)
+        self._triage_cache = TriageCache(self.rule, new_mutes)
         self._lines = True
         self.positions = {key: Position(one.monitor.with_lines(), one.next) for key, one in self.positions.items()}
 
@@ -278,7 +278,7 @@ class Replay:
         self.time = end
         self.known = catalog.traffic.known
         if eager:
-            self.sorter, closed = self._repeater.add(self.sorter.live, marks, talkers)
+            self.triage, closed = self._triage_cache.add(self.triage.live, marks, talkers)
         else:
-            closed = self.sorter.add(marks, self.rule, self.mutes, talkers)
-        return closed + self.sorter.close(end - HOUR)
+            closed = self.triage.add(marks, self.rule, self.mutes, talkers)
+        return closed + self.triage.close(end - HOUR)

@@ -12,7 +12,7 @@ from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.severity import Severity
 from hwdetect.incidents.talkers import Party
-from hwdetect.incidents.traces import Part
+from hwdetect.incidents.traces import Trace
 from hwdetect.store import Store, pruning
 
 
@@ -24,9 +24,10 @@ class Archived(NamedTuple):
 
 
 def described(incident: Incident) -> dict[str, Any]:
-    """Its fields."""
-    return vars(incident) | {
-        "parts": list(incident.parts.values()),
+    """Its fields. Stores know its traces as "parts"."""
+    fields = {name: value for name, value in vars(incident).items() if name != "traces"}
+    return fields | {
+        "parts": list(incident.traces.values()),
         "leaders": sorted(incident.leaders),
         "strangers": sorted(incident.strangers),
         "muted_hosts": sorted(incident.muted_hosts),
@@ -34,15 +35,15 @@ def described(incident: Incident) -> dict[str, Any]:
     }
 
 
-def _part(fields: list[Any]) -> Part:
-    part = Part(*fields)
-    return part._replace(peak=Mark(*part.peak), last=Mark(*part.last), severity=Severity(part.severity))
+def _trace(fields: list[Any]) -> Trace:
+    trace = Trace(*fields)
+    return trace._replace(peak=Mark(*trace.peak), last=Mark(*trace.last), severity=Severity(trace.severity))
 
 
 def incident_of(description: dict[str, Any]) -> Incident:
     """The incident that was described so."""
-    incident = Incident(**description)
-    incident.parts = {part.peak.key: part for part in map(_part, description["parts"])}
+    incident = Incident(**{name: value for name, value in description.items() if name != "parts"})
+    incident.traces = {trace.peak.key: trace for trace in map(_trace, description["parts"])}
     incident.leaders = {Party(*party) for party in description["leaders"]}
     incident.strangers = {Party(*party) for party in description["strangers"]}
     incident.muted_hosts = {Party(*party) for party in incident.muted_hosts}

@@ -139,7 +139,7 @@ class LiveReplay:
         catalog = self._catalog(store, now.time, now)
         self._recent.follow(self.settled)
         recent = self._recent.advance(catalog, now.time, eager=True, kept=stretches)
-        return catalog, [*self._closed, *recent, *self._recent.sorter.live]
+        return catalog, [*self._closed, *recent, *self._recent.triage.live]
 
     def save(self, store: Store) -> None:
         """Keep the checkpoint that it has made, if any. No transaction may be open."""

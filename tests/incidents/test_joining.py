@@ -199,12 +199,12 @@ def test_a_later_rise_in_another_service_is_not_the_carpets():
 
 def test_minor_rises_are_taken_by_their_scores_whatever_their_bytes():
     (found,) = joined(mark(0, "http bytes", 10**9), mark(0, "ssh", score=99))
-    assert next(iter(found.parts)) == ("ssh", "sessions")
+    assert next(iter(found.traces)) == ("ssh", "sessions")
 
 
 def test_and_so_are_networks():
     sides = mark(0, "lan:in bytes", 10**9, severity=MAJOR), mark(0, "lan:out bytes", score=99, severity=MAJOR)
-    assert next(iter(joined(*sides)[0].parts)) == ("lan:out", "bytes")
+    assert next(iter(joined(*sides)[0].traces)) == ("lan:out", "bytes")
 
 
 def test_a_floods_packets_are_one_with_its_sessions_though_nobody_leads_them_yet():
@@ -257,9 +257,9 @@ def test_a_copy_of_an_incident_has_all_of_its_state_and_shares_none():
     first.muted_hosts = set(first.strangers)
     copy = first.copy()
     assert copy == first and first.strangers and first.sent
-    for state in (copy.parts, copy.leaders, copy.strangers, copy.sent, copy.muted_hosts):
+    for state in (copy.traces, copy.leaders, copy.strangers, copy.sent, copy.muted_hosts):
         state.clear()
-    assert first.parts and first.leaders and first.strangers and first.sent and first.muted_hosts
+    assert first.traces and first.leaders and first.strangers and first.sent and first.muted_hosts
 
 
 def test_and_so_has_one_from_a_checkpoint():

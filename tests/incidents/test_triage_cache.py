@@ -1,4 +1,4 @@
-"""Sorting the same marks again takes up the earlier work only where that gives the same incidents."""
+"""The triage of the same marks takes up the earlier work only where that gives the same incidents."""
 
 import gc
 import weakref
@@ -9,8 +9,8 @@ import pytest
 from hwdetect.incidents import triage
 from hwdetect.incidents.marks import Setting
 from hwdetect.incidents.talkers import Talkers
-from hwdetect.incidents.triage import Sorter
-from hwdetect.incidents.triage_cache import Repeater
+from hwdetect.incidents.triage import Triage
+from hwdetect.incidents.triage_cache import TriageCache
 from hwdetect.options.rule import Rule
 from hwdetect.series.catalog import Catalog
 from hwdetect.store import open_store
@@ -37,20 +37,20 @@ def ingest(cli, start, seconds, *options, client=HOST, count=20, port=443):
 
 @pytest.fixture
 def again(cli, monkeypatch):
-    """Sorts some marks both ways, checks that they agree, and gives the intervals that the repeater graded anew."""
+    """Takes in some marks both ways, checks that they agree, and gives the intervals that the cache graded anew."""
     ingest(cli, -HOUR, HOUR)
-    repeater, graded, steps = Repeater(Rule(), []), triage.graded, []
+    cache, graded, steps = TriageCache(Rule(), []), triage.graded, []
     monkeypatch.setattr(triage, "graded", lambda one, *rest: steps.append(one.time) or graded(one, *rest))
 
     def add(marks, live=()):
         with stored_talkers() as talkers:
-            plain = Sorter(live)
+            plain = Triage(live)
             expected = plain.add(marks, Rule(), [], talkers), plain.live
             steps.clear()
-            sorter, closed = repeater.add(list(live), marks, talkers)
-        assert repr((closed, sorter.live)) == repr(expected)
-        for incident in closed + sorter.live:  # they are the caller's own
-            incident.parts.clear()
+            cached, closed = cache.add(list(live), marks, talkers)
+        assert repr((closed, cached.live)) == repr(expected)
+        for incident in closed + cached.live:  # they are the caller's own
+            incident.traces.clear()
         return [(time - T0 - NOON) // STEP for time in steps]
 
     assert add(rises()) == [0, 1, 2, 20]
@@ -88,7 +88,7 @@ def test_talkers_are_kept_by_the_minute_and_so_change_with_the_rest_of_it(cli, a
 
 def test_other_open_incidents_take_the_same_marks_otherwise(again):
     with stored_talkers() as talkers:
-        earlier = Sorter()
+        earlier = Triage()
         earlier.add([rise(-1)], Rule(), [], talkers)
     assert again(rises(), earlier.live) == [0, 1, 2, 20]
     assert again(rises(), earlier.live) == []
@@ -117,7 +117,7 @@ def test_talkers_are_freed_without_the_collector_of_cycles(cli):
     try:
         with open_store(Path("hwdetect.db")) as store, store.reading():
             talkers = Talkers(Catalog(store))
-            Sorter().add(rises(), Rule(), [], talkers)
+            Triage().add(rises(), Rule(), [], talkers)
             left = weakref.ref(talkers)
             del talkers
             assert left() is None

@@ -38,7 +38,7 @@ def outcome(replay, catalog, end, eager):
     verdicts = [
         (one.score.tobytes(), one.expected.tobytes(), one.alert.tobytes()) for one in (k.verdicts() for k in kept)
     ]
-    return repr((closed, replay.sorter.live)), verdicts
+    return repr((closed, replay.triage.live)), verdicts
 
 
 def test_a_follower_finds_what_a_replay_of_its_own_would_and_leaves_its_leader_alone(catalog):

@@ -215,7 +215,7 @@ def test_the_hours_of_a_sighting_are_spared_only_while_it_may_become_a_habit():
     recent, old = T0 - 2 * DAY, T0 - 400 * DAY
     monitor = SimpleNamespace(sightings=lambda: [Span(old, old + 60), Span(recent, recent + 60)])
     replay = SimpleNamespace(
-        time=T0, sorter=SimpleNamespace(live=[]), positions={"a": SimpleNamespace(monitor=monitor)}
+        time=T0, triage=SimpleNamespace(live=[]), positions={"a": SimpleNamespace(monitor=monitor)}
     )
     assert pruning._spared_hours(replay) == {recent, T0 - HOUR}
 
