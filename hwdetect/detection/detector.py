@@ -13,11 +13,11 @@ from hwdetect.detection import tuning as constants
 from hwdetect.detection.measures import Measures, blank_measures
 from hwdetect.detection.stages.band import pools_of
 from hwdetect.detection.stages.levels import CURRENT
-from hwdetect.detection.stages.pipeline import Stretch, detect
+from hwdetect.detection.stages.pipeline import Points, detect
 from hwdetect.detection.stages.running_model import Running, bound_of, scaled
-from hwdetect.detection.stages.state import State, first_state
+from hwdetect.detection.stages.state import StageState, first_state
 from hwdetect.detection.state_migration import is_of_old_layout, upgrade
-from hwdetect.detection.tuning import ACCEPT_AFTER, K, setting_for
+from hwdetect.detection.tuning import ACCEPT_AFTER, K, traits_of
 from hwdetect.models.model import Model
 from hwdetect.models.recurrence import ERROR, LEVEL, SEASONS, TREND
 from hwdetect.models.smoothing import Smoother, rules_of, season_rows
@@ -60,18 +60,18 @@ class Detector:
 
     def __init__(self, model: Model, accept_after: int = ACCEPT_AFTER) -> None:
         self._model = model
-        setting = setting_for(model, constants.TUNING, accept_after)
+        traits = traits_of(model, constants.TUNING, accept_after)
         weights = recurrence(model.arrays["basis"]) if model.kind == "ssa" else np.zeros(0)
-        state = first_state(model, len(weights), setting)
+        state = first_state(model, len(weights), traits)
         self._state = Bundle.of(state)
         self._bound = bound_of(model)
         self._weights = pinned(weights)
         self._rules = pinned(rules_of(model))
-        self._setting = pinned(setting)
+        self._traits = pinned(traits)
         self._tuning = pinned(constants.TUNING)
 
     @property
-    def state(self) -> State:
+    def state(self) -> StageState:
         """As it stands now. Only for reading."""
         return self._state.arrays()
 
@@ -96,9 +96,9 @@ class Detector:
             self._bound,
         )
         values = model.transform.forward(series.usable)
-        stretch = Stretch(values, series.partial, places.daily_pools, places.weekly_pools)
+        points = Points(values, series.partial, places.daily_pools, places.weekly_pools)
         out = blank_measures(len(series))
-        detect(stretch, running, state.argument, self._setting, self._tuning, float(k), out.argument)
+        detect(points, running, state.argument, self._traits, self._tuning, float(k), out.argument)
         if is_ssa:
             state.array("window")[:] = history[len(series) :]
         self._state = state
@@ -121,9 +121,9 @@ class Detector:
     def restore(self, saved: Mapping[str, bytes | memoryview]) -> None:
         """Go on from a saved state."""
         if is_of_old_layout(saved):
-            setting = setting_for(self._model, constants.TUNING, ACCEPT_AFTER)
-            state = first_state(self._model, len(self.state.window), setting)
-            upgrade(saved, state, setting)
+            traits = traits_of(self._model, constants.TUNING, ACCEPT_AFTER)
+            state = first_state(self._model, len(self.state.window), traits)
+            upgrade(saved, state, traits)
             self._state = Bundle.of(state)
             return
         self._state = Bundle(self._state.layout)

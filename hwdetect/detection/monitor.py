@@ -17,7 +17,7 @@ from hwdetect.detection.measures import Measures, Reason
 from hwdetect.detection.stages.episode import Course
 from hwdetect.detection.stages.habits import Clients, Excess, Habits, no_clients
 from hwdetect.detection.verdicts import BANDS, JUDGED, LEARNING, MAINTENANCE, NOT_CAPTURED, Judged, Verdicts
-from hwdetect.detection.window import Window
+from hwdetect.detection.window import ViolationWindow
 from hwdetect.models.model import Model
 from hwdetect.models.strays import NO_ALERTS, Straying
 from hwdetect.options.rule import Rule
@@ -28,7 +28,7 @@ _HIGHEST_SCORE = 1e6
 _ROUNDING = 1e-9  # of a value: an error this small is the arithmetic's
 
 
-class Findings(NamedTuple):
+class Ruling(NamedTuple):
     """What one of the three rules finds, before --direction and --window. The fields are those of `Verdicts`."""
 
     expected: Array
@@ -58,7 +58,7 @@ class Monitor:
         self._detector: Detector | ClassicDetector
         self._detector = ClassicDetector(model) if model.classic else Detector(model, accept_after)
         self._habits = Habits(model.axis.interval, tuning.TUNING)
-        self._window = Window(needed, points)
+        self._window = ViolationWindow(needed, points)
         self.straying = Straying()
         self._pause = tuning.pause(model.axis.interval) + (points - 1) * model.axis.interval
         self._k = self._detector.default_k if rule.k is None else rule.k
@@ -204,7 +204,7 @@ class Monitor:
     def _at_least_zero(self, lower: Array, upper: Array) -> Array:
         return np.minimum(np.maximum(lower, 0), upper) if self.model.nonnegative else lower
 
-    def _watched_lines(self, found: Findings, series: Series) -> tuple[Array, Array]:
+    def _watched_lines(self, found: Ruling, series: Series) -> tuple[Array, Array]:
         """Where no drop can alert, the lower line is zero, or absent if values can be negative."""
         lower = found.alert_lower
         is_partial = series.partial & (self.rule.rule == "sigma" or not self.model.classic)
@@ -213,7 +213,7 @@ class Monitor:
         upper = np.full(len(series), np.nan) if self.rule.direction == "down" else found.alert_upper
         return self._at_least_zero(lower, found.alert_upper), upper
 
-    def _without_small(self, found: Findings, series: Series) -> Findings:
+    def _without_small(self, found: Ruling, series: Series) -> Ruling:
         """Move the lines out to the least size that matters. For a persistent client that is twice the usual."""
         least: Array | float = self.rule.least_size(self.model.metric)
         if self.model.metric == PERSISTENCE:
@@ -228,14 +228,14 @@ class Monitor:
             reason=np.where(small & (found.violation != 0), Reason.SMALL, found.reason),
         )
 
-    def _by_sigma(self, series: Series) -> Findings:
+    def _by_sigma(self, series: Series) -> Ruling:
         model = self.model
         reach = (_SIGMA_K if self.rule.k is None else self.rule.k) * model.deviation
         away = series.usable - model.mean
         rounding = _ROUNDING * abs(model.mean)
         outside = (np.abs(away) > reach + rounding) & ((away > 0) | ~series.partial)
         mean = np.full(len(series), model.mean)
-        return Findings(
+        return Ruling(
             expected=mean,
             lower=mean - reach,
             upper=mean + reach,
@@ -250,7 +250,7 @@ class Monitor:
             band=np.full(len(series), BANDS.index("sigma")),
         )
 
-    def _by_band(self, series: Series, measures: Measures, clients: Clients) -> Findings:
+    def _by_band(self, series: Series, measures: Measures, clients: Clients) -> Ruling:
         """Brutlag's band; and under the rule `both`, the threshold and habits too."""
         model = self.model
         rule = self.rule
@@ -266,7 +266,7 @@ class Monitor:
             outside &= (error > 0) | ~series.partial
         if model.kind != "hwt2":
             band = (band > 0) * BANDS.index("daily" if model.periods[0] > 1 else "level")
-        found = Findings(
+        found = Ruling(
             expected=np.where(np.isfinite(measures.expected), model.values(measures.expected), np.nan),
             lower=lower,
             upper=upper,
@@ -306,7 +306,7 @@ class Monitor:
             np.fmin(np.maximum(upper, values(measures.upper_line)), values(measures.blatant_upper)),
         )
 
-    def _excuse_habits(self, found: Findings, measures: Measures, series: Series, clients: Clients) -> None:
+    def _excuse_habits(self, found: Ruling, measures: Measures, series: Series, clients: Clients) -> None:
         """Take habits out of the findings. Their lines and scores become those of what the habit allows."""
         places = np.flatnonzero(self._watched(measures.side))
         if not len(places):

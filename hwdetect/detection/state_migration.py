@@ -13,8 +13,8 @@ from hwdetect.detection.stages.departures import CALIBRATED_VIEWS
 from hwdetect.detection.stages.levels import CURRENT
 from hwdetect.detection.stages.samples import OF_EPISODE
 from hwdetect.detection.stages.sides import SIDES
-from hwdetect.detection.stages.state import State
-from hwdetect.detection.tuning import Setting
+from hwdetect.detection.stages.state import StageState
+from hwdetect.detection.tuning import Traits
 from hwdetect.models.recurrence import LEVEL
 
 Saved = Mapping[str, bytes | memoryview]
@@ -55,19 +55,19 @@ def _copy_shared_fields(old: Array, new: Array) -> None:
         new[name] = old[name]
 
 
-def _upgrade_levels(saved: Saved, levels: Array, setting: Setting) -> None:
+def _upgrade_levels(saved: Saved, levels: Array, traits: Traits) -> None:
     old = np.frombuffer(saved["levels"], _OLD_LEVEL)
     _copy_shared_fields(old, levels[: len(old)])
     former = levels[1]
     former["trend"] = levels[CURRENT]["trend"]
     if old[1]["remembered"] > 0:
         former["visits"] = 1
-        former["absent"] = min(former["held"], setting.memory) - old[1]["remembered"]
+        former["absent"] = min(former["held"], traits.memory) - old[1]["remembered"]
     else:
         former["held"] = 0
 
 
-def _upgrade_calibration(saved: Saved, state: State) -> None:
+def _upgrade_calibration(saved: Saved, state: StageState) -> None:
     calibration = state.calibration
     old_clock = np.frombuffer(saved["calibration.clock"], calibration.clock.dtype)
     old_blocks = np.frombuffer(saved["calibration.blocks"], _OLD_BLOCK)
@@ -82,13 +82,13 @@ def _upgrade_calibration(saved: Saved, state: State) -> None:
     calibration.repeated[:] = np.frombuffer(saved["calibration.repeated"], np.int64).reshape(SIDES, -1)
 
 
-def upgrade(saved: Saved, state: State, setting: Setting) -> None:
+def upgrade(saved: Saved, state: StageState, traits: Traits) -> None:
     """Write what an old state knew into a first state of the same model."""
     state.model[LEVEL:] = np.frombuffer(saved["model"])[LEVEL:]  # the parameters come before
     unchanged = {"window": state.window, "pools": state.pools, "episode": state.episode, "recent.last": state.last}
     for name, array in unchanged.items():
         array[:] = np.frombuffer(saved[name], array.dtype)
-    _upgrade_levels(saved, state.levels, setting)
+    _upgrade_levels(saved, state.levels, traits)
     if len(state.window) and np.isfinite(state.window).all():  # SSA's window held a part of the level
         state.model[LEVEL] += state.levels[CURRENT]["gain"] * state.window.mean()
         state.levels["usual"] += state.levels["gain"] * state.window.mean()
@@ -96,4 +96,4 @@ def upgrade(saved: Saved, state: State, setting: Setting) -> None:
     _copy_shared_fields(np.frombuffer(saved["candidate"], _OLD_CANDIDATE), state.samples[OF_EPISODE : OF_EPISODE + 1])
     (trail,) = np.frombuffer(saved["recent.trail"], _OLD_TRAIL)
     # With so few points, no lull is an outage until a week of ordinary ones has been seen.
-    state.lulls.idleness[0] = min(trail["ordinary"], setting.day // 2), trail["idle"]
+    state.lulls.idleness[0] = min(trail["ordinary"], traits.day // 2), trail["idle"]

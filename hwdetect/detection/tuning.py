@@ -59,7 +59,7 @@ class Tuning(NamedTuple):
 TUNING = Tuning()
 
 
-class Setting(NamedTuple):
+class Traits(NamedTuple):
     """What the stages need to know of one series. Lengths are in points, and sizes on the model's scale."""
 
     day: int
@@ -90,7 +90,7 @@ def allowance_for_parts(model: Model) -> float:
     return math.log(max(parts / _SERIES_AT_K, 1)) * math.sqrt(6) / math.pi
 
 
-def setting_for(model: Model, tuning: Tuning, accept_after: int) -> Setting:
+def traits_of(model: Model, tuning: Tuning, accept_after: int) -> Traits:
     """The constants in a model's own points."""
     interval = model.axis.interval
 
@@ -98,7 +98,7 @@ def setting_for(model: Model, tuning: Tuning, accept_after: int) -> Setting:
         return max(seconds // interval, _LEAST_DAY * seconds // DAY)
 
     block = max(tuning.block // interval, LEARNING_POINTS)
-    return Setting(
+    return Traits(
         day=points(DAY),
         block=block,
         blocks=tuning.memory // tuning.block,

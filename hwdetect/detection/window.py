@@ -5,7 +5,7 @@ import numpy as np
 from hwdetect.arrays import Array
 
 
-class Window:
+class ViolationWindow:
     """`needed` violations in `length` points."""
 
     def __init__(self, needed: int, length: int) -> None:

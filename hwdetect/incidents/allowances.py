@@ -98,10 +98,10 @@ class Allowances:
         return list(_rounds(self._store, sorted(changes_in(self._store, span), key=attrgetter("time"))))
 
     def _allowed_for(self, mark: Mark) -> Mark | None:
-        setting = mark.setting
-        assert setting
+        yardstick = mark.yardstick
+        assert yardstick
         by_flows = counted_in(mark.metric) == "sessions"
-        rest = setting.total - mark.observed
+        rest = yardstick.total - mark.observed
         part = mark.expected / (mark.expected + rest) if rest > 0 and mark.expected > 0 else 1
         explained = 1.0
         for one in self._rounds:
@@ -117,9 +117,9 @@ class Allowances:
                 if noise > _SLIGHT and mark.excess < _BEYOND * noise * mark.allowance:
                     return None
                 explained *= own
-            if own != 1 and _stale(setting.whole, age):
-                setting = setting._replace(own=_scaled(setting.own, own), whole=_scaled(setting.whole, whole))
-        mark = mark._replace(setting=setting)
+            if own != 1 and _stale(yardstick.whole, age):
+                yardstick = yardstick._replace(own=_scaled(yardstick.own, own), whole=_scaled(yardstick.whole, whole))
+        mark = mark._replace(yardstick=yardstick)
         if 1 / _SLIGHT < explained < _SLIGHT:
             return mark
         mark = mark._replace(**{name: explained * getattr(mark, name) for name in ("expected", "bound", "line")})

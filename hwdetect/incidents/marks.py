@@ -13,7 +13,7 @@ from hwdetect.incidents.talkers import Party
 from hwdetect.series.series import HANDFUL, Key
 
 
-class Setting(NamedTuple):
+class Yardstick(NamedTuple):
     """What a mark's severity is measured against."""
 
     own: Peaks  # of its series
@@ -44,7 +44,7 @@ class Mark(NamedTuple):
     bound: float
     band: str
     line: float = math.nan  # beyond which it would have alerted alone, where that was worked out
-    setting: Setting | None = None  # until it is graded
+    yardstick: Yardstick | None = None  # until it is graded
     severity: int = 0  # a `Severity`
     impact: float | None = None
     exporter: str | None = None  # the address of the one whose silence it marks
@@ -96,9 +96,9 @@ class Mark(NamedTuple):
         return 1 + self.excess / self.base
 
     def set_against(self, own: Stretch, whole: Stretch) -> "Mark":
-        """The same with its setting, from the stretches of its series and of its whole."""
+        """The same with its yardstick, from the stretches of its series and of its whole."""
         total, peaks = whole.at(self.time)
-        return self._replace(setting=Setting(own.at(self.time)[1], peaks, total))
+        return self._replace(yardstick=Yardstick(own.at(self.time)[1], peaks, total))
 
 
 def marks_of(verdicts: Verdicts) -> list[Mark]:

@@ -35,9 +35,9 @@ def _without_muted(mark: Mark, excuse: Excuse, in_whole: float) -> Mark:
     """What is left of a rise that alerts all the same. An outage is no smaller for taking a muted service with it."""
     if mark.side < 0:
         return mark
-    if setting := mark.setting:
-        total = setting.total - max(excuse.amount, in_whole)
-        mark = mark._replace(setting=setting._replace(total=total, muted=excuse.hosts))
+    if yardstick := mark.yardstick:
+        total = yardstick.total - max(excuse.amount, in_whole)
+        mark = mark._replace(yardstick=yardstick._replace(total=total, muted=excuse.hosts))
     # The points just before an alert count as its beginning, but not if they were out of bounds for a muted cause.
     return mark._replace(since=mark.time, observed=mark.observed - excuse.amount) if excuse.amount else mark
 

@@ -6,7 +6,7 @@ from hwdetect.arrays import Array
 from hwdetect.errors import HwdetectError
 from hwdetect.models.error_measures import against_naive, error_measures
 from hwdetect.models.model import Forecaster, Model, Transform
-from hwdetect.models.model_choice import TooLittleHistoryError, plan
+from hwdetect.models.model_choice import TooLittleHistoryError, choose_model
 from hwdetect.models.outliers import typical_size
 from hwdetect.models.smoothing import Smoother
 from hwdetect.models.smoothing_fit import Mapper, fit_smoothing
@@ -61,7 +61,7 @@ def fit_model(series: Series, options: FitOptions, clock: str, mapper: Mapper = 
             f"{series.service} has no {series.metric} to fit on. It needs earlier data, or a later --train-until."
         )
     series = series.cut(int(known[0]), len(series))
-    choice = plan(series, options)
+    choice = choose_model(series, options)
     kind = choice.kind
     periods = choice.periods
     values = series.usable[np.isfinite(series.usable)]

@@ -16,7 +16,7 @@ _CAPTURED = 0.25  # of the history that a season needs
 _SNAP = 0.03  # a period found this near a natural one is taken for it
 
 
-class Plan(NamedTuple):
+class Choice(NamedTuple):
     """The kind of model, and its seasons in points."""
 
     kind: str
@@ -86,7 +86,7 @@ def season_name(points: int, interval: int) -> str:
     return {DAY: "daily", WEEK: "weekly", YEAR: "yearly"}.get(points * interval, f"{points}-point")
 
 
-def plan(series: Series, options: FitOptions) -> Plan:
+def choose_model(series: Series, options: FitOptions) -> Choice:
     """What to fit."""
     interval = series.axis.interval
     kind = options.model
@@ -96,7 +96,7 @@ def plan(series: Series, options: FitOptions) -> Plan:
     else:
         periods = _found_seasons(series) if options.season == "auto" else given_seasons(options.season, interval)
     if kind == "auto":
-        return _choose(series, periods, options, history)
+        return _by_history(series, periods, options, history)
     if kind != "ssa" and periods[kind == "hwt2"] == 1:
         if options.season == "auto":
             raise HwdetectError(f"{series.service} shows no season. Give --season, or use --model auto.")
@@ -117,10 +117,10 @@ def plan(series: Series, options: FitOptions) -> Plan:
         if options.season == "auto" and periods[0] > 1
         else ""
     )
-    return Plan(kind, periods if kind == "hwt2" else (periods[0], 1), "as asked" + found)
+    return Choice(kind, periods if kind == "hwt2" else (periods[0], 1), "as asked" + found)
 
 
-def _choose(series: Series, periods: tuple[int, int], options: FitOptions, history: str) -> Plan:
+def _by_history(series: Series, periods: tuple[int, int], options: FitOptions, history: str) -> Choice:
     interval = series.axis.interval
     if not _supports(series, "level", periods):
         raise TooLittleHistoryError(
@@ -129,7 +129,7 @@ def _choose(series: Series, periods: tuple[int, int], options: FitOptions, histo
         )
     if periods[0] == 1:
         why = "the periodicity test finds no season" if options.season == "auto" else "no season fits this interval"
-        return Plan("level", (1, 1), f"{why}, so only the level is followed")
+        return Choice("level", (1, 1), f"{why}, so only the level is followed")
     second = periods[1] > 1 and (periods[1] * interval == WEEK or "," in str(options.season))
     first_name, second_name = (season_name(points, interval) for points in periods)
 
@@ -142,9 +142,9 @@ def _choose(series: Series, periods: tuple[int, int], options: FitOptions, histo
         return spell_duration(short * interval)
 
     if second and _supports(series, "hwt2", periods):
-        return Plan("hwt2", periods, f"{history} of history support a {first_name} and a {second_name} season")
+        return Choice("hwt2", periods, f"{history} of history support a {first_name} and a {second_name} season")
     if _supports(series, "additive", periods):
         learning = f"the {second_name} season, for {wait('hwt2')} more" if second else ""
-        return Plan("additive", (periods[0], 1), f"{history} of history support a {first_name} season", learning)
+        return Choice("additive", (periods[0], 1), f"{history} of history support a {first_name} season", learning)
     learning = f"the {first_name} season, for {wait('additive')} more"
-    return Plan("level", (1, 1), f"{history} of history support only a level", learning)
+    return Choice("level", (1, 1), f"{history} of history support only a level", learning)

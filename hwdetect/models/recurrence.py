@@ -32,7 +32,7 @@ class Rules(NamedTuple):
     floor: float  # under the mean absolute error that clipping goes by
 
 
-class Training(NamedTuple):
+class Objective(NamedTuple):
     """A series to find the loss on. A point adds weight × min(|error|, cap), squared if asked."""
 
     values: Array
@@ -97,11 +97,11 @@ def _at(row: int, lane: int) -> int:
     return np.uintp(row * LANES + lane)  # type: ignore[return-value]
 
 
-def _observe(block: Array, training: Training, time: int, rules: Rules) -> None:
-    value = training.values[time]
-    weight = training.weights[time]
-    daily = training.daily_rows[time]
-    weekly = training.weekly_rows[time]
+def _observe(block: Array, objective: Objective, time: int, rules: Rules) -> None:
+    value = objective.values[time]
+    weight = objective.weights[time]
+    daily = objective.daily_rows[time]
+    weekly = objective.weekly_rows[time]
     for lane in range(LANES):
         state = (block[_at(LEVEL, lane)], block[_at(TREND, lane)], block[_at(daily, lane)], block[_at(weekly, lane)])
         weights = (block[_at(ALPHA, lane)], block[_at(BETA, lane)], block[_at(GAMMA, lane)], block[_at(DELTA, lane)])
@@ -109,8 +109,8 @@ def _observe(block: Array, training: Training, time: int, rules: Rules) -> None:
         level, trend, in_day, in_week = state
         error = value - expectation(level + trend, in_day, in_week, rules.multiplicative) - carried
         lesson, block[_at(SCALE, lane)] = clipped(error, block[_at(SCALE, lane)], rules)
-        size = min(abs(error), training.cap)
-        block[_at(LOSS, lane)] += weight * size * (size if training.squared else 1.0)
+        size = min(abs(error), objective.cap)
+        block[_at(LOSS, lane)] += weight * size * (size if objective.squared else 1.0)
         block[_at(ERROR, lane)] = lesson + carried
         level, trend, in_day, in_week = learn(state, weights, lesson + carried, rules)
         block[_at(LEVEL, lane)] = level
@@ -126,7 +126,7 @@ def _miss(block: Array, rules: Rules) -> None:
 
 
 @Kernel
-def total_losses(training: Training, rules: Rules, start: Array, candidates: Array, block: Array, out: Array) -> int:
+def total_losses(objective: Objective, rules: Rules, start: Array, candidates: Array, block: Array, out: Array) -> int:
     """The summed loss of each row of parameters. `start` has a value for each row of `block`."""
     additive = Rules(0, rules.robust, rules.floor)
     multiplicative = Rules(1, rules.robust, rules.floor)
@@ -137,13 +137,13 @@ def total_losses(training: Training, rules: Rules, start: Array, candidates: Arr
         for lane in range(min(LANES, len(candidates) - first)):
             for row in range(LEVEL):
                 block[_at(row, lane)] = candidates[first + lane, row]
-        for time in range(len(training.values)):
-            if math.isnan(training.values[time]):
+        for time in range(len(objective.values)):
+            if math.isnan(objective.values[time]):
                 _miss(block, rules)
             elif rules.multiplicative:  # a constant form gives each branch a loop without the other's work
-                _observe(block, training, time, multiplicative)
+                _observe(block, objective, time, multiplicative)
             else:
-                _observe(block, training, time, additive)
+                _observe(block, objective, time, additive)
         for lane in range(min(LANES, len(candidates) - first)):
             out[first + lane] = block[_at(LOSS, lane)]
     return len(candidates)

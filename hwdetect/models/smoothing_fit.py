@@ -12,7 +12,7 @@ from hwdetect.clock import DAY, MINUTE
 from hwdetect.errors import HwdetectError
 from hwdetect.models.error_measures import error_measures
 from hwdetect.models.model import Model
-from hwdetect.models.recurrence import LANES, LEVEL, PARAMETERS, SCALE, Training, total_losses
+from hwdetect.models.recurrence import LANES, LEVEL, PARAMETERS, SCALE, Objective, total_losses
 from hwdetect.models.search import SEARCHES, Problem
 from hwdetect.models.smoothing import Smoother, classic_start, first_step, robust_start, rules_of, season_rows
 from hwdetect.options.fit import FitOptions
@@ -44,7 +44,7 @@ def _ranges(model: Model, options: FitOptions) -> dict[str, tuple[float, float]]
     return ranges | {name: (fixed, fixed) for name in ranges if (fixed := getattr(options, name)) is not None}
 
 
-def _training(model: Model, series: Series, loss: str, trended: bool) -> tuple[Training, Array]:
+def _objective(model: Model, series: Series, loss: str, trended: bool) -> tuple[Objective, Array]:
     """What the loss is taken on, and the state that it starts from. Also gives the model its own."""
     values = model.transform.forward(series.usable)
     weights = np.ones(len(series))
@@ -73,14 +73,14 @@ def _training(model: Model, series: Series, loss: str, trended: bool) -> tuple[T
         slope = 2 * np.abs(np.nan_to_num(values)) if model.transform.root else 1.0
         weights *= np.divide(slope, sizes, out=np.zeros(len(sizes)), where=sizes > 0)
     daily, weekly = season_rows(model, model.first + skip, max(len(values) - skip, 0))
-    return Training(values[skip:], daily, weekly, weights[skip:], float(cap), int(loss == "mse")), start
+    return Objective(values[skip:], daily, weekly, weights[skip:], float(cap), int(loss == "mse")), start
 
 
 def fit_smoothing(model: Model, series: Series, options: FitOptions, mapper: Mapper) -> None:
     """Give the model its starting state and its parameters."""
     ranges = _ranges(model, options)
     rules = rules_of(model)
-    training, start = _training(model, series, options.loss, trended=ranges["beta"][1] > 0)
+    objective, start = _objective(model, series, options.loss, trended=ranges["beta"][1] > 0)
     low, high = np.array([ranges.get(name, (0, 0)) for name in PARAMETERS], float).T
     free = np.flatnonzero(low < high)
 
@@ -91,12 +91,12 @@ def fit_smoothing(model: Model, series: Series, options: FitOptions, mapper: Map
 
     def task(rows: Array) -> Array:
         totals = np.empty(len(rows))
-        total_losses(training, rules, start, rows, np.empty(len(start) * LANES), totals)
+        total_losses(objective, rules, start, rows, np.empty(len(start) * LANES), totals)
         return totals
 
     def losses(points: Array) -> Array:
         rows = parameters(points)
-        size = LANES * max(_STEPS_A_TASK // (LANES * len(training.values) + 1), 1)
+        size = LANES * max(_STEPS_A_TASK // (LANES * len(objective.values) + 1), 1)
         return (
             task(rows)
             if len(rows) <= size

@@ -41,10 +41,10 @@ def test_a_fall_in_a_series_that_can_be_negative_is_accepted_and_keeps_its_seaso
 
 
 def test_a_level_that_expected_less_than_nothing_gives_no_negative_gain():
-    running, setting, known = parts()
+    running, traits, known = parts()
     (sample,) = np.zeros(1, samples.SAMPLE).view(np.recarray)
     samples.add_to_sample(50.0, 0.0, -99.0, sample)
-    assert samples.gain_after_episode(sample, known[CURRENT], running, setting) == 1
+    assert samples.gain_after_episode(sample, known[CURRENT], running, traits) == 1
 
 
 def test_a_steady_flood_flattens_multiplicative_seasons_too(rng):

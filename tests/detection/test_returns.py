@@ -79,8 +79,8 @@ def test_a_flat_series_comes_home_from_far_below_though_it_is_a_little_off():
 
 
 def test_no_level_expects_less_than_no_traffic():
-    running, setting, known = parts()
-    assert levels.expected_at(known[CURRENT], Seasons(-99.0, 0.0), running, setting) == setting.zero
+    running, traits, known = parts()
+    assert levels.expected_at(known[CURRENT], Seasons(-99.0, 0.0), running, traits) == traits.zero
 
 
 def test_the_last_point_of_an_accepted_episode_starts_no_run(rng):

@@ -9,7 +9,7 @@ from hwdetect.incidents.culprits import NOBODY, Culprits
 from hwdetect.incidents.evidence import evidence_for
 from hwdetect.incidents.explanation import incident_row
 from hwdetect.incidents.grouping import incidents_of
-from hwdetect.incidents.marks import Mark, Setting
+from hwdetect.incidents.marks import Mark, Yardstick
 from hwdetect.incidents.peaks import Peaks
 from hwdetect.incidents.severity import graded
 from hwdetect.incidents.talkers import Party, Talkers
@@ -60,9 +60,9 @@ def peaks(high, low=0, days=14, **more):
 
 def weighed(one, own, whole=None, total=None, since=0, muted=()):
     """Its severity, by the talkers in the working folder's store, in an incident that began some seconds before."""
-    setting = Setting(own, whole or own, one.observed if total is None else total, frozenset(muted))
+    yardstick = Yardstick(own, whole or own, one.observed if total is None else total, frozenset(muted))
     with stored_talkers() as talkers:
-        return graded(one._replace(setting=setting), one.time - since, talkers).severity
+        return graded(one._replace(yardstick=yardstick), one.time - since, talkers).severity
 
 
 def party(role, address):

@@ -7,7 +7,7 @@ import pytest
 from hwdetect.clock import Span
 from hwdetect.incidents.allowances import Allowances
 from hwdetect.incidents.grouping import incidents_of
-from hwdetect.incidents.marks import Mark, Setting
+from hwdetect.incidents.marks import Mark, Yardstick
 from hwdetect.incidents.peaks import Peaks
 from hwdetect.store import open_store
 from hwdetect.watch.agreement import _is_about
@@ -21,7 +21,7 @@ def mark(time, observed, expected=100, **more):
     side = 1 if observed > expected else -1
     series = "all", "sessions", 300, 300, 1, True
     point = time, time + 300, time, side, True, False, 0, 9.0, observed, expected, expected + 30 * side, ""
-    return Mark(*series, *point, setting=Setting(Peaks(), Peaks(), observed))._replace(**more)
+    return Mark(*series, *point, yardstick=Yardstick(Peaks(), Peaks(), observed))._replace(**more)
 
 
 def changing(old, new, at=CHANGE, **more):

@@ -3,7 +3,7 @@
 import pytest
 
 from hwdetect.counts.tables import Role
-from hwdetect.incidents.marks import Setting
+from hwdetect.incidents.marks import Yardstick
 from hwdetect.incidents.triage import Triage
 from hwdetect.options.rule import Rule
 from hwdetect.store.mutes import Mute
@@ -106,7 +106,10 @@ def test_an_outage_is_no_smaller_for_a_muted_service(cli):
 def test_a_flood_that_pages_only_on_its_network_does_so_beside_a_muted_one(cli):
     store(cli, udp_flood(NOON, STEP, RATE, sp=50_000), udp_flood(NOON, STEP, 10 * RATE, 30, HOST, 53, sp=50_000))
     lan = peaks(GB / 3)
-    marks = at_noon("lan:in bytes", 11 * GB, GB / 10, setting=Setting(lan, lan, 11 * GB)), at_noon("dns bytes", 10 * GB)
+    marks = (
+        at_noon("lan:in bytes", 11 * GB, GB / 10, yardstick=Yardstick(lan, lan, 11 * GB)),
+        at_noon("dns bytes", 10 * GB),
+    )
     found, _ = added(Triage(), *marks, mutes=[Mute(1, None, None, "dns", None, "")])
     assert (found.severity, found.impact) == (MAJOR, pytest.approx(3.3, abs=0.35))
 

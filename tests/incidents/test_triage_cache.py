@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from hwdetect.incidents import triage
-from hwdetect.incidents.marks import Setting
+from hwdetect.incidents.marks import Yardstick
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.incidents.triage import Triage
 from hwdetect.incidents.triage_cache import TriageCache
@@ -21,8 +21,8 @@ from tests.incidents.site import FAR, HOST, NOON, VICTIM, spread, talks, write_f
 
 def rise(step, observed=1000, interval=STEP):
     """Some intervals after noon. Like a real mark, each has a NaN of its own."""
-    setting = Setting(peaks(50), peaks(50), observed)
-    return mark(NOON / STEP + step, "https", observed, interval=interval, setting=setting, line=float("nan"))
+    yardstick = Yardstick(peaks(50), peaks(50), observed)
+    return mark(NOON / STEP + step, "https", observed, interval=interval, yardstick=yardstick, line=float("nan"))
 
 
 def rises():

@@ -10,7 +10,7 @@ from hwdetect.detection.monitor import Monitor
 from hwdetect.models.fitting import fit_model, forecaster
 from hwdetect.models.recurrence import LANES, total_losses
 from hwdetect.models.smoothing import rules_of
-from hwdetect.models.smoothing_fit import _training
+from hwdetect.models.smoothing_fit import _objective
 from hwdetect.options.fit import FitOptions
 from hwdetect.options.rule import Rule
 from tests import naive
@@ -69,9 +69,9 @@ def test_every_lane_agrees_with_a_single_run_across_gaps(classic):
     values[100:140] = np.nan
     whole, rows = series(values), np.random.default_rng(0).uniform(0, 0.2, (LANES + 5, 5))
     model = fit_model(whole, FitOptions("hwt2", alpha=0, beta=0, gamma=0, delta=0, phi=0, classic=classic), "UTC")
-    training, start = _training(model, whole, "mae", trended=False)
+    objective, start = _objective(model, whole, "mae", trended=False)
     losses = np.empty(len(rows))
-    total_losses(training._replace(cap=np.inf), rules_of(model), start, rows, np.empty(len(start) * LANES), losses)
+    total_losses(objective._replace(cap=np.inf), rules_of(model), start, rows, np.empty(len(start) * LANES), losses)
     for row, loss in zip(rows, losses, strict=True):
         model.parameters = dict(zip(model.parameters, row, strict=True))
         assert loss == pytest.approx(

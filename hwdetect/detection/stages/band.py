@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hwdetect.arrays import Array, Record
-from hwdetect.detection.tuning import Setting, Tuning
+from hwdetect.detection.tuning import Traits, Tuning
 from hwdetect.models.model import Model
 from hwdetect.models.model_choice import natural_seasons
 from hwdetect.series.series import Series
@@ -61,11 +61,11 @@ def pools_of(model: Model, series: Series) -> tuple[Array, Array]:
     return daily, 1 + daily_pools + series.slots(week, model.clock) * weekly_pools // week
 
 
-def noise_floor(expected: float, setting: Setting, tuning: Tuning) -> float:
+def noise_floor(expected: float, traits: Traits, tuning: Tuning) -> float:
     """About a count, and a small share of the level. On the square-root scale, a count shrinks as the level grows."""
     level = abs(expected)
-    count = setting.unit / (level + math.sqrt(setting.unit) / 2 + _TINY) if setting.root else setting.unit
-    return max(tuning.count_floor * count + tuning.relative_floor * level, setting.least_floor, 1e-9 * level, _TINY)
+    count = traits.unit / (level + math.sqrt(traits.unit) / 2 + _TINY) if traits.root else traits.unit
+    return max(tuning.count_floor * count + tuning.relative_floor * level, traits.least_floor, 1e-9 * level, _TINY)
 
 
 def _drawn_towards(wider: float, pool: Record) -> float:
@@ -98,9 +98,9 @@ def _add(size: float, most_points: float, pool: Record) -> None:
     pool.deviation += (size - pool.deviation) / pool.points
 
 
-def learn_deviation(size: float, daily_pool: int, weekly_pool: int, pools: Array, setting: Setting) -> None:
+def learn_deviation(size: float, daily_pool: int, weekly_pool: int, pools: Array, traits: Traits) -> None:
     """Take in the size of an ordinary error. Each pool remembers about a week."""
-    _add(size, setting.memory, pools[OVERALL])
-    _add(size, setting.memory / _HOURS, pools[daily_pool])
+    _add(size, traits.memory, pools[OVERALL])
+    _add(size, traits.memory / _HOURS, pools[daily_pool])
     if weekly_pool != daily_pool:
-        _add(size, setting.memory / _HOURS, pools[weekly_pool])
+        _add(size, traits.memory / _HOURS, pools[weekly_pool])

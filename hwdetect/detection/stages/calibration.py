@@ -12,7 +12,7 @@ import numpy as np
 from hwdetect.arrays import Array
 from hwdetect.detection.stages.departures import CALIBRATED_VIEWS, Departures
 from hwdetect.detection.stages.sides import DOWN, SIDES, UP
-from hwdetect.detection.tuning import LEARNING_POINTS, Setting, Tuning
+from hwdetect.detection.tuning import LEARNING_POINTS, Traits, Tuning
 
 _REPEATED = 2  # episodes that begin in one block
 
@@ -39,7 +39,7 @@ class Calibration(NamedTuple):
     gathered: Array  # room for one view's peaks
 
 
-def first_calibration(sigma: float, setting: Setting) -> Calibration:
+def first_calibration(sigma: float, traits: Traits) -> Calibration:
     """No block yet, and a σ of rises that stands in until there is one. The first block ends when the learning does.
 
     Drops wait for it. They count as ratios, and no figure of the fit says how deep those of bursty traffic go.
@@ -55,9 +55,9 @@ def first_calibration(sigma: float, setting: Setting) -> Calibration:
         clock,
         blocks,
         norms,
-        np.zeros((SIDES, CALIBRATED_VIEWS, setting.blocks)),
-        np.zeros((SIDES, setting.blocks), np.int64),
-        np.zeros(setting.blocks),
+        np.zeros((SIDES, CALIBRATED_VIEWS, traits.blocks)),
+        np.zeros((SIDES, traits.blocks), np.int64),
+        np.zeros(traits.blocks),
     )
 
 
@@ -137,11 +137,11 @@ def _winsorised_moments(sizes: Array, count: int, side: int, tuning: Tuning) -> 
     return mean, math.sqrt(max(squares / count - mean * mean, 0.0))
 
 
-def _keep_block(side: int, calibration: Calibration, setting: Setting, tuning: Tuning) -> None:
+def _keep_block(side: int, calibration: Calibration, traits: Traits, tuning: Tuning) -> None:
     block = calibration.blocks[side]
-    place = block.number % setting.blocks
+    place = block.number % traits.blocks
     block.number += 1
-    kept = min(block.number, setting.blocks)
+    kept = min(block.number, traits.blocks)
     block.caution = 1 + tuning.caution / (tuning.caution + kept)
     calibration.repeated[side, place] = block.incident
     for view in range(CALIBRATED_VIEWS):
@@ -150,20 +150,20 @@ def _keep_block(side: int, calibration: Calibration, setting: Setting, tuning: T
         count = _gather_ordinary_peaks(side, view, kept, calibration, tuning)
         if count:
             norm.mean, sigma = _winsorised_moments(calibration.gathered, count, side, tuning)
-            norm.sigma = max(sigma, setting.least_sigma * norm.mean)
+            norm.sigma = max(sigma, traits.least_sigma * norm.mean)
 
 
-def count_point(calibration: Calibration, setting: Setting, tuning: Tuning) -> None:
+def count_point(calibration: Calibration, traits: Traits, tuning: Tuning) -> None:
     """Close the block if this point ends it. The first blocks are short, and double until they are whole."""
     clock = calibration.clock[0]
     clock.points += 1
     if clock.points < clock.block_ends:
         return
-    clock.block_ends += min(clock.points, setting.block)
+    clock.block_ends += min(clock.points, traits.block)
     for side in range(SIDES):
         block = calibration.blocks[side]
         if not block.incident or is_bursting(side, calibration):
-            _keep_block(side, calibration, setting, tuning)
+            _keep_block(side, calibration, traits, tuning)
         block.incident = 0
         block.onsets = 0
         for view in range(CALIBRATED_VIEWS):

@@ -9,7 +9,7 @@ from hwdetect.arrays import Array
 from hwdetect.detection.stages.band import Band
 from hwdetect.detection.stages.levels import Outlook
 from hwdetect.detection.stages.sides import DOWN, SIDES, UP, sign_of
-from hwdetect.detection.tuning import Setting
+from hwdetect.detection.tuning import Traits
 
 CALIBRATED_VIEWS = 3  # the fields of `Departures`
 LAST = np.dtype([("from_normal", "f8"), ("from_usual", "f8")])  # the last point's distances on one side
@@ -37,21 +37,21 @@ def normal_edge(outlook: Outlook, side: int) -> float:
     return _further(outlook.expected, usual_edge(outlook, side), side)
 
 
-def distance(value: float, edge: float, side: int, band: Band, setting: Setting) -> float:
+def distance(value: float, edge: float, side: int, band: Band, traits: Traits) -> float:
     """How far a value lies beyond an edge, in the units that peaks are kept in.
 
     A drop cannot go below nothing, so it counts as the rise of the same ratio: a tenth is as far as ten times.
     """
     gap = sign_of(side) * (value - edge)
-    if side == DOWN and setting.root and gap > 0:
+    if side == DOWN and traits.root and gap > 0:
         gap *= (edge + band.cushion) / (max(value, 0.0) + band.cushion)
     return gap / band.weight
 
 
-def value_at_distance(size: float, edge: float, side: int, band: Band, setting: Setting) -> float:
+def value_at_distance(size: float, edge: float, side: int, band: Band, traits: Traits) -> float:
     """The inverse of `distance`."""
     gap = size * band.weight
-    if side == DOWN and setting.root and 0 < gap < math.inf:
+    if side == DOWN and traits.root and 0 < gap < math.inf:
         gap /= 1 + gap / (edge + band.cushion)
     return edge + sign_of(side) * gap
 
@@ -61,18 +61,18 @@ def needed_for_run(size: float, last: float) -> float:
     return size if last > size else math.inf
 
 
-def departures_of(value: float, side: int, outlook: Outlook, band: Band, last: Array, setting: Setting) -> Departures:
+def departures_of(value: float, side: int, outlook: Outlook, band: Band, last: Array, traits: Traits) -> Departures:
     """A point in the three views."""
-    from_normal = distance(value, normal_edge(outlook, side), side, band, setting)
-    from_usual = distance(value, usual_edge(outlook, side), side, band, setting)
+    from_normal = distance(value, normal_edge(outlook, side), side, band, traits)
+    from_usual = distance(value, usual_edge(outlook, side), side, band, traits)
     return Departures(from_normal, min(from_normal, last[side].from_normal), min(from_usual, last[side].from_usual))
 
 
-def remember(value: float, outlook: Outlook, band: Band, last: Array, setting: Setting) -> None:
+def remember(value: float, outlook: Outlook, band: Band, last: Array, traits: Traits) -> None:
     """Keep a point for the run that may follow."""
     for side in range(SIDES):
-        last[side].from_normal = distance(value, normal_edge(outlook, side), side, band, setting)
-        last[side].from_usual = distance(value, usual_edge(outlook, side), side, band, setting)
+        last[side].from_normal = distance(value, normal_edge(outlook, side), side, band, traits)
+        last[side].from_usual = distance(value, usual_edge(outlook, side), side, band, traits)
 
 
 def break_run(last: Array) -> None:

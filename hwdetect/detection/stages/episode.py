@@ -7,7 +7,7 @@ import numpy as np
 
 from hwdetect.arrays import Record
 from hwdetect.detection.stages.sides import DOWN
-from hwdetect.detection.tuning import Setting, Tuning
+from hwdetect.detection.tuning import Traits, Tuning
 
 
 class Course(IntEnum):
@@ -46,14 +46,14 @@ def end_episode(episode: Record) -> None:
     episode.open = 0
 
 
-def pass_quietly(episode: Record, setting: Setting, tuning: Tuning) -> None:
+def pass_quietly(episode: Record, traits: Traits, tuning: Tuning) -> None:
     """Count a point that is in bounds or not captured. More than a pause of them ends the episode.
 
     A long episode outlives a longer spell. Otherwise a new level that flickers about the line would never be accepted.
     """
     episode.age += 1
     episode.quiet += 1
-    if episode.quiet > max(setting.pause, min(episode.age, setting.accept_after) // tuning.linger):
+    if episode.quiet > max(traits.pause, min(episode.age, traits.accept_after) // tuning.linger):
         end_episode(episode)
 
 
@@ -65,7 +65,7 @@ def _open_episode(side: int, episode: Record) -> None:
     episode.outage = 0
 
 
-def follow_episode(sign: Sign, episode: Record, setting: Setting, tuning: Tuning) -> int:
+def follow_episode(sign: Sign, episode: Record, traits: Traits, tuning: Tuning) -> int:
     """The `Course` of a point. An alert opens an episode, or keeps it open.
 
     A drop goes on for as long as no more than a trickle comes, even through the
@@ -78,13 +78,13 @@ def follow_episode(sign: Sign, episode: Record, setting: Setting, tuning: Tuning
         _open_episode(sign.side, episode)
         course = Course.OPENS.value
     elif not (same_side and (sign.alert or failing)):
-        pass_quietly(episode, setting, tuning)
+        pass_quietly(episode, traits, tuning)
         return Course.IN_BOUNDS.value
     episode.beyond_threshold |= sign.alert and not sign.by_record_alone
     episode.age += 1
     episode.outage += failing and sign.silent
     episode.quiet = 0
-    if episode.age - episode.outage < setting.accept_after and episode.age < setting.longest_outage:
+    if episode.age - episode.outage < traits.accept_after and episode.age < traits.longest_outage:
         return course
     end_episode(episode)
     return Course.NEW_LEVEL.value

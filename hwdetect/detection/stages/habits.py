@@ -53,7 +53,7 @@ class Habit(NamedTuple):
 
 
 @dataclass(slots=True)
-class Cell:
+class HabitCell:
     """One time of day, on one side."""
 
     latest: Sighting
@@ -98,7 +98,7 @@ class Habits:
         self._longest_absence = tuning.memory // DAY
         self._cell = max(interval, _CELL)
         self._neighbours = (-1, 1) if interval < HOUR else ()
-        self._cells: dict[tuple[int, int], Cell] = {}  # by side, and number in the day
+        self._cells: dict[tuple[int, int], HabitCell] = {}  # by side, and number in the day
         self._alerting = False  # an episode that has alerted is not excused later on
         self._undersized = False  # whether its last point was too small for the habit
 
@@ -121,7 +121,7 @@ class Habits:
             cell.latest = _with_point(cell.latest, point, self._alerting)
         return self._tolerance * habit.most if habit else 0.0
 
-    def _cell_today(self, point: Excess, offset: int, clients: Clients) -> Cell:
+    def _cell_today(self, point: Excess, offset: int, clients: Clients) -> HabitCell:
         """A cell whose latest sighting is today's. The longer it has recurred, the more days it may skip."""
         day, within = divmod(point.wall + offset * self._cell, DAY)
         key = point.side, within // self._cell
@@ -130,12 +130,12 @@ class Habits:
             return cell
         today = Sighting(day, point.start, point.end, point.size, point.size, 0.0, False)
         if cell and day - cell.latest.day <= min(max(cell.days - 1, 1), self._longest_absence):
-            self._cells[key] = Cell(today, cell.latest, cell.days + 1, self._formed(cell, clients) or cell.habit)
+            self._cells[key] = HabitCell(today, cell.latest, cell.days + 1, self._formed(cell, clients) or cell.habit)
         else:
-            self._cells[key] = Cell(today)
+            self._cells[key] = HabitCell(today)
         return self._cells[key]
 
-    def _formed(self, cell: Cell, clients: Clients) -> Habit | None:
+    def _formed(self, cell: HabitCell, clients: Clients) -> Habit | None:
         """The habit that a cell's last two sightings make, if they make a new one.
 
         An old habit gives way only to two sightings that both alerted, and that have stopped growing.
@@ -168,7 +168,7 @@ class Habits:
     def copy(self) -> "Habits":
         """Independent ones in the same state."""
         other = copy(self)
-        other._cells = {key: Cell(one.latest, one.before, one.days, one.habit) for key, one in self._cells.items()}
+        other._cells = {key: HabitCell(one.latest, one.before, one.days, one.habit) for key, one in self._cells.items()}
         return other
 
     def saved(self) -> dict[str, Any]:
@@ -179,7 +179,7 @@ class Habits:
     def restore(self, saved: Mapping[str, Any]) -> None:
         """Go on from a saved state."""
         self._cells = {
-            (side, number): Cell(Sighting(*latest), before and Sighting(*before), days, habit and Habit(*habit))
+            (side, number): HabitCell(Sighting(*latest), before and Sighting(*before), days, habit and Habit(*habit))
             for (side, number), latest, before, days, habit in saved["cells"]
         }
         self._alerting = saved["alerting"]

@@ -15,8 +15,8 @@ from hwdetect.detection.stages.departures import (
 from hwdetect.detection.stages.levels import CURRENT, Outlook
 from hwdetect.detection.stages.record import has_record, needed_for_smoothed, smoothed_with, span_of
 from hwdetect.detection.stages.sides import sign_of
-from hwdetect.detection.stages.state import State
-from hwdetect.detection.tuning import K, Setting, Tuning
+from hwdetect.detection.stages.state import StageState
+from hwdetect.detection.tuning import K, Traits, Tuning
 
 RECORD_SCORE = 1.25 * K  # the most that a record scores
 
@@ -40,24 +40,24 @@ def threshold(bar: Bar, k: float) -> float:
     return bar.mean + k * bar.sigma
 
 
-def bar_of(view: int, side: int, band: Band, state: State) -> Bar:
+def bar_of(view: int, side: int, band: Band, state: StageState) -> Bar:
     """The bar of a calibrated view."""
     norm = state.calibration.norms[side, view]
     return Bar(norm.mean, max(norm.sigma, band.floor) * state.calibration.blocks[side].caution)
 
 
-def _least_drift(band: Band, state: State, tuning: Tuning) -> float:
+def _least_drift(band: Band, state: StageState, tuning: Tuning) -> float:
     return tuning.least_drift * abs(state.levels[CURRENT].usual) / band.noise
 
 
-def _record_bar(side: int, band: Band, state: State, tuning: Tuning) -> Bar:
+def _record_bar(side: int, band: Band, state: StageState, tuning: Tuning) -> Bar:
     """The record as a bar: equalling it scores half the default k, and beating it by the margin scores all of it."""
     margin = max(tuning.record_margin * (band.daily + band.floor), tuning.record_share * span_of(state.records))
     margin *= state.calibration.blocks[side].caution
     return Bar(state.records[side].standing - margin, 2 * margin / K)
 
 
-def _calibrated_score(departures: Departures, side: int, band: Band, state: State, tuning: Tuning) -> Score:
+def _calibrated_score(departures: Departures, side: int, band: Band, state: StageState, tuning: Tuning) -> Score:
     highest = Score(-K, Reason.POINT.value)
     for view in range(CALIBRATED_VIEWS):
         if view == Reason.DRIFT and departures.drift <= _least_drift(band, state, tuning):
@@ -75,8 +75,8 @@ def score_of(
     side: int,
     outlook: Outlook,
     band: Band,
-    state: State,
-    setting: Setting,
+    state: StageState,
+    traits: Traits,
     tuning: Tuning,
 ) -> Score:
     """The highest score among the views that count only outside the band.
@@ -84,7 +84,7 @@ def score_of(
     A record can add an alert, but where a calibrated view alerts too, that one is the reason.
     """
     score = _calibrated_score(departures, side, band, state, tuning)
-    if departures.point > 0 and has_record(outlook.usual, side, state.records, setting):
+    if departures.point > 0 and has_record(outlook.usual, side, state.records, traits):
         bar = _record_bar(side, band, state, tuning)
         by_record = min((smoothed_with(value, side, state.records, tuning) - bar.mean) / bar.sigma, RECORD_SCORE)
         if by_record > score.sigmas:
@@ -92,7 +92,9 @@ def score_of(
     return score
 
 
-def line_of(k: float, side: int, outlook: Outlook, band: Band, state: State, setting: Setting, tuning: Tuning) -> float:
+def line_of(
+    k: float, side: int, outlook: Outlook, band: Band, state: StageState, traits: Traits, tuning: Tuning
+) -> float:
     """The value beyond which `score_of` is more than k."""
     sign = sign_of(side)
     last = state.last[side]
@@ -102,10 +104,10 @@ def line_of(k: float, side: int, outlook: Outlook, band: Band, state: State, set
     drift = needed_for_run(drift, last.from_usual)
     edge = normal_edge(outlook, side)
     nearest = min(
-        sign * value_at_distance(min(point, run), edge, side, band, setting),
-        sign * value_at_distance(drift, usual_edge(outlook, side), side, band, setting),
+        sign * value_at_distance(min(point, run), edge, side, band, traits),
+        sign * value_at_distance(drift, usual_edge(outlook, side), side, band, traits),
     )
-    if k < RECORD_SCORE and has_record(outlook.usual, side, state.records, setting):
+    if k < RECORD_SCORE and has_record(outlook.usual, side, state.records, traits):
         smoothed = threshold(_record_bar(side, band, state, tuning), k)
         nearest = min(nearest, max(needed_for_smoothed(smoothed, state.records[side], tuning), sign * edge))
     return sign * nearest

@@ -19,11 +19,11 @@ from hwdetect.detection.stages.samples import (
     shows_wrong_forecasts,
 )
 from hwdetect.detection.stages.sides import DOWN, UP
-from hwdetect.detection.stages.state import State
-from hwdetect.detection.tuning import Setting, Tuning
+from hwdetect.detection.stages.state import StageState
+from hwdetect.detection.tuning import Traits, Tuning
 
 
-def _settle_in(model: Running, state: State) -> None:
+def _settle_in(model: Running, state: StageState) -> None:
     """Put the model on the current level, and forget what was measured from the last."""
     move_to(state.levels[CURRENT], model)
     break_run(state.last)
@@ -33,18 +33,18 @@ def _settle_in(model: Running, state: State) -> None:
     end_episode(state.episode[0])
 
 
-def return_to(place: int, model: Running, state: State) -> None:
+def return_to(place: int, model: Running, state: StageState) -> None:
     """Go back to the former level that the last few points were near."""
     go_to(place, state.levels)
     _settle_in(model, state)
 
 
-def _accept(sample: Record, gain: float, model: Running, state: State, setting: Setting, tuning: Tuning) -> None:
+def _accept(sample: Record, gain: float, model: Running, state: StageState, traits: Traits, tuning: Tuning) -> None:
     """Make the level at which a sample ends the current one."""
     value = sample.recent_value
     seasons = Seasons(sample.recent_season, 0.0)
-    deviation = max(state.pools[OVERALL].deviation, noise_floor(value, setting, tuning))
-    go_to(place_for(value, seasons, deviation, model, state.levels, setting, tuning), state.levels)
+    deviation = max(state.pools[OVERALL].deviation, noise_floor(value, traits, tuning))
+    go_to(place_for(value, seasons, deviation, model, state.levels, traits, tuning), state.levels)
     current = state.levels[CURRENT]
     current.usual = level_for(value, gain, seasons, model)
     current.trend = 0.0
@@ -54,14 +54,14 @@ def _accept(sample: Record, gain: float, model: Running, state: State, setting: 
     _settle_in(model, state)
 
 
-def accept_episode(model: Running, state: State, setting: Setting, tuning: Tuning) -> None:
+def accept_episode(model: Running, state: StageState, traits: Traits, tuning: Tuning) -> None:
     """Take the level of an episode that has lasted."""
     sample = state.samples[OF_EPISODE]
-    gain = gain_after_episode(sample, state.levels[CURRENT], model, setting)
-    _accept(sample, gain, model, state, setting, tuning)
+    gain = gain_after_episode(sample, state.levels[CURRENT], model, traits)
+    _accept(sample, gain, model, state, traits, tuning)
 
 
-def review_new_gain(model: Running, state: State, tuning: Tuning) -> None:
+def review_new_gain(model: Running, state: StageState, tuning: Tuning) -> None:
     """A level that was accepted at night has only a guess for its gain. The morning shows if it was a steady flood."""
     since = state.samples[OF_DAY]
     current = state.levels[CURRENT]
@@ -71,7 +71,7 @@ def review_new_gain(model: Running, state: State, tuning: Tuning) -> None:
         move_to(current, model)
 
 
-def review_day(model: Running, state: State, setting: Setting, tuning: Tuning) -> None:
+def review_day(model: Running, state: StageState, traits: Traits, tuning: Tuning) -> None:
     """Take the day's own level if the forecasts had lost the series. A long episode ends by its own rules.
 
     So it is if the seasons have outgrown the gain. The usual level is then too high at night, and each is an outage.
@@ -82,5 +82,5 @@ def review_day(model: Running, state: State, setting: Setting, tuning: Tuning) -
     is_long_episode = episode.open and episode.age > day.points / 2
     is_lost = shows_wrong_forecasts(day, tuning) or shows_a_wrong_gain(UP, day, current, model, tuning)
     if is_lost and not is_long_episode:
-        _accept(day, gain_shown_by(day, current, model), model, state, setting, tuning)
+        _accept(day, gain_shown_by(day, current, model), model, state, traits, tuning)
     empty_sample(day)

@@ -14,7 +14,7 @@ import numpy as np
 from hwdetect.arrays import Array, Record
 from hwdetect.detection.stages.band import noise_floor
 from hwdetect.detection.stages.running_model import Running, Seasons, forecast, value_at
-from hwdetect.detection.tuning import SETTLING_DAYS, Setting, Tuning
+from hwdetect.detection.tuning import SETTLING_DAYS, Traits, Tuning
 from hwdetect.models.recurrence import CLIP
 
 CURRENT = 0  # the place of the current level. The former ones follow it
@@ -79,27 +79,27 @@ def home_of(levels: Array, tuning: Tuning) -> int:
     return home
 
 
-def expected_at(level: Record, seasons: Seasons, model: Running, setting: Setting) -> float:
+def expected_at(level: Record, seasons: Seasons, model: Running, traits: Traits) -> float:
     """What a level expects of the next point."""
-    return max(value_at(level.usual + level.trend, level.gain, seasons, model), setting.zero)
+    return max(value_at(level.usual + level.trend, level.gain, seasons, model), traits.zero)
 
 
-def outlook_at(seasons: Seasons, model: Running, levels: Array, setting: Setting, tuning: Tuning) -> Outlook:
+def outlook_at(seasons: Seasons, model: Running, levels: Array, traits: Traits, tuning: Tuning) -> Outlook:
     """The three expectations."""
     current = levels[CURRENT]
     home = home_of(levels, tuning)
     return Outlook(
-        expected=max(forecast(current.gain, seasons, model), setting.zero),
-        usual=expected_at(current, seasons, model, setting),
-        home=expected_at(levels[home], seasons, model, setting),
+        expected=max(forecast(current.gain, seasons, model), traits.zero),
+        usual=expected_at(current, seasons, model, traits),
+        home=expected_at(levels[home], seasons, model, traits),
         away=home != CURRENT,
-        unsettled=home != CURRENT and current.held < SETTLING_DAYS * setting.day,
+        unsettled=home != CURRENT and current.held < SETTLING_DAYS * traits.day,
     )
 
 
-def reach_of(level: Record, deviation: float, setting: Setting, tuning: Tuning) -> float:
+def reach_of(level: Record, deviation: float, traits: Traits, tuning: Tuning) -> float:
     """How near a value must come to be at a level. `deviation` is without any level's noise."""
-    return CLIP * max(deviation * level.noise, noise_floor(level.usual, setting, tuning))
+    return CLIP * max(deviation * level.noise, noise_floor(level.usual, traits, tuning))
 
 
 def is_near(value: float, former: float, usual: float, reach: float) -> bool:
@@ -117,37 +117,37 @@ def follow_trends(levels: Array) -> None:
         levels[place].usual += levels[place].trend
 
 
-def count_stay(levels: Array, setting: Setting) -> None:
+def count_stay(levels: Array, traits: Traits) -> None:
     """Count a captured point for the current level. A former one that was left a whole memory ago is forgotten."""
-    levels[CURRENT].share += (1 - levels[CURRENT].share) / setting.memory
+    levels[CURRENT].share += (1 - levels[CURRENT].share) / traits.memory
     for place in range(1, PLACES):
-        levels[place].share -= levels[place].share / setting.memory
+        levels[place].share -= levels[place].share / traits.memory
         levels[place].absent += 1
-        if levels[place].absent >= setting.memory:
+        if levels[place].absent >= traits.memory:
             levels[place].held = 0
 
 
-def follow_model(model_level: float, reach: float, current: Record, setting: Setting) -> None:
+def follow_model(model_level: float, reach: float, current: Record, traits: Traits) -> None:
     """Let the usual level take in an ordinary point, unless the model's is out of reach: on its way home, say."""
     current.held += 1
     if abs(model_level - current.usual) < reach:
-        current.usual += (model_level - current.usual) / min(current.held, setting.memory)
+        current.usual += (model_level - current.usual) / min(current.held, traits.memory)
 
 
-def fade_noise(current: Record, setting: Setting) -> None:
+def fade_noise(current: Record, traits: Traits) -> None:
     """Once the other stages learn at a level, they take over its extra noise at the same pace."""
-    current.noise += (1 - current.noise) / setting.memory
+    current.noise += (1 - current.noise) / traits.memory
 
 
 def place_for(
-    value: float, seasons: Seasons, deviation: float, model: Running, levels: Array, setting: Setting, tuning: Tuning
+    value: float, seasons: Seasons, deviation: float, model: Running, levels: Array, traits: Traits, tuning: Tuning
 ) -> int:
     """The place for a level that is accepted: that of a former one within reach, or else of the least held, emptied."""
     least_held = 1
     for place in range(1, PLACES):
         former = levels[place]
-        gap = abs(value - expected_at(former, seasons, model, setting))
-        if former.held and gap < reach_of(former, deviation, setting, tuning):
+        gap = abs(value - expected_at(former, seasons, model, traits))
+        if former.held and gap < reach_of(former, deviation, traits, tuning):
             former.held *= is_known(place, levels, tuning)  # or the stays of a repeated flood would add up
             return place
         if former.held < levels[least_held].held:

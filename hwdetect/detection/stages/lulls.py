@@ -10,7 +10,7 @@ import numpy as np
 
 from hwdetect.arrays import Array, Record
 from hwdetect.detection.stages.scale import times, traffic_of
-from hwdetect.detection.tuning import K, Setting, Tuning
+from hwdetect.detection.tuning import K, Traits, Tuning
 from hwdetect.series.series import HANDFUL
 
 TRICKLE = 0
@@ -49,29 +49,29 @@ def first_lulls() -> Lulls:
     return Lulls(np.zeros(DEPTHS, LULL), np.zeros(1, IDLENESS))
 
 
-def _outage_score(lull: Record, traffic: float, setting: Setting, tuning: Tuning) -> float:
+def _outage_score(lull: Record, traffic: float, traits: Traits, tuning: Tuning) -> float:
     """What one more point of a lull would score, if that makes it an outage; or else 0."""
     if not lull.length or traffic <= 0:
         return 0.0
-    by_chance = max(HANDFUL * setting.unit / traffic, 1.0)
+    by_chance = max(HANDFUL * traits.unit / traffic, 1.0)
     score = K * (lull.length + 1) / (tuning.longer * max(lull.longest, by_chance))
     return score if score > K else 0.0
 
 
-def lull_limits(usual: float, lulls: Lulls, setting: Setting, tuning: Tuning) -> LullLimits:
+def lull_limits(usual: float, lulls: Lulls, traits: Traits, tuning: Tuning) -> LullLimits:
     """For the next point. A series that is often idle, or can be negative, has no lulls."""
     idleness = lulls.idleness[0]
-    if not setting.root or idleness.share >= tuning.idle:
+    if not traits.root or idleness.share >= tuning.idle:
         return LullLimits(lines=(-math.inf, -math.inf), scores=(0.0, 0.0), is_missed=False)
-    traffic = traffic_of(usual, setting)
+    traffic = traffic_of(usual, traits)
     scores = 0.0, 0.0
-    if idleness.points >= setting.memory:  # a whole week: nights and weekends have the longest lulls
+    if idleness.points >= traits.memory:  # a whole week: nights and weekends have the longest lulls
         scores = (
-            _outage_score(lulls.depths[TRICKLE], traffic, setting, tuning),
-            _outage_score(lulls.depths[SILENCE], traffic, setting, tuning),
+            _outage_score(lulls.depths[TRICKLE], traffic, traits, tuning),
+            _outage_score(lulls.depths[SILENCE], traffic, traits, tuning),
         )
-    lines = times(tuning.trickle, usual, setting), times(tuning.silence, usual, setting)
-    return LullLimits(lines, scores, is_missed=traffic > setting.unit)
+    lines = times(tuning.trickle, usual, traits), times(tuning.silence, usual, traits)
+    return LullLimits(lines, scores, is_missed=traffic > traits.unit)
 
 
 def _forget(lull: Record) -> None:
@@ -80,29 +80,29 @@ def _forget(lull: Record) -> None:
     lull.alerted = 0
 
 
-def _end(lull: Record, setting: Setting, tuning: Tuning) -> None:
+def _end(lull: Record, traits: Traits, tuning: Tuning) -> None:
     """An outage is no ordinary lull. But one within a block of the last raises the longest by a step."""
     ordinary = float(lull.length)
     if lull.alerted:
-        is_repeated = lull.since_outage - lull.length < setting.block
+        is_repeated = lull.since_outage - lull.length < traits.block
         ordinary = tuning.longer * max(lull.longest, 1.0) if is_repeated else 0.0
         lull.since_outage = 0
     lull.longest = max(lull.longest, ordinary)
     _forget(lull)
 
 
-def note_for_lulls(value: float, limits: LullLimits, lulls: Lulls, setting: Setting, tuning: Tuning) -> None:
+def note_for_lulls(value: float, limits: LullLimits, lulls: Lulls, traits: Traits, tuning: Tuning) -> None:
     """Take in a point."""
     for depth in range(DEPTHS):
         lull = lulls.depths[depth]
         lull.since_outage += 1
-        lull.longest *= 1 - 1 / (_REMEMBERED * setting.memory)
+        lull.longest *= 1 - 1 / (_REMEMBERED * traits.memory)
         if value <= limits.lines[depth]:
             lull.alerted |= limits.scores[depth] > 0
             lull.length += limits.is_missed
             lull.unbroken += limits.is_missed
         elif lull.length:
-            _end(lull, setting, tuning)
+            _end(lull, traits, tuning)
 
 
 def forget_open_lulls(lulls: Lulls) -> None:
@@ -117,8 +117,8 @@ def break_lulls(lulls: Lulls) -> None:
         lulls.depths[depth].unbroken = 0
 
 
-def note_idleness(value: float, lulls: Lulls, setting: Setting) -> None:
+def note_idleness(value: float, lulls: Lulls, traits: Traits) -> None:
     """Take in an ordinary point."""
     idleness = lulls.idleness[0]
-    idleness.points = min(idleness.points + 1, setting.memory)
-    idleness.share += ((value <= setting.zero) - idleness.share) / idleness.points
+    idleness.points = min(idleness.points + 1, traits.memory)
+    idleness.share += ((value <= traits.zero) - idleness.share) / idleness.points

@@ -53,12 +53,12 @@ from hwdetect.detection.stages.running_model import (
 )
 from hwdetect.detection.stages.samples import OF_DAY, OF_EPISODE, add_to_sample, empty_sample
 from hwdetect.detection.stages.sides import DOWN, UP, sign_of
-from hwdetect.detection.stages.state import State
-from hwdetect.detection.tuning import LEVEL_POINTS, K, M, Setting, Tuning
+from hwdetect.detection.stages.state import StageState
+from hwdetect.detection.tuning import LEVEL_POINTS, K, M, Traits, Tuning
 from hwdetect.models.recurrence import LEVEL
 
 
-class Stretch(NamedTuple):
+class Points(NamedTuple):
     """Some points of a series."""
 
     values: Array  # NaN where there is none to judge
@@ -70,7 +70,7 @@ class Stretch(NamedTuple):
 class Point(NamedTuple):
     """One of them, and what was expected of it."""
 
-    time: int  # its place in the stretch
+    time: int  # its place among them
     value: float
     whole: bool  # whether all of its interval was captured
     side: int
@@ -84,32 +84,32 @@ class Point(NamedTuple):
 
 
 def _expect(
-    time: int, seasons: Seasons, stretch: Stretch, model: Running, state: State, setting: Setting, tuning: Tuning
+    time: int, seasons: Seasons, points: Points, model: Running, state: StageState, traits: Traits, tuning: Tuning
 ) -> Point:
-    outlook = outlook_at(seasons, model, state.levels, setting, tuning)
+    outlook = outlook_at(seasons, model, state.levels, traits, tuning)
     usual = usual_edge(outlook, DOWN)
-    limits = lull_limits(usual, state.lulls, setting, tuning)
+    limits = lull_limits(usual, state.lulls, traits, tuning)
     if limits.scores[TRICKLE] or limits.scores[SILENCE]:  # the model may have followed the lull that is now an outage
         outlook = Outlook(max(outlook.expected, usual), outlook.usual, outlook.home, outlook.away, outlook.unsettled)
-    daily_pool = stretch.daily_pools[time]
-    weekly_pool = stretch.weekly_pools[time]
-    floor = noise_floor(outlook.expected, setting, tuning)
+    daily_pool = points.daily_pools[time]
+    weekly_pool = points.weekly_pools[time]
+    floor = noise_floor(outlook.expected, traits, tuning)
     return Point(
         time=time,
-        value=stretch.values[time],
-        whole=not stretch.partial[time],
-        side=UP if stretch.values[time] > outlook.expected else DOWN,
+        value=points.values[time],
+        whole=not points.partial[time],
+        side=UP if points.values[time] > outlook.expected else DOWN,
         daily_pool=daily_pool,
         weekly_pool=weekly_pool,
         seasons=seasons,
         outlook=outlook,
         band=band_at(daily_pool, weekly_pool, floor, state.levels[CURRENT].noise, state.pools, tuning),
-        room=room_under_ceiling(outlook.expected, state.calm[0], setting, tuning),
+        room=room_under_ceiling(outlook.expected, state.calm[0], traits, tuning),
         lull_limits=limits,
     )
 
 
-def _draw(point: Point, k: float, state: State, setting: Setting, tuning: Tuning, out: Measures) -> None:
+def _draw(point: Point, k: float, state: StageState, traits: Traits, tuning: Tuning, out: Measures) -> None:
     """The band and the lines, which do not depend on the point's own value."""
     out.daily[point.time] = point.band.daily
     out.weekly[point.time] = point.band.weekly
@@ -118,13 +118,13 @@ def _draw(point: Point, k: float, state: State, setting: Setting, tuning: Tuning
         return
     for side in (UP, DOWN):
         lines = out.upper_line if side == UP else out.lower_line
-        lines[point.time] = line_of(k, side, point.outlook, point.band, state, setting, tuning)
+        lines[point.time] = line_of(k, side, point.outlook, point.band, state, traits, tuning)
     out.blatant_upper[point.time] = ceiling_line(k, point.outlook.expected, point.room)
     out.blatant_lower[point.time] = outage_line(k, point.lull_limits)
 
 
 def _known_level_at(
-    point: Point, blatant: Score, model: Running, state: State, setting: Setting, tuning: Tuning
+    point: Point, blatant: Score, model: Running, state: StageState, traits: Traits, tuning: Tuning
 ) -> int:
     """The place of a known level that excuses the point, or else `CURRENT`. It counts each level's near points."""
     levels = state.levels
@@ -136,11 +136,11 @@ def _known_level_at(
         former = levels[place]
         near = False
         if is_known(place, levels, tuning) and (not bursts or place == home_of(levels, tuning)):
-            expected = expected_at(former, point.seasons, model, setting)
-            near = is_near(point.value, expected, usual, reach_of(former, point.band.overall, setting, tuning))
+            expected = expected_at(former, point.seasons, model, traits)
+            near = is_near(point.value, expected, usual, reach_of(former, point.band.overall, traits, tuning))
         former.near = former.near + 1 if near else 0
         excuses = near and (
-            not bursts or is_recovery(point.value, highest_usual, former, levels[CURRENT], state.calm[0], setting)
+            not bursts or is_recovery(point.value, highest_usual, former, levels[CURRENT], state.calm[0], traits)
         )
         if excuses and (found == CURRENT or former.held > levels[found].held):
             found = place
@@ -168,7 +168,9 @@ def _sign(point: Point, score: Score, blatant: Score) -> Sign:
     )
 
 
-def _tell(point: Point, score: Score, blatant: Score, sign: Sign, course: int, state: State, out: Measures) -> None:
+def _tell(
+    point: Point, score: Score, blatant: Score, sign: Sign, course: int, state: StageState, out: Measures
+) -> None:
     """Write down the verdict."""
     time = point.time
     highest = blatant if blatant.sigmas > max(score.sigmas, 0.0) else score
@@ -188,7 +190,7 @@ def _tell(point: Point, score: Score, blatant: Score, sign: Sign, course: int, s
 
 
 def _calibrate(
-    point: Point, departures: Departures, course: int, state: State, setting: Setting, tuning: Tuning
+    point: Point, departures: Departures, course: int, state: StageState, traits: Traits, tuning: Tuning
 ) -> None:
     """Let the stages that know what is ordinary take in a point."""
     calibration = state.calibration
@@ -197,35 +199,35 @@ def _calibrate(
     if not in_bounds and state.episode[0].beyond_threshold:
         spoil_block(point.side, course == Course.OPENS, calibration)
     else:
-        note_for_record(point.value, not in_bounds, state.records, setting, tuning)
+        note_for_record(point.value, not in_bounds, state.records, traits, tuning)
     for side in (UP, DOWN):  # all the way home is usual, so peaks on that side would shrink to nothing
         if point.outlook.unsettled or usual_edge(point.outlook, side) != point.outlook.usual:
             spoil_block(side, False, calibration)
     is_ordinary = in_bounds or is_bursting(UP, calibration)
-    note_for_calm(point.value, point.outlook.expected, is_ordinary, state.calm[0], setting)
-    note_for_lulls(point.value, point.lull_limits, state.lulls, setting, tuning)
-    remember(point.value, point.outlook, point.band, state.last, setting)
-    count_point(calibration, setting, tuning)
+    note_for_calm(point.value, point.outlook.expected, is_ordinary, state.calm[0], traits)
+    note_for_lulls(point.value, point.lull_limits, state.lulls, traits, tuning)
+    remember(point.value, point.outlook, point.band, state.last, traits)
+    count_point(calibration, traits, tuning)
 
 
-def _teach(point: Point, model: Running, state: State, setting: Setting, tuning: Tuning) -> None:
+def _teach(point: Point, model: Running, state: StageState, traits: Traits, tuning: Tuning) -> None:
     """Learn from an ordinary point. Deviations are learned only at a settled level."""
     current = state.levels[CURRENT]
     settled = not point.outlook.unsettled
     if settled:
         size = min(abs(point.value - point.outlook.expected) / current.noise, largest_lesson(model))
-        learn_deviation(size, point.daily_pool, point.weekly_pool, state.pools, setting)
+        learn_deviation(size, point.daily_pool, point.weekly_pool, state.pools, traits)
     error = point.value - forecast(current.gain, point.seasons, model)
     learn_from(point.time, error, current, point.seasons, not point.outlook.away, model)
-    reach = reach_of(current, point.band.overall, setting, tuning) if point.outlook.away else math.inf
-    follow_model(model.state[LEVEL], reach, current, setting)
-    note_idleness(point.value, state.lulls, setting)
+    reach = reach_of(current, point.band.overall, traits, tuning) if point.outlook.away else math.inf
+    follow_model(model.state[LEVEL], reach, current, traits)
+    note_idleness(point.value, state.lulls, traits)
     if settled:
-        fade_noise(current, setting)
+        fade_noise(current, traits)
 
 
 def _look_for_new_level(
-    point: Point, course: int, model: Running, state: State, setting: Setting, tuning: Tuning
+    point: Point, course: int, model: Running, state: StageState, traits: Traits, tuning: Tuning
 ) -> None:
     """A part of an interval is in an episode only if it is a rise already, so there it counts like any other."""
     season = point.seasons.daily + point.seasons.weekly
@@ -236,68 +238,68 @@ def _look_for_new_level(
     if course != Course.IN_BOUNDS:
         add_to_sample(point.value, point.outlook.expected, season, state.samples[OF_EPISODE])
     if course == Course.NEW_LEVEL:
-        accept_episode(model, state, setting, tuning)
-    elif state.samples[OF_DAY].points >= setting.day:
-        review_day(model, state, setting, tuning)
+        accept_episode(model, state, traits, tuning)
+    elif state.samples[OF_DAY].points >= traits.day:
+        review_day(model, state, traits, tuning)
     elif point.outlook.unsettled and course == Course.IN_BOUNDS:
         review_new_gain(model, state, tuning)
 
 
-def _pass(point: Point, model: Running, state: State, setting: Setting, tuning: Tuning) -> None:
+def _pass(point: Point, model: Running, state: StageState, traits: Traits, tuning: Tuning) -> None:
     """Go past a point that is not scored."""
-    pass_quietly(state.episode[0], setting, tuning)
+    pass_quietly(state.episode[0], traits, tuning)
     break_run(state.last)
     break_lulls(state.lulls)
     pass_over(point.time, point.value, state.levels[CURRENT], point.seasons, model)
 
 
-def _step(point: Point, model: Running, state: State, setting: Setting, tuning: Tuning, out: Measures) -> None:
+def _step(point: Point, model: Running, state: StageState, traits: Traits, tuning: Tuning, out: Measures) -> None:
     """Judge a point, and learn from it if all of its interval was captured."""
     blatant = blatant_score(point.value, point.outlook.expected, point.room, point.lull_limits)
-    place = _known_level_at(point, blatant, model, state, setting, tuning)
+    place = _known_level_at(point, blatant, model, state, traits, tuning)
     follow_trends(state.levels)
-    count_stay(state.levels, setting)
+    count_stay(state.levels, traits)
     if place != CURRENT:
         _excuse_as_return(point, out)
-        _pass(point, model, state, setting, tuning)
-        note_for_calm(point.value, point.outlook.expected, True, state.calm[0], setting)
+        _pass(point, model, state, traits, tuning)
+        note_for_calm(point.value, point.outlook.expected, True, state.calm[0], traits)
         if state.levels[place].near >= LEVEL_POINTS:
             return_to(place, model, state)
         return
 
-    departures = departures_of(point.value, point.side, point.outlook, point.band, state.last, setting)
-    score = score_of(point.value, departures, point.side, point.outlook, point.band, state, setting, tuning)
+    departures = departures_of(point.value, point.side, point.outlook, point.band, state.last, traits)
+    score = score_of(point.value, departures, point.side, point.outlook, point.band, state, traits, tuning)
     sign = _sign(point, score, blatant)
-    course = follow_episode(sign, state.episode[0], setting, tuning)
+    course = follow_episode(sign, state.episode[0], traits, tuning)
     if is_ready(state.calibration):
         _tell(point, score, blatant, sign, course, state, out)
     if point.whole:
-        _calibrate(point, departures, course, state, setting, tuning)
+        _calibrate(point, departures, course, state, traits, tuning)
     # A score above the threshold teaches nothing even inside the band, or the band would follow a smooth ramp.
     if point.whole and course == Course.IN_BOUNDS and score.sigmas <= K:
-        _teach(point, model, state, setting, tuning)
+        _teach(point, model, state, traits, tuning)
     else:
         pass_over(point.time, point.value, state.levels[CURRENT], point.seasons, model)
-    _look_for_new_level(point, course, model, state, setting, tuning)
+    _look_for_new_level(point, course, model, state, traits, tuning)
 
 
 @Kernel
 def detect(
-    stretch: Stretch, model: Running, state: State, setting: Setting, tuning: Tuning, k: float, out: Measures
+    points: Points, model: Running, state: StageState, traits: Traits, tuning: Tuning, k: float, out: Measures
 ) -> int:
     """Measure each point against what came before it, then learn from it. `k` only places the lines; NaN skips them."""
-    for time in range(len(stretch.values)):
+    for time in range(len(points.values)):
         seasons = seasons_at(model, time)
         if math.isnan(seasons.daily):
-            pass_over(time, stretch.values[time], state.levels[CURRENT], seasons, model)
+            pass_over(time, points.values[time], state.levels[CURRENT], seasons, model)
             continue
-        point = _expect(time, seasons, stretch, model, state, setting, tuning)
+        point = _expect(time, seasons, points, model, state, traits, tuning)
         out.expected[time] = point.outlook.expected
         if is_ready(state.calibration):
-            _draw(point, k, state, setting, tuning, out)
+            _draw(point, k, state, traits, tuning, out)
         if math.isfinite(point.value) and (point.whole or point.side == UP):  # part of an interval can show only a rise
-            _step(point, model, state, setting, tuning, out)
+            _step(point, model, state, traits, tuning, out)
         else:
             follow_trends(state.levels)
-            _pass(point, model, state, setting, tuning)
-    return len(stretch.values)
+            _pass(point, model, state, traits, tuning)
+    return len(points.values)

@@ -6,7 +6,7 @@ import numpy as np
 
 from hwdetect.arrays import Array, Record
 from hwdetect.detection.stages.sides import SIDES, sign_of
-from hwdetect.detection.tuning import Setting, Tuning
+from hwdetect.detection.tuning import Traits, Tuning
 
 # For one side. Values are multiplied by its sign, so that further out is larger.
 RECORD = np.dtype(
@@ -34,9 +34,9 @@ def forget_records(records: Array) -> None:
         records[side].standing = -math.inf
 
 
-def has_record(usual: float, side: int, records: Array, setting: Setting) -> bool:
+def has_record(usual: float, side: int, records: Array, traits: Traits) -> bool:
     """Not before a whole day, or each morning would set one. Nor where more is usual, as on the first Monday."""
-    return records[side].points >= setting.day and sign_of(side) * usual <= records[side].standing
+    return records[side].points >= traits.day and sign_of(side) * usual <= records[side].standing
 
 
 def span_of(records: Array) -> float:
@@ -56,12 +56,12 @@ def needed_for_smoothed(smoothed: float, record: Record, tuning: Tuning) -> floa
     return record.smoothed + (smoothed - record.smoothed) / tuning.smoothing
 
 
-def note_for_record(value: float, alerted: bool, records: Array, setting: Setting, tuning: Tuning) -> None:
+def note_for_record(value: float, alerted: bool, records: Array, traits: Traits, tuning: Tuning) -> None:
     """Take in a point. A record that has alerted stands at once."""
     for side in range(SIDES):
         record = records[side]
         record.smoothed = smoothed_with(value, side, records, tuning)
         record.points += 1
         record.furthest = max(record.furthest, record.smoothed)
-        if alerted or record.points % setting.block == 0:
+        if alerted or record.points % traits.block == 0:
             record.standing = record.furthest

@@ -11,7 +11,7 @@ import numpy as np
 from hwdetect.arrays import Record
 from hwdetect.detection.stages.running_model import Running
 from hwdetect.detection.stages.sides import sign_of
-from hwdetect.detection.tuning import LEARNING_POINTS, Setting, Tuning
+from hwdetect.detection.tuning import LEARNING_POINTS, Traits, Tuning
 from hwdetect.models.recurrence import SCALE
 
 OF_EPISODE = 0
@@ -83,14 +83,14 @@ def gain_shown_by(sample: Record, current: Record, model: Running) -> float:
     return slope / level if slope < level else 1.0
 
 
-def gain_after_episode(sample: Record, current: Record, model: Running, setting: Setting) -> float:
+def gain_after_episode(sample: Record, current: Record, model: Running, traits: Traits) -> float:
     """The seasons change in proportion to the level, unless the episode shows them to be smaller.
 
     More of the same traffic enlarges them, and a steady flood on top flattens them. A flat night shows neither.
     """
     before = current.usual + current.gain * sample.recent_season
     is_additive = not model.rules.multiplicative
-    gain = current.gain * (sample.recent_value / before if is_additive and setting.root and before > 0 else 1.0)
+    gain = current.gain * (sample.recent_value / before if is_additive and traits.root and before > 0 else 1.0)
     swing = math.sqrt(sample.season_squares / sample.points) * (1.0 if is_additive else current.usual)
     return min(gain, gain_shown_by(sample, current, model)) if swing > model.state[SCALE] else gain
 

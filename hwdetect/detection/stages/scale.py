@@ -2,14 +2,14 @@
 
 import math
 
-from hwdetect.detection.tuning import Setting
+from hwdetect.detection.tuning import Traits
 
 
-def traffic_of(value: float, setting: Setting) -> float:
+def traffic_of(value: float, traits: Traits) -> float:
     """A value on the series' own scale."""
-    return max(value**2 - setting.zero**2, 0.0)
+    return max(value**2 - traits.zero**2, 0.0)
 
 
-def times(factor: float, value: float, setting: Setting) -> float:
+def times(factor: float, value: float, traits: Traits) -> float:
     """The value of so many times its traffic."""
-    return math.sqrt(setting.zero**2 + factor * traffic_of(value, setting))
+    return math.sqrt(traits.zero**2 + factor * traffic_of(value, traits))

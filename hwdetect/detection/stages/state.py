@@ -16,12 +16,12 @@ from hwdetect.detection.stages.record import first_records
 from hwdetect.detection.stages.running_model import starting_model
 from hwdetect.detection.stages.samples import SAMPLE, SAMPLES
 from hwdetect.detection.stages.sides import SIDES
-from hwdetect.detection.tuning import K, Setting
+from hwdetect.detection.tuning import K, Traits
 from hwdetect.models.model import Model
 from hwdetect.models.recurrence import LEVEL, SCALE, TREND
 
 
-class State(NamedTuple):
+class StageState(NamedTuple):
     """Checkpoints keep these arrays by name. A change of their layout needs a step in `upgrading.py`."""
 
     model: Array
@@ -37,20 +37,20 @@ class State(NamedTuple):
     episode: Array
 
 
-def first_state(model: Model, window: int, setting: Setting) -> State:
+def first_state(model: Model, window: int, traits: Traits) -> StageState:
     """From the fit's level and typical step, so that a flood in the very first points is an incident, and no lesson.
 
     The first threshold is wide: the level itself on the model's scale, which is a rise to four times the traffic.
     """
     start = starting_model(model)
-    return State(
+    return StageState(
         model=start,
         window=np.full(window, np.nan),
-        levels=first_levels(start[LEVEL], start[TREND], held=min(model.end - model.first, setting.memory)),
+        levels=first_levels(start[LEVEL], start[TREND], held=min(model.end - model.first, traits.memory)),
         samples=np.zeros(SAMPLES, SAMPLE),
         pools=first_pools(model),
         last=np.zeros(SIDES, LAST),
-        calibration=first_calibration(max(start[SCALE], abs(start[LEVEL]) / (2 * K)), setting),
+        calibration=first_calibration(max(start[SCALE], abs(start[LEVEL]) / (2 * K)), traits),
         records=first_records(),
         lulls=first_lulls(),
         calm=np.zeros(1, CALM),

@@ -17,13 +17,13 @@ __all__ = ["Severity", "graded"]
 
 
 def graded(mark: Mark, began: int, talkers: Talkers) -> Mark:
-    """A mark with its severity and its impact, in place of its setting. Its incident began at some time."""
-    setting = mark.setting
-    mark = mark._replace(setting=None)
-    if setting is None or mark.metric == PERSISTENCE:  # one client's seconds are no share of any whole
+    """A mark with its severity and its impact, in place of its yardstick. Its incident began at some time."""
+    yardstick = mark.yardstick
+    mark = mark._replace(yardstick=None)
+    if yardstick is None or mark.metric == PERSISTENCE:  # one client's seconds are no share of any whole
         return mark
     if not mark.nonnegative:  # it is no traffic, and has no whole
         return mark._replace(severity=major_if(mark.factor >= CRITICAL_FACTOR))
     rules = Rise if mark.side > 0 else Drop
-    severity, impact = rules(mark, setting, began, talkers).grade()
+    severity, impact = rules(mark, yardstick, began, talkers).grade()
     return mark._replace(severity=severity, impact=impact if math.isfinite(impact) else None)

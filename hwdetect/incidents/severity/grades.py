@@ -4,7 +4,7 @@ from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
-from hwdetect.incidents.marks import Mark, Setting
+from hwdetect.incidents.marks import Mark, Yardstick
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.incidents.units import BITS, PACKETS, SESSIONS, unit_in
 from hwdetect.series.series import HANDFUL
@@ -45,12 +45,12 @@ def major_if(condition: bool) -> Severity:
 class Weighed:
     """A mark, in an incident that began at some time."""
 
-    def __init__(self, mark: Mark, setting: Setting, began: int, talkers: Talkers) -> None:
+    def __init__(self, mark: Mark, yardstick: Yardstick, began: int, talkers: Talkers) -> None:
         self.mark = mark
-        self.own = setting.own
-        self.whole = setting.whole
-        self.total = setting.total
-        self.muted = setting.muted
+        self.own = yardstick.own
+        self.whole = yardstick.whole
+        self.total = yardstick.total
+        self.muted = yardstick.muted
         self.began = began
         self.talkers = talkers
         self.is_traffic = talkers.catalog.is_traffic(mark.key)

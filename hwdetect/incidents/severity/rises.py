@@ -10,7 +10,7 @@ from hwdetect.counts.spans import seconds_within
 from hwdetect.counts.tables import Manner, is_part
 from hwdetect.incidents.extra_traffic import Extra, hour_before
 from hwdetect.incidents.kinds import FLOOD, FLOODS, SCAN, SURGE, TRANSFER, kind_of
-from hwdetect.incidents.marks import Setting
+from hwdetect.incidents.marks import Yardstick
 from hwdetect.incidents.rates import Whose, by_minute
 from hwdetect.incidents.severity.grades import (
     CRITICAL_FACTOR,
@@ -186,7 +186,7 @@ class Rise(Weighed):
         if not (is_a_share and self.total >= MAJOR_FACTOR * self.whole.ordinary):
             return None
         its_mark = mark._replace(service=self.whole_service, observed=self.total, expected=self.whole.ordinary)
-        whole = Rise(its_mark, Setting(self.whole, self.whole, self.total, self.muted), self.began, self.talkers)
+        whole = Rise(its_mark, Yardstick(self.whole, self.whole, self.total, self.muted), self.began, self.talkers)
         sender, its_sender = (rise._extra.holder(rise._extra.senders) for rise in (self, whole))
         return whole if sender and sender == its_sender and whole._kind in FLOODS else None
 
