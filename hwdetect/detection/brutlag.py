@@ -1,4 +1,4 @@
-"""The papers' judgement: Brutlag's deviations for each slot, and mean + kσ of all earlier departures."""
+"""The papers' judgement: Brutlag's deviations for each phase, and mean + kσ of all earlier departures."""
 
 import math
 from collections.abc import Mapping
@@ -27,7 +27,7 @@ _ROUNDING = 1e-9  # of a value: an error this small is the arithmetic's
 def measure_classic(
     errors: Array, rows: Array, rates: Array, deviations: Array, totals: Array, started: int, k: float, out: Measures
 ) -> int:
-    """A slot's deviation starts as its first absolute error."""
+    """A phase's deviation starts as its first absolute error."""
     moments = totals[0]
     for time in range(len(errors)):
         size = abs(errors[time])

@@ -46,7 +46,7 @@ class Ruling(NamedTuple):
 
 
 class Monitor:
-    """Feeding it a series whole or in parts gives the same verdicts. The lines take time, and can be left out."""
+    """Feeding it a series at once or in pieces gives the same verdicts. The lines take time, and can be left out."""
 
     def __init__(self, model: Model, rule: Rule, lines: bool = True) -> None:
         self._lines = lines

@@ -23,7 +23,7 @@ _OLD_VIEWS = 4
 _OLD_LEVEL = np.dtype(
     [("usual", "f8"), ("gain", "f8"), ("noise", "f8"), ("held", "i8"), ("remembered", "i8"), ("short", "f8")]
 )
-_OLD_BLOCK = np.dtype(
+_OLD_STINT = np.dtype(
     [("number", "i8"), ("incident", "i8"), ("onsets", "i8"), ("furthest", "f8"), ("record", "f8"), ("caution", "f8")]
 )
 _OLD_TRAIL = np.dtype([("smoothed", "f8"), ("missed", "f8"), ("trickled", "i8"), ("ordinary", "i8"), ("idle", "f8")])
@@ -70,11 +70,11 @@ def _upgrade_levels(saved: Saved, levels: Array, traits: Traits) -> None:
 def _upgrade_calibration(saved: Saved, state: StageState) -> None:
     calibration = state.calibration
     old_clock = np.frombuffer(saved["calibration.clock"], calibration.clock.dtype)
-    old_blocks = np.frombuffer(saved["calibration.blocks"], _OLD_BLOCK)
+    old_stints = np.frombuffer(saved["calibration.blocks"], _OLD_STINT)
     calibration.clock[:] = old_clock
-    if not old_blocks["number"].all():  # it was still learning, so the first σ stands
+    if not old_stints["number"].all():  # it was still learning, so the first σ stands
         return
-    _copy_shared_fields(old_blocks, calibration.blocks)
+    _copy_shared_fields(old_stints, calibration.blocks)
     for name in ("norms", "peaks"):
         new = getattr(calibration, name)
         old = np.frombuffer(saved[f"calibration.{name}"], new.dtype).reshape(SIDES, _OLD_VIEWS, *new.shape[2:])

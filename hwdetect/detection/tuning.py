@@ -17,7 +17,7 @@ SETTLING_DAYS = 2  # after so many ordinary days, what came before must not hide
 _SERIES_AT_K = 64  # about the built-in services, for which K was chosen
 _LONGEST_OUTAGE = 3 * DAY  # a long weekend
 _LEAST_DAY = 24  # points: with steps above an hour, a day's worth of evidence takes longer than a day
-_SHORT_BLOCK = 72  # points: shorter blocks get no higher floor under σ
+_SHORT_STINT = 72  # points: shorter stints get no higher floor under σ
 
 
 class Tuning(NamedTuple):
@@ -29,14 +29,14 @@ class Tuning(NamedTuple):
     # depart
     cushion: float = 8.0  # floors, added to both ends of a drop's ratio: a few counts fall to none by chance
     # calibrate
-    block: int = 6 * HOUR  # gives one peak: long enough to hold an ordinary burst
+    block: int = 6 * HOUR  # the length of a stint, which gives one peak: enough to hold an ordinary burst
     memory: int = WEEK  # of peaks, deviations and levels: every weekday is in it
     trimmed: float = 0.05  # this share of the peaks is cut down to the next, so that one near miss adds little to σ
     near_miss: float = 1.5  # among alike peaks of rises, so is every one above this many times their median
     alike: float = 2.6  # peaks are alike if their 85th percentile is under this many times their lower quartile
-    least_sigma: float = 1.7  # of the mean peak, over ln(points in a block): the highest of many points varies less
-    caution: float = 6.0  # blocks: σ starts doubled, and is half as large again after this many
-    bursty: float = 0.2  # a series bursts by nature if more than this share of its blocks hold repeated alerts
+    least_sigma: float = 1.7  # of the mean peak, over ln(points in a stint): the highest of many points varies less
+    caution: float = 6.0  # stints: σ starts doubled, and is half as large again after this many
+    bursty: float = 0.2  # a series bursts by nature if more than this share of its stints hold repeated alerts
     # judge
     least_drift: float = 0.35  # of the usual level, or 1.8 times the traffic: less is how one day differs from the next
     smoothing: float = 0.7  # the newest point's weight in the record's view: a stretch counts more than a spike
@@ -63,8 +63,8 @@ class Traits(NamedTuple):
     """What the stages need to know of one series. Lengths are in points, and sizes on the model's scale."""
 
     day: int
-    block: int
-    blocks: int  # in the memory
+    stint: int
+    stints: int  # in the memory
     memory: int
     pause: int
     accept_after: int
@@ -97,16 +97,16 @@ def traits_of(model: Model, tuning: Tuning, accept_after: int) -> Traits:
     def points(seconds: int) -> int:
         return max(seconds // interval, _LEAST_DAY * seconds // DAY)
 
-    block = max(tuning.block // interval, LEARNING_POINTS)
+    stint = max(tuning.block // interval, LEARNING_POINTS)
     return Traits(
         day=points(DAY),
-        block=block,
-        blocks=tuning.memory // tuning.block,
+        stint=stint,
+        stints=tuning.memory // tuning.block,
         memory=points(tuning.memory),
         pause=pause(interval) // interval,
         accept_after=max(accept_after // interval, LEVEL_POINTS),
         longest_outage=max(points(_LONGEST_OUTAGE), accept_after // interval),
-        least_sigma=tuning.least_sigma / math.log(max(block, _SHORT_BLOCK)),
+        least_sigma=tuning.least_sigma / math.log(max(stint, _SHORT_STINT)),
         unit=float(model.unit),
         least_floor=float(model.floor) / 2,
         root=model.transform.root and model.nonnegative,

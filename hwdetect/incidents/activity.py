@@ -103,13 +103,13 @@ class Activity:
         theirs = self._of_strangers(role, metric)
         return {party: rest for party, total in totals.items() if (rest := total - theirs[party])}
 
-    def whole(self, role: Role, metric: str) -> int:
+    def total_of(self, role: Role, metric: str) -> int:
         """What all in a role sent or got, but for the strangers."""
         return self.totals[metric] - self._of_strangers(role, metric).total()
 
     def own(self, metric: str) -> int:
         """All that came, but for the strangers' traffic. That is known from whichever end has more of it."""
-        return min(self.whole(role, metric) for role in STRANGERS_ENDS)
+        return min(self.total_of(role, metric) for role in STRANGERS_ENDS)
 
     def rows_of(self, host: Party, roles: Collection[Role]) -> Array:
         """One host's among the leaders in some roles."""
@@ -124,7 +124,7 @@ class Activity:
         rows = self.rows(Role.MANNER)
         return int(rows[metric][np.isin(rows["low"], [*manners])].sum())
 
-    def opening_seconds(self) -> dict[Party, int]:
+    def busy_seconds(self) -> dict[Party, int]:
         """In how many separate seconds each leading client opened a session."""
         rows = self.rows(Role.CLIENT)
         return totals_by_party(rows, np.bitwise_count(rows["openings"]).astype(np.int64))

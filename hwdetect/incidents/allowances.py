@@ -40,10 +40,10 @@ class _Round(NamedTuple):
         changes = [change for change in self.changes if of(change) != 1]
         by_exporter: dict[str, float] = {}
         for change in changes:
-            if not change.is_newcomer:
+            if not change.is_new_exporter:
                 by_exporter[change.exporter] = by_exporter.get(change.exporter, 1) * of(change)
         room = max(part, sum(shares[exporter] for exporter in by_exporter))
-        added = sum(of(change) - 1 for change in changes if change.is_newcomer)
+        added = sum(of(change) - 1 for change in changes if change.is_new_exporter)
         return max(1 + added + sum((own - 1) * shares[exporter] / room for exporter, own in by_exporter.items()), 0)
 
 

@@ -18,7 +18,7 @@ def _is_carpet(incident: Incident) -> bool:
     return incident.is_page and incident.peak.key in incident.sent and not _is_led(incident)
 
 
-def is_part_of_carpet(incident: Incident, mark: Mark) -> bool:
+def belongs_to_carpet(incident: Incident, mark: Mark) -> bool:
     """A carpet has no leaders. But its few flows on a named service's port may have, and so may its subnets."""
     carpet = incident.traces.get((incident.peak.service, mark.metric))
     most = LEADING if is_part(mark.service) else _STRAY
@@ -42,7 +42,7 @@ def may_be_one(incident: Incident, mark: Mark, culprits: Culprits) -> bool:
 
     A carpet that pages is not one with what some hosts do in another service: they would be taken for its target.
     """
-    if is_part_of_carpet(incident, mark):
+    if belongs_to_carpet(incident, mark):
         return True
     if mark.service not in incident.named and is_one_service(mark.service) and is_one_service(incident.peak.service):
         if culprits.leaders and _is_carpet(incident):

@@ -25,7 +25,7 @@ class Culprits(NamedTuple):
     """Clients and servers, each with what it sent or got beyond its usual."""
 
     excess: dict[Party, float]
-    leaders: frozenset[Party]  # each has a quarter of the whole excess
+    leaders: frozenset[Party]  # each has a quarter of all the excess
     dominated: bool  # whether one has half of it
 
 
@@ -39,10 +39,10 @@ def nobody(mark: Mark, began: int) -> Culprits:
     return NOBODY
 
 
-def _senders_and_targets(excess: dict[Party, float], whole: float) -> dict[Party, float]:
+def _senders_and_targets(excess: dict[Party, float], total: float) -> dict[Party, float]:
     """Clients and servers. Whoever gets replies that it never asked for is the target, and stands as the server."""
     unasked = sum(amount for party, amount in excess.items() if party.role == Role.VICTIM)
-    roles = _TURNED if unasked > _DOMINANT * whole else _AS_THEY_ARE
+    roles = _TURNED if unasked > _DOMINANT * total else _AS_THEY_ARE
     return {party._replace(role=roles[party.role]): amount for party, amount in excess.items() if party.role in roles}
 
 
@@ -69,7 +69,7 @@ class CulpritFinder:
         return Culprits({party: seconds[party] for party in leaders}, leaders, False)
 
     def excess_by_party(self, mark: Mark, began: int) -> dict[Party, float]:
-        """A party's usual amount is that of the hour before, and at most what was expected of the whole series."""
+        """A party's usual amount is that of the hour before, and at most what was expected of the series in all."""
         during = whole_minutes(mark.span)
         length = during.end - during.start
         calm_until = whole_minutes(Span(began, began)).start
@@ -89,9 +89,9 @@ class CulpritFinder:
             return self._most_persistent(mark, muted)
         left_out = in_all_roles(muted)
         excess = {party: more for party, more in self.excess_by_party(mark, began).items() if party not in left_out}
-        whole = max([mark.excess, *excess.values()])
-        excess = _senders_and_targets(excess, whole)
+        total = max([mark.excess, *excess.values()])
+        excess = _senders_and_targets(excess, total)
         if mark.metric == BUSIEST:  # whoever else is busy meanwhile is no part of it
             excess = {party: amount for party, amount in excess.items() if party.role == our_role(mark.service)}
-        leaders = frozenset(party for party, amount in excess.items() if amount > LEADING * whole)
-        return Culprits(excess, leaders, any(excess[party] > _DOMINANT * whole for party in leaders))
+        leaders = frozenset(party for party, amount in excess.items() if amount > LEADING * total)
+        return Culprits(excess, leaders, any(excess[party] > _DOMINANT * total for party in leaders))

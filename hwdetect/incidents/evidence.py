@@ -137,8 +137,8 @@ class _Rise:
         bystanders = self._bystanders(role)
         order = [party for party in _largest_first(extra.at_end(role)) if party not in bystanders]
         if self._persistent and role == Role.CLIENT:
-            order = _largest_first(extra.during.opening_seconds())
-        return _shares(order, extra.at_end(role, beyond_usual=False), extra.during.whole(role, extra.metric))
+            order = _largest_first(extra.during.busy_seconds())
+        return _shares(order, extra.at_end(role, beyond_usual=False), extra.during.total_of(role, extra.metric))
 
     def _ports(self) -> list[Share]:
         extra = self._extra

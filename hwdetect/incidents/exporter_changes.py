@@ -12,7 +12,7 @@ from hwdetect.store import Store, exporters
 LONGEST_LEAP = 30 * MINUTE  # a clock that was further behind had been corrected
 _COMPARED = HOUR // SLOT  # slots
 _LEAST_FACTOR = 1.1
-_MOST_FROM_A_NEWCOMER = 3  # times the traffic. More may be a flood that has come by a spare link
+_MOST_GROWTH = 3  # times the traffic. More may be a flood that has come by a spare link
 
 
 class Change(NamedTuple):
@@ -24,7 +24,7 @@ class Change(NamedTuple):
     sessions: float = 1
     volume: float = 1  # packets and bytes
     variance: float = 1  # of those, which grows with the rate
-    is_newcomer: bool = False  # then the factors are those of all exporters' counts
+    is_new_exporter: bool = False  # then the factors are those of all exporters' counts
     skipped: Span | None = None  # holds a time that its clock has leapt over. The factors are for this alone
 
 
@@ -73,7 +73,7 @@ def _leap(before: Sequence[Slot], slot: Slot) -> Change | None:
     return Change(slot.first, slot.exporter, words, 0, 0, skipped=Span(slot.first - last.lag, slot.first + SLOT))
 
 
-def _newcomer(store: Store, slots: Sequence[Slot], others: list[str]) -> Change | None:
+def _new_exporter(store: Store, slots: Sequence[Slot], others: list[str]) -> Change | None:
     """That of an exporter's first slots, if it has joined others."""
     first = slots[0]
     hour = Span(first.first - HOUR, first.first - SLOT)
@@ -87,10 +87,10 @@ def _newcomer(store: Store, slots: Sequence[Slot], others: list[str]) -> Change 
     by_flows = flows / max(sum(slot.flows for slot in theirs), 1)
     by_packets = sum(slot.packets for slot in both) / max(sum(slot.packets for slot in theirs), 1)
     growth = max(by_flows, by_packets) * (1 - copies / flows)
-    factor = min(growth, _MOST_FROM_A_NEWCOMER) if growth >= _LEAST_FACTOR else 1
+    factor = min(growth, _MOST_GROWTH) if growth >= _LEAST_FACTOR else 1
     repeats = 2 * copies > sum(slot.flows for slot in slots)
     words = "began to export flows that another exports too, which count once" if repeats else "began to export"
-    return Change(first.first, first.exporter, words, factor, factor, is_newcomer=True)
+    return Change(first.first, first.exporter, words, factor, factor, is_new_exporter=True)
 
 
 def _goes_on(last: Slot, slot: Slot) -> bool:
@@ -112,5 +112,5 @@ def changes_in(store: Store, span: Span) -> Iterator[Change]:
             after = [one for one in slots[place : place + 2] if one.first < slot.first + 2 * SLOT]
             if before:
                 yield from filter(None, [_rate_change(before, after), _leap(before, slot)])
-            elif change := _newcomer(store, after, [other for other in addresses if other != exporter]):
+            elif change := _new_exporter(store, after, [other for other in addresses if other != exporter]):
                 yield change

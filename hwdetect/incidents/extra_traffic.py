@@ -116,7 +116,7 @@ class Extra:
     def may_be_strangers(self, role: Role, amount: float) -> bool:
         """Whether a leader's amount may be the strangers' traffic, where that is known only at its other end."""
         theirs = self.during.totals[self.metric] - self.own
-        unplaced = self.during.whole(role, self.metric) - self.own  # the part of theirs that no host here is known for
+        unplaced = self.during.total_of(role, self.metric) - self.own  # of theirs, with no known host in this role
         is_placed = unplaced <= (1 - DECISIVE) * self.size()
         is_spread = amount < unplaced / 2  # the leader cannot have most of it, so it is a sweep's
         has_enough_without_it = amount - theirs >= DECISIVE * self.size()

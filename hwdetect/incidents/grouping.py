@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from hwdetect.clock import HOUR
 from hwdetect.counts.tables import ALL, Role, is_network, is_one_service
-from hwdetect.incidents.carpets import carpet_behind, is_part_of_carpet, may_be_one
+from hwdetect.incidents.carpets import belongs_to_carpet, carpet_behind, may_be_one
 from hwdetect.incidents.culprits import NOBODY, Culprits, FindCulprits, nobody
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
@@ -97,7 +97,7 @@ def _home_of_rise(mark: Mark, culprits: Culprits, near: list[Incident]) -> Incid
         return home
     own = [incident for incident in near if mark.service in incident.named]
     stands_out = mark.factor >= STANDS_OUT or any(trace.stood_out for one in own for trace in one.traces.values())
-    has_leaders = any(incident.leaders and not is_part_of_carpet(incident, mark) for incident in own)
+    has_leaders = any(incident.leaders and not belongs_to_carpet(incident, mark) for incident in own)
     if stands_out and has_leaders and _is_another_cause(culprits, near):
         return None
     if related := [incident for incident in near if _shares_a_leader(incident, mark, culprits)]:
@@ -105,7 +105,7 @@ def _home_of_rise(mark: Mark, culprits: Culprits, near: list[Incident]) -> Incid
     if mark.is_page:
         own = [incident for incident in own if incident.is_page or not incident.leaders]
     if stands_out and culprits.dominated:
-        own = [incident for incident in own if is_part_of_carpet(incident, mark)]
+        own = [incident for incident in own if belongs_to_carpet(incident, mark)]
     if own:
         return max(own, key=lambda one: one.end)
     return next((one for one in near if _began_together(one, mark) and may_be_one(one, mark, culprits)), None)

@@ -46,13 +46,13 @@ def _sum_apart(shares: Iterable[tuple[float, frozenset[Party]]]) -> float:
 
 
 def _sum_of(shares: dict[Mute, MutedShare]) -> float:
-    """Two mutes may match the same traffic. Only those of other sources, destinations or services surely do not."""
+    """Two mutes may match the same traffic. Only those of other senders, destinations or services surely do not."""
     by_service: dict[str, float] = {}
     for mute, share in shares.items():
         if mute.service and is_one_service(mute.service):
             by_service[mute.service] = max(by_service.get(mute.service, 0), share.excess)
     return max(
-        _sum_apart((share.excess, share.sources) for share in shares.values()),
+        _sum_apart((share.excess, share.senders) for share in shares.values()),
         _sum_apart((share.excess, share.destinations) for share in shares.values()),
         sum(by_service.values()),
     )
@@ -86,7 +86,7 @@ def _ends_of(muted: float, rest: float, named: set[str], excess: Amounts) -> Ite
 
 
 def _in_a_rise(mark: Mark, by_mutes: Excuse, named: set[str], excess: Amounts) -> Excuse:
-    """Add the other ends of the muted traffic to its sources."""
+    """Add the other ends of the muted traffic to its senders."""
     muted = by_mutes.amount
     rest = max(mark.excess - muted, 0)
     is_spread = muted > 2 * mark.excess  # over more hosts than the busiest, which may then have none of it
@@ -118,10 +118,10 @@ class Muter:
         shares = {mute: share for mute in in_force if (share := muted.of(mute)).excess > 0}
         if not shares:
             return Excuse()
-        sources = frozenset().union(*(share.sources for share in shares.values()))
-        excuse = Excuse(None, _sum_of(shares), sources)
-        if mark.metric == PERSISTENCE and sources:
-            excuse = excuse._replace(amount=mark.observed - self._others_persistence(mark, sources))
+        senders = frozenset().union(*(share.senders for share in shares.values()))
+        excuse = Excuse(None, _sum_of(shares), senders)
+        if mark.metric == PERSISTENCE and senders:
+            excuse = excuse._replace(amount=mark.observed - self._others_persistence(mark, senders))
         elif mark.side > 0 and self._talkers.catalog.is_traffic(mark.key):
             named = set().union(*map(muted.named_by, shares))
             excuse = _in_a_rise(mark, excuse, named, self.finder.excess_by_party(mark, began))

@@ -20,7 +20,7 @@ class MutedShare(NamedTuple):
     """What one mute accounts for in a mark. Its hosts are given only if they have no other traffic in that mark."""
 
     excess: float = 0.0
-    sources: frozenset[Party] = frozenset()
+    senders: frozenset[Party] = frozenset()
     destinations: frozenset[Party] = frozenset()
 
 
@@ -35,14 +35,14 @@ def _hosts_in(prefix: str | None, role: Role, excess: Amounts) -> frozenset[Part
 
 def _share_by_address(mute: Mute, mark: Mark, excess: Amounts, sender: Role, target: Role) -> MutedShare:
     """Clients and servers are counted apart. What went from some to others is at most the lesser of their sums."""
-    sources = _hosts_in(mute.source, sender, excess)
+    senders = _hosts_in(mute.source, sender, excess)
     destinations = _hosts_in(mute.destination, target, excess)
-    sent, got = (sum(max(excess[party], 0) for party in end) for end in (sources, destinations))
+    sent, got = (sum(max(excess[party], 0) for party in end) for end in (senders, destinations))
     if not mute.destination:
-        return MutedShare(sent, sources)
+        return MutedShare(sent, senders)
     if not mute.source:
         return MutedShare(got, destinations=destinations)
-    return MutedShare(sent, sources) if sent <= got + mark.allowance else MutedShare(got, destinations=destinations)
+    return MutedShare(sent, senders) if sent <= got + mark.allowance else MutedShare(got, destinations=destinations)
 
 
 def _readings(mark: Mark, excess: Amounts, extra: Extra) -> Iterator[_Reading]:
@@ -126,7 +126,7 @@ class MutedShares:
             return MutedShare(self._of_service(service))
         here = self._by_address(mute, mark)
         in_service = self._by_address(mute, mark._replace(service=service))
-        if here.excess > in_service.excess + mark.allowance:  # its sources send in other services too
+        if here.excess > in_service.excess + mark.allowance:  # its senders send in other services too
             return MutedShare(in_service.excess)
         return here
 

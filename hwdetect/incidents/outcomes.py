@@ -13,7 +13,7 @@ from hwdetect.incidents.incident import Incident
 from hwdetect.options.rule import Rule
 from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog
-from hwdetect.series.series import WHOLE, Key
+from hwdetect.series.series import COMPLETE, Key
 from hwdetect.store.present import Present
 
 _GIVEN_UP_AFTER = WEEK  # a ready-made series that is this far behind the others has stopped, and so has its incident
@@ -60,7 +60,7 @@ def _counted_until(incident: Incident, catalog: Catalog) -> int:
     now = catalog.present.time
     ends = [min(end, now) for start, end in catalog.traffic.coverage(*incident.peak.key).tolist() if start < now]
     # As for the detector, an interval is whole though its last moments are missing.
-    missing = _delay(incident, catalog) - round((1 - WHOLE) * incident.peak.interval)
+    missing = _delay(incident, catalog) - round((1 - COMPLETE) * incident.peak.interval)
     # An incident whose series has stopped while others go on does not stay open for ever.
     return max(max(ends, default=ALWAYS.start) - missing, now - HOUR)
 

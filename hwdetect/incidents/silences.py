@@ -19,7 +19,7 @@ from hwdetect.incidents.severity import Severity
 from hwdetect.incidents.unanswered_clients import DUE
 from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog
-from hwdetect.series.series import WHOLE
+from hwdetect.series.series import COMPLETE
 from hwdetect.store import exporters, sources
 from hwdetect.store.mutes import Mute
 
@@ -98,7 +98,7 @@ class Silences:
         return [
             mark
             for mark in marks
-            if mark.side > 0 or seconds_within(self._awaited, np.array(mark.span))[0] <= (1 - WHOLE) * mark.seconds
+            if mark.side > 0 or seconds_within(self._awaited, np.array(mark.span))[0] <= (1 - COMPLETE) * mark.seconds
         ]
 
     def _others_heard_from(self, pause: _Pause) -> int:

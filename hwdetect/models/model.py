@@ -72,7 +72,7 @@ def of_rates(models: list[Model]) -> list[Model]:
 
 
 class Forecaster(Protocol):
-    """A model in motion. Feeding it a series whole or in parts gives the same forecasts."""
+    """A model in motion. Feeding it a series at once or in pieces gives the same forecasts."""
 
     def advance(self, series: Series) -> Array:
         """Expect each point, then learn from it. On the model's scale, and NaN where it had not started."""

@@ -6,19 +6,19 @@ from hwdetect.arrays import Array
 
 _FENCE = 1.5  # Tukey's, in interquartile ranges
 _GROSS = 1.5  # on the square-root scale: about twice the traffic, or half of it
-_OPENING_POINTS = 9
+_FIRST_POINTS = 9
 _LONGEST_OUTAGE = 0.02  # of the history: a series that opens lower for longer had not yet begun
 
 
-def opening_level(values: Array, history: int) -> float:
+def starting_level(values: Array, history: int) -> float:
     """The median of the first few values, unless the first `history` of them show it to be a flood or an outage.
 
     A flood lies above Tukey's fence, so a level that lasted for a quarter of that history is believed.
     """
-    known = values[np.isfinite(values)][: max(history, _OPENING_POINTS)]
+    known = values[np.isfinite(values)][: max(history, _FIRST_POINTS)]
     lowest, lower, middle, upper = np.quantile(known, [_LONGEST_OUTAGE, 0.25, 0.5, 0.75])
-    opening = np.median(known[:_OPENING_POINTS])
-    return float(middle if opening > upper + _FENCE * (upper - lower) else max(opening, lowest))
+    first = np.median(known[:_FIRST_POINTS])
+    return float(middle if first > upper + _FENCE * (upper - lower) else max(first, lowest))
 
 
 def _range_of_a_day(values: Array, day: int) -> tuple[float, float]:
@@ -34,7 +34,7 @@ def _range_of_a_day(values: Array, day: int) -> tuple[float, float]:
 def one_offs(values: Array, day: int, period: int) -> Array:
     """Which values lie far outside the range of an ordinary day, while those a period before and after them do not.
 
-    The median of a season's slot would not do alone: of two weeks it is their mean, and of one it is that week.
+    The median of a season's phase would not do alone: of two weeks it is their mean, and of one it is that week.
     """
     if period < 2 or not np.isfinite(values).any():
         return np.zeros(len(values), bool)

@@ -4,7 +4,7 @@ import numpy as np
 
 from hwdetect.arrays import Array
 
-LEVEL = 0.01
+_SIGNIFICANCE = 0.01
 LEAST_CYCLES = 3  # what repeats fewer times than this cannot be told from a trend
 _BACKGROUND = 50  # ordinates on each side
 
@@ -30,7 +30,8 @@ def has_peak(values: Array) -> bool:
     if len(ordinates) < 3 or not ordinates.any():
         return False
     rest = 1 - ordinates.max() / ordinates.sum()
-    return bool(rest ** ((len(values) - 3) / 2) < LEVEL and len(ordinates) * rest ** (len(ordinates) - 1) < LEVEL)
+    passes_f = rest ** ((len(values) - 3) / 2) < _SIGNIFICANCE
+    return bool(passes_f and len(ordinates) * rest ** (len(ordinates) - 1) < _SIGNIFICANCE)
 
 
 def peak_frequency(values: Array, low: float = 0, high: float = 0.5) -> float:
@@ -55,7 +56,7 @@ class Spectrum:
     def _beyond(self, peak: float, background: Array) -> bool:
         """Fisher's test with the noise taken from a median, which other peaks do not raise."""
         half = max(len(background) // 4, 1)  # a taper leaves about every other ordinate independent
-        critical = half * np.expm1(np.log(len(self._raw) / LEVEL) / half) / np.log(2)
+        critical = half * np.expm1(np.log(len(self._raw) / _SIGNIFICANCE) / half) / np.log(2)
         return bool(peak > max(critical * np.median(background), self._negligible))
 
     def drifts(self) -> bool:

@@ -26,7 +26,7 @@ def _windows(shape: Array, width: int) -> Array:
 
 
 def _smoothed(shape: Array, width: int) -> Array:
-    """The shape smoothed over `width` slots, with its gaps bridged. Width 0 is no season at all."""
+    """The shape smoothed over `width` phases, with its gaps bridged. Width 0 is no season at all."""
     if not width or not np.nan_to_num(shape).any():
         return np.zeros(len(shape))
     if width > 1:
@@ -56,12 +56,12 @@ def _smoothed_by_day(shape: Array, width: int, daily: Array) -> Array:
     return blends[best, np.arange(len(shape))]
 
 
-def _cycles(values: Array, slots: Array, period: int) -> Array:
+def _cycles(values: Array, phases: Array, period: int) -> Array:
     """A row for each cycle, less its own level. Tukey's median polish finds the levels."""
     values = values[-_MOST_CYCLES * period :]
-    slots = slots[-_MOST_CYCLES * period :]
+    phases = phases[-_MOST_CYCLES * period :]
     table = np.full((-(-len(values) // period), period), np.nan)
-    table[np.arange(len(values)) // period, slots] = values
+    table[np.arange(len(values)) // period, phases] = values
     table = table[~np.isnan(table).all(axis=1)]
     if len(table) < 2:
         return table
@@ -74,7 +74,7 @@ def _cycles(values: Array, slots: Array, period: int) -> Array:
 
 
 def _explains_the_rest(cycles: Array, width: int, daily: Array) -> bool:
-    """Whether a shape halves the errors in the slots that were seen only once, and so took part in no trial.
+    """Whether a shape halves the errors in the phases that were seen only once, and so took part in no trial.
 
     In eleven days, those can be the only weekend.
     """
@@ -84,13 +84,13 @@ def _explains_the_rest(cycles: Array, width: int, daily: Array) -> bool:
     return bool(np.abs(errors[once]).sum() < np.abs(seen[once]).sum() / 2)
 
 
-def profile(values: Array, slots: Array, period: int, daily: Array = _NO_SEASON) -> Array:
-    """The additive shape of a season, from each slot's median, so that incidents stay out of it.
+def profile(values: Array, phases: Array, period: int, daily: Array = _NO_SEASON) -> Array:
+    """The additive shape of a season, from each phase's median, so that incidents stay out of it.
 
     It is smoothed as much as makes the odd cycles best predict the even ones, and the reverse.
     For a week, `daily` is the shape that has already been taken out of the values.
     """
-    if period < 2 or len(cycles := _cycles(values, slots, period)) < 2:
+    if period < 2 or len(cycles := _cycles(values, phases, period)) < 2:
         return np.zeros(period)
     if period % len(daily):
         daily = _NO_SEASON

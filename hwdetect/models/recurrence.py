@@ -15,7 +15,7 @@ from hwdetect.compiled import Kernel
 
 PARAMETERS = ("alpha", "beta", "gamma", "delta", "phi")
 LANES = 32  # parameter sets that go through the series together, as vectors
-# The rows of a block of lanes: the parameters, the state, then one for each slot of the two seasons.
+# The rows of a bank of lanes: the parameters, the state, then one for each phase of the two seasons.
 ALPHA, BETA, GAMMA, DELTA, PHI, LEVEL, TREND, ERROR, SCALE, LOSS, SEASONS = range(11)
 
 CLIP = 4.0  # mean absolute errors, or 3.2 sigma: an error teaches no more than this
@@ -43,7 +43,7 @@ class Objective(NamedTuple):
     squared: int
 
 
-def expectation(base: Any, daily: Any, weekly: Any, multiplicative: int) -> Any:
+def expect(base: Any, daily: Any, weekly: Any, multiplicative: int) -> Any:
     """The forecast from level plus trend, and the seasons. For kernels and arrays."""
     return base * daily if multiplicative else base + daily + weekly
 
@@ -80,7 +80,7 @@ def follow(values: Array, daily_rows: Array, weekly_rows: Array, state: Array, r
         weekly = weekly_rows[time]
         carried = state[PHI] * state[ERROR]
         base = state[LEVEL] + state[TREND]
-        expected[time] = expectation(base, state[daily], state[weekly], rules.multiplicative) + carried
+        expected[time] = expect(base, state[daily], state[weekly], rules.multiplicative) + carried
         if math.isnan(values[time]):
             state[LEVEL] = state[LEVEL] if rules.robust else base
             state[ERROR] = carried
@@ -93,57 +93,57 @@ def follow(values: Array, daily_rows: Array, weekly_rows: Array, state: Array, r
 
 
 def _at(row: int, lane: int) -> int:
-    """Blocks are flat, so that LLVM sees that the rows do not overlap."""
+    """Banks are flat, so that LLVM sees that the rows do not overlap."""
     return np.uintp(row * LANES + lane)  # type: ignore[return-value]
 
 
-def _observe(block: Array, objective: Objective, time: int, rules: Rules) -> None:
+def _observe(bank: Array, objective: Objective, time: int, rules: Rules) -> None:
     value = objective.values[time]
     weight = objective.weights[time]
     daily = objective.daily_rows[time]
     weekly = objective.weekly_rows[time]
     for lane in range(LANES):
-        state = (block[_at(LEVEL, lane)], block[_at(TREND, lane)], block[_at(daily, lane)], block[_at(weekly, lane)])
-        weights = (block[_at(ALPHA, lane)], block[_at(BETA, lane)], block[_at(GAMMA, lane)], block[_at(DELTA, lane)])
-        carried = block[_at(PHI, lane)] * block[_at(ERROR, lane)]
+        state = (bank[_at(LEVEL, lane)], bank[_at(TREND, lane)], bank[_at(daily, lane)], bank[_at(weekly, lane)])
+        weights = (bank[_at(ALPHA, lane)], bank[_at(BETA, lane)], bank[_at(GAMMA, lane)], bank[_at(DELTA, lane)])
+        carried = bank[_at(PHI, lane)] * bank[_at(ERROR, lane)]
         level, trend, in_day, in_week = state
-        error = value - expectation(level + trend, in_day, in_week, rules.multiplicative) - carried
-        lesson, block[_at(SCALE, lane)] = clipped(error, block[_at(SCALE, lane)], rules)
+        error = value - expect(level + trend, in_day, in_week, rules.multiplicative) - carried
+        lesson, bank[_at(SCALE, lane)] = clipped(error, bank[_at(SCALE, lane)], rules)
         size = min(abs(error), objective.cap)
-        block[_at(LOSS, lane)] += weight * size * (size if objective.squared else 1.0)
-        block[_at(ERROR, lane)] = lesson + carried
+        bank[_at(LOSS, lane)] += weight * size * (size if objective.squared else 1.0)
+        bank[_at(ERROR, lane)] = lesson + carried
         level, trend, in_day, in_week = learn(state, weights, lesson + carried, rules)
-        block[_at(LEVEL, lane)] = level
-        block[_at(TREND, lane)] = trend
-        block[_at(daily, lane)] = in_day
-        block[_at(weekly, lane)] = in_week
+        bank[_at(LEVEL, lane)] = level
+        bank[_at(TREND, lane)] = trend
+        bank[_at(daily, lane)] = in_day
+        bank[_at(weekly, lane)] = in_week
 
 
-def _miss(block: Array, rules: Rules) -> None:
+def _miss(bank: Array, rules: Rules) -> None:
     for lane in range(LANES):
-        block[_at(LEVEL, lane)] += 0.0 if rules.robust else block[_at(TREND, lane)]
-        block[_at(ERROR, lane)] *= block[_at(PHI, lane)]
+        bank[_at(LEVEL, lane)] += 0.0 if rules.robust else bank[_at(TREND, lane)]
+        bank[_at(ERROR, lane)] *= bank[_at(PHI, lane)]
 
 
 @Kernel
-def total_losses(objective: Objective, rules: Rules, start: Array, candidates: Array, block: Array, out: Array) -> int:
-    """The summed loss of each row of parameters. `start` has a value for each row of `block`."""
+def total_losses(objective: Objective, rules: Rules, start: Array, candidates: Array, bank: Array, out: Array) -> int:
+    """The summed loss of each row of parameters. `start` has a value for each row of `bank`."""
     additive = Rules(0, rules.robust, rules.floor)
     multiplicative = Rules(1, rules.robust, rules.floor)
     for first in range(0, len(candidates), LANES):
         for row in range(len(start)):
             for lane in range(LANES):
-                block[_at(row, lane)] = start[row]
+                bank[_at(row, lane)] = start[row]
         for lane in range(min(LANES, len(candidates) - first)):
             for row in range(LEVEL):
-                block[_at(row, lane)] = candidates[first + lane, row]
+                bank[_at(row, lane)] = candidates[first + lane, row]
         for time in range(len(objective.values)):
             if math.isnan(objective.values[time]):
-                _miss(block, rules)
+                _miss(bank, rules)
             elif rules.multiplicative:  # a constant form gives each branch a loop without the other's work
-                _observe(block, objective, time, multiplicative)
+                _observe(bank, objective, time, multiplicative)
             else:
-                _observe(block, objective, time, additive)
+                _observe(bank, objective, time, additive)
         for lane in range(min(LANES, len(candidates) - first)):
-            out[first + lane] = block[_at(LOSS, lane)]
+            out[first + lane] = bank[_at(LOSS, lane)]
     return len(candidates)

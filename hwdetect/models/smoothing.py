@@ -6,7 +6,7 @@ from hwdetect.arrays import Array
 from hwdetect.clock import WEEK
 from hwdetect.counts.packing import DamagedTableError
 from hwdetect.models.model import Model
-from hwdetect.models.outliers import one_offs, opening_level
+from hwdetect.models.outliers import one_offs, starting_level
 from hwdetect.models.profile import profile
 from hwdetect.models.recurrence import (
     BETA,
@@ -18,12 +18,12 @@ from hwdetect.models.recurrence import (
     SEASONS,
     TREND,
     Rules,
-    expectation,
+    expect,
     follow,
 )
 from hwdetect.series.series import Series
 
-_OPENING_HISTORY = 2 * WEEK
+_STARTING_HISTORY = 2 * WEEK
 _STEADY = 0.7  # the mean sign of the changes
 
 
@@ -37,8 +37,8 @@ def season_rows(model: Model, first: int, count: int) -> tuple[Array, Array]:
     numbers = range(first, first + count)
     daily, weekly = model.periods
     return (
-        SEASONS + model.axis.slots(numbers, daily, model.clock),
-        SEASONS + daily + model.axis.slots(numbers, weekly, model.clock),
+        SEASONS + model.axis.phases(numbers, daily, model.clock),
+        SEASONS + daily + model.axis.phases(numbers, weekly, model.clock),
     )
 
 
@@ -101,9 +101,9 @@ def robust_start(model: Model, values: Array, shaping: slice, trended: bool) -> 
     state[TREND] = trended * steady_trend(rest, max(model.periods))
     rest -= state[TREND] * (times + 1)
     state[SCALE] = typical_step(rest)
-    history = _OPENING_HISTORY // model.axis.interval
-    state[LEVEL] = opening_level(rest, history)
-    return state, float(opening_level(rest[shaping.start :], history) + state[TREND] * shaping.start)
+    history = _STARTING_HISTORY // model.axis.interval
+    state[LEVEL] = starting_level(rest, history)
+    return state, float(starting_level(rest[shaping.start :], history) + state[TREND] * shaping.start)
 
 
 def starting_state(model: Model) -> Array:
@@ -152,7 +152,7 @@ class Smoother:
         steady = self._model.arrays["start"][TREND]
         base = state[LEVEL] + steady * steps + (state[TREND] - steady) * self._trend_steps(horizon)
         daily_rows, weekly_rows = season_rows(self._model, first, horizon)
-        seasonal = expectation(base, state[daily_rows], state[weekly_rows], self._rules.multiplicative)
+        seasonal = expect(base, state[daily_rows], state[weekly_rows], self._rules.multiplicative)
         return seasonal + state[ERROR] * state[PHI] ** steps
 
     def ahead(self, first: int, horizon: int, method: str) -> tuple[Array, Array]:

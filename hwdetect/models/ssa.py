@@ -76,9 +76,9 @@ def vector_forecast(last_window: Array, basis: Array, horizon: int, bound: float
     return average_diagonals(basis, coordinates[1:])[len(basis) - 1 :][:horizon].clip(-bound, bound)
 
 
-def filled(values: Array, slots: Array, period: int, robust: bool = False) -> Array:
+def filled(values: Array, phases: Array, period: int, robust: bool = False) -> Array:
     """A series without gaps: its season's shape on a line between their ends. If robust, without spikes too."""
-    shape = profile(values, slots, period)[slots]
+    shape = profile(values, phases, period)[phases]
     rest = values - shape
     known = np.flatnonzero(np.isfinite(values))
     if robust and (reach := _SPIKE * typical_step(rest)):
@@ -95,7 +95,7 @@ def analysed(model: Model, series: Series) -> Array:
     period = model.periods[0] if len(series) >= 2 * model.periods[0] else 1
     if not model.classic:
         values = np.where(one_offs(values, period, period), np.nan, values)
-    return filled(values, series.slots(period, model.clock), period, not model.classic)[-ANALYSED_POINTS:]
+    return filled(values, series.phases(period, model.clock), period, not model.classic)[-ANALYSED_POINTS:]
 
 
 def _best_window(values: Array, model: Model) -> tuple[int, int]:

@@ -72,13 +72,13 @@ def new_jobs(
 def job_again(model: Model, catalog: Catalog, keep_interval: bool = False) -> Job:
     """The job that made a model. An interval that was left to us is chosen again, since the history has grown."""
     chose_interval = model.facts.get("chose_interval", False)
-    axis = catalog.axis(_source_of(model.key)) if chose_interval and not keep_interval else model.axis
+    axis = catalog.axis(_fitted_on(model.key)) if chose_interval and not keep_interval else model.axis
     if axis.interval == model.axis.interval or (model.metric in OF_ONE_HOST and axis.interval % MINUTE):
         axis = model.axis
     return Job(model.key, axis, FitOptions(**model.options), model.clock, chose_interval)
 
 
-def _source_of(key: Key) -> Key:
+def _fitted_on(key: Key) -> Key:
     """The newcomers' model is fitted on zeros, over the time that `all` covers."""
     service, metric = key
     return (ALL, metric) if service == NEWCOMER else key
@@ -87,7 +87,7 @@ def _source_of(key: Key) -> Key:
 def _training_series(catalog: Catalog, jobs: list[Job], window: Span) -> Iterable[Series]:
     wanted = []
     for job in jobs:
-        key = _source_of(job.key)
+        key = _fitted_on(job.key)
         numbers = catalog.extent(key, job.axis, Span(max(window.start, job.since), window.end))
         if catalog.is_traffic(key) and numbers and job.axis.start(numbers.stop) > window.end:
             numbers = numbers[:-1]  # it holds traffic from after the end

@@ -16,7 +16,7 @@ _MONDAY = 4 * DAY
 class Axis:
     """Intervals up to an hour are all of one length. Longer ones follow the zone's clock and calendar.
 
-    `phase` is the seconds from a round time to an interval's start, or from the first of the month.
+    `phase` is the grid's own: the seconds from a round time to an interval's start, or from the first of the month.
     """
 
     interval: int
@@ -92,13 +92,13 @@ class Axis:
         """The first start of an interval at or after a time."""
         return self.start(self.number(time - 1) + 1)
 
-    def slots(self, numbers: range, period: int, clock: str) -> Array:
+    def phases(self, numbers: range, period: int, clock: str) -> Array:
         """Each interval's place in a season of `period` points. Whole days keep to the local clock. Read-only."""
-        return _slots(self, numbers, period, clock)
+        return _phases(self, numbers, period, clock)
 
 
 @lru_cache(maxsize=4)  # the series of a store mostly share one grid, and each has two seasons
-def _slots(axis: Axis, numbers: range, period: int, clock: str) -> Array:
+def _phases(axis: Axis, numbers: range, period: int, clock: str) -> Array:
     places = np.arange(numbers.start, numbers.stop)
     if axis.interval < DAY and period * axis.interval % DAY == 0 and (axis.interval <= HOUR or clock != axis.zone):
         times = axis.starts(places)

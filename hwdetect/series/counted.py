@@ -10,7 +10,7 @@ from hwdetect.clock import MINUTE, Span
 from hwdetect.counts.spans import seconds_within
 from hwdetect.counts.tables import ALL
 from hwdetect.series.axis import Axis
-from hwdetect.series.series import BUSIEST, PERSISTENCE, WHOLE, Key, Series
+from hwdetect.series.series import BUSIEST, COMPLETE, PERSISTENCE, Key, Series
 from hwdetect.store.traffic import Traffic
 
 _UNWANTED = -1
@@ -62,7 +62,7 @@ class Counted:
         """The traffic keeps its few spans, so their identity will do."""
         if id(spans) not in self._gaps:
             share = seconds_within(spans, self._edges) / np.diff(self._edges).clip(1)
-            self._gaps[id(spans)] = _Gaps(share == 0, share < WHOLE, not share.all())
+            self._gaps[id(spans)] = _Gaps(share == 0, share < COMPLETE, not share.all())
         return self._gaps[id(spans)]
 
     def series(self, keys: list[Key], excused: Callable[[str, Array], Array]) -> Iterator[Series]:

@@ -9,7 +9,7 @@ from hwdetect.clock import DAY
 from hwdetect.counts.tables import TRAFFIC_METRICS
 from hwdetect.series.axis import Axis
 from hwdetect.series.counters import increases
-from hwdetect.series.series import WHOLE
+from hwdetect.series.series import COMPLETE
 from hwdetect.store.ready_made import Stored
 
 _LONGEST_REACH = 14 * DAY  # to the nearest point of a grid: half of the shortest month
@@ -36,8 +36,8 @@ class ReadyMadeSeries:
         self._kind = stored.kind or ("count" if metric in TRAFFIC_METRICS else None)
         if self._kind == "counter":
             self.values = increases(self.times, self.values, self.step)
-        opening = self.values[np.isfinite(self.values)][:1000]
-        self._looks_counted = bool(((opening >= 0) & (opening % 1 == 0)).all())
+        earliest = self.values[np.isfinite(self.values)][:1000]
+        self._looks_counted = bool(((earliest >= 0) & (earliest % 1 == 0)).all())
         if first := max(int(np.searchsorted(self.times, since - self.step)) - 1, 0):
             self.times = self.times[first:].copy()
             self.values = self.values[first:].copy()
@@ -64,7 +64,7 @@ class ReadyMadeSeries:
         if self._kind == "gauge" or (axis.interval == self.step and self._kind != "count"):
             return Resampled(means, whole, attacks, guessed=False)
         steps = np.diff(edges) / self.step
-        partial = held < WHOLE * np.round(steps) if self._is_coarser(axis) else whole
+        partial = held < COMPLETE * np.round(steps) if self._is_coarser(axis) else whole
         if self._kind == "counter":
             return Resampled((means * steps).round(6), whole, attacks, guessed=False)
         if self._kind == "count" or (self._is_coarser(axis) and self._looks_counted):

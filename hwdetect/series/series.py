@@ -15,7 +15,7 @@ PERSISTENCE = "persistence"
 BUSIEST = "busiest"
 OF_ONE_HOST = (PERSISTENCE, BUSIEST)
 HANDFUL = 10  # counts: so many may come, or fail to come, by chance, and any little traffic is a large multiple of less
-WHOLE = 0.9  # an interval that is captured for less than this share is partial
+COMPLETE = 0.9  # an interval that is captured for less than this share is partial
 Key = tuple[str, str]  # service and metric
 
 
@@ -55,9 +55,9 @@ class Series:
         """The values that may be judged and learned from."""
         return np.where(self.excused, np.nan, self.values)
 
-    def slots(self, period: int, clock: str) -> Array:
+    def phases(self, period: int, clock: str) -> Array:
         """Each point's place in a season."""
-        return self.axis.slots(range(self.first, self.first + len(self)), period, clock)
+        return self.axis.phases(range(self.first, self.first + len(self)), period, clock)
 
     def cut(self, start: int, stop: int) -> "Series":
         """The points from one position up to another."""

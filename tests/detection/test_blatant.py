@@ -142,7 +142,7 @@ def test_an_outage_that_is_also_a_record_sets_none(rng):
     assert after.episode[0]["open"] and np.array_equal(before.records, after.records)
 
 
-def test_a_long_outage_that_begins_within_a_block_of_the_last_doubles_the_longest_lull(rng):
+def test_a_long_outage_that_begins_within_a_stint_of_the_last_doubles_the_longest_lull(rng):
     values = noisy(rng, wave(17))
     values[AT : AT + HOUR] = values[AT + 4 * HOUR : AT + 9 * HOUR] = 0
     assert state_after(values[: AT + 10 * HOUR]).lulls.depths[SILENCE]["longest"] == pytest.approx(2, rel=0.01)

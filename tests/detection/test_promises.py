@@ -38,7 +38,7 @@ def test_an_incident_does_not_raise_the_bar(rng, metric, level, noise, factor, l
     after = slice(starts[-1] + length + HOUR, starts[-1] + DAY)
     untouched = Run(calm, metric).verdicts
     for line in ("alert_lower", "alert_upper"):
-        # The blocks without an incident are other ones, so the peaks differ by chance.
+        # The stints without an incident are other ones, so the peaks differ by chance.
         moved = np.abs(getattr(run.verdicts, line) - getattr(untouched, line)) / untouched.expected
         assert np.median(moved[after]) < 0.1
 

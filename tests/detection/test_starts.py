@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hwdetect.detection.monitor import Monitor
-from hwdetect.models.outliers import one_offs, opening_level, typical_size
+from hwdetect.models.outliers import one_offs, starting_level, typical_size
 from hwdetect.models.profile import profile
 from hwdetect.models.recurrence import LEVEL
 from hwdetect.options.rule import Rule
@@ -130,13 +130,13 @@ def test_the_chance_bursts_of_an_intermittent_series_are_no_season(rng, days):
     [(900, 200, 10), (900, 300, 900), (0, 15, 10), (0, 30, 0)],
     ids=["a flood", "a level that lasted", "an outage", "a series that had not begun"],
 )
-def test_the_opening_level(opening, points, level):
+def test_the_starting_level(opening, points, level):
     values = np.r_[np.full(points, opening), np.full(1000 - points, 10.0), np.full(5000, 900)]
-    assert opening_level(values, history=1000) == level
+    assert starting_level(values, history=1000) == level
 
 
 def test_an_opening_flood_leaves_the_level_at_the_median():
-    assert opening_level(np.r_[[900] * 9, np.tile([9, 10, 11], 100)], history=1000) == 10
+    assert starting_level(np.r_[[900] * 9, np.tile([9, 10, 11], 100)], history=1000) == 10
 
 
 def test_the_typical_size_of_a_series_that_is_mostly_zero_is_not_zero():
@@ -168,8 +168,8 @@ def test_a_flood_in_ssas_first_window_has_no_echo(rng):
     assert expected[DAY : 2 * DAY] == pytest.approx(wave(1), rel=0.3)
 
 
-def test_the_opening_level_has_nine_points_however_long_they_are():
-    assert opening_level(np.r_[900, [10.0] * 20], history=1) == 10
+def test_the_starting_level_has_nine_points_however_long_they_are():
+    assert starting_level(np.r_[900, [10.0] * 20], history=1) == 10
 
 
 def test_one_offs_below_zero():

@@ -13,7 +13,7 @@ def packed(*rows):
     return b"".join(np.array(field).tobytes() for row in rows for field in row)
 
 
-def upgraded(kind="additive", blocks=9, remembered=100, window=2.0):
+def upgraded(kind="additive", stints=9, remembered=100, window=2.0):
     options = {"ssa_window": 5} if kind == "ssa" else {}
     detector = Detector(
         fitted(as_series(wave(6, per_day=24) * np.linspace(1, 2, 144), step=3600), model=kind, **options)
@@ -28,7 +28,7 @@ def upgraded(kind="additive", blocks=9, remembered=100, window=2.0):
         "recent.last": np.arange(4.0).tobytes(),
         "recent.trail": packed((0.0, 0.0, 0, 168, 0.3)),
         "calibration.clock": packed((100, 108)),
-        "calibration.blocks": packed(*[(blocks, 1, 0, 0.0, 5.0, 1.4)] * 2),
+        "calibration.blocks": packed(*[(stints, 1, 0, 0.0, 5.0, 1.4)] * 2),
         "calibration.norms": np.arange(2 * 4 * 3.0).tobytes(),
         "calibration.peaks": np.arange(2 * 4 * 28.0).tobytes(),
         "calibration.repeated": np.ones((2, 28), np.int64).tobytes(),
@@ -54,7 +54,7 @@ def test_a_level_that_was_forgotten_stays_so():
 
 
 def test_one_that_was_still_learning_gets_the_first_threshold():
-    assert upgraded(blocks=0).calibration.norms[1, 0]["sigma"] == np.inf
+    assert upgraded(stints=0).calibration.norms[1, 0]["sigma"] == np.inf
 
 
 def test_ssas_window_gives_up_its_part_of_the_level():

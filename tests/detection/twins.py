@@ -53,7 +53,7 @@ class Twin:
     def __init__(self, model):
         self.model, self.past = model, []
         self.day = 86400 // model.axis.interval
-        self.week, self.block = 7 * self.day, max(self.day // 4, 12)
+        self.week, self.stint = 7 * self.day, max(self.day // 4, 12)
         start = model.arrays["start"]
         self.level, self.mean_error = start[5], start[8]
         self.first_sigma = max(self.level, 12 * self.mean_error) / (2 * K)
@@ -101,38 +101,38 @@ class Twin:
 
     # Calibrate
 
-    def blocks(self):
+    def stints(self):
         """Those that are complete, and the open one."""
         edges = [0, 12]
         while edges[-1] <= len(self.past):
-            edges.append(edges[-1] + min(edges[-1], self.block))
+            edges.append(edges[-1] + min(edges[-1], self.stint))
         *complete, last = (self.past[first:end] for first, end in zip(edges, edges[1:], strict=False))  # noqa: RUF007
         return complete, last
 
     @staticmethod
-    def onsets(block, side):
-        return sum(point.opens and point.incident and point.side == side for point in block)
+    def onsets(stint, side):
+        return sum(point.opens and point.incident and point.side == side for point in stint)
 
     def calibrated(self, side, before=None):
         """The caution, and each view's mean and σ. Without any peak that counts, those stay as they were."""
         bars = dict(before[1]) if before else dict.fromkeys(VIEWS, (0, self.first_sigma if side > 0 else math.inf))
 
-        def has_incident(block):
-            return any(point.incident and point.side == side for point in block)
+        def has_incident(stint):
+            return any(point.incident and point.side == side for point in stint)
 
-        kept = [block for block in self.blocks()[0] if not has_incident(block) or self.onsets(block, side) >= 2][-28:]
+        kept = [stint for stint in self.stints()[0] if not has_incident(stint) or self.onsets(stint, side) >= 2][-28:]
         for view in VIEWS:
-            peaks = [max([0, *(p.departures[view] for p in block if p.side == side)]) for block in kept]
-            of_bursts = sorted(peak for peak, block in zip(peaks, kept, strict=True) if has_incident(block))
+            peaks = [max([0, *(p.departures[view] for p in stint if p.side == side)]) for stint in kept]
+            of_bursts = sorted(peak for peak, stint in zip(peaks, kept, strict=True) if has_incident(stint))
             counted = of_bursts[: max(len(of_bursts) - round(len(kept) / 5), 0)]
             peaks = np.sort(
-                counted + [peak for peak, block in zip(peaks, kept, strict=True) if not has_incident(block)]
+                counted + [peak for peak, stint in zip(peaks, kept, strict=True) if not has_incident(stint)]
             )
             if count := len(peaks):
                 cut = peaks.clip(max=peaks[-1 - count // 20])
                 if side > 0 and count >= 14 and peaks[int(0.85 * count)] < 2.6 * peaks[count // 4]:
                     cut = cut.clip(max=1.5 * peaks[count // 2])
-                bars[view] = cut.mean(), max(cut.std(), cut.mean() * 1.7 / math.log(max(self.block, 72)))
+                bars[view] = cut.mean(), max(cut.std(), cut.mean() * 1.7 / math.log(max(self.stint, 72)))
         return 1 + 6 / (6 + len(kept)), bars
 
     # Judge
@@ -145,7 +145,7 @@ class Twin:
         for one in [*seen[1:], point]:
             smoothed.append(0.7 * one.y + 0.3 * smoothed[-1])
         alerted = [place + 1 for place, one in enumerate(seen) if one.in_episode]
-        standing = smoothed[: max([len(seen) // self.block * self.block, *alerted])]
+        standing = smoothed[: max([len(seen) // self.stint * self.stint, *alerted])]
         if point.usual > max(standing) if point.side > 0 else point.usual < min(standing):
             return -math.inf
         margin = caution * max(1.1 * (point.deviation + self.floor(point.forecast)), 0.05 * np.ptp(standing))
@@ -164,7 +164,7 @@ class Twin:
             if not any(one.is_outage[depth] for one in lull):
                 longest = max(longest, length)
             else:
-                longest = 2 * max(longest, 1) if end - length - last_outage_end < self.block else longest
+                longest = 2 * max(longest, 1) if end - length - last_outage_end < self.stint else longest
                 last_outage_end = end
             lull = []
         length = sum(traffic(one.usual) > 1 for one in lull)
@@ -262,13 +262,13 @@ class Twin:
 
         point.ordinary = not point.in_episode and score <= K
         before = sorted(map(traffic, (point.forecast, self.past[-1].y if self.past else ZERO)))
-        repeats = self.onsets([*self.blocks()[1], point], 1) >= 2
+        repeats = self.onsets([*self.stints()[1], point], 1) >= 2
         rises = traffic(y) > max(2.5 * before[1], 10) and (repeats or not point.in_episode)
         point.ends_calm = rises or before[0] > max(2.5 * traffic(y), 10)
         if point.ordinary:
             self.teach(point)
         self.past.append(point)
         self.since_gap += 1
-        if not self.blocks()[1]:
+        if not self.stints()[1]:
             self.bars = {side: self.calibrated(side, self.bars[side]) for side in self.bars}
         return point, accepted or self.has_lost_it()

@@ -1,6 +1,6 @@
 """Brutlag's deviation: the mean absolute error at this time of day, and at this time of the week.
 
-One slot has too few errors to go by, so the slots of each hour share a pool.
+One phase has too few errors to go by, so the phases of each hour share a pool.
 """
 
 import math
@@ -48,7 +48,7 @@ def first_pools(model: Model) -> Array:
 def hours_of(model: Model, first: int, count: int) -> tuple[Array, int]:
     """The hour of the day, or the like part of another season, for some intervals; and how many such there are."""
     day, hours, _ = _layout(model)
-    return model.axis.slots(range(first, first + count), day, model.clock) * hours // day, hours
+    return model.axis.phases(range(first, first + count), day, model.clock) * hours // day, hours
 
 
 def pools_of(model: Model, series: Series) -> tuple[Array, Array]:
@@ -58,7 +58,7 @@ def pools_of(model: Model, series: Series) -> tuple[Array, Array]:
     if model.kind != "hwt2":
         return daily, daily
     week = model.periods[1]
-    return daily, 1 + daily_pools + series.slots(week, model.clock) * weekly_pools // week
+    return daily, 1 + daily_pools + series.phases(week, model.clock) * weekly_pools // week
 
 
 def noise_floor(expected: float, traits: Traits, tuning: Tuning) -> float:

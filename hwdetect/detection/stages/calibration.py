@@ -1,7 +1,7 @@
 """Calibrate: how far ordinary traffic goes, for each view and side.
 
-Time is cut into blocks, and each block gives its largest departure, its peak. The threshold is mean + kσ of the
-latest peaks. A block with an incident gives none, so an incident does not raise the bar for the next.
+Time is cut into stints, and each stint gives its largest departure, its peak. The threshold is mean + kσ of the
+latest peaks. A stint with an incident gives none, so an incident does not raise the bar for the next.
 """
 
 import math
@@ -14,10 +14,10 @@ from hwdetect.detection.stages.departures import CALIBRATED_VIEWS, Departures
 from hwdetect.detection.stages.sides import DOWN, SIDES, UP
 from hwdetect.detection.tuning import LEARNING_POINTS, Traits, Tuning
 
-_REPEATED = 2  # episodes that begin in one block
+_REPEATED = 2  # episodes that begin in one stint
 
 CLOCK = np.dtype([("points", "i8"), ("block_ends", "i8")])
-BLOCK = np.dtype(
+STINT = np.dtype(
     [
         ("number", "i8"),  # how many have been kept before it
         ("incident", "i8"),  # whether any of its points was one
@@ -25,39 +25,39 @@ BLOCK = np.dtype(
         ("caution", "f8"),  # by which σ is multiplied
     ]
 )
-NORM = np.dtype([("peak", "f8"), ("mean", "f8"), ("sigma", "f8")])  # `peak` is that of the open block
+NORM = np.dtype([("peak", "f8"), ("mean", "f8"), ("sigma", "f8")])  # `peak` is that of the open stint
 
 
 class Calibration(NamedTuple):
-    """The blocks so far."""
+    """The stints so far."""
 
     clock: Array
-    blocks: Array  # the open one, by side
+    blocks: Array  # the open stint, by side. Checkpoints know it by this name
     norms: Array  # by side and view
-    peaks: Array  # by side, view and block; the oldest block makes way for the newest
-    repeated: Array  # by side and block: whether it held repeated alerts
+    peaks: Array  # by side, view and stint; the oldest stint makes way for the newest
+    repeated: Array  # by side and stint: whether it held repeated alerts
     gathered: Array  # room for one view's peaks
 
 
 def first_calibration(sigma: float, traits: Traits) -> Calibration:
-    """No block yet, and a σ of rises that stands in until there is one. The first block ends when the learning does.
+    """No stint yet, and a σ of rises that stands in until there is one. The first stint ends when the learning does.
 
     Drops wait for it. They count as ratios, and no figure of the fit says how deep those of bursty traffic go.
     """
     clock = np.zeros(1, CLOCK)
     clock["block_ends"] = LEARNING_POINTS
-    blocks = np.zeros(SIDES, BLOCK)
-    blocks["caution"] = 2
+    stints = np.zeros(SIDES, STINT)
+    stints["caution"] = 2
     norms = np.zeros((SIDES, CALIBRATED_VIEWS), NORM)
     norms[UP]["sigma"] = sigma
     norms[DOWN]["sigma"] = math.inf
     return Calibration(
         clock,
-        blocks,
+        stints,
         norms,
-        np.zeros((SIDES, CALIBRATED_VIEWS, traits.blocks)),
-        np.zeros((SIDES, traits.blocks), np.int64),
-        np.zeros(traits.blocks),
+        np.zeros((SIDES, CALIBRATED_VIEWS, traits.stints)),
+        np.zeros((SIDES, traits.stints), np.int64),
+        np.zeros(traits.stints),
     )
 
 
@@ -67,19 +67,19 @@ def is_ready(calibration: Calibration) -> bool:
 
 
 def is_bursting(side: int, calibration: Calibration) -> bool:
-    """Whether the open block holds repeated alerts."""
+    """Whether the open stint holds repeated alerts."""
     return calibration.blocks[side].onsets >= _REPEATED
 
 
 def note_peaks(departures: Departures, side: int, calibration: Calibration) -> None:
-    """Take a point into the open block."""
+    """Take a point into the open stint."""
     for view in range(CALIBRATED_VIEWS):
         norm = calibration.norms[side, view]
         norm.peak = max(norm.peak, departures[view])
 
 
-def spoil_block(side: int, onset: bool, calibration: Calibration) -> None:
-    """Mark the open block as no ordinary one on this side."""
+def spoil_stint(side: int, onset: bool, calibration: Calibration) -> None:
+    """Mark the open stint as no ordinary one on this side."""
     calibration.blocks[side].incident = 1
     calibration.blocks[side].onsets += onset
 
@@ -96,7 +96,7 @@ def _sort(count: int, sizes: Array) -> None:
 
 
 def _gather(side: int, view: int, repeated: int, count: int, kept: int, calibration: Calibration) -> int:
-    """Add the peaks of one kind of block to the `count` in `gathered`. Returns how many it then holds."""
+    """Add the peaks of one kind of stint to the `count` in `gathered`. Returns how many it then holds."""
     for place in range(kept):
         if calibration.repeated[side, place] == repeated:
             calibration.gathered[count] = calibration.peaks[side, view, place]
@@ -105,7 +105,7 @@ def _gather(side: int, view: int, repeated: int, count: int, kept: int, calibrat
 
 
 def _gather_ordinary_peaks(side: int, view: int, kept: int, calibration: Calibration, tuning: Tuning) -> int:
-    """Blocks of repeated alerts are ignored, the highest first, up to a share of all. Any more are its nature."""
+    """Stints of repeated alerts are ignored, the highest first, up to a share of all. Any more are its nature."""
     ignored = int(tuning.bursty * kept + 0.5)
     count = _gather(side, view, 1, 0, kept, calibration)
     _sort(count, calibration.gathered)
@@ -137,13 +137,13 @@ def _winsorised_moments(sizes: Array, count: int, side: int, tuning: Tuning) -> 
     return mean, math.sqrt(max(squares / count - mean * mean, 0.0))
 
 
-def _keep_block(side: int, calibration: Calibration, traits: Traits, tuning: Tuning) -> None:
-    block = calibration.blocks[side]
-    place = block.number % traits.blocks
-    block.number += 1
-    kept = min(block.number, traits.blocks)
-    block.caution = 1 + tuning.caution / (tuning.caution + kept)
-    calibration.repeated[side, place] = block.incident
+def _keep_stint(side: int, calibration: Calibration, traits: Traits, tuning: Tuning) -> None:
+    stint = calibration.blocks[side]
+    place = stint.number % traits.stints
+    stint.number += 1
+    kept = min(stint.number, traits.stints)
+    stint.caution = 1 + tuning.caution / (tuning.caution + kept)
+    calibration.repeated[side, place] = stint.incident
     for view in range(CALIBRATED_VIEWS):
         norm = calibration.norms[side, view]
         calibration.peaks[side, view, place] = norm.peak
@@ -154,17 +154,17 @@ def _keep_block(side: int, calibration: Calibration, traits: Traits, tuning: Tun
 
 
 def count_point(calibration: Calibration, traits: Traits, tuning: Tuning) -> None:
-    """Close the block if this point ends it. The first blocks are short, and double until they are whole."""
+    """Close the stint if this point ends it. The first stints are short, and double until they are whole."""
     clock = calibration.clock[0]
     clock.points += 1
     if clock.points < clock.block_ends:
         return
-    clock.block_ends += min(clock.points, traits.block)
+    clock.block_ends += min(clock.points, traits.stint)
     for side in range(SIDES):
-        block = calibration.blocks[side]
-        if not block.incident or is_bursting(side, calibration):
-            _keep_block(side, calibration, traits, tuning)
-        block.incident = 0
-        block.onsets = 0
+        stint = calibration.blocks[side]
+        if not stint.incident or is_bursting(side, calibration):
+            _keep_stint(side, calibration, traits, tuning)
+        stint.incident = 0
+        stint.onsets = 0
         for view in range(CALIBRATED_VIEWS):
             calibration.norms[side, view].peak = 0.0

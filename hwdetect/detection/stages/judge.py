@@ -8,12 +8,12 @@ from hwdetect.detection.stages.departures import (
     CALIBRATED_VIEWS,
     Departures,
     needed_for_run,
-    normal_edge,
-    usual_edge,
+    normal_border,
+    usual_border,
     value_at_distance,
 )
 from hwdetect.detection.stages.levels import CURRENT, Outlook
-from hwdetect.detection.stages.record import has_record, needed_for_smoothed, smoothed_with, span_of
+from hwdetect.detection.stages.record import has_record, needed_for_smoothed, range_of, smoothed_with
 from hwdetect.detection.stages.sides import sign_of
 from hwdetect.detection.stages.state import StageState
 from hwdetect.detection.tuning import K, Traits, Tuning
@@ -52,7 +52,7 @@ def _least_drift(band: Band, state: StageState, tuning: Tuning) -> float:
 
 def _record_bar(side: int, band: Band, state: StageState, tuning: Tuning) -> Bar:
     """The record as a bar: equalling it scores half the default k, and beating it by the margin scores all of it."""
-    margin = max(tuning.record_margin * (band.daily + band.floor), tuning.record_share * span_of(state.records))
+    margin = max(tuning.record_margin * (band.daily + band.floor), tuning.record_share * range_of(state.records))
     margin *= state.calibration.blocks[side].caution
     return Bar(state.records[side].standing - margin, 2 * margin / K)
 
@@ -102,12 +102,12 @@ def line_of(
     run = needed_for_run(threshold(bar_of(Reason.RUN.value, side, band, state), k), last.from_normal)
     drift = max(threshold(bar_of(Reason.DRIFT.value, side, band, state), k), _least_drift(band, state, tuning))
     drift = needed_for_run(drift, last.from_usual)
-    edge = normal_edge(outlook, side)
+    border = normal_border(outlook, side)
     nearest = min(
-        sign * value_at_distance(min(point, run), edge, side, band, traits),
-        sign * value_at_distance(drift, usual_edge(outlook, side), side, band, traits),
+        sign * value_at_distance(min(point, run), border, side, band, traits),
+        sign * value_at_distance(drift, usual_border(outlook, side), side, band, traits),
     )
     if k < RECORD_SCORE and has_record(outlook.usual, side, state.records, traits):
         smoothed = threshold(_record_bar(side, band, state, tuning), k)
-        nearest = min(nearest, max(needed_for_smoothed(smoothed, state.records[side], tuning), sign * edge))
+        nearest = min(nearest, max(needed_for_smoothed(smoothed, state.records[side], tuning), sign * border))
     return sign * nearest

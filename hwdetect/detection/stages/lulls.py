@@ -81,10 +81,10 @@ def _forget(lull: Record) -> None:
 
 
 def _end(lull: Record, traits: Traits, tuning: Tuning) -> None:
-    """An outage is no ordinary lull. But one within a block of the last raises the longest by a step."""
+    """An outage is no ordinary lull. But one within a stint of the last raises the longest by a step."""
     ordinary = float(lull.length)
     if lull.alerted:
-        is_repeated = lull.since_outage - lull.length < traits.block
+        is_repeated = lull.since_outage - lull.length < traits.stint
         ordinary = tuning.longer * max(lull.longest, 1.0) if is_repeated else 0.0
         lull.since_outage = 0
     lull.longest = max(lull.longest, ordinary)

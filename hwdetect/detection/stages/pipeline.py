@@ -11,9 +11,16 @@ from hwdetect.compiled import Kernel
 from hwdetect.detection.measures import Measures, Reason
 from hwdetect.detection.stages.band import Band, band_at, learn_deviation, noise_floor
 from hwdetect.detection.stages.blatant_scores import blatant_score, ceiling_line, outage_line
-from hwdetect.detection.stages.calibration import count_point, is_bursting, is_ready, note_peaks, spoil_block
+from hwdetect.detection.stages.calibration import count_point, is_bursting, is_ready, note_peaks, spoil_stint
 from hwdetect.detection.stages.ceiling import is_recovery, note_for_calm, room_under_ceiling
-from hwdetect.detection.stages.departures import Departures, break_run, departures_of, normal_edge, remember, usual_edge
+from hwdetect.detection.stages.departures import (
+    Departures,
+    break_run,
+    departures_of,
+    normal_border,
+    remember,
+    usual_border,
+)
 from hwdetect.detection.stages.episode import Course, Sign, follow_episode, pass_quietly
 from hwdetect.detection.stages.judge import Score, bar_of, line_of, score_of, threshold
 from hwdetect.detection.stages.level_changes import accept_episode, return_to, review_day, review_new_gain
@@ -72,7 +79,7 @@ class Point(NamedTuple):
 
     time: int  # its place among them
     value: float
-    whole: bool  # whether all of its interval was captured
+    complete: bool  # whether all of its interval was captured
     side: int
     daily_pool: int
     weekly_pool: int
@@ -87,7 +94,7 @@ def _expect(
     time: int, seasons: Seasons, points: Points, model: Running, state: StageState, traits: Traits, tuning: Tuning
 ) -> Point:
     outlook = outlook_at(seasons, model, state.levels, traits, tuning)
-    usual = usual_edge(outlook, DOWN)
+    usual = usual_border(outlook, DOWN)
     limits = lull_limits(usual, state.lulls, traits, tuning)
     if limits.scores[TRICKLE] or limits.scores[SILENCE]:  # the model may have followed the lull that is now an outage
         outlook = Outlook(max(outlook.expected, usual), outlook.usual, outlook.home, outlook.away, outlook.unsettled)
@@ -97,7 +104,7 @@ def _expect(
     return Point(
         time=time,
         value=points.values[time],
-        whole=not points.partial[time],
+        complete=not points.partial[time],
         side=UP if points.values[time] > outlook.expected else DOWN,
         daily_pool=daily_pool,
         weekly_pool=weekly_pool,
@@ -183,7 +190,7 @@ def _tell(
     out.course[time] = course
     if course != Course.IN_BOUNDS:
         out.side[time] = int(sign_of(point.side))
-    elif normal_edge(point.outlook, point.side) != point.outlook.expected:
+    elif normal_border(point.outlook, point.side) != point.outlook.expected:
         from_forecast = abs(point.value - point.outlook.expected) / point.band.weight
         bar = bar_of(Reason.POINT.value, point.side, point.band, state)
         out.returning[time] = from_forecast > threshold(bar, K)
@@ -197,12 +204,12 @@ def _calibrate(
     in_bounds = course == Course.IN_BOUNDS
     note_peaks(departures, point.side, calibration)
     if not in_bounds and state.episode[0].beyond_threshold:
-        spoil_block(point.side, course == Course.OPENS, calibration)
+        spoil_stint(point.side, course == Course.OPENS, calibration)
     else:
         note_for_record(point.value, not in_bounds, state.records, traits, tuning)
     for side in (UP, DOWN):  # all the way home is usual, so peaks on that side would shrink to nothing
-        if point.outlook.unsettled or usual_edge(point.outlook, side) != point.outlook.usual:
-            spoil_block(side, False, calibration)
+        if point.outlook.unsettled or usual_border(point.outlook, side) != point.outlook.usual:
+            spoil_stint(side, False, calibration)
     is_ordinary = in_bounds or is_bursting(UP, calibration)
     note_for_calm(point.value, point.outlook.expected, is_ordinary, state.calm[0], traits)
     note_for_lulls(point.value, point.lull_limits, state.lulls, traits, tuning)
@@ -231,7 +238,7 @@ def _look_for_new_level(
 ) -> None:
     """A part of an interval is in an episode only if it is a rise already, so there it counts like any other."""
     season = point.seasons.daily + point.seasons.weekly
-    if point.whole:
+    if point.complete:
         add_to_sample(point.value, point.outlook.expected, season, state.samples[OF_DAY])
     if course == Course.OPENS:
         empty_sample(state.samples[OF_EPISODE])
@@ -273,10 +280,10 @@ def _step(point: Point, model: Running, state: StageState, traits: Traits, tunin
     course = follow_episode(sign, state.episode[0], traits, tuning)
     if is_ready(state.calibration):
         _tell(point, score, blatant, sign, course, state, out)
-    if point.whole:
+    if point.complete:
         _calibrate(point, departures, course, state, traits, tuning)
     # A score above the threshold teaches nothing even inside the band, or the band would follow a smooth ramp.
-    if point.whole and course == Course.IN_BOUNDS and score.sigmas <= K:
+    if point.complete and course == Course.IN_BOUNDS and score.sigmas <= K:
         _teach(point, model, state, traits, tuning)
     else:
         pass_over(point.time, point.value, state.levels[CURRENT], point.seasons, model)
@@ -297,7 +304,8 @@ def detect(
         out.expected[time] = point.outlook.expected
         if is_ready(state.calibration):
             _draw(point, k, state, traits, tuning, out)
-        if math.isfinite(point.value) and (point.whole or point.side == UP):  # part of an interval can show only a rise
+        can_be_judged = point.complete or point.side == UP  # a partial interval can show only a rise
+        if math.isfinite(point.value) and can_be_judged:
             _step(point, model, state, traits, tuning, out)
         else:
             follow_trends(state.levels)

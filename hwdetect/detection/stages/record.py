@@ -14,7 +14,7 @@ RECORD = np.dtype(
         ("points", "i8"),
         ("smoothed", "f8"),
         ("furthest", "f8"),
-        ("standing", "f8"),  # the furthest when the last block ended: a smooth ramp must not take it along
+        ("standing", "f8"),  # the furthest when the last stint ended: a smooth ramp must not take it along
     ]
 )
 
@@ -39,7 +39,7 @@ def has_record(usual: float, side: int, records: Array, traits: Traits) -> bool:
     return records[side].points >= traits.day and sign_of(side) * usual <= records[side].standing
 
 
-def span_of(records: Array) -> float:
+def range_of(records: Array) -> float:
     """From the lowest value to the highest."""
     return records[0].standing + records[1].standing
 
@@ -63,5 +63,5 @@ def note_for_record(value: float, alerted: bool, records: Array, traits: Traits,
         record.smoothed = smoothed_with(value, side, records, tuning)
         record.points += 1
         record.furthest = max(record.furthest, record.smoothed)
-        if alerted or record.points % traits.block == 0:
+        if alerted or record.points % traits.stint == 0:
             record.standing = record.furthest

@@ -22,7 +22,7 @@ from hwdetect.models.recurrence import (
     TREND,
     Rules,
     clipped,
-    expectation,
+    expect,
     learn,
 )
 from hwdetect.models.smoothing import starting_state
@@ -101,7 +101,7 @@ def scaled(season: Any, gain: float, multiplicative: int) -> Any:
 def value_at(level: float, gain: float, seasons: Seasons, model: Running) -> float:
     """What a level expects, with the seasons scaled by `gain`."""
     multiplicative = model.rules.multiplicative
-    return expectation(level, scaled(seasons.daily, gain, multiplicative), gain * seasons.weekly, multiplicative)
+    return expect(level, scaled(seasons.daily, gain, multiplicative), gain * seasons.weekly, multiplicative)
 
 
 def level_for(value: float, gain: float, seasons: Seasons, model: Running) -> float:
