@@ -227,11 +227,11 @@ def test_it_does_not_put_off_a_refit(cli):
     with Scene() as scene:
         scene.start(refit="1h")
         scene.step()
-        fits = scene.store.yardstick("fits")
+        fits = scene.store.setting("fits")
         for start in range(NOON + 1800, NOON + 7200, 900):
             goflow2(flows(start, start + 900), name=f"in/{start}.json")
             scene.step()
-        assert told(scene) and scene.store.yardstick("fits") != fits
+        assert told(scene) and scene.store.setting("fits") != fits
 
 
 def test_slots_from_before_a_prune_are_not_stored_again(cli):
