@@ -25,7 +25,7 @@ STRANGERS_ENDS = (Role.CLIENT, Role.SERVER, Role.REFLECTOR)
 def in_all_roles(parties: Collection[Party]) -> set[Party]:
     """Some hosts, each in every role of its end of the traffic."""
     ends = ((party, _ONE_END if party.role in _ONE_END else _OTHER_END) for party in parties)
-    return {party._replace(role=role) for party, roles in ends for role in roles}
+    return {party.as_role(role) for party, roles in ends for role in roles}
 
 
 class Activity:
@@ -57,8 +57,10 @@ class Activity:
 
     def rows(self, role: Role) -> Array:
         """The leaders in a role, by service and minute."""
-        rows = self._rows
-        return pick(rows, (rows["role"] == role) & ((role not in PORT_ROLES) | (rows["low"] != NO_PORT)))
+        chosen = self._rows["role"] == role
+        if role in PORT_ROLES:
+            chosen &= self._rows["low"] != NO_PORT
+        return pick(self._rows, chosen)
 
     def _with_strangers(self, role: Role, metric: str) -> dict[Party, int]:
         if (role, metric) not in self._amounts:
@@ -72,7 +74,7 @@ class Activity:
         theirs = pick(rows, are_of(rows, self._strangers))
         if role != Role.CLIENT:
             return theirs
-        as_victims = {party._replace(role=Role.VICTIM) for party in self._strangers if party.role == role}
+        as_victims = {party.as_role(Role.VICTIM) for party in self._strangers if party.role == role}
         unasked = pick(self._rows, are_of(self._rows, as_victims - self._strangers))
         unasked["role"] = role
         for metric in TRAFFIC_METRICS:
@@ -90,7 +92,7 @@ class Activity:
         for end, ways in _AS_THEY_TRAVEL.items():
             for party, left in self._of_strangers(end, metric).items():
                 for way in ways:
-                    host = party._replace(role=way)
+                    host = party.as_role(way)
                     went = min(left, self._with_strangers(way, metric).get(host, 0) - theirs[host])
                     theirs[host] += went
                     left -= went
@@ -113,7 +115,7 @@ class Activity:
 
     def rows_of(self, host: Party, roles: Collection[Role]) -> Array:
         """One host's among the leaders in some roles."""
-        return pick(self._rows, are_of(self._rows, [host._replace(role=role) for role in roles]))
+        return pick(self._rows, are_of(self._rows, [host.as_role(role) for role in roles]))
 
     def minutes_led(self, host: Party, role: Role) -> int:
         """In how many a host was among the leaders in a role."""
@@ -123,11 +125,6 @@ class Activity:
         """How much was sent in some manners."""
         rows = self.rows(Role.MANNER)
         return int(rows[metric][np.isin(rows["low"], [*manners])].sum())
-
-    def busy_seconds(self) -> dict[Party, int]:
-        """In how many separate seconds each leading client opened a session."""
-        rows = self.rows(Role.CLIENT)
-        return totals_by_party(rows, np.bitwise_count(rows["openings"]).astype(np.int64))
 
     def distinct(self, role: Role) -> Array:
         """How many of a role each service had in each minute."""

@@ -34,15 +34,15 @@ class _Round(NamedTuple):
     flows: dict[str, float]
     packets: dict[str, float]
 
-    def factor(self, of: Callable[[Change], float], by_flows: bool, part: float) -> float:
-        """For a series that is some part of the whole. The changed exporters' traffic may all lie in that part."""
+    def factor(self, of: Callable[[Change], float], by_flows: bool, portion: float) -> float:
+        """What they multiply a series by, which is a portion of its whole. Their traffic may all lie in it."""
         shares = self.flows if by_flows else self.packets
         changes = [change for change in self.changes if of(change) != 1]
         by_exporter: dict[str, float] = {}
         for change in changes:
             if not change.is_new_exporter:
                 by_exporter[change.exporter] = by_exporter.get(change.exporter, 1) * of(change)
-        room = max(part, sum(shares[exporter] for exporter in by_exporter))
+        room = max(portion, sum(shares[exporter] for exporter in by_exporter))
         added = sum(of(change) - 1 for change in changes if change.is_new_exporter)
         return max(1 + added + sum((own - 1) * shares[exporter] / room for exporter, own in by_exporter.items()), 0)
 
@@ -57,9 +57,8 @@ def _rounds(store: Store, changes: list[Change]) -> Iterator[_Round]:
         start = changes[0].time // SLOT * SLOT
         together = [change for change in changes if change.time < start + _TOGETHER]
         changes = changes[len(together) :]
-        before = {
-            one: exporters.apart(store, one, Span(start - _TOGETHER, start)) for one in exporters.addresses(store)
-        }
+        span = Span(start - _TOGETHER, start)
+        before = {exporter: exporters.apart(store, exporter, span) for exporter in exporters.addresses(store)}
         flows = {exporter: sum(slot.flows for slot in slots) for exporter, slots in before.items()}
         packets = {exporter: sum(slot.packets for slot in slots) for exporter, slots in before.items()}
         yield _Round(together, _shares(flows), _shares(packets))
@@ -69,7 +68,8 @@ def _bearing(mark: Mark, change: Change, as_leap: bool) -> float:
     """A change's factor if it could explain a mark, or else 1."""
     factor = change.sessions if counted_in(mark.metric) == "sessions" else change.volume
     if change.skipped:
-        return factor if as_leap and mark.time < change.skipped.end and change.skipped.start < mark.end else 1
+        is_leapt_over = mark.time < change.skipped.end and change.skipped.start < mark.end
+        return factor if as_leap and is_leapt_over else 1
     has_come = change.time - _EARLY < mark.end
     return factor if has_come and not as_leap and (factor > 1) == (mark.side > 0) else 1
 
@@ -86,34 +86,33 @@ def _scaled(peaks: Peaks, factor: float) -> Peaks:
 
 
 class Allowances:
-    """Those for the marks of a span."""
+    """What the exporters' changes explain in the marks of a span."""
 
     def __init__(self, store: Store, span: Span) -> None:
         self._store = store
-        self._span = span
+        self._span = Span(span.start - _REACH, span.end + LONGEST_LEAP)
 
     @cached_property
     def _rounds(self) -> list[_Round]:
-        span = Span(self._span.start - _REACH, self._span.end + LONGEST_LEAP)
-        return list(_rounds(self._store, sorted(changes_in(self._store, span), key=attrgetter("time"))))
+        return list(_rounds(self._store, sorted(changes_in(self._store, self._span), key=attrgetter("time"))))
 
     def _allowed_for(self, mark: Mark) -> Mark | None:
         yardstick = mark.yardstick
         assert yardstick
         by_flows = counted_in(mark.metric) == "sessions"
         rest = yardstick.total - mark.observed
-        part = mark.expected / (mark.expected + rest) if rest > 0 and mark.expected > 0 else 1
+        portion = mark.expected / (mark.expected + rest) if rest > 0 and mark.expected > 0 else 1
         explained = 1.0
         for one in self._rounds:
             age = mark.time - one.changes[0].time
             if mark.side < 0:
-                explained *= one.factor(partial(_bearing, mark, as_leap=True), by_flows, part)
+                explained *= one.factor(partial(_bearing, mark, as_leap=True), by_flows, portion)
             if not -_EARLY - mark.seconds < age < _REACH:
                 continue
             lasting = partial(_bearing, mark, as_leap=False)
-            own, whole = one.factor(lasting, by_flows, part), one.factor(lasting, by_flows, 1)
+            own, whole = one.factor(lasting, by_flows, portion), one.factor(lasting, by_flows, 1)
             if age < _LEARNED_AFTER:
-                noise = math.sqrt(one.factor(attrgetter("variance"), by_flows, part))
+                noise = math.sqrt(one.factor(attrgetter("variance"), by_flows, portion))
                 if noise > _SLIGHT and mark.excess < _BEYOND * noise * mark.allowance:
                     return None
                 explained *= own

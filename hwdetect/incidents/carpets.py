@@ -26,7 +26,7 @@ def belongs_to_carpet(incident: Incident, mark: Mark) -> bool:
 
 
 def carpet_behind(mark: Mark, culprits: Culprits, near: list[Incident]) -> Incident | None:
-    """The one that can make half of a network's rise. Its severity must not pass to a download that runs meanwhile.
+    """The carpet that can make half of a network's rise. Its severity must not pass to a download beside it.
 
     A subnet is small beside any carpet, so it must have no leader of its own.
     """

@@ -11,7 +11,15 @@ from hwdetect.clock import HOUR, Span
 from hwdetect.counts.tables import Role
 from hwdetect.incidents.activity import in_all_roles
 from hwdetect.incidents.marks import Mark
-from hwdetect.incidents.talkers import Party, Talkers, counted_in, our_role, totals_by_party, whole_minutes
+from hwdetect.incidents.talkers import (
+    Party,
+    Talkers,
+    busy_seconds,
+    counted_in,
+    our_role,
+    totals_by_party,
+    whole_minutes,
+)
 from hwdetect.series.series import BUSIEST, PERSISTENCE, Key
 
 LEADING = 0.25  # of the excess
@@ -43,7 +51,7 @@ def _senders_and_targets(excess: dict[Party, float], total: float) -> dict[Party
     """Clients and servers. Whoever gets replies that it never asked for is the target, and stands as the server."""
     unasked = sum(amount for party, amount in excess.items() if party.role == Role.VICTIM)
     roles = _TURNED if unasked > _DOMINANT * total else _AS_THEY_ARE
-    return {party._replace(role=roles[party.role]): amount for party, amount in excess.items() if party.role in roles}
+    return {party.as_role(roles[party.role]): amount for party, amount in excess.items() if party.role in roles}
 
 
 def _amounts(talkers: Talkers, key: Key, span: Span) -> dict[Party, int]:
@@ -62,8 +70,7 @@ class CulpritFinder:
         self._during = lru_cache(maxsize=8)(partial(_amounts, talkers))  # each mute asks for the same mark's again
 
     def _most_persistent(self, mark: Mark, muted: Collection[Party]) -> Culprits:
-        rows = self._talkers.rows([mark.service], mark.span)
-        seconds = totals_by_party(rows, np.bitwise_count(rows["openings"]).astype(np.int64))
+        seconds = busy_seconds(self._talkers.rows([mark.service], mark.span))
         leaders = frozenset(party for party, count in seconds.items() if count >= _DOMINANT * mark.observed)
         leaders = leaders.difference(muted)
         return Culprits({party: seconds[party] for party in leaders}, leaders, False)
@@ -82,7 +89,7 @@ class CulpritFinder:
         }
 
     def __call__(self, mark: Mark, began: int, muted: Collection[Party] = ()) -> Culprits:
-        """Those of a rise that began at some time, but for some muted hosts."""
+        """The culprits of a mark whose rise began at some time, but for some muted hosts."""
         if not self._talkers.catalog.is_traffic(mark.key):
             return NOBODY
         if mark.metric == PERSISTENCE:
@@ -91,7 +98,7 @@ class CulpritFinder:
         excess = {party: more for party, more in self.excess_by_party(mark, began).items() if party not in left_out}
         total = max([mark.excess, *excess.values()])
         excess = _senders_and_targets(excess, total)
-        if mark.metric == BUSIEST:  # whoever else is busy meanwhile is no part of it
+        if mark.metric == BUSIEST:  # whoever else is busy meanwhile has nothing to do with it
             excess = {party: amount for party, amount in excess.items() if party.role == our_role(mark.service)}
         leaders = frozenset(party for party, amount in excess.items() if amount > LEADING * total)
         return Culprits(excess, leaders, any(excess[party] > _DOMINANT * total for party in leaders))

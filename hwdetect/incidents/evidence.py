@@ -9,32 +9,20 @@ import numpy as np
 from hwdetect.clock import HOUR, MINUTE, Span
 from hwdetect.counts.tables import Role
 from hwdetect.errors import log
+from hwdetect.incidents import kinds
 from hwdetect.incidents.activity import Activity, in_all_roles
-from hwdetect.incidents.extra_traffic import DECISIVE, UNANSWERED, Amounts, Extra, hour_before
+from hwdetect.incidents.extra_traffic import DECISIVE, UNANSWERED, Amounts, Extra
 from hwdetect.incidents.incident import Incident
-from hwdetect.incidents.kinds import (
-    CROWD,
-    DIRECT_FLOODS,
-    DISTRIBUTED_FLOOD,
-    DROP,
-    FLOOD,
-    REFLECTION,
-    SCAN,
-    SILENT_EXPORTER,
-    SURGE,
-    TRANSFER,
-    is_syn_flood,
-    kind_of,
-)
+from hwdetect.incidents.kinds import DIRECT_FLOODS, DROP, REFLECTION, SURGE, TRANSFER, is_syn_flood, kind_of
 from hwdetect.incidents.rates import Whose, by_minute, peak_rate
-from hwdetect.incidents.talkers import Party, Talkers, counted_in
+from hwdetect.incidents.talkers import Party, Talkers, busy_seconds, counted_in, hour_before
 from hwdetect.incidents.targets import overlap, prefix_holding
 from hwdetect.incidents.unanswered_clients import goes_unanswered
 from hwdetect.incidents.units import BITS, PACKETS, unit_in
 from hwdetect.readers.services import ICMP6_PROTOCOL, ICMP_PROTOCOL, TCP, UDP
 from hwdetect.series.series import PERSISTENCE
 
-RISES = (FLOOD, DISTRIBUTED_FLOOD, SCAN, CROWD, REFLECTION, SURGE, TRANSFER)
+RISES = (*DIRECT_FLOODS, kinds.SCAN, kinds.CROWD, REFLECTION, SURGE, TRANSFER)
 
 _SHOWN = 3
 _LOOKED_AT = 3 * HOUR  # on each side of the peak
@@ -44,7 +32,7 @@ _PROTOCOLS = {"tcp": [TCP], "udp": [UDP], "icmp": [ICMP_PROTOCOL, ICMP6_PROTOCOL
 
 
 class Share(NamedTuple):
-    """An address or a port, and its part in the services' traffic."""
+    """An address or a port, and its share of the services' traffic."""
 
     name: str
     share: float
@@ -72,9 +60,9 @@ def _largest_first(amounts: Mapping[Party, float]) -> list[Party]:
     return sorted(amounts, key=lambda party: -amounts[party])
 
 
-def _shares(order: list[Party], amounts: Mapping[Party, float], whole: int) -> list[Share]:
+def _shares(order: list[Party], amounts: Mapping[Party, float], total: int) -> list[Share]:
     known = [party for party in order if party in amounts]
-    return [Share(party.name, min(amounts[party] / max(whole, 1), 1.0)) for party in known[:_SHOWN]]
+    return [Share(party.name, min(amounts[party] / max(total, 1), 1.0)) for party in known[:_SHOWN]]
 
 
 class _Rise:
@@ -104,7 +92,7 @@ class _Rise:
     def _is_plainer_in_packets(self) -> bool:
         """A one-way flood's sessions may be few beside the usual ones, or be stored as its victims' own."""
         extra = self._extra
-        if extra.metric != "sessions" or is_syn_flood(extra) or extra.holder(extra.receivers):
+        if extra.metric != "sessions" or is_syn_flood(extra) or extra.target:
             return False
         return self._in_metric("packets").is_unanswered
 
@@ -137,7 +125,7 @@ class _Rise:
         bystanders = self._bystanders(role)
         order = [party for party in _largest_first(extra.at_end(role)) if party not in bystanders]
         if self._persistent and role == Role.CLIENT:
-            order = _largest_first(extra.during.busy_seconds())
+            order = _largest_first(busy_seconds(extra.during.rows(Role.CLIENT)))
         return _shares(order, extra.at_end(role, beyond_usual=False), extra.during.total_of(role, extra.metric))
 
     def _ports(self) -> list[Share]:
@@ -179,7 +167,7 @@ class _Rise:
         """Whether a one-way flood was at its height on another host, as when a long one turns and grows."""
         if not self._extra.is_unanswered:
             return False
-        in_all, at_victim = (by_minute(self._extra, Whose(True, host)) for host in (None, victim))
+        in_all, at_victim = (by_minute(self._extra, Whose(unanswered=True, host=host)) for host in (None, victim))
         interval = np.ones(max(self._incident.interval // MINUTE, 1))
         elsewhere, there = (np.convolve(minutes, interval).max() for minutes in (in_all - at_victim, at_victim))
         return bool(elsewhere > 2 * there)
@@ -187,7 +175,7 @@ class _Rise:
     def _got_no_replies(self, host: Party) -> bool:
         """Whether it is a reflection, and the host that got most is busy with something else."""
         victims = self._extra.during.amounts(Role.VICTIM, self._extra.metric)
-        return self._kind == REFLECTION and host._replace(role=Role.VICTIM) not in victims
+        return self._kind == REFLECTION and host.as_role(Role.VICTIM) not in victims
 
     def _leads_the_receivers(self, target: Party) -> bool:
         """Receivers are kept by their packets and bytes. A SYN flood's victim may be kept only for its sessions."""
@@ -220,8 +208,7 @@ class _Rise:
             sender, receiver = Role.REFLECTOR, Role.VICTIM
         whose = Whose(extra.is_unanswered and self._kind != TRANSFER, target or origin)
         if target and self._kind in DIRECT_FLOODS and self._leads_the_receivers(target):
-            # Its answers are no part of the flood.
-            whose = whose._replace(roles=(Role.RECEIVER,))
+            whose = whose._replace(roles=(Role.RECEIVER,))  # its answers do not count as the flood
         peak_bps, peak_pps = self._rates(whose)
         sent_by, got_by = self._ends(origin, target)
         return Evidence(
@@ -247,9 +234,9 @@ def _of_drop(incident: Incident, talkers: Talkers) -> Evidence:
     by_travel = metric != "sessions" and len(before.rows(Role.SENDER))
     sender, receiver = (Role.SENDER, Role.RECEIVER) if by_travel else (Role.CLIENT, Role.SERVER)
     amounts = [before.amounts(role, metric) for role in (sender, receiver, Role.PORT)]
-    sources, destinations, ports = (_shares(_largest_first(one), one, before.totals[metric]) for one in amounts)
+    senders, receivers, ports = (_shares(_largest_first(one), one, before.totals[metric]) for one in amounts)
     unanswered = goes_unanswered(before, Activity(talkers, incident.counted_services, incident.peak.span))
-    return Evidence(DROP, sources, destinations, ports, before.at_least(sender) or None, unanswered=unanswered)
+    return Evidence(DROP, senders, receivers, ports, clients=before.at_least(sender) or None, unanswered=unanswered)
 
 
 def _of_ready_made(incident: Incident, talkers: Talkers) -> Evidence:
@@ -266,7 +253,7 @@ def _of_ready_made(incident: Incident, talkers: Talkers) -> Evidence:
 def evidence_for(incident: Incident, talkers: Talkers) -> Evidence:
     """What the store can tell of an incident."""
     if incident.exporter:
-        return Evidence(SILENT_EXPORTER, origin=incident.exporter)
+        return Evidence(kinds.SILENT_EXPORTER, origin=incident.exporter)
     if not talkers.catalog.is_traffic(incident.peak.key):
         return _of_ready_made(incident, talkers)
     return _Rise(incident, talkers).evidence() if incident.side > 0 else _of_drop(incident, talkers)

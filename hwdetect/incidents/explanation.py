@@ -12,12 +12,11 @@ from hwdetect.incidents.kinds import FLOODS, REFLECTION, TRANSFER
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.quantities import counted, listed, number_text, rate_text, share_text, with_prefix
 from hwdetect.readers.services import PORTLESS
-from hwdetect.series.series import BUSIEST, PERSISTENCE
+from hwdetect.series.series import BUSIEST, PERSISTENCE, VOLUMES
 
 _NOTABLE = 0.1  # a share that is worth naming
 _NEARLY_ALL = 0.9
 _FRAGMENTS = "0"  # the port that routers give them
-_BY_TRAVEL = ("packets", "bytes")
 _HIGHER = 1.1  # times an interval's average rate: a peak below this says nothing new
 _MODEST = 2  # a factor below which the numbers alone do not show why it alerted
 _WHY = {
@@ -30,10 +29,11 @@ _WHY = {
 def _expected_count(mark: Mark) -> str:
     if mark.expected < 0.5:
         return "none were"
-    whole = round(mark.expected)
-    if whole == 1 and mark.observed != 1:
+    rounded = round(mark.expected)
+    if rounded == 1 and mark.observed != 1:
         return "1 was"
-    return f"{number_text(whole if abs(whole - mark.observed) >= 1 else mark.expected, mark.observed)} were"
+    shown = rounded if abs(rounded - mark.observed) >= 1 else mark.expected
+    return f"{number_text(shown, mark.observed)} were"
 
 
 def _seen(mark: Mark) -> str:
@@ -76,16 +76,14 @@ def _why(mark: Mark) -> str:
 
 def _rates(incident: Incident, evidence: Evidence) -> str:
     """The peak rates of its extra packets and bytes, if those rose."""
-    lead = incident.peak
-    if not any((lead.service, metric) in incident.traces for metric in ("packets", "bytes")):
+    if not incident.shows_in_volume or not evidence.clients:
         return ""
-    peaks = {"pps": evidence.peak_pps, "bit/s": evidence.peak_bps} if evidence.clients else {}
-    said = {"packets": {"pps": lead.observed}, "bytes": {"bit/s": 8 * lead.observed}}.get(lead.metric, {})
-    rates = [
-        with_prefix(rate, unit)
-        for unit, rate in peaks.items()
-        if rate and rate * lead.seconds > _HIGHER * said.get(unit, 0)
-    ]
+    lead = incident.peak
+    rates = []
+    for rate, unit, metric, size in (evidence.peak_pps, "pps", "packets", 1), (evidence.peak_bps, "bit/s", "bytes", 8):
+        already_said = size * lead.observed if lead.metric == metric else 0
+        if rate and rate * lead.seconds > _HIGHER * already_said:
+            rates.append(with_prefix(rate, unit))
     return f"It reached {listed(rates)}." if rates else ""
 
 
@@ -100,8 +98,8 @@ def _senders(evidence: Evidence) -> str:
     first, *others = notable
     if first.share == 1:
         return f"All came from {first.name}"
-    parts = [f"{share_text(min(first.share, 0.99))} came from {first.name}"]
-    return listed(parts + [f"{share_text(other.share)} from {other.name}" for other in others])
+    most = f"{share_text(min(first.share, 0.99))} came from {first.name}"
+    return listed([most, *(f"{share_text(other.share)} from {other.name}" for other in others)])
 
 
 def _hosts(evidence: Evidence) -> str:
@@ -110,10 +108,7 @@ def _hosts(evidence: Evidence) -> str:
     return listed([share.name for share in _notable(evidence.destinations)]) or "many hosts"
 
 
-def _ports(shares: Sequence[Share]) -> str:
-    names = [share.name for share in _notable(shares)]
-    if _named_share(shares) < 0.5:
-        return "many ports"
+def _port_list(names: list[str]) -> str:
     return f"port {names[0]}" if len(names) == 1 else f"ports {listed(names)}"
 
 
@@ -123,12 +118,16 @@ def _named_share(shares: Sequence[Share]) -> float:
 
 def _targets(evidence: Evidence, peak: Mark) -> str:
     named = _named_share(evidence.destinations)
-    to = "to" if named >= _NEARLY_ALL or not named else "mostly to" if named >= 0.5 else "partly to"
+    to = "to"
+    if 0 < named < _NEARLY_ALL:
+        to = "mostly to" if named >= 0.5 else "partly to"
     hosts = _hosts(evidence)
     if not evidence.ports or peak.service in PORTLESS:
         return f"{to} {hosts}"
-    may_be_the_senders = evidence.kind == TRANSFER or (evidence.kind not in FLOODS and peak.metric in _BY_TRAVEL)
-    ports = _ports(evidence.ports)
+    may_be_the_senders = evidence.kind == TRANSFER or (evidence.kind not in FLOODS and peak.metric in VOLUMES)
+    ports = "many ports"
+    if _named_share(evidence.ports) >= 0.5:
+        ports = _port_list([port.name for port in _notable(evidence.ports)])
     return f"{to} {hosts}, on {ports}" if may_be_the_senders else f"{to} {ports} of {hosts}"
 
 
@@ -137,21 +136,20 @@ def _reflected(evidence: Evidence) -> str:
     who = "it" if len(hosts.split()) == 1 else "they"
     if hosts.startswith(("many", "hosts")):
         hosts = hosts.capitalize()
-    whole = [port for port in _notable(evidence.ports) if port.name != _FRAGMENTS]
-    ports = f" on port{'s' * (len(whole) > 1)} {listed([port.name for port in whole])}" if whole else ""
-    ports += ", with fragments" * (whole != _notable(evidence.ports))
     servers = counted(evidence.clients or 0, "server")
-    return f"{hosts} got replies that {who} never asked for, from at least {servers}{ports}."
+    notable = [port.name for port in _notable(evidence.ports)]
+    ports = [name for name in notable if name != _FRAGMENTS]
+    on_ports = f" on {_port_list(ports)}" if ports else ""
+    with_fragments = ", with fragments" if _FRAGMENTS in notable else ""
+    return f"{hosts} got replies that {who} never asked for, from at least {servers}{on_ports}{with_fragments}."
 
 
 def _who(incident: Incident, evidence: Evidence) -> str:
     if not (evidence.sources or evidence.destinations):
         return ""
     if incident.side < 0:
-        usual = evidence.destinations[0] if evidence.destinations else None
-        return (
-            f"It usually goes to {usual.name}." if usual and usual.share >= 0.5 and incident.peak.service != ALL else ""
-        )
+        usual = [host for host in evidence.destinations[:1] if host.share >= 0.5]
+        return f"It usually goes to {usual[0].name}." if usual and incident.peak.service != ALL else ""
     if incident.peak.metric == BUSIEST:
         hosts = evidence.destinations if incident.peak.service.endswith(":in") else evidence.sources
         return f"That host is {hosts[0].name}." if hosts else ""
@@ -167,7 +165,8 @@ def sentences(incident: Incident, evidence: Evidence, outcome: str) -> str:
     """What was seen and expected, who took part, and where else it showed."""
     peak = incident.peak
     others = incident.services[1:]
-    parts = [
+    duration = spell_duration(incident.end - incident.start)
+    said = [
         f"{_seen(peak)}.",
         _why(peak),
         _rates(incident, evidence),
@@ -175,11 +174,9 @@ def sentences(incident: Incident, evidence: Evidence, outcome: str) -> str:
         "Clients kept trying, and hardly any was answered." if incident.side < 0 and evidence.unanswered else "",
         _who(incident, evidence),
         f"It also showed on {listed(others)}." if others else "",
-        f"After {spell_duration(incident.end - incident.start)} it became the new normal."
-        if outcome == NEW_LEVEL
-        else "",
+        f"After {duration} it became the new normal." if outcome == NEW_LEVEL else "",
     ]
-    return " ".join(filter(None, parts))
+    return " ".join(filter(None, said))
 
 
 def _column(shares: Sequence[Share]) -> str | None:

@@ -12,7 +12,7 @@ from hwdetect.store import Store, exporters
 LONGEST_LEAP = 30 * MINUTE  # a clock that was further behind had been corrected
 _COMPARED = HOUR // SLOT  # slots
 _LEAST_FACTOR = 1.1
-_MOST_GROWTH = 3  # times the traffic. More may be a flood that has come by a spare link
+_MOST_GROWTH = 3  # times the traffic, by a new exporter. More may be a flood that has come by a spare link
 
 
 class Change(NamedTuple):
@@ -39,7 +39,7 @@ def _packets_a_second(slots: Sequence[Slot]) -> float:
 
 
 def _rate_change(before: Sequence[Slot], after: Sequence[Slot]) -> Change | None:
-    """That at the first of the slots `after`, if it has a rate beyond all those `before`."""
+    """The change of sampling at the first of the slots `after`, if its rate is beyond all those `before`."""
     finest, coarsest = zip(*(slot.rates for slot in before), strict=True)
     slot = after[0]
     if slot.rates[0] < min(finest):
@@ -62,7 +62,7 @@ def _rate_change(before: Sequence[Slot], after: Sequence[Slot]) -> Change | None
 
 
 def _leap(before: Sequence[Slot], slot: Slot) -> Change | None:
-    """That of a clock which was a little behind. In an outage the lag changes too, but then the flows cease."""
+    """The leap of a clock that was a little behind. In an outage the lag changes too, but then the flows cease."""
     last = before[-1]
     if last.lag is None or slot.lag is None or last.lag - max(slot.lag, 0) <= LEAST_LEAP:
         return None
@@ -70,11 +70,12 @@ def _leap(before: Sequence[Slot], slot: Slot) -> Change | None:
     if last.lag > LONGEST_LEAP or last.flows < max(usual / 2, TELLING_FLOWS):
         return None
     words = f"caught up by {spell_duration(last.lag - max(slot.lag, 0))}, as when a clock is set right"
-    return Change(slot.first, slot.exporter, words, 0, 0, skipped=Span(slot.first - last.lag, slot.first + SLOT))
+    skipped = Span(slot.first - last.lag, slot.first + SLOT)
+    return Change(slot.first, slot.exporter, words, sessions=0, volume=0, skipped=skipped)
 
 
 def _new_exporter(store: Store, slots: Sequence[Slot], others: list[str]) -> Change | None:
-    """That of an exporter's first slots, if it has joined others."""
+    """The change that an exporter's first slots make, if it has joined others."""
     first = slots[0]
     hour = Span(first.first - HOUR, first.first - SLOT)
     if not (others := [other for other in others if exporters.apart(store, other, hour)]):
@@ -90,7 +91,7 @@ def _new_exporter(store: Store, slots: Sequence[Slot], others: list[str]) -> Cha
     factor = min(growth, _MOST_GROWTH) if growth >= _LEAST_FACTOR else 1
     repeats = 2 * copies > sum(slot.flows for slot in slots)
     words = "began to export flows that another exports too, which count once" if repeats else "began to export"
-    return Change(first.first, first.exporter, words, factor, factor, is_new_exporter=True)
+    return Change(first.first, first.exporter, words, sessions=factor, volume=factor, is_new_exporter=True)
 
 
 def _goes_on(last: Slot, slot: Slot) -> bool:
@@ -100,13 +101,14 @@ def _goes_on(last: Slot, slot: Slot) -> bool:
 
 
 def changes_in(store: Store, span: Span) -> Iterator[Change]:
-    """Those of each exporter, in order."""
+    """The changes in a span, one exporter's after another's."""
     addresses = exporters.addresses(store)
     read = Span(span.start - DAY, span.end + HOUR)
     for exporter in addresses:
         slots = [] if exporters.is_steady(store, exporter, read) else exporters.slots_of(store, exporter, read)
         for place, slot in enumerate(slots):
-            if not span.start <= slot.first < span.end or (place and _goes_on(slots[place - 1], slot)):
+            is_unchanged = place > 0 and _goes_on(slots[place - 1], slot)
+            if is_unchanged or not span.start <= slot.first < span.end:
                 continue
             before = [one for one in slots[max(place - _COMPARED, 0) : place] if one.last > slot.first - DAY]
             after = [one for one in slots[place : place + 2] if one.first < slot.first + 2 * SLOT]

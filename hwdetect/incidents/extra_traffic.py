@@ -1,14 +1,13 @@
 """The extra traffic of a rise: what came during it, less what is usual by the hour before it."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from copy import copy
-from functools import cached_property
 
-from hwdetect.clock import HOUR, Span
+from hwdetect.clock import Span
 from hwdetect.counts.tables import Manner, Role, is_network, other_side
 from hwdetect.incidents.activity import Activity
-from hwdetect.incidents.talkers import Party, Talkers, whole_minutes
+from hwdetect.incidents.talkers import Party, Talkers, hour_before
 from hwdetect.readers.services import TCP
 
 DECISIVE = 0.8  # of the extra traffic: whoever has this share is named as its target or origin
@@ -20,13 +19,7 @@ UNANSWERED = (Manner.ONE_WAY, Manner.HALF_OPEN)
 Amounts = dict[Party, float]
 
 
-def hour_before(time: int) -> Span:
-    """The whole minutes from which the usual traffic is taken."""
-    end = whole_minutes(Span(time, time)).start
-    return Span(end - HOUR, end)
-
-
-def largest(amounts: Amounts, count: int) -> float:
+def largest(amounts: Mapping[Party, float], count: int) -> float:
     """The sum of so many of the largest."""
     return sum(sorted(amounts.values(), reverse=True)[:count])
 
@@ -38,7 +31,7 @@ def rivals(amounts: Amounts) -> Amounts:
 
 
 class Extra:
-    """That of some services, in one metric. `excess` is how far they were above their forecasts."""
+    """The extra traffic of some services, in one metric. `excess` is how far they were above their forecasts."""
 
     def __init__(
         self,
@@ -57,17 +50,15 @@ class Extra:
         self.during = Activity(talkers, services, span, strangers)
         self.own = self.during.own(metric)
         self.excess = min(excess, self.own)
+        self.scale = self.during.seconds / self.before.seconds  # from an amount in the hour before, to one in the rise
+        self.is_of_network = is_network(services[0])
         self._by_opener = False
-
-    @cached_property
-    def scale(self) -> float:
-        """From an amount in the hour before, to what that would be during the rise."""
-        return self.during.seconds / self.before.seconds
 
     def in_metric(self, metric: str, excess: float | None = None) -> "Extra":
         """The same traffic in another metric.
 
-        Without an excess, that is what came beyond the hour before; or, if that hour had as much, the same share.
+        Its excess, unless given, is the growth since the hour before. If that hour hides the rise, the excess is the
+        same share of the traffic as in this metric.
         """
         other = copy(self)
         other.metric = metric
@@ -123,7 +114,7 @@ class Extra:
         return not (is_placed or is_spread or has_enough_without_it)
 
     def share(self, manners: Collection[Manner] = tuple(Manner), protocol: int | None = None) -> float:
-        """The part of it that was sent in some manners, and in one protocol or any."""
+        """The share of it that was sent in some manners, and in one protocol or any."""
         amounts = self.of(Role.MANNER).items()
         chosen = (more for (_, number, manner), more in amounts if manner in manners and protocol in (None, number))
         return sum(chosen) / self.size()
@@ -141,11 +132,11 @@ class Extra:
     @property
     def is_acknowledgements(self) -> bool:
         """Whether it is one side of a network, and its senders get far more bytes by the other side."""
-        if not is_network(self.services[0]):
+        if not self.is_of_network:
             return False
         sent = rivals(self.in_metric("bytes").senders)
         got = Activity(self.talkers, [other_side(self.services[0])], self.during.span).amounts(Role.SERVER, "bytes")
-        return sum(sent.values()) < ACKNOWLEDGING * sum(got.get(one._replace(role=Role.SERVER), 0) for one in sent)
+        return sum(sent.values()) < ACKNOWLEDGING * sum(got.get(one.as_role(Role.SERVER), 0) for one in sent)
 
     @property
     def packet_size(self) -> float:
@@ -155,23 +146,23 @@ class Extra:
     @property
     def knows_senders(self) -> bool:
         """Stores of the first two formats know only the clients and servers of a service's packets and bytes."""
-        return self.metric == "sessions" or is_network(self.services[0]) or bool(len(self.during.rows(Role.SENDER)))
+        return self.metric == "sessions" or self.is_of_network or bool(len(self.during.rows(Role.SENDER)))
 
     @property
     def roles(self) -> tuple[Role, Role]:
         """Of who sent it and who got it: by who opened a session, and by the way that packets and bytes travel."""
-        if self._by_opener or self.metric == "sessions" or is_network(self.services[0]) or not self.knows_senders:
+        if self._by_opener or self.metric == "sessions" or self.is_of_network or not self.knows_senders:
             return Role.CLIENT, Role.SERVER
         return Role.SENDER, Role.RECEIVER
 
     def _has_turned_sessions(self) -> bool:
         """A session of replies alone was opened by its server, unless sampling has missed the request."""
-        if self.metric != "sessions" or is_network(self.services[0]):
+        if self.metric != "sessions" or self.is_of_network:
             return False
         return self.sampling == 1 or self.share(protocol=TCP) < 0.5
 
     def at_end(self, role: Role, beyond_usual: bool = True) -> Amounts:
-        """The same as `of`, or all that each leader had, with sessions of replies turned to the way that they went."""
+        """What each leader had, beyond its usual or in all. A session of replies alone counts the way that it went."""
 
         def amounts(role: Role) -> Amounts:
             return self.of(role) if beyond_usual else dict(self.during.amounts(role, self.metric))
@@ -181,8 +172,8 @@ class Extra:
         joins, leaves = (Role.REFLECTOR, Role.VICTIM) if role == Role.CLIENT else (Role.VICTIM, Role.REFLECTOR)
         stored = amounts(role)
         turned: Counter[Party] = Counter(stored)
-        turned.update({party._replace(role=role): amount for party, amount in amounts(joins).items()})
-        turned.subtract({party._replace(role=role): amount for party, amount in amounts(leaves).items()})
+        turned.update({party.as_role(role): amount for party, amount in amounts(joins).items()})
+        turned.subtract({party.as_role(role): amount for party, amount in amounts(leaves).items()})
         untouched = {party for party in stored if turned[party] == stored[party]}
         return {party: amount for party, amount in turned.items() if amount > 0 or party in untouched}
 
@@ -191,7 +182,7 @@ class Extra:
         """What each port got. A flood from random ports is stored as replies wherever its own port is the lower one."""
         got: Counter[Party] = Counter()
         for role, sign in ((Role.PORT, 1), (Role.VICTIM_PORT, 1), (Role.REFLECTOR_PORT, -1)):
-            got.update({port._replace(role=Role.PORT): sign * more for port, more in self.of(role).items()})
+            got.update({port.as_role(Role.PORT): sign * more for port, more in self.of(role).items()})
         return dict(got)
 
     @property
@@ -208,3 +199,8 @@ class Extra:
     def receivers(self) -> Amounts:
         """What each leader got of it."""
         return self.at_end(self.roles[1])
+
+    @property
+    def target(self) -> Party | None:
+        """Whoever got four fifths of it."""
+        return self.holder(self.receivers)

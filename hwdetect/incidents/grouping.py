@@ -111,9 +111,9 @@ def _home_of_rise(mark: Mark, culprits: Culprits, near: list[Incident]) -> Incid
     return next((one for one in near if _began_together(one, mark) and may_be_one(one, mark, culprits)), None)
 
 
-def _home_of_drop(mark: Mark, near: list[Incident], own: list[Incident]) -> Incident | None:
-    """While `all` is down, a service that falls silent later is part of the same outage."""
-    if own:
+def _home_of_drop(mark: Mark, near: list[Incident]) -> Incident | None:
+    """While `all` is down, a service that falls silent later belongs to the same outage."""
+    if own := [incident for incident in near if mark.service in incident.named]:
         return own[-1]
     together = [one for one in near if _began_together(one, mark)]
     outages = [one for one in near if one.is_led_by_all]
@@ -153,7 +153,7 @@ def _goes_on_beneath(incident: Incident, mark: Mark, culprits: Culprits) -> bool
 
 
 def _is_its_tail(incident: Incident, mark: Mark, culprits: Culprits) -> bool:
-    """Whether an incident is ending, and still makes most of a mark. Its severity must not pass to a newcomer."""
+    """Whether an incident is ending, and still makes most of a mark. Its severity must not pass to the next."""
     left = max((culprits.excess.get(party, 0) for party in incident.sent.get(mark.key, {})), default=0)
     return left > mark.excess / 2 and not _goes_on_beneath(incident, mark, culprits)
 
@@ -213,8 +213,11 @@ class Grouper:
             mark = mark._replace(since=mark.time)  # the points just before it are an incident's already
         if mark.service == ALL and (home := _explaining(mark, near)):
             home.add(mark)
+        elif mark.side < 0:
+            home = _home_of_drop(mark, near) or self._opened(mark)
+            home.add(mark)
         else:
-            self._place(mark, near, find_culprits)
+            self._take_rise(mark, near, find_culprits)
 
     def _take_silence(self, mark: Mark, near: list[Incident]) -> None:
         """The drop may have shown before the silence was long enough to be sure of."""
@@ -236,11 +239,8 @@ class Grouper:
         self.live.append(Incident.opened_by(mark))
         return self.live[-1]
 
-    def _place(self, mark: Mark, near: list[Incident], find_culprits: FindCulprits) -> None:
+    def _take_rise(self, mark: Mark, near: list[Incident], find_culprits: FindCulprits) -> None:
         own = [incident for incident in near if mark.service in incident.named]
-        if mark.side < 0:
-            (_home_of_drop(mark, near, own) or self._opened(mark)).add(mark)
-            return
         culprits = find_culprits(mark, min([mark.since, *(incident.start for incident in own)]))
         if ending := next((one for one in own if _is_its_tail(one, mark, culprits)), None):
             _add_led(ending, mark, culprits)

@@ -40,7 +40,8 @@ def impact_text(row: Row) -> str:
     """A sentence for a page that went far past an ordinary day's peak, or for a drop that took much of the whole."""
     impact = row.get("impact") or 0
     if row["direction"] == "down":
-        whole = _SIDES.get(row["services"].split(";")[0].rpartition(":")[2], "all the traffic")
+        service = row["services"].split(";")[0]
+        whole = _SIDES.get(service.rpartition(":")[2], "all the traffic")
         return f"{share_text(impact)} of {whole} was missing." if impact >= 0.5 else ""
     is_news = impact >= 2 and row["severity"] != "minor"
     times = number_text(float(f"{impact:.2g}"))

@@ -10,7 +10,7 @@ from hwdetect.incidents.ranking import Ranking
 from hwdetect.incidents.severity import Severity
 from hwdetect.incidents.talkers import Party
 from hwdetect.incidents.traces import Trace, highest
-from hwdetect.series.series import Key
+from hwdetect.series.series import VOLUMES, Key
 
 ENDED = "ended"
 ONGOING = "ongoing"
@@ -60,10 +60,10 @@ class Incident:
         )
 
     def hold_open(self, mark: Mark) -> None:
-        """Last until this mark. A long incident outlives a longer lull, as an episode does."""
+        """Last until this mark. A long incident outlives a longer pause, as an episode does."""
         self.end = max(self.end, mark.end)
-        lull = min(self.end - self.start, ACCEPT_AFTER) // TUNING.linger // mark.interval * mark.interval
-        self.closes = max(self.closes, mark.end + max(mark.pause, lull))
+        by_age = min(self.end - self.start, ACCEPT_AFTER) // TUNING.linger // mark.interval * mark.interval
+        self.closes = max(self.closes, mark.end + max(mark.pause, by_age))
 
     def add(self, mark: Mark) -> None:
         """Take in a mark. A series' first must be an alert."""
@@ -103,13 +103,19 @@ class Incident:
         return {service for service, _ in self.traces}
 
     @property
+    def shows_in_volume(self) -> bool:
+        """Whether the packets or bytes of its leading service are out of bounds."""
+        service = self.peak.service
+        return any((service, metric) in self.traces for metric in VOLUMES)
+
+    @property
     def direction(self) -> str:
         """`up` or `down`."""
         return "up" if self.side > 0 else "down"
 
     @property
     def score(self) -> float:
-        """Its highest."""
+        """The highest score among its alerts."""
         return max(trace.highest_score for trace in self.traces.values())
 
     @property
@@ -134,13 +140,9 @@ class Incident:
         return self.collapse or bool(self.exporter) or all(service == ALL for service, _ in self.traces)
 
     @property
-    def _ranking(self) -> Ranking:
-        return Ranking(self.traces, is_rise=self.side > 0)
-
-    @property
     def services(self) -> list[str]:
         """The most telling first. `all` is named only if it leads."""
-        ranked = self._ranking.services()
+        ranked = Ranking(self.traces, is_rise=self.side > 0).services()
         return [ALL, *ranked] if self.is_led_by_all else ranked
 
     @property
@@ -154,7 +156,7 @@ class Incident:
         """The trace that tells it best."""
         if self.exporter:
             return next(trace for trace in self.traces.values() if trace.peak.exporter)
-        return self._ranking.lead(self.services[0])
+        return Ranking(self.traces, is_rise=self.side > 0).lead(self.services[0])
 
     @property
     def peak(self) -> Mark:

@@ -1,6 +1,6 @@
 """What kind of event a rise likely is."""
 
-from hwdetect.counts.tables import Manner, Role, is_network
+from hwdetect.counts.tables import Manner, Role
 from hwdetect.incidents.extra_traffic import DECISIVE, Extra, largest, rivals
 from hwdetect.incidents.talkers import Party
 from hwdetect.readers.services import ICMP6_PROTOCOL, ICMP_PROTOCOL, TCP
@@ -37,7 +37,7 @@ def _is_hardly_answered(extra: Extra) -> bool:
     packets = extra.in_metric("packets")
     clients, servers = packets.of(Role.CLIENT), packets.of(Role.SERVER)
     for host, got in packets.of(Role.RECEIVER).items():
-        both_ways = clients.get(host._replace(role=Role.CLIENT), 0) + servers.get(host._replace(role=Role.SERVER), 0)
+        both_ways = clients.get(host.as_role(Role.CLIENT), 0) + servers.get(host.as_role(Role.SERVER), 0)
         if got >= DECISIVE * packets.size() and _ACKNOWLEDGED * abs(both_ways - got) < got:
             return True
     return False
@@ -50,7 +50,7 @@ def _is_tcp_data(extra: Extra) -> bool:
     replies = sum(more for port, more in extra.of(Role.REFLECTOR_PORT).items() if port.low < _WELL_KNOWN)
     if replies > extra.size() / 2 or not extra.is_unanswered:
         return True
-    is_carpet = not (extra.sampling > 1 or is_network(extra.services[0]) or extra.holder(extra.receivers))
+    is_carpet = not (extra.sampling > 1 or extra.is_of_network or extra.target)
     return not (is_carpet or _is_hardly_answered(extra))
 
 
@@ -79,9 +79,9 @@ def _may_be_asked_for(extra: Extra) -> bool:
 
 def is_download(extra: Extra) -> bool:
     """Whether replies without a request are such data, and from a few servers."""
-    return (
-        _may_be_asked_for(extra) and largest(extra.of(Role.REFLECTOR), _FEW) >= sum(extra.of(Role.VICTIM).values()) / 2
-    )
+    if not _may_be_asked_for(extra):
+        return False
+    return largest(extra.of(Role.REFLECTOR), _FEW) >= sum(extra.of(Role.VICTIM).values()) / 2
 
 
 def is_conversation(extra: Extra) -> bool:
@@ -93,18 +93,18 @@ def is_conversation(extra: Extra) -> bool:
     pings = sum(extra.share([Manner.TWO_WAY], protocol) for protocol in (ICMP_PROTOCOL, ICMP6_PROTOCOL))
     if extra.share([Manner.TWO_WAY]) - pings <= 0.5:
         return False
-    if is_network(extra.services[0]):  # it holds one direction, which may be the acknowledgements
+    if extra.is_of_network:  # it holds one direction, which may be the acknowledgements
         return True
     return extra.packet_size >= _LARGE_PACKET and not _is_hardly_answered(extra)
 
 
 def _is_transfer(extra: Extra) -> bool:
     """Whether a few hosts' large sessions carry half of a rise in conversations."""
-    if not is_network(extra.services[0]) and extra.packet_size < _BULK_PACKET:
+    if not extra.is_of_network and extra.packet_size < _BULK_PACKET:
         return False
     size = extra.in_metric("bytes")
     sessions = extra.in_metric("sessions")
-    for role in (Role.CLIENT, Role.SERVER) if is_network(extra.services[0]) else (Role.CLIENT,):
+    for role in (Role.CLIENT, Role.SERVER) if extra.is_of_network else (Role.CLIENT,):
         amounts = extra.of(role)
         few = sorted(rivals(amounts), key=lambda party: -amounts[party])[:_FEW]
         carried, opened = (sum(one.of(role).get(party, 0) for party in few) for one in (size, sessions))
@@ -117,9 +117,9 @@ def _is_pushed_at_a_server(extra: Extra) -> bool:
     """Whether one server is sent the bytes, or a stream of queries. A server that sends bulk data was asked for it."""
     size = extra.in_metric("bytes")
     server = size.holder(size.of(Role.SERVER))
-    if server is None or is_network(extra.services[0]):
+    if server is None or extra.is_of_network:
         return False
-    gets_them = size.holder(size.of(Role.RECEIVER)) == server._replace(role=Role.RECEIVER)
+    gets_them = size.holder(size.of(Role.RECEIVER)) == server.as_role(Role.RECEIVER)
     packets = extra.in_metric("packets")
     gets_queries = extra.packet_size < _BULK_PACKET and packets.holder(packets.of(Role.SERVER)) == server
     return gets_them or gets_queries
@@ -128,8 +128,8 @@ def _is_pushed_at_a_server(extra: Extra) -> bool:
 def _is_spread(extra: Extra, role: Role) -> bool:
     got = extra.ports if role == Role.PORT else extra.receivers
     amounts = [amount for amount in got.values() if amount > 0]
-    whole = max(extra.excess, sum(amounts))  # talkers are by the minute, and an interval may be shorter
-    return extra.during.at_least(role) >= _MANY and max(amounts, default=0) < whole / 2
+    total = max(extra.excess, sum(amounts))  # talkers are by the minute, and an interval may be shorter
+    return extra.during.at_least(role) >= _MANY and max(amounts, default=0) < total / 2
 
 
 def _is_scan(extra: Extra) -> bool:
@@ -144,7 +144,7 @@ def _is_scan(extra: Extra) -> bool:
 
 
 def _has_large_sessions(extra: Extra) -> bool:
-    """As has an upload in many parts, to many servers. A download beside a scan is another client's."""
+    """Whether what looks like a scan is an upload to many servers. A download beside a scan is another client's."""
     size = extra.in_metric("bytes").of(Role.CLIENT)
     opened = rivals(extra.of(Role.CLIENT))
     seen = sum(size.get(client, 0) for client in opened) / extra.sampling  # sessions are not scaled
@@ -154,7 +154,7 @@ def _has_large_sessions(extra: Extra) -> bool:
 def _is_all_one_way(extra: Extra) -> bool:
     """Sampling shows few sessions in both directions. But a crowd's server still sends about as much as it gets."""
     packets = extra.in_metric("packets")
-    is_sure = extra.sampling == 1 or packets.holder(packets.receivers) is not None
+    is_sure = extra.sampling == 1 or packets.target is not None
     return is_syn_flood(extra) or (packets.is_unanswered and is_sure)
 
 

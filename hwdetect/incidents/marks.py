@@ -10,14 +10,14 @@ from hwdetect.counts.tables import is_network
 from hwdetect.detection.verdicts import BANDS, Verdicts
 from hwdetect.incidents.peaks import Peaks, Stretch
 from hwdetect.incidents.talkers import Party
-from hwdetect.series.series import HANDFUL, Key
+from hwdetect.series.series import HANDFUL, VOLUMES, Key
 
 
 class Yardstick(NamedTuple):
     """What a mark's severity is measured against."""
 
     own: Peaks  # of its series
-    whole: Peaks  # of the series that it is a part of
+    whole: Peaks  # of the series that holds its traffic and more
     total: float  # what came in that, in the same interval
     muted: frozenset[Party] = frozenset()  # hosts whose traffic has been taken out of the mark
 
@@ -82,7 +82,7 @@ class Mark(NamedTuple):
     @property
     def may_be_replies(self) -> bool:
         """A network's packets and bytes go by the way they travel, so their senders may be servers."""
-        return is_network(self.service) and self.metric in ("packets", "bytes")
+        return is_network(self.service) and self.metric in VOLUMES
 
     @property
     def base(self) -> float:

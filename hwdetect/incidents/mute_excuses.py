@@ -36,7 +36,7 @@ class Excuse(NamedTuple):
 
 
 def _sum_apart(shares: Iterable[tuple[float, frozenset[Party]]]) -> float:
-    """That of the largest of some amounts, and of those that are known to be other hosts' than any before them."""
+    """Add up amounts, the largest first, and skip each that may be from hosts that are counted already."""
     (total, counted), *others = sorted(shares, key=lambda share: -share[0])
     for amount, hosts in others:
         if counted and hosts and counted.isdisjoint(hosts):
@@ -93,7 +93,7 @@ def _in_a_rise(mark: Mark, by_mutes: Excuse, named: set[str], excess: Amounts) -
     if mark.metric == BUSIEST and is_spread:
         ours = (party for party in excess if party.role == our_role(mark.service))
         muted = max((excess[party] for party in ours if party.name in named or party in by_mutes.hosts), default=0)
-    return Excuse(None, muted, by_mutes.hosts.union(_ends_of(muted, rest, named, excess)))
+    return Excuse(amount=muted, hosts=by_mutes.hosts.union(_ends_of(muted, rest, named, excess)))
 
 
 class Muter:
@@ -112,14 +112,14 @@ class Muter:
         return float(most.sum())
 
     def excuse(self, mark: Mark, began: int, concurrent: list[Mark]) -> Excuse:
-        """That of a mark in an incident that began at some time, among all the marks of its interval."""
+        """What the mutes make of a mark whose incident began at some time. `concurrent` are its interval's marks."""
         muted = MutedShares(mark, began, concurrent, self._talkers, self.finder)
         in_force = (mute for mute in self._mutes if mark.time < (mute.until or math.inf))
         shares = {mute: share for mute in in_force if (share := muted.of(mute)).excess > 0}
         if not shares:
             return Excuse()
         senders = frozenset().union(*(share.senders for share in shares.values()))
-        excuse = Excuse(None, _sum_of(shares), senders)
+        excuse = Excuse(amount=_sum_of(shares), hosts=senders)
         if mark.metric == PERSISTENCE and senders:
             excuse = excuse._replace(amount=mark.observed - self._others_persistence(mark, senders))
         elif mark.side > 0 and self._talkers.catalog.is_traffic(mark.key):

@@ -13,7 +13,7 @@ from hwdetect.incidents.requesters import at_either_end, without_unasked
 from hwdetect.incidents.talkers import Party, Talkers, counted_in
 from hwdetect.store.mutes import Mute
 
-_Reading = tuple[Amounts, Role, Role]  # the hosts' amounts, and the roles of a source and of a destination
+_Reading = tuple[Amounts, Role, Role]  # the hosts' amounts, and the roles of a mute's source and destination
 
 
 class MutedShare(NamedTuple):
@@ -38,11 +38,9 @@ def _share_by_address(mute: Mute, mark: Mark, excess: Amounts, sender: Role, tar
     senders = _hosts_in(mute.source, sender, excess)
     destinations = _hosts_in(mute.destination, target, excess)
     sent, got = (sum(max(excess[party], 0) for party in end) for end in (senders, destinations))
-    if not mute.destination:
+    if not mute.destination or (mute.source and sent <= got + mark.allowance):
         return MutedShare(sent, senders)
-    if not mute.source:
-        return MutedShare(got, destinations=destinations)
-    return MutedShare(sent, senders) if sent <= got + mark.allowance else MutedShare(got, destinations=destinations)
+    return MutedShare(got, destinations=destinations)
 
 
 def _readings(mark: Mark, excess: Amounts, extra: Extra) -> Iterator[_Reading]:
@@ -58,13 +56,8 @@ def _readings(mark: Mark, excess: Amounts, extra: Extra) -> Iterator[_Reading]:
     yield at_either_end(asked, extra), Role.CLIENT, Role.SERVER
 
 
-def _is_of_a_service(mute: Mute) -> bool:
-    """Whether it takes all of one service. A network's series count the same traffic again."""
-    return not (mute.source or mute.destination or is_network(mute.service or ""))
-
-
 class MutedShares:
-    """Those of one mark, in an incident that began at some time. `concurrent` are all the marks of its interval."""
+    """The mutes' shares of one mark, whose incident began at some time. `concurrent` are its interval's marks."""
 
     def __init__(self, mark: Mark, began: int, concurrent: list[Mark], talkers: Talkers, finder: CulpritFinder) -> None:
         self._mark = mark
@@ -114,7 +107,7 @@ class MutedShares:
         return min(excess, self._crossing(service)) if mark.side > 0 and is_network(mark.service) else excess
 
     def of(self, mute: Mute) -> MutedShare:
-        """A service's traffic is also part of `all` and of the networks."""
+        """One mute's share. A service's traffic also counts in `all` and in the networks."""
         mark = self._mark
         has_address = mute.source or mute.destination
         service = mute.service or mark.service
@@ -133,7 +126,8 @@ class MutedShares:
     def named_by(self, mute: Mute) -> set[str]:
         """The hosts that lie in a mute's destination, or that lead its service."""
         mark = self._mark
-        if _is_of_a_service(mute):
+        takes_a_whole_service = not (mute.source or mute.destination or is_network(mute.service or ""))
+        if takes_a_whole_service:  # a network is none: its series count the same traffic again
             in_service = mark._replace(service=mute.service or mark.service)
             excess = self._finder.excess_by_party(in_service, self._began)
             most = max(excess.values(), default=0)

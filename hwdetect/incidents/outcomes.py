@@ -30,9 +30,8 @@ def is_watched(incident: Incident, rule: Rule, catalog: Catalog) -> bool:
     """
     now = catalog.present
     is_ahead = now.ahead is not None and incident.raised >= max(now.time, time.time()) + incident.interval
-    return not is_ahead and any(
-        own.direction in ("both", incident.direction) for own in _rules(incident, rule, catalog)
-    )
+    is_wanted = any(own.direction in ("both", incident.direction) for own in _rules(incident, rule, catalog))
+    return is_wanted and not is_ahead
 
 
 def is_severe(incident: Incident, rule: Rule, catalog: Catalog) -> bool:
@@ -43,7 +42,7 @@ def is_severe(incident: Incident, rule: Rule, catalog: Catalog) -> bool:
 def _delay(incident: Incident, catalog: Catalog) -> int:
     """How long the logs with an incident's end take to write such traffic. A long flow has a row at each timeout."""
     service = incident.peak.service
-    in_volume = any((service, metric) in incident.traces for metric in ("packets", "bytes"))
+    in_volume = incident.shows_in_volume
     near_end = np.array([incident.end - incident.interval, incident.end + incident.interval])
     logs = (one for one in catalog.traffic.sources.values() if one.delays and seconds_within(one.spans, near_end)[0])
     longest = 0
@@ -59,7 +58,7 @@ def _counted_until(incident: Incident, catalog: Catalog) -> int:
     """The time before which an incident's traffic has all been stored."""
     now = catalog.present.time
     ends = [min(end, now) for start, end in catalog.traffic.coverage(*incident.peak.key).tolist() if start < now]
-    # As for the detector, an interval is whole though its last moments are missing.
+    # As for the detector, an interval is complete though its last moments are missing.
     missing = _delay(incident, catalog) - round((1 - COMPLETE) * incident.peak.interval)
     # An incident whose series has stopped while others go on does not stay open for ever.
     return max(max(ends, default=ALWAYS.start) - missing, now - HOUR)

@@ -35,10 +35,10 @@ class Peaks(NamedTuple):
     usual_silence: float = math.nan  # the seconds for which it is zero in one run, as often
     daily_silence: float = math.nan  # the median of the last seven days' longest runs, which an outage does not move
     idle_hours: float = 0  # a mask of the hours (UTC) that had an empty interval on half of those days
-    silence: float = 0  # those for which it has now been zero
+    silence: float = 0  # the seconds for which it has now been zero
 
     def is_idle_in(self, span: Span) -> bool:
-        """Whether it usually is at some time of day in a span."""
+        """Whether the series is usually idle in any of the hours of the day that a span meets."""
         hours = range(span.start // HOUR, -(-span.end // HOUR))
         return any(int(self.idle_hours) >> hour % _HOURS & 1 for hour in hours)
 
@@ -78,11 +78,12 @@ def _sum_up(past: Array, known: Record) -> None:
     while days < len(past) and past[days].seconds:
         days += 1
     week = past[: min(days, _WEEK)]
+    median = (len(week) - 1) // 2
     known.days = days
-    known.ordinary = _ranked(week["calm"], (len(week) - 1) // 2)
-    known.daily = _ranked(week["highest"], (len(week) - 1) // 2)
-    known.busy = _ranked(week["busy"], (len(week) - 1) // 2)
-    known.daily_silence = _ranked(week["longest_silence"], (len(week) - 1) // 2)
+    known.ordinary = _ranked(week["calm"], median)
+    known.daily = _ranked(week["highest"], median)
+    known.busy = _ranked(week["busy"], median)
+    known.daily_silence = _ranked(week["longest_silence"], median)
     known.idle_hours = _idle_hours(week)
     rank = min(max(days // _DAYS_A_RANK, 1), _WEEKLY_RANK)
     known.weekly = _ranked(past[:days]["highest"], days - rank)
@@ -133,7 +134,7 @@ def follow_peaks(values: Array, edges: Array, days: Array, hours: Array, out: Ar
         if day_is_over:
             _close_day(days, hours)
         known = out[point]
-        if day_is_over or not point:
+        if day_is_over or point == 0:
             _sum_up(days[1:], known)
         else:
             out[point] = out[point - 1]

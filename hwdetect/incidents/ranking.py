@@ -28,7 +28,7 @@ class _Standing(IntEnum):
 
 
 class Ranking:
-    """That of the traces of a rise or of a drop."""
+    """The order of the traces of a rise, or of a drop."""
 
     def __init__(self, traces: Mapping[Key, Trace], is_rise: bool) -> None:
         self._traces = traces
@@ -48,7 +48,7 @@ class Ranking:
         return DECISIVE * crossed <= self._excess(service, metric) <= _BOTH_WAYS * crossed
 
     def _gravity(self, service: str) -> Severity:
-        """A service has that of a network's rise which is its own traffic, since it shows better who asked whom."""
+        """A service takes on the severity of a network's rise that is its traffic: it shows better who asked whom."""
         traces = [*self._by_service[service].values()]
         if self._is_rise and not is_network(service):
             traces += [self._traces[key] for key in self._crossings if self._is_its_traffic(service, key)]
@@ -74,7 +74,7 @@ class Ranking:
     def _rank(self, service: str) -> tuple[int, _Standing, int, bool, float, float, str]:
         """What pages comes first, and of drops the gravest. Equals go by their summed scores."""
         gravity = self._gravity(service)
-        weight = gravity > Severity.MINOR if self._is_rise else gravity
+        weight = min(gravity, Severity.MAJOR) if self._is_rise else gravity
         is_slight = gravity > Severity.MINOR and service in self._slight
         traces = self._by_service[service].items()
         of_rates = sum(trace.total_score for metric, trace in traces if metric not in OF_ONE_HOST)

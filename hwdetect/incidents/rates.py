@@ -53,7 +53,7 @@ def _highest_rate(seconds: Array) -> float:
 
 
 def peak_rate(extra: Extra, whose: Whose, counts: Array) -> float:
-    """Its most in a second, over ten seconds. `counts` are those of its services by the second, from the hour before.
+    """The highest rate over ten seconds. `counts` are those of its services by the second, from the hour before on.
 
     Seconds are counted only for whole services, and the other traffic in those has bursts of its own. So the result
     allows for twice the others' average, or for their highest burst in the hour before. A minute that is mostly

@@ -18,7 +18,7 @@ _DAYS = 3  # on so many, a cause keeps coming back
 _ON_TIME = 0.75  # of its incidents keep to its schedule
 _TURNS = 5  # among hundreds of hosts, fewer are kept by chance, unless three of them are in a row
 _SUGGESTED = 2
-_OF_JOBS = (TRANSFER, SURGE, CROWD, FLOOD)  # a job's many whole sessions read as a flood
+_OF_JOBS = (TRANSFER, SURGE, CROWD, FLOOD)  # a job's many answered sessions read as a flood
 
 
 class Suggestion(NamedTuple):
@@ -67,7 +67,7 @@ def _command(client: Party, service: str, incidents: list[Incident], store: Path
 def suggestions(
     incidents: list[Incident], evidence_of: Callable[[Incident], Evidence], store: Path
 ) -> list[Suggestion]:
-    """Those for the clients that led the most rises of one service, given in order of start."""
+    """Mutes for the clients that led the most rises of one service. The incidents are in order of start."""
     by_cause: dict[tuple[Party, str], list[Incident]] = defaultdict(list)
     for incident in incidents:
         for client in sorted(party for party in incident.leaders if party.role == Role.CLIENT and not incident.muted):

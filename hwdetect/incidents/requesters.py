@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from hwdetect.counts.tables import ALL, Manner, Role, is_network
+from hwdetect.counts.tables import ALL, Manner, Role
 from hwdetect.incidents.activity import Activity
 from hwdetect.incidents.extra_traffic import DECISIVE, Amounts, Extra
 from hwdetect.incidents.kinds import is_conversation, is_download
@@ -16,12 +16,12 @@ def _with_requests(extra: Extra) -> set[Party]:
     """The victims and reflectors that sampling has made so, by parting replies from the requests that it also shows."""
     if extra.sampling == 1:
         return set()
-    both_ways = Activity(extra.talkers, [ALL], extra.during.span) if is_network(extra.services[0]) else extra.during
+    both_ways = Activity(extra.talkers, [ALL], extra.during.span) if extra.is_of_network else extra.during
     found = set()
     for role, end in ((Role.VICTIM, Role.CLIENT), (Role.REFLECTOR, Role.SERVER)):
         in_all = both_ways.amounts(end, "packets")
         replies = both_ways.amounts(role, "packets").items()
-        found |= {host for host, count in replies if count < DECISIVE * in_all.get(host._replace(role=end), 0)}
+        found |= {host for host, count in replies if count < DECISIVE * in_all.get(host.as_role(end), 0)}
     return found
 
 
@@ -33,7 +33,7 @@ def without_unasked(excess: Amounts, extra: Extra, asker: Role, answerer: Role) 
     found = {}
     for role, unasked_role in ((asker, Role.VICTIM), (answerer, Role.REFLECTOR)):
         for party in (party for party in excess if party.role == role):
-            twin = party._replace(role=unasked_role)
+            twin = party.as_role(unasked_role)
             unasked = 0 if twin in asked else max(excess.get(twin, 0), 0)
             if unasked <= excess[party] / 2:  # or else the host is a party to the attack, and must stay in its evidence
                 found[party] = excess[party] - unasked
@@ -47,6 +47,6 @@ def at_either_end(excess: Amounts, extra: Extra) -> Amounts:
     hosts: Counter[Party] = Counter()
     for party, more in excess.items():
         if party.role in _ENDS:
-            hosts.update({party._replace(role=end): more for end in _ENDS})
+            hosts.update({party.as_role(end): more for end in _ENDS})
     answered = extra.share([Manner.TWO_WAY]) * extra.size()
     return {party: min(more, answered) for party, more in hosts.items()}

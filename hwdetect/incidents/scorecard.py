@@ -44,7 +44,7 @@ def attacks_of(labels: Array, attack_names: list[str], service_names: list[str])
     labels = pick(labels, np.lexsort((labels["time"], labels["attack"])))
     attacks = []
     breaks = np.flatnonzero((np.diff(labels["attack"]) != 0) | (np.diff(labels["time"]) > _ATTACK_PAUSE)) + 1
-    for rows in np.split(labels, breaks) if len(labels) else []:
+    for rows in filter(len, np.split(labels, breaks)):
         starts = run_starts(rows["time"] // BIN)
         bins = rows["time"][starts] // BIN * BIN
         sizes = np.add.reduceat(rows["sessions"], starts)
@@ -80,9 +80,8 @@ class Scorecard:
         self.false_alarms = 0
         for incident, (start, end, services) in zip(self.incidents, extents, strict=True):
             near = labels["service"][(labels["time"] >= start - BIN) & (labels["time"] < end + BIN)]
-            self.false_alarms += id(incident) not in matched and not any(
-                names[n] in services for n in set(near.tolist())
-            )
+            if id(incident) not in matched and not any(names[n] in services for n in set(near.tolist())):
+                self.false_alarms += 1
 
     def delay(self, index: int) -> int | None:
         """Seconds from an attack's first session to the close of the interval that raised its alert."""

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +49,7 @@ class Silence(NamedTuple):
 
 
 def _pauses(exporter: str, slots: Sequence[Slot]) -> list[_Pause]:
-    """After each of some slots, which are in order and may overlap."""
+    """The pause after each of some slots, which are in order and may overlap."""
     starts = accumulate((slot.last + 1 for slot in slots), max)
     ends = [*(slot.first for slot in slots[1:]), ALWAYS.end]
     return [_Pause(exporter, start, end) for start, end in zip(starts, ends, strict=False) if start < end]
@@ -62,7 +62,7 @@ def _names(mute: Mute, exporter: str, time: int) -> bool:
 
 
 class Silences:
-    """Those that reach into a span. No flow from after an interval changes what is said of it."""
+    """The silences that reach into a span. No flow from after an interval changes what is said of it."""
 
     def __init__(self, catalog: Catalog, span: Span) -> None:
         self._catalog = catalog
@@ -89,7 +89,7 @@ class Silences:
 
     @cached_property
     def _awaited(self) -> Array:
-        """The times in which any exporter is."""
+        """The times in which any exporter is awaited."""
         waits = [wait for pauses in self._pauses.values() for pause in pauses for wait in self._waits(pause)]
         return merged(np.array(waits).reshape(-1, 2))
 
@@ -134,7 +134,8 @@ class Silences:
             oldest, hour, newest = np.searchsorted(firsts, pause.start - np.array([exporters.MEMORY, HOUR, 0]))
             if firsts[oldest] > pause.start - _KNOWN_AFTER:
                 continue
-            earlier = (ends - starts)[slice(*np.searchsorted(starts, [firsts[oldest], pause.start]))]
+            first, stop = np.searchsorted(starts, [firsts[oldest], pause.start])
+            earlier = ends[first:stop] - starts[first:stop]
             usual = int(flows[hour:newest].sum())
             needed = max(LEAST_SILENCE, _UNUSUAL * nth_largest(np.r_[earlier, 0, 0], 2), DUE * HOUR / usual)
             if pause.start + needed < min(pause.end, until):
@@ -163,37 +164,30 @@ class Silences:
                 continue
             edges = axis.starts(np.arange(axis.number(span.start), axis.number(span.end - 1) + 2))
             since = axis.start(axis.number(start + axis.interval // 2))
-            for time, stop, is_sure in zip(
-                edges[:-1].tolist(), edges[1:].tolist(), self._sure(silence, edges), strict=True
-            ):
-                if not any(_names(mute, exporter, time) for mute in mutes):
-                    mark = _mark(silence, Span(time, stop), axis.interval)
-                    yield mark._replace(since=min(since, time), alert=bool(is_sure), new_level=stop >= given_up)
-
-
-def _mark(silence: Silence, span: Span, interval: int) -> Mark:
-    """Its score is that of a count of nothing under Poisson's law."""
-    expected = silence.flows_per_second * (span.end - span.start)
-    return Mark(
-        service=ALL,
-        metric=FLOWS,
-        interval=interval,
-        pause=interval,
-        unit=1,
-        nonnegative=True,
-        time=span.start,
-        end=span.end,
-        since=span.start,
-        side=-1,
-        alert=True,
-        new_level=False,
-        reason=0,
-        score=math.sqrt(expected),
-        observed=0.0,
-        expected=expected,
-        bound=0.0,
-        band="",
-        severity=Severity.MAJOR,
-        impact=silence.share,
-        exporter=silence.pause.exporter,
-    )
+            for (time, stop), is_sure in zip(pairwise(edges.tolist()), self._sure(silence, edges), strict=True):
+                if any(_names(mute, exporter, time) for mute in mutes):
+                    continue
+                expected = silence.flows_per_second * (stop - time)
+                yield Mark(
+                    service=ALL,
+                    metric=FLOWS,
+                    interval=axis.interval,
+                    pause=axis.interval,
+                    unit=1,
+                    nonnegative=True,
+                    time=time,
+                    end=stop,
+                    since=min(since, time),
+                    side=-1,
+                    alert=bool(is_sure),
+                    new_level=stop >= given_up,
+                    reason=0,
+                    score=math.sqrt(expected),  # that of a count of nothing, under Poisson's law
+                    observed=0.0,
+                    expected=expected,
+                    bound=0.0,
+                    band="",
+                    severity=Severity.MAJOR,
+                    impact=silence.share,
+                    exporter=exporter,
+                )

@@ -14,7 +14,6 @@ from hwdetect.counts.talkers import address_text
 from hwdetect.detection.stages.habits import Clients, no_clients
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import OF_ONE_HOST, Key
-from hwdetect.store import Store
 from hwdetect.store.traffic import Traffic
 
 _CACHED_HOURS = 12
@@ -31,6 +30,10 @@ class Party(NamedTuple):
     def name(self) -> str:
         """As people write it."""
         return str(self.low) if self.role in PORT_ROLES else address_text(self.high, self.low)
+
+    def as_role(self, role: Role) -> "Party":
+        """The same address or port in another role."""
+        return Party(role, self.high, self.low)
 
 
 def _narrow(column: Array) -> Array:
@@ -61,13 +64,19 @@ def whole_minutes(span: Span) -> Span:
     return Span(span.start // MINUTE * MINUTE, -(-span.end // MINUTE) * MINUTE)
 
 
+def hour_before(time: int) -> Span:
+    """The whole minutes from which the usual traffic is taken."""
+    end = time // MINUTE * MINUTE
+    return Span(end - HOUR, end)
+
+
 def counted_in(metric: str) -> str:
     """The column of the talkers that a metric is made of."""
     return "sessions" if metric in OF_ONE_HOST else metric
 
 
 def our_role(side: str) -> Role:
-    """That of a network's own hosts in one of its series."""
+    """The role of a network's own hosts in its series `name:in` or `name:out`."""
     return Role.SERVER if side.endswith(":in") else Role.CLIENT
 
 
@@ -88,6 +97,11 @@ def totals_by_party(rows: Array, amounts: Array) -> dict[Party, int]:
     return dict(zip(map(Party._make, keys[starts[kept]].tolist()), totals[kept].tolist(), strict=True))
 
 
+def busy_seconds(rows: Array) -> dict[Party, int]:
+    """In how many separate seconds each client among some rows opened a session."""
+    return totals_by_party(rows, np.bitwise_count(rows["openings"]).astype(np.int64))
+
+
 def are_of(rows: Array, parties: Collection[Party]) -> Array:
     """Which rows are those of some parties."""
     found = np.zeros(len(rows), bool)
@@ -97,16 +111,9 @@ def are_of(rows: Array, parties: Collection[Party]) -> Array:
 
 
 def _rows_of(services: Collection[str], span: Span, read: Callable[[int], _Hour], dtype: np.dtype[Any]) -> Array:
-    parts: list[Array] = []
-    for start in range(span.start // HOUR * HOUR, span.end, HOUR):
-        hour = read(start)
-        parts += map(hour.rows_of, numbers_of(services, hour.numbers))
-    rows = stack(parts, dtype)
+    hours = map(read, range(span.start // HOUR * HOUR, span.end, HOUR))
+    rows = stack([hour.rows_of(number) for hour in hours for number in numbers_of(services, hour.numbers)], dtype)
     return pick(rows, (rows["time"] > span.start - MINUTE) & (rows["time"] < span.end))
-
-
-def _traffic_in(store: Store, hour: int) -> Traffic:
-    return Traffic(store, Span(hour, hour + HOUR))
 
 
 def _read_talkers(traffic_in: Callable[[int], Traffic], hour: int) -> _Hour:
@@ -125,12 +132,12 @@ class Talkers:
     def __init__(self, catalog: Catalog) -> None:
         self.catalog = catalog
         # The cache of a method would refer back to this, and keep many megabytes until the collector of cycles came by.
-        self._traffic = lru_cache(maxsize=_CACHED_HOURS)(partial(_traffic_in, catalog.store))
+        self._traffic = lru_cache(maxsize=_CACHED_HOURS)(lambda hour: Traffic(catalog.store, Span(hour, hour + HOUR)))
         self._hour = lru_cache(maxsize=_CACHED_HOURS)(partial(_read_talkers, self._traffic))
         self._minutes = lru_cache(maxsize=_CACHED_HOURS)(partial(_read_minutes, self._traffic))
 
     def rows(self, services: Collection[str], span: Span) -> Array:
-        """Those of some services, in the minutes that meet a span."""
+        """The talkers of some services, in the minutes that meet a span."""
         return _rows_of(services, span, self._hour, TALKER)
 
     def minutes(self, services: Collection[str], span: Span) -> Array:

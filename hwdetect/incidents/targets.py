@@ -104,7 +104,7 @@ def _in_network(extra: Extra, name: str, direction: str, subnets: list[str]) -> 
 
 
 def prefix_holding(extra: Extra, named: Collection[str], direction: str) -> str | None:
-    """The smallest that got (`:in`) or sent (`:out`) four fifths, in the networks among an incident's series.
+    """The smallest prefix that got (`:in`) or sent (`:out`) four fifths, in the networks among an incident's series.
 
     It is for a rise in which no one host has four fifths.
     """

@@ -12,12 +12,12 @@ _LASTING = 30 * MINUTE
 
 
 def highest(impacts: Iterable[float | None]) -> float | None:
-    """Of those that are known."""
+    """The highest of the impacts that are known, if any is."""
     return max((impact for impact in impacts if impact is not None), default=None)
 
 
 class Trace(NamedTuple):
-    """One series' share in an incident."""
+    """The marks of one series in an incident, summed up."""
 
     peak: Mark  # its furthest alert
     last: Mark

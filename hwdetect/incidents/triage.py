@@ -44,9 +44,9 @@ def _without_muted(mark: Mark, excuse: Excuse, in_whole: float) -> Mark:
 
 def _note_muted_hosts(incident: Incident, excuses: dict[Key, Excuse], end: int) -> None:
     """Note the muted hosts of an interval. In a pause, they become the incident's strangers only if it goes on."""
-    if beside := {key: excuse.hosts for key, excuse in excuses.items() if excuse.hosts and key[0] in incident.named}:
-        counted = incident.counted_services
-        incident.muted_hosts.update(*(hosts for (service, _), hosts in beside.items() if service in counted))
+    beside = [(service, one.hosts) for (service, _), one in excuses.items() if one.hosts and service in incident.named]
+    counted = incident.counted_services if beside else []
+    incident.muted_hosts.update(*(hosts for service, hosts in beside if service in counted))
     if incident.end >= end:
         incident.strangers |= incident.muted_hosts
 
@@ -80,7 +80,8 @@ class Triage:
         for end, own in by_end(marks).items():
             closed = self._alerting.add(mark for mark in own if mark.exporter)
             group = [mark for mark in own if not mark.exporter]
-            group = _without_tolerated(group, rule) if rule.overrides else group
+            if rule.overrides:
+                group = _without_tolerated(group, rule)
             if mutes and group:
                 yield end, closed + self._add_with_mutes(group, muter, talkers)
             else:

@@ -5,7 +5,6 @@ for later data, so the work on an interval holds for as long as its marks, and t
 """
 
 from collections.abc import Sequence
-from itertools import takewhile
 from typing import NamedTuple
 
 from hwdetect.clock import HOUR, Span
@@ -45,7 +44,7 @@ def _timeless(catalog: Catalog) -> tuple[object, ...]:
     return traffic.names, traffic.formats, traffic.networks, ready_made, catalog.horizon
 
 
-def _copies(incidents: list[Incident]) -> list[Incident]:
+def _copied(incidents: list[Incident]) -> list[Incident]:
     return [incident.copy() for incident in incidents]
 
 
@@ -62,21 +61,20 @@ class TriageCache:
     def add(self, live: list[Incident], marks: list[Mark], talkers: Talkers) -> tuple[Triage, list[Incident]]:
         """The triage of some open incidents after some marks, and the incidents that those have closed."""
         store = talkers.catalog.store
-        start = _copies(live), _timeless(talkers.catalog)
+        start = _copied(live), _timeless(talkers.catalog)
         changed = checkpoints.changed_from(store, self._seen)
         given = {end: _given(own, talkers) for end, own in by_end(marks).items()}
-
-        def holds(pair: tuple[_Turn, str]) -> bool:
-            turn, given_now = pair
-            return turn.given == given_now and whole_minutes(Span(turn.end, turn.end)).end <= changed
-
         earlier = self._turns if start == self._start else []
-        turns = [turn for turn, _ in takewhile(holds, zip(earlier, given.values(), strict=False))]
+        turns = []
+        for turn, given_now in zip(earlier, given.values(), strict=False):
+            if turn.given != given_now or whole_minutes(Span(turn.end, turn.end)).end > changed:
+                break
+            turns.append(turn)
         triage = Triage(turns[-1].live if turns else live)
         rest = [mark for mark in marks if not turns or mark.end > turns[-1].end]
         for end, closed in triage.in_turn(rest, self._rule, self._mutes, talkers):
-            turns.append(_Turn(end, given[end], closed, _copies(triage.live)))
+            turns.append(_Turn(end, given[end], closed, _copied(triage.live)))
         self._turns = turns
         self._start = start
         self._seen = checkpoints.last_change(store)
-        return triage, _copies([incident for turn in turns for incident in turn.closed])
+        return triage, _copied([incident for turn in turns for incident in turn.closed])

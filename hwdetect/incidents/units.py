@@ -43,7 +43,7 @@ class Unit(NamedTuple):
 def unit_of(key: Key, is_gauge: bool = False) -> Unit | None:
     """A gauge that is named for bytes may be a rate or a size, so it has none unless the name says `per second`."""
     service, metric = key
-    name = SESSIONS if metric == BUSIEST else service if metric == "value" else metric
+    name = {BUSIEST: SESSIONS, "value": service}.get(metric, metric)
     words = name.replace("_", " ").lower()
     named = _NAMED.search(words)
     per_second = bool(_PER_SECOND.search(words))
@@ -54,5 +54,5 @@ def unit_of(key: Key, is_gauge: bool = False) -> Unit | None:
 
 
 def unit_in(catalog: Catalog, key: Key) -> Unit | None:
-    """That of one of a store's series."""
+    """The unit of one of a store's series."""
     return unit_of(key, not catalog.is_traffic(key) and catalog.is_gauge(key))

@@ -14,7 +14,8 @@ PERSISTENCE = "persistence"
 # For a network: the sessions of each minute's busiest host. An attack on one address shows in it.
 BUSIEST = "busiest"
 OF_ONE_HOST = (PERSISTENCE, BUSIEST)
-HANDFUL = 10  # counts: so many may come, or fail to come, by chance, and any little traffic is a large multiple of less
+VOLUMES = ("packets", "bytes")  # these go by the way they travel, where sessions go by who opened them
+HANDFUL = 10  # counts: so many may come or stay away by chance, so a multiple of fewer means nothing
 COMPLETE = 0.9  # an interval that is captured for less than this share is partial
 Key = tuple[str, str]  # service and metric
 

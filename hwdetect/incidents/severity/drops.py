@@ -4,14 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from hwdetect.arrays import Array
 from hwdetect.clock import HOUR, MINUTE, Span
 from hwdetect.counts.tables import Role, is_network
 from hwdetect.incidents.activity import Activity
-from hwdetect.incidents.extra_traffic import hour_before, largest
+from hwdetect.incidents.extra_traffic import largest
 from hwdetect.incidents.peaks import Peaks
 from hwdetect.incidents.severity.grades import MAJOR_FACTOR, Grade, Severity, Weighed, major_if
-from hwdetect.incidents.talkers import our_role
+from hwdetect.incidents.talkers import hour_before, our_role
 from hwdetect.incidents.unanswered_clients import DUE, goes_unanswered
 from hwdetect.series.series import HANDFUL
 
@@ -41,18 +40,15 @@ class Drop(Weighed):
     def _has_lasted(self) -> bool:
         return self.mark.end - self.began >= _LASTING
 
-    def _of_the_whole_in(self, span: Span) -> Array:
-        return self.talkers.minutes([self.whole_service], span)
-
     @property
     def _hour_before(self) -> Span:
-        """That before the drop, or before the whole fell silent. A dip may have begun in a busier time of day."""
+        """The hour before the drop, or before the whole fell silent. A dip may have begun at a busier time."""
         return hour_before(self.began if self.total else max(self.began, self.mark.time - int(self.whole.silence)))
 
     @cached_property
     def _sessions_before(self) -> float:
-        """The whole's in an interval, by that hour. On a day off, the forecast is no guide."""
-        return self._of_the_whole_in(self._hour_before)["sessions"].sum() * self.mark.seconds / HOUR
+        """The whole's sessions in an interval, going by that hour. On a day off, the forecast is no guide."""
+        return self.total_in(self._hour_before, "sessions") * self.mark.seconds / HOUR
 
     @property
     def _least_low(self) -> float:
@@ -92,7 +88,7 @@ class Drop(Weighed):
         """Whether the whole carries not a packet, and is no network that is merely at rest."""
         if is_network(self.whole_service) and self._may_be_at_rest():
             return False
-        return not self._of_the_whole_in(self.mark.span)["packets"].any()
+        return not self.total_in(self.mark.span, "packets")
 
     def _may_be_at_rest(self) -> bool:
         """Whether the whole is silent for as long on most days, and from about the same hour on."""
@@ -102,7 +98,7 @@ class Drop(Weighed):
         return is_short and whole.is_idle_in(Span(since, since + _EARLY))
 
     def _of_the_whole(self) -> Severity:
-        """The forecast of a part's packets or bytes may be far too high, so only the whole's own will do."""
+        """The forecast of one service's packets or bytes may be far too high, so only the whole's own will do."""
         mark = self.mark
         if mark.metric != "sessions" and self.talkers.catalog.whole_of(mark.key) != mark.key:
             return Severity.MINOR
@@ -130,15 +126,15 @@ class Drop(Weighed):
         return self._due_in_silence(self.whole, usual * self.mark.seconds / MINUTE) >= DUE
 
     def _before_and_now(self, service: str) -> tuple[Activity, Activity]:
-        before, now = (Activity(self.talkers, [service], span) for span in (hour_before(self.began), self.mark.span))
-        return before, now
+        before = Activity(self.talkers, [service], hour_before(self.began))
+        return before, Activity(self.talkers, [service], self.mark.span)
 
     def _has_a_dead_server(self) -> bool:
         """If one client had most of the sessions, that client may simply have been locked out."""
         if not self.is_traffic:
             return False
         before, now = self._before_and_now(self.mark.service)
-        leader = largest(dict(before.amounts(Role.CLIENT, "sessions")), 1)
+        leader = largest(before.amounts(Role.CLIENT, "sessions"), 1)
         return leader <= before.totals["sessions"] / 2 and goes_unanswered(before, now)
 
     def _has_stopped(self) -> bool:

@@ -4,6 +4,7 @@ from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
+from hwdetect.clock import Span
 from hwdetect.incidents.marks import Mark, Yardstick
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.incidents.units import BITS, PACKETS, SESSIONS, unit_in
@@ -30,15 +31,8 @@ CRITICAL_FACTOR = 5
 _LEAST_RATES = {BITS: 1e6, PACKETS: 100, SESSIONS: 0.2}  # a second: less harms nobody
 
 
-def by_height(times: float) -> Severity:
-    """That of so many times a peak."""
-    return (
-        Severity.CRITICAL if times >= CRITICAL_FACTOR else Severity.MAJOR if times >= MAJOR_FACTOR else Severity.MINOR
-    )
-
-
 def major_if(condition: bool) -> Severity:
-    """Or else minor."""
+    """Major if a condition holds, and otherwise minor."""
     return Severity.MAJOR if condition else Severity.MINOR
 
 
@@ -60,6 +54,10 @@ class Weighed:
         """The name of its whole."""
         return self.talkers.catalog.whole_of(self.mark.key)[0]
 
+    def total_in(self, span: Span, metric: str) -> int:
+        """What its whole carried in the minutes of a span."""
+        return self.talkers.minutes([self.whole_service], span)[metric].sum()
+
     @cached_property
     def least(self) -> float:
         """The smallest amount in its interval that could matter on any network."""
@@ -69,7 +67,7 @@ class Weighed:
 
     @property
     def is_small(self) -> bool:
-        """Whether its excess is less than that."""
+        """Whether its excess is less than `least`."""
         return self.mark.excess < self.least
 
     @property

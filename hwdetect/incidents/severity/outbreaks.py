@@ -32,7 +32,8 @@ def calls_thousands(scan: Extra, last_hour: Extra) -> bool:
     """Whether a scan comes from one of our hosts, on one port or by ICMP, and has reached a thousand outsiders."""
     caller = scan.holder(scan.senders)
     ports = scan.of(Role.PORT)
-    if not (caller and _is_ours(caller, scan)) or (ports and not scan.holder(ports)):
+    is_on_many_ports = ports and not scan.holder(ports)
+    if not caller or not _is_ours(caller, scan) or is_on_many_ports:
         return False
     called = scan.receivers
     insiders = sum(amount for host, amount in called.items() if _is_ours(host, scan))

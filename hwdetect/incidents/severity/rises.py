@@ -8,21 +8,13 @@ import numpy as np
 from hwdetect.clock import HOUR, MINUTE, Span
 from hwdetect.counts.spans import seconds_within
 from hwdetect.counts.tables import Manner, is_part
-from hwdetect.incidents.extra_traffic import Extra, hour_before
+from hwdetect.incidents.extra_traffic import Extra
 from hwdetect.incidents.kinds import FLOOD, FLOODS, SCAN, SURGE, TRANSFER, kind_of
 from hwdetect.incidents.marks import Yardstick
 from hwdetect.incidents.rates import Whose, by_minute
-from hwdetect.incidents.severity.grades import (
-    CRITICAL_FACTOR,
-    MAJOR_FACTOR,
-    Grade,
-    Severity,
-    Weighed,
-    by_height,
-    major_if,
-)
+from hwdetect.incidents.severity.grades import CRITICAL_FACTOR, MAJOR_FACTOR, Grade, Severity, Weighed, major_if
 from hwdetect.incidents.severity.outbreaks import calls_thousands
-from hwdetect.incidents.talkers import counted_in
+from hwdetect.incidents.talkers import counted_in, hour_before
 from hwdetect.series.series import BUSIEST, HANDFUL
 
 _ALWAYS = 10  # times the daily peak: this pages even if earlier attacks have made it weekly
@@ -68,7 +60,7 @@ class Rise(Weighed):
 
     @property
     def _is_surely_a_flood(self) -> bool:
-        """A job's many whole sessions read as a flood too, and so does a download in a store of an older format."""
+        """A job's many answered sessions read as a flood too, and so does a download in a store of an older format."""
         if self.mark.metric == "sessions" or self.is_small:
             return self._is_one_way_flood
         return self._kind in FLOODS and self._extra.share() > 0.5
@@ -93,12 +85,13 @@ class Rise(Weighed):
         return self._height(max(self._ordinary, HANDFUL * self.mark.unit))
 
     def _against(self, peak: float) -> Severity:
-        """Minor, if that peak is not yet known."""
-        return by_height(self._height(max(peak, self.least)))
+        """The severity of its height against a peak. It is minor while that peak is not yet known."""
+        height = self._height(max(peak, self.least))
+        return Severity.CRITICAL if height >= CRITICAL_FACTOR else major_if(height >= MAJOR_FACTOR)
 
     @cached_property
     def _still_to_come(self) -> float:
-        """The others' traffic in the part of its interval that is not stored yet, going by the hour before."""
+        """The others' traffic in those seconds of its interval that are not stored yet, going by the hour before."""
         mark = self.mark
         if not self.is_traffic or mark.service == self.whole_service:  # its forecast is of the whole interval
             return 0
@@ -106,8 +99,7 @@ class Rise(Weighed):
         missing = mark.seconds - seconds_within(complete, np.array(mark.span))[0]
         if not missing:
             return 0
-        before = self.talkers.minutes([self.whole_service], hour_before(self.began))
-        return float(before[counted_in(mark.metric)].sum() * missing / HOUR)
+        return float(self.total_in(hour_before(self.began), counted_in(mark.metric)) * missing / HOUR)
 
     @property
     def _dwarfs_the_rest(self) -> bool:
@@ -165,11 +157,10 @@ class Rise(Weighed):
             return False
         if self._kind == FLOOD and not self._outdoes_its_week:
             return False
-        has_target = self._extra.holder(self._extra.receivers) is not None
-        return has_target and (self._extra.metric == "sessions" or self._is_one_way_flood)
+        return self._extra.target is not None and (self._extra.metric == "sessions" or self._is_one_way_flood)
 
     def _is_served_in_stride(self) -> bool:
-        """Whether it is a few clients' whole sessions, at the pace of a crawler or of somebody guessing passwords."""
+        """Whether it is a few clients' answered sessions, at the pace of a crawler or of a password guesser."""
         mark = self.mark
         is_slow = counted_in(mark.metric) == "sessions" and mark.excess < _SERVED * mark.seconds
         return is_slow and self._kind == FLOOD and self._extra.share([Manner.TWO_WAY]) > 0.5
