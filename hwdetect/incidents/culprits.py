@@ -11,7 +11,15 @@ from hwdetect.clock import HOUR, Span
 from hwdetect.counts.tables import Role
 from hwdetect.incidents.activity import in_all_roles
 from hwdetect.incidents.marks import Mark
-from hwdetect.incidents.talkers import Party, Talkers, counted_in, our_role, totals_by_party, whole_minutes
+from hwdetect.incidents.talkers import (
+    Party,
+    Talkers,
+    busy_seconds,
+    counted_in,
+    our_role,
+    totals_by_party,
+    whole_minutes,
+)
 from hwdetect.series.series import BUSIEST, PERSISTENCE, Key
 
 LEADING = 0.25  # of the excess
@@ -25,7 +33,7 @@ class Culprits(NamedTuple):
     """Clients and servers, each with what it sent or got beyond its usual."""
 
     excess: dict[Party, float]
-    leaders: frozenset[Party]  # each has a quarter of the whole excess
+    leaders: frozenset[Party]  # each has a quarter of all the excess
     dominated: bool  # whether one has half of it
 
 
@@ -39,11 +47,11 @@ def nobody(mark: Mark, began: int) -> Culprits:
     return NOBODY
 
 
-def _senders_and_targets(excess: dict[Party, float], whole: float) -> dict[Party, float]:
+def _senders_and_targets(excess: dict[Party, float], total: float) -> dict[Party, float]:
     """Clients and servers. Whoever gets replies that it never asked for is the target, and stands as the server."""
     unasked = sum(amount for party, amount in excess.items() if party.role == Role.VICTIM)
-    roles = _TURNED if unasked > _DOMINANT * whole else _AS_THEY_ARE
-    return {party._replace(role=roles[party.role]): amount for party, amount in excess.items() if party.role in roles}
+    roles = _TURNED if unasked > _DOMINANT * total else _AS_THEY_ARE
+    return {party.as_role(roles[party.role]): amount for party, amount in excess.items() if party.role in roles}
 
 
 def _amounts(talkers: Talkers, key: Key, span: Span) -> dict[Party, int]:
@@ -62,14 +70,13 @@ class CulpritFinder:
         self._during = lru_cache(maxsize=8)(partial(_amounts, talkers))  # each mute asks for the same mark's again
 
     def _most_persistent(self, mark: Mark, muted: Collection[Party]) -> Culprits:
-        rows = self._talkers.rows([mark.service], mark.span)
-        seconds = totals_by_party(rows, np.bitwise_count(rows["openings"]).astype(np.int64))
+        seconds = busy_seconds(self._talkers.rows([mark.service], mark.span))
         leaders = frozenset(party for party, count in seconds.items() if count >= _DOMINANT * mark.observed)
         leaders = leaders.difference(muted)
         return Culprits({party: seconds[party] for party in leaders}, leaders, False)
 
     def excess_by_party(self, mark: Mark, began: int) -> dict[Party, float]:
-        """A party's usual amount is that of the hour before, and at most what was expected of the whole series."""
+        """A party's usual amount is that of the hour before, and at most what was expected of the series in all."""
         during = whole_minutes(mark.span)
         length = during.end - during.start
         calm_until = whole_minutes(Span(began, began)).start
@@ -82,16 +89,16 @@ class CulpritFinder:
         }
 
     def __call__(self, mark: Mark, began: int, muted: Collection[Party] = ()) -> Culprits:
-        """Those of a rise that began at some time, but for some muted hosts."""
+        """The culprits of a mark whose rise began at some time, but for some muted hosts."""
         if not self._talkers.catalog.is_traffic(mark.key):
             return NOBODY
         if mark.metric == PERSISTENCE:
             return self._most_persistent(mark, muted)
         left_out = in_all_roles(muted)
         excess = {party: more for party, more in self.excess_by_party(mark, began).items() if party not in left_out}
-        whole = max([mark.excess, *excess.values()])
-        excess = _senders_and_targets(excess, whole)
-        if mark.metric == BUSIEST:  # whoever else is busy meanwhile is no part of it
+        total = max([mark.excess, *excess.values()])
+        excess = _senders_and_targets(excess, total)
+        if mark.metric == BUSIEST:  # whoever else is busy meanwhile has nothing to do with it
             excess = {party: amount for party, amount in excess.items() if party.role == our_role(mark.service)}
-        leaders = frozenset(party for party, amount in excess.items() if amount > LEADING * whole)
-        return Culprits(excess, leaders, any(excess[party] > _DOMINANT * whole for party in leaders))
+        leaders = frozenset(party for party, amount in excess.items() if amount > LEADING * total)
+        return Culprits(excess, leaders, any(excess[party] > _DOMINANT * total for party in leaders))

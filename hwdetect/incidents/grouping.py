@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from hwdetect.clock import HOUR
 from hwdetect.counts.tables import ALL, Role, is_network, is_one_service
-from hwdetect.incidents.carpets import carpet_behind, is_part_of_carpet, may_be_one
+from hwdetect.incidents.carpets import belongs_to_carpet, carpet_behind, may_be_one
 from hwdetect.incidents.culprits import NOBODY, Culprits, FindCulprits, nobody
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
@@ -96,8 +96,8 @@ def _home_of_rise(mark: Mark, culprits: Culprits, near: list[Incident]) -> Incid
     if mark.may_be_replies and (home := _with_same_hosts(culprits, near)):
         return home
     own = [incident for incident in near if mark.service in incident.named]
-    stands_out = mark.factor >= STANDS_OUT or any(part.stood_out for one in own for part in one.parts.values())
-    has_leaders = any(incident.leaders and not is_part_of_carpet(incident, mark) for incident in own)
+    stands_out = mark.factor >= STANDS_OUT or any(trace.stood_out for one in own for trace in one.traces.values())
+    has_leaders = any(incident.leaders and not belongs_to_carpet(incident, mark) for incident in own)
     if stands_out and has_leaders and _is_another_cause(culprits, near):
         return None
     if related := [incident for incident in near if _shares_a_leader(incident, mark, culprits)]:
@@ -105,15 +105,15 @@ def _home_of_rise(mark: Mark, culprits: Culprits, near: list[Incident]) -> Incid
     if mark.is_page:
         own = [incident for incident in own if incident.is_page or not incident.leaders]
     if stands_out and culprits.dominated:
-        own = [incident for incident in own if is_part_of_carpet(incident, mark)]
+        own = [incident for incident in own if belongs_to_carpet(incident, mark)]
     if own:
         return max(own, key=lambda one: one.end)
     return next((one for one in near if _began_together(one, mark) and may_be_one(one, mark, culprits)), None)
 
 
-def _home_of_drop(mark: Mark, near: list[Incident], own: list[Incident]) -> Incident | None:
-    """While `all` is down, a service that falls silent later is part of the same outage."""
-    if own:
+def _home_of_drop(mark: Mark, near: list[Incident]) -> Incident | None:
+    """While `all` is down, a service that falls silent later belongs to the same outage."""
+    if own := [incident for incident in near if mark.service in incident.named]:
         return own[-1]
     together = [one for one in near if _began_together(one, mark)]
     outages = [one for one in near if one.is_led_by_all]
@@ -121,16 +121,16 @@ def _home_of_drop(mark: Mark, near: list[Incident], own: list[Incident]) -> Inci
 
 
 def _has_halved(incident: Incident, mark: Mark) -> bool:
-    part = incident.parts.get(mark.key)
-    return part is None or part.last.observed > 2 * mark.observed
+    trace = incident.traces.get(mark.key)
+    return trace is None or trace.last.observed > 2 * mark.observed
 
 
 def _is_beyond_silence(incident: Incident, mark: Mark) -> bool:
     """An exporter's silence explains its share of all traffic, and must not hide an outage of the rest."""
-    goes_on = mark.key in incident.parts and mark.time > incident.raised + mark.interval
+    goes_on = mark.key in incident.traces and mark.time > incident.raised + mark.interval
     if _began_together(incident, mark) and not goes_on:
         return False
-    has_paged = any(part.severity and not part.peak.exporter for part in incident.parts.values())
+    has_paged = any(trace.severity and not trace.peak.exporter for trace in incident.traces.values())
     if has_paged and mark.key != (ALL, "sessions"):  # a service may be left with a trickle, which comes and goes
         return False
     rest = mark.expected * (1 - (incident.lead.peak.impact or 0))
@@ -153,7 +153,7 @@ def _goes_on_beneath(incident: Incident, mark: Mark, culprits: Culprits) -> bool
 
 
 def _is_its_tail(incident: Incident, mark: Mark, culprits: Culprits) -> bool:
-    """Whether an incident is ending, and still makes most of a mark. Its severity must not pass to a newcomer."""
+    """Whether an incident is ending, and still makes most of a mark. Its severity must not pass to the next."""
     left = max((culprits.excess.get(party, 0) for party in incident.sent.get(mark.key, {})), default=0)
     return left > mark.excess / 2 and not _goes_on_beneath(incident, mark, culprits)
 
@@ -195,13 +195,13 @@ class Grouper:
         if mark.exporter:
             self._take_silence(mark, near)
             return
-        if silences := [one for one in near if one.exporter and mark.key in one.parts]:
+        if silences := [one for one in near if one.exporter and mark.key in one.traces]:
             if silence := next((one for one in silences if not _was_only_a_dip(one, mark)), None):
                 silence.add(mark)  # else an outage that came meanwhile would last as long as the silence
                 return
             mark = mark._replace(since=mark.time)
         if not mark.alert:
-            holder = next((one for one in reversed(near) if mark.key in one.parts), None)
+            holder = next((one for one in reversed(near) if mark.key in one.traces), None)
             if holder is None:
                 return
             if not _was_only_a_dip(holder, mark):
@@ -213,8 +213,11 @@ class Grouper:
             mark = mark._replace(since=mark.time)  # the points just before it are an incident's already
         if mark.service == ALL and (home := _explaining(mark, near)):
             home.add(mark)
+        elif mark.side < 0:
+            home = _home_of_drop(mark, near) or self._opened(mark)
+            home.add(mark)
         else:
-            self._place(mark, near, find_culprits)
+            self._take_rise(mark, near, find_culprits)
 
     def _take_silence(self, mark: Mark, near: list[Incident]) -> None:
         """The drop may have shown before the silence was long enough to be sure of."""
@@ -236,11 +239,8 @@ class Grouper:
         self.live.append(Incident.opened_by(mark))
         return self.live[-1]
 
-    def _place(self, mark: Mark, near: list[Incident], find_culprits: FindCulprits) -> None:
+    def _take_rise(self, mark: Mark, near: list[Incident], find_culprits: FindCulprits) -> None:
         own = [incident for incident in near if mark.service in incident.named]
-        if mark.side < 0:
-            (_home_of_drop(mark, near, own) or self._opened(mark)).add(mark)
-            return
         culprits = find_culprits(mark, min([mark.since, *(incident.start for incident in own)]))
         if ending := next((one for one in own if _is_its_tail(one, mark, culprits)), None):
             _add_led(ending, mark, culprits)
@@ -251,7 +251,7 @@ class Grouper:
         if mark.may_be_replies and _with_same_hosts(culprits, [home]):
             home.add(mark)
             return
-        if not home.parts:
+        if not home.traces:
             home.leaders = set(culprits.leaders.difference(*(one.leaders for one in own)))
         elif mark.metric != PERSISTENCE and not mark.may_be_replies:  # a persistent client may be a bystander
             home.leaders |= culprits.leaders.difference(*(one.leaders for one in near))

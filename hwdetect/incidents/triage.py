@@ -35,23 +35,23 @@ def _without_muted(mark: Mark, excuse: Excuse, in_whole: float) -> Mark:
     """What is left of a rise that alerts all the same. An outage is no smaller for taking a muted service with it."""
     if mark.side < 0:
         return mark
-    if setting := mark.setting:
-        total = setting.total - max(excuse.amount, in_whole)
-        mark = mark._replace(setting=setting._replace(total=total, muted=excuse.hosts))
+    if yardstick := mark.yardstick:
+        total = yardstick.total - max(excuse.amount, in_whole)
+        mark = mark._replace(yardstick=yardstick._replace(total=total, muted=excuse.hosts))
     # The points just before an alert count as its beginning, but not if they were out of bounds for a muted cause.
     return mark._replace(since=mark.time, observed=mark.observed - excuse.amount) if excuse.amount else mark
 
 
 def _note_muted_hosts(incident: Incident, excuses: dict[Key, Excuse], end: int) -> None:
     """Note the muted hosts of an interval. In a pause, they become the incident's strangers only if it goes on."""
-    if beside := {key: excuse.hosts for key, excuse in excuses.items() if excuse.hosts and key[0] in incident.named}:
-        counted = incident.counted_services
-        incident.muted_hosts.update(*(hosts for (service, _), hosts in beside.items() if service in counted))
+    beside = [(service, one.hosts) for (service, _), one in excuses.items() if one.hosts and service in incident.named]
+    counted = incident.counted_services if beside else []
+    incident.muted_hosts.update(*(hosts for service, hosts in beside if service in counted))
     if incident.end >= end:
         incident.strangers |= incident.muted_hosts
 
 
-class Sorter:
+class Triage:
     """Two `Grouper`s: of the incidents that alert, and of the muted ones."""
 
     def __init__(self, live: Iterable[Incident] = ()) -> None:
@@ -80,7 +80,8 @@ class Sorter:
         for end, own in by_end(marks).items():
             closed = self._alerting.add(mark for mark in own if mark.exporter)
             group = [mark for mark in own if not mark.exporter]
-            group = _without_tolerated(group, rule) if rule.overrides else group
+            if rule.overrides:
+                group = _without_tolerated(group, rule)
             if mutes and group:
                 yield end, closed + self._add_with_mutes(group, muter, talkers)
             else:
@@ -104,7 +105,7 @@ class Sorter:
         closed = self._alerting.add(alerting, lambda mark, began: muter.finder(mark, began, excuses[mark.key].hosts))
         closed += self._muted.add(muted, muter.finder)
         for incident in self._muted.live:
-            incident.muted = incident.muted or next(ids[key] for key in incident.parts if key in ids)
+            incident.muted = incident.muted or next(ids[key] for key in incident.traces if key in ids)
         for incident in self._alerting.live:
             _note_muted_hosts(incident, excuses, marks[0].end)
         return closed

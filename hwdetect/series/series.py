@@ -14,8 +14,9 @@ PERSISTENCE = "persistence"
 # For a network: the sessions of each minute's busiest host. An attack on one address shows in it.
 BUSIEST = "busiest"
 OF_ONE_HOST = (PERSISTENCE, BUSIEST)
-HANDFUL = 10  # counts: so many may come, or fail to come, by chance, and any little traffic is a large multiple of less
-WHOLE = 0.9  # an interval that is captured for less than this share is partial
+VOLUMES = ("packets", "bytes")  # these go by the way they travel, where sessions go by who opened them
+HANDFUL = 10  # counts: so many may come or stay away by chance, so a multiple of fewer means nothing
+COMPLETE = 0.9  # an interval that is captured for less than this share is partial
 Key = tuple[str, str]  # service and metric
 
 
@@ -55,9 +56,9 @@ class Series:
         """The values that may be judged and learned from."""
         return np.where(self.excused, np.nan, self.values)
 
-    def slots(self, period: int, clock: str) -> Array:
+    def phases(self, period: int, clock: str) -> Array:
         """Each point's place in a season."""
-        return self.axis.slots(range(self.first, self.first + len(self)), period, clock)
+        return self.axis.phases(range(self.first, self.first + len(self)), period, clock)
 
     def cut(self, start: int, stop: int) -> "Series":
         """The points from one position up to another."""

@@ -4,7 +4,8 @@ from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
-from hwdetect.incidents.marks import Mark, Setting
+from hwdetect.clock import Span
+from hwdetect.incidents.marks import Mark, Yardstick
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.incidents.units import BITS, PACKETS, SESSIONS, unit_in
 from hwdetect.series.series import HANDFUL
@@ -30,27 +31,20 @@ CRITICAL_FACTOR = 5
 _LEAST_RATES = {BITS: 1e6, PACKETS: 100, SESSIONS: 0.2}  # a second: less harms nobody
 
 
-def by_height(times: float) -> Severity:
-    """That of so many times a peak."""
-    return (
-        Severity.CRITICAL if times >= CRITICAL_FACTOR else Severity.MAJOR if times >= MAJOR_FACTOR else Severity.MINOR
-    )
-
-
 def major_if(condition: bool) -> Severity:
-    """Or else minor."""
+    """Major if a condition holds, and otherwise minor."""
     return Severity.MAJOR if condition else Severity.MINOR
 
 
 class Weighed:
     """A mark, in an incident that began at some time."""
 
-    def __init__(self, mark: Mark, setting: Setting, began: int, talkers: Talkers) -> None:
+    def __init__(self, mark: Mark, yardstick: Yardstick, began: int, talkers: Talkers) -> None:
         self.mark = mark
-        self.own = setting.own
-        self.whole = setting.whole
-        self.total = setting.total
-        self.muted = setting.muted
+        self.own = yardstick.own
+        self.whole = yardstick.whole
+        self.total = yardstick.total
+        self.muted = yardstick.muted
         self.began = began
         self.talkers = talkers
         self.is_traffic = talkers.catalog.is_traffic(mark.key)
@@ -59,6 +53,10 @@ class Weighed:
     def whole_service(self) -> str:
         """The name of its whole."""
         return self.talkers.catalog.whole_of(self.mark.key)[0]
+
+    def total_in(self, span: Span, metric: str) -> int:
+        """What its whole carried in the minutes of a span."""
+        return self.talkers.minutes([self.whole_service], span)[metric].sum()
 
     @cached_property
     def least(self) -> float:
@@ -69,7 +67,7 @@ class Weighed:
 
     @property
     def is_small(self) -> bool:
-        """Whether its excess is less than that."""
+        """Whether its excess is less than `least`."""
         return self.mark.excess < self.least
 
     @property
