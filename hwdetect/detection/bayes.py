@@ -1,28 +1,60 @@
 """Bayes's theorem on the verdicts: A is "this point is anomalous", B "the point before was normal"."""
 
+import math
+from functools import lru_cache
 from typing import Any
+
+import numpy as np
 
 from hwdetect.arrays import Array
 
-_TAILS = (0.025, 0.975)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
+_NEWTON_STEPS = 10  # enough for eight digits and more
 
 
-def _share(part: int, whole: int) -> float | None:
-    return part / whole if whole else None
+def _share(count: int, total: int) -> float | None:
+    return count / total if total else None
 
 
-def credible_interval(part: int, whole: int) -> tuple[float, float] | tuple[None, None]:
-    """The central 95% of the posterior, from Jeffreys's prior."""
-    if not whole:
+def _posterior_quantile(count: int, total: int, level: float) -> float:
+    """Of Beta(count + ½, total - count + ½).
+
+    With p = sin²θ, the density of θ is a power of sin θ times a power of cos θ. That is smooth, so Gauss's quadrature
+    gives its integral, and it has one mode, from which Newton's method cannot overshoot.
+    """
+    mode = math.asin(math.sqrt(count / total))
+    reach = 7 / math.sqrt(total)  # further from the mode, the density is under e⁻⁴⁹ of its height
+    start = max(mode - reach, 0)
+    end = min(mode + reach, math.pi / 2)
+
+    def log_density(angle: Any) -> Any:
+        return 2 * count * np.log(np.sin(angle)) + 2 * (total - count) * np.log(np.cos(angle))
+
+    angle = min(max(mode, 1e-12), math.pi / 2 - 1e-12)
+    height = log_density(angle)
+
+    def area_up_to(angle: float) -> float:
+        half = (angle - start) / 2
+        return half * (_WEIGHTS @ np.exp(log_density(start + half * (_NODES + 1)) - height))
+
+    wanted = level * area_up_to(end)
+    for _ in range(_NEWTON_STEPS):
+        angle += (wanted - area_up_to(angle)) / math.exp(log_density(angle) - height)
+    return math.sin(angle) ** 2
+
+
+@lru_cache(maxsize=4096)
+def credible_interval(count: int, total: int) -> tuple[float, float] | tuple[None, None]:
+    """The central 95% of the posterior of a probability, from Jeffreys's prior. It reaches 0 or 1 if the share does."""
+    if not total:
         return None, None
-    from scipy.special import betaincinv
-
-    low, high = betaincinv(part + 0.5, whole - part + 0.5, _TAILS)
-    return float(low) if part else 0.0, float(high) if part < whole else 1.0
+    low = _posterior_quantile(count, total, 0.025) if count else 0.0
+    high = _posterior_quantile(count, total, 0.975) if count < total else 1.0
+    return low, high
 
 
 def with_interval(row: dict[str, Any]) -> dict[str, Any]:
-    """A row of `after_normal`, with the credible interval of P(A|B). That takes scipy, which is slow to import."""
+    """A row of `after_normal`, with the credible interval of P(A|B)."""
     low, high = credible_interval(row["pairs_anomaly_after_normal"], row["pairs_normal"])
     return row | {"credible_low": low, "credible_high": high}
 

@@ -9,6 +9,10 @@ from hwdetect.models.periodicity import LEAST_CYCLES, Spectrum, gph, has_peak, p
 
 COMPONENTS = 40
 _DENSE_WINDOW = 128  # up to this, the small window-by-window matrix is quicker than iterating
+_COLUMNS_A_STEP = 2  # a sine wave has two eigenvectors of the same strength
+_LARGEST_BASIS = 1200  # only the weakest vectors, in the noise, could need more
+_TOLERANCE = 1e-6  # of each vector's own strength
+_ROUNDING = 1e-13  # of the first's
 _STEEPEST = 0.99  # a basis that leans further on its last coordinate has no usable recurrence
 
 
@@ -40,47 +44,77 @@ def reconstruct(values: Array, basis: Array) -> Array:
     return average_diagonals(basis, correlate(values, basis))
 
 
+def _orthonormal(columns: Array, basis: Array) -> Array:
+    """The directions that some columns add to a basis."""
+    for _ in range(2):  # where they add little, one round leaves rounding errors as large as that
+        columns = np.linalg.qr(columns - basis @ (basis.T @ columns))[0]
+    return columns
+
+
 def eigenvectors(values: Array, window: int) -> Array:
-    """The leading left singular vectors of the trajectory matrix, strongest first."""
+    """The leading left singular vectors of the trajectory matrix X, strongest first.
+
+    A long window takes the block Lanczos method: a basis grows by multiplying its newest columns by XXᵀ, until the
+    best vectors within it have settled.
+    """
 
     def lagged(columns: Array) -> Array:
-        return correlate(values, correlate(values, columns.reshape(window, -1)))
+        return correlate(values, correlate(values, columns))
 
     if window <= _DENSE_WINDOW:
         return np.linalg.eigh(lagged(np.eye(window)))[1][:, ::-1][:, : min(COMPONENTS, window - 1)]
-    from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
+    basis = np.empty((window, min(window, _LARGEST_BASIS)), order="F")
+    images = np.empty_like(basis)  # XXᵀ times the basis
+    rng = np.random.default_rng(0)
+    newest = rng.normal(size=(window, _COLUMNS_A_STEP))
+    size = 0
+    while True:
+        added = slice(size, min(size + _COLUMNS_A_STEP, basis.shape[1]))
+        basis[:, added] = _orthonormal(newest[:, : added.stop - size], basis[:, :size])
+        images[:, added] = newest = lagged(basis[:, added])
+        # A series without noise soon runs out of new directions, and these specks then supply some.
+        newest = newest + _ROUNDING * np.abs(images[:, 0]).max() * rng.normal(size=newest.shape)
+        size = added.stop
+        is_full = size == basis.shape[1]
+        if is_full or size % COMPONENTS == 0:
+            vectors, have_settled = _best_within(basis[:, :size], images[:, :size])
+            if is_full or have_settled:
+                return vectors
 
-    operator = LinearOperator((window, window), matvec=lagged, dtype=float)
-    try:
-        strengths, vectors = eigsh(
-            operator, COMPONENTS, v0=np.random.default_rng(0).normal(size=window), tol=1e-6, maxiter=30
-        )
-    except ArpackNoConvergence as partial:  # only the weakest, in the noise, are slow to settle
-        strengths = partial.eigenvalues
-        vectors = partial.eigenvectors
-    return vectors[:, np.argsort(-strengths)]
+
+def _best_within(basis: Array, images: Array) -> tuple[Array, bool]:
+    """The strongest eigenvectors as far as a basis holds them (Rayleigh-Ritz), and whether it holds them well."""
+    strengths, weights = np.linalg.eigh(basis.T @ images)
+    strengths = strengths[::-1][:COMPONENTS]
+    weights = weights[:, ::-1][:, :COMPONENTS]
+    vectors = basis @ weights
+    errors = np.linalg.norm(images @ weights - vectors * strengths, axis=0)
+    return vectors, bool((errors <= _TOLERANCE * strengths + _ROUNDING * strengths[0]).all())
 
 
-def _nature(factor: Array, spectrum: Spectrum, window: int, length: int) -> float | None:
+def _frequency_of(factor: Array, spectrum: Spectrum, window: int, length: int) -> float | None:
     """A right eigenvector's frequency, 0 for a trend, or None for noise.
 
     Eigenvectors of pure noise are narrow-band too, so the series itself must bear each verdict out.
     """
     frequency = peak_frequency(factor)
-    slow = frequency * length < LEAST_CYCLES
-    if (
-        not slow
-        and has_peak(factor)
-        and spectrum.exceeds_noise(frequency)
-        and (frequency * window >= 1 or spectrum.repeats(frequency))
-    ):
+    has_few_cycles = frequency * length < LEAST_CYCLES
+    fits_window = frequency * window >= 1
+    is_peak = not has_few_cycles and has_peak(factor) and spectrum.exceeds_noise(frequency)
+    if is_peak and (fits_window or spectrum.repeats(frequency)):
         return frequency
-    constant = abs(factor.mean()) > factor.std()
-    return (
-        0.0
-        if (slow or frequency * window < 1) and (constant or slow or gph(factor) >= 0.5) and spectrum.drifts()
-        else None
-    )
+    is_level = abs(factor.mean()) > factor.std()
+    is_trend = has_few_cycles or (not fits_window and (is_level or gph(factor) >= 0.5))
+    return 0.0 if is_trend and spectrum.drifts() else None
+
+
+def _group_for(frequency: float, groups: list[dict[str, Any]], points: int) -> dict[str, Any]:
+    """The group that a periodogram of some points could not tell from a frequency. If there is none, it is added."""
+    for group in groups:
+        if (group["frequency"] > 0) == (frequency > 0) and abs(group["frequency"] - frequency) * points < 1.5:
+            return group
+    groups.append({"frequency": frequency, "share": 0.0, "columns": []})
+    return groups[-1]
 
 
 def decompose(values: Array, window: int, season: int) -> Decomposition:
@@ -95,23 +129,19 @@ def decompose(values: Array, window: int, season: int) -> Decomposition:
     kept: list[int] = []
     for index, factor in enumerate(factors.T):
         share = float(factor @ factor) / total
-        frequency = _nature(factor, spectrum, window, length) if share > 1e-12 else None
+        frequency = _frequency_of(factor, spectrum, window, length) if share > 1e-12 else None
         if frequency is None or (vectors[-1, [*kept, index]] ** 2).sum() > _STEEPEST:
             continue
-        same = (
-            g
-            for g in groups
-            if (g["frequency"] > 0) == (frequency > 0) and abs(g["frequency"] - frequency) * len(factor) < 1.5
-        )
-        if (group := next(same, None)) is None:
-            groups.append(group := {"frequency": frequency, "share": 0.0, "columns": []})
+        group = _group_for(frequency, groups, len(factor))
         group["share"] += share
         group["columns"].append(len(kept))
         kept.append(index)
     for group in groups:
         frequency = group.pop("frequency")
-        group["period"] = 1 / frequency if frequency else None
-        group["kind"] = "trend" if not frequency else "seasonal" if group["period"] < 1.03 * season else "cyclic"
+        if frequency:
+            group |= {"period": 1 / frequency, "kind": "seasonal" if 1 / frequency < 1.03 * season else "cyclic"}
+        else:
+            group |= {"period": None, "kind": "trend"}
     noise = max(1 - sum(group["share"] for group in groups), 0.0)
     groups.append({"share": noise, "columns": [], "period": None, "kind": "noise"})
     return Decomposition(np.ascontiguousarray(vectors[:, kept]), groups)

@@ -70,3 +70,17 @@ def test_from_the_command_line(cli):
     ]
     assert forecasts[0] != forecasts[1]
     assert_allclose(forecasts, [truth[1800:1900]] * 2, atol=2)
+
+
+@pytest.mark.parametrize("window", [129, 200, 480])
+@pytest.mark.parametrize(
+    ("values", "rank"),
+    [(noise(1), 40), (TREND + FAST + noise(2), 40), (FAST + SLOW, 4), (FAST[:1919], 2), (np.ones(2000), 1)],
+    ids=["noise", "signal in noise", "no noise", "equal strengths", "constant"],
+)
+def test_lanczos_finds_the_strengths_that_a_dense_method_does(values, rank, window):
+    matrix = np.lib.stride_tricks.sliding_window_view(values, window).T
+    vectors = eigenvectors(values, window)
+    assert_allclose(vectors.T @ vectors, np.eye(40), atol=1e-9)
+    strengths = np.linalg.norm(vectors.T @ matrix, axis=1)
+    assert_allclose(strengths[:rank], np.linalg.svd(matrix, compute_uv=False)[:rank], rtol=1e-9)
