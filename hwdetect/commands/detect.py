@@ -54,14 +54,16 @@ def detect(
     import tempfile
 
     from hwdetect.analysis.resumed_report import open_report
+    from hwdetect.commands._second_core import compiling_the_detector
 
     with tempfile.TemporaryDirectory(prefix="hwdetect-") as folder:
         keeps_store = bool(options[Place].store)
         place = Place(options[Place].store or Path(folder, "hwdetect.db"))
         options = options.replaced(place)
-        ingested(ingest(paths, options, progress))
-        if not place.path.exists():
-            raise HwdetectError("Nothing was read, so there is nothing to report.")
+        with compiling_the_detector(Path(folder)):
+            ingested(ingest(paths, options, progress))
+            if not place.path.exists():
+                raise HwdetectError("Nothing was read, so there is nothing to report.")
         fit(options)
         with open_report(options) as result:
             result.keeps_store = keeps_store

@@ -107,17 +107,29 @@ def _warn_once(message: str) -> None:
     log.warning("%s Set HWDETECT_CACHE to a folder that only you can write.", message)
 
 
-def write(name: str, code: bytes) -> None:
-    """Keep code in the first private folder that takes it."""
+def _writable_folders() -> Iterator[Path]:
+    """Those in which code may be kept. They are made as they are asked for."""
     for folder in _folders():
         with contextlib.suppress(OSError):
-            for part in (*reversed(folder.parents), folder):
-                if not part.exists():
-                    part.mkdir(mode=0o755, exist_ok=True)
+            for step in (*reversed(folder.parents), folder):
+                if not step.exists():
+                    step.mkdir(mode=0o755, exist_ok=True)
             if not is_private(folder):
                 if folder.name != "__pycache__":
                     _warn_once(f"Other users can write to {folder}, so no compiled code is kept there.")
-                continue
+            elif folder.is_dir() and os.access(folder, os.W_OK):
+                yield folder
+
+
+def can_write() -> bool:
+    """Whether there is a folder to keep code in."""
+    return any(_writable_folders())
+
+
+def write(name: str, code: bytes) -> None:
+    """Keep code in the first private folder that takes it."""
+    for folder in _writable_folders():
+        with contextlib.suppress(OSError):
             with written_whole(folder / name) as file:
                 os.fchmod(file.fileno(), 0o644)
                 file.write(xxhash.xxh3_128_digest(code) + code)

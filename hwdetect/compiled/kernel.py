@@ -19,6 +19,7 @@ _C_TYPES: dict[type, Any] = {int: ctypes.c_int64, float: ctypes.c_double}  # add
 _BUILDING = threading.Lock()
 _announced = threading.Event()
 _loader_failed = threading.Event()
+before_first_build: list[Callable[[], None]] = []  # these are called when the cache is first found wanting
 
 
 class Entry(NamedTuple):
@@ -89,6 +90,8 @@ def _machine_code(function: FunctionType, types: tuple[Any, ...]) -> bytes:
     if not _announced.is_set():
         _announced.set()
         log.info("Compiling for this machine. This takes some seconds, and happens once.")
+        for start in before_first_build:
+            start()
     from hwdetect.compiled.build import machine_code
 
     code = machine_code(function, types)

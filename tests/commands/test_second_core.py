@@ -1,0 +1,82 @@
+"""The process that compiles the detector during a first `detect`."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from hwdetect.commands import _second_core
+from hwdetect.compiled import cache, kernel
+from tests.build import T0, list_row, write
+
+NOTING_EACH_BUILD = """
+from hwdetect.cli import run
+from hwdetect.commands import _second_core
+from hwdetect.compiled import build
+
+_second_core.cores = lambda: 2
+machine_code = build.machine_code
+build.machine_code = lambda kernel, types: print(kernel.__name__) or machine_code(kernel, types)
+assert run(["detect", "a.list", "-o", "a.csv"]) == 0
+"""
+
+
+def test_the_first_process_compiles_only_what_reads():
+    write("a.list", "".join(list_row(T0 + 60 * minute) for minute in range(600)))
+    write("hwdetect.py", "raise SystemExit('a file in the working folder is not the package')")
+    environment = os.environ | {"HWDETECT_CACHE": "cache", "XDG_CACHE_HOME": "home"}
+    done = subprocess.run(
+        [sys.executable, "-P", "-c", NOTING_EACH_BUILD], env=environment, capture_output=True, text=True, check=True
+    )
+    built = set(done.stdout.split())
+    kept = {path.name.partition("-")[0] for path in Path("cache").iterdir()}
+    assert "split_lines" in built and kept - built >= {"detect", "total_losses", "follow_peaks"}
+
+
+@pytest.fixture
+def started(monkeypatch):
+    """Those that are started. Each would run for ever."""
+    processes = []
+
+    def start(folder):
+        processes.append(subprocess.Popen([sys.executable, "-c", "import signal; signal.pause()"]))
+        return processes[-1]
+
+    monkeypatch.setattr(_second_core, "_start", start)
+    monkeypatch.setattr(_second_core, "_LONGEST_WAIT", 0.1)
+    monkeypatch.setattr(_second_core, "cores", lambda: 2)
+    return processes
+
+
+def compile_something():
+    for start in kernel.before_first_build:
+        start()
+
+
+def test_one_that_hangs_is_stopped(started):
+    with _second_core.compiling_the_detector(Path()):
+        compile_something()
+    assert started[0].returncode < 0 and not kernel.before_first_build
+
+
+def test_an_error_does_not_wait_for_it(started, monkeypatch):
+    monkeypatch.setattr(_second_core, "_LONGEST_WAIT", None)
+    with pytest.raises(KeyboardInterrupt), _second_core.compiling_the_detector(Path()):
+        compile_something()
+        raise KeyboardInterrupt
+    assert started[0].returncode < 0
+
+
+@pytest.mark.parametrize("hindrance", ["one core", "it is the second", "no cache"])
+def test_none_is_started_where_it_would_not_help(started, monkeypatch, hindrance):
+    if hindrance == "one core":
+        monkeypatch.setattr(_second_core, "cores", lambda: 1)
+    elif hindrance == "it is the second":
+        monkeypatch.setenv(_second_core._IS_SECOND, "1")
+    else:
+        monkeypatch.setattr(cache, "_folders", lambda: [write("a file", "")])
+    with _second_core.compiling_the_detector(Path()):
+        compile_something()
+    assert not started
