@@ -8,6 +8,7 @@ from typing import TextIO
 
 import click
 
+from hwdetect.commands._help import HeadedOption
 from hwdetect.errors import log
 from hwdetect.options.configuration import QUIET
 
@@ -61,5 +62,12 @@ def _note_quiet(context: click.Context, parameter: click.Parameter, quiet: bool 
 
 
 quiet_option = click.option(
-    "-q", "--quiet/--no-quiet", default=None, expose_value=False, callback=_note_quiet, help=QUIET.help
+    "-q",
+    "--quiet/--no-quiet",
+    cls=HeadedOption,
+    heading=QUIET.heading,
+    default=None,
+    expose_value=False,
+    callback=_note_quiet,
+    help=QUIET.help,
 )

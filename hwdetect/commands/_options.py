@@ -7,6 +7,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from hwdetect.commands._help import HeadedCommand, HeadedOption
 from hwdetect.commands._messages import quiet_option, quieten
 from hwdetect.errors import HwdetectError
 from hwdetect.options.commands import options_of
@@ -14,7 +15,7 @@ from hwdetect.options.configuration import COMMAND_LINE_ONLY, EVERYWHERE, QUIET
 from hwdetect.options.declarations import Option
 from hwdetect.options.precedence import options_from, resolve, settings_of
 
-Command = Callable[..., Any]
+Function = Callable[..., Any]
 _SHORT_FLAGS = {"output": ["-o"], "jobs": ["-j"]}
 
 
@@ -28,22 +29,27 @@ def _complete_service(context: click.Context, parameter: click.Parameter, begun:
         return []
 
 
-def click_option(one: Option) -> Callable[[Command], Command]:
+def click_option(one: Option) -> Callable[[Function], Function]:
     """The decorator for one option."""
-    flags = [*_SHORT_FLAGS.get(one.keyword, []), one.flag]
+    settings: dict[str, Any] = {"cls": HeadedOption, "heading": one.heading, "help": one.help}
     if one.kind is bool:
         opposite = "" if one.keyword in COMMAND_LINE_ONLY else f"/--no-{one.flag.removeprefix('--')}"
-        return click.option(one.flag + opposite, is_flag=True, default=one.default, help=one.help)
-    kind: Any = click.Path(readable=False) if one.metavar == "FILE" else one.kind
+        return click.option(one.flag + opposite, is_flag=True, default=one.default, **settings)
+    if one.required:
+        settings["help"] += "  [required]"
+    if one.choices:
+        settings["type"] = click.Choice(one.choices, case_sensitive=False)
+    else:
+        settings["type"] = click.Path(readable=False) if one.metavar == "FILE" else one.kind
     return click.option(
-        *flags,
-        type=click.Choice(one.choices, case_sensitive=False) if one.choices else kind,
+        *_SHORT_FLAGS.get(one.keyword, []),
+        one.flag,
         default=one.default or None,
         show_default=True,
         multiple=bool(one.gather),
         metavar=one.metavar,
-        help=one.help + ("  [required]" if one.required else ""),
         shell_complete=_complete_service if one.keyword == "service" else None,
+        **settings,
     )
 
 
@@ -53,11 +59,11 @@ def given_values(context: click.Context, command: str) -> dict[str, Any]:
     return {name: context.params[name] for name in typed} | {QUIET.keyword: context.meta.get(QUIET.keyword)}
 
 
-def with_options(command: str) -> Callable[[Command], Command]:
-    """Give a function a command's options. It gets them as `options`, beside its own arguments."""
+def command_of(command: str, **settings: Any) -> Callable[[Function], click.Command]:
+    """Make a function the command of that name. It gets the command's `options`, beside its own arguments."""
     declared = options_of(command)
 
-    def apply(function: Command) -> Command:
+    def apply(function: Function) -> click.Command:
         @wraps(function)
         def run(**values: Any) -> Any:
             own = {name: value for name, value in values.items() if name not in declared}
@@ -67,9 +73,9 @@ def with_options(command: str) -> Callable[[Command], Command]:
                 quieten()
             return function(options=options_from(command, scopes), **own)
 
-        decorated: Command = quiet_option(run)
+        decorated: Function = quiet_option(run)
         for one in reversed(declared.values()):
             decorated = click_option(one)(decorated)
-        return decorated
+        return click.command(command, cls=HeadedCommand, **settings)(decorated)
 
     return apply

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from hwdetect.commands._options import with_options
+from hwdetect.commands._options import command_of
 from hwdetect.commands._output import results
 from hwdetect.commands.detect import detect
 from hwdetect.errors import HwdetectError, log
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from hwdetect.analysis.report import Report
 
 
-@click.command("demo")
+@command_of("demo")
 @click.option("--seed", type=click.IntRange(0), default=0, help="Another seed gives other traffic.")
 @click.option(
     "--keep",
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     metavar="FOLDER",
     help="Leave the files and their store here.",
 )
-@with_options("demo")
 def command(seed: int, keep: Path | None, options: Options) -> int:
     """Run the whole pipeline on synthetic traffic.
 

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import click
-
-from hwdetect.commands._options import with_options
+from hwdetect.commands._options import command_of
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
 from hwdetect.options.fit import FitOptions
@@ -20,8 +18,7 @@ if TYPE_CHECKING:
     from hwdetect.series.catalog import Catalog
 
 
-@click.command("evaluate")
-@with_options("evaluate")
+@command_of("evaluate")
 def command(options: Options) -> None:
     """Score forecasts and alerts against what followed.
 

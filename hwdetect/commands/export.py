@@ -6,9 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-import click
-
-from hwdetect.commands._options import with_options
+from hwdetect.commands._options import command_of
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Grid, Period, Selection
@@ -17,8 +15,7 @@ if TYPE_CHECKING:
     from hwdetect.rendering.table import Table
 
 
-@click.command("export")
-@with_options("export")
+@command_of("export")
 def command(options: Options) -> None:
     """Write the series, a row for each point.
 

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import click
-
-from hwdetect.commands._options import with_options
+from hwdetect.commands._options import command_of
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
 from hwdetect.options.results import FitView
@@ -15,8 +13,7 @@ if TYPE_CHECKING:
     from hwdetect.rendering.table import Table
 
 
-@click.command("fit")
-@with_options("fit")
+@command_of("fit")
 def command(options: Options) -> None:
     """Fit and store a model for each series.
 

@@ -6,9 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-import click
-
-from hwdetect.commands._options import with_options
+from hwdetect.commands._options import command_of
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Selection
@@ -18,8 +16,7 @@ if TYPE_CHECKING:
     from hwdetect.rendering.table import Table
 
 
-@click.command("forecast")
-@with_options("forecast")
+@command_of("forecast")
 def command(options: Options) -> None:
     """Forecast from the end of the training span.
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from hwdetect.commands._options import with_options
+from hwdetect.commands._options import command_of
 from hwdetect.commands._output import results
 from hwdetect.errors import HwdetectError
 from hwdetect.options.commands import Options
@@ -20,9 +20,8 @@ if TYPE_CHECKING:
     from hwdetect.store import Store
 
 
-@click.command("forget")
+@command_of("forget")
 @click.argument("sources", nargs=-1, required=True)
-@with_options("forget")
 def command(sources: tuple[str, ...], options: Options) -> None:
     """Take sources out of the store, by id, path or name.
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from hwdetect.commands._messages import is_quiet
-from hwdetect.commands._options import with_options
+from hwdetect.commands._options import command_of
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place
@@ -19,9 +19,8 @@ if TYPE_CHECKING:
     from hwdetect.rendering.table import Table
 
 
-@click.command("ingest", short_help="Read captures, lists, flow logs and series into the store.")
+@command_of("ingest", short_help="Read captures, lists, flow logs and series into the store.")
 @click.argument("paths", nargs=-1, required=True, type=click.Path(readable=False, allow_dash=True))
-@with_options("ingest")
 def command(paths: tuple[str, ...], options: Options) -> int:
     """Read files, folders or - (standard input) into the store.
 

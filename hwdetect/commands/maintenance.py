@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from hwdetect.commands._options import with_options
+from hwdetect.commands._options import command_of
 from hwdetect.commands._output import results
 from hwdetect.errors import HwdetectError, UsageError
 from hwdetect.options.choices import RECURRENCES
@@ -27,13 +27,12 @@ def command() -> None:
     """
 
 
-@command.command()
+@command_of("add")
 @click.argument("start")
 @click.argument("end")
 @click.option("--service", "services", multiple=True, metavar="NAME", help="Only for this service. May be repeated.")
 @click.option("--note", default="", help="What it is for.")
 @click.option("--every", type=click.Choice(RECURRENCES), help="Let it recur, on the local clock.")
-@with_options("add")
 def add(start: str, end: str, services: tuple[str, ...], note: str, every: str | None, options: Options) -> None:
     """Mark a window, past or future. START may be `now`, and END a duration.
 
@@ -64,8 +63,7 @@ def add(start: str, end: str, services: tuple[str, ...], note: str, every: str |
             maintenance.add(store, Window(0, begins, ends, service, storable(note), every, catalog.zone))
 
 
-@command.command("list")
-@with_options("list")
+@command_of("list")
 def list_windows(options: Options) -> None:
     """List the windows.
 
@@ -89,9 +87,8 @@ def _table(options: Options) -> Table:
         )
 
 
-@command.command()
+@command_of("remove")
 @click.argument("number", metavar="ID", type=click.IntRange(1, 2**62))
-@with_options("remove")
 def remove(number: int, options: Options) -> None:
     """Unmark a window.
 
@@ -104,3 +101,8 @@ def remove(number: int, options: Options) -> None:
     with open_store(options[Place].path) as store, store.writing():
         if not maintenance.remove(store, number):
             raise HwdetectError(f"There is no maintenance window {number}. `hwdetect maintenance list` shows them.")
+
+
+command.add_command(add)
+command.add_command(list_windows)
+command.add_command(remove)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from hwdetect.commands._options import with_options
+from hwdetect.commands._options import command_of
 from hwdetect.commands._output import results
 from hwdetect.errors import HwdetectError, UsageError, log
 from hwdetect.options.commands import Options
@@ -30,13 +30,12 @@ def command() -> None:
     """
 
 
-@command.command("add")
+@command_of("add")
 @click.option("--source", metavar="CIDR", help="The clients: an address or a prefix.")
 @click.option("--destination", metavar="CIDR", help="The servers.")
 @click.option("--service", metavar="NAME", help="Only this service.")
 @click.option("--until", metavar="TIME", help="A time, or a duration from now. By default, for ever.")
 @click.option("--note", default="", help="What it is for.")
-@with_options("add")
 def add_mute(
     source: str | None, destination: str | None, service: str | None, until: str | None, note: str, options: Options
 ) -> None:
@@ -70,8 +69,7 @@ def add_mute(
         log.info("Added mute %d.", mutes.add(store, mute))
 
 
-@command.command("list")
-@with_options("list")
+@command_of("list")
 def list_mutes(options: Options) -> None:
     """List the mutes.
 
@@ -95,9 +93,8 @@ def _table(options: Options) -> Table:
     return layouts.MUTES.of_rows(rows)
 
 
-@command.command("remove")
+@command_of("remove")
 @click.argument("number", metavar="ID", type=click.IntRange(1, 2**62))
-@with_options("remove")
 def remove_mute(number: int, options: Options) -> None:
     """Remove a mute.
 
@@ -110,3 +107,8 @@ def remove_mute(number: int, options: Options) -> None:
     with open_store(options[Place].path) as store, store.writing():
         if not mutes.remove(store, number):
             raise HwdetectError(f"There is no mute {number}. `hwdetect mute list` shows them.")
+
+
+command.add_command(add_mute)
+command.add_command(list_mutes)
+command.add_command(remove_mute)

@@ -2,9 +2,7 @@
 
 from pathlib import Path
 
-import click
-
-from hwdetect.commands._options import with_options
+from hwdetect.commands._options import command_of
 from hwdetect.commands._output import output_file
 from hwdetect.errors import UsageError
 from hwdetect.options.commands import Options
@@ -12,8 +10,7 @@ from hwdetect.options.general import Place
 from hwdetect.options.results import Picture
 
 
-@click.command("plot")
-@with_options("plot")
+@command_of("plot")
 def command(options: Options) -> None:
     """Draw rate, forecast, band and anomalies.
 

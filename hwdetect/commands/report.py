@@ -1,14 +1,11 @@
 """`hwdetect report`."""
 
-import click
-
-from hwdetect.commands._options import with_options
+from hwdetect.commands._options import command_of
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
 
 
-@click.command("report")
-@with_options("report")
+@command_of("report")
 def command(options: Options) -> int:
     """Show anomalies, incidents and Bayes probabilities.
 

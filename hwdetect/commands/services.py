@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import click
-
-from hwdetect.commands._options import with_options
+from hwdetect.commands._options import command_of
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
 
@@ -14,8 +12,7 @@ if TYPE_CHECKING:
     from hwdetect.rendering.table import Table
 
 
-@click.command("services")
-@with_options("services")
+@command_of("services")
 def command(options: Options) -> None:
     """List the services and their totals.
 

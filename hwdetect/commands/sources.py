@@ -1,14 +1,11 @@
 """`hwdetect sources`."""
 
-import click
-
-from hwdetect.commands._options import with_options
+from hwdetect.commands._options import command_of
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
 
 
-@click.command("sources")
-@with_options("sources")
+@command_of("sources")
 def command(options: Options) -> None:
     """List the files that the store has counts from.
 

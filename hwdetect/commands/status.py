@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import click
-
-from hwdetect.commands._options import with_options
+from hwdetect.commands._options import command_of
 from hwdetect.commands._output import results
 from hwdetect.errors import HwdetectError
 from hwdetect.options.commands import Options
@@ -16,8 +14,7 @@ if TYPE_CHECKING:
     from hwdetect.analysis.status import Status
 
 
-@click.command("status")
-@with_options("status")
+@command_of("status")
 def command(options: Options) -> None:
     """Say whether it is working.
 

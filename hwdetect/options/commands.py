@@ -49,6 +49,22 @@ GROUPS: dict[str, tuple[type[Group], ...]] = {
     "remove": (Place,),
 }
 
+# The options that `--help` lists first.
+USUAL = {
+    "ingest": "network port tz",
+    "fit": "service model interval train_until",
+    "report": "since until service table min_severity output",
+    "detect": "network service table min_severity output",
+    "watch": "netflow sflow network notify min_severity keep",
+    "demo": "table output",
+    "export": "service metric interval output",
+    "forecast": "horizon service level",
+    "evaluate": "table service train_until",
+    "plot": "output service since until",
+    "prune": "keep dry_run",
+    "notify": "notify exec",
+}
+
 
 def options_of(command: str) -> dict[str, Option]:
     """A command's options by keyword. Where two groups share one, the first describes it."""

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from hwdetect import limits
 from hwdetect.errors import UsageError
 from hwdetect.options.commands import GROUPS, options_of
-from hwdetect.options.declarations import Option
+from hwdetect.options.declarations import GENERAL, Option
 from hwdetect.options.fit import FitOptions
 from hwdetect.options.rule import Rule
 
@@ -30,6 +30,7 @@ QUIET = Option(
     choices=(),
     gather=None,
     required=False,
+    heading=GENERAL,
 )  # it belongs to no group, since it is the command line that obeys it, and no command
 _SCOPES = ("service", "network")
 _KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}

@@ -4,11 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields, replace
 from functools import cache
 from types import UnionType
-from typing import Any, NamedTuple, Self, TypeVar, get_args
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar, get_args
 
 from hwdetect.options.choices import check_choice
 
 T = TypeVar("T")
+GENERAL = "General"  # the last heading
 
 
 class Option(NamedTuple):
@@ -23,6 +24,7 @@ class Option(NamedTuple):
     choices: Sequence[str]
     gather: Callable[[Sequence[str]], Any] | None  # makes the field of an option that may be repeated
     required: bool
+    heading: str  # under which `--help` lists it
 
     @property
     def flag(self) -> str:
@@ -38,19 +40,22 @@ def option(
     keyword: str | None = None,
     choices: Sequence[str] = (),
     required: bool = False,
+    heading: str | None = None,
 ) -> T:
-    """A field of a group that users can set. Its type comes from its annotation."""
+    """A field of a group that users can set. Its type comes from its annotation, and its heading from its group."""
     facts = {"help": help, "metavar": metavar, "keyword": keyword, "choices": choices, "required": required}
-    return field(default=default, metadata=facts)
+    return field(default=default, metadata=facts | {"heading": heading})
 
 
-def repeated(gather: Callable[[Sequence[str]], T], help: str, metavar: str, *, keyword: str) -> T:
+def repeated(
+    gather: Callable[[Sequence[str]], T], help: str, metavar: str, *, keyword: str, heading: str | None = None
+) -> T:
     """A field that `gather` makes of all the values that an option was given."""
-    facts = {"help": help, "metavar": metavar, "keyword": keyword, "gather": gather}
+    facts = {"help": help, "metavar": metavar, "keyword": keyword, "gather": gather, "heading": heading}
     return field(default_factory=lambda: gather(()), metadata=facts)
 
 
-def _declared(one: Field[Any]) -> Option:
+def _declared(one: Field[Any], heading: str) -> Option:
     facts = one.metadata
     gather = facts.get("gather")
     kinds = get_args(one.type) if isinstance(one.type, UnionType) else (one.type,)
@@ -64,6 +69,7 @@ def _declared(one: Field[Any]) -> Option:
         choices=facts.get("choices", ()),
         gather=gather,
         required=facts.get("required", False),
+        heading=facts["heading"] or heading,
     )
 
 
@@ -71,11 +77,13 @@ def _declared(one: Field[Any]) -> Option:
 class Group:
     """Options that travel together. Making one checks its values."""
 
+    HEADING: ClassVar[str] = GENERAL
+
     @classmethod
     @cache
     def options(cls) -> tuple[Option, ...]:
         """Its options, in order."""
-        return tuple(_declared(one) for one in fields(cls) if one.metadata)
+        return tuple(_declared(one, cls.HEADING) for one in fields(cls) if one.metadata)
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:

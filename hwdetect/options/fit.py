@@ -6,25 +6,32 @@ from hwdetect.errors import UsageError
 from hwdetect.options.choices import LOSSES, MODELS, SEARCHES
 from hwdetect.options.declarations import Group, Overridable, option
 
+_BY_HAND = "Parameters (searched for unless given)"
+
 
 @dataclass(frozen=True)
 class FitOptions(Overridable):
     """A parameter that is given is fixed, and the others are searched for."""
 
-    model: str = option("auto", "auto takes what the history supports.", choices=MODELS)
+    HEADING = "Model"
+    model: str = option("auto", "auto takes the richest model that the history supports.", choices=MODELS)
     search: str = option("grid", "How to find the parameters.", choices=SEARCHES)
     loss: str = option("mae", "What the search minimises.", choices=LOSSES)
-    season: str | int | None = option(None, "A duration, a number of points, two of those (1d,1w), or auto.", "1d")
-    alpha: float | None = option(None, "Fix the level's weight.", "0..1")
-    beta: float | None = option(None, "Fix the trend's.", "0..1")
-    gamma: float | None = option(None, "Fix the season's.", "0..1")
-    delta: float | None = option(None, "Fix the second season's.", "0..1")
-    phi: float | None = option(None, "Fix the AR(1) correction's.", "0..1")
-    ar1: bool | None = option(None, "Taylor's correction. On for --model hwt2, unless --classic.")
-    error_budget: float | None = option(None, "Raise gamma and delta while MAE/mean grows by less.", "POINTS")
-    ssa_window: int | None = option(None, "Fix the window of SSA.", "POINTS")
-    seed: int = option(0, "For the genetic search.")
-    classic: bool = option(False, "The papers' equations exactly.")
+    season: str | int | None = option(
+        None, "The period: a duration, a number of points, two of those (1d,1w), or auto.", "1d"
+    )
+    alpha: float | None = option(None, "The weight of new data in the level.", "0..1", heading=_BY_HAND)
+    beta: float | None = option(None, "The weight of new data in the trend.", "0..1", heading=_BY_HAND)
+    gamma: float | None = option(None, "The weight of new data in the season.", "0..1", heading=_BY_HAND)
+    delta: float | None = option(None, "The weight of new data in the second season.", "0..1", heading=_BY_HAND)
+    phi: float | None = option(None, "The weight of the AR(1) correction.", "0..1", heading=_BY_HAND)
+    ar1: bool | None = option(None, "Correct each forecast by the last error. On for hwt2, unless --classic.")
+    error_budget: float | None = option(
+        None, "Raise gamma and delta while the error grows by less than this percentage of the mean.", "POINTS"
+    )
+    ssa_window: int | None = option(None, "The window of --model ssa.", "POINTS", heading=_BY_HAND)
+    seed: int = option(0, "The seed of the genetic search.")
+    classic: bool = option(False, "Use the papers' equations exactly.")
 
     def check(self) -> None:
         """Each parameter is in range, and belongs to the model."""
@@ -47,4 +54,5 @@ class FitOptions(Overridable):
 class Refitting(Group):
     """Whether a fit repeats the last."""
 
+    HEADING = "Model"
     again: bool = option(False, "Fit the stored models again on all data, each with the options that it last had.")

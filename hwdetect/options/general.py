@@ -16,7 +16,9 @@ When = str | datetime | None
 class Place(Group):
     """The store."""
 
-    store: str | os.PathLike[str] | None = option(None, "[default: $HWDETECT_STORE, or hwdetect.db]", "FILE")
+    store: str | os.PathLike[str] | None = option(
+        None, "The store.  [default: $HWDETECT_STORE, or hwdetect.db]", "FILE"
+    )
 
     @property
     def path(self) -> Path:
@@ -29,7 +31,7 @@ class Configured(Group):
     """The configuration file."""
 
     config: str | os.PathLike[str] | None = option(
-        None, "[default: $HWDETECT_CONFIG, or hwdetect.toml beside the store]", "FILE"
+        None, "The configuration file.  [default: $HWDETECT_CONFIG, or hwdetect.toml beside the store]", "FILE"
     )
 
 
@@ -37,6 +39,7 @@ class Configured(Group):
 class Retention(Group):
     """How long counts are kept."""
 
+    HEADING = "Watching"
     keep: str | None = option(None, "Drop the counts that are older than this, and keep their incidents.", "90d")
 
     def check(self) -> None:
@@ -63,22 +66,24 @@ class Rehearsal(Group):
 class Clock(Group):
     """The time zone."""
 
-    zone: str | None = option(None, "The clock for times and seasons, if not the store's.", "ZONE", keyword="tz")
+    zone: str | None = option(None, "The time zone of times and seasons, if not the store's.", "ZONE", keyword="tz")
 
 
 @dataclass(frozen=True)
 class Selection(Group):
     """Some series. Without a name or a metric, all."""
 
-    services: tuple[str, ...] = repeated(tuple, "May be repeated.", "NAME", keyword="service")
-    metric: str | None = option(None, "Only this one.", choices=METRICS)
+    HEADING = "Series"
+    services: tuple[str, ...] = repeated(tuple, "Only this service. May be repeated.", "NAME", keyword="service")
+    metric: str | None = option(None, "Only this metric.", choices=METRICS)
 
 
 @dataclass(frozen=True)
 class Grid(Group):
     """The step of a series."""
 
-    interval: str | None = option(None, "The length of a point. By default, what suits the history.", "5m")
+    HEADING = "Series"
+    interval: str | None = option(None, "The time that a point covers. By default, what suits the history.", "5m")
 
     def check(self) -> None:
         """It is a duration."""
@@ -103,5 +108,6 @@ class Training(Grid):
 class Period(Group):
     """The time that is shown."""
 
-    since: When = option(None, "A time, or a duration back from the newest data.", "TIME")
-    until: When = option(None, "The same; exclusive.", "TIME")
+    HEADING = "Output"
+    since: When = option(None, "From this time, or this duration before the newest data.", "TIME")
+    until: When = option(None, "Up to this time, or this duration before the newest data.", "TIME")

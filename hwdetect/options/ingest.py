@@ -10,6 +10,9 @@ from hwdetect.options.choices import DATE_ORDERS, DECIMAL_MARKS, VALUE_KINDS
 from hwdetect.options.declarations import Group, option, repeated
 from hwdetect.options.networks import parse_networks, parse_splits
 
+ROUTERS = "Routers and networks"
+_SERIES_FILES = "Files of series, such as CSV"
+
 
 def parse_ports(options: Iterable[str]) -> dict[str, str]:
     """`8080=web` or `udp/5000=game`, as names by `tcp/8080`."""
@@ -27,33 +30,46 @@ def parse_ports(options: Iterable[str]) -> dict[str, str]:
 class ReadOptions(Group):
     """What a file cannot say about itself."""
 
+    HEADING = "Reading"
     zone: str | None = option(
-        None, "For times without one. Lists are America/New_York, others UTC.", "ZONE", keyword="tz"
+        None,
+        "The time zone of times that name none.  [default: UTC; America/New_York for DARPA lists]",
+        "ZONE",
+        keyword="tz",
     )
     ports: Mapping[str, str] = repeated(
         parse_ports, "Name a port of your own. The store remembers it.", "8080=web", keyword="port"
     )
-    name: str | None = option(None, "The service for a CSV series; joins several files into one.", "SERVICE")
-    time_column: str | None = option(None, "The CSV column of times.", "NAME")
+    name: str | None = option(
+        None, "The series' name. Files with the same name are joined.", "SERVICE", heading=_SERIES_FILES
+    )
+    time_column: str | None = option(None, "The column of times.", "NAME", heading=_SERIES_FILES)
     value_columns: tuple[str, ...] = repeated(
-        tuple, "A CSV column to read. By default, all with numbers.", "NAME", keyword="value_column"
+        tuple, "A column to read. By default, all with numbers.", "NAME", keyword="value_column", heading=_SERIES_FILES
     )
-    date_order: str | None = option(None, "For dates like 01/02/2024.", choices=DATE_ORDERS)
-    decimal: str | None = option(None, "For numbers like 1.234.", choices=DECIMAL_MARKS)
-    encoding: str | None = option(None, "For text that is neither UTF-8 nor marked.", "NAME")
+    date_order: str | None = option(None, "How to read dates like 01/02/2024.", choices=DATE_ORDERS)
+    decimal: str | None = option(
+        None, "The decimal mark, for numbers like 1.234.", choices=DECIMAL_MARKS, heading=_SERIES_FILES
+    )
+    encoding: str | None = option(None, "The encoding of text that is not UTF-8 and has no BOM.", "NAME")
     values: str | None = option(
-        None, "What a series' values are. By default, what the file shows.", choices=VALUE_KINDS
+        None, "What a series' values are. By default, what the file shows.", choices=VALUE_KINDS, heading=_SERIES_FILES
     )
-    sampling: int | None = option(None, "1 in N packets was seen, for flows that do not say.", "N")
-    replay: bool = option(False, "Old traffic is being sent to the collector: believe its times.")
+    sampling: int | None = option(None, "The sampling rate, 1 in N, of flows that state none.", "N", heading=ROUTERS)
+    replay: bool = option(False, "Old traffic is being sent to the collector: believe its times.", heading=ROUTERS)
     networks: Mapping[str, list[str]] = repeated(
         parse_networks,
         "Add the series NAME:in and NAME:out. The store remembers it.",
         "NAME=PREFIX,...",
         keyword="network",
+        heading=ROUTERS,
     )
     splits: Mapping[str, list[int]] = repeated(
-        parse_splits, "Also a pair for each /24, say, that a network uses.", "NAME=24", keyword="split"
+        parse_splits,
+        "Add an :in and an :out series for each /24, say, of a network.",
+        "NAME=24",
+        keyword="split",
+        heading=ROUTERS,
     )
 
     @property
@@ -82,6 +98,7 @@ class ReadOptions(Group):
 class Jobs(Group):
     """How many cores read."""
 
+    HEADING = "Reading"
     jobs: int | None = option(None, "Files read at once. By default, one for each core.", "N")
 
     def check(self) -> None:
@@ -94,4 +111,5 @@ class Jobs(Group):
 class Cluster(Group):
     """Other machines that read."""
 
+    HEADING = "Reading"
     scheduler: str | None = option(None, "Read the files on this Dask cluster.", "ADDRESS")

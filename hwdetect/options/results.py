@@ -13,8 +13,9 @@ _FORMAT = "By default table, or what the suffix of -o says."
 class Destination(Group):
     """Where the command line writes a table."""
 
+    HEADING = "Output"
     format: str | None = option(None, _FORMAT, choices=TABLE_FORMATS)
-    output: str | None = option(None, "Write here, whole or not at all.", "FILE")
+    output: str | None = option(None, "Write to this file, whole or not at all.", "FILE")
 
 
 @dataclass(frozen=True)
@@ -29,21 +30,25 @@ class ReportDestination(Destination):
 class Picture(Group):
     """Where a plot goes."""
 
-    output: str = option("", "A .png, .svg or .pdf.", "FILE", required=True)
+    output: str = option("", "The picture: a .png, .svg or .pdf.", "FILE", required=True)
 
 
 @dataclass(frozen=True)
 class FitView(Group):
     """What `fit` shows."""
 
-    table: str = option("models", "components lists the groups of SSA.", choices=FIT_TABLES)
+    HEADING = "Output"
+    table: str = option("models", "A row for each model, or for each component of --model ssa.", choices=FIT_TABLES)
 
 
 @dataclass(frozen=True)
 class ReportView(Group):
     """What `report` shows."""
 
-    table: str = option("summary", "A terminal's summary has the top incidents too.", choices=REPORT_TABLES)
+    HEADING = "Output"
+    table: str = option(
+        "summary", "What to show. In a terminal, summary includes the worst incidents.", choices=REPORT_TABLES
+    )
     muted: bool = option(False, "Show muted incidents too.")
 
 
@@ -51,9 +56,10 @@ class ReportView(Group):
 class Forecasting(Group):
     """What `forecast` shows."""
 
-    horizon: int | str = option(0, "A number of points, or a duration.", "N", required=True)
+    HEADING = "Output"
+    horizon: int | str = option(0, "How far ahead: a number of points, or a duration.", "N", required=True)
     level: float = option(95, "The percentage that the interval should hold.")
-    method: str = option("recurrent", "For SSA.", choices=SSA_METHODS)
+    method: str = option("recurrent", "How --model ssa forecasts.", choices=SSA_METHODS)
 
     def check(self) -> None:
         """The level is a percentage."""
@@ -65,6 +71,7 @@ class Forecasting(Group):
 class Scoring(Group):
     """What `evaluate` shows."""
 
+    HEADING = "Output"
     table: str | None = option(
         None, "By default forecasts; a terminal also gets the alerts' scores.", choices=EVALUATE_TABLES
     )

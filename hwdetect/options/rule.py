@@ -16,16 +16,17 @@ FILTERS = ("direction", "min_severity")  # the options that can also choose amon
 class Rule(Overridable):
     """`k` is by default 6 for the threshold on departures, and 3 for the papers' rules."""
 
-    rule: str = option("both", "Brutlag's band, mean + k sigma, or both.", choices=RULES)
+    HEADING = "Alerts"
+    rule: str = option("both", "Alert outside Brutlag's band, beyond mean + k sigma, or only on both.", choices=RULES)
     m: float = option(2.5, "The band's width, in deviations.")
     k: float | None = option(None, "The threshold, in sigmas.  [default: 6; 3 for sigma and classic]")
     window: str = option("1/1", "Alert on this many violations in this many points.", "7/9")
-    direction: str = option("both", "Rises, drops or both.", choices=DIRECTIONS)
-    accept_after: str = option("6h", "When lasting traffic is the new normal.", "DURATION")
+    direction: str = option("both", "Alert on rises, drops or both.", choices=DIRECTIONS)
+    accept_after: str = option("6h", "Take a change that lasts this long for the new normal.", "DURATION")
     min_severity: str = option("minor", "Leave out milder incidents.", choices=SEVERITIES)
-    min_size: float = option(0.0, "No point alerts that is less than this from the forecast.", "N")
-    min_packets: float | None = option(None, "The same for packets, in place of --min-size.", "N")
-    min_bytes: float | None = option(None, "The same for bytes.", "N")
+    min_size: float = option(0.0, "Ignore points that are nearer than this to the forecast.", "N")
+    min_packets: float | None = option(None, "In place of --min-size, for packets.", "N")
+    min_bytes: float | None = option(None, "In place of --min-size, for bytes.", "N")
 
     def check(self) -> None:
         """Each number is in range."""

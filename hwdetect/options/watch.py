@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from hwdetect.errors import UsageError
 from hwdetect.options.declarations import Group, check_duration, option, repeated
+from hwdetect.options.ingest import ROUTERS
 
 
 class Address(NamedTuple):
@@ -30,8 +31,11 @@ def parse_address(text: str | int, flag: str) -> Address:
 class Watching(Group):
     """Its pace, and what it prints."""
 
-    refit: str = option("1w", "How often to fit again; sooner while young.", "DURATION")
-    grace: str | None = option(None, "The wait for an interval's data.  [default: a fifth of it, 2s to 1m]", "DURATION")
+    HEADING = "Watching"
+    refit: str = option("1w", "How often to fit again. A young store is fitted sooner.", "DURATION")
+    grace: str | None = option(
+        None, "How long to wait for an interval's late data.  [default: a fifth of it, 2s to 1m]", "DURATION"
+    )
     updates: bool = option(False, "Also print a line when an open incident's severity, kind, target or rate changes.")
     once: bool = option(False, "Take what the folder holds now, tell of new incidents, and stop.")
 
@@ -45,8 +49,9 @@ class Watching(Group):
 class Collecting(Group):
     """The ports on which routers are heard."""
 
+    HEADING = ROUTERS
     netflow: str | None = option(None, "Collect NetFlow and IPFIX here. A bare port is on 127.0.0.1.", "[HOST:]PORT")
-    sflow: str | None = option(None, "The same for sFlow.", "[HOST:]PORT")
+    sflow: str | None = option(None, "Collect sFlow here. A bare port is on 127.0.0.1.", "[HOST:]PORT")
 
     @property
     def addresses(self) -> dict[str, Address]:
@@ -58,11 +63,12 @@ class Collecting(Group):
 class Notifying(Group):
     """Who is told of incidents."""
 
+    HEADING = "Output"
     urls: tuple[str, ...] = repeated(
-        tuple, "Send each line here: http(s)://, alertmanager:// or any URL of Apprise.", "URL", keyword="notify"
+        tuple, "Send each incident here: http(s)://, alertmanager:// or any URL of Apprise.", "URL", keyword="notify"
     )
     commands: tuple[str, ...] = repeated(
-        tuple, "Run this for each line, which it gets on standard input.", "COMMAND", keyword="exec"
+        tuple, "Run this for each JSON line, which it gets on standard input.", "COMMAND", keyword="exec"
     )
 
 
@@ -70,6 +76,7 @@ class Notifying(Group):
 class Backlog(Group):
     """What becomes of the messages that wait for a former receiver."""
 
+    HEADING = "Former receivers"
     move_waiting: bool = option(False, "Give the messages that wait for a former receiver to the present ones.")
     drop_waiting: bool = option(False, "Drop the messages that wait for a former receiver.")
 
@@ -83,5 +90,6 @@ class Backlog(Group):
 class Publishing(Group):
     """What is kept fresh for others to look at."""
 
+    HEADING = "Output"
     metrics: str | None = option(None, "Serve gauges for Prometheus. A bare port is on 127.0.0.1.", "[HOST:]PORT")
     page: str | None = option(None, "Keep the last week's HTML report in this file.", "FILE")

@@ -12,6 +12,7 @@ import pytest
 
 import hwdetect
 from hwdetect.cli import hwdetect as group
+from hwdetect.options.commands import GROUPS, options_of
 from tests.build import COMMAND, HOUR, T0, daily, iso, list_row, series_csv, write
 
 COLUMNS = {
@@ -173,6 +174,37 @@ def commands(parent, path=()):
 @pytest.mark.parametrize("path", list(commands(group)), ids=" ".join)
 def test_help_has_an_example(cli, path):
     assert f"Example:\n    hwdetect {' '.join(path)}" in cli(*path, "--help").out
+
+
+def sections(help):
+    """The long flags under each heading."""
+    found = re.findall(r"^(\S.*):\n((?:  .*\n)+)", help, re.MULTILINE)
+    return {heading: re.findall(r"^  (?:-\w, )?(-[\w-]+)", rows, re.MULTILINE) for heading, rows in found}
+
+
+@pytest.mark.parametrize("name", [name for name in GROUPS if name in group.commands])
+def test_help_lists_each_option_once_in_short_sections(cli, name):
+    listed = sections(cli(name, "--help").out)
+    flags = [flag for flags in listed.values() for flag in flags]
+    assert len(flags) == len(set(flags)) and set(flags) >= {one.flag for one in options_of(name).values()}
+    assert max(map(len, listed.values())) <= 10
+    assert list(listed)[-1] == "General" and listed["General"][-2:] == ["--quiet", "--help"]
+
+
+def test_help_begins_with_the_usual_options(cli):
+    listed = sections(cli("watch", "--help").out)
+    assert next(iter(listed)) == "Usual options" and listed["Usual options"][:2] == ["--netflow", "--sflow"]
+    assert "--ssa-window" in listed["Parameters (searched for unless given)"]
+    assert sections(cli("mute", "add", "--help").out)["Usual options"][0] == "--source"
+
+
+def test_a_switch_of_two_words_is_turned_off_with_hyphens(cli):
+    assert "--fail-on-anomaly / --no-fail-on-anomaly" in cli("report", "--help").out
+
+
+def test_a_misspelt_command_is_an_error_of_usage(cli):
+    assert "No such command 'prun'" in cli("prun", code=2).err
+    assert "No such command '_output'" in cli("_output", code=2).err
 
 
 @pytest.mark.parametrize(("flag", "said"), [("--version", hwdetect.__version__), ("--help", "notify")])
