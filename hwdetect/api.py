@@ -1,12 +1,16 @@
-"""The commands as functions that return DataFrames. Keywords are the options' names, with the same defaults."""
+"""The commands as functions that return DataFrames. Keywords are the options' names, with the same defaults.
 
-import inspect
+Each function hands its `locals()` on as the options that were given, so it does that before it sets any of its own.
+"""
+
 import os
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import datetime
+from functools import wraps
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, ParamSpec, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,41 +26,29 @@ from hwdetect.commands import ingest as ingest_command
 from hwdetect.commands import services as services_command
 from hwdetect.errors import HwdetectError
 from hwdetect.ingestion.run import Outcome
-from hwdetect.options.commands import Options, options_of
-from hwdetect.options.declarations import Option
+from hwdetect.options import choices
+from hwdetect.options.commands import Options
 from hwdetect.options.precedence import resolve
-from hwdetect.options.results import ReportDestination, ReportView
+from hwdetect.options.results import ReportView
 from hwdetect.rendering.report_table import report_table
 from hwdetect.rendering.table import TIME_COLUMNS, Table
 
 _Path: TypeAlias = str | os.PathLike[str]
 _Data: TypeAlias = "_Path | Sequence[_Path] | pd.Series[Any] | pd.DataFrame"
-_F = TypeVar("_F", bound=Callable[..., pd.DataFrame])
+_Texts: TypeAlias = str | Sequence[str]  # for an option that may be repeated
+_Time: TypeAlias = str | datetime
+_P = ParamSpec("_P")
 
 
-def _keywords(command: str) -> dict[str, Option]:
-    """A command's options, but for those that say where its results are written."""
-    written = {one.keyword for one in ReportDestination.options()}
-    return {keyword: one for keyword, one in options_of(command).items() if keyword not in written}
+def _command(function: Callable[_P, pd.DataFrame]) -> Callable[_P, pd.DataFrame]:
+    """Pass None for each keyword that the caller leaves out, so that the configuration file can set it."""
+    left_out = dict.fromkeys(function.__kwdefaults__ or ())
 
+    @wraps(function)
+    def call(*args: _P.args, **given: _P.kwargs) -> pd.DataFrame:
+        return function(*args, **(left_out | given))  # type: ignore[arg-type]
 
-def _command(function: _F) -> _F:
-    """Show a function's keywords in its signature, for `help` and completion."""
-    signature = inspect.signature(function)
-    *named, _ = signature.parameters.values()
-    keywords = [
-        inspect.Parameter(keyword, inspect.Parameter.KEYWORD_ONLY, default=one.default)
-        for keyword, one in _keywords(function.__name__).items()
-        if keyword not in signature.parameters
-    ]
-    function.__signature__ = signature.replace(parameters=[*named, *keywords])  # type: ignore[attr-defined]
-    return function
-
-
-def _options(command: str, given: dict[str, Any]) -> Options:
-    if unknown := sorted(given.keys() - _keywords(command).keys()):
-        raise TypeError(f"unexpected keyword argument '{unknown[0]}'")
-    return resolve(command, given)
+    return call
 
 
 def _frame(table: Table) -> pd.DataFrame:
@@ -72,87 +64,270 @@ def _frame(table: Table) -> pd.DataFrame:
 
 
 @contextmanager
-def _paths(data: _Data, options: dict[str, Any]) -> Iterator[list[str]]:
-    """Paths as given, or a file that holds a pandas object."""
+def _as_files(command: str, arguments: Mapping[str, Any]) -> Iterator[tuple[list[str], Options]]:
+    """A command's paths and options. A pandas object is written to a file, and supplies its name and its zone."""
+    given = dict(arguments)
+    data = given.pop("data")
     if not isinstance(data, pd.Series | pd.DataFrame):
-        yield [os.fspath(path) for path in ([data] if isinstance(data, str | os.PathLike) else data)]
+        paths = [data] if isinstance(data, str | os.PathLike) else data
+        yield [os.fspath(path) for path in paths], resolve(command, given)
         return
-    stem = "series"
     if isinstance(data, pd.Series):
-        options["name"] = options.get("name") or (stem if data.name in (None, "value") else str(data.name))
+        given["name"] = given["name"] or ("series" if data.name in (None, "value") else str(data.name))
         data = data.to_frame("value")
     if isinstance(data.index, pd.PeriodIndex):
         data = data.to_timestamp()
     if isinstance(data.index, pd.DatetimeIndex):
-        options["tz"] = options.get("tz") or getattr(data.index.tz, "key", None)
+        given["tz"] = given["tz"] or getattr(data.index.tz, "key", None)
         data = data.rename_axis("timestamp").reset_index()
     with tempfile.TemporaryDirectory(prefix="hwdetect-") as folder:
-        data.to_csv(path := Path(folder, f"{stem}.csv"), index=False)
-        yield [str(path)]
+        path = Path(folder, "series.csv")
+        data.to_csv(path, index=False)
+        yield [str(path)], resolve(command, given)
 
 
 def _raise_failures(outcomes: list[Outcome]) -> None:
     if failed := [outcome for outcome in outcomes if outcome.error]:
-        more = f" {len(failed) - 1} more files failed too." * (len(failed) > 1)
+        more = f" {len(failed) - 1} more files failed too." if len(failed) > 1 else ""
         raise HwdetectError(f"{failed[0].file}: {failed[0].error}{more}")
 
 
 @_command
-def ingest(data: _Data, **options: Any) -> pd.DataFrame:
+def ingest(
+    data: _Data,
+    *,
+    store: _Path | None = None,
+    tz: str | None = None,
+    port: _Texts | None = (),
+    name: str | None = None,
+    time_column: str | None = None,
+    value_column: _Texts | None = (),
+    date_order: choices.DateOrder | None = None,
+    decimal: choices.DecimalMark | None = None,
+    encoding: str | None = None,
+    values: choices.ValueKind | None = None,
+    sampling: int | None = None,
+    replay: bool = False,
+    network: _Texts | None = (),
+    split: _Texts | None = (),
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    config: _Path | None = None,
+) -> pd.DataFrame:
     """Read files, folders, or a Series or DataFrame of times and values into the store. Returns a row for each file.
 
     If a file fails, the others are still stored, and then HwdetectError is raised.
     """
-    with _paths(data, options) as paths:
-        outcomes = ingest_command.ingest(paths, _options("ingest", options))
+    with _as_files("ingest", locals()) as (paths, options):
+        outcomes = ingest_command.ingest(paths, options)
     _raise_failures(outcomes)
     return _frame(ingest_command.outcomes_table(outcomes))
 
 
 @_command
-def services(**options: Any) -> pd.DataFrame:
+def services(
+    *,
+    store: _Path | None = None,
+    tz: str | None = None,
+    config: _Path | None = None,
+) -> pd.DataFrame:
     """The totals of each service."""
-    return _frame(services_command.services(_options("services", options)))
+    return _frame(services_command.services(resolve("services", locals())))
 
 
 @_command
-def export(**options: Any) -> pd.DataFrame:
+def export(
+    *,
+    store: _Path | None = None,
+    service: _Texts | None = (),
+    metric: choices.Metric | None = None,
+    interval: str | None = None,
+    since: _Time | None = None,
+    until: _Time | None = None,
+    tz: str | None = None,
+    config: _Path | None = None,
+) -> pd.DataFrame:
     """The series in long form. `value` is NaN where nothing was captured."""
-    with export_command.export(_options("export", options)) as table:
+    with export_command.export(resolve("export", locals())) as table:
         return _frame(table)
 
 
 @_command
-def fit(**options: Any) -> pd.DataFrame:
+def fit(
+    *,
+    store: _Path | None = None,
+    service: _Texts | None = (),
+    metric: choices.Metric | None = None,
+    interval: str | None = None,
+    train_until: _Time | None = None,
+    model: choices.ModelKind = "auto",
+    search: choices.Search = "grid",
+    loss: choices.Loss = "mae",
+    season: int | str | None = None,
+    alpha: float | None = None,
+    beta: float | None = None,
+    gamma: float | None = None,
+    delta: float | None = None,
+    phi: float | None = None,
+    ar1: bool | None = None,
+    error_budget: float | None = None,
+    ssa_window: int | None = None,
+    seed: int = 0,
+    classic: bool = False,
+    again: bool = False,
+    tz: str | None = None,
+    table: choices.FitTable = "models",
+    config: _Path | None = None,
+) -> pd.DataFrame:
     """Fit and store a model for each series. Returns a row for each."""
-    return _frame(fit_command.fit(_options("fit", options)))
+    return _frame(fit_command.fit(resolve("fit", locals())))
 
 
 @_command
-def report(**options: Any) -> pd.DataFrame:
+def report(
+    *,
+    store: _Path | None = None,
+    service: _Texts | None = (),
+    metric: choices.Metric | None = None,
+    tz: str | None = None,
+    table: choices.ReportTable = "summary",
+    muted: bool = False,
+    rule: choices.RuleKind = "both",
+    m: float = 2.5,
+    k: float | None = None,
+    window: str = "1/1",
+    direction: choices.Direction = "both",
+    accept_after: str = "6h",
+    min_severity: choices.SeverityName = "minor",
+    min_size: float = 0.0,
+    min_packets: float | None = None,
+    min_bytes: float | None = None,
+    since: _Time | None = None,
+    until: _Time | None = None,
+    config: _Path | None = None,
+) -> pd.DataFrame:
     """The `summary`, `incidents` or `points` of the stored models, over all that the store holds."""
-    chosen = _options("report", options)
-    with open_report(chosen) as result:
-        return _frame(report_table(result, chosen[ReportView].table))
+    options = resolve("report", locals())
+    with open_report(options) as result:
+        return _frame(report_table(result, options[ReportView].table))
 
 
 @_command
-def forecast(horizon: int | str, **options: Any) -> pd.DataFrame:
+def forecast(
+    horizon: int | str,
+    *,
+    level: float = 95,
+    method: choices.SsaMethod = "recurrent",
+    store: _Path | None = None,
+    service: _Texts | None = (),
+    metric: choices.Metric | None = None,
+    tz: str | None = None,
+    config: _Path | None = None,
+) -> pd.DataFrame:
     """Forecasts for a number of points, or a duration, from the end of the training span."""
-    with forecast_command.forecast(_options("forecast", options | {"horizon": horizon})) as table:
+    with forecast_command.forecast(resolve("forecast", locals())) as table:
         return _frame(table)
 
 
 @_command
-def evaluate(**options: Any) -> pd.DataFrame:
+def evaluate(
+    *,
+    table: choices.EvaluateTable | None = None,
+    horizon: int | str | None = None,
+    store: _Path | None = None,
+    service: _Texts | None = (),
+    metric: choices.Metric | None = None,
+    interval: str | None = None,
+    train_until: _Time | None = None,
+    model: choices.ModelKind = "auto",
+    search: choices.Search = "grid",
+    loss: choices.Loss = "mae",
+    season: int | str | None = None,
+    alpha: float | None = None,
+    beta: float | None = None,
+    gamma: float | None = None,
+    delta: float | None = None,
+    phi: float | None = None,
+    ar1: bool | None = None,
+    error_budget: float | None = None,
+    ssa_window: int | None = None,
+    seed: int = 0,
+    classic: bool = False,
+    rule: choices.RuleKind = "both",
+    m: float = 2.5,
+    k: float | None = None,
+    window: str = "1/1",
+    direction: choices.Direction = "both",
+    accept_after: str = "6h",
+    min_severity: choices.SeverityName = "minor",
+    min_size: float = 0.0,
+    min_packets: float | None = None,
+    min_bytes: float | None = None,
+    since: _Time | None = None,
+    until: _Time | None = None,
+    tz: str | None = None,
+    config: _Path | None = None,
+) -> pd.DataFrame:
     """Scores of forecasts or alerts. Keywords of `fit` score other models than the stored ones."""
-    return _frame(evaluate_command.evaluate(_options("evaluate", options))[0])
+    return _frame(evaluate_command.evaluate(resolve("evaluate", locals()))[0])
 
 
 @_command
-def detect(data: _Data, *, table: str = "incidents", **options: Any) -> pd.DataFrame:
+def detect(
+    data: _Data,
+    *,
+    tz: str | None = None,
+    port: _Texts | None = (),
+    name: str | None = None,
+    time_column: str | None = None,
+    value_column: _Texts | None = (),
+    date_order: choices.DateOrder | None = None,
+    decimal: choices.DecimalMark | None = None,
+    encoding: str | None = None,
+    values: choices.ValueKind | None = None,
+    sampling: int | None = None,
+    replay: bool = False,
+    network: _Texts | None = (),
+    split: _Texts | None = (),
+    jobs: int | None = None,
+    service: _Texts | None = (),
+    metric: choices.Metric | None = None,
+    interval: str | None = None,
+    train_until: _Time | None = None,
+    model: choices.ModelKind = "auto",
+    search: choices.Search = "grid",
+    loss: choices.Loss = "mae",
+    season: int | str | None = None,
+    alpha: float | None = None,
+    beta: float | None = None,
+    gamma: float | None = None,
+    delta: float | None = None,
+    phi: float | None = None,
+    ar1: bool | None = None,
+    error_budget: float | None = None,
+    ssa_window: int | None = None,
+    seed: int = 0,
+    classic: bool = False,
+    table: choices.ReportTable = "incidents",
+    muted: bool = False,
+    rule: choices.RuleKind = "both",
+    m: float = 2.5,
+    k: float | None = None,
+    window: str = "1/1",
+    direction: choices.Direction = "both",
+    accept_after: str = "6h",
+    min_severity: choices.SeverityName = "minor",
+    min_size: float = 0.0,
+    min_packets: float | None = None,
+    min_bytes: float | None = None,
+    since: _Time | None = None,
+    until: _Time | None = None,
+    config: _Path | None = None,
+) -> pd.DataFrame:
     """Ingest, fit and report in one go, leaving no store behind."""
-    with _paths(data, options) as paths:
-        chosen = _options("detect", options | {"table": table})
-        with detect_command.detect(paths, chosen, _raise_failures) as result:
-            return _frame(report_table(result, table))
+    table = table or "incidents"
+    with (
+        _as_files("detect", locals()) as (paths, options),
+        detect_command.detect(paths, options, _raise_failures) as result,
+    ):
+        return _frame(report_table(result, table))

@@ -1,25 +1,30 @@
 """The values that options take."""
 
 from collections.abc import Sequence
+from typing import Literal, get_args
 
 from hwdetect.errors import UsageError
 
-MODELS = ("auto", "additive", "multiplicative", "hwt2", "ssa")
-SEARCHES = ("grid", "golden", "genetic")
-LOSSES = ("mae", "mse", "mape")
-RULES = ("both", "band", "sigma")
-DIRECTIONS = ("both", "up", "down")
-SEVERITIES = ("minor", "major", "critical")
-SSA_METHODS = ("recurrent", "vector")
-DATE_ORDERS = ("dmy", "mdy", "ymd")
-DECIMAL_MARKS = ("point", "comma")
-VALUE_KINDS = ("count", "gauge", "counter")
-METRICS = ("sessions", "packets", "bytes", "persistence", "busiest", "value")
+ModelKind = Literal["auto", "additive", "multiplicative", "hwt2", "ssa"]
+Search = Literal["grid", "golden", "genetic"]
+Loss = Literal["mae", "mse", "mape"]
+RuleKind = Literal["both", "band", "sigma"]
+Direction = Literal["both", "up", "down"]
+SeverityName = Literal["minor", "major", "critical"]
+SsaMethod = Literal["recurrent", "vector"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal["point", "comma"]
+ValueKind = Literal["count", "gauge", "counter"]
+Metric = Literal["sessions", "packets", "bytes", "persistence", "busiest", "value"]
+FitTable = Literal["models", "components"]
+ReportTable = Literal["summary", "incidents", "points"]
+EvaluateTable = Literal["forecasts", "models", "adhani", "alerts", "attacks", "tradeoff", "kinds"]
+
 RECURRENCES = ("day", "week", "month")
 TABLE_FORMATS = ("table", "csv", "json")
-FIT_TABLES = ("models", "components")
-REPORT_TABLES = ("summary", "incidents", "points")
-EVALUATE_TABLES = ("forecasts", "models", "adhani", "alerts", "attacks", "tradeoff", "kinds")
+SEVERITIES: tuple[str, ...] = get_args(SeverityName)
+MODELS: tuple[str, ...] = get_args(ModelKind)
+SEARCHES: tuple[str, ...] = get_args(Search)
 
 
 def check_choice(option: str, value: str | None, choices: Sequence[str]) -> None:

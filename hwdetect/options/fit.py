@@ -1,9 +1,10 @@
 """What a user may ask of a fit."""
 
 from dataclasses import dataclass
+from typing import get_args
 
 from hwdetect.errors import UsageError
-from hwdetect.options.choices import LOSSES, MODELS, SEARCHES
+from hwdetect.options.choices import MODELS, SEARCHES, Loss
 from hwdetect.options.declarations import Group, Overridable, option
 
 _BY_HAND = "Parameters (searched for unless given)"
@@ -16,7 +17,7 @@ class FitOptions(Overridable):
     HEADING = "Model"
     model: str = option("auto", "auto takes the richest model that the history supports.", choices=MODELS)
     search: str = option("grid", "How to find the parameters.", choices=SEARCHES)
-    loss: str = option("mae", "What the search minimises.", choices=LOSSES)
+    loss: str = option("mae", "What the search minimises.", choices=get_args(Loss))
     season: str | int | None = option(
         None, "The period: a duration, a number of points, two of those (1d,1w), or auto.", "1d"
     )

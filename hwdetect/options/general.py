@@ -4,9 +4,10 @@ import os
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import get_args
 
 from hwdetect.errors import UsageError
-from hwdetect.options.choices import METRICS
+from hwdetect.options.choices import Metric
 from hwdetect.options.declarations import Group, check_duration, option, repeated
 
 When = str | datetime | None
@@ -75,7 +76,7 @@ class Selection(Group):
 
     HEADING = "Series"
     services: tuple[str, ...] = repeated(tuple, "Only this service. May be repeated.", "NAME", keyword="service")
-    metric: str | None = option(None, "Only this metric.", choices=METRICS)
+    metric: str | None = option(None, "Only this metric.", choices=get_args(Metric))
 
 
 @dataclass(frozen=True)

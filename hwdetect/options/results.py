@@ -1,9 +1,10 @@
 """Which results a command gives, and where they go."""
 
 from dataclasses import dataclass
+from typing import get_args
 
 from hwdetect.errors import UsageError
-from hwdetect.options.choices import EVALUATE_TABLES, FIT_TABLES, REPORT_TABLES, SSA_METHODS, TABLE_FORMATS
+from hwdetect.options.choices import TABLE_FORMATS, EvaluateTable, FitTable, ReportTable, SsaMethod
 from hwdetect.options.declarations import Group, option
 
 _FORMAT = "By default table, or what the suffix of -o says."
@@ -38,7 +39,9 @@ class FitView(Group):
     """What `fit` shows."""
 
     HEADING = "Output"
-    table: str = option("models", "A row for each model, or for each component of --model ssa.", choices=FIT_TABLES)
+    table: str = option(
+        "models", "A row for each model, or for each component of --model ssa.", choices=get_args(FitTable)
+    )
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class ReportView(Group):
 
     HEADING = "Output"
     table: str = option(
-        "summary", "What to show. In a terminal, summary includes the worst incidents.", choices=REPORT_TABLES
+        "summary", "What to show. In a terminal, summary includes the worst incidents.", choices=get_args(ReportTable)
     )
     muted: bool = option(False, "Show muted incidents too.")
 
@@ -59,7 +62,7 @@ class Forecasting(Group):
     HEADING = "Output"
     horizon: int | str = option(0, "How far ahead: a number of points, or a duration.", "N", required=True)
     level: float = option(95, "The percentage that the interval should hold.")
-    method: str = option("recurrent", "How --model ssa forecasts.", choices=SSA_METHODS)
+    method: str = option("recurrent", "How --model ssa forecasts.", choices=get_args(SsaMethod))
 
     def check(self) -> None:
         """The level is a percentage."""
@@ -73,6 +76,6 @@ class Scoring(Group):
 
     HEADING = "Output"
     table: str | None = option(
-        None, "By default forecasts; a terminal also gets the alerts' scores.", choices=EVALUATE_TABLES
+        None, "By default forecasts; a terminal also gets the alerts' scores.", choices=get_args(EvaluateTable)
     )
     horizon: int | str | None = option(None, "Score forecasts only this far past the training span.", "N")

@@ -1,0 +1,83 @@
+"""The Python API names and types each option, and keeps in step with the options."""
+
+import inspect
+import os
+import subprocess
+import sys
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Literal, Optional
+
+import pandas as pd
+import pytest
+
+import hwdetect
+from hwdetect.options.commands import GROUPS, options_of
+from hwdetect.options.general import Configured
+from tests.build import daily, series_csv, write
+
+FUNCTIONS = [name for name in hwdetect.__all__ if name != "HwdetectError"]
+OF_THE_COMMAND_LINE = {"format", "output", "fail_on_anomaly"}
+
+
+def type_of(command, option):
+    if option.gather:
+        return str | Sequence[str] | None
+    if option.choices:
+        kind = Literal[tuple(option.choices)]
+        return Optional[kind] if option.default is None else kind  # noqa: UP045
+    group = next(group for group in (*GROUPS[command], Configured) if option in group.options())
+    return next(field.type for field in fields(group) if field.name == option.field)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_each_option_is_a_keyword_with_its_type_and_default(name):
+    expected = {
+        keyword: (type_of(name, option), inspect.Parameter.empty if option.required else option.default)
+        for keyword, option in options_of(name).items()
+        if keyword not in OF_THE_COMMAND_LINE
+    }
+    if name == "detect":
+        expected["table"] = expected["table"][0], "incidents"
+    parameters = inspect.signature(getattr(hwdetect, name)).parameters
+    assert {key: (one.annotation, one.default) for key, one in parameters.items() if key != "data"} == expected
+
+
+def test_mypy_refuses_mistakes_and_accepts_the_rest():
+    right = [
+        "from datetime import datetime; from pathlib import Path; import pandas as pd; import hwdetect",
+        "from hwdetect import HwdetectError, fit, forecast, ingest, report",
+        'frame: pd.DataFrame = fit(model="hwt2", seed=1, service=["ftp"], store=Path("a.db"), alpha=0.1, season=24)',
+        'ingest([Path("a"), "b"], network="lan=10.0.0.0/8"); ingest(pd.Series([1.0])); hwdetect.detect(data="a")',
+        'report(since=datetime.now(), until="1h", k=3, service=None); forecast(12); forecast(horizon="1d")',
+    ]
+    wrong = [
+        'fit(modle="hwt2")',
+        'fit(seed="x")',
+        "from hwdetect import reprot",
+        "hwdetect.reprot()",
+        'fit(model="hwt3")',
+        'report(table="models")',
+        "forecast()",
+        "number: int = report()",
+    ]
+    write("program.py", "\n".join(right + wrong))
+    environment = os.environ | {"MYPYPATH": str(Path(hwdetect.__file__).parents[1])}
+    command = [sys.executable, "-m", "mypy", "--strict", "--follow-imports=silent", "program.py"]
+    said = subprocess.run(command, env=environment, capture_output=True, text=True).stdout
+    refused = {int(line.split(":")[1]) for line in said.splitlines() if ": error:" in line}
+    assert sorted(refused) == [len(right) + 1 + place for place in range(len(wrong))], said
+
+
+def test_the_file_sets_a_keyword_that_is_left_out_and_not_one_given_its_default():
+    hwdetect.ingest(write("s.csv", series_csv(daily())))
+    write("hwdetect.toml", 'search = "golden"')
+    assert hwdetect.fit().search.tolist() == hwdetect.fit(search=None).search.tolist() == ["golden"]
+    assert hwdetect.fit(search="grid").search.tolist() == ["grid"]
+
+
+def test_detect_gives_incidents_unless_asked_otherwise():
+    values = pd.Series(daily(), pd.date_range("2024-01-01", periods=len(daily()), freq="h"))
+    assert "raised" in hwdetect.detect(values)
+    assert hwdetect.detect(data=values, table="summary").service.tolist() == ["series"]
