@@ -1,7 +1,6 @@
 """Where a file's blocks wait until all of it has been read, so that a long file takes no more memory than a short."""
 
 import sqlite3
-import weakref
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -11,13 +10,18 @@ from hwdetect.errors import HwdetectError
 _KIB_IN_MEMORY = 16 << 10
 
 
+class _Database(sqlite3.Connection):
+    """Closes without running Python code, since a Ctrl-C that lands in a finalizer is printed and then ignored."""
+
+    __del__ = sqlite3.Connection.close
+
+
 class Shelf(Mapping[int, Block]):
     """Blocks by hour, in a nameless database. SQLite opens a temporary file for it only when its cache is full."""
 
     def __init__(self) -> None:
         self._hours: set[int] = set()
-        self._database = sqlite3.connect("", isolation_level=None, check_same_thread=False)
-        weakref.finalize(self, self._database.close)
+        self._database = _Database("", isolation_level=None, check_same_thread=False)
         self._database.executescript(
             f"""PRAGMA page_size = 65536; PRAGMA journal_mode = OFF; PRAGMA cache_size = -{_KIB_IN_MEMORY};
                 CREATE TABLE blocks (hour INTEGER PRIMARY KEY, seconds, minutes, labels, talkers)"""

@@ -1,5 +1,7 @@
 """Blocks that wait for the end of their file."""
 
+import _thread
+import operator
 import pickle
 import resource
 import tracemalloc
@@ -39,6 +41,13 @@ def test_a_temporary_folder_without_room_is_named():
                 shelf.put(hour, block(hour))
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+def test_an_interrupt_that_comes_as_a_shelf_is_dropped_is_not_lost():
+    held = [Shelf()]
+    with pytest.raises(KeyboardInterrupt):
+        # No Python code runs between these two calls, so the interrupt is still pending when the shelf goes.
+        list(map(operator.call, [_thread.interrupt_main, held.clear]))
 
 
 def test_a_packed_table_holds_no_more_memory_than_its_size():
