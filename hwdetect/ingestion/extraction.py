@@ -220,5 +220,6 @@ def extract_file(
     elif decompressor.cut_short:
         extract.cut_short = f"its {decompressor.kind} data ends early, and what is there was read"
     if not extract.source.records and extract.source.format != "capture" and extract.warnings and not extract.cut_short:
-        raise HwdetectError(f"no row could be read: {'; '.join(extract.warnings)}.")
+        causes_first = sorted(extract.warnings, key=lambda warning: not warning.startswith("skipped"))
+        raise HwdetectError(f"no row could be read: {'; '.join(causes_first)}.")
     return extract

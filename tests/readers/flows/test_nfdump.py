@@ -30,6 +30,12 @@ def test_a_denied_connection_is_no_part_of_a_later_one():
     assert bytes_of(extractor(), EVENTS, event("DENIED", 5, 100), event("DELETE", 50, 300)) == 400
 
 
+def test_a_file_without_a_readable_time_is_refused_for_that_before_any_advice(cli):
+    text = f"firstSeen,duration,proto,srcAddr,srcPort,dstAddr,dstPort,packets,bytes\nsoon,0,6,{HOST},9,{FAR},443,1,40\n"
+    said = " ".join(cli("ingest", write("flows.csv", text), code=1).err.split())
+    assert "no row could be read: skipped 1 row without a usable time (line 2); its columns" in said
+
+
 def test_events_without_a_time_are_ordinary_flows():
     assert bytes_of(extractor(), EVENTS, event("UPDATE", None, 100), event("DELETE", None, 300)) == 400
 
