@@ -28,8 +28,8 @@ def _amounts(counts: Array) -> Array:
     return matrix(counts)[:, len(("time", "service")) :]
 
 
-def _foremost(talkers: Array) -> Array:
-    """What each talker puts up for its minute: a client its seconds, and a network's own host its sessions."""
+def _persistence(talkers: Array) -> Array:
+    """Each talker's `persistence`: a client's seconds with a new session, or the sessions of a network's own host."""
     seconds = np.minimum(np.bitwise_count(talkers["openings"]), talkers["sessions"])
     of_network = talkers["service"] >= FIRST_NETWORK
     if not of_network.any():
@@ -44,7 +44,7 @@ def by_minute(counts: Array, talkers: Array) -> Array:
     minutes = np.zeros(len(coarse), MINUTE_COUNT)
     matrix(minutes)[:, :-1] = matrix(coarse)
     if len(minutes):
-        amounts = _foremost(talkers)
+        amounts = _persistence(talkers)
         chosen = np.flatnonzero(amounts)
         rows = np.searchsorted(keys_of(minutes), keys_of(talkers)[chosen])
         most = np.zeros(len(minutes), np.int64)
@@ -88,13 +88,13 @@ def _of_services(table: Array) -> Array:
     return pick(table, table["service"] < FIRST_NETWORK)
 
 
-def contains(whole: Block, part: Block, metrics: tuple[str, ...]) -> bool:
-    """Whether no count of `part` is above its match in `whole`."""
-    if whole.seconds == part.seconds:
+def contains(outer: Block, inner: Block, metrics: tuple[str, ...]) -> bool:
+    """Whether no count of `inner` is above its match in `outer`."""
+    if outer.seconds == inner.seconds:
         return True
-    taken = _of_services(unpack(part.seconds, COUNT))
+    taken = _of_services(unpack(inner.seconds, COUNT))
     _amounts(taken)[:] *= -1
-    rest = totalled(stack([unpack(whole.seconds, COUNT), taken], COUNT))
+    rest = totalled(stack([unpack(outer.seconds, COUNT), taken], COUNT))
     return all((rest[metric] >= 0).all() for metric in metrics)
 
 

@@ -19,6 +19,7 @@ OPEN_TIMEOUT = 3600
 TAIL = layout("key time state sequence")
 HEAD = layout("key time state sequence service client_high client_low server_high server_low port client_port joined")
 KEY = layout("key")
+SESSION_FIELDS = ("time", "service", "client_high", "client_low", "server_high", "server_low", "port")  # in visits too
 
 
 class Boundary(NamedTuple):
@@ -49,12 +50,8 @@ def syn_repeats(state: Any, first_sequence: Any, sequence: Any, idle: Any) -> An
     return (sent_again | overtaken) & (state & _BOTH_DONE == 0) & (idle <= TRANSITORY_TIMEOUT)
 
 
-def continued(heads: Array, tails: Array) -> tuple[Array, Array]:
-    """For each head: whether an earlier capture's tails know its ports, and whether it continues that flow."""
-    if not len(tails):
-        return np.zeros(len(heads), bool), np.zeros(len(heads), bool)
-    tail = tails[np.searchsorted(tails["key"], heads["key"]).clip(max=len(tails) - 1)]
-    known = tail["key"] == heads["key"]
-    idle = np.abs(heads["time"] - tail["time"])
-    repeats = syn_repeats(tail["state"], tail["sequence"], heads["sequence"], idle)
-    return known, known & (idle <= timeout(tail["state"])) & ((heads["state"] & SYN_SEEN == 0) | repeats)
+def continued(heads: Array, tails: Array) -> Array:
+    """Whether each head continues the flow of an earlier capture. Row for row, `tails` has the same keys."""
+    idle = np.abs(heads["time"] - tails["time"])
+    repeats = syn_repeats(tails["state"], tails["sequence"], heads["sequence"], idle)
+    return (idle <= timeout(tails["state"])) & ((heads["state"] & SYN_SEEN == 0) | repeats)

@@ -30,7 +30,8 @@ def without_stray_readings(readings: Array) -> Array:
     usual = np.median(steps[steps > 0])
     is_stray = np.zeros(len(values), bool)
     nonzero = np.flatnonzero(values)
-    is_stray[: nonzero[0]] = values[nonzero[0]] > _FAR_AT_FIRST * usual and (np.diff(values[nonzero]) >= 0).mean() > 0.5
+    if values[nonzero[0]] > _FAR_AT_FIRST * usual and (np.diff(values[nonzero]) >= 0).mean() > 0.5:
+        is_stray[: nonzero[0]] = True
     for last in np.flatnonzero(steps < 0).tolist():  # the last reading before a fall
         before = values[last]
         if values[last + 1] and _is_a_wrap(steps, last):

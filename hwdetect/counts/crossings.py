@@ -138,7 +138,8 @@ def cross_visits(
                 else:
                     _write_request(visit, series, replier_opens, out[written])
                 origins[written] = row
-                written += (out[written].sessions | out[written].packets | out[written].bytes) != 0
+                if out[written].sessions | out[written].packets | out[written].bytes:
+                    written += 1
     return written
 
 

@@ -34,7 +34,7 @@ class Slot(NamedTuple):
 
     @property
     def implied_rate(self) -> int | None:
-        """nfdump's text states none, but its counts are all multiples of the rate."""
+        """The sampling rate that its counts imply. nfdump's text states none, but they are all multiples of it."""
         return self.divisor if self.flows >= TELLING_FLOWS and self.divisor >= _LEAST_DIVISOR else None
 
     @property
@@ -83,6 +83,6 @@ class LastRate(NamedTuple):
 
     @classmethod
     def of(cls, slots: Sequence[Slot]) -> "LastRate":
-        """That of some slots, of which the last states one."""
+        """From slots in order, of which the last states a rate."""
         seen = sum(slot.packets / slot.coarsest for slot in slots)
         return cls(slots[-1].stated, seconds_of(slots), sum(slot.flows for slot in slots), seen)

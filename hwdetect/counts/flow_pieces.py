@@ -5,8 +5,6 @@ Exporters write each direction apart, and write a long connection again at every
 
 from typing import Any
 
-import numpy as np
-
 from hwdetect.arrays import Array
 from hwdetect.counts.connections import DATAGRAM_TIMEOUT, OPEN_TIMEOUT, TRANSITORY_TIMEOUT
 
@@ -25,10 +23,6 @@ def continues(connection: Any, row: Any, gap: Any) -> Any:
     return (other_direction | next_piece | resumed) & (gap >= -OPEN_TIMEOUT)
 
 
-def continued(heads: Array, tails: Array) -> tuple[Array, Array]:
-    """For each head: whether an earlier file's tails know its ports, and whether it continues that connection."""
-    if not len(tails):
-        return np.zeros(len(heads), bool), np.zeros(len(heads), bool)
-    tail = tails[np.searchsorted(tails["key"], heads["key"]).clip(max=len(tails) - 1)]
-    known = tail["key"] == heads["key"]
-    return known, known & continues(tail["state"], heads["state"], heads["time"] - tail["time"])
+def continued(heads: Array, tails: Array) -> Array:
+    """Whether each head continues the connection of an earlier file. Row for row, `tails` has the same keys."""
+    return continues(tails["state"], heads["state"], heads["time"] - tails["time"])

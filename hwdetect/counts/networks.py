@@ -53,12 +53,12 @@ def gives(name: str, network: Network, series: str) -> bool:
     if not is_part(series):
         return zone == name
     part = _prefix(zone)
-    wholes = (_prefix(text) for text, split in zip(*network, strict=True) if split == part.prefixlen)
-    return any(whole.version == part.version and part.network_address in whole for whole in wholes)
+    prefixes = (_prefix(text) for text, split in zip(*network, strict=True) if split == part.prefixlen)
+    return any(prefix.version == part.version and part.network_address in prefix for prefix in prefixes)
 
 
 class Networks:
-    """The networks that one file is read with. It is false if there are none."""
+    """The networks that one file is read with."""
 
     def __init__(self, definitions: Mapping[str, Network]) -> None:
         self.definitions = dict(definitions)
@@ -67,9 +67,6 @@ class Networks:
         room = limits.NETWORK_SERIES // 2 if definitions else 0
         self._zones = Zones(np.zeros(room, ZONE), np.zeros(2 * room, np.int32), np.array([len(definitions)]), SEED)
         self._names = list(definitions)
-
-    def __bool__(self) -> bool:
-        return bool(self.definitions)
 
     @property
     def names(self) -> dict[int, str]:
@@ -100,7 +97,7 @@ class Networks:
                     yield out[:written], origins[:written] + start
 
     def packet_counts(self, packets: Array, no_addresses: int) -> Iterator[Array]:
-        """Tables of the packets and bytes that cross a border, by second. Packets of one shape have no addresses."""
+        """Tables of the packets and bytes that cross a border, by second. `no_addresses` is the shape to skip."""
         for network, prefixes in enumerate(self._prefixes):
             out = np.empty(_SERIES_A_ROW * len(packets), COUNT)
             latest = np.full(limits.NETWORK_SERIES, NONE, np.int32)

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -47,21 +48,19 @@ def _joined(tables: Sequence[Array], hour: int, combined: Callable[[Array], Arra
     tables = [table for table in tables if len(table)] or tables[:1]
     if len(tables) == 1:
         return tables[0]
-    edges = np.array(
-        [np.searchsorted(table["time"], hour + MINUTE * np.arange(HOUR // MINUTE + 1)) for table in tables]
-    )
-    is_in = np.diff(edges) > 0
-    holders = np.where(is_in.sum(axis=0) == 1, is_in.argmax(axis=0), -1)
-    starts = run_starts(holders).tolist()
-    parts = []
-    for start, end in zip(starts, [*starts[1:], len(holders)], strict=True):
-        own = [table[cuts[start] : cuts[end]] for table, cuts in zip(tables, edges, strict=True)]
-        parts += own if holders[start] >= 0 else [combined(stack(own, dtype))]
-    return stack(parts, dtype)
+    minutes = np.arange(hour, hour + HOUR + 1, MINUTE)
+    first_rows = np.array([np.searchsorted(table["time"], minutes) for table in tables])
+    is_in = np.diff(first_rows) > 0
+    sole_table = np.where(is_in.sum(axis=0) == 1, is_in.argmax(axis=0), -1)  # of each minute
+    runs = []
+    for start, end in pairwise([*run_starts(sole_table).tolist(), len(sole_table)]):
+        own = [table[rows[start] : rows[end]] for table, rows in zip(tables, first_rows, strict=True)]
+        runs += own if sole_table[start] >= 0 else [combined(stack(own, dtype))]
+    return stack(runs, dtype)
 
 
 class OpenHours:
-    """They hold a bounded number of rows."""
+    """Gathers rows by hour, and gives hours up so that it holds a bounded number of rows."""
 
     def __init__(self) -> None:
         self._parts: dict[int, list[Rows]] = {}  # by hour; the one that was added to last comes last
@@ -80,13 +79,14 @@ class OpenHours:
         parts = self._parts.pop(hour)
         self._rows -= sum(rows.size for rows in parts)
         counts, labels, talkers = zip(*parts, strict=True)
-        return hour, Rows(
-            _joined(counts, hour, totalled), _joined(labels, hour, totalled), _joined(talkers, hour, leaders)
-        )
+        rows = Rows(_joined(counts, hour, totalled), _joined(labels, hour, totalled), _joined(talkers, hour, leaders))
+        return hour, rows
 
     def close_some(self) -> Iterator[tuple[int, Rows]]:
         """Take out the hours that the rows have left behind, and as many more as the room requires."""
-        for hour in list(self._parts) if self._rows > _FEW_ROWS else ():
+        if self._rows <= _FEW_ROWS:
+            return
+        for hour in list(self._parts):
             if hour + HOUR + _STRAGGLING < self._reached or self._rows > _MOST_ROWS:
                 yield self._closed(hour)
 

@@ -12,7 +12,7 @@ from hwdetect.arrays import Array, Record
 from hwdetect.clock import MINUTE
 from hwdetect.counts.tables import Role
 
-_PARTS = 4  # a prefix is cut if it holds more than one part in so many
+_PARTS = 4  # a prefix is cut if it holds more than the total divided by this
 _HALF = 64  # bits of an address
 
 

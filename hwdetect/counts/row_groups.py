@@ -31,6 +31,13 @@ class Grouped(NamedTuple):
     firsts: Array  # each group's first row
 
 
+class Members(NamedTuple):
+    """Group n has the rows `order[starts[n] : starts[n + 1]]`."""
+
+    order: Array
+    starts: Array
+
+
 @Kernel
 def number_keys(keys: Array, seed: int, slots: Array, group: Array, firsts: Array) -> int:
     """Number the distinct keys as they appear, and return how many there are. `slots` is a hash index, all zeros."""
@@ -80,9 +87,9 @@ def grouped(keys: Array) -> Grouped:
     return Grouped(rank[group], firsts[order])
 
 
-def members_of(groups: Grouped) -> tuple[Array, Array]:
-    """The rows, group by group and otherwise in order; and where each group begins among them, then their end."""
-    edges = np.r_[0, np.cumsum(np.bincount(groups.group))]
-    members = np.empty(len(groups.group), np.int64)
-    list_members(groups.group, edges[:-1].copy(), members)
-    return members, edges
+def members_of(groups: Grouped) -> Members:
+    """The rows, group by group and otherwise in order."""
+    starts = np.r_[0, np.cumsum(np.bincount(groups.group))]
+    order = np.empty(len(groups.group), np.int64)
+    list_members(groups.group, starts[:-1].copy(), order)
+    return Members(order, starts)

@@ -17,7 +17,7 @@ from hwdetect.options.networks import Network
 # the sessions of the services that it names.
 FLOW_LOGS = ("zeek", "suricata", "argus", "nfdump", "goflow2", "vpc")
 PRECEDENCE = ("list", "capture", *FLOW_LOGS)
-ZEEK_TIMEOUT = 60  # seconds of inactivity after which it writes a row for UDP or ICMP. Its delays include them
+ZEEK_TIMEOUT = 60  # seconds of inactivity after which it writes a row for UDP or ICMP. Its delays include these
 
 
 class Delay(NamedTuple):
@@ -31,7 +31,7 @@ class ReadyMade(NamedTuple):
     """One series of a file."""
 
     points: Array
-    kind: str | None  # count, gauge or counter; None if nothing has settled it
+    kind: str | None  # count, gauge or counter; None if nothing shows which
 
 
 class Inherited(NamedTuple):

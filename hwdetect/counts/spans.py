@@ -31,8 +31,8 @@ def merged(spans: Array, bridge: Array | int = 0) -> Array:
 
 def without(spans: Array, gap: Span) -> Array:
     """Spans with a time cut out of them."""
-    parts = np.r_[spans.clip(max=gap.start), spans.clip(min=gap.end)]
-    return merged(parts[parts[:, 1] > parts[:, 0]])
+    sides = np.r_[spans.clip(max=gap.start), spans.clip(min=gap.end)]
+    return merged(sides[sides[:, 1] > sides[:, 0]])
 
 
 def coverage(active: Array, longest_silence: int) -> tuple[Array, int]:

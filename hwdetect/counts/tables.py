@@ -24,7 +24,7 @@ MINUTE_COUNT = layout("time service sessions packets bytes attacks persistence")
 LABEL = layout("time service attack sessions")
 # One client's traffic with one server port, within one minute. An address is two halves of IPv6.
 # `openings` has a bit for each second of the minute in which it opened a session.
-# The replies are the part of the packets and bytes that the server sent. `unasked` is an `Unasked`, and
+# The replies are those of the packets and bytes that the server sent. `unasked` is an `Unasked`, and
 # `manner` a `Manner`.
 VISIT = layout(
     """time service client_high client_low server_high server_low port
@@ -40,7 +40,7 @@ NO_PORT = -1
 
 
 class Role(IntEnum):
-    """The part that a talker plays. Stores keep these numbers."""
+    """What a talker was in its minute. Stores keep these numbers."""
 
     CLIENT = 0
     SERVER = 1
@@ -69,7 +69,7 @@ class Manner(IntEnum):
 
 
 def goes_both_ways(packets: int, reply_packets: int) -> bool:
-    """Whether each end sent a fair part of some packets. A flood's victim may answer a few. For kernels too."""
+    """Whether each end sent a fair share of some packets. A flood's victim may answer a few. For kernels too."""
     return ANSWERED_ONE_IN * min(reply_packets, packets - reply_packets) >= packets
 
 
@@ -102,7 +102,7 @@ def is_one_service(service: str) -> bool:
 
 
 def is_part(service: str) -> bool:
-    """Whether it is that of a part, which is named by its prefix."""
+    """Whether a series is that of a part, which is named by its prefix."""
     return "/" in service and is_network(service)
 
 

@@ -10,7 +10,7 @@ from hwdetect.arrays import Array, Record, layout, pick, stack
 from hwdetect.clock import MINUTE
 from hwdetect.compiled import Kernel
 from hwdetect.counts.prefixes import write_prefixes
-from hwdetect.counts.row_groups import SEED, grouped, members_of, slot_for
+from hwdetect.counts.row_groups import SEED, Members, grouped, members_of, slot_for
 from hwdetect.counts.tables import FIRST_NETWORK, TALKER, Role, Unasked, keys_of
 
 
@@ -27,18 +27,11 @@ KEPT = (5, 3, 3, 1)  # leaders by each weight
 # Any other is kept too if it has a twentieth of the minute, and so much. A mute must see each of several large jobs.
 _LARGE = (120, 30_000, 30_000_000)
 _MOST_LARGE = 20
-_PREFIXES_KEPT = 8  # times as many, when the prefixes of two parts of a minute are joined
+_PREFIXES_KEPT = 8  # times as many, when the prefixes of one minute are joined from two tables
 _TOTAL = layout("high low sessions packets bytes seconds openings chosen")  # `chosen` has a bit for each weight
 _EMPTY = -1
 _ROLES = (Role.CLIENT, Role.SERVER, Role.PORT, Role.SENDER, Role.RECEIVER, Role.MANNER)
 _UNASKED_ROLES = (Role.REFLECTOR, Role.VICTIM, Role.REFLECTOR_PORT, Role.VICTIM_PORT)
-
-
-class Groups(NamedTuple):
-    """A table's rows by minute and service. A group is the part of `order` between two `edges`."""
-
-    order: Array
-    edges: Array
 
 
 class Scratch(NamedTuple):
@@ -108,11 +101,12 @@ def _amount(total: Record, weight: int) -> int:
 
 
 def _choose(weight: int, leaders: int, found: int, totals: Array) -> None:
-    """Mark the leaders by one weight. Of equals, the first seen leads."""
+    """Set one weight's bit in the `chosen` of its leaders. Of equals, the first seen leads."""
     mark = 1 << weight
     if found <= leaders:  # as in most minutes of a small series
         for place in range(found):
-            totals[place].chosen |= mark * (_amount(totals[place], weight) > 0)
+            if _amount(totals[place], weight) > 0:
+                totals[place].chosen |= mark
         return
     for _ in range(leaders):
         best = _EMPTY
@@ -144,8 +138,9 @@ def _write(member: Record, role: int, distinct: int, found: int, totals: Array, 
         totals[place].seconds = _set_bits(totals[place].openings)
     for weight in range(len(KEPT)):
         _choose(weight, KEPT[weight] * (_PREFIXES_KEPT if role == Role.PREFIX else 1), found, totals)
-    for weight in range(len(_LARGE) if found > min(KEPT[:-1]) else 0):
-        _choose_large(weight, found, totals)
+    if found > min(KEPT[:-1]):
+        for weight in range(len(_LARGE)):
+            _choose_large(weight, found, totals)
     for place in range(found):
         total = totals[place]
         if total.chosen:
@@ -188,7 +183,7 @@ def _total(visits: Array, members: Array, role: int, scratch: Scratch) -> int:
 
 
 def _total_by_travel(visits: Array, members: Array, role: int, scratch: Scratch) -> int:
-    """The same for senders or receivers. A client sends its requests and receives the replies."""
+    """`_total` for senders or receivers. A client sends its requests and receives the replies."""
     mask = _clear(2 * len(members), scratch)
     found = 0
     for member in members:
@@ -205,11 +200,11 @@ def _total_by_travel(visits: Array, members: Array, role: int, scratch: Scratch)
 
 
 @Kernel
-def lead_visits(visits: Array, roles: Array, networks: int, groups: Groups, scratch: Scratch, out: Array) -> int:
+def lead_visits(visits: Array, roles: Array, networks: int, groups: Members, scratch: Scratch, out: Array) -> int:
     """Write the leaders of each group of visits in some roles, and the prefixes of so many networks' own hosts."""
     written = 0
-    for group in range(len(groups.edges) - 1):
-        members = groups.order[groups.edges[group] : groups.edges[group + 1]]
+    for group in range(len(groups.starts) - 1):
+        members = groups.order[groups.starts[group] : groups.starts[group + 1]]
         first = visits[members[0]]
         is_whole_network = FIRST_NETWORK <= first.service < FIRST_NETWORK + 2 * networks
         own_hosts = Role.CLIENT if first.service % 2 else Role.SERVER
@@ -227,11 +222,11 @@ def lead_visits(visits: Array, roles: Array, networks: int, groups: Groups, scra
 
 
 @Kernel
-def lead_talkers(talkers: Array, groups: Groups, scratch: Scratch, out: Array) -> int:
+def lead_talkers(talkers: Array, groups: Members, scratch: Scratch, out: Array) -> int:
     """Write the leaders of each group of talkers. The distinct count becomes a lower bound."""
     written = 0
-    for group in range(len(groups.edges) - 1):
-        members = groups.order[groups.edges[group] : groups.edges[group + 1]]
+    for group in range(len(groups.starts) - 1):
+        members = groups.order[groups.starts[group] : groups.starts[group + 1]]
         mask = _clear(len(members), scratch)
         found = 0
         distinct = 0
@@ -244,12 +239,12 @@ def lead_talkers(talkers: Array, groups: Groups, scratch: Scratch, out: Array) -
     return written
 
 
-def _prepared(keys: Array, most_rows: int) -> tuple[Groups, Scratch, Array]:
+def _prepared(keys: Array, most_rows: int) -> tuple[Members, Scratch, Array]:
     """The groups of rows with equal keys, room to total both ends of each row, and room for the result."""
-    order, edges = members_of(grouped(keys))
-    parties = 2 * int(np.diff(edges).max())
+    groups = members_of(grouped(keys))
+    parties = 2 * int(np.diff(groups.starts).max())
     scratch = Scratch(np.empty(4 * parties + 4, np.int32), np.empty(parties, _TOTAL), SEED)
-    return Groups(order, edges), scratch, np.empty(most_rows, TALKER)  # pages cost nothing until they are used
+    return groups, scratch, np.empty(most_rows, TALKER)  # pages cost nothing until they are used
 
 
 def _in_roles(visits: Array, roles: tuple[Role, ...], networks: int = 0) -> Array:

@@ -81,7 +81,7 @@ class Tally:
             self.active = self.active[self.active[:, 1] > CLOCK_SET]
 
     def _seal(self, hours: Iterable[tuple[int, Rows]]) -> None:
-        active = [NO_SPANS[:, 0]]
+        active = []
         for hour, (seconds, labels, talkers) in hours:
             if old := self.blocks.get(hour):
                 self.blocks.put(hour, extended(old, seconds, labels, talkers))
@@ -94,11 +94,12 @@ class Tally:
             times = np.ascontiguousarray(seconds["time"])
             self._note(seconds["service"], times, minutes)
             active.append(times[run_starts(times)])
-        if len(active) > 1 and not self._by_writing:
+        if active and not self._by_writing:
             self._note_active(np.concatenate(active))
 
     def _note(self, services: Array, times: Array, minutes: Array) -> None:
-        if (more := minutes["service"].max(initial=0) + 1 - len(self.totals)) > 0:
+        more = minutes["service"].max(initial=0) + 1 - len(self.totals)
+        if more > 0:
             self.totals = stack([self.totals, np.zeros(more, _TOTALS)], _TOTALS)
             self.first = np.r_[self.first, np.full(more, _NEVER)]
             self.last = np.r_[self.last, np.full(more, -1)]

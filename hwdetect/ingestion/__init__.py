@@ -1,4 +1,4 @@
 """From paths to the store.
 
-`listing` finds files, `extracting` reads one, `workers` or `cluster` spread that, and `run` commits.
+`inputs` finds files, `extraction` reads one, `workers` or `cluster` spread that, and `run` commits.
 """

@@ -1,4 +1,4 @@
-"""Extracting files on a Dask cluster whose workers share this machine's storage."""
+"""Reading files on a Dask cluster whose workers share this machine's storage."""
 
 import logging
 import os
@@ -37,12 +37,11 @@ def _extract_remotely(
 
 
 def _wait_for_a_worker(client: Any, address: str) -> None:
-    for seconds in (_FIRST_WAIT, WORKER_WAIT):
-        with suppress(TimeoutError):
-            client.wait_for_workers(1, timeout=seconds)
-            return
-        if seconds == _FIRST_WAIT:
-            log.warning("The scheduler at %s has no workers. Waiting %d seconds for one.", address, WORKER_WAIT)
+    with suppress(TimeoutError):
+        return client.wait_for_workers(1, timeout=_FIRST_WAIT)
+    log.warning("The scheduler at %s has no workers. Waiting %d seconds for one.", address, WORKER_WAIT)
+    with suppress(TimeoutError):
+        return client.wait_for_workers(1, timeout=WORKER_WAIT)
     raise FatalError(f"The scheduler at {address} has no workers. Start one with `dask worker {address}`.")
 
 

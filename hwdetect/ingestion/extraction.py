@@ -49,9 +49,9 @@ class Extractor:
 
     def feed(self, pieces: Iterable[bytes], ahead: bool = False) -> None:
         """Read more of the file. With `ahead`, a second thread reads and prepares while this one counts."""
-        with closing(read_ahead(self._prepare(pieces)) if ahead else self._prepare(pieces)) as prepared:
-            for part in prepared:
-                self._add(self.reader.take(part))
+        with closing(read_ahead(self._prepare(pieces)) if ahead else self._prepare(pieces)) as results:
+            for prepared in results:
+                self._add(self.reader.take(prepared))
 
     def count(self, name: str, batches: Iterable[Batch]) -> None:
         """Add batches that the reader has made of something else than pieces. The name stands for its content."""
@@ -79,10 +79,10 @@ class Extractor:
         sound = without_strays(active, self._settled_quiet)
         # Between replayed flows and the first that came in time, nobody was listening.
         replayed, live = np.split(sound, [np.searchsorted(sound[:, 1], self.reader.live_from, side="right")])
-        parts = [coverage(part, self.reader.longest_silence) for part in (replayed, live)]
-        spans = np.concatenate([spans for spans, _ in parts])
-        quiet = max(quiet for _, quiet in parts)
-        self._quiet = max(quiet, self._settled_quiet)
+        replayed_spans, replayed_quiet = coverage(replayed, self.reader.longest_silence)
+        live_spans, live_quiet = coverage(live, self.reader.longest_silence)
+        spans = np.r_[replayed_spans, live_spans]
+        self._quiet = max(replayed_quiet, live_quiet, self._settled_quiet)
         strays = active[~inside(spans, active[:, 0])]
         if len(active) > _MOST_RUNS:  # so that following for a year costs no more
             tally.active = merged(np.r_[spans, strays])
@@ -105,6 +105,8 @@ class Extractor:
         first = int(tally.first[used].min(initial=first_heard))
         if len(spans):  # the first rows that a log wrote tell of the time just before
             spans = np.r_[[[max(first_heard - reader.usual_delay(), first), spans[0, 1]]], spans[1:]]
+        if reader.format == "list":
+            spans = before_trickle(spans, tally.totals["sessions"][used], tally.last[used])
         names = reader.services.names
         source = Source(
             path=self._path,
@@ -120,9 +122,7 @@ class Extractor:
             first_nanos=first_heard * 10**9,
             last_nanos=last_heard * 10**9,
             quiet=self._quiet,
-            spans=before_trickle(spans, tally.totals["sessions"][used], tally.last[used])
-            if reader.format == "list"
-            else spans,
+            spans=spans,
             services={n: (names[n], int(tally.first[n]), int(tally.last[n])) for n in used.tolist()},
             attacks=list(reader.attack_names),
             delays={ALL if number is None else names[number]: delay for number, delay in reader.delays().items()},
@@ -131,16 +131,19 @@ class Extractor:
         if len(used):
             source.networks = reader.networks.definitions
             source.services |= {n: (name, *self._extent(n, source)) for n, name in reader.networks.names.items()}
-        totals = tuple(matrix(tally.totals[used]).sum(axis=0).tolist())
-        boundary = reader.boundary() if source.records else None
         extract = Extract(
-            source, tally.blocks, boundary=boundary, totals=totals, warnings=warnings, notes=list(reader.notes)
+            source,
+            tally.blocks,
+            boundary=reader.boundary() if source.records else None,
+            slots=reader.take_slots(),
+            unscaled=reader.unscaled,
+            idle_networks=self._idle_networks(),
+            totals=tuple(matrix(tally.totals[used]).sum(axis=0).tolist()),
+            warnings=warnings,
+            notes=list(reader.notes),
+            advice=reader.advice,
         )
         tally.blocks = Shelf()
-        extract.slots = reader.take_slots()
-        extract.unscaled = reader.unscaled
-        extract.advice = reader.advice
-        extract.idle_networks = self._idle_networks()
         self._describe_skips(extract, unset)
         if isinstance(reader, CaptureReader) and source.records:
             source.first_nanos = int(reader.survey["first_nanos"])
@@ -181,11 +184,8 @@ class Extractor:
                 (extract.notes if isinstance(reason, Harmless) else extract.warnings).append(message)
         if extract.blocks and extract.source.last < CLOCK_SET:
             extract.warnings.append("all of its times are in 1970: its clock was probably not set")
-        if (
-            extract.blocks
-            and len(spans := extract.source.spans) > 1
-            and (spans[1:, 0] - spans[:-1, 1]).max() > CLOCK_SET
-        ):
+        spans = extract.source.spans
+        if extract.blocks and (spans[1:, 0] - spans[:-1, 1]).max(initial=0) > CLOCK_SET:
             extract.warnings.append("its times lie over a year apart: some may be wrong")
 
 
@@ -195,9 +195,8 @@ def extract_file(
     inherited: Inherited | None = None,
     advance: Callable[[int], None] = lambda size: None,
 ) -> Extract:
-    """Read a file, or standard input. If it is damaged part of the way in, the extract has what came before."""
+    """Read a file, or standard input. If it is damaged midway, the extract has what came before."""
     extractor = None
-    damage = None
     decompressor = Decompressor()
     try:
         with nullcontext(sys.stdin.buffer) if path == STDIN else open(path, "rb") as file:
@@ -208,17 +207,15 @@ def extract_file(
             extractor.reader.inherit(inherited or Inherited())
             extractor.feed(chain([first], pieces), ahead=len(first) == PIECE_BYTES and file.seekable())
         extract = extractor.finish()
+        if decompressor.cut_short:
+            extract.cut_short = f"its {decompressor.kind} data ends early, and what is there was read"
     except DamagedInputError as error:
         if not extractor or not extractor.reader.records:
             raise HwdetectError(f"{error}. Nothing was read from it: get a sound copy.") from None
         extract = extractor.so_far()
-        damage = str(error)
+        extract.damage = f"{error}. The {extract.source.records:,} {extractor.reader.unit}s before it were read."
     except OSError as error:
         raise HwdetectError(f"{error.strerror or error}.") from None
-    if damage:
-        extract.damage = f"{damage}. The {extract.source.records:,} {extractor.reader.unit}s before it were read."
-    elif decompressor.cut_short:
-        extract.cut_short = f"its {decompressor.kind} data ends early, and what is there was read"
     if not extract.source.records and extract.source.format != "capture" and extract.warnings and not extract.cut_short:
         causes_first = sorted(extract.warnings, key=lambda warning: not warning.startswith("skipped"))
         raise HwdetectError(f"no row could be read: {'; '.join(causes_first)}.")

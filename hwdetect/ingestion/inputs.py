@@ -52,7 +52,7 @@ def storable(path: str) -> str:
 
 def _natural(name: str) -> list[str]:
     """Sorts cap2 before cap10, as rotation wrote them."""
-    return [part.zfill(24) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]
+    return [run.zfill(24) if run.isdecimal() else run for run in re.split(r"(\d+)", name)]
 
 
 def _input(path: str, in_folder: bool) -> Input:
@@ -77,9 +77,8 @@ def _folder(path: str, store: Path, visited: set[str]) -> Iterator[Input]:
         yield Input(storable(path), os.path.abspath(path), problem=f"{error.strerror}.")
         return
     for entry in entries:
-        if entry.name.startswith((".", OPEN_NFCAPD)) or (
-            entry.name.startswith(store.name) and real == str(store.parent)
-        ):
+        is_the_store = entry.name.startswith(store.name) and real == str(store.parent)
+        if is_the_store or entry.name.startswith((".", OPEN_NFCAPD)):
             continue
         if entry.is_dir():
             yield from _folder(entry.path, store, visited)

@@ -1,4 +1,4 @@
-"""Saying what extracts have found, without saying it again and again."""
+"""Saying what was found in reading, without saying it again and again."""
 
 import re
 
@@ -25,19 +25,19 @@ class Remarks:
     """What is said once for all the files of an ingest."""
 
     def __init__(self) -> None:
-        self._advice: dict[str, str] = {}  # by its opening words
+        self._advice: dict[str, str] = {}  # by its first words
         self._idle: set[str] | None = None  # networks
         self._said: set[str] = set()
 
     def add(self, name: str, extract: Extract) -> None:
-        """Take in a file's."""
+        """Take in a file's advice and its idle networks."""
         for advice in extract.advice:
             self._advice.setdefault(_gist(advice)[:20], f"{name}: {advice}.")
         if extract.blocks:
             self._idle = extract.idle_networks if self._idle is None else self._idle & extract.idle_networks
 
     def say(self) -> None:
-        """What has not been said yet."""
+        """Log what has not been said yet."""
         for message in [*self._advice.values(), *map(idle_network_text, sorted(self._idle or ()))]:
             if message not in self._said:
                 log.warning("%s", message)
@@ -45,14 +45,15 @@ class Remarks:
 
 
 class Messages:
-    """Says each kind of warning or note once, for a source that is extracted again and again as it grows."""
+    """Says each kind of warning or note once, for a growing source that gives one extract after another."""
 
     def __init__(self) -> None:
         self._said: set[str] = set()
 
     def say(self, extract: Extract, again: bool = False) -> None:
-        """Those of an extract."""
+        """Log an extract's new messages, or with `again` all of them."""
         for message in extract.warnings + extract.advice + extract.notes:
             if again or _gist(message) not in self._said:
-                (log.info if message in extract.notes else log.warning)("%s: %s.", extract.source.path, message)
+                say = log.info if message in extract.notes else log.warning
+                say("%s: %s.", extract.source.path, message)
                 self._said.add(_gist(message))

@@ -1,4 +1,4 @@
-"""An ingest: extract files side by side, and commit them one by one, in order."""
+"""An ingest: read files side by side, and commit them one by one, in order."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -76,9 +76,8 @@ def ingest(
     progress: Progress = no_progress,
 ) -> list[Outcome]:
     """Read files into the store. A file that fails is logged, and the rest go on."""
-    outcomes = ingest_inputs(
-        store, list_inputs(paths, store.path), with_remembered(store, options), jobs, scheduler, progress
-    )
+    inputs = list_inputs(paths, store.path)
+    outcomes = ingest_inputs(store, inputs, with_remembered(store, options), jobs, scheduler, progress)
     if all(outcome.status == PASSED_OVER for outcome in outcomes):
         raise HwdetectError("None of these files is a capture, list, flow log or series. Check the path.")
     return outcomes
@@ -106,7 +105,7 @@ def ingest_inputs(
     with cluster_workers(scheduler, advance) if scheduler else local_workers(jobs or cores(), advance) as workers:
         for item, wait in _started(workers, unread, options):
             try:
-                extract = _extracted(store, workers, item, options, wait())
+                extract = _with_inherited(store, workers, item, options, wait())
                 outcomes[item] = _commit(store, item, extract, options)
                 remarks.add(item.shown, extract)
             except FatalError:
@@ -120,11 +119,11 @@ def ingest_inputs(
 def _started(
     workers: Workers, inputs: list[Input], options: ReadOptions
 ) -> Iterator[tuple[Input, Callable[[], Extract]]]:
-    """Extracts in order, with enough begun ahead to keep the workers busy, and few enough to hold in memory."""
+    """Each file with a wait for its extract. Enough are begun to keep the workers busy, and few enough for memory."""
     ahead: deque[tuple[Input, Callable[[], Extract]]] = deque()
     for item in inputs:
         ahead.append((item, workers.start(item, options, None)))
-        if len(ahead) > 2 * workers.slots:
+        if len(ahead) > 2 * workers.at_once:
             yield ahead.popleft()
     while ahead:
         yield ahead.popleft()
@@ -170,13 +169,13 @@ def refused(item: Input, error: HwdetectError) -> Outcome:
 
 
 def _first_rate(slots: list[Slot]) -> LastRate | None:
-    """That of an exporter which first states one within an hour, as it does after its collector has started."""
+    """The rate of an exporter that first states one within an hour, as it does after its collector has started."""
     stating = [slot for slot in slots if slot.stated and slot.first < slots[0].first + HOUR]
-    return LastRate.of(stating) if stating and not slots[0].finest > 1 and seconds_of(stating) >= MINUTE else None
+    return LastRate.of(stating) if stating and slots[0].finest <= 1 and seconds_of(stating) >= MINUTE else None
 
 
 def _rates_for(store: Store, extract: Extract) -> dict[str, LastRate]:
-    """Those of the exporters whose first flows in an extract state none."""
+    """The sampling rates of the exporters whose first flows in an extract state none."""
     rates = {}
     for exporter in extract.unscaled:
         slots = [slot for slot in extract.slots if slot.exporter == exporter]
@@ -185,7 +184,7 @@ def _rates_for(store: Store, extract: Extract) -> dict[str, LastRate]:
     return rates
 
 
-def _extracted(store: Store, workers: Workers, item: Input, options: ReadOptions, extract: Extract) -> Extract:
+def _with_inherited(store: Store, workers: Workers, item: Input, options: ReadOptions, extract: Extract) -> Extract:
     """The extract, made again if the files before it change how it is read. A pipe can be read only once."""
     if not item.stamp:
         return extract
@@ -210,30 +209,21 @@ def _commit(store: Store, item: Input, extract: Extract, options: ReadOptions) -
             if holder.path != source.path:
                 extract.notes.append(f"its content is already in the store, from {holder.path}")
     # A file that has just been written to is cut short, or empty, as a matter of course.
-    expected = extract.notes if item.is_being_written else extract.warnings
+    messages = extract.notes if item.is_being_written else extract.warnings
     if extract.cut_short:
-        expected.append(f"{extract.cut_short} (it is truncated, or still being written)")
+        messages.append(f"{extract.cut_short} (it is truncated, or still being written)")
     if not source.records:
-        expected.append("it holds nothing to count")
+        messages.append("it holds nothing to count")
     for note in extract.notes:
         log.info("%s: %s.", item.shown, note)
     for warning in extract.warnings:
         log.warning("%s: %s.", item.shown, warning)
     if extract.damage:
         log.error("%s: %s", item.shown, extract.damage)
-    if status == UNCHANGED:
-        return Outcome(item.shown, status, source.format, error=extract.damage or "")
-    sessions, packets, size, attacks = extract.totals
-    return Outcome(
-        item.shown,
-        status,
-        source.format,
-        source.records,
-        source.skipped,
-        sessions,
-        packets,
-        size,
-        attacks,
-        extract.damage or "",
-        source.first,
-    )
+    outcome = Outcome(item.shown, status, source.format, error=extract.damage or "")
+    if status != UNCHANGED:
+        outcome.records = source.records
+        outcome.skipped = source.skipped
+        outcome.first = source.first
+        outcome.sessions, outcome.packets, outcome.bytes, outcome.attacks = extract.totals
+    return outcome

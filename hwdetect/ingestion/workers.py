@@ -1,4 +1,4 @@
-"""Where files are extracted: on this machine's cores."""
+"""Reading files on this machine's cores."""
 
 import os
 import threading
@@ -16,10 +16,10 @@ from hwdetect.options.ingest import ReadOptions
 
 
 class Workers(NamedTuple):
-    """`start` begins an extract and returns a function that waits for it; `slots` may run at once."""
+    """`start` begins to read a file, and returns a function that waits for its extract."""
 
     start: Callable[[Input, ReadOptions, Inherited | None], Callable[[], Extract]]
-    slots: int
+    at_once: int  # how many files they can read
 
 
 def cores() -> int:

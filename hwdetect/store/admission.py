@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,17 @@ ADDED = "added"
 GROWN = "grown"
 UNCHANGED = "unchanged"
 _WHOLE_OPENING = 512  # bytes of checksums, which stand for the first 2 KiB of a file
-Blocks = Callable[[int], Block | None]
+
+
+class _Content(NamedTuple):
+    """A source, whether stored or just read."""
+
+    source: Source
+    block_at: Callable[[int], Block | None]
+
+
+def _stored(store: Store, source: Source) -> _Content:
+    return _Content(source, partial(sources.block_of, store, source.id))
 
 
 def admit(store: Store, extract: Extract) -> tuple[str, Source]:
@@ -36,9 +47,7 @@ def admit(store: Store, extract: Extract) -> tuple[str, Source]:
                UNION SELECT id FROM sources WHERE path = ?)"""
     absorbed = []
     for old in sources.find(store, where, (new.format, new.first, new.last, new.path)):
-        if not extract.series and _holds(
-            old, partial(sources.block_of, store, old.id), new, extract.blocks.get, extract.blocks
-        ):
+        if not extract.series and _holds(_stored(store, old), _Content(new, extract.blocks.get), extract.blocks):
             return UNCHANGED, old
         if _supersedes(store, extract, old):
             absorbed.append(old)
@@ -63,7 +72,7 @@ def _tells_more(new: Source, twin: Source) -> bool:
 
 
 def _first_change(extract: Extract, old: Source | None) -> int:
-    """A longer silence within a source lets it bridge a longer gap before it."""
+    """The earliest time that an extract changes. A longer silence within a source bridges a longer gap before it."""
     new = extract.source
     if not old or old.quiet != new.quiet:
         return new.first
@@ -108,43 +117,43 @@ def _same_opening(one: Source, other: Source) -> bool:
     return one.opening[:shared] == other.opening[:shared]
 
 
-def _holds(whole: Source, of_whole: Blocks, part: Source, of_part: Blocks, hours: Iterable[int]) -> bool:
-    """Whether `part` is `whole` in another spelling, an earlier state of it, or a stretch cut out of it."""
-    if (whole.fingerprint, whole.records) == (part.fingerprint, part.records):
+def _holds(holder: _Content, held: _Content, hours: Iterable[int]) -> bool:
+    """Whether `held`, which has these hours, is `holder` respelled, an earlier state of it, or a stretch of it."""
+    outer, inner = holder.source, held.source
+    if (outer.fingerprint, outer.records) == (inner.fingerprint, inner.records):
         return True
-    if part.format in FLOW_LOGS and len(part.opening) == _WHOLE_OPENING and part.opening == whole.opening:
-        return part.records <= whole.records  # later rows may join its sessions, so its counts need not be contained
-    if part.first < whole.first or part.last > whole.last or part.records > whole.records:
+    if inner.format in FLOW_LOGS and len(inner.opening) == _WHOLE_OPENING and inner.opening == outer.opening:
+        return inner.records <= outer.records  # later rows may join its sessions, so its counts need not be contained
+    if inner.first < outer.first or inner.last > outer.last or inner.records > outer.records:
         return False
-    metrics = ("packets", "bytes") if part.format == "capture" else ("sessions",)
-    earlier_state = _same_opening(whole, part)
-    ours = set()
-    theirs = set()
-    inner = part.first // MINUTE * MINUTE + MINUTE, part.last // MINUTE * MINUTE
+    metrics = ("packets", "bytes") if inner.format == "capture" else ("sessions",)
+    earlier_state = _same_opening(outer, inner)
+    outer_clients = set()
+    inner_clients = set()
+    full_minutes = inner.first // MINUTE * MINUTE + MINUTE, inner.last // MINUTE * MINUTE
     for hour in hours:
-        outer = of_whole(hour)
-        block = of_part(hour)
-        if not (outer and block and contains(outer, block, metrics)):
+        outer_block = holder.block_at(hour)
+        inner_block = held.block_at(hour)
+        if not (outer_block and inner_block and contains(outer_block, inner_block, metrics)):
             return False
         if not earlier_state:
-            ours |= clients(outer, *inner)
-            theirs |= clients(block, *inner)
-    return earlier_state or len(ours & theirs) > 0.9 * len(ours)
+            outer_clients |= clients(outer_block, *full_minutes)
+            inner_clients |= clients(inner_block, *full_minutes)
+    return earlier_state or len(outer_clients & inner_clients) > 0.9 * len(outer_clients)
 
 
 def _supersedes(store: Store, extract: Extract, old: Source) -> bool:
     """Whether the extract has all that an old source gave, or is the same file after an edit."""
     new = extract.source
     if extract.series:
-        return all(
+        is_same_file = old.path == new.path or _same_opening(old, new)
+        return is_same_file and all(
             key in extract.series and np.isin(points["time"], extract.series[key].points["time"]).all()
             for key, points in ready_made.of_source(store, old.id)
-        ) and (old.path == new.path or _same_opening(old, new))
+        )
     if old.path == new.path != "-" and _same_opening(old, new) and old.first <= new.last and new.first <= old.last:
         return True
-    return _holds(
-        new, extract.blocks.get, old, partial(sources.block_of, store, old.id), sources.hours_of(store, old.id)
-    )
+    return _holds(_Content(new, extract.blocks.get), _stored(store, old), sources.hours_of(store, old.id))
 
 
 def _note_overlaps(store: Store, extract: Extract) -> None:
@@ -153,7 +162,7 @@ def _note_overlaps(store: Store, extract: Extract) -> None:
         repeated = sum(
             int(np.isin(series.points["time"], earlier.points["time"]).sum())
             for key, series in extract.series.items()
-            for earlier in ready_made.parts(store, *key)
+            for earlier in ready_made.by_source(store, *key)
         )
         if repeated:
             extract.warnings.append(f"{repeated:,} of its points replace others of the same service and time")

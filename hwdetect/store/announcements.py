@@ -32,6 +32,4 @@ def still_open(store: Store) -> list[Announcement]:
 def save(store: Store, told: Announcement) -> Announcement:
     """Add one, which has id 0, or replace one."""
     row = told.id or None, *told[1:-1], json.dumps(told.line)
-    return told._replace(
-        id=store.sql("INSERT OR REPLACE INTO announcements VALUES (?, ?, ?, ?, ?, ?)", row).lastrowid or 0
-    )
+    return told._replace(id=store.insert("INSERT OR REPLACE INTO announcements VALUES (?, ?, ?, ?, ?, ?)", row))

@@ -31,12 +31,12 @@ class Offer(NamedTuple):
 
 
 def times(store: Store, basis: str) -> list[int]:
-    """Those of the checkpoints on a basis, latest first."""
+    """The times of the checkpoints on a basis, latest first."""
     return [time for (time,) in store.sql("SELECT time FROM checkpoints WHERE basis = ? ORDER BY time DESC", (basis,))]
 
 
 def load(store: Store, basis: str, time: int) -> Checkpoint:
-    """One of them."""
+    """The checkpoint at one of those times."""
     query = "SELECT time, basis, description, arrays FROM checkpoints WHERE basis = ? AND time = ?"
     return Checkpoint(*store.sql(query, (basis, time)).fetchone())
 
@@ -57,12 +57,12 @@ def changed_from(store: Store, seen: int) -> int:
 def outdate(store: Store, since: int) -> None:
     """Note that the data has changed from some time on."""
     store.sql("DELETE FROM checkpoints WHERE time > ? AND basis != ?", (since - REACH, BASE))
-    number = store.sql("INSERT INTO changes VALUES (NULL, ?)", (since,)).lastrowid or 0
+    number = store.insert("INSERT INTO changes VALUES (NULL, ?)", (since,))
     store.sql("DELETE FROM changes WHERE id <= ?", (number - _KEPT_CHANGES,))
 
 
 def offer(store: Store, offered: Offer) -> None:
-    """Keep a checkpoint if that is easy, and the data under it has been neither changed nor pruned meanwhile.
+    """Keep a checkpoint if the store is free, and the data under it has been neither changed nor pruned meanwhile.
 
     It takes the place of the one from which it was reached, if both are of one day.
     """
@@ -73,9 +73,8 @@ def offer(store: Store, offered: Offer) -> None:
         if has_changed or was_pruned:
             return
         replaced = after if after // DAY == checkpoint.time // DAY else checkpoint.time
-        store.sql(
-            "DELETE FROM checkpoints WHERE basis = ? AND time IN (?, ?)", (checkpoint.basis, replaced, checkpoint.time)
-        )
+        statement = "DELETE FROM checkpoints WHERE basis = ? AND time IN (?, ?)"
+        store.sql(statement, (checkpoint.basis, replaced, checkpoint.time))
         store.sql("INSERT INTO checkpoints VALUES (NULL, ?, ?, ?, ?)", checkpoint)
         store.sql(
             """DELETE FROM checkpoints WHERE id IN (

@@ -62,6 +62,10 @@ class Store:
         """The first column of the first row, or None."""
         return (self.sql(statement, parameters).fetchone() or (None,))[0]
 
+    def insert(self, statement: str, parameters: Sequence[Any]) -> int:
+        """Add a row, and return its id."""
+        return self.sql(statement, parameters).lastrowid or 0
+
     def setting(self, name: str, default: Any = None) -> Any:
         """A named value."""
         text = self.value("SELECT value FROM settings WHERE name = ?", (name,)) if self.exists else None
@@ -184,14 +188,15 @@ class Store:
         return int(version)
 
     def attach(self, check: bool = True, upgrade: bool = True) -> None:
-        """Open the file if there is one, check it, and bring an earlier format up to date: it, or else a copy."""
+        """Open the file if there is one, check it, and upgrade an earlier format: in place, or else in a copy."""
         if self.path.is_dir():
             raise StoreError(f"{self.path} is a folder. Name a file with --store.")
         if not self.path.exists():
             return
         self.read_only = not is_writable(self.path)
         # Without a journal nobody is writing. A reader must not leave one that the store's owner cannot use.
-        self._connect("mode=rw" if not self.read_only else "mode=ro" if journals(self.path) else "immutable=1")
+        reading_mode = "mode=ro" if journals(self.path) else "immutable=1"
+        self._connect(reading_mode if self.read_only else "mode=rw")
         with self.reading():
             version = self._version()
             if check and self.path.stat().st_size <= _CHECKED_BYTES and self.value("PRAGMA quick_check(1)") != "ok":
@@ -264,10 +269,9 @@ def _check_not_empty(store: Store) -> None:
     if store.exists and (store.value("SELECT 1 FROM sources LIMIT 1") or store.setting("pruned")):
         return
     state = "holds no data" if store.path.exists() else "does not exist"
-    is_watched = store.setting(BOOKMARK) is not None
-    advice = (
-        "`watch` has stored nothing: `hwdetect status` says why" if is_watched else "Run `hwdetect ingest PATH` first"
-    )
+    advice = "Run `hwdetect ingest PATH` first"
+    if store.setting(BOOKMARK) is not None:
+        advice = "`watch` has stored nothing: `hwdetect status` says why"
     raise StoreError(f"The store {store.path} {state} yet. {advice}.")
 
 

@@ -22,7 +22,7 @@ def add(store: Store, source: int, slots: Iterable[Slot]) -> None:
 
 
 def addresses(store: Store) -> list[str]:
-    """Those of all exporters, found without reading every slot."""
+    """The addresses of all exporters, found without reading every slot."""
     found: list[str] = []
     query = "SELECT min(exporter) FROM exports WHERE exporter > ?"
     while store.exists and (address := store.value(query, (found[-1] if found else "",))):
@@ -37,7 +37,7 @@ def apart(store: Store, exporter: str, span: Span) -> list[Slot]:
 
 
 def slots_of(store: Store, exporter: str, span: Span) -> list[Slot]:
-    """The same, summed over the sources."""
+    """An exporter's slots that meet a span, summed over the sources."""
     return summed(apart(store, exporter, span))
 
 
@@ -69,13 +69,13 @@ def is_steady(store: Store, exporter: str, span: Span) -> bool:
 
 
 def last_rate(store: Store, exporter: str, before: int = ALWAYS.end) -> LastRate | None:
-    """That of its last flows before some time, if it had stated their rate itself."""
+    """The sampling rate of its last flows before some time, if it had stated that itself."""
     slots = last_hour(store, exporter, before) if store.exists else []
     return LastRate.of(slots) if slots and slots[-1].stated > 1 else None
 
 
 def last_rates(store: Store) -> dict[str, LastRate]:
-    """The same of all exporters, by now."""
+    """The `last_rate` of each exporter that has one."""
     return {exporter: rate for exporter in addresses(store) if (rate := last_rate(store, exporter))}
 
 
@@ -91,7 +91,7 @@ def note_start(store: Store, time: int) -> None:
 
 
 def starts(store: Store, span: Span) -> list[int]:
-    """Those within a span."""
+    """The times within a span at which a collector was started."""
     return [time for (time,) in store.sql("SELECT time FROM collector_starts WHERE time >= ? AND time < ?", span)]
 
 

@@ -25,7 +25,7 @@ _SOME = POINT_ROWS  # rows in a day, so that a daily series has enough
 
 
 class Fullness:
-    """That of each hour of a span. An hour with a hundred rows is full, so a burst or a flood vouches for no others."""
+    """How full each hour of a span is. A hundred rows fill an hour, so a burst or a flood vouches for no others."""
 
     def __init__(self, store: Store, span: Span) -> None:
         self._store = store
@@ -41,7 +41,7 @@ class Fullness:
         self.hours: Array = np.array(sorted(self._covering.keys() | self._points.keys()), np.int64)  # with any data
 
     def _rows(self, hour: int, enough: float) -> float:
-        """Those of an hour, up to some number."""
+        """The rows of an hour, up to some number."""
         counted = sum(rows_within(self._store, one, Span(hour, hour + HOUR)) for one in self._covering[hour].values())
         return min(counted + POINT_ROWS * self._points[hour], enough)
 

@@ -22,7 +22,7 @@ FEW = 100  # rows
 FEW_IN_THE_FUTURE = 10_000  # the wall clock speaks against these too
 POINT_ROWS = 10
 _LAST_POINTS = 200  # of a ready-made series, which are enough to be its bulk
-_UNUSUAL = 5  # times the usual gap, which parts two islands
+_UNUSUAL = 5  # times the usual gap, which separates two islands
 
 
 class Island(NamedTuple):
@@ -49,7 +49,7 @@ def _counts(store: Store, source: Source, span: Span, table: str) -> Iterator[Ar
 
 
 def rows_within(store: Store, source: Source, span: Span) -> int:
-    """Those of a capture or log, in the minutes that begin in a span."""
+    """The rows of a capture or log, in the minutes that begin in a span."""
     return sum(int(counts[_row_column(source)].sum()) for counts in _counts(store, source, span, "minutes"))
 
 
@@ -103,24 +103,25 @@ def _usual_gap(islands: list[Island]) -> float:
 
 
 def islands_of(store: Store, newest: list[Source]) -> list[Island]:
-    """The data of some sources, parted where a gap is far longer than is usual for them."""
+    """The data of some sources, divided where a gap is far longer than is usual for them."""
     islands: list[Island] = []
     pauses = []
     for source in newest:
-        pause = source.quiet
         if source.format == "series":
-            points, pause = _of_series_file(store, source)
+            points, step = _of_series_file(store, source)
             islands += points
+            pauses.append(step)
+        elif source.records > FEW:
+            islands += _of_large_file(store, source)
+            pauses.append(source.quiet)
         else:
-            islands += (_of_large_file if source.records > FEW else _of_small_file)(store, source)
-        if source.format == "series" or source.records > FEW:
-            pauses.append(pause)
+            islands += _of_small_file(store, source)
     islands = _joined(islands, FAR)
     return _joined(islands, _UNUSUAL * max(_usual_gap(islands), median(pauses or [0])))
 
 
 def packets_within(store: Store, some: list[Source], span: Span) -> int:
-    """Those of some sources in a span."""
+    """The packets of some sources in a span."""
     return sum(int(counts["packets"].sum()) for source in some for counts in _counts(store, source, span, "seconds"))
 
 

@@ -20,16 +20,15 @@ class Window(NamedTuple):
 def windows(store: Store) -> list[Window]:
     """Every window, in order of time."""
     return [
-        Window(*row)
-        for row in store.sql("SELECT id, start, end, service, note, every, zone FROM maintenance ORDER BY start, id")
+        Window(*row) for row in store.sql(f"SELECT {', '.join(Window._fields)} FROM maintenance ORDER BY start, id")
     ]
 
 
 def add(store: Store, window: Window) -> None:
-    """Mark a window, which gets an id of its own."""
+    """Add a window, which gets an id of its own."""
     store.sql("INSERT INTO maintenance VALUES (NULL, ?, ?, ?, ?, ?, ?)", window[1:])
 
 
 def remove(store: Store, number: int) -> bool:
-    """Unmark a window, and say whether there was one."""
+    """Remove a window, and say whether there was one."""
     return store.sql("DELETE FROM maintenance WHERE id = ?", (number,)).rowcount > 0

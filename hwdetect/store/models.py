@@ -31,13 +31,12 @@ def note_fit(store: Store) -> None:
 
 def remove(store: Store, service: str | None, metric: str | None) -> None:
     """Remove the models of a service and metric; None stands for any."""
-    store.sql(
-        "DELETE FROM models WHERE service = coalesce(?, service) AND metric = coalesce(?, metric)", (service, metric)
-    )
+    statement = "DELETE FROM models WHERE service = coalesce(?, service) AND metric = coalesce(?, metric)"
+    store.sql(statement, (service, metric))
 
 
 def descriptions(store: Store) -> list[dict[str, Any]]:
-    """Those of every model."""
+    """Every model's description, without its arrays."""
     return [json.loads(text) for (text,) in store.sql("SELECT description FROM models")]
 
 

@@ -6,7 +6,7 @@ from hwdetect.store.database import Store
 
 
 class Mute(NamedTuple):
-    """The traffic that matches all of those among a source, a destination and a service that are given."""
+    """The traffic that matches each of `source` (its sender), `destination` and `service` that is not None."""
 
     id: int
     source: str | None  # a prefix
@@ -23,7 +23,7 @@ def mutes(store: Store) -> list[Mute]:
 
 def add(store: Store, mute: Mute) -> int:
     """Add one, and return the id that it gets."""
-    return store.sql("INSERT INTO mutes VALUES (NULL, ?, ?, ?, ?, ?)", mute[1:]).lastrowid or 0
+    return store.insert("INSERT INTO mutes VALUES (NULL, ?, ?, ?, ?, ?)", mute[1:])
 
 
 def remove(store: Store, number: int) -> bool:

@@ -67,7 +67,7 @@ def _is_believed(store: Store, newest: list[Source], earlier: list[Island], isla
 
 
 def _last_believed(store: Store, newest: list[Source], islands: list[Island]) -> int:
-    """Its place among the islands."""
+    """The place of the last island that moves the clock."""
     rows = 0
     for place in range(len(islands) - 1, 0, -1):
         island = islands[place]
@@ -121,7 +121,7 @@ def _without_near_strays(store: Store, newest: list[Source], bulk: Island) -> tu
 def present(store: Store) -> Present:
     """It looks at ever more of the sources that end last, until the others could not change the answer."""
     count = _FIRST_LOOK
-    while newest := sources.newest(store, count) if store.exists else []:
+    while store.exists and (newest := sources.newest(store, count)):
         islands = islands_of(store, newest)
         place = _last_believed(store, newest, islands)
         bulk, near = _without_near_strays(store, newest, islands[place])

@@ -21,7 +21,7 @@ class Stored(NamedTuple):
 
 
 def save(store: Store, key: tuple[str, str], source: int, series: ReadyMade) -> None:
-    """Keep one source's part of a series."""
+    """Keep what one source has of a series."""
     store.sql("INSERT INTO series VALUES (?, ?, ?, ?, ?)", (*key, source, pack(series.points), series.kind))
 
 
@@ -43,8 +43,8 @@ def of_source(store: Store, source: int) -> Iterator[tuple[tuple[str, str], Arra
         yield (service, metric), unpack(points, POINT)
 
 
-def parts(store: Store, service: str, metric: str) -> list[Stored]:
-    """Each source's part of one series, oldest source first."""
+def by_source(store: Store, service: str, metric: str) -> list[Stored]:
+    """What each source has of one series, oldest source first."""
     query = """SELECT points, kind, zone FROM series JOIN sources ON id = source
                WHERE service = ? AND metric = ? ORDER BY id"""
     return [Stored(unpack(points, POINT), kind, zone) for points, kind, zone in store.sql(query, (service, metric))]
@@ -52,7 +52,7 @@ def parts(store: Store, service: str, metric: str) -> list[Stored]:
 
 def whole(store: Store, service: str, metric: str) -> Stored:
     """One series. Of two values for one time, and of two kinds, the later source's holds."""
-    found = parts(store, service, metric)
+    found = by_source(store, service, metric)
     points = found[0].points if len(found) == 1 else stack([part.points for part in found], POINT)
     if (np.diff(points["time"]) <= 0).any():
         points = stack([part.points for part in reversed(found)], POINT)

@@ -85,9 +85,8 @@ def save_boundary(store: Store, source: Source, boundary: Boundary) -> None:
     old = unpack(_stored(store, source.id, "heads"), HEAD)
     heads["joined"] = np.isin(heads["key"], old["key"][old["joined"] == 1]) if len(old) else 0
     blobs = pack(boundary.expected), pack(boundary.tails), pack(heads)
-    store.sql(
-        "INSERT OR REPLACE INTO boundaries VALUES (NULL, ?, ?, ?, ?, ?)", (source.id, sum(map(len, blobs)), *blobs)
-    )
+    size = sum(map(len, blobs))
+    store.sql("INSERT OR REPLACE INTO boundaries VALUES (NULL, ?, ?, ?, ?, ?)", (source.id, size, *blobs))
     _join(store, source, undo=False)
     rejoin_after(store, source, undo=False)
     store.sql(
@@ -125,21 +124,16 @@ def _join(store: Store, source: Source, undo: bool) -> None:
         if not undecided.any():
             break
         rows = np.flatnonzero(undecided)
-        known, joined[rows] = continued(pick(heads, rows), unpack(_stored(store, number, "tails"), TAIL))
+        tails = unpack(_stored(store, number, "tails"), TAIL)
+        tails = pick(tails, np.searchsorted(tails["key"], heads["key"][rows]).clip(max=len(tails) - 1))
+        known = tails["key"] == heads["key"][rows]
+        joined[rows] = known & continued(pick(heads, rows), tails)
         undecided[rows] = ~known
     change = heads["joined"] - joined
     if change.any():
         _add_sessions(store, source, pick(heads, change != 0), change[change != 0])
         heads["joined"] = joined
         store.sql("UPDATE boundaries SET heads = ? WHERE source = ?", (pack(heads), source.id))
-
-
-def _visits_of(heads: Array, change: Array) -> Array:
-    visits = np.zeros(len(heads), VISIT)
-    for name in ("time", "service", "client_high", "client_low", "server_high", "server_low", "port"):
-        visits[name] = heads[name]
-    visits["sessions"] = change
-    return visits
 
 
 def _in_networks(source: Source, visits: Array, counted: Array) -> Iterator[Array]:
@@ -155,7 +149,8 @@ def _in_networks(source: Source, visits: Array, counted: Array) -> Iterator[Arra
         taken_back = np.flatnonzero(crossing["sessions"] < 0)
         for row, key in zip(taken_back.tolist(), keys_of(crossing)[taken_back].tolist(), strict=True):
             left[key] -= 1
-            crossing["service"][row] ^= left[key] < 0
+            if left[key] < 0:
+                crossing["service"][row] ^= 1
         yield crossing
 
 
@@ -177,7 +172,10 @@ def _talkers_of(visits: Array) -> Array:
 
 
 def _add_sessions(store: Store, source: Source, heads: Array, change: Array) -> None:
-    visits = _visits_of(heads, change)
+    visits = np.zeros(len(heads), VISIT)
+    for name in connections.SESSION_FIELDS:
+        visits[name] = heads[name]
+    visits["sessions"] = change
     hours = visits["time"] // HOUR * HOUR
     for hour in set(hours.tolist()):
         if not (block := sources.block_of(store, source.id, hour)):

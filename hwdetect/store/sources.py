@@ -19,6 +19,7 @@ from hwdetect.store import checkpoints
 from hwdetect.store.database import Store
 
 _COLUMNS = [field.name for field in fields(Source)]
+_BLOCK_COLUMNS = ", ".join(Block._fields)
 _SPAN = layout("start end")
 
 
@@ -60,27 +61,23 @@ def with_id(store: Store, number: int) -> Source | None:
     return next(iter(find(store, "id = ?", (number,))), None)
 
 
-def _without_services(store: Store, where: str, parameters: Sequence[Any]) -> list[Source]:
-    return [source for source, _ in each(store, where, parameters)]
-
-
 def newest(store: Store, count: int) -> list[Source]:
-    """Those that end last, without their `services`."""
-    return _without_services(store, "id IN (SELECT id FROM sources ORDER BY last DESC LIMIT ?)", (count,))
+    """The sources that end last, without their `services`."""
+    return [one for one, _ in each(store, "id IN (SELECT id FROM sources ORDER BY last DESC LIMIT ?)", (count,))]
 
 
 def reaching_past(store: Store, time: int) -> list[Source]:
-    """Those that end at some time or later, without their `services`."""
-    return _without_services(store, "last >= ?", (time,))
+    """The sources that end at some time or later, without their `services`."""
+    return [one for one, _ in each(store, "last >= ?", (time,))]
 
 
 def last_id(store: Store) -> int:
-    """That of the source that was added last. Later ones get higher ids."""
+    """The id of the source that was added last. Later ones get higher ids."""
     return store.value("SELECT coalesce(max(id), 0) FROM sources")
 
 
 def any_later_gives(store: Store, number: int, service: str, span: Span) -> bool:
-    """Whether a source that was added after some one has a service, and covers part of a span.
+    """Whether a source that was added after some one has a service, and covers some of a span.
 
     What it covers counts, since one long row may reach back much further.
     """
@@ -107,16 +104,12 @@ def save(store: Store, source: Source) -> None:
         store.sql(f"UPDATE sources SET {' = ?, '.join(values)} = ? WHERE id = ?", [*values.values(), source.id])
     else:
         marks = ", ".join("?" * len(values))
-        source.id = (
-            store.sql(f"INSERT INTO sources ({', '.join(values)}) VALUES ({marks})", [*values.values()]).lastrowid or 0
-        )
+        source.id = store.insert(f"INSERT INTO sources ({', '.join(values)}) VALUES ({marks})", [*values.values()])
 
 
 def block_of(store: Store, source: int, hour: int) -> Block | None:
     """One hour of a source."""
-    row = store.sql(
-        f"SELECT {', '.join(Block._fields)} FROM blocks WHERE hour = ? AND source = ?", (hour, source)
-    ).fetchone()
+    row = store.sql(f"SELECT {_BLOCK_COLUMNS} FROM blocks WHERE hour = ? AND source = ?", (hour, source)).fetchone()
     return row and Block(*row)
 
 
@@ -127,10 +120,7 @@ def hours_of(store: Store, source: int) -> list[int]:
 
 def put_block(store: Store, source: int, hour: int, block: Block) -> None:
     """Write one hour of a source."""
-    store.sql(
-        f"INSERT OR REPLACE INTO blocks (hour, source, {', '.join(Block._fields)}) VALUES (?, ?, ?, ?, ?, ?)",
-        (hour, source, *block),
-    )
+    store.sql(f"REPLACE INTO blocks (hour, source, {_BLOCK_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?)", (hour, source, *block))
 
 
 def add_blocks(store: Store, source: int, blocks: Mapping[int, Block]) -> None:
@@ -159,9 +149,8 @@ def set_stamp(store: Store, path: str, stamp: str, source: int) -> None:
 
 def note_silence(store: Store, source: int, start: int, end: int) -> None:
     """Record that a source was being followed, so that its silence in that time is zeros."""
-    checkpoints.outdate(
-        store, store.value("SELECT end FROM silences WHERE source = ? AND start = ?", (source, start)) or start
-    )
+    known_end = store.value("SELECT end FROM silences WHERE source = ? AND start = ?", (source, start))
+    checkpoints.outdate(store, known_end or start)
     store.sql(
         "INSERT INTO silences VALUES (?, ?, ?) ON CONFLICT (source, start) DO UPDATE SET end = max(end, excluded.end)",
         (source, start, end),
@@ -174,7 +163,7 @@ def was_listening(store: Store, span: Span) -> bool:
 
 
 def end_of_silence(store: Store, start: int) -> int:
-    """That of the silence since some time, or since a log wrote its last row a little later; or that time itself."""
+    """The end of a silence that begins at `start`, or a little later with a log's last row. Without one, `start`."""
     query = "SELECT coalesce(max(end), ?1) FROM silences WHERE end > ?1 AND start BETWEEN ?1 AND ?2"
     return store.value(query, (start, start + FAR))
 

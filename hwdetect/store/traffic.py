@@ -27,7 +27,7 @@ _RECENT_SOURCES = 128  # `watch` reads those of the last hours at every step, an
 
 
 class Known(NamedTuple):
-    """What a stretch of traffic has shown to exist. It lets a later window be read as the whole would be."""
+    """What a stretch of traffic has shown to exist. It lets a later window be read as all of it would be."""
 
     seen: Mapping[str, Sequence[int]] = {}  # each service's first and last second
     formats: Sequence[str] = ()
@@ -95,22 +95,20 @@ class Traffic:
         for source, services in sources.each(store, where, margin):
             self.sources[source.id] = source
             self._roll.add(source.id, _services_in(services))
-        self._silences = store.sql(
-            "SELECT source, start, end FROM silences WHERE end >= ? AND start < ?", margin
-        ).fetchall()
+        query = "SELECT source, start, end FROM silences WHERE end >= ? AND start < ?"
+        self._silences = store.sql(query, margin).fetchall()
         self._known = known
         self.names = sorted(self._roll.places)
         self.numbers = {name: number for number, name in enumerate(self.names)}
         self._number_by_place = np.array([self.numbers[name] for name in self._roll.places], np.int64)
         self.in_all = np.array([not is_network(name) for name in self.names], bool)  # by number
-        self._numberings: dict[int, Array] = {}
+        self._numberings: dict[int, Array] = {}  # our number for each of the last source's
         self._network_coverage: dict[tuple[int, ...], Array] = {}
         self._coverage_of: dict[tuple[str, bool], Array] = {}
         self._giving: dict[str, list[tuple[int, str]]] = {}
         self._complete: dict[tuple[int, str, bool], Array] = {}
-        self.attack_names = sorted(
-            {name for source in self.sources.values() for name in source.attacks}.union(known.attack_names)
-        )
+        attacks = {name for source in self.sources.values() for name in source.attacks}
+        self.attack_names = sorted(attacks.union(known.attack_names))
         self.formats = {source.format for source in self.sources.values()}.union(known.formats)
 
     @cached_property
@@ -126,7 +124,9 @@ class Traffic:
     @property
     def metrics(self) -> tuple[str, ...]:
         """What the sources count. Lists count only sessions."""
-        return TRAFFIC_METRICS if self.formats - {"list"} else TRAFFIC_METRICS[: len(self.formats)]
+        if not self.formats:
+            return ()
+        return ("sessions",) if self.formats == {"list"} else TRAFFIC_METRICS
 
     def coverage(self, service: str, metric: str) -> Array:
         """When this series was captured. Lists do not cover a service that none of them names."""
@@ -151,7 +151,7 @@ class Traffic:
 
     @cached_property
     def prefixes(self) -> dict[str, list[str]]:
-        """Those of each network, as it was last defined."""
+        """The prefixes of each network, as it was last defined."""
         return {name: one.prefixes for networks in self.networks for name, one in networks.items()}
 
     def _givers(self, service: str) -> list[tuple[int, str]]:
@@ -182,7 +182,7 @@ class Traffic:
         return self._coverage_of[service, with_lists]
 
     def complete(self, service: str, metric: str) -> Array:
-        """The same, without the last moments before each gap: a flow log had not yet written all their rows."""
+        """`coverage`, without the last moments before each gap: a flow log had not yet written all their rows."""
         spans = self.coverage(service, metric)
         logs = self._logs_by_end
         if not logs or not len(spans):
@@ -249,10 +249,10 @@ class Traffic:
 
         The time up to a misdated row does not, though its file may have too few rows to show that.
         """
-        parts = [(source.spans, 2 * source.quiet) for source in chosen.values()]
-        parts += [(np.array([[start, end]]), 0) for number, start, end in self._silences if number in chosen]
-        spans = np.concatenate([NO_SPANS, *(spans for spans, _ in parts)])
-        bridges = np.repeat([bridge for _, bridge in parts], [len(spans) for spans, _ in parts]).astype(np.int64)
+        heard = [(source.spans, 2 * source.quiet) for source in chosen.values()]  # each with the gap that it bridges
+        heard += [(np.array([[start, end]]), 0) for number, start, end in self._silences if number in chosen]
+        spans = np.concatenate([NO_SPANS, *(spans for spans, _ in heard)])
+        bridges = np.repeat([bridge for _, bridge in heard], [len(spans) for spans, _ in heard]).astype(np.int64)
         spans = merged(spans, bridges.clip(_LEAST_BRIDGE, _MOST_BRIDGE))
         return without(spans, self._yet_to_come) if self._yet_to_come else spans
 
@@ -303,7 +303,8 @@ class Traffic:
             if others := self._outranking(source, hour):
                 table = self._yield_to(table, others) if by_second else self._minutes_after(source, hour, others)
             pending.append(table)
-            if (rows := rows + len(table)) > _ROWS_AT_ONCE:
+            rows += len(table)
+            if rows > _ROWS_AT_ONCE:
                 yield stack(pending, dtype)
                 pending = []
                 rows = 0

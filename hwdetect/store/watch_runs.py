@@ -10,7 +10,7 @@ _RUN = "watch state"
 
 
 class Run(NamedTuple):
-    """That of the last watch that started."""
+    """What the last watch that started has recorded of itself."""
 
     feeds: list[str]
     interval: int  # of its first models
@@ -34,7 +34,7 @@ def is_running(store: Path) -> bool:
 
 
 def has_been_watched(store: Store) -> bool:
-    """If so, it is `watch` that fills it and fits its models."""
+    """Whether `watch` has run on a store. If so, it is `watch` that fills it and fits its models."""
     return store.setting(BOOKMARK) is not None
 
 
@@ -45,5 +45,5 @@ def last_run(store: Store) -> Run | None:
 
 
 def save_run(store: Store, run: Run) -> None:
-    """Keep it."""
+    """Record a watch's run, in place of the last."""
     store.set(_RUN, run._asdict())
