@@ -111,7 +111,7 @@ class Reader(ABC):
         return {}
 
     def usual_delay(self) -> int:
-        """The same for the middle row."""
+        """The median of those delays, in seconds."""
         return 0
 
     def boundary(self) -> Boundary | None:

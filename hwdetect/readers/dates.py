@@ -91,12 +91,14 @@ def _spelled(text: str, year_first: bool) -> Reading:
         second = int(clock[3] or 0)
         if hour > (12 if clock[4] else 24) or minute > 59 or second > 60:
             return _UNREAD
-        seconds = (hour % 12 + 12 * (clock[4] == "p") if clock[4] else hour) * HOUR + minute * MINUTE + second
+        if clock[4]:
+            hour = hour % 12 + (12 if clock[4] == "p" else 0)
+        seconds = hour * HOUR + minute * MINUTE + second
         if clock[5] or clock[6]:
             offset = (int(clock[7] or 0) * HOUR + int(clock[8] or 0) * MINUTE) * (-1 if clock[6] == "-" else 1)
         text = text[: clock.start()] + text[clock.end() :]
-    month_first, day_first = _date(text, year_first)
-    return (month_first + seconds * (month_first != NO_TIME), day_first + seconds * (day_first != NO_TIME), offset)
+    month_first, day_first = (day if day == NO_TIME else day + seconds for day in _date(text, year_first))
+    return month_first, day_first, offset
 
 
 def read_time(text: str, year_first: bool = False) -> Reading:
@@ -107,7 +109,8 @@ def read_time(text: str, year_first: bool = False) -> Reading:
     if text.isdigit() and len(text) in (12, 14) and text[:2] in ("19", "20"):
         text = f"{text[:8]}T{text[8:]}"
     elif text[4:5] != "-" and _EPOCH_NUMBER.fullmatch(lowered := text.lower()):
-        return (seconds := _epoch(lowered)), seconds, 0
+        seconds = _epoch(lowered)
+        return seconds, seconds, 0
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:
@@ -123,7 +126,7 @@ def is_time(text: str) -> bool:
 
 
 class TimeColumn:
-    """Times whose order of day and month is settled once all of them have been seen."""
+    """Times whose order of day and month is decided once all of them have been seen."""
 
     def __init__(self, order: str | None) -> None:
         self.order = order
@@ -134,9 +137,8 @@ class TimeColumn:
         """Take more times."""
         texts = list(texts)
         year_first = self.order == "ymd"
-        if (
-            _EPOCH_SECONDS.fullmatch(joined := "\n".join(texts)) and joined.count("\n") == len(texts) - 1 and texts[-1]
-        ):  # in bulk
+        joined = "\n".join(texts)
+        if _EPOCH_SECONDS.fullmatch(joined) and joined.count("\n") == len(texts) - 1 and texts[-1]:  # in bulk
             seconds = np.array([int(text[:10]) for text in texts], np.int64)
             self._readings.append(np.column_stack([seconds, seconds, seconds * 0]))
             return

@@ -110,7 +110,7 @@ def _series_reader(text: str, lines: list[str], path: str, options: ReadOptions)
                 "To read it as a series, give --value-column."
             )
         return DelimitedReader(options, _stem(path), layout)
-    if lines and any(mark in lines[0] for mark in ",;\t") and plain_file_name(path).suffix.lower() == ".csv":
+    if lines and any(delimiter in lines[0] for delimiter in ",;\t") and plain_file_name(path).suffix.lower() == ".csv":
         raise ForeignFileError(
             f"no row has both a time and a number, such as '{lines[-1][:60]}' under '{lines[0][:60]}'. "
             "Times should look like 2024-05-01 14:30. Name their column with --time-column."

@@ -28,7 +28,7 @@ class Ends(NamedTuple):
 
 
 class Amounts(NamedTuple):
-    """The packets and bytes of both directions, and the part of them that the target sent."""
+    """The packets and bytes of both directions, and how many of them the target sent."""
 
     packets: Array
     bytes: Array

@@ -106,6 +106,11 @@ _PROTOCOLS = {
 }
 
 
+def uses_ports(protocol: Array) -> Array:
+    """Which of some protocols are TCP or UDP."""
+    return (protocol == TCP) | (protocol == UDP)
+
+
 def usual_port(name: str) -> int | None:
     """A service's first port."""
     return next(((*tcp, *udp)[0] for known, tcp, udp in _TABLE if known == name and (tcp or udp)), None)
@@ -130,9 +135,8 @@ def protocol_number(text: str) -> int:
 class Services:
     """The built-in table, and the user's own ports."""
 
-    def __init__(self, own_ports: Mapping[str, str] | None = None) -> None:
-        own_ports = own_ports or {}
-        self.names = list(dict.fromkeys([*(name for name, _, _ in _TABLE), *own_ports.values()]))
+    def __init__(self, own_ports: Mapping[str, str]) -> None:
+        self.names = list(dict.fromkeys([*BUILT_IN, *own_ports.values()]))
         if len(self.names) > limits.SERVICES:
             raise UsageError(f"--port: a store holds at most {limits.SERVICES:,} services.")
         self.ids = {name: number for number, name in enumerate(self.names)}
@@ -149,7 +153,7 @@ class Services:
     def classify(self, protocol: Array, source: Array, target: Array, opened: Array) -> tuple[Array, Array]:
         """Each flow's service, and whether its source is the server. `opened` says the source surely began it."""
         udp = (protocol == UDP).astype(np.intp)
-        has_ports = (protocol == TCP) | (protocol == UDP)
+        has_ports = uses_ports(protocol)
         from_source = self.ports[udp, source.clip(0)]
         from_target = self.ports[udp, target.clip(0)]
         flipped = has_ports & source_serves(from_source, from_target, source, target, opened)
@@ -164,7 +168,7 @@ def source_serves(from_source: Any, from_target: Any, source: Any, target: Any, 
     """
     source_named = from_source != OTHER
     target_named = from_target != OTHER
-    guess = (source_named > target_named) | ((source_named == target_named) & (source < target))
+    guess = (source_named & (from_target == OTHER)) | ((source_named == target_named) & (source < target))
     active_ftp = (from_source == FTP_DATA) & (source == FTP_DATA_PORT) & (target >= 1024)
     return active_ftp | ((opened == 0) & guess)
 

@@ -25,7 +25,9 @@ def compression_of(start: bytes) -> str | None:
         return "bzip2"
     if start[:4] == b"\x28\xb5\x2f\xfd" or (start[1:4] == b"\x2a\x4d\x18" and start[0] >> 4 == 5):
         return "zstd"
-    return "gzip" if start[:2] == b"\x1f\x8b" else "xz" if start[:6] == b"\xfd7zXZ\0" else None
+    if start[:2] == b"\x1f\x8b":
+        return "gzip"
+    return "xz" if start[:6] == b"\xfd7zXZ\0" else None
 
 
 class Decompressor:
@@ -54,9 +56,11 @@ class Decompressor:
             yield data
             return
         try:
-            while data := data if self._member else data.lstrip(b"\0"):  # tapes and tar pad with zeros
-                self._member = self._member or self._open()
-                data = yield from self._inflate(data)
+            while data:
+                if self._member:
+                    data = yield from self._inflate(data)
+                elif data := data.lstrip(b"\0"):  # tapes and tar pad with zeros
+                    self._member = self._open()
         except MemoryError:
             raise
         except Exception as error:  # each library has its own error for bad data

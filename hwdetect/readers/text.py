@@ -1,7 +1,6 @@
 """Text as people save it, turned into whole lines of UTF-8 that end in a line feed."""
 
 import codecs
-from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
@@ -37,7 +36,8 @@ def _has_long_line(text: bytes) -> bool:
     start = 0
     while len(text) - start > limits.LINE_BYTES:
         end = start + limits.LINE_BYTES + 1
-        if (start := (text.rfind(b"\n", start, end) + 1 or text.rfind(b"\r", start, end) + 1)) == 0:
+        start = text.rfind(b"\n", start, end) + 1 or text.rfind(b"\r", start, end) + 1
+        if not start:
             return True
     return False
 
@@ -71,7 +71,8 @@ class Lines:
             lines = lines.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if last:
             lines = lines.rstrip(b"\x1a")  # the end-of-file mark of DOS
-            lines += b"\n" if lines and not lines.endswith(b"\n") else b""
+            if lines and not lines.endswith(b"\n"):
+                lines += b"\n"
         return lines if lines.isascii() else self._as_utf8(lines)
 
     def _as_utf8(self, lines: bytes) -> bytes:
@@ -110,22 +111,3 @@ class TextReader(Reader):
         yield from self.flush()
         if self._lines.guessed:
             self.warnings.append(NOT_UTF8)
-
-
-class LineReader(TextReader):
-    """One that does all its work in the thread that counts."""
-
-    part_bytes = 3 << 19  # its rows take many times their own size while they are parsed
-
-    def __init__(self, options: ReadOptions) -> None:
-        super().__init__(options)
-        self.line = 0  # how many came before those now being read
-
-    @abstractmethod
-    def read(self, lines: bytes) -> Iterator[Batch]:
-        """Read whole lines."""
-
-    def take(self, prepared: bytes) -> Iterator[Batch]:
-        """Read lines, and count them."""
-        yield from self.read(prepared)
-        self.line += prepared.count(b"\n")

@@ -21,18 +21,8 @@ from hwdetect.readers.base import LAST_USABLE_TIME
 from hwdetect.readers.dates import NO_TIME, TimeColumn, full_year, read_time
 from hwdetect.readers.rows import Amounts, Ends, Served, note_records, visits_of
 from hwdetect.readers.services import ICMP, ICMP_PROTOCOL, NO_PROTOCOL, OTHER, TCP, UDP, plain_name, unnamed_service
-from hwdetect.readers.text import LineReader
-from hwdetect.readers.truth_list_kernel import (
-    FIELD,
-    FIELDS,
-    LINE,
-    NO_ATTACK,
-    ODD,
-    SEPARATORS,
-    UNNAMED_ATTACK,
-    split_lines,
-)
-from hwdetect.readers.words import room_for, spelled
+from hwdetect.readers.text import TextReader
+from hwdetect.readers.truth_list_kernel import LINE, NO_ATTACK, ODD, UNNAMED_ATTACK, split
 
 DEFAULT_ZONE = "America/New_York"
 _GAP = r'[\s,;|"]+'
@@ -56,29 +46,26 @@ def match_row(line: str) -> re.Match[str] | None:
     return _ROW.fullmatch(line) or _ROW.fullmatch(_EMPTY_CELL.sub("-", line))
 
 
-class TruthListReader(LineReader):
+class TruthListReader(TextReader):
     """A session a row, with its label."""
 
     format = "list"
     longest_silence = HOUR  # a list may be put together from several captures
+    part_bytes = 3 << 19  # its rows take many times their own size while they are parsed
 
     def __init__(self, options: ReadOptions) -> None:
         super().__init__(options)
         self.zone: str = options.zone or DEFAULT_ZONE
+        self.line = 0  # how many came before those now being read
         self._attack_ids: dict[str, int] = {}
         self._spellings: dict[str, tuple[int, int]] = {}
 
-    def read(self, lines: bytes) -> Iterator[Batch]:
-        """Rows in the usual form go through the kernel, and the few others through a pattern."""
-        most = lines.count(b"\n")
-        table = np.empty(most, LINE)
-        words = room_for(3 * most)
-        filled = split_lines(np.frombuffer(lines, np.uint8), SEPARATORS, np.empty(FIELDS, FIELD), table, words)
-        table = table[:filled]
-        texts = spelled(words, lines)
+    def take(self, prepared: bytes) -> Iterator[Batch]:
+        """Read whole lines. Rows in the usual form go through the kernel, and the few others through a pattern."""
+        table, texts = split(prepared)
         odd = table["date"] == ODD
         if odd.any():
-            yield from self._odd_rows(lines, pick(table, odd))
+            yield from self._odd_rows(prepared, pick(table, odd))
             table = pick(table, ~odd)
 
         rows = np.zeros(len(table), _LISTED)
@@ -93,17 +80,16 @@ class TruthListReader(LineReader):
         dated = wall > NO_TIME // 2
         rows["time"] = np.where(dated, from_wall_clock(np.where(dated, wall, wall.max(initial=0)), self.zone), NO_TIME)
         yield from self._batches(rows, table, texts)
+        self.line += prepared.count(b"\n")
 
     def _odd_rows(self, lines: bytes, table: Array) -> Iterator[Batch]:
         found = []
         for number, start, end in zip(*(table[name].tolist() for name in ("number", "start", "end")), strict=True):
             text = lines[start:end].decode()
             row = match_row(text)
-            if (
-                row
-                and max(ports := [int(p) if p != "-" else NO_PORT for p in row.group("source_port", "target_port")])
-                < 65536
-            ):
+            cells = row.group("source_port", "target_port") if row else ()
+            ports = [NO_PORT if cell == "-" else int(cell) for cell in cells]
+            if row and max(ports) < 65536:
                 found.append((number, row, ports))
             else:
                 heading = not (self.records or found or re.search(r"\d:\d\d:\d\d", text)) or text.startswith("#")
@@ -176,16 +162,15 @@ class TruthListReader(LineReader):
         source = rows["source_port"]
         target = rows["target_port"]
         has_ports = (target != NO_PORT) & (named != ICMP)
-        by_ports, flipped = self.services.classify(
-            np.where(has_ports, protocol, NO_PROTOCOL), source, target, has_ports
-        )
+        port_protocol = np.where(has_ports, protocol, NO_PROTOCOL)
+        by_ports, flipped = self.services.classify(port_protocol, source, target, has_ports)
         udp = (protocol == UDP).astype(np.intp)
         ports = self.services.ports
         flipped |= (named != OTHER) & (ports[udp, source] == named) & (ports[udp, target] != named)
         own = has_ports & self.services.own[udp, np.where(flipped, source, target)]
-        pooled = unnamed_service(np.where(has_ports, protocol, NO_PROTOCOL))
+        pooled = unnamed_service(port_protocol)
         service = np.where(~flipped & (own | (named == OTHER)), by_ports, np.where(named == OTHER, pooled, named))
-        # A list names whoever sent the first packet as the source. So if that is a reply, nobody asked for it.
+        # A list gives first whoever sent the first packet. So if that is a reply, nobody asked for it.
         echo_reply = np.isin(table["service"], [number for number in used if texts[number].lower() == _ECHO_REPLY])
         times, *columns = np.ascontiguousarray(matrix(rows).T)
         without_ports = np.where(service == ICMP, ICMP_PROTOCOL, NO_PROTOCOL)
@@ -194,7 +179,7 @@ class TruthListReader(LineReader):
         note_records(times, ends, nothing, self)
         unknown = np.zeros(len(times), bool)
         visits = visits_of(times, ends, nothing, Served(service, flipped | echo_reply, has_ports, unknown, unknown))
-        visits["unasked"] = (echo_reply | (flipped & (protocol == UDP))) * Unasked.SERVER
+        visits["unasked"] = np.where(echo_reply | (flipped & (protocol == UDP)), Unasked.SERVER, Unasked.NEITHER)
         yield batch_of_rows(visits, attacks[table["attack"]])
         for crossing, _ in self.networks.visits(visits):
             yield batch_of_rows(crossing)

@@ -6,7 +6,7 @@ from hwdetect.arrays import Array, Record, layout
 from hwdetect.compiled import Kernel
 from hwdetect.counts.tables import NO_PORT
 from hwdetect.readers.capture.packet import u8
-from hwdetect.readers.words import BAD, Words, numbers, word
+from hwdetect.readers.words import BAD, Words, numbers, room_for, spelled, word
 
 # `date`, `service` and `attack` are words. `date` is ODD where the line is not in the usual form.
 LINE = layout("number start end date seconds service source_port target_port source target attack")
@@ -94,3 +94,12 @@ def split_lines(data: Array, separators: Array, fields: Array, lines: Array, wor
             filled += 1
         at += 1
     return filled
+
+
+def split(lines: bytes) -> tuple[Array, list[str]]:
+    """A LINE for each that is not blank, and the words by their numbers."""
+    most = lines.count(b"\n")
+    table = np.empty(most, LINE)
+    words = room_for(3 * most)
+    filled = split_lines(np.frombuffer(lines, np.uint8), SEPARATORS, np.empty(FIELDS, FIELD), table, words)
+    return table[:filled], spelled(words, lines)

@@ -1,1 +1,1 @@
-"""Packet captures: `records` finds the packets, `layers` reads their headers, `tracking` counts them."""
+"""Packet captures: `records` finds the packets, `layers` reads their headers, `tracker` counts them."""

@@ -16,11 +16,11 @@ def share_of_doubles(data: Array, packets: Array, summaries: Array) -> float:
     """The share of packets that have exactly one twin, a moment apart. A flood of one packet has many more."""
     if len(packets) < _LEAST_PACKETS:
         return 0.0
-    tails = data[(packets["end"][:, None] + np.arange(-_LAST_BYTES, 0)).clip(0)].view(np.int64)
-    marks = summaries["key"] + (summaries["marks"] & DESCENDING) + packets["sequence"].astype(np.int64) * 2
-    marks = mix(mix(mix(marks) + tails[:, 0]) + tails[:, 1])
+    endings = data[(packets["end"][:, None] + np.arange(-_LAST_BYTES, 0)).clip(0)].view(np.int64)
+    headers = summaries["key"] + (summaries["marks"] & DESCENDING) + packets["sequence"].astype(np.int64) * 2
+    digests = mix(mix(mix(headers) + endings[:, 0]) + endings[:, 1])
     nanos = packets["time"] * 10**9 + packets["nanos"]
-    order = np.lexsort((nanos, marks))
-    repeats = (np.diff(marks[order]) == 0) & (np.diff(nanos[order]) <= _WITHIN_NANOS)
+    order = np.lexsort((nanos, digests))
+    repeats = (np.diff(digests[order]) == 0) & (np.diff(nanos[order]) <= _WITHIN_NANOS)
     flanked = np.r_[False, repeats, False]
     return 2 * int((repeats & ~flanked[:-2] & ~flanked[2:]).sum()) / len(packets)

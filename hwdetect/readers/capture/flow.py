@@ -176,8 +176,10 @@ def follow_tcp(data: Array, flow: Record, packet: Record, expectations: Array) -
     if flags & (SYN | ACK) == SYN:
         flow.sequence = packet.sequence
         flow.state |= STREAM | SYN_SEEN
+    elif flags & RST:
+        flow.state |= STREAM | RESET
     else:
-        flow.state |= STREAM | (RESET if flags & RST else ANSWERED if flags & SYN else OPEN)
+        flow.state |= STREAM | (ANSWERED if flags & SYN else OPEN)
     if flags & FIN:
         flow.state |= CLIENT_DONE if _from_client(flow, packet) else SERVER_DONE
     if flow.service == FTP:

@@ -14,7 +14,7 @@ from hwdetect.readers.capture.flow import FLOW, PROGRESS, Tables
 from hwdetect.readers.capture.ftp import EXPECTATION, EXPECTATION_SLOTS, expect, expectation_key
 from hwdetect.readers.capture.summaries import flow_key
 from hwdetect.readers.capture.tracker import close_minutes, rebuild, track
-from hwdetect.readers.services import FTP_DATA, FTP_DATA_PORT, TCP, UDP
+from hwdetect.readers.services import FTP_DATA, FTP_DATA_PORT, uses_ports
 
 _FIRST_FLOWS = 1 << 16
 _ROWS = 1 << 16  # of counts, and of visits, in a batch
@@ -49,12 +49,13 @@ class FlowTable:
 
     def add(self, data: Array, packets: Array, summaries: Array) -> Iterator[Batch]:
         """Count packets."""
-        done = 0
-        while (done := done + track(data, packets[done:], summaries[done:], self._tables)) < len(packets):
+        done = track(data, packets, summaries, self._tables)
+        while done < len(packets):
             if self.progress["flows"] == len(self._tables.flows):
                 yield from self._make_room()
             else:
                 yield self._take()
+            done += track(data, packets[done:], summaries[done:], self._tables)
 
     def flush(self) -> Iterator[Batch]:
         """All that has been counted and not yet handed over."""
@@ -97,8 +98,7 @@ class FlowTable:
         """The flows that may continue an earlier capture's, and those that a later one may continue."""
         starts = self._tables.heads[: self.progress["heads"]]
         heads = _keyed(starts, HEAD)
-        has_ports = (starts["protocol"] == TCP) | (starts["protocol"] == UDP)
-        heads["port"] = np.where(has_ports, starts["server_port"].astype(np.int64), NO_PORT)
+        heads["port"] = np.where(uses_ports(starts["protocol"]), starts["server_port"].astype(np.int64), NO_PORT)
         first_of_key = np.unique(heads["key"], return_index=True)[1]
 
         seconds_left = self._seconds_left()
@@ -109,9 +109,8 @@ class FlowTable:
         tails = _keyed(ends, TAIL)
 
         expectations = self._tables.expectations
-        agreed = expectations["key"][
-            (expectations["key"] != 0) & (expectations["time"] >= self.progress["now"] - TRANSITORY_TIMEOUT)
-        ]
+        is_recent = expectations["time"] >= self.progress["now"] - TRANSITORY_TIMEOUT
+        agreed = expectations["key"][is_recent & (expectations["key"] != 0)]
         data = pick(ends, (ends["service"] == FTP_DATA) & (ends["server_port"] != FTP_DATA_PORT))
         expected = np.sort(np.r_[agreed, expectation_key(*_addresses(data), data["server_port"].astype(np.int64))])
         return Boundary(pick(heads, first_of_key), pick(tails, np.argsort(tails["key"])), expected.view(KEY))

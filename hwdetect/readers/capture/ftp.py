@@ -84,8 +84,9 @@ def _numbers(data: Array, at: int, end: int) -> tuple[int, int]:
 def note_data_ports(data: Array, packet: Record, flow: Record, from_server: bool, expectations: Array) -> None:
     """Note each data port that this packet of a control connection announces."""
     end = min(packet.end, packet.start + _LOOKED_AT)
-    replies = packet.start < end and _ZERO <= u8(data, packet.start) <= _ZERO + 9  # several may share a packet
-    for at in range(packet.start, end - 4 if replies else min(end - 4, packet.start + 1)):
+    is_reply = packet.start < end and _ZERO <= u8(data, packet.start) <= _ZERO + 9
+    stop = end - 4 if is_reply else min(end - 4, packet.start + 1)  # several replies may share a packet
+    for at in range(packet.start, stop):
         if at > packet.start and u8(data, at - 1) != _NEWLINE:
             continue
         word = be32(data, at) if from_server else be32(data, at) & _UPPER_CASE

@@ -140,7 +140,7 @@ def _addressed(packet: Record, protocol: int) -> None:
 
 
 def _fragment_of(packet: Record, identity: int, later: bool) -> None:
-    """Note the outermost fragmented datagram: by a positive number in its first part, negated in the rest."""
+    """Note the outermost fragmented datagram: by a positive number in its first fragment, negated in the rest."""
     if packet.datagram == 0:
         ends = mix(mix(packet.source_high) + packet.source_low) + packet.target_high
         datagram = mix(mix(mix(ends) + packet.target_low) + identity) & (2**62 - 1) | 2**62
@@ -304,14 +304,14 @@ def below_ip(data: Array, at: int, packet: Record, layer: int) -> Step:
     return llc(data, at, packet) if layer == LLC else (DONE, at)
 
 
-def _copy_ends(source: Record, target: Record) -> None:
-    target.source_high = source.source_high
-    target.source_low = source.source_low
-    target.target_high = source.target_high
-    target.target_low = source.target_low
-    target.protocol = source.protocol
-    target.source_port = source.source_port
-    target.target_port = source.target_port
+def _copy_ends(known: Record, into: Record) -> None:
+    into.source_high = known.source_high
+    into.source_low = known.source_low
+    into.target_high = known.target_high
+    into.target_low = known.target_low
+    into.protocol = known.protocol
+    into.source_port = known.source_port
+    into.target_port = known.target_port
 
 
 def reunite(packet: Record, fragments: Array) -> None:

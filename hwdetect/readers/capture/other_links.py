@@ -2,6 +2,7 @@
 
 import logging
 import warnings
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -48,7 +49,7 @@ def unwrap(data: Array, packets: Array) -> None:
 
 def _network_layer(link: int, frame: bytes) -> tuple[int, int]:
     classes, networks = _scapy()
-    try:
+    with suppress(Exception):  # scapy fails in many ways on a malformed frame, which then counts as `other`
         layers = [classes[link](frame)] if link in classes else []
         for layer in layers:
             kind = next((kind for network, kind in networks.items() if isinstance(layer, network)), None)
@@ -57,6 +58,4 @@ def _network_layer(link: int, frame: bytes) -> tuple[int, int]:
             # Some link layers hold the packet in a field rather than as their payload.
             values = [v for value in layer.fields.values() for v in (value if isinstance(value, list) else [value])]
             layers += [inner for inner in (layer.payload, *values) if getattr(inner, "original", None)]
-    except Exception:  # scapy fails in many ways on a malformed frame, which then counts as `other`
-        return LINK_OPAQUE, 0
     return LINK_OPAQUE, 0

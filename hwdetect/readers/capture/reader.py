@@ -40,9 +40,8 @@ class CaptureReader(Reader):
         super().__init__(options)
         self.flows = FlowTable(self.services.ports)
         self._records = Records()
-        self._buffers = cycle(
-            zip(*(np.zeros((READ_AHEAD + 2, _PACKETS), kind) for kind in (PACKET, SUMMARY)), strict=True)
-        )
+        shape = READ_AHEAD + 2, _PACKETS
+        self._buffers = cycle(zip(np.zeros(shape, PACKET), np.zeros(shape, SUMMARY), strict=True))
         self._packets, self._summaries = next(self._buffers)
         self._fragments = np.zeros(FRAGMENT_SLOTS, FIRST_FRAGMENT)
         self._surveys = np.array([(np.iinfo(np.int64).max, 0, 0, self.flows.progress["seed"])], SURVEY)
@@ -63,7 +62,8 @@ class CaptureReader(Reader):
         if self._rest and len(piece) > _BRIDGE_BYTES:  # finish the cut record without copying the whole piece
             yield from self._walk(self._rest + piece[:_BRIDGE_BYTES], 0)
             if len(self._rest) <= _BRIDGE_BYTES:
-                self._offset -= (start := _BRIDGE_BYTES - len(self._rest))
+                start = _BRIDGE_BYTES - len(self._rest)
+                self._offset -= start
                 yield from self._walk(piece, start)
                 return
             piece = piece[_BRIDGE_BYTES:]
@@ -74,12 +74,13 @@ class CaptureReader(Reader):
         cursor = self._records.cursor
         cursor["at"] = start
         while True:
-            if len(packets := self._packets[: self._records.next(data, self._packets)]):
+            if found := self._records.next(data, self._packets):
+                packets, summaries = self._packets[:found], self._summaries[:found]
                 if self._records.links.difference(FAST_LINKS):
                     self._slow_links |= set(packets["link"].tolist()).difference(FAST_LINKS)
                     other_links.unwrap(data, packets)
                 dissect(data, packets, self._fragments)
-                survey(packets, summaries := self._summaries[: len(packets)], self._surveys)
+                survey(packets, summaries, self._surveys)
                 self._sample(data, packets, summaries)
                 self._packets, self._summaries = next(self._buffers)
                 yield data, packets, summaries
@@ -111,11 +112,11 @@ class CaptureReader(Reader):
         for batch in batches:
             yield batch
             for crossing, _ in self.networks.visits(batch.visits):
-                opening = np.flatnonzero(crossing["sessions"])
-                counts = np.zeros(len(opening), COUNT)
-                second = np.bitwise_count(crossing["openings"][opening] - 1)
-                counts["time"] = crossing["time"][opening] // MINUTE * MINUTE + second
-                counts["service"] = crossing["service"][opening]
+                opened = np.flatnonzero(crossing["sessions"])
+                counts = np.zeros(len(opened), COUNT)
+                second = np.bitwise_count(crossing["openings"][opened] - 1)
+                counts["time"] = crossing["time"][opened] // MINUTE * MINUTE + second
+                counts["service"] = crossing["service"][opened]
                 counts["sessions"] = 1
                 yield Batch(counts, crossing)
 

@@ -73,7 +73,7 @@ def walk_pcap(data: Array, cursors: Array, clocks: Array, packets: Array) -> int
 
 
 def _packet_block(data: Array, at: int, kind: int, cursor: Record, clocks: Array, packet: Record) -> int:
-    """Describe the packet of a sound block, and return 1; or count why not, and return 0."""
+    """Describe the packet of a sound pcapng block, and return 1; or count why not, and return 0."""
     big = cursor.big_endian
     interface = u32(data, at + 8, big)
     if kind == OLD_PACKET:
@@ -99,6 +99,10 @@ def _packet_block(data: Array, at: int, kind: int, cursor: Record, clocks: Array
     return 1
 
 
+def _has_sound_lengths(data: Array, at: int, length: int, big: int) -> bool:
+    return length >= 32 and u32(data, at + 20, big) <= length - 32 and u32(data, at + 24, big) <= RECORD_BYTES
+
+
 def _dropped_before(data: Array, at: int, end: int, big: int) -> int:
     """The packets that a packet's options say were lost since the last one."""
     while at + 12 <= end:
@@ -113,7 +117,7 @@ def _dropped_before(data: Array, at: int, end: int, big: int) -> int:
 
 @Kernel
 def walk_pcapng(data: Array, cursors: Array, clocks: Array, packets: Array) -> int:
-    """Describe the packets from the cursor on, up to a block about a section or an interface."""
+    """Describe the packets from the cursor on, up to a pcapng block about a section or an interface."""
     cursor = cursors[0]
     at = cursor.at
     big = cursor.big_endian
@@ -131,9 +135,7 @@ def walk_pcapng(data: Array, cursors: Array, clocks: Array, packets: Array) -> i
         if at + length > len(data):
             break
         timed = kind in (ENHANCED_PACKET, OLD_PACKET)
-        if u32(data, at + length - 4, big) != length or (
-            timed and (length < 32 or u32(data, at + 20, big) > length - 32 or u32(data, at + 24, big) > RECORD_BYTES)
-        ):
+        if u32(data, at + length - 4, big) != length or (timed and not _has_sound_lengths(data, at, length, big)):
             cursor.stop = DAMAGED
             break
         if timed:
@@ -206,10 +208,9 @@ class Records:
                 self._sections += 1
             elif struct.unpack_from(order + "I", data.data)[0] == STATISTICS:
                 options = _options(body[12:], order)
-                counts = [
-                    struct.unpack(order + "Q", options[n])[0] for n in _DROP_COUNTS if len(options.get(n, b"")) == 8
-                ]
-                self._dropped[self._sections, struct.unpack_from(order + "I", body)[0]] = sum(counts)
+                stated = [options[code] for code in _DROP_COUNTS if len(options.get(code, b"")) == 8]
+                (interface,) = struct.unpack_from(order + "I", body)
+                self._dropped[self._sections, interface] = sum(struct.unpack(order + "Q", one)[0] for one in stated)
             else:
                 self._add_interface(*_interface(body, order))
 
@@ -222,7 +223,7 @@ class Records:
 
 
 def _options(content: bytes, order: str) -> dict[int, bytes]:
-    """A block's options, by code."""
+    """A pcapng block's options, by code."""
     options = {}
     at = 0
     while at + 4 <= len(content):

@@ -5,12 +5,7 @@ import numpy as np
 from hwdetect.arrays import Array, Record
 from hwdetect.clock import MINUTE
 from hwdetect.compiled import Kernel
-from hwdetect.counts.connections import (
-    OPEN,
-    STREAM,
-    SYN_SEEN,
-    timeout,
-)
+from hwdetect.counts.connections import OPEN, STREAM, SYN_SEEN, timeout
 from hwdetect.counts.tally import CLOCK_SET
 from hwdetect.readers.capture.flow import Tables, add_packet, begin, close_minute, continues, follow_tcp, holds, is_full
 from hwdetect.readers.capture.packet import BARE, COMPLETE
@@ -36,7 +31,8 @@ def find(packet: Record, key: int, tables: Tables) -> int:
 def _note_head(flow: Record, tables: Tables) -> None:
     """Keep a flow's start if it is early enough to continue one of the capture before."""
     progress = tables.progress[0]
-    could_wait = timeout(flow.state if flow.state & SYN_SEEN or not flow.state else STREAM | OPEN)
+    is_midstream = flow.state and not flow.state & SYN_SEEN
+    could_wait = timeout(STREAM | OPEN if is_midstream else flow.state)
     if flow.time <= progress.first + could_wait and progress.heads < len(tables.heads):
         tables.heads[progress.heads] = flow
         progress.heads += 1

@@ -9,9 +9,9 @@ from hwdetect.readers.base import Harmless
 from hwdetect.readers.dates import TIME_OF_DAY, TimeColumn
 from hwdetect.readers.flows.cells import UNSET
 from hwdetect.readers.flows.columns import Columns, amount
-from hwdetect.readers.flows.rows import Flows, Hint, LogFormat
-from hwdetect.readers.rows import Amounts, Ends
-from hwdetect.readers.services import TCP, UDP, plain_name, protocol_number, usual_port
+from hwdetect.readers.flows.rows import EndNames, Flows, Hint, LogFormat, read_ends
+from hwdetect.readers.rows import Amounts
+from hwdetect.readers.services import UDP, plain_name, protocol_number, usual_port
 
 # Without -n, ra prints ports by their names in /etc/services. These differ from ours.
 _PORT_NAMES = {
@@ -36,6 +36,7 @@ _PORT_NAMES = {
     "ircd": 6667,
 }
 _UDP_IN_DISGUISE = {"rtp", "rtcp", "udt"}
+_ENDS = EndNames(["proto"], ["srcaddr"], ["sport"], ["dstaddr"], ["dport"])
 
 
 def _port(text: str) -> int:
@@ -94,15 +95,7 @@ class Argus(LogFormat):
         start = columns.times(dates, "starttime")
         if (start.millis == UNSET).any() and any(map(TIME_OF_DAY.fullmatch, columns.distinct("starttime")[0])):
             raise HwdetectError("its StartTime has no date. Write it again with `ra -u -n -c ,`.")
-        protocol = columns.meaning(_protocol, "proto")
-        has_ports = (protocol == TCP) | (protocol == UDP)
-        ends = Ends(
-            protocol,
-            *columns.addresses("srcaddr"),
-            *columns.addresses("dstaddr"),
-            columns.ports(has_ports, "sport", read_odd=_port),
-            columns.ports(has_ports, "dport", read_odd=_port),
-        )
+        ends = read_ends(columns, _ENDS, _protocol, _port)
         hints = columns.meaning(lambda arrow: Hint.OPENED if "->" in arrow and "<" not in arrow else 0, "dir")
         return Flows(
             ends,

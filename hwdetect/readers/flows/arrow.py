@@ -105,8 +105,10 @@ def split_json(lines: bytes, types: Mapping[Path, type], paths: Mapping[str, Seq
         )
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         return None
+    if not len(table):
+        return Split({}, 0, [])
     columns = {}
-    for name, options in paths.items() if len(table) else ():
+    for name, options in paths.items():
         for outer, *inner in options:
             array = _whole(table[outer])
             array = array.flatten(_POOL)[array.type.get_field_index(inner[0])] if inner else array

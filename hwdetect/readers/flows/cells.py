@@ -113,7 +113,8 @@ def _epoch(data: Array, start: int, point: int, end: int) -> int:
 
 def _days(year: int, month: int, day: int) -> int:
     """Since 1970, in the Gregorian calendar. Years are taken to begin in March, so that leap days come last."""
-    year -= month <= 2
+    if month <= 2:
+        year -= 1
     day_of_year = (153 * ((month + 9) % 12) + 2) // 5 + day - 1
     return 365 * year + year // 4 - year // 100 + year // 400 + day_of_year - _EPOCH_DAY
 

@@ -18,6 +18,7 @@ IMPOSSIBLE = 2**61  # a duration that is negative, or no number
 _EMPTY = ("", "-", "(empty)")
 _NANOS_DIGITS = 19  # of a time after 2001
 _LARGEST_SECONDS = 10**11  # an epoch count above this is in a smaller unit
+CellReader = Callable[[str], int]
 
 
 class Numbers(NamedTuple):
@@ -32,6 +33,11 @@ class Times(NamedTuple):
 
     millis: Array
     local: Array
+
+    def or_else(self, other: "Times") -> "Times":
+        """With those of `other` where these are unset."""
+        unset = self.millis == UNSET
+        return Times(np.where(unset, other.millis, self.millis), np.where(unset, other.local, self.local))
 
 
 def text_of(values: Sequence[str]) -> Text:
@@ -53,10 +59,10 @@ def amount(text: str) -> int:
 def _duration(text: str) -> int:
     """`1e-05`, `0,25` or `1:02:03.5`."""
     try:
-        parts = [float(part) for part in text.replace(",", ".").split(":")]
+        numbers = [float(number) for number in text.replace(",", ".").split(":")]
     except ValueError:
         return IMPOSSIBLE
-    seconds = sum(part * 60**place for place, part in enumerate(reversed(parts)))
+    seconds = sum(number * 60**place for place, number in enumerate(reversed(numbers)))
     return round(seconds * 1000) if 0 <= seconds < LARGEST_COUNT else IMPOSSIBLE
 
 
@@ -105,7 +111,7 @@ class Columns:
         cells.number_words(column, rows, words, which)
         return spelled(words, column.data.data), which
 
-    def meaning(self, read: Callable[[str], int], *names: str, rows: Array | None = None) -> Array:
+    def meaning(self, read: CellReader, *names: str, rows: Array | None = None) -> Array:
         """What a function makes of each cell, or of those in some rows. A ValueError marks a row as malformed."""
         texts, which = self.distinct(*names, rows=rows)
         meanings = np.zeros(len(texts), np.int64)
@@ -120,16 +126,13 @@ class Columns:
             self.unread = self.unread or self.quoted(texts[unread.argmax()], *names)
         return meanings[which]
 
-    def _integers(self, names: Sequence[str], read_odd: Callable[[str], int], wanted: Array | None = None) -> Array:
+    def _integers(self, names: Sequence[str], read_odd: CellReader, wanted: Array | None = None) -> Array:
         column = self._first(names)
         if column is None:
             return np.full(len(self), UNSET)
         if isinstance(column, Numbers):
-            sound = (
-                (column.values >= 0)
-                & (column.values < LARGEST_COUNT)
-                & (column.values == column.values.astype(np.int64))
-            )
+            in_range = (column.values >= 0) & (column.values < LARGEST_COUNT)
+            sound = in_range & (column.values == column.values.astype(np.int64))
             self.malformed |= ~sound & ~column.unset
             return np.where(column.unset | ~sound, UNSET, column.values).astype(np.int64)
         values = np.empty(len(self), np.int64)
@@ -142,7 +145,7 @@ class Columns:
         """Packets or bytes, which are 0 where unset."""
         return np.maximum(self._integers(names, amount), 0)
 
-    def ports(self, has_ports: Array, *names: str, read_odd: Callable[[str], int] = amount) -> Array:
+    def ports(self, has_ports: Array, names: Sequence[str], read_odd: CellReader) -> Array:
         """Ports, which are NO_PORT where unset, and 0 in a protocol that has none."""
         ports = self._integers(names, read_odd, has_ports) * has_ports
         self.malformed |= ports > 65535
@@ -203,9 +206,8 @@ class Columns:
         """Times whose bare numbers have that unit, however small they are."""
         column = self._columns[name]
         if isinstance(column, Numbers):
-            millis = np.where(
-                column.unset | ~(column.values > 0), UNSET, np.minimum(column.values // 10**6, IMPOSSIBLE)
-            )
+            is_set = ~column.unset & (column.values > 0)
+            millis = np.where(is_set, np.minimum(column.values // 10**6, IMPOSSIBLE), UNSET)
             return Times(millis.astype(np.int64), np.zeros(len(self), bool))
         times = self.times(dates, name)
         if len(short := np.flatnonzero(np.diff(column.offsets) < _NANOS_DIGITS)):

@@ -47,7 +47,7 @@ class Repeat(IntEnum):
     COPY = 1
     SECOND_PASSAGE = 2  # its router took the same packets in by another interface
     FULLER = 3  # it has far more packets, and so counts
-    COPY_OF_SAMPLE = 4  # it is whole, but comes too late to replace the estimate
+    COPY_OF_SAMPLE = 4  # it is unsampled, but comes too late to replace the estimate
 
 
 class Sightings(NamedTuple):
@@ -102,10 +102,14 @@ def _to_another(known: Record, seen: Sightings, row: int, packets: int, size: in
 
 def _note(known: Record, start: int, duration: int, packets: int, is_own: bool) -> None:
     goes_on = is_own and start // 1000 <= np.int64(known.last) + 2 * _SLACK
+    if not goes_on:
+        known.last = 0
+        known.most_packets = 0
+        known.longest = 0
     known.first = min(np.int64(known.first), start // 1000) if goes_on else start // 1000
-    known.last = max(np.int64(known.last) * goes_on, (start + duration) // 1000)
-    known.most_packets = max(known.most_packets * goes_on, packets)
-    known.longest = max(np.int64(known.longest) * goes_on, min(duration // 1000, 0xFFFF))
+    known.last = max(np.int64(known.last), (start + duration) // 1000)
+    known.most_packets = max(known.most_packets, packets)
+    known.longest = max(np.int64(known.longest), min(duration // 1000, 0xFFFF))
     known.start = start
     known.is_copied = 0
 
@@ -133,7 +137,8 @@ def find_repeats(ends: Ends, amounts: Amounts, seen: Sightings, reports: Array, 
         elif known.key == key and not is_own:
             out[row] = _to_another(known, seen, row, amounts.packets[row], size)
         if out[row] == Repeat.NONE.value or out[row] == Repeat.FULLER.value:
-            credit[exporter] -= duration > 0 and credit[exporter] > 0
+            if duration > 0 and credit[exporter] > 0:
+                credit[exporter] -= 1
             _note(known, start, duration, amounts.packets[row], is_own)
             known.is_sampled = seen.rate[row] > 1
             known.key = key

@@ -42,7 +42,7 @@ class Delays:
 
     @property
     def usual(self) -> int:
-        """The middle session's."""
+        """The median delay of all sessions."""
         return _quantile(self._weights[0].sum(axis=0), 0.5)
 
     def by_service(self, least: int) -> dict[int | None, Delay]:

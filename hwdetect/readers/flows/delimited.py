@@ -45,7 +45,9 @@ def cells(line: str, delimiter: str) -> list[str]:
 
 def header_of(line: str, required: Sequence[set[str]]) -> Header | None:
     """A line as a header, if it has one of the required sets of names."""
-    for delimiter in _DELIMITERS if len(line) < _LONGEST_HEADER else "":
+    if len(line) >= _LONGEST_HEADER:
+        return None
+    for delimiter in _DELIMITERS:
         names = [plain(name) for name in cells(line, delimiter)]
         if any({plain(name) for name in wanted} <= set(names) for wanted in required):
             return Header(delimiter, names)

@@ -1,7 +1,7 @@
 """The exporters of one log. Each has its own clock and its own sampling rate, and may repeat another's flows."""
 
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -16,17 +16,12 @@ from hwdetect.readers.addresses import UNKNOWN, read_address
 from hwdetect.readers.flows.copies import Copies, Repeat, Sightings
 from hwdetect.readers.flows.lateness import Lateness, Verdict
 from hwdetect.readers.flows.records import Records, joined
-from hwdetect.readers.flows.sampling import NO_RATE, Sampler
+from hwdetect.readers.flows.sampling import NO_RATE, Sampler, Unscaled
 from hwdetect.readers.flows.timing import NO_LAG, Fault
-from hwdetect.readers.services import TCP
 
 UNNAMED = 0  # the number of the exporter of rows that name none
 _LONGEST_HOLD = 15  # seconds without another flow, after which those that wait for a verdict are believed
 _GLANCE = 16  # counts, which mostly show that there is no common divisor
-_LOOKED_AT = 1000  # rows at a time
-_BARE_PACKET = 100  # bytes
-_LONE_SHARE = 0.6
-_TELLING_ROWS = 5
 _AT_RECEIPT = "so they count at the time when they were received"
 _MISCOUNTS = {
     Repeat.SECOND_PASSAGE: "repeat others that came in by another interface, and count again",
@@ -36,7 +31,7 @@ _MISCOUNTS = {
 
 
 class Findings:
-    """What has been found of some rows, for saying once the rows have been counted."""
+    """Sentences on some rows, which are said once the rows have been counted."""
 
     def __init__(self) -> None:
         self._rows: Counter[tuple[str, str]] = Counter()
@@ -69,7 +64,7 @@ def _about(lags: Array) -> str:
 
 
 class Exporters:
-    """They are numbered as they appear."""
+    """Corrects the times of a log's rows, and finds their rates and copies. Exporters are numbered as they appear."""
 
     def __init__(self) -> None:
         self._implied_rates: dict[str, int] = {}
@@ -86,10 +81,7 @@ class Exporters:
         """Forget what there was to say of the rows so far."""
         self._warnings = Findings()
         self.notes = Findings()
-        self.unscaled: Counter[str] = Counter()  # rows for which no rate is known, by exporter
-        self._with_data: Counter[str] = Counter()  # of those, some that carry TCP's data,
-        self._lone: Counter[str] = Counter()  # and in one packet
-        self._stating: set[str] = set()  # the exporters that have stated a rate
+        self.unscaled: dict[str, Unscaled] = defaultdict(Unscaled)  # by exporter
 
     def inherit(self, last_rates: Mapping[str, LastRate]) -> None:
         """Take what the store knows, before any row."""
@@ -114,7 +106,7 @@ class Exporters:
         """Each exporter of some rows, with its rows in order of time."""
         is_in_order = (numbers == numbers[:1]).all() and (times[1:] >= times[:-1]).all()
         order = np.arange(len(times)) if is_in_order else np.lexsort((times, numbers))
-        for rows in np.split(order, run_starts(numbers[order])[1:]) if len(order) else ():
+        for rows in np.split(order, run_starts(numbers[order]))[1:]:
             yield self._known[numbers[rows[0]]], rows
 
     def _note_faults(self, records: Records) -> None:
@@ -183,26 +175,13 @@ class Exporters:
             stated = records.sampling[rows]
             seen = records.amounts.packets[rows] // np.where(records.scaled[rows], stated.clip(min=1), 1)
             may_carry = exporter.address and not may_be_scaled
-            rates[rows] = own = exporter.sampler.rates(stated, written[rows], seen) if may_carry else stated
+            own = exporter.sampler.rates(stated, written[rows], seen) if may_carry else stated
+            rates[rows] = own
             if len(carried := own[(stated == 0) & (own > 1)]):
                 words = f"state no sampling rate, and are scaled by its last, 1 in {carried[0]:,}"
                 self._warnings.add(exporter.address, "carried", len(carried), f"{words} (or give --sampling)")
-            self._note_unscaled(exporter.address, records, rows[own == 0])
-            if (stated > 1).any():
-                self._stating.add(exporter.address)
+            self.unscaled[exporter.address].add(records, rows[own == 0], others_state=bool((stated > 1).any()))
         return rates
-
-    def _note_unscaled(self, address: str, records: Records, rows: Array) -> None:
-        self.unscaled[address] += len(rows)
-        rows = rows[:_LOOKED_AT]
-        packets = records.amounts.packets[rows]
-        has_data = (records.ends.protocol[rows] == TCP) & (records.amounts.bytes[rows] > _BARE_PACKET * packets)
-        self._with_data[address] += int(np.count_nonzero(has_data & (packets > 0)))
-        self._lone[address] += int(np.count_nonzero(has_data & (packets == 1)))
-
-    def _looks_sampled(self, address: str) -> bool:
-        """TCP's data comes with a handshake or with acknowledgements, unless those were not sampled."""
-        return self._lone[address] >= max(_LONE_SHARE * self._with_data[address], _TELLING_ROWS)
 
     def copies(self, records: Records, rates: Array) -> Array:
         """Which rows tell of traffic that others have told of."""
@@ -219,7 +198,9 @@ class Exporters:
     def note_slots(self, records: Records, written: Array, rates: Array, copies: Array, hides_rates: bool) -> None:
         """Take in rows whose amounts are scaled by their `rates`, and whose `sampling` is the exporters' own."""
         for exporter, own in self._each(records.exporter, written):
-            for rows in np.split(own, run_starts(written[own] // SLOT)[1:]) if exporter.address else ():
+            if not exporter.address:
+                continue
+            for rows in np.split(own, run_starts(written[own] // SLOT)[1:]):
                 packets = records.amounts.packets[rows]
                 lag = int(records.times.lag[rows].min())
                 slot = Slot(
@@ -248,16 +229,14 @@ class Exporters:
 
     def doubts(self) -> list[str]:
         """The warnings so far."""
-        unscaled = Findings()
-        for address, rows in self.unscaled.items():
-            if rows and (address in self._stating or self._looks_sampled(address)):
-                why = "though others have" if address in self._stating else "though they look sampled"
-                words = f"have no sampling rate, {why}, and are not scaled: give --sampling N, or 1 if they are whole"
-                unscaled.add(address, "unscaled", rows, words)
-        return self._warnings.sentences() + unscaled.sentences()
+        doubted = Findings()
+        for address, unscaled in self.unscaled.items():
+            if words := unscaled.warning:
+                doubted.add(address, "unscaled", unscaled.rows, words)
+        return self._warnings.sentences() + doubted.sentences()
 
     def take_slots(self) -> list[Slot]:
-        """Those that no earlier call gave."""
+        """The slots that no earlier call gave."""
         slots = summed(self._slots)
         self._slots = []
         return slots

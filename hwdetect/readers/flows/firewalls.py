@@ -5,6 +5,7 @@ with all that has passed.
 """
 
 from enum import IntEnum
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -60,7 +61,7 @@ def _untold(total: tuple[int, ...], told: _Told, time: int) -> tuple[int, ...]:
     """What a teardown adds. One that comes with a last update adds nothing, even if we missed the earlier ones."""
     if time - told.time < _AT_ONCE and any(told.amounts):
         return _NOTHING
-    rest = tuple(whole - part for whole, part in zip(total, told.amounts, strict=True))
+    rest = tuple(amount - earlier for amount, earlier in zip(total, told.amounts, strict=True))
     return rest if min(rest) >= 0 else total
 
 
@@ -73,13 +74,16 @@ class Firewalls:
     def _piece(self, key: int, event: int, start: int, time: int, amounts: tuple[int, ...]) -> tuple[int, ...]:
         """When the traffic that an event adds began, and its amounts."""
         told = self._open.pop(key, None) if event in (Event.UPDATED, Event.DELETED) else None
-        start = min(told.time if told else start if start > 0 else time, time)
+        if told:
+            start = told.time
+        elif start <= 0:
+            start = time
+        start = min(start, time)
         if event == Event.DELETED:
             return start, *(_untold(amounts, told, time) if told else amounts)
         if event != Event.DENIED:
-            self._open[key] = _Told(
-                time, tuple(map(sum, zip(told.amounts if told else _NOTHING, amounts, strict=True)))
-            )
+            so_far = tuple(map(add, told.amounts, amounts)) if told else amounts
+            self._open[key] = _Told(time, so_far)
         return start if told else max(start, time - _USUAL_UPDATE), *amounts
 
     def make_pieces(self, flows: Flows, events: Array, times: Times, exporters: Array) -> None:

@@ -2,18 +2,19 @@
 
 from hwdetect.readers.dates import TimeColumn
 from hwdetect.readers.flows.columns import Columns, Times
-from hwdetect.readers.flows.rows import Flows, Hint, LogFormat, flag_hints, hint, read_ends
+from hwdetect.readers.flows.rows import EndNames, Flows, LogFormat, echo_hints, flag_hints, read_ends
 from hwdetect.readers.rows import Amounts
-from hwdetect.readers.services import ECHO_REPLIES, ICMP_PROTOCOL
 
 _RECEIVED = ("time_received_ns", "time_received", "TimeReceived")
 _START = ("time_flow_start_ns", "time_flow_start", "TimeFlowStart")
 _END = ("time_flow_end_ns", "time_flow_end", "TimeFlowEnd")
-_PROTOCOL = ("proto", "Proto")
-_SOURCE = ("src_addr", "SrcAddr")
-_TARGET = ("dst_addr", "DstAddr")
-_SOURCE_PORT = ("src_port", "SrcPort")
-_TARGET_PORT = ("dst_port", "DstPort")
+_ENDS = EndNames(
+    protocol=("proto", "Proto"),
+    source=("src_addr", "SrcAddr"),
+    source_port=("src_port", "SrcPort"),
+    target=("dst_addr", "DstAddr"),
+    target_port=("dst_port", "DstPort"),
+)
 _PACKETS = ("packets", "Packets")
 _BYTES = ("bytes", "Bytes")
 _FLAGS = ("tcp_flags", "TCPFlags", "TcpFlags")
@@ -25,7 +26,7 @@ _DIRECTION = ("flow_direction", "FlowDirection")
 
 def is_goflow2_object(names: set[str]) -> bool:
     """Whether these are the fields of one of its records."""
-    return bool(names & {*_RECEIVED, *_START} and names & {*_SOURCE})
+    return bool(names & {*_RECEIVED, *_START} and names & {*_ENDS.source})
 
 
 def _times(columns: Columns, dates: TimeColumn, names: tuple[str, ...]) -> Times:
@@ -39,8 +40,8 @@ class Goflow2(LogFormat):
 
     name = "goflow2"
     fields = {
-        **dict.fromkeys([*_PROTOCOL, *_SOURCE, *_TARGET, *_EXPORTER], str),
-        **dict.fromkeys([*_RECEIVED, *_START, *_END, *_SOURCE_PORT, *_TARGET_PORT], int),
+        **dict.fromkeys([*_ENDS.protocol, *_ENDS.source, *_ENDS.target, *_EXPORTER], str),
+        **dict.fromkeys([*_RECEIVED, *_START, *_END, *_ENDS.source_port, *_ENDS.target_port], int),
         **dict.fromkeys([*_PACKETS, *_BYTES, *_FLAGS, *_ICMP_TYPE, *_SAMPLING, *_DIRECTION], int),
     }
     in_pieces = True
@@ -48,16 +49,14 @@ class Goflow2(LogFormat):
 
     def flows(self, columns: Columns, dates: TimeColumn) -> Flows:
         """A record or a sample a row."""
-        ends = read_ends(columns, _PROTOCOL, _SOURCE, _SOURCE_PORT, _TARGET, _TARGET_PORT)
-        is_reply = columns.meaning(lambda text: text in map(str, ECHO_REPLIES), *_ICMP_TYPE) > 0
+        ends = read_ends(columns, _ENDS)
         return Flows(
             ends,
             Amounts.of(columns.counts(*_PACKETS), columns.counts(*_BYTES)),
             start=_times(columns, dates, _START),
             end=_times(columns, dates, _END),
             written=_times(columns, dates, _RECEIVED),
-            hints=flag_hints(columns, ends, *_FLAGS)
-            | hint(Hint.ECHO_REPLY, is_reply & (ends.protocol == ICMP_PROTOCOL)),
+            hints=flag_hints(columns, ends, *_FLAGS) | echo_hints(columns, ends, *_ICMP_TYPE),
             sampling=columns.counts(*_SAMPLING),
             exporters=columns.distinct(*_EXPORTER),
             place=columns.meaning(lambda text: text not in ("", "0"), *_DIRECTION),

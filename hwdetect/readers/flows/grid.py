@@ -65,7 +65,7 @@ def _add_rate(cells: Array, first: int, after: int, packets: int, size: int) -> 
 
 
 def _add_rest(cells: Array, first: int, width: int, amount: int, seconds: int, is_bytes: int) -> None:
-    """What an even share for each second leaves of an amount goes to some of them, as in `spreading.spread`."""
+    """What an even share for each second leaves of an amount goes to some of them, as in `spreader.spread`."""
     each, rest = divmod(amount, seconds)
     if each >= STEADY:
         _add_rate(cells, first, first + rest * width, 1 - is_bytes, is_bytes)

@@ -14,7 +14,7 @@ from hwdetect.readers.flows.columns import Columns, text_of
 from hwdetect.readers.flows.delimited import Unread
 
 _SAMPLED = 8  # lines that show whether a log spells a field as text or as a number
-_PARTS = 16  # lines that Arrow refuses are tried again in this many parts,
+_PARTS = 16  # lines that Arrow refuses are tried again in this many lots,
 _FEW_LINES = 256  # down to so few, which Python then reads
 _FLAT_OBJECT = re.compile(rb"\{[^{}]*\}")
 Path = tuple[str, ...]
@@ -73,8 +73,8 @@ def _schema(lines: bytes, fields: Mapping[str, type]) -> tuple[dict[Path, type],
         found = ((path, value) for path in _paths(name) for row in rows if (value := _at(row, path)) is not None)
         path, seen = next(found, (None, None))
         paths[name] = [path] if path else _paths(name)
-        kind = str if isinstance(seen, str) else float if usual is str and isinstance(seen, int | float) else usual
-        types |= dict.fromkeys(paths[name], kind)
+        kind = float if usual is str and isinstance(seen, int | float) else usual
+        types |= dict.fromkeys(paths[name], str if isinstance(seen, str) else kind)
     return types, paths
 
 

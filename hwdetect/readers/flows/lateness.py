@@ -35,7 +35,7 @@ class Verdict(IntEnum):
 
 
 class _Second(NamedTuple):
-    """The flows that were received in one."""
+    """The flows that were received in one second."""
 
     time: int
     least_lag: int
@@ -58,7 +58,7 @@ def _verdict_of(trial: Sequence[_Second], length: int) -> Verdict:
 
 
 class Lateness:
-    """That of one exporter."""
+    """Judges the lags of one exporter's flows."""
 
     def __init__(self) -> None:
         self._state = Verdict.RIGHT

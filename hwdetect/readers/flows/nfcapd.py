@@ -28,7 +28,7 @@ from hwdetect.readers.flows.rows import Flows
 from hwdetect.readers.flows.splitter import Splitter
 from hwdetect.readers.stream import PIECE_BYTES, read_ahead
 
-# Every version from 1.7.1 on has these tokens. Times are seconds since 1970, so no zone plays a part.
+# Every version from 1.7.1 on has these tokens. Times are seconds since 1970, so no zone matters.
 _TOKENS = {
     "ts": "%tsr",
     "te": "%ter",
@@ -100,7 +100,7 @@ class _Printed(Nfdump):
         facts = self.facts
         if facts.has_unlisted_rates:
             rates = common_divisors(flows.amounts, which, np.ones(len(which), bool))
-            rates *= rates > 1
+            rates[rates == 1] = 0
         else:
             rates = self._listed_rates(flows, addresses, which)
         if halving := [one.address for one in facts.exporters if one.rates == [2] and not facts.header.is_old]:
@@ -136,7 +136,7 @@ class NfcapdReader(FlowLogReader):
 
     @property
     def facts(self) -> Facts:
-        """Those of the last file that was read."""
+        """What the last file that was read says of itself."""
         return self._printed.facts
 
     @property

@@ -60,7 +60,7 @@ def exporters_in(listing: str) -> list[Listed]:
 
 
 class Facts(NamedTuple):
-    """Those of one file."""
+    """What one file says of itself and of its exporters."""
 
     header: Header = Header()
     exporters: tuple[Listed, ...] = ()

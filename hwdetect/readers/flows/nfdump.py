@@ -12,12 +12,12 @@ from hwdetect.readers.flows.cells import UNSET
 from hwdetect.readers.flows.columns import Columns, Times
 from hwdetect.readers.flows.firewalls import Firewalls, event_of
 from hwdetect.readers.flows.post_counts import PostCounts
-from hwdetect.readers.flows.rows import Flows, Hint, LogFormat, flag_hints, hint, read_ends
+from hwdetect.readers.flows.rows import EndNames, Flows, Hint, LogFormat, flag_hints, hint, read_ends
 from hwdetect.readers.flows.translation import Translated, Translation
 from hwdetect.readers.rows import Amounts, Ends
 from hwdetect.readers.services import ICMP_PROTOCOL
 
-BOTH_DIRECTIONS = "-o 'csv:%ts,%td,%pr,%sa,%sp,%da,%dp,%flg,%ipkt,%opkt,%ibyt,%obyt'"
+_BOTH_DIRECTIONS = "-o 'csv:%ts,%td,%pr,%sa,%sp,%da,%dp,%flg,%ipkt,%opkt,%ibyt,%obyt'"
 _START = ("ts", "firstseen", "first", "t_first")
 _END = ("te", "lastseen", "last", "t_last")
 _RECEIVED = ("tr", "received", "t_received")
@@ -42,7 +42,7 @@ _NEW_TARGET_PORT = ("xdp", "dstxport", "dst_xlt_port")
 _WELL_KNOWN = 1024  # ports are below this
 _DEFAULT_COLUMNS = (
     "its columns are nfdump's default ones, which count one direction of each row. "
-    f"If it was written with -B, the replies are missing: write it again with {BOTH_DIRECTIONS}"
+    f"If it was written with -B, the replies are missing: write it again with {_BOTH_DIRECTIONS}"
 )
 _NO_REPLIES = (
     "it holds no replies. Up to version 1.7.3, nfdump -B -o json leaves them out: write it again without -B, "
@@ -71,15 +71,6 @@ def common_divisors(amounts: Amounts, exporters: Array, scaled: Array) -> Array:
 def _serial_millis(text: str) -> int:
     days = float(text.replace(",", ".")) if re.fullmatch(r"\d{5}([.,]\d+)?", text) else 0
     return round((days - SERIAL_EPOCH) * DAY * 1000) if SERIAL_EPOCH < days < SERIAL_DAYS[1] else UNSET
-
-
-def _with_serial_dates(times: Times, columns: Columns, names: tuple[str, ...]) -> Times:
-    """A spreadsheet may save a time as its days since 1900, which would pass for the first hours of 1970."""
-    if len(rows := np.flatnonzero(times.millis < SERIAL_DAYS[1] * 1000)):
-        millis = columns.meaning(_serial_millis, *names, rows=rows)
-        times.millis[rows[millis != UNSET]] = millis[millis != UNSET]
-        times.local[rows[millis != UNSET]] = True
-    return times
 
 
 class Nfdump(LogFormat):
@@ -125,7 +116,13 @@ class Nfdump(LogFormat):
         return self._in_summary or super().is_metadata(line)
 
     def _times(self, columns: Columns, dates: TimeColumn, names: tuple[str, ...]) -> Times:
-        return _with_serial_dates(columns.times(dates, *names), columns, names)
+        """A spreadsheet may save a time as its days since 1900, which would pass for the first hours of 1970."""
+        times = columns.times(dates, *names)
+        if len(rows := np.flatnonzero(times.millis < SERIAL_DAYS[1] * 1000)):
+            millis = columns.meaning(_serial_millis, *names, rows=rows)
+            times.millis[rows[millis != UNSET]] = millis[millis != UNSET]
+            times.local[rows[millis != UNSET]] = True
+        return times
 
     def _exporters(self, columns: Columns) -> tuple[list[str], Array]:
         """In JSON, those of IPv4 and of IPv6 have a field each."""
@@ -144,10 +141,11 @@ class Nfdump(LogFormat):
         return 0 if sampled is None else common_divisors(flows.amounts, flows.exporters[1], sampled)
 
     def _ends(self, columns: Columns) -> Ends:
-        ends = read_ends(columns, ["pr", "proto"], _SOURCE, _SOURCE_PORT, _TARGET, _TARGET_PORT)
+        ends = read_ends(columns, EndNames(["pr", "proto"], _SOURCE, _SOURCE_PORT, _TARGET, _TARGET_PORT))
         if not columns.has(*_NEW_TARGET):
             return ends
-        (_, source), (_, target) = columns.addresses(*_NEW_SOURCE), columns.addresses(*_NEW_TARGET)
+        _, source = columns.addresses(*_NEW_SOURCE)
+        _, target = columns.addresses(*_NEW_TARGET)
         return self._translation.inner(ends, Translated(source, target, columns.counts(*_NEW_TARGET_PORT)))
 
     def _check_replies(self, columns: Columns, ends: Ends) -> None:
@@ -162,12 +160,11 @@ class Nfdump(LogFormat):
         if self._has_replies:
             self.warnings.pop(_NO_REPLIES, None)
 
-    def _read_events(
-        self, columns: Columns, dates: TimeColumn, flows: Flows, exporters: tuple[list[str], Array]
-    ) -> None:
+    def _read_events(self, columns: Columns, dates: TimeColumn, flows: Flows) -> None:
+        assert flows.exporters
         if columns.has(*_EVENT) and columns.has(*_EVENT_TIME):
             if (events := columns.meaning(event_of, *_EVENT)).any():
-                addresses, which = exporters
+                addresses, which = flows.exporters
                 firewalls = np.array([crc32(address.encode()) for address in addresses])[which]
                 self._firewalls.make_pieces(flows, events, self._times(columns, dates, _EVENT_TIME), firewalls)
         elif columns.has(*_AMOUNTS[0]) and ((flows.amounts.packets == 0) & (flows.amounts.back_bytes > 0)).any():
@@ -181,7 +178,7 @@ class Nfdump(LogFormat):
         if len(icmp := np.flatnonzero(ends.protocol == ICMP_PROTOCOL)):  # its type is where the target's port would be
             is_reply = columns.meaning(_ECHO_REPLIES.__contains__, "icmp_type", *_TARGET_PORT, rows=icmp)
             hints[icmp] |= hint(Hint.ECHO_REPLY, is_reply > 0)
-        addresses, which = exporters = self._exporters(columns)
+        addresses, which = self._exporters(columns)
         counts = Amounts.of(*(columns.counts(*names) for names in _AMOUNTS))
         has_duration = columns.has("td", "duration")
         flows = Flows(
@@ -193,10 +190,10 @@ class Nfdump(LogFormat):
             written=self._times(columns, dates, _RECEIVED) if columns.has(*_RECEIVED) else None,
             hints=hints,
             scaled=True,
-            exporters=exporters,
+            exporters=(addresses, which),
             place=columns.meaning(lambda text: text in ("E", "1"), *_DIRECTION) if columns.has(*_DIRECTION) else 0,
             interface=columns.counts(*_INTERFACE),
         )
         flows.sampling = self._sampling(columns, flows)
-        self._read_events(columns, dates, flows, exporters)
+        self._read_events(columns, dates, flows)
         return flows

@@ -16,7 +16,7 @@ _LONGEST_ANSWER = 10  # seconds
 
 
 class Program(NamedTuple):
-    """One that is installed."""
+    """An installed program, and what it can do."""
 
     path: str
     version: tuple[int, ...]
@@ -35,7 +35,7 @@ class Program(NamedTuple):
 
 
 def environment() -> dict[str, str]:
-    """That in which they run."""
+    """The environment in which the programs run."""
     return os.environ | {"TZ": "UTC", "LC_ALL": "C"}
 
 

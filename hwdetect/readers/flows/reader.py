@@ -18,13 +18,13 @@ from hwdetect.readers.flows.delays import Delays
 from hwdetect.readers.flows.delimited import is_blank
 from hwdetect.readers.flows.exporters import UNNAMED, Exporters
 from hwdetect.readers.flows.records import Records
-from hwdetect.readers.flows.rows import Hint, LogFormat, hint
+from hwdetect.readers.flows.rows import Hint, LogFormat, have, hint
 from hwdetect.readers.flows.sessions import Pairing, Sessions
 from hwdetect.readers.flows.splitter import Splitter
 from hwdetect.readers.flows.spreader import Spreader
 from hwdetect.readers.flows.timing import Clock, Timing
 from hwdetect.readers.rows import Amounts, Served, note_records, visits_of
-from hwdetect.readers.services import FTP_DATA, OTHER_TCP, TCP, UDP
+from hwdetect.readers.services import FTP_DATA, OTHER_TCP, TCP, uses_ports
 from hwdetect.readers.text import TextReader
 
 _MALFORMED = "with missing or malformed fields"
@@ -92,12 +92,12 @@ class FlowLogReader(TextReader):
     def parse(self, lines: bytes) -> Iterator[Prepared]:
         """Each row that cannot be read is counted, and the rest go on."""
         first_line = self._splitter.line
-        for part in self._splitter.split(lines):
-            if isinstance(part, Columns):
-                part.section = self._log.section
-                yield Part(part, lines, first_line)
-            elif reason := self._reason_to_skip(part.text):
-                yield Skipped(reason, part.line)
+        for found in self._splitter.split(lines):
+            if isinstance(found, Columns):
+                found.section = self._log.section
+                yield Part(found, lines, first_line)
+            elif reason := self._reason_to_skip(found.text):
+                yield Skipped(reason, found.line)
 
     def _reason_to_skip(self, line: str) -> str | None:
         """None for a line that is blank, or describes the log."""
@@ -107,7 +107,7 @@ class FlowLogReader(TextReader):
         return self.HEADING if before_rows or line.startswith("#") else _MALFORMED
 
     def _sound_rows(self, part: Part) -> tuple[Records, Array]:
-        """Those to be counted; and the seconds in which rows were written that are sound, but left out."""
+        """The rows to be counted; and the seconds in which rows were written that are sound, but left out."""
         columns = part.columns
         flows = self._log.flows(columns, self._dates)
         wanted = np.ones(len(columns), bool)
@@ -140,7 +140,8 @@ class FlowLogReader(TextReader):
 
     def _skip_lines(self, reason: str, first: int, count: int = 1, example: str | None = None) -> None:
         if reason == _MALFORMED:
-            reason = self._malformed = self._malformed or (f"{reason}, such as {example}" if example else reason)
+            self._malformed = self._malformed or (f"{reason}, such as {example}" if example else reason)
+            reason = self._malformed
         self.skip(reason, count, first)
 
     def _scaled(self, records: Records, rates: Array) -> Records:
@@ -180,29 +181,27 @@ class FlowLogReader(TextReader):
             visits = self._visits(records, timing)
             self._delays.add(visits, timing.seconds, timing.written, len(self.services.names))
             crossings = self.networks.visits(visits, sampled=self.sampling > 1)
-            parts = [(crossing, timing.seconds[origins]) for crossing, origins in crossings]
-            yield from self._spreader.add([*parts, (visits, timing.seconds)])
+            of_networks = [(crossing, timing.seconds[origins]) for crossing, origins in crossings]
+            yield from self._spreader.add([*of_networks, (visits, timing.seconds)])
 
     def _visits(self, rows: Records, timing: Timing) -> Array:
         ends = rows.ends
-        opened = (rows.hints & Hint.OPENED.value != 0) & (ends.protocol == TCP)
+        opened = have(Hint.OPENED, rows.hints) & (ends.protocol == TCP)
         service, flipped = self.services.classify(ends.protocol, ends.source_port, ends.target_port, opened)
-        service = np.where((rows.hints & Hint.FTP_DATA.value != 0) & (service == OTHER_TCP), FTP_DATA, service)
-        found = Sessions(
-            service.astype(np.int64), flipped, np.ones(len(service), bool), *np.zeros((2, len(service)), bool)
-        )
+        service = np.where(have(Hint.FTP_DATA, rows.hints) & (service == OTHER_TCP), FTP_DATA, service)
+        asked, conversing = np.zeros((2, rows.size), bool)
+        found = Sessions(service.astype(np.int64), flipped, np.ones(rows.size, bool), asked, conversing)
         if self._pairing:
             self._pairing.join(ends, timing, rows.hints, rows.amounts.back_packets > 0, found)
-        has_ports = (ends.protocol == TCP) | (ends.protocol == UDP)
-        served = Served(found.service, found.flipped, has_ports, opened, found.conversing)
+        served = Served(found.service, found.flipped, uses_ports(ends.protocol), opened, found.conversing)
         visits = visits_of(timing.start // 1000, ends, rows.amounts, served)
         if self._pairing:
             visits["sessions"] = found.opens
             visits["openings"] *= found.opens
-            visits["unasked"] *= ~found.asked | (rows.hints & Hint.BOTH_WAYS.value != 0)
+            visits["unasked"] *= ~found.asked | have(Hint.BOTH_WAYS, rows.hints)
             self._pairing.note_heads(visits)
         # An exporter that gives no type shows 0, which is an echo reply's. So these are not turned round.
-        lone_replies = (rows.hints & Hint.ECHO_REPLY.value != 0) & found.opens & (rows.amounts.back_packets == 0)
+        lone_replies = have(Hint.ECHO_REPLY, rows.hints) & found.opens & (rows.amounts.back_packets == 0)
         visits["unasked"][lone_replies] = Unasked.CLIENT
         return visits
 
@@ -232,10 +231,10 @@ class FlowLogReader(TextReader):
         if exporters:
             self.warnings += exporters.doubts()
             self.notes = exporters.notes.sentences()
-            self.unscaled = {address for address, rows in exporters.unscaled.items() if rows and address}
+            self.unscaled = {address for address, unscaled in exporters.unscaled.items() if unscaled.rows and address}
 
     def take_slots(self) -> list[Slot]:
-        """Those of its exporters."""
+        """What has been heard of its exporters since the last call."""
         return self._exporters.take_slots() if self._exporters else []
 
     def finish(self) -> Iterator[Batch]:
@@ -247,11 +246,11 @@ class FlowLogReader(TextReader):
             self.skip(self.CUT_SHORT)
 
     def delays(self) -> dict[int | None, Delay]:
-        """By service."""
+        """How long after the traffic its rows are written, by service."""
         return self._delays.by_service(self._unseen_delay)
 
     def usual_delay(self) -> int:
-        """The middle session's."""
+        """The median delay of all sessions."""
         return self._delays.usual
 
     def boundary(self) -> Boundary | None:

@@ -1,6 +1,5 @@
-"""Sound rows of a flow log, with their times settled. Unlike a `Columns`, they can be cut and joined."""
+"""Sound rows of a flow log, with their times checked. Unlike a `Columns`, they can be cut and joined."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,12 +36,6 @@ def _cut(columns: Any, rows: Array) -> Any:
     return columns[rows] if isinstance(columns, np.ndarray) else columns._make(_cut(one, rows) for one in columns)
 
 
-def _end_to_end(parts: Sequence[Any]) -> Any:
-    if isinstance(parts[0], np.ndarray):
-        return np.concatenate(parts)
-    return parts[0]._make(map(_end_to_end, zip(*parts, strict=True)))
-
-
-def joined(first: Records, second: Records) -> Records:
-    """End to end."""
-    return _end_to_end([first, second])
+def joined(first: Any, second: Any) -> Any:
+    """Two `Records`, or the same field of two, end to end."""
+    return np.r_[first, second] if isinstance(first, np.ndarray) else first._make(map(joined, first, second))

@@ -4,16 +4,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntFlag
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from hwdetect.arrays import Array
 from hwdetect.readers.dates import TimeColumn
-from hwdetect.readers.flows.columns import Columns, Times, amount
+from hwdetect.readers.flows.columns import CellReader, Columns, Times, amount
 from hwdetect.readers.flows.delimited import Header, header_of
 from hwdetect.readers.rows import Amounts, Ends
-from hwdetect.readers.services import TCP, UDP, protocol_number
+from hwdetect.readers.services import ECHO_REPLIES, ICMP_PROTOCOL, TCP, protocol_number, uses_ports
 
 _FIN, _SYN, _RST, _PUSH, _ACK, _URGENT = (1 << bit for bit in range(6))
 
@@ -50,23 +50,45 @@ class Flows:
     left_out: dict[str, Array] = field(default_factory=dict)  # rows, by a reason that completes 'skipped 3 rows ...'
 
 
+class EndNames(NamedTuple):
+    """The names that each of these columns may have."""
+
+    protocol: Sequence[str]
+    source: Sequence[str]
+    source_port: Sequence[str]
+    target: Sequence[str]
+    target_port: Sequence[str]
+
+
 def hint(which: Hint, rows: Array) -> Array:
     """A hint for some rows, to be joined to others with `|`."""
     return rows * int(which)
 
 
-def read_ends(columns: Columns, protocol: Sequence[str], *places: Sequence[str]) -> Ends:
-    """From the names that these columns may have: protocol, source, its port, target, and its port."""
-    source, source_port, target, target_port = places
-    number = columns.meaning(protocol_number, *protocol)
-    has_ports = (number == TCP) | (number == UDP)
+def have(which: Hint, hints: Array) -> Array:
+    """Which rows have a hint."""
+    return hints & which.value != 0
+
+
+def read_ends(
+    columns: Columns, names: EndNames, read_protocol: CellReader = protocol_number, read_odd_port: CellReader = amount
+) -> Ends:
+    """Who spoke to whom."""
+    protocol = columns.meaning(read_protocol, *names.protocol)
+    has_ports = uses_ports(protocol)
     return Ends(
-        number,
-        *columns.addresses(*source),
-        *columns.addresses(*target),
-        columns.ports(has_ports, *source_port),
-        columns.ports(has_ports, *target_port),
+        protocol,
+        *columns.addresses(*names.source),
+        *columns.addresses(*names.target),
+        columns.ports(has_ports, names.source_port, read_odd_port),
+        columns.ports(has_ports, names.target_port, read_odd_port),
     )
+
+
+def echo_hints(columns: Columns, ends: Ends, *names: str) -> Array:
+    """What a column of ICMP types tells."""
+    is_reply = columns.meaning(lambda text: text in map(str, ECHO_REPLIES), *names) > 0
+    return hint(Hint.ECHO_REPLY, is_reply & (ends.protocol == ICMP_PROTOCOL))
 
 
 def _flag_hints(text: str) -> int:

@@ -1,4 +1,4 @@
-"""The sampling rate of flows that state none, from an exporter that has stated one before.
+"""The sampling rate of flows that state none: their exporter's last, or else a warning if they seem to need one.
 
 Under NetFlow 9 and IPFIX the rate comes in a record of its own, so it is absent for a while after each restart of a
 collector. It is also absent once sampling has been turned off, but then far more is seen.
@@ -11,6 +11,8 @@ import numpy as np
 from hwdetect.arrays import Array, run_starts
 from hwdetect.clock import MINUTE
 from hwdetect.counts.exporters import LastRate
+from hwdetect.readers.flows.records import Records
+from hwdetect.readers.services import TCP
 
 _REMEMBERED = 20 * MINUTE  # of the usual traffic
 _LEAST_SECONDS = 2  # over which the flows of an absence are taken to have come
@@ -18,6 +20,10 @@ _LONGEST_BURST = 2 * MINUTE  # some exporters send so much of their traffic at o
 _TELLING_FLOWS = 20
 _MORE_FLOWS = 3  # times as many as usual
 NO_RATE = LastRate(0, 0, 0, 0)
+_LOOKED_AT = 1000  # unscaled rows at a time
+_BARE_PACKET = 100  # bytes
+_LONE_SHARE = 0.6
+_TELLING_ROWS = 5
 
 
 class _Absence:
@@ -46,7 +52,7 @@ class _Absence:
 
 
 class Sampler:
-    """That of one exporter."""
+    """Remembers the rate that one exporter last stated, and how much it then sent."""
 
     def __init__(self, last: LastRate = NO_RATE) -> None:
         self.last = last
@@ -84,3 +90,33 @@ class Sampler:
             if len(given := minute[stated[minute] > 0]):
                 self._note_stated(stated[given], times[given], packets[given])
         return rates
+
+
+class Unscaled:
+    """One exporter's rows for which no rate is known."""
+
+    def __init__(self) -> None:
+        self.rows = 0
+        self._with_data = 0  # of those, some that carry TCP's data,
+        self._lone = 0  # and in one packet
+        self._others_state = False  # whether other rows of the exporter have stated a rate
+
+    def add(self, records: Records, rows: Array, others_state: bool) -> None:
+        """Take in some more."""
+        self.rows += len(rows)
+        self._others_state |= others_state
+        rows = rows[:_LOOKED_AT]
+        packets = records.amounts.packets[rows]
+        has_data = (records.ends.protocol[rows] == TCP) & (records.amounts.bytes[rows] > _BARE_PACKET * packets)
+        self._with_data += int(np.count_nonzero(has_data & (packets > 0)))
+        self._lone += int(np.count_nonzero(has_data & (packets == 1)))
+
+    @property
+    def warning(self) -> str | None:
+        """Words that complete '3 of its rows ...', if they seem to be samples."""
+        # TCP's data comes with a handshake or with acknowledgements, unless those were not sampled.
+        look_sampled = self._lone >= max(_LONE_SHARE * self._with_data, _TELLING_ROWS)
+        if not self.rows or not (self._others_state or look_sampled):
+            return None
+        why = "though others have" if self._others_state else "though they look sampled"
+        return f"have no sampling rate, {why}, and are not scaled: give --sampling N, or 1 if they are whole"

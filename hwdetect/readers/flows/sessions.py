@@ -6,7 +6,7 @@ import numpy as np
 
 from hwdetect.arrays import Array, Record, pick, stack
 from hwdetect.compiled import Kernel
-from hwdetect.counts.connections import HEAD, KEY, OPEN_TIMEOUT, TAIL, TRANSITORY_TIMEOUT, Boundary
+from hwdetect.counts.connections import HEAD, KEY, OPEN_TIMEOUT, SESSION_FIELDS, TAIL, TRANSITORY_TIMEOUT, Boundary
 from hwdetect.counts.flow_pieces import (
     CLOSED,
     ESTABLISHED,
@@ -18,7 +18,7 @@ from hwdetect.counts.flow_pieces import (
     continues,
 )
 from hwdetect.readers.capture.summaries import flow_key
-from hwdetect.readers.flows.rows import Hint
+from hwdetect.readers.flows.rows import Hint, have
 from hwdetect.readers.flows.timing import Timing
 from hwdetect.readers.rows import Ends
 
@@ -99,11 +99,11 @@ def _rows(ends: Ends, timing: Timing, hints: Array, has_replies: Array) -> Rows:
     target = ends.target_high, ends.target_low, ends.target_port
     source_rank, target_rank = ((high + low) * 65537 + port for high, low, port in (source, target))
     side = np.where(source_rank > target_rank, SEEN_DOWN, SEEN_UP)
-    seen = np.where(has_replies | (hints & Hint.BOTH_WAYS.value != 0), SEEN, side)
-    lasting = (timing.seconds >= _LASTING_SECONDS) | (hints & Hint.RECURRING.value != 0)
+    seen = np.where(has_replies | have(Hint.BOTH_WAYS, hints), SEEN, side)
+    lasting = (timing.seconds >= _LASTING_SECONDS) | have(Hint.RECURRING, hints)
     state = seen | (seen << LASTING_SHIFT) * lasting
-    state |= CLOSED * (hints & Hint.CLOSED.value != 0) | MIDSTREAM * (hints & Hint.MIDSTREAM.value != 0)
-    state |= ESTABLISHED * (hints & Hint.ESTABLISHED.value != 0)
+    for which, bit in ((Hint.CLOSED, CLOSED), (Hint.MIDSTREAM, MIDSTREAM), (Hint.ESTABLISHED, ESTABLISHED)):
+        state |= bit * have(which, hints)
     start = timing.start // 1000
     key = flow_key(source, target, ends.protocol, np.zeros(1, np.int64))
     return Rows(np.argsort(timing.start, kind="stable"), key, start, start + timing.seconds - 1, state, side)
@@ -141,11 +141,12 @@ class Pairing:
         reach = np.where(rows.state & MIDSTREAM, OPEN_TIMEOUT, TRANSITORY_TIMEOUT)
         early = np.flatnonzero((visits["sessions"] > 0) & (rows.start <= self._first_written + reach))[:room]
         heads = np.zeros(len(early), HEAD)
-        for name in ("time", "service", "client_high", "client_low", "server_high", "server_low", "port"):
+        for name in SESSION_FIELDS:
             heads[name] = visits[name][early]
         heads["key"] = rows.key[early]
         heads["state"] = rows.state[early]
-        self._heads += [heads] if len(heads) else []
+        if len(heads):
+            self._heads.append(heads)
 
     def boundary(self) -> Boundary:
         """The sessions that may continue an earlier file's, and the connections that a later file may continue."""

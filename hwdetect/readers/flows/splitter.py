@@ -65,7 +65,8 @@ class Splitter:
                 count = 1
                 line = lines[start : end - 1]
                 yield Unread(self.line, line.decode())
-                if (new := self._log.header) is not header and new and not line.startswith(b"#"):
+                new = self._log.header  # whoever took the line may have found it to be one
+                if new and new is not header and not line.startswith(b"#"):
                     self._header_start = line[: line.index(new.delimiter.encode(), 1) + 1]
             self.line += count
             start = end

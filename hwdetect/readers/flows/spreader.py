@@ -19,19 +19,12 @@ _MOST_PIECES = 1 << 20  # of visits. Beyond it, only the heaviest rows are among
 _SERVICE_STRIDE = 1 << 34  # above any time
 
 
-class Stretches(NamedTuple):
-    """Rows laid out on one line of seconds."""
-
-    first: Array
-    seconds: Array
-
-
 @Kernel
-def spread(rows: Stretches, amounts: Array, changes: Array, out: Array) -> int:
+def spread(firsts: Array, lengths: Array, amounts: Array, changes: Array, out: Array) -> int:
     """Add each amount evenly to its seconds of `out`. `changes` is room for one number more, all zeros."""
     for row in range(len(amounts)):
-        first = rows.first[row]
-        seconds = rows.seconds[row]
+        first = firsts[row]
+        seconds = lengths[row]
         each = amounts[row] // seconds
         rest = amounts[row] % seconds
         changes[first] += each
@@ -72,7 +65,7 @@ def _counts(rows: Long) -> Iterator[Array]:
         first = rows.start[within] - shifts[np.searchsorted(spans[:, 0], rows.start[within], side="right") - 1]
         packets, size = np.zeros((2, sizes.sum()), np.int64)
         for amounts, out in ((rows.packets, packets), (rows.bytes, size)):
-            spread(Stretches(first, rows.seconds[within]), amounts[within], np.zeros(len(out) + 1, np.int64), out)
+            spread(first, rows.seconds[within], amounts[within], np.zeros(len(out) + 1, np.int64), out)
         used = np.flatnonzero(packets | size)
         for start in range(0, len(used), _ROWS_A_BATCH):
             some = used[start : start + _ROWS_A_BATCH]
@@ -119,7 +112,8 @@ def later_minutes(visits: Array, seconds: Array, minutes: Array, pieces: Array) 
             piece.time += elapsed
             piece.sessions = 0
             piece.openings = 0
-            written += piece.packets > 0 or piece.bytes > 0
+            if piece.packets > 0 or piece.bytes > 0:
+                written += 1
     return written
 
 
@@ -153,7 +147,7 @@ class Spreader:
         return counts
 
     def add(self, parts: Sequence[tuple[Array, Array]]) -> Iterator[Batch]:
-        """Count tables of visits that hold the whole of their rows, each with their seconds. This changes them.
+        """Count tables of visits, each with its rows' seconds. It cuts the visits down to their first minute.
 
         They make one batch, so that each minute's leaders are chosen only once.
         """
@@ -174,7 +168,8 @@ class Spreader:
                 tables += _pieces(pick(visits, now), seconds[now])
             first_minutes(visits, seconds, crossing)
             tables.append(visits)
-        counts += [grid.counts()] if grid else []
+        if grid:
+            counts.append(grid.counts())
         yield Batch(counts[0] if len(counts) == 1 else stack(counts, COUNT), stack(tables, VISIT), lasting=True)
         if max(sum(len(long.start) for long in self._long), sum(len(one) for one, _ in self._crossing)) > _HELD_ROWS:
             yield from self.flush()

@@ -4,18 +4,9 @@ import numpy as np
 
 from hwdetect.readers.base import Harmless
 from hwdetect.readers.dates import TimeColumn
-from hwdetect.readers.flows.cells import UNSET
-from hwdetect.readers.flows.columns import Columns, Times
-from hwdetect.readers.flows.rows import Flows, Hint, LogFormat, hint, read_ends
+from hwdetect.readers.flows.columns import Columns
+from hwdetect.readers.flows.rows import EndNames, Flows, Hint, LogFormat, echo_hints, hint, read_ends
 from hwdetect.readers.rows import Amounts
-from hwdetect.readers.services import ECHO_REPLIES, ICMP_PROTOCOL
-
-
-def _first_set(*choices: Times) -> Times:
-    chosen = choices[-1]
-    for times in reversed(choices[:-1]):
-        chosen = Times(*(np.where(times.millis == UNSET, *pair) for pair in zip(chosen, times, strict=True)))
-    return chosen
 
 
 class Suricata(LogFormat):
@@ -26,9 +17,8 @@ class Suricata(LogFormat):
         **dict.fromkeys(["timestamp", "event_type", "proto", "app_proto", "src_ip", "dest_ip"], str),
         **dict.fromkeys(["flow.start", "flow.end", "netflow.start", "netflow.end"], str),
         **dict.fromkeys(["src_port", "dest_port", "icmp_type", "netflow.pkts", "netflow.bytes"], int),
-        **dict.fromkeys(
-            ["flow.pkts_toserver", "flow.pkts_toclient", "flow.bytes_toserver", "flow.bytes_toclient"], int
-        ),
+        **dict.fromkeys(["flow.pkts_toserver", "flow.pkts_toclient"], int),
+        **dict.fromkeys(["flow.bytes_toserver", "flow.bytes_toclient"], int),
         "tcp.syn": bool,
         "tcp.ack": bool,
     }
@@ -44,7 +34,7 @@ class Suricata(LogFormat):
         if "flow" in events:
             self._counted = "flow"
         kind = self._counted
-        ends = read_ends(columns, ["proto"], ["src_ip"], ["src_port"], ["dest_ip"], ["dest_port"])
+        ends = read_ends(columns, EndNames(["proto"], ["src_ip"], ["src_port"], ["dest_ip"], ["dest_port"]))
         opened = columns.counts("tcp.syn") > 0
         if kind == "flow":
             sent = [columns.counts(f"flow.{unit}_toserver") for unit in ("pkts", "bytes")]
@@ -52,18 +42,16 @@ class Suricata(LogFormat):
         else:
             amounts = Amounts.of(columns.counts("netflow.pkts"), columns.counts("netflow.bytes"))
             opened &= columns.counts("tcp.ack") == 0
-        is_reply = columns.meaning(lambda text: text in map(str, ECHO_REPLIES), "icmp_type") > 0
-        hints = hint(Hint.OPENED, opened) | hint(Hint.ECHO_REPLY, is_reply & (ends.protocol == ICMP_PROTOCOL))
+        is_other_event = np.array([event not in (kind, "") for event in events])[which]
+        hints = hint(Hint.OPENED, opened) | echo_hints(columns, ends, "icmp_type")
         hints |= columns.meaning(lambda protocol: Hint.FTP_DATA if protocol == "ftp-data" else 0, "app_proto")
         written = columns.times(dates, "timestamp")
         return Flows(
             ends,
             amounts,
-            start=_first_set(columns.times(dates, f"{kind}.start"), written),
+            start=columns.times(dates, f"{kind}.start").or_else(written),
             end=columns.times(dates, f"{kind}.end"),
             written=written,
             hints=hints | int(Hint.CLOSED | (Hint.BOTH_WAYS if kind == "flow" else 0)),
-            left_out={
-                Harmless("of other events than flows"): np.array([event not in (kind, "") for event in events])[which]
-            },
+            left_out={Harmless("of other events than flows"): is_other_event},
         )

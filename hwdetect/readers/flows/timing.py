@@ -83,7 +83,7 @@ def _unwrapped(start: Array, end: Array, received: Array) -> tuple[Array, Array]
 
 
 class Clock:
-    """Settles the times of one log's rows. Those of exporters come from other clocks than the time of receipt."""
+    """Checks and corrects the times of one log's rows. An exporter has another clock than the one that receives."""
 
     def __init__(self, zone: str, of_exporters: bool = False) -> None:
         self._zone = zone
@@ -135,9 +135,8 @@ class Clock:
     def _start_and_end(self, flows: Flows) -> tuple[Array, Array]:
         """The end is UNSET where it is not given."""
         if flows.end is not None:
-            known = flows.end.millis != UNSET
-            end = self._in_order(Times(*(np.where(known, *pair) for pair in zip(flows.end, flows.start, strict=True))))
-            return self._not_after(flows.start, end), np.where(known, end, UNSET)
+            end = self._in_order(flows.end.or_else(flows.start))
+            return self._not_after(flows.start, end), np.where(flows.end.millis != UNSET, end, UNSET)
         duration = np.zeros_like(flows.start.millis) if flows.duration is None else np.maximum(flows.duration, 0)
         start = flows.start.millis
         if self._zone != "UTC" and flows.start.local.any():
@@ -157,7 +156,7 @@ class Clock:
         return np.where((received >= _EARLIEST) & (received < _LATEST), received, UNSET)
 
     def _faults(self, start: Array, duration: Array, received: Array) -> tuple[Array, Array]:
-        """Each row's; and which rows outlast their receipt by far, as rows do that nfdump has merged."""
+        """Each row's `Fault`; and which rows outlast their receipt by far, as rows do that nfdump has merged."""
         known = received != UNSET
         skew = _EXPORTERS_SKEW if self._of_exporters else _SKEW
         begins_ahead = known & (start > received + skew)

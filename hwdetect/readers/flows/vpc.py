@@ -9,12 +9,13 @@ from hwdetect.readers.base import Harmless
 from hwdetect.readers.dates import TimeColumn
 from hwdetect.readers.flows.columns import Columns
 from hwdetect.readers.flows.delimited import Header, plain
-from hwdetect.readers.flows.rows import Flows, Hint, LogFormat, flag_hints, read_ends
+from hwdetect.readers.flows.rows import EndNames, Flows, Hint, LogFormat, flag_hints, read_ends
 from hwdetect.readers.rows import Amounts
 
 _DEFAULT = (
     "version account-id interface-id srcaddr dstaddr srcport dstport protocol packets bytes start end action log-status"
 )
+_ENDS = EndNames(["protocol"], ["pkt-srcaddr", "srcaddr"], ["srcport"], ["pkt-dstaddr", "dstaddr"], ["dstport"])
 # An export from CloudWatch puts a timestamp before each row.
 _DEFAULT_ROW = re.compile(r"(\S+Z )?2 \S+ eni-\S+( \S+){10} (OK|NODATA|SKIPDATA)\s*")
 
@@ -22,7 +23,8 @@ _DEFAULT_ROW = re.compile(r"(\S+Z )?2 \S+ eni-\S+( \S+){10} (OK|NODATA|SKIPDATA)
 def default_header(line: str) -> Header | None:
     """The header that a row in the default format would have."""
     found = _DEFAULT_ROW.fullmatch(line)
-    return found and Header(" ", [*["logged"] * bool(found[1]), *map(plain, _DEFAULT.split())])
+    names = [plain(name) for name in _DEFAULT.split()]
+    return found and Header(" ", ["logged", *names] if found[1] else names)
 
 
 class Vpc(LogFormat):
@@ -37,9 +39,7 @@ class Vpc(LogFormat):
 
     def flows(self, columns: Columns, dates: TimeColumn) -> Flows:
         """Behind a NAT gateway, the `pkt-` addresses are the real ends."""
-        source = ["pkt-srcaddr", "srcaddr"]
-        target = ["pkt-dstaddr", "dstaddr"]
-        ends = read_ends(columns, ["protocol"], source, ["srcport"], target, ["dstport"])
+        ends = read_ends(columns, _ENDS)
         texts, which = columns.distinct("log-status")
         status = np.array(texts)[which]
         # The flags leave out a plain ACK, so a FIN alone does not show that a row began in mid-stream.

@@ -11,13 +11,13 @@ from hwdetect.readers.base import Harmless
 from hwdetect.readers.dates import TimeColumn
 from hwdetect.readers.flows.columns import Columns
 from hwdetect.readers.flows.delimited import Header, plain
-from hwdetect.readers.flows.rows import Flows, Hint, LogFormat, hint, read_ends
+from hwdetect.readers.flows.rows import EndNames, Flows, Hint, LogFormat, hint, read_ends
 from hwdetect.readers.rows import Amounts, Ends
 from hwdetect.readers.services import ICMP_PROTOCOL, UDP
 
-_ENDS = {"ts", "id.orig_h", "id.resp_h", "proto"}
-_OF_CONNECTIONS = {"conn_state", "history", "orig_pkts", "orig_bytes", "orig_ip_bytes"}
-_OF_ANY_LOG = _ENDS | {"uid", "id.orig_p", "id.resp_p", "service", "duration"}
+_REQUIRED = {*map(plain, ["ts", "id.orig_h", "id.resp_h", "proto"])}
+_OF_CONNECTIONS = {*map(plain, ["conn_state", "history", "orig_pkts", "orig_bytes", "orig_ip_bytes"])}
+_OF_ANY_LOG = _REQUIRED | {*map(plain, ["uid", "id.orig_p", "id.resp_p", "service", "duration"])}
 _TUNNELS = {"vxlan", "geneve", "ayiya", "teredo", "gtpv1"}  # Zeek's services
 _TUNNEL_PORTS = (4789, 6081)  # VXLAN and Geneve, which Zeek always looks into
 _ECHO_REPLIES = {("0", "8"), ("129", "128")}  # for ICMP, Zeek's ports are a type and its counterpart
@@ -27,10 +27,8 @@ _OTHER_LOGS = Harmless("from other Zeek logs than conn")
 
 def is_conn_log(fields: Collection[str]) -> bool:
     """Whether these are the fields of conn.log, and not of another log that repeats its connections."""
-    names, ends, of_connections, of_any = (
-        {*map(plain, some)} for some in (fields, _ENDS, _OF_CONNECTIONS, _OF_ANY_LOG)
-    )
-    return names >= ends and bool(names & of_connections or names <= of_any)
+    names = set(map(plain, fields))
+    return names >= _REQUIRED and bool(names & _OF_CONNECTIONS or names <= _OF_ANY_LOG)
 
 
 def repeats_connections(name: str) -> bool:
@@ -42,15 +40,11 @@ def _is_other_log(path: str) -> bool:
     return bool(path) and (repeats_connections(path) or not path.lower().startswith("conn"))
 
 
-def _service_hints(services: str) -> int:
-    return Hint.FTP_DATA if "ftp-data" in services.lower() else 0
-
-
 class Zeek(LogFormat):
     """Services come from the ports, as in a capture; of Zeek's own names only ftp-data is used."""
 
     name = "zeek"
-    required = (_ENDS,)
+    required = (_REQUIRED,)
     fields = {
         "ts": float,
         "duration": float,
@@ -97,10 +91,10 @@ class Zeek(LogFormat):
 
     def flows(self, columns: Columns, dates: TimeColumn) -> Flows:
         """A connection a row."""
-        ends = read_ends(columns, ["proto"], ["id.orig_h"], ["id.orig_p"], ["id.resp_h"], ["id.resp_p"])
+        ends = read_ends(columns, EndNames(["proto"], ["id.orig_h"], ["id.orig_p"], ["id.resp_h"], ["id.resp_p"]))
         hints = hint(Hint.ECHO_REPLY, self._echo_replies(columns, ends))
         hints |= columns.meaning(lambda history: Hint.OPENED if "S" in history or "h" in history else 0, "history")
-        hints |= columns.meaning(_service_hints, "service")
+        hints |= columns.meaning(lambda services: Hint.FTP_DATA if "ftp-data" in services.lower() else 0, "service")
         return Flows(
             ends,
             Amounts.of(

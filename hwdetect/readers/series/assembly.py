@@ -16,7 +16,7 @@ from hwdetect.counts.tables import POINT
 from hwdetect.errors import HwdetectError
 from hwdetect.readers.base import Reader
 from hwdetect.readers.dates import NO_TIME
-from hwdetect.readers.series.keys import Key, are_strays, find_keys, repeats
+from hwdetect.readers.series.keys import Key, are_strays, find_keys, refined, repeats
 from hwdetect.readers.series.kinds import COUNT, COUNTER, GAUGE, Finding, is_drawn_downward, is_negative, kind_of
 from hwdetect.readers.series.numbers import UNREADABLE, NumberColumn, decimal_mark
 from hwdetect.readers.series.sheet import Sheet, numbered
@@ -56,8 +56,12 @@ def _zone_from_offsets(instants: Array, stated: Array) -> str | None:
     return None
 
 
+def _varies(cells: Array, groups: list[Group]) -> bool:
+    return any((cells[group.rows] != cells[group.rows[0]]).any() for group in groups)
+
+
 def _some_of(names: list[str]) -> str:
-    return f"'{names[0]}'" + f" and {len(names) - 1:,} more" * (len(names) > 1)
+    return f"'{names[0]}' and {len(names) - 1:,} more" if len(names) > 1 else f"'{names[0]}'"
 
 
 class Assembly:
@@ -85,9 +89,8 @@ class Assembly:
         if rows.any():
             first = int(rows.argmax())
             cell = str(self._sheet.columns[column][first])[:40]
-            self._reader.skip_rows(
-                f"{reason}, such as '{cell}' in {self._sheet.title(column)}", rows, self._sheet.lines
-            )
+            example = f"'{cell}' in {self._sheet.title(column)}"
+            self._reader.skip_rows(f"{reason}, such as {example}", rows, self._sheet.lines)
 
     def _key(self, column: int) -> Key:
         return Key(column, *numbered(self._sheet.columns[column][self._rows]), is_text=True)
@@ -102,15 +105,14 @@ class Assembly:
         if len(keys) == len(columns):  # then the last is what was measured
             keys.pop()
         if keys:
-            self._reader.notes.append(
-                f"its series are told apart by {' and '.join(sheet.title(k.column) for k in keys)}"
-            )
+            titles = " and ".join(sheet.title(key.column) for key in keys)
+            self._reader.notes.append(f"its series are told apart by {titles}")
         return keys
 
     def _groups(self, keys: list[Key]) -> Iterator[Group]:
         combined = np.zeros(len(self._rows), np.int64)
         for key in keys:
-            combined = np.unique(combined * len(key.cells) + key.which, return_inverse=True)[1]
+            combined = refined(combined, key)
         sizes = np.bincount(combined)
         if len(sizes) > 4 * limits.SERVICES:
             raise HwdetectError(f"it names more than the limit of {limits.SERVICES:,} services.")
@@ -119,11 +121,12 @@ class Assembly:
             if self._is_long:
                 yield Group(cells[0], cells[1].lower() if cells[1:] else "", self._rows[places])
                 continue
-            names = (self._sheet.names[key.column] or "id" for key in keys)
-            parts = [
-                cell if key.is_text else f"{name}-{cell}" for key, name, cell in zip(keys, names, cells, strict=True)
-            ]
-            yield Group("/".join(filter(None, parts)), "", self._rows[places])
+            name = "/".join(filter(None, map(self._label, keys, cells)))
+            yield Group(name, "", self._rows[places])
+
+    def _label(self, key: Key, cell: str) -> str:
+        """A bare number makes no name, so it gets its column's."""
+        return cell if key.is_text else f"{self._sheet.names[key.column] or 'id'}-{cell}"
 
     def _value_columns(self, columns: list[int], groups: list[Group]) -> list[int]:
         """Those asked for; else a column called value, beside keys; else all that are named, and are no key's label."""
@@ -135,9 +138,7 @@ class Assembly:
         named = [column for column in columns if sheet.names[column]] or columns
         if len(groups) == 1:
             return named
-        varying = [
-            n for n in named if any((sheet.columns[n][g.rows] != sheet.columns[n][g.rows[0]]).any() for g in groups)
-        ]
+        varying = [column for column in named if _varies(sheet.columns[column], groups)]
         if varying and (labels := [sheet.names[column] for column in named if column not in varying]):
             self._reader.notes.append(f"columns that never change within a series were left out: {', '.join(labels)}")
         return varying or named
@@ -182,14 +183,12 @@ class Assembly:
         """Points in order of time. A few rows with one time are averaged, and rows that are the same count once."""
         times = unfolded(self._times.instants[rows], self._times.local[rows], self._options.zone or "UTC")
         unique, which = np.unique(times, return_inverse=True)
-        differing = (
-            len(np.unique(np.column_stack([which, values.view(np.int64)]), axis=0)) - len(unique)
-            if repeats(which)
-            else 0
-        )
+        differing = 0  # rows that have the time of an earlier one, and another value
+        if repeats(which):
+            differing = len(np.unique(np.column_stack([which, values.view(np.int64)]), axis=0)) - len(unique)
         many = not are_strays(len(times) - len(unique), len(times))
-        copied = not differing and count_distinct(values) > 1
-        if many and not copied and not self._options.values:
+        are_duplicates = not differing and count_distinct(values) > 1
+        if many and not are_duplicates and not self._options.values:
             raise self._refuse_repeats(column, rows, times)
         known = np.isfinite(values)
         totals = np.bincount(which, np.where(known, values, 0))
@@ -220,7 +219,7 @@ class Assembly:
         self._findings.setdefault(finding, []).append(name)
         return finding.kind or (GAUGE if self._sheet.levels else None)
 
-    def _settle_sign(self, name: str, words: str, values: Array) -> None:
+    def _check_sign(self, name: str, words: str, values: Array) -> None:
         """This changes the values of outbound traffic that is drawn downward."""
         if is_drawn_downward(words, values):
             values[:] = np.abs(values)
@@ -237,13 +236,12 @@ class Assembly:
             return
         stated = set(units[rows].tolist()) - {""}
         if len(stated) > 1:
-            one, other = (
-                self._sheet.quoted(column, rows[(units[rows] == unit).argmax()]) for unit in sorted(stated)[:2]
-            )
+            firsts = [rows[(units[rows] == unit).argmax()] for unit in sorted(stated)[:2]]
+            one, other = (self._sheet.quoted(column, row) for row in firsts)
             raise HwdetectError(f"{one}, and {other}, are in different units. Leave it out with --value-column.")
         points = self._points(column, rows, values[rows], attacks[rows])
         full_name = f"{self._sheet.names[column]} {name}" if group.name else name
-        self._settle_sign(name, " ".join([self._sheet.names[column], name, *stated]), points["value"].view(np.float64))
+        self._check_sign(name, " ".join([self._sheet.names[column], name, *stated]), points["value"].view(np.float64))
         kind = self._kind(full_name, group.metric, stated, points)
         self._reader.series[key] = ReadyMade(points, kind)
 
@@ -266,10 +264,10 @@ class Assembly:
             reader.notes.append(f"its offsets change with daylight saving as in {zone}; give --tz for another clock")
 
     def run(self, semicolons: bool) -> None:
-        """Do it all. Semicolons between cells hint at decimal commas."""
+        """Fill in the reader's series. Semicolons between cells hint at decimal commas."""
         sheet = self._sheet
-        if _OF_PACKETS.intersection(sheet.names) and not self._options.values:
-            heading = min(_OF_PACKETS.intersection(sheet.names))
+        heading = min(_OF_PACKETS.intersection(sheet.names), default=None)
+        if heading and not self._options.values:
             raise HwdetectError(
                 f"it is a list of packets, with {sheet.quoted(sheet.names.index(heading), 0)}. Ingest the capture "
                 "instead, or add up a column with --values count and --value-column."

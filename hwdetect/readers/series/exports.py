@@ -35,9 +35,8 @@ def _fetched(text: str, stem: str) -> Sheet:
     lines = text.split("\n")
     names = next(line for line in lines if line.strip()).split()
     found = {number: _FETCHED_ROW.fullmatch(line) for number, line in enumerate(lines, 1) if line.strip()}
-    rows = {
-        number: [row[1], *row[2].split()] for number, row in found.items() if row and len(row[2].split()) == len(names)
-    }
+    cells = {number: [row[1], *row[2].split()] for number, row in found.items() if row}
+    rows = {number: row for number, row in cells.items() if len(row) == 1 + len(names)}
     sheet = _means(names, list(rows.values()), _step_of(list(rows.values())))
     sheet.lines = np.array(list(rows))
     others = [number for number in found if number not in rows and lines[number - 1].split() != names]
@@ -74,7 +73,7 @@ def _exported_json(document: Any, stem: str) -> Sheet:
     names = _legend(meta["legend"], stem)
     rows = []
     for number, row in enumerate(document["data"]):
-        time = [meta["start"] + number * meta["step"]] * (len(row) == len(names))
+        time = [] if len(row) != len(names) else [meta["start"] + number * meta["step"]]
         rows.append(["" if cell is None else str(cell) for cell in (*time, *row)])
     return _means(names, rows, meta["step"])
 

@@ -35,7 +35,8 @@ def are_strays(repeated: int, rows: int) -> bool:
     return repeated <= max(_STRAY_SHARE * rows, min(_STRAY_ROWS, rows / 3))
 
 
-def _refined(groups: Array, key: Key) -> Array:
+def refined(groups: Array, key: Key) -> Array:
+    """Each row's group, once the groups are divided by a key."""
     return np.unique(groups * len(key.cells) + key.which, return_inverse=True)[1]
 
 
@@ -58,9 +59,8 @@ def _candidates(sheet: Sheet, columns: list[int], rows: Array) -> list[Key]:
         is_id = all(re.fullmatch(r"\d*(\.0)?", cell) for cell in cells) and not _VALUE_NAME.search(name)
         if 1 < len(cells) <= len(rows) / 2 and (is_text or is_id):
             keys.append(Key(column, cells, which, is_text))
-    return sorted(
-        keys, key=lambda key: (not key.is_text, not _KEY_NAME.search(sheet.names[key.column]), len(key.cells))
-    )
+    keys.sort(key=lambda key: (not key.is_text, not _KEY_NAME.search(sheet.names[key.column]), len(key.cells)))
+    return keys
 
 
 def _runs_beside_the_others(key: Key, moments: Array) -> bool:
@@ -71,9 +71,8 @@ def _runs_beside_the_others(key: Key, moments: Array) -> bool:
 
 def _is_regular(times: Array) -> bool:
     gaps = np.diff(np.sort(times))
-    return (
-        len(gaps) > 2 and np.median(gaps) > 0 and np.mean(np.abs(gaps - np.median(gaps)) <= np.median(gaps) / 10) > 0.9
-    )
+    usual = np.median(gaps) if len(gaps) > 2 else 0
+    return usual > 0 and np.mean(np.abs(gaps - usual) <= usual / 10) > 0.9
 
 
 def _staggered(keys: list[Key], times: Array) -> list[Key]:
@@ -99,14 +98,14 @@ def find_keys(sheet: Sheet, columns: list[int], rows: Array, times: Array) -> li
     groups = moments
     while (left := repeats(groups)) and useful:
         # A column that leaves only strays is enough, and a text that helps at all goes before any number.
-        remaining = [repeats(_refined(groups, key)) for key in useful]
+        remaining = [repeats(refined(groups, key)) for key in useful]
         helpful = [place for place, key in enumerate(useful) if remaining[place] < left * 0.8]
         texts = [place for place in helpful if useful[place].is_text]
         if not helpful or (chosen and are_strays(left, len(rows))):
             break
         enough = [place for place in texts or helpful if are_strays(remaining[place], len(rows))]
         chosen.append(useful.pop(enough[0] if enough else min(texts or helpful, key=remaining.__getitem__)))
-        groups = _refined(groups, chosen[-1])
+        groups = refined(groups, chosen[-1])
     if not are_strays(repeats(groups), len(rows)) or not chosen:
         chosen = _staggered(candidates, times) or chosen
     return sorted(chosen, key=lambda key: key.column)

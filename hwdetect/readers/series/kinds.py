@@ -30,7 +30,7 @@ _WRAP = 2**32
 
 
 class Finding(NamedTuple):
-    """`kind` is None if nothing settles it."""
+    """`kind` is None if nothing shows which it is."""
 
     kind: str | None
     why: str = ""
@@ -55,9 +55,8 @@ def _looks_polled(times: Array, values: Array) -> bool:
     steps = np.diff(values)
     rises = steps[steps > 0]
     often = len(values) >= _LEAST_UNNAMED and np.median(np.diff(times)) <= DAY
-    return bool(
-        often and (values % 1 == 0).all() and count_distinct(rises) > 5 and values.max() > 20 * np.median(rises)
-    )
+    is_integral = (values % 1 == 0).all()
+    return bool(often and is_integral and count_distinct(rises) > 5 and values.max() > 20 * np.median(rises))
 
 
 def _keeps_level_as_polling_changes(times: Array, values: Array) -> bool:
@@ -100,10 +99,10 @@ def kind_of(name: str, metric: str, is_rate: bool, times: Array, values: Array) 
     name = name.lower().replace("_", " ")
     if is_rate:
         return Finding(GAUGE, "its unit is a rate's or a level's")
-    if metric not in TRAFFIC_METRICS and (counter := _as_counter(name, times, values)):
-        return counter
     if metric in TRAFFIC_METRICS:
         return Finding(COUNT)
+    if counter := _as_counter(name, times, values):
+        return counter
     if (values % 1 != 0).any() or (values < 0).any():
         return Finding(GAUGE)
     if _GAUGE_NAME.search(name):

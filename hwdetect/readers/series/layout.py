@@ -12,7 +12,7 @@ from hwdetect.errors import HwdetectError
 from hwdetect.readers.addresses import UNKNOWN, read_address
 from hwdetect.readers.dates import TIME_OF_DAY, is_time
 from hwdetect.readers.series.numbers import is_number
-from hwdetect.readers.series.sheet import TEXT, Sheet
+from hwdetect.readers.series.sheet import TEXT, Sheet, plain_heading
 from hwdetect.readers.series.times import names_a_time
 
 _LOOKED_AT = 200  # rows
@@ -49,15 +49,14 @@ def _is_data(cells: list[str], bare_numbers: bool) -> bool:
     cells = cells[:_LOOKED_ACROSS]
     numbers = {place for place, cell in enumerate(cells) if is_number(cell)}
     times = {place for place, cell in enumerate(cells) if is_time(cell) or TIME_OF_DAY.fullmatch(cell.strip())}
-    times |= numbers if bare_numbers else set()
+    if bare_numbers:
+        times |= numbers
     return bool(times and numbers) and len(times | numbers) > 1
 
 
 def _header(above: list[_Row]) -> _Row | None:
     """Of the rows above the data, the last that names a time; or else the last that could name columns."""
-    wide = [
-        row for row in above if sum(bool(cell.strip()) for cell in row.cells) > 1 or row.cells[1:] == row.cells[-1:]
-    ]
+    wide = [row for row in above if len(row.cells) == 2 or sum(bool(cell.strip()) for cell in row.cells) > 1]
     headers = [row for row in wide if not any(is_time(cell) and not is_number(cell) for cell in row.cells)]
     named = [row for row in headers if any(names_a_time(cell.lower()) for cell in row.cells)]
     return next(reversed(named or headers), None)
@@ -71,7 +70,7 @@ def _layout(text: str, delimiter: str, bare_numbers: bool) -> Layout | None:
     if not data or (delimiter == " " and not mostly_data):
         return None
     if header := _header(rows[: data[0]]):
-        names = [" ".join(cell.lower().lstrip("#").split()) for cell in header.cells]
+        names = [plain_heading(cell.lstrip("#")) for cell in header.cells]
     elif mostly_data and not bare_numbers:
         widths = [max(place for place, cell in enumerate(rows[n].cells) if cell.strip()) + 1 for n in data]
         names = [""] * sorted(widths)[len(widths) // 2]
@@ -122,7 +121,7 @@ def read_sheet(lines: Iterable[str], layout: Layout) -> Sheet:
                 sheet.skipped.append(("with more cells than the header", spanned, first))
             elif spanned > 1 and (len(cells) < width or any(cell.count(layout.delimiter) >= width for cell in cells)):
                 sheet.skipped.append(("inside a quotation mark that is not closed", spanned, first))
-            elif not (cells[0].startswith("#") or (cells[-1].lower() == layout.names[-1] and _repeats(cells, layout))):
+            elif not (cells[0].startswith("#") or _is_header(cells, layout)):
                 rows.append((cells + [""] * width)[:width] if len(cells) != width else cells)
                 numbers.append(first)
             if len(rows) == _ROWS_AT_ONCE:
@@ -136,5 +135,6 @@ def read_sheet(lines: Iterable[str], layout: Layout) -> Sheet:
     return sheet
 
 
-def _repeats(cells: list[str], layout: Layout) -> bool:
-    return [" ".join(cell.lower().split()) for cell in cells] == layout.names
+def _is_header(cells: list[str], layout: Layout) -> bool:
+    """The last cell rules most rows out quickly."""
+    return cells[-1].lower() == layout.names[-1] and list(map(plain_heading, cells)) == layout.names

@@ -41,23 +41,22 @@ def _with_point(text: str) -> float:
 
 def split_unit(text: str) -> tuple[str, float, str]:
     """`4.1 kb/s` as its number, its factor of 1,000 and its unit. A cell without a unit is all number."""
-    number, suffix = found.groups() if (found := _SUFFIXED.fullmatch(text)) else (text, "")
+    found = _SUFFIXED.fullmatch(text)
+    number, suffix = found.groups() if found else (text, "")
     if suffix in _DURATIONS:
         return number, _DURATIONS[suffix], "s"
     for prefix, factor in _PREFIXES.items():
         if suffix.startswith(prefix) and _UNIT.fullmatch(unit := suffix[len(prefix) :].lstrip()):
-            return (
-                number,
-                factor,
-                re.sub(r"^(bits?|b)(ps|/s(ec)?)$", "b/s", re.sub(r"^(Bps|[Bb]ytes?/s(ec)?)$", "B/s", unit)),
-            )
+            unit = re.sub(r"^(Bps|[Bb]ytes?/s(ec)?)$", "B/s", unit)
+            return number, factor, re.sub(r"^(bits?|b)(ps|/s(ec)?)$", "b/s", unit)
     return text, 1, ""
 
 
 def read_number(text: str) -> tuple[float, float]:
     """A cell's value if the decimal mark is a point, and if it is a comma."""
     if text.isdecimal() and len(text) < 100:
-        return (value := float(text)), value
+        value = float(text)
+        return value, value
     whole, point, fraction = text.partition(".")
     if point and len(fraction) != 3 and len(whole) < 100 and whole.isdecimal() and fraction.isdecimal():
         return float(text), UNREADABLE
@@ -99,10 +98,12 @@ class NumberColumn:
 def decimal_mark(sheet: Sheet, columns: Mapping[int, NumberColumn], semicolons: bool) -> str:
     """The mark that more cells need. Without any, `1.234` is a fraction unless semicolons hint otherwise."""
     points, commas = sum((column.votes for column in columns.values()), np.zeros(2, np.int64))
-    for place, column in columns.items() if points == commas else ():
+    if points != commas:
+        return "," if commas > points else "."
+    for place, column in columns.items():
         if column.doubtful is not None and (semicolons or "," in sheet.columns[place][column.doubtful]):
             raise HwdetectError(
                 f"the decimal mark is ambiguous in numbers like {sheet.quoted(place, column.doubtful)}. "
                 "Give --decimal point or --decimal comma."
             )
-    return "," if commas > points else "."
+    return "."

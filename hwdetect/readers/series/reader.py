@@ -20,7 +20,7 @@ _LOOKED_AT = 1 << 17  # characters
 
 
 class SeriesReader(Reader):
-    """Holds the whole file, since its last row may settle how its first is read. Series yield no batches."""
+    """Holds the whole file, since its last row may decide how its first is read. Series yield no batches."""
 
     format = "series"
     read_whole = True
@@ -40,7 +40,8 @@ class SeriesReader(Reader):
         """The whole file."""
         lines = Lines(self.options.encoding, long_lines=True)
         text = lines.feed(bytes(self._held), last=True).decode()
-        self.warnings += [NOT_UTF8] * lines.guessed
+        if lines.guessed:
+            self.warnings.append(NOT_UTF8)
         return text
 
     def read_delimited(self, text: str, layout: Layout) -> None:

@@ -11,6 +11,11 @@ from hwdetect.errors import HwdetectError
 TEXT = np.dtypes.StringDType()
 
 
+def plain_heading(text: str) -> str:
+    """A column's name as a sheet has it."""
+    return " ".join(text.lower().split())
+
+
 @dataclass
 class Sheet:
     """Names are in lower case, and empty for a column without one."""
@@ -18,7 +23,7 @@ class Sheet:
     names: list[str]
     columns: list[Array]  # of TEXT
     lines: Array  # each row's, in the file
-    kind: str | None = None  # of all its values, where the format settles that
+    kind: str | None = None  # of all its values, where the format says so
     levels: bool = False  # whether they are readings at an instant, and so never counts
     time: int | None = None  # the column of times, likewise
     skipped: list[tuple[str, int, int]] = field(default_factory=list)  # reason, rows, and the first one's line
@@ -30,7 +35,7 @@ class Sheet:
         columns = [np.array(cells, TEXT) for cells in zip(*rows, strict=True)]
         if not columns:
             raise HwdetectError("it holds no rows.")
-        return cls([" ".join(name.lower().split()) for name in names], columns, np.arange(len(rows)) + 1, kind, time=0)
+        return cls(list(map(plain_heading, names)), columns, np.arange(len(rows)) + 1, kind, time=0)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -45,7 +50,7 @@ class Sheet:
 
     def place(self, name: str) -> int:
         """The column that a user has named."""
-        if (plain := " ".join(name.lower().split())) not in self.names:
+        if (plain := plain_heading(name)) not in self.names:
             raise HwdetectError(f"it has no column '{name}'. Its columns: {', '.join(filter(None, self.names))}.")
         return self.names.index(plain)
 

@@ -1,6 +1,7 @@
 """Choosing a sheet's column of times, on the evidence of all its rows."""
 
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -64,8 +65,8 @@ def _sample(cells: Array) -> list[str]:
     return [cell for cell in cells[:: len(cells) // _SAMPLED + 1].tolist() if cell]
 
 
-def _mostly(cells: list[str], test: "re.Pattern[str] | None" = None) -> bool:
-    return 2 * sum(bool(test.fullmatch(cell)) if test else is_time(cell) for cell in cells) > len(cells)
+def _mostly(test: Callable[[str], object], cells: list[str]) -> bool:
+    return 2 * len(list(filter(test, cells))) > len(cells)
 
 
 def _serial_dates(sheet: Sheet, column: int, zone: str) -> Candidate | None:
@@ -91,17 +92,19 @@ def _read(sheet: Sheet, column: int, options: ReadOptions, chosen: bool) -> Cand
     cells = sheet.columns[column]
     sample = _sample(cells)
     zone = options.zone or "UTC"
-    bare = 2 * sum(map(is_number, sample)) > len(sample)
+    bare = _mostly(is_number, sample)
     named = chosen or names_a_time(name)
     if not sample or (bare and not chosen and _NEVER_THE_TIME.search(name.replace("_", " "))):
         return None
     if bare and named and (serial := _serial_dates(sheet, column, zone)):
         return serial
     years = bare and max(map(len, sample)) <= 4
-    if not _mostly(sample) or (years and not (_CALENDAR_WORD.search(name) and all(map(is_time, sample)))):
+    if not _mostly(is_time, sample) or (years and not (_CALENDAR_WORD.search(name) and all(map(is_time, sample)))):
         return None
-    clocks = [n for n, other in enumerate(sheet.columns) if n != column and _mostly(_sample(other), TIME_OF_DAY)]
-    clock = clocks[0] if clocks and ":" not in sample[0] and len(sample[0]) != 10 * bare else None
+    has_time_of_day = ":" in sample[0] or (bare and len(sample[0]) == 10)  # ten digits are seconds since 1970
+    others = (n for n in range(len(sheet.columns)) if n != column)
+    clocks = (n for n in others if _mostly(TIME_OF_DAY.fullmatch, _sample(sheet.columns[n])))
+    clock = None if has_time_of_day else next(clocks, None)
     texts, which = numbered(cells if clock is None else cells + " " + sheet.columns[clock])
     times = TimeColumn(options.date_order)
     times.extend(texts)
@@ -135,12 +138,13 @@ def _refusal(sheet: Sheet, column: int | None) -> HwdetectError:
     )
 
 
-def _rank(candidate: Candidate, sheet: Sheet, most: int) -> tuple[bool, bool, int, bool]:
+def _rank(candidate: Candidate, sheet: Sheet, most: int) -> tuple[int, ...]:
     """One that hardly changes is worst, then a year's number. Then come the usual names, and dates before numbers."""
     name = sheet.names[candidate.column]
-    usual = _USUAL_NAMES.index(name) if name in _USUAL_NAMES else len(_USUAL_NAMES) + (not names_a_time(name))
+    usual = _USUAL_NAMES.index(name) if name in _USUAL_NAMES else len(_USUAL_NAMES)
     is_short = not candidate.spelled and len(sheet.columns[candidate.column][0]) < 8
-    return 2 * candidate.distinct <= most, is_short, usual, not candidate.spelled
+    hardly_changes = 2 * candidate.distinct <= most
+    return hardly_changes, is_short, usual, not names_a_time(name), not candidate.spelled
 
 
 def _check(best: Candidate, sheet: Sheet) -> None:

@@ -26,11 +26,9 @@ def _text(value: Any) -> str:
 def _without_empty_end(row: Sequence[Any]) -> Sequence[Any]:
     """A cell that has only a style makes its row that long."""
     filled = len(row) - row.count(None)
-    return (
-        row[:filled]
-        if None not in row[:filled]
-        else row[: max(n for n, cell in enumerate(row) if cell is not None) + 1]
-    )
+    if None not in row[:filled]:
+        return row[:filled]
+    return row[: max(n for n, cell in enumerate(row) if cell is not None) + 1]
 
 
 def _check_size(archive: zipfile.ZipFile) -> None:
