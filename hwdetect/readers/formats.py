@@ -1,6 +1,7 @@
 """Telling a file's format from its content."""
 
 import re
+from functools import partial
 from pathlib import PurePath
 
 from hwdetect.options.ingest import ReadOptions
@@ -94,11 +95,11 @@ def _text_reader(text: str, path: str, options: ReadOptions) -> Reader | None:
 
 def _series_reader(text: str, lines: list[str], path: str, options: ReadOptions) -> Reader | None:
     from hwdetect.readers.series.exports import loader_for
-    from hwdetect.readers.series.layout import find_layout
-    from hwdetect.readers.series.reader import DelimitedReader, ExportReader
+    from hwdetect.readers.series.layout import find_layout, read_sheet
+    from hwdetect.readers.series.reader import ExportReader, TableReader
 
     if loader := loader_for(text):
-        return ExportReader(options, _stem(path), loader)
+        return ExportReader(options, _stem(path), lambda text: loader(text, _stem(path)))
     if re.match(r'\s*(\{\s*"|\[\s*[\[{"\d])', text):
         raise ForeignFileError(f"it is JSON of an unknown shape, which begins {' '.join(text.split())[:40]}. {_KNOWN}")
     if re.match(r"\s*<[?!a-zA-Z]", text):
@@ -109,7 +110,7 @@ def _series_reader(text: str, lines: list[str], path: str, options: ReadOptions)
                 "it looks like a flow log or a list of packets, but lacks the columns of any that hwdetect knows. "
                 "To read it as a series, give --value-column."
             )
-        return DelimitedReader(options, _stem(path), layout)
+        return TableReader(options, _stem(path), partial(read_sheet, layout=layout))
     if lines and any(delimiter in lines[0] for delimiter in ",;\t") and plain_file_name(path).suffix.lower() == ".csv":
         raise ForeignFileError(
             f"no row has both a time and a number, such as '{lines[-1][:60]}' under '{lines[0][:60]}'. "

@@ -143,11 +143,11 @@ class Assembly:
             self._reader.notes.append(f"columns that never change within a series were left out: {', '.join(labels)}")
         return varying or named
 
-    def _numbers(self, columns: list[int], semicolons: bool) -> dict[int, tuple[Array, Array]]:
+    def _numbers(self, columns: list[int]) -> dict[int, tuple[Array, Array]]:
         """The values and units of those columns that hold numbers."""
         sheet = self._sheet
         read = {column: NumberColumn(sheet.columns[column]) for column in columns}
-        mark = {"point": ".", "comma": ","}.get(self._options.decimal or "") or decimal_mark(sheet, read, semicolons)
+        mark = {"point": ".", "comma": ","}.get(self._options.decimal or "") or decimal_mark(sheet, read)
         numbers = {}
         unreadable = np.zeros(len(sheet), bool)
         for column, cells in read.items():
@@ -263,8 +263,8 @@ class Assembly:
             reader.zone = zone
             reader.notes.append(f"its offsets change with daylight saving as in {zone}; give --tz for another clock")
 
-    def run(self, semicolons: bool) -> None:
-        """Fill in the reader's series. Semicolons between cells hint at decimal commas."""
+    def run(self) -> None:
+        """Fill in the reader's series."""
         sheet = self._sheet
         heading = min(_OF_PACKETS.intersection(sheet.names), default=None)
         if heading and not self._options.values:
@@ -280,7 +280,7 @@ class Assembly:
             raise HwdetectError(
                 f"it has more columns than the limit of {limits.SERVICES:,} services. Give --value-column."
             )
-        numbers = self._numbers(wanted, semicolons)
+        numbers = self._numbers(wanted)
         attacks = np.zeros(len(sheet))
         if self._is_long and "attacks" in sheet.names:
             attacks = NumberColumn(sheet.columns[sheet.names.index("attacks")]).values(".")

@@ -2,7 +2,6 @@
 
 import csv
 import io
-from collections.abc import Iterable
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ from hwdetect.errors import HwdetectError
 from hwdetect.readers.addresses import UNKNOWN, read_address
 from hwdetect.readers.dates import TIME_OF_DAY, is_time
 from hwdetect.readers.series.numbers import is_number
-from hwdetect.readers.series.sheet import TEXT, Sheet, plain_heading
+from hwdetect.readers.series.sheet import TEXT, Sheet, check_size, plain_heading
 from hwdetect.readers.series.times import names_a_time
 
 _LOOKED_AT = 200  # rows
@@ -40,8 +39,8 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-def _split(lines: Iterable[str], delimiter: str) -> Any:
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+def _split(text: str, delimiter: str) -> Any:
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
 
 
 def _is_data(cells: list[str], bare_numbers: bool) -> bool:
@@ -63,7 +62,7 @@ def _header(above: list[_Row]) -> _Row | None:
 
 
 def _layout(text: str, delimiter: str, bare_numbers: bool) -> Layout | None:
-    reader = _split(io.StringIO(text), delimiter)
+    reader = _split(text, delimiter)
     rows = [_Row(reader.line_num, cells) for cells in islice(reader, _LOOKED_AT) if any(map(str.strip, cells))]
     data = [place for place, row in enumerate(rows) if _is_data(row.cells, bare_numbers)]
     mostly_data = 2 * len(data) > len(rows)
@@ -101,11 +100,12 @@ def find_layout(text: str, time_is_named: bool) -> Layout | None:
     return max(found, key=lambda layout: (any(layout.names), layout.rows), default=None)
 
 
-def read_sheet(lines: Iterable[str], layout: Layout) -> Sheet:
+def read_sheet(text: str, layout: Layout) -> Sheet:
     """All the rows below the header. One that repeats the header is none."""
-    reader = _split(lines, layout.delimiter)
+    check_size(text.count("\n") - layout.first_line, len(layout.names))
+    reader = _split(text, layout.delimiter)
     width = len(layout.names)
-    sheet = Sheet(layout.names, [], np.empty(0, np.int64))
+    sheet = Sheet(layout.names, [], np.empty(0, np.int64), semicolons=layout.delimiter == ";")
     parts = []
     rows: list[list[str]] = []
     numbers = []

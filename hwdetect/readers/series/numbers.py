@@ -95,13 +95,13 @@ class NumberColumn:
         return self._readings[:, int(mark == ",")]
 
 
-def decimal_mark(sheet: Sheet, columns: Mapping[int, NumberColumn], semicolons: bool) -> str:
+def decimal_mark(sheet: Sheet, columns: Mapping[int, NumberColumn]) -> str:
     """The mark that more cells need. Without any, `1.234` is a fraction unless semicolons hint otherwise."""
     points, commas = sum((column.votes for column in columns.values()), np.zeros(2, np.int64))
     if points != commas:
         return "," if commas > points else "."
     for place, column in columns.items():
-        if column.doubtful is not None and (semicolons or "," in sheet.columns[place][column.doubtful]):
+        if column.doubtful is not None and (sheet.semicolons or "," in sheet.columns[place][column.doubtful]):
             raise HwdetectError(
                 f"the decimal mark is ambiguous in numbers like {sheet.quoted(place, column.doubtful)}. "
                 "Give --decimal point or --decimal comma."

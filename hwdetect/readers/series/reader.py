@@ -1,8 +1,6 @@
 """The reader for ready-made series."""
 
-import io
-from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from hwdetect import limits
 from hwdetect.counts.tables import Batch
@@ -10,9 +8,8 @@ from hwdetect.errors import HwdetectError
 from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.base import Reader
 from hwdetect.readers.series.assembly import Assembly
-from hwdetect.readers.series.exports import Loader
-from hwdetect.readers.series.layout import Layout, find_layout, read_sheet
-from hwdetect.readers.series.sheet import check_size
+from hwdetect.readers.series.layout import find_layout, read_sheet
+from hwdetect.readers.series.sheet import Sheet, check_size
 from hwdetect.readers.series.workbook import sheets_as_text
 from hwdetect.readers.text import NOT_UTF8, Lines
 
@@ -36,47 +33,28 @@ class SeriesReader(Reader):
         check_size(0, 0, len(self._held))
         yield from ()
 
-    def text(self) -> str:
-        """The whole file."""
+
+class TableReader(SeriesReader):
+    """A table in text, such as CSV."""
+
+    def __init__(self, options: ReadOptions, stem: str, loader: Callable[[str], Sheet]) -> None:
+        super().__init__(options, stem)
+        self._loader = loader
+
+    def finish(self) -> Iterator[Batch]:
+        """Fill in `series`."""
         lines = Lines(self.options.encoding, long_lines=True)
         text = lines.feed(bytes(self._held), last=True).decode()
         if lines.guessed:
             self.warnings.append(NOT_UTF8)
-        return text
-
-    def read_delimited(self, text: str, layout: Layout) -> None:
-        """Find the series in a table."""
-        check_size(text.count("\n") - layout.first_line, len(layout.names))
-        Assembly(read_sheet(io.StringIO(text), layout), self.stem, self).run(semicolons=layout.delimiter == ";")
-
-    @abstractmethod
-    def read(self) -> None:
-        """Fill in `series`."""
-
-    def finish(self) -> Iterator[Batch]:
-        """Read all that is held."""
-        self.read()
+        sheet = self._loader(text)
+        del text  # it may be large
+        Assembly(sheet, self.stem, self).run()
         yield from ()
 
 
-class DelimitedReader(SeriesReader):
-    """CSV and its like."""
-
-    def __init__(self, options: ReadOptions, stem: str, layout: Layout) -> None:
-        super().__init__(options, stem)
-        self._layout = layout
-
-    def read(self) -> None:
-        """Fill in `series`."""
-        self.read_delimited(self.text(), self._layout)
-
-
-class ExportReader(SeriesReader):
+class ExportReader(TableReader):
     """A monitoring tool's own format."""
-
-    def __init__(self, options: ReadOptions, stem: str, loader: Loader) -> None:
-        super().__init__(options, stem)
-        self._loader = loader
 
     def take(self, prepared: bytes) -> Iterator[Batch]:
         """Hold a piece."""
@@ -87,15 +65,11 @@ class ExportReader(SeriesReader):
                 "Export a shorter time in each file, and ingest them all."
             )
 
-    def read(self) -> None:
-        """Fill in `series`."""
-        Assembly(self._loader(self.text(), self.stem), self.stem, self).run(semicolons=False)
-
 
 class WorkbookReader(SeriesReader):
     """The first worksheet that holds a table."""
 
-    def read(self) -> None:
+    def finish(self) -> Iterator[Batch]:
         """Fill in `series`."""
         for title, text in sheets_as_text(bytes(self._held)):
             if not (layout := find_layout(text[:_LOOKED_AT], bool(self.options.time_column))):
@@ -108,6 +82,7 @@ class WorkbookReader(SeriesReader):
             if self.series:
                 self.warnings.append(f"its worksheet '{title}' was left out; save that as a file of its own")
             else:
-                self.read_delimited(text, layout)
+                Assembly(read_sheet(text, layout), self.stem, self).run()
         if not self.series:
             raise HwdetectError("no worksheet has rows with both a time and a number. Try --time-column.")
+        yield from ()

@@ -26,6 +26,7 @@ class Sheet:
     kind: str | None = None  # of all its values, where the format says so
     levels: bool = False  # whether they are readings at an instant, and so never counts
     time: int | None = None  # the column of times, likewise
+    semicolons: bool = False  # whether they lay between its cells, which hints at decimal commas
     skipped: list[tuple[str, int, int]] = field(default_factory=list)  # reason, rows, and the first one's line
 
     @classmethod
