@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from hwdetect.arrays import Array, Record, layout
 from hwdetect.compiled import Kernel
-from hwdetect.counts.row_groups import slot_for
+from hwdetect.counts.row_groups import bucket_for
 from hwdetect.counts.tables import FIRST_NETWORK, Unasked
 
 # An address is two halves of IPv6. A prefix that is not split has the masks of its parts at 0.
@@ -23,7 +23,7 @@ class Zones(NamedTuple):
     """All zones so far: the networks, and then the parts in the order in which they came into use."""
 
     table: Array
-    slots: Array  # a hash index of the parts: 1 + a place in the table, or 0
+    buckets: Array  # a hash index of the parts: 1 + a place in the table, or 0
     used: Array  # one number: how many there are. It passes the table's length if that is full
     seed: int
 
@@ -43,19 +43,19 @@ def _part_holding(high: int, low: int, place: int, prefixes: Array, zones: Zones
     prefix = prefixes[place]
     high &= prefix.part_high
     low &= prefix.part_low
-    last_slot = len(zones.slots) - 1
-    slot = slot_for(high * zones.seed + (high >> 32) + low, zones.seed) & last_slot
-    while zones.slots[slot]:
-        zone = zones.table[zones.slots[slot] - 1]
+    last_bucket = len(zones.buckets) - 1
+    bucket = bucket_for(high * zones.seed + (high >> 32) + low, zones.seed) & last_bucket
+    while zones.buckets[bucket]:
+        zone = zones.table[zones.buckets[bucket] - 1]
         same_length = (zone.mask_high == prefix.part_high) & (zone.mask_low == prefix.part_low)
         if (zone.high == high) & (zone.low == low) & same_length:
-            return zones.slots[slot] - 1
-        slot = (slot + 1) & last_slot
+            return zones.buckets[bucket] - 1
+        bucket = (bucket + 1) & last_bucket
     number = zones.used[0]
     zones.used[0] += 1
     if number >= len(zones.table):
         return NONE
-    zones.slots[slot] = number + 1
+    zones.buckets[bucket] = number + 1
     new = zones.table[number]
     new.high = high
     new.low = low
@@ -69,17 +69,17 @@ def _series(zone: int, direction: int) -> int:
 
 
 def _crossed(
-    source: tuple[int, int], target: tuple[int, int], network: int, prefixes: Array, zones: Zones
+    sender: tuple[int, int], target: tuple[int, int], network: int, prefixes: Array, zones: Zones
 ) -> tuple[int, int, int]:
     """The series in which traffic counts: of the network, of the part that it leaves, and of the one that it enters."""
-    source_high, source_low = source
+    sender_high, sender_low = sender
     target_high, target_low = target
-    of_source = _prefix_holding(source_high, source_low, prefixes)
+    of_sender = _prefix_holding(sender_high, sender_low, prefixes)
     of_target = _prefix_holding(target_high, target_low, prefixes)
     whole = NONE
-    if (of_source == NONE) != (of_target == NONE):
-        whole = _series(network, IN if of_source == NONE else OUT)
-    left = _part_holding(source_high, source_low, of_source, prefixes, zones)
+    if (of_sender == NONE) != (of_target == NONE):
+        whole = _series(network, IN if of_sender == NONE else OUT)
+    left = _part_holding(sender_high, sender_low, of_sender, prefixes, zones)
     entered = _part_holding(target_high, target_low, of_target, prefixes, zones)
     if left == entered:
         return whole, NONE, NONE
@@ -153,9 +153,9 @@ def cross_packets(
         packet = packets[index]
         if packet.shape == no_addresses:
             continue
-        source = packet.source_high, packet.source_low
+        sender = packet.sender_high, packet.sender_low
         target = packet.target_high, packet.target_low
-        for series in _crossed(source, target, network, prefixes, zones):
+        for series in _crossed(sender, target, network, prefixes, zones):
             if series == NONE:
                 continue
             row = latest[series - FIRST_NETWORK]

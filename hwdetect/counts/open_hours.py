@@ -17,16 +17,16 @@ _MOST_ROWS = 1 << 19
 _STRAGGLING = 10 * MINUTE  # for which rows of an hour are still to be expected
 
 
-class Rows(NamedTuple):
+class Tallied(NamedTuple):
     """What a batch comes to, in order of time."""
 
     counts: Array
     labels: Array
     talkers: Array
 
-    def between(self, start: int, end: int) -> "Rows":
+    def between(self, start: int, end: int) -> "Tallied":
         """Those of some time."""
-        return Rows(*(pick(table, (table["time"] >= start) & (table["time"] < end)) for table in self))
+        return Tallied(*(pick(table, (table["time"] >= start) & (table["time"] < end)) for table in self))
 
     @property
     def size(self) -> int:
@@ -34,12 +34,12 @@ class Rows(NamedTuple):
         return sum(map(len, self))
 
 
-def _by_hour(rows: Rows) -> Iterator[tuple[int, Rows]]:
+def _by_hour(rows: Tallied) -> Iterator[tuple[int, Tallied]]:
     while rows.size:
         hour = min(int(table["time"][0]) for table in rows if len(table)) // HOUR * HOUR
         ends = [bisect_left(table["time"], hour + HOUR) for table in rows]  # numpy would first copy the whole column
-        yield hour, Rows(*(table[:end] for table, end in zip(rows, ends, strict=True)))
-        rows = Rows(*(table[end:] for table, end in zip(rows, ends, strict=True)))
+        yield hour, Tallied(*(table[:end] for table, end in zip(rows, ends, strict=True)))
+        rows = Tallied(*(table[end:] for table, end in zip(rows, ends, strict=True)))
 
 
 def _joined(tables: Sequence[Array], hour: int, combined: Callable[[Array], Array]) -> Array:
@@ -63,33 +63,35 @@ class OpenHours:
     """Gathers rows by hour, and gives hours up so that it holds a bounded number of rows."""
 
     def __init__(self) -> None:
-        self._parts: dict[int, list[Rows]] = {}  # by hour; the one that was added to last comes last
+        self._batches: dict[int, list[Tallied]] = {}  # by hour; the one that was added to last comes last
         self._rows = 0
         self._reached = 0  # by nearly all rows of the last batch. A few may be misdated
 
-    def add(self, rows: Rows) -> None:
+    def add(self, rows: Tallied) -> None:
         """Take in those of a batch."""
         for hour, own in _by_hour(rows):
-            self._parts[hour] = [*self._parts.pop(hour, ()), own]
+            self._batches[hour] = [*self._batches.pop(hour, ()), own]
         self._rows += rows.size
         if len(rows.counts):
             self._reached = int(rows.counts["time"][len(rows.counts) * 9 // 10])
 
-    def _closed(self, hour: int) -> tuple[int, Rows]:
-        parts = self._parts.pop(hour)
-        self._rows -= sum(rows.size for rows in parts)
-        counts, labels, talkers = zip(*parts, strict=True)
-        rows = Rows(_joined(counts, hour, totalled), _joined(labels, hour, totalled), _joined(talkers, hour, leaders))
+    def _closed(self, hour: int) -> tuple[int, Tallied]:
+        batches = self._batches.pop(hour)
+        self._rows -= sum(rows.size for rows in batches)
+        counts, labels, talkers = zip(*batches, strict=True)
+        rows = Tallied(
+            _joined(counts, hour, totalled), _joined(labels, hour, totalled), _joined(talkers, hour, leaders)
+        )
         return hour, rows
 
-    def close_some(self) -> Iterator[tuple[int, Rows]]:
+    def close_some(self) -> Iterator[tuple[int, Tallied]]:
         """Take out the hours that the rows have left behind, and as many more as the room requires."""
         if self._rows <= _FEW_ROWS:
             return
-        for hour in list(self._parts):
+        for hour in list(self._batches):
             if hour + HOUR + _STRAGGLING < self._reached or self._rows > _MOST_ROWS:
                 yield self._closed(hour)
 
-    def close_all(self) -> Iterator[tuple[int, Rows]]:
+    def close_all(self) -> Iterator[tuple[int, Tallied]]:
         """Take out every hour."""
-        return map(self._closed, list(self._parts))
+        return map(self._closed, list(self._batches))

@@ -12,7 +12,7 @@ from hwdetect.arrays import Array, Record
 from hwdetect.clock import MINUTE
 from hwdetect.counts.tables import Role
 
-_PARTS = 4  # a prefix is cut if it holds more than the total divided by this
+_ONE_IN = 4  # a prefix is cut if it holds more than the total divided by this
 _HALF = 64  # bits of an address
 
 
@@ -68,9 +68,9 @@ def write_prefixes(visit: Record, totals: Array, room: Array, out: Array, writte
     for host in range(len(totals)):
         hosts[host] = host
     _sum_up(hosts, totals, out[written])
-    most_sessions = out[written].sessions // _PARTS
-    most_packets = out[written].packets // _PARTS
-    most_bytes = out[written].bytes // _PARTS
+    most_sessions = out[written].sessions // _ONE_IN
+    most_packets = out[written].packets // _ONE_IN
+    most_bytes = out[written].bytes // _ONE_IN
     start = 0
     depth = 0
     ends[depth] = len(totals)

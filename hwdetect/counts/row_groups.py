@@ -18,7 +18,7 @@ def mix(value: Any) -> Any:
     return value ^ ((value >> 32) & 0xFFFFFFFF)
 
 
-def slot_for(key: int, seed: int) -> int:
+def bucket_for(key: int, seed: int) -> int:
     """A quicker hash than `mix`, of which only the low 30 bits are good."""
     product = key * seed
     return (product ^ product >> 32) * -0x61C8864680B583EB >> 34
@@ -39,19 +39,19 @@ class Members(NamedTuple):
 
 
 @Kernel
-def number_keys(keys: Array, seed: int, slots: Array, group: Array, firsts: Array) -> int:
-    """Number the distinct keys as they appear, and return how many there are. `slots` is a hash index, all zeros."""
-    mask = len(slots) - 1
+def number_keys(keys: Array, seed: int, buckets: Array, group: Array, firsts: Array) -> int:
+    """Number the distinct keys as they appear, and return how many there are. `buckets` is a hash index, all zeros."""
+    mask = len(buckets) - 1
     found = 0
     for row in range(len(keys)):
-        slot = slot_for(keys[row], seed) & mask
-        while slots[slot] and keys[firsts[slots[slot] - 1]] != keys[row]:
-            slot = (slot + 1) & mask
-        if not slots[slot]:
+        bucket = bucket_for(keys[row], seed) & mask
+        while buckets[bucket] and keys[firsts[buckets[bucket] - 1]] != keys[row]:
+            bucket = (bucket + 1) & mask
+        if not buckets[bucket]:
             firsts[found] = row
             found += 1
-            slots[slot] = found
-        group[row] = slots[slot] - 1
+            buckets[bucket] = found
+        group[row] = buckets[bucket] - 1
     return found
 
 
@@ -79,8 +79,8 @@ def grouped(keys: Array) -> Grouped:
         return Grouped(np.arange(len(keys)), np.arange(len(keys)))
     group = np.empty(len(keys), np.int64)
     firsts = np.empty(len(keys), np.int64)
-    slots = np.zeros(1 << (len(keys) + len(keys) // 2).bit_length(), np.int32)
-    firsts = firsts[: number_keys(keys, SEED, slots, group, firsts)]
+    buckets = np.zeros(1 << (len(keys) + len(keys) // 2).bit_length(), np.int32)
+    firsts = firsts[: number_keys(keys, SEED, buckets, group, firsts)]
     order = np.argsort(keys[firsts], kind="stable")
     rank = np.empty_like(order)
     rank[order] = np.arange(len(order))

@@ -10,7 +10,7 @@ from hwdetect.arrays import Array, Record, layout, pick, stack
 from hwdetect.clock import MINUTE
 from hwdetect.compiled import Kernel
 from hwdetect.counts.prefixes import write_prefixes
-from hwdetect.counts.row_groups import SEED, Members, grouped, members_of, slot_for
+from hwdetect.counts.row_groups import SEED, Members, bucket_for, grouped, members_of
 from hwdetect.counts.tables import FIRST_NETWORK, TALKER, Role, Unasked, keys_of
 
 
@@ -37,18 +37,18 @@ _UNASKED_ROLES = (Role.REFLECTOR, Role.VICTIM, Role.REFLECTOR_PORT, Role.VICTIM_
 class Scratch(NamedTuple):
     """Room to total one group: a hash index, and the totals that it points to."""
 
-    slots: Array
+    buckets: Array
     totals: Array
     seed: int
 
 
 def _clear(rows: int, scratch: Scratch) -> int:
-    """Empty as much of the index as so many rows need. Returns the mask of a slot's number."""
+    """Empty as much of the index as so many rows need. Returns the mask of a bucket's number."""
     size = 4
     while size < 2 * rows:
         size *= 2
-    for slot in range(size):
-        scratch.slots[slot] = _EMPTY
+    for bucket in range(size):
+        scratch.buckets[bucket] = _EMPTY
     return size - 1
 
 
@@ -56,18 +56,18 @@ def _add(party: tuple[int, int], amounts: tuple[int, int, int, int], found: int,
     """Add to the total of an address or port. Returns how many totals there then are."""
     high, low = party
     sessions, packets, size, openings = amounts
-    slots = scratch.slots
-    slot = slot_for(high * scratch.seed + (high >> 32) + low, scratch.seed) & mask
-    while slots[slot] != _EMPTY:
-        known = scratch.totals[slots[slot]]
+    buckets = scratch.buckets
+    bucket = bucket_for(high * scratch.seed + (high >> 32) + low, scratch.seed) & mask
+    while buckets[bucket] != _EMPTY:
+        known = scratch.totals[buckets[bucket]]
         if known.low == low and known.high == high:
             known.sessions += sessions
             known.packets += packets
             known.bytes += size
             known.openings |= openings
             return found
-        slot = (slot + 1) & mask
-    slots[slot] = found
+        bucket = (bucket + 1) & mask
+    buckets[bucket] = found
     new = scratch.totals[found]
     new.high = high
     new.low = low
@@ -102,29 +102,29 @@ def _amount(total: Record, weight: int) -> int:
 
 def _choose(weight: int, leaders: int, found: int, totals: Array) -> None:
     """Set one weight's bit in the `chosen` of its leaders. Of equals, the first seen leads."""
-    mark = 1 << weight
+    bit = 1 << weight
     if found <= leaders:  # as in most minutes of a small series
         for place in range(found):
             if _amount(totals[place], weight) > 0:
-                totals[place].chosen |= mark
+                totals[place].chosen |= bit
         return
     for _ in range(leaders):
         best = _EMPTY
         most = 0
         for place in range(found):
-            if _amount(totals[place], weight) > most and not totals[place].chosen & mark:
+            if _amount(totals[place], weight) > most and not totals[place].chosen & bit:
                 best = place
                 most = _amount(totals[place], weight)
         if best == _EMPTY:
             return
-        totals[best].chosen |= mark
+        totals[best].chosen |= bit
 
 
 def _choose_large(weight: int, found: int, totals: Array) -> None:
-    whole = 0
+    total = 0
     for place in range(found):
-        whole += _amount(totals[place], weight)
-    least = max(_LARGE[weight], whole / _MOST_LARGE)
+        total += _amount(totals[place], weight)
+    least = max(_LARGE[weight], total / _MOST_LARGE)
     for place in range(found):
         if _amount(totals[place], weight) >= least:
             totals[place].chosen |= 1 << weight
@@ -217,7 +217,7 @@ def lead_visits(visits: Array, roles: Array, networks: int, groups: Members, scr
                 continue
             written = _write(first, role, found, found, scratch.totals, out, written)
             if is_whole_network and role == own_hosts:
-                written = write_prefixes(first, scratch.totals[:found], scratch.slots, out, written)
+                written = write_prefixes(first, scratch.totals[:found], scratch.buckets, out, written)
     return written
 
 
@@ -244,7 +244,7 @@ def _prepared(keys: Array, most_rows: int) -> tuple[Members, Scratch, Array]:
     groups = members_of(grouped(keys))
     parties = 2 * int(np.diff(groups.starts).max())
     scratch = Scratch(np.empty(4 * parties + 4, np.int32), np.empty(parties, _TOTAL), SEED)
-    return groups, scratch, np.empty(most_rows, TALKER)  # pages cost nothing until they are used
+    return groups, scratch, np.empty(most_rows, TALKER)  # memory costs nothing until it is used
 
 
 def _in_roles(visits: Array, roles: tuple[Role, ...], networks: int = 0) -> Array:

@@ -10,7 +10,7 @@ from hwdetect import limits
 from hwdetect.arrays import Array, layout, run_starts, stack
 from hwdetect.clock import YEAR
 from hwdetect.counts.block import by_minute, extended, make_block
-from hwdetect.counts.open_hours import OpenHours, Rows
+from hwdetect.counts.open_hours import OpenHours, Tallied
 from hwdetect.counts.shelf import Shelf
 from hwdetect.counts.spans import NO_SPANS, merged
 from hwdetect.counts.tables import COUNT, Batch, totalled
@@ -38,7 +38,7 @@ class Tally:
         self._open = OpenHours()
         self._thread = ThreadPoolExecutor(1)
         self._waiting: deque[Future[None]] = deque()
-        self._unset: list[Rows] = []
+        self._unset: list[Tallied] = []
 
     def add(self, batch: Batch) -> None:
         """Count a batch. Its memory may be reused afterwards, unless it is `lasting`: another thread counts those."""
@@ -57,7 +57,7 @@ class Tally:
             self._waiting.popleft().result()
 
     def _count(self, batch: Batch) -> None:
-        tables = Rows(totalled(batch.counts), totalled(batch.labels), talkers_of(batch.visits, self._networks))
+        tables = Tallied(totalled(batch.counts), totalled(batch.labels), talkers_of(batch.visits, self._networks))
         if any(len(table) and table["time"][0] < CLOCK_SET for table in tables):
             self._unset.append(tables.between(0, CLOCK_SET))
             tables = tables.between(CLOCK_SET, 2**62)
@@ -80,7 +80,7 @@ class Tally:
         if self.last.max() >= CLOCK_SET:
             self.active = self.active[self.active[:, 1] > CLOCK_SET]
 
-    def _seal(self, hours: Iterable[tuple[int, Rows]]) -> None:
+    def _seal(self, hours: Iterable[tuple[int, Tallied]]) -> None:
         active = []
         for hour, (seconds, labels, talkers) in hours:
             if old := self.blocks.get(hour):

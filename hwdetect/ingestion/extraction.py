@@ -36,7 +36,7 @@ class Extractor:
         self._tally = Tally(len(reader.networks.definitions))
         self._identity = Identity()
         self._quiet = 0
-        self._settled_quiet = 0  # the longest silence that has been bridged for good
+        self._bridged_quiet = 0  # the longest silence that has been bridged for good
 
     def _add(self, batches: Iterable[Batch]) -> None:
         for batch in batches:
@@ -76,17 +76,17 @@ class Extractor:
         active = tally.active
         if not len(active):
             return NO_SPANS
-        sound = without_strays(active, self._settled_quiet)
+        sound = without_strays(active, self._bridged_quiet)
         # Between replayed flows and the first that came in time, nobody was listening.
         replayed, live = np.split(sound, [np.searchsorted(sound[:, 1], self.reader.live_from, side="right")])
         replayed_spans, replayed_quiet = coverage(replayed, self.reader.longest_silence)
         live_spans, live_quiet = coverage(live, self.reader.longest_silence)
         spans = np.r_[replayed_spans, live_spans]
-        self._quiet = max(replayed_quiet, live_quiet, self._settled_quiet)
+        self._quiet = max(replayed_quiet, live_quiet, self._bridged_quiet)
         strays = active[~inside(spans, active[:, 0])]
         if len(active) > _MOST_RUNS:  # so that following for a year costs no more
             tally.active = merged(np.r_[spans, strays])
-            self._settled_quiet = self._quiet
+            self._bridged_quiet = self._quiet
         if len(strays):
             stray = iso_time(int(strays[-1, 0]), self.reader.zone or "UTC")
             warnings.append(f"a {self.reader.unit} is dated {stray}, far from the rest; the time between is not judged")

@@ -67,10 +67,10 @@ def _input(path: str, in_folder: bool) -> Input:
     return found._replace(size=status.st_size, stamp=stamp, modified=status.st_mtime)
 
 
-def _folder(path: str, store: Path, visited: set[str]) -> Iterator[Input]:
-    if (real := os.path.realpath(path)) in visited:
+def _folder(path: str, store: Path, entered: set[str]) -> Iterator[Input]:
+    if (real := os.path.realpath(path)) in entered:
         return
-    visited.add(real)
+    entered.add(real)
     try:
         entries = sorted(os.scandir(path), key=lambda entry: _natural(entry.name))
     except OSError as error:
@@ -81,7 +81,7 @@ def _folder(path: str, store: Path, visited: set[str]) -> Iterator[Input]:
         if is_the_store or entry.name.startswith((".", OPEN_NFCAPD)):
             continue
         if entry.is_dir():
-            yield from _folder(entry.path, store, visited)
+            yield from _folder(entry.path, store, entered)
         elif (found := _input(entry.path, in_folder=True)).stamp or found.problem:
             yield found
 

@@ -50,22 +50,22 @@ def _date(text: str, year_first: bool) -> tuple[int, int]:
     if quarter := re.fullmatch(r"(\d{4})[ -]?q([1-4])", text):
         return (_day(int(quarter[1]), int(quarter[2]) * 3 - 2, 1),) * 2
     plain = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bof\b", "", _WEEKDAY.sub("", text))
-    parts = re.findall(r"\d+", plain)
+    numbers = re.findall(r"\d+", plain)
     words = re.findall(r"[a-z]+", plain)
-    if re.search(r"[^a-z\d ,./年月日-]", plain) or not parts or max(map(len, parts)) > 4:
+    if re.search(r"[^a-z\d ,./年月日-]", plain) or not numbers or max(map(len, numbers)) > 4:
         return NO_TIME, NO_TIME
     day = NO_TIME
     if words:
         month = _MONTH_NUMBERS.get(words[0], 0) if len(words) == 1 else 0
-        if len(parts) == 2 or (len(parts) == 1 and len(parts[0]) == 4):
-            year, *rest = parts if len(parts[0]) == 4 or year_first else parts[::-1]
+        if len(numbers) == 2 or (len(numbers) == 1 and len(numbers[0]) == 4):
+            year, *rest = numbers if len(numbers[0]) == 4 or year_first else numbers[::-1]
             day = _day(full_year(year), month, int(rest[0]) if rest else 1)
-    elif len(parts) == 3 and (len(parts[0]) == 4 or year_first):
-        day = _day(full_year(parts[0]), int(parts[1]), int(parts[2]))
-    elif len(parts) == 3 and len(parts[2]) in (2, 4):
-        first = int(parts[0])
-        second = int(parts[1])
-        year_number = full_year(parts[2])
+    elif len(numbers) == 3 and (len(numbers[0]) == 4 or year_first):
+        day = _day(full_year(numbers[0]), int(numbers[1]), int(numbers[2]))
+    elif len(numbers) == 3 and len(numbers[2]) in (2, 4):
+        first = int(numbers[0])
+        second = int(numbers[1])
+        year_number = full_year(numbers[2])
         return _day(year_number, first, second), _day(year_number, second, first)
     elif month_only := re.fullmatch(r"(\d{4})[-/](\d\d?)|(\d\d?)[-/](\d{4})", plain):
         day = _day(int(month_only[1] or month_only[4]), int(month_only[2] or month_only[3]), 1)
@@ -155,7 +155,7 @@ class TimeColumn:
         stated = (offset != NO_OFFSET) & (wall != NO_TIME)
         return (wall - offset)[stated], offset[stated]
 
-    def _settled(self) -> tuple[Array, Array]:
+    def _resolved(self) -> tuple[Array, Array]:
         """Each time's reading on its own clock, or NO_TIME; and its offset, or NO_OFFSET."""
         month_first, day_first, offset = np.concatenate(self._readings).T
         if self._doubtful and not self.order:
@@ -174,11 +174,11 @@ class TimeColumn:
         """Readings and offsets for times that cannot wait. The order of day and month is kept for the next."""
         self._readings = self._readings[:1]
         self.extend(texts)
-        return self._settled()
+        return self._resolved()
 
     def instants(self, zone: str) -> Array:
         """UTC seconds, or NO_TIME. A reading of the hour that the clock repeats is taken for its first pass."""
-        wall, offset = self._settled()
+        wall, offset = self._resolved()
         result = np.where(wall != NO_TIME, wall - offset, NO_TIME)
         local = self.local()
         result[local] = from_wall_clock(wall[local], zone)
@@ -186,5 +186,5 @@ class TimeColumn:
 
     def local(self) -> Array:
         """Which times are readings of a clock that they do not name."""
-        wall, offset = self._settled()
+        wall, offset = self._resolved()
         return (wall != NO_TIME) & (offset == NO_OFFSET)

@@ -19,11 +19,11 @@ class Ends(NamedTuple):
     """Who spoke to whom, for each row."""
 
     protocol: Array
-    source_high: Array
-    source_low: Array
+    sender_high: Array
+    sender_low: Array
     target_high: Array
     target_low: Array
-    source_port: Array
+    sender_port: Array
     target_port: Array
 
 
@@ -37,7 +37,7 @@ class Amounts(NamedTuple):
 
     @classmethod
     def of(cls, packets: Array, size: Array, *back: Array) -> "Amounts":
-        """From what the source sent, and the packets and bytes that came back if any did."""
+        """From what the sender sent, and the packets and bytes that came back if any did."""
         back_packets, back_bytes = back or (np.zeros_like(packets),) * 2
         return cls(packets + back_packets, size + back_bytes, back_packets, back_bytes)
 
@@ -46,9 +46,9 @@ class Served(NamedTuple):
     """What each row is a session of."""
 
     service: Array
-    flipped: Array  # whether its source is the server
+    flipped: Array  # whether its sender is the server
     has_ports: Array
-    opened: Array  # whether its source sent a SYN
+    opened: Array  # whether its sender sent a SYN
     conversing: Array  # whether other rows or its flags show that it is one direction of a conversation
 
 
@@ -68,16 +68,16 @@ def write_visits(times: Array, ends: Ends, amounts: Amounts, served: Served, vis
     """One visit of one session for each row."""
     for row in range(len(times)):
         visit = visits[row]
-        source = ends.source_high[row], ends.source_low[row]
+        sender = ends.sender_high[row], ends.sender_low[row]
         target = ends.target_high[row], ends.target_low[row]
         flipped = served.flipped[row]
-        port = ends.source_port[row] if flipped else ends.target_port[row]
+        port = ends.sender_port[row] if flipped else ends.target_port[row]
         visit.time = times[row]
         visit.service = served.service[row]
-        visit.client_high, visit.client_low = target if flipped else source
-        visit.server_high, visit.server_low = source if flipped else target
+        visit.client_high, visit.client_low = target if flipped else sender
+        visit.server_high, visit.server_low = sender if flipped else target
         visit.port = port if served.has_ports[row] else NO_PORT
-        client_port = ends.target_port[row] if flipped else ends.source_port[row]
+        client_port = ends.target_port[row] if flipped else ends.sender_port[row]
         visit.client_port = client_port if served.has_ports[row] else NO_PORT
         visit.protocol = ends.protocol[row]
         visit.sessions = 1
@@ -102,7 +102,7 @@ def visits_of(times: Array, ends: Ends, amounts: Amounts, served: Served) -> Arr
 
 def note_records(times: Array, ends: Ends, amounts: Amounts, reader: Reader) -> None:
     """Add rows to a reader's count and fingerprint. Stores keep fingerprints, so this sum must never change."""
-    marks = (times << 20) + ends.source_port + amounts.bytes * 65537
-    marks += (ends.source_low * 65599 + ends.target_low) * 92821 + (ends.target_port << 47)
-    reader.fingerprint = (reader.fingerprint + int(mix(marks).sum())) % 2**64
+    digests = (times << 20) + ends.sender_port + amounts.bytes * 65537
+    digests += (ends.sender_low * 65599 + ends.target_low) * 92821 + (ends.target_port << 47)
+    reader.fingerprint = (reader.fingerprint + int(mix(digests).sum())) % 2**64
     reader.records += len(times)

@@ -150,26 +150,26 @@ class Services:
             self.ports[where] = self.ids[name]
             self.own[where] = True
 
-    def classify(self, protocol: Array, source: Array, target: Array, opened: Array) -> tuple[Array, Array]:
-        """Each flow's service, and whether its source is the server. `opened` says the source surely began it."""
+    def classify(self, protocol: Array, sender: Array, target: Array, opened: Array) -> tuple[Array, Array]:
+        """Each flow's service, and whether its sender is the server. `opened` says the sender surely began it."""
         udp = (protocol == UDP).astype(np.intp)
         has_ports = uses_ports(protocol)
-        from_source = self.ports[udp, source.clip(0)]
+        from_sender = self.ports[udp, sender.clip(0)]
         from_target = self.ports[udp, target.clip(0)]
-        flipped = has_ports & source_serves(from_source, from_target, source, target, opened)
-        named = np.where(flipped, from_source, from_target) * has_ports
+        flipped = has_ports & sender_serves(from_sender, from_target, sender, target, opened)
+        named = np.where(flipped, from_sender, from_target) * has_ports
         return np.where(named != OTHER, named, unnamed_service(protocol)), flipped
 
 
-def source_serves(from_source: Any, from_target: Any, source: Any, target: Any, opened: Any) -> Any:
-    """Whether a flow's source is its server, given the service of each port. For kernels and arrays.
+def sender_serves(from_sender: Any, from_target: Any, sender: Any, target: Any, opened: Any) -> Any:
+    """Whether a flow's sender is its server, given the service of each port. For kernels and arrays.
 
     Active FTP is opened by its server. Where the opener is not known, a named port or else the lower serves.
     """
-    source_named = from_source != OTHER
+    sender_named = from_sender != OTHER
     target_named = from_target != OTHER
-    guess = (source_named & (from_target == OTHER)) | ((source_named == target_named) & (source < target))
-    active_ftp = (from_source == FTP_DATA) & (source == FTP_DATA_PORT) & (target >= 1024)
+    guess = (sender_named & (from_target == OTHER)) | ((sender_named == target_named) & (sender < target))
+    active_ftp = (from_sender == FTP_DATA) & (sender == FTP_DATA_PORT) & (target >= 1024)
     return active_ftp | ((opened == 0) & guess)
 
 

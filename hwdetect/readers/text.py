@@ -9,7 +9,7 @@ from hwdetect.counts.tables import Batch
 from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.base import DamagedInputError, Reader
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -22,7 +22,7 @@ NOT_UTF8 = "it is not UTF-8, and was read as Windows-1252; if names look wrong, 
 
 def _shown_encoding(start: bytes) -> str | None:
     """The encoding that a byte-order mark shows, or the zero bytes of UTF-16 without one."""
-    for mark, name in _MARKS:
+    for mark, name in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return name
     even = start[0:256:2]
@@ -87,7 +87,7 @@ class Lines:
 class TextReader(Reader):
     """A reader of text."""
 
-    part_bytes: ClassVar[int] = 3 << 20  # parsed at once
+    chunk_bytes: ClassVar[int] = 3 << 20  # parsed at once
 
     def __init__(self, options: ReadOptions) -> None:
         super().__init__(options)
@@ -99,8 +99,8 @@ class TextReader(Reader):
 
     def prepare(self, piece: bytes) -> Iterator[Any]:
         """Parse the lines that this piece completes."""
-        for start in range(0, len(piece), self.part_bytes):
-            if lines := self._lines.feed(piece[start : start + self.part_bytes]):
+        for start in range(0, len(piece), self.chunk_bytes):
+            if lines := self._lines.feed(piece[start : start + self.chunk_bytes]):
                 yield from self.parse(lines)
 
     def finish(self) -> Iterator[Batch]:

@@ -28,12 +28,12 @@ DEFAULT_ZONE = "America/New_York"
 _GAP = r'[\s,;|"]+'
 _ROW = re.compile(
     rf'[\s"]*[\w.]+{_GAP}(?P<when>\S.{{3,60}}?){_GAP}\d+:\d\d:\d\d{_GAP}(?P<service>(?!\d+:)[^\s,;|"]+)'
-    rf"{_GAP}(?P<source_port>\d{{1,5}}|-){_GAP}(?P<target_port>\d{{1,5}}|-)"
-    rf"{_GAP}(?P<source>[\w.:-]+){_GAP}(?P<target>[\w.:-]+)"
+    rf"{_GAP}(?P<sender_port>\d{{1,5}}|-){_GAP}(?P<target_port>\d{{1,5}}|-)"
+    rf"{_GAP}(?P<sender>[\w.:-]+){_GAP}(?P<target>[\w.:-]+)"
     rf'(?:{_GAP}(?P<flag>[01-])(?:{_GAP}(?P<attack>[^\s,;|"]+).*)?)?[\s,;|"]*'
 )
 _EMPTY_CELL = re.compile(r"(?<=([,;\t]))(?=\1)")
-_LISTED = layout("time source_high source_low target_high target_low source_port target_port")
+_LISTED = layout("time sender_high sender_low target_high target_low sender_port target_port")
 _ECHO_REPLY = "ecr/i"
 _UNPARSED = "without the fields of a list row"
 _UNDATED = "with an impossible date"
@@ -51,7 +51,7 @@ class TruthListReader(TextReader):
 
     format = "list"
     longest_silence = HOUR  # a list may be put together from several captures
-    part_bytes = 3 << 19  # its rows take many times their own size while they are parsed
+    chunk_bytes = 3 << 19  # its rows take many times their own size while they are parsed
 
     def __init__(self, options: ReadOptions) -> None:
         super().__init__(options)
@@ -69,9 +69,9 @@ class TruthListReader(TextReader):
             table = pick(table, ~odd)
 
         rows = np.zeros(len(table), _LISTED)
-        rows["source_low"] = IPV4_PREFIX | table["source"]
+        rows["sender_low"] = IPV4_PREFIX | table["sender"]
         rows["target_low"] = IPV4_PREFIX | table["target"]
-        rows["source_port"] = table["source_port"]
+        rows["sender_port"] = table["sender_port"]
         rows["target_port"] = table["target_port"]
         midnights = np.zeros(len(texts), np.int64)
         for number in _used(table["date"]):
@@ -87,7 +87,7 @@ class TruthListReader(TextReader):
         for number, start, end in zip(*(table[name].tolist() for name in ("number", "start", "end")), strict=True):
             text = lines[start:end].decode()
             row = match_row(text)
-            cells = row.group("source_port", "target_port") if row else ()
+            cells = row.group("sender_port", "target_port") if row else ()
             ports = [NO_PORT if cell == "-" else int(cell) for cell in cells]
             if row and max(ports) < 65536:
                 found.append((number, row, ports))
@@ -100,7 +100,7 @@ class TruthListReader(TextReader):
         table = np.zeros(len(found), LINE)
         texts = []
         for index, (number, row, ports) in enumerate(found):
-            rows[index] = 0, *read_address(row["source"]), *read_address(row["target"]), *ports
+            rows[index] = 0, *read_address(row["sender"]), *read_address(row["target"]), *ports
             table[index]["number"] = number
             table[index]["service"] = 2 * index
             table[index]["attack"] = 2 * index + 1 if row["flag"] == "1" else NO_ATTACK
@@ -159,15 +159,15 @@ class TruthListReader(TextReader):
         if (table["attack"] == UNNAMED_ATTACK).any():
             attacks[UNNAMED_ATTACK] = self._attack("-")
 
-        source = rows["source_port"]
+        sender = rows["sender_port"]
         target = rows["target_port"]
         has_ports = (target != NO_PORT) & (named != ICMP)
         port_protocol = np.where(has_ports, protocol, NO_PROTOCOL)
-        by_ports, flipped = self.services.classify(port_protocol, source, target, has_ports)
+        by_ports, flipped = self.services.classify(port_protocol, sender, target, has_ports)
         udp = (protocol == UDP).astype(np.intp)
         ports = self.services.ports
-        flipped |= (named != OTHER) & (ports[udp, source] == named) & (ports[udp, target] != named)
-        own = has_ports & self.services.own[udp, np.where(flipped, source, target)]
+        flipped |= (named != OTHER) & (ports[udp, sender] == named) & (ports[udp, target] != named)
+        own = has_ports & self.services.own[udp, np.where(flipped, sender, target)]
         pooled = unnamed_service(port_protocol)
         service = np.where(~flipped & (own | (named == OTHER)), by_ports, np.where(named == OTHER, pooled, named))
         # A list gives first whoever sent the first packet. So if that is a reply, nobody asked for it.

@@ -9,13 +9,13 @@ from hwdetect.readers.capture.packet import u8
 from hwdetect.readers.words import BAD, Words, numbers, room_for, spelled, word
 
 # `date`, `service` and `attack` are words. `date` is ODD where the line is not in the usual form.
-LINE = layout("number start end date seconds service source_port target_port source target attack")
+LINE = layout("number start end date seconds service sender_port target_port sender target attack")
 ODD = -1
 NO_ATTACK = -1
 UNNAMED_ATTACK = -2
 FIELD = layout("start end")
 FIELDS = 11
-_ID, _DATE, _TIME, _DURATION, _SERVICE, _SOURCE_PORT, _TARGET_PORT, _SOURCE, _TARGET, _FLAG, _ATTACK = range(FIELDS)
+_ID, _DATE, _TIME, _DURATION, _SERVICE, _SENDER_PORT, _TARGET_PORT, _SENDER, _TARGET, _FLAG, _ATTACK = range(FIELDS)
 _NEWLINE, _DOT, _COLON, _DASH = b"\n.:-"
 _LONGEST_DAY = 25 * 3600
 
@@ -48,12 +48,12 @@ def read_line(data: Array, fields: Array, found: int, line: Record, words: Words
     if found < _FLAG or _clock(data, fields[_DURATION], 100) == BAD:
         return
     line.seconds = _clock(data, fields[_TIME], 60)
-    line.source_port = _port(data, fields[_SOURCE_PORT])
+    line.sender_port = _port(data, fields[_SENDER_PORT])
     line.target_port = _port(data, fields[_TARGET_PORT])
-    line.source = _address(data, fields[_SOURCE])
+    line.sender = _address(data, fields[_SENDER])
     line.target = _address(data, fields[_TARGET])
     flag = numbers(data, fields[_FLAG].start, fields[_FLAG].end, 0, 1, 2) if found > _FLAG else 0
-    if min(line.seconds, line.source_port, line.target_port, line.source, line.target, flag) == BAD:
+    if min(line.seconds, line.sender_port, line.target_port, line.sender, line.target, flag) == BAD:
         return
     if line.seconds >= _LONGEST_DAY:
         return

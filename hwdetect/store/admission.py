@@ -17,7 +17,7 @@ from hwdetect.store.database import Store
 ADDED = "added"
 GROWN = "grown"
 UNCHANGED = "unchanged"
-_WHOLE_OPENING = 512  # bytes of checksums, which stand for the first 2 KiB of a file
+_FULL_OPENING = 512  # bytes of checksums, which stand for the first 2 KiB of a file
 
 
 class _Content(NamedTuple):
@@ -122,7 +122,7 @@ def _holds(holder: _Content, held: _Content, hours: Iterable[int]) -> bool:
     outer, inner = holder.source, held.source
     if (outer.fingerprint, outer.records) == (inner.fingerprint, inner.records):
         return True
-    if inner.format in FLOW_LOGS and len(inner.opening) == _WHOLE_OPENING and inner.opening == outer.opening:
+    if inner.format in FLOW_LOGS and len(inner.opening) == _FULL_OPENING and inner.opening == outer.opening:
         return inner.records <= outer.records  # later rows may join its sessions, so its counts need not be contained
     if inner.first < outer.first or inner.last > outer.last or inner.records > outer.records:
         return False

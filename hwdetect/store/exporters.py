@@ -13,12 +13,12 @@ _COLUMNS = ", ".join(Slot._fields)
 def add(store: Store, source: int, slots: Iterable[Slot]) -> None:
     """Add to what a source already has."""
     where = "exporter = ? AND slot = ? AND source = ?"
-    marks = ", ".join("?" * len(Slot._fields))
+    blanks = ", ".join("?" * len(Slot._fields))
     for slot in slots:
         old = store.sql(f"SELECT {_COLUMNS} FROM exports WHERE {where}", (*slot.key, source)).fetchone()
         new = Slot(*old).joined(slot) if old else slot
         _, number = slot.key
-        store.sql(f"REPLACE INTO exports (source, slot, {_COLUMNS}) VALUES (?, ?, {marks})", (source, number, *new))
+        store.sql(f"REPLACE INTO exports (source, slot, {_COLUMNS}) VALUES (?, ?, {blanks})", (source, number, *new))
 
 
 def addresses(store: Store) -> list[str]:

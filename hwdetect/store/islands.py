@@ -77,9 +77,9 @@ def _of_large_file(store: Store, source: Source) -> Iterator[Island]:
 
 def _of_series_file(store: Store, source: Source) -> tuple[list[Island], int]:
     """Its last points, and its step."""
-    tails = [points["time"][-_LAST_POINTS:] for _, points in ready_made.of_source(store, source.id)]
-    times = np.unique(np.concatenate([[source.last], *tails]))[-_LAST_POINTS:]
-    step = max((int(np.median(np.diff(tail))) for tail in tails if len(tail) > 1), default=0)
+    endings = [points["time"][-_LAST_POINTS:] for _, points in ready_made.of_source(store, source.id)]
+    times = np.unique(np.concatenate([[source.last], *endings]))[-_LAST_POINTS:]
+    step = max((int(np.median(np.diff(ending))) for ending in endings if len(ending) > 1), default=0)
     return [Island(one, one + 1, POINT_ROWS, 0, step) for one in times.tolist()], step
 
 

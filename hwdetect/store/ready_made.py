@@ -53,10 +53,10 @@ def by_source(store: Store, service: str, metric: str) -> list[Stored]:
 def whole(store: Store, service: str, metric: str) -> Stored:
     """One series. Of two values for one time, and of two kinds, the later source's holds."""
     found = by_source(store, service, metric)
-    points = found[0].points if len(found) == 1 else stack([part.points for part in found], POINT)
+    points = found[0].points if len(found) == 1 else stack([one.points for one in found], POINT)
     if (np.diff(points["time"]) <= 0).any():
-        points = stack([part.points for part in reversed(found)], POINT)
+        points = stack([one.points for one in reversed(found)], POINT)
         order = np.lexsort((np.isnan(points["value"].view(np.float64)), points["time"]))
         points = pick(points, order[np.unique(points["time"][order], return_index=True)[1]])
-    kind = next((part.kind for part in reversed(found) if part.kind), None)
-    return Stored(points, kind, next((part.zone for part in found if part.zone), "UTC"))
+    kind = next((one.kind for one in reversed(found) if one.kind), None)
+    return Stored(points, kind, next((one.zone for one in found if one.zone), "UTC"))

@@ -103,8 +103,8 @@ def save(store: Store, source: Source) -> None:
     if source.id:
         store.sql(f"UPDATE sources SET {' = ?, '.join(values)} = ? WHERE id = ?", [*values.values(), source.id])
     else:
-        marks = ", ".join("?" * len(values))
-        source.id = store.insert(f"INSERT INTO sources ({', '.join(values)}) VALUES ({marks})", [*values.values()])
+        blanks = ", ".join("?" * len(values))
+        source.id = store.insert(f"INSERT INTO sources ({', '.join(values)}) VALUES ({blanks})", [*values.values()])
 
 
 def block_of(store: Store, source: int, hour: int) -> Block | None:

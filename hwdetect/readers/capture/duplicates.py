@@ -17,7 +17,7 @@ def share_of_doubles(data: Array, packets: Array, summaries: Array) -> float:
     if len(packets) < _LEAST_PACKETS:
         return 0.0
     endings = data[(packets["end"][:, None] + np.arange(-_LAST_BYTES, 0)).clip(0)].view(np.int64)
-    headers = summaries["key"] + (summaries["marks"] & DESCENDING) + packets["sequence"].astype(np.int64) * 2
+    headers = summaries["key"] + (summaries["traits"] & DESCENDING) + packets["sequence"].astype(np.int64) * 2
     digests = mix(mix(mix(headers) + endings[:, 0]) + endings[:, 1])
     nanos = packets["time"] * 10**9 + packets["nanos"]
     order = np.lexsort((nanos, digests))

@@ -17,10 +17,10 @@ from hwdetect.counts.connections import (
     timeout,
 )
 from hwdetect.counts.tables import NO_PORT, Manner, Unasked, goes_both_ways
-from hwdetect.readers.capture.ftp import EXPECTATION_SLOTS, expectation_key, note_data_ports, take_expected
+from hwdetect.readers.capture.ftp import EXPECTATION_BUCKETS, expectation_key, note_data_ports, take_expected
 from hwdetect.readers.capture.packet import ACK, ECHO_REPLY, FIN, RST, SYN
 from hwdetect.readers.capture.summaries import descends
-from hwdetect.readers.services import FTP, FTP_DATA, OTHER, TCP, UDP, source_serves, unnamed_service
+from hwdetect.readers.services import FTP, FTP_DATA, OTHER, TCP, UDP, sender_serves, unnamed_service
 
 # One cache line. The counts are for the minute of `time`, the flow's latest packet.
 FLOW = np.dtype(
@@ -55,7 +55,7 @@ class Tables(NamedTuple):
 
     progress: Array
     flows: Array
-    slots: Array  # a hash index: the high bits of a flow's key above 1 + its place in `flows`; or 0
+    buckets: Array  # a hash index: the high bits of a flow's key above 1 + its place in `flows`; or 0
     ports: Array
     expectations: Array
     counts: Array
@@ -66,22 +66,22 @@ class Tables(NamedTuple):
 
 def _from_client(flow: Record, packet: Record) -> bool:
     return (
-        (flow.client_low == packet.source_low)
+        (flow.client_low == packet.sender_low)
         & (flow.server_low == packet.target_low)
-        & (flow.client_port == packet.source_port)
+        & (flow.client_port == packet.sender_port)
         & (flow.server_port == packet.target_port)
-        & (flow.client_high == packet.source_high)
+        & (flow.client_high == packet.sender_high)
         & (flow.server_high == packet.target_high)
     )
 
 
 def _from_server(flow: Record, packet: Record) -> bool:
     return (
-        (flow.server_low == packet.source_low)
+        (flow.server_low == packet.sender_low)
         & (flow.client_low == packet.target_low)
-        & (flow.server_port == packet.source_port)
+        & (flow.server_port == packet.sender_port)
         & (flow.client_port == packet.target_port)
-        & (flow.server_high == packet.source_high)
+        & (flow.server_high == packet.sender_high)
         & (flow.client_high == packet.target_high)
     )
 
@@ -91,35 +91,35 @@ def holds(flow: Record, packet: Record) -> bool:
     return (flow.protocol == packet.protocol) & (_from_client(flow, packet) | _from_server(flow, packet))
 
 
-def _is_expected(expectations: Array, packet: Record, source_is_server: bool) -> bool:
+def _is_expected(expectations: Array, packet: Record, sender_is_server: bool) -> bool:
     """Whether FTP agreed on this connection, with the server at the given end."""
-    source = packet.source_high, packet.source_low, packet.source_port
+    sender = packet.sender_high, packet.sender_low, packet.sender_port
     target = packet.target_high, packet.target_low, packet.target_port
-    client_high, client_low, client_port = target if source_is_server else source
-    server_high, server_low, server_port = source if source_is_server else target
+    client_high, client_low, client_port = target if sender_is_server else sender
+    server_high, server_low, server_port = sender if sender_is_server else target
     passive = expectation_key(client_high, client_low, server_high, server_low, server_port)
     active = expectation_key(client_high, client_low, server_high, server_low, -client_port)
     return take_expected(expectations, passive) or take_expected(expectations, active)
 
 
 def classify(packet: Record, tables: Tables) -> tuple[int, bool]:
-    """The service of the flow that a packet begins, and whether its source is the server."""
+    """The service of the flow that a packet begins, and whether its sender is the server."""
     protocol = packet.protocol
-    source = packet.source_port
+    sender = packet.sender_port
     target = packet.target_port
     if protocol not in (TCP, UDP):
         return unnamed_service(protocol), packet.flags & ECHO_REPLY != 0
-    if protocol == TCP and tables.expectations[EXPECTATION_SLOTS].time:
+    if protocol == TCP and tables.expectations[EXPECTATION_BUCKETS].time:
         for flipped in (False, True):
             if _is_expected(tables.expectations, packet, flipped):
                 return FTP_DATA, flipped
     ports = tables.ports[1 if protocol == UDP else 0]
     opened = protocol == TCP and packet.flags & SYN != 0
     if opened and packet.flags & ACK:
-        flipped = not source_serves(ports[target], ports[source], target, source, opened)
+        flipped = not sender_serves(ports[target], ports[sender], target, sender, opened)
     else:
-        flipped = source_serves(ports[source], ports[target], source, target, opened)
-    service = ports[source if flipped else target]
+        flipped = sender_serves(ports[sender], ports[target], sender, target, opened)
+    service = ports[sender if flipped else target]
     return (service if service != OTHER else unnamed_service(protocol)), flipped
 
 
@@ -149,10 +149,10 @@ def add_packet(flow: Record, wire: Any, descending: Any) -> None:
 def begin(flow: Record, packet: Record, tables: Tables) -> None:
     """Make `flow` the new one that this packet is the first of."""
     flow.service, flipped = classify(packet, tables)
-    source = packet.source_high, packet.source_low, packet.source_port
+    sender = packet.sender_high, packet.sender_low, packet.sender_port
     target = packet.target_high, packet.target_low, packet.target_port
-    flow.client_high, flow.client_low, flow.client_port = target if flipped else source
-    flow.server_high, flow.server_low, flow.server_port = source if flipped else target
+    flow.client_high, flow.client_low, flow.client_port = target if flipped else sender
+    flow.server_high, flow.server_low, flow.server_port = sender if flipped else target
     flow.protocol = packet.protocol
     flow.state = 0
     flow.sequence = 0

@@ -11,7 +11,7 @@ from hwdetect.arrays import Array, pick
 from hwdetect.counts.connections import HEAD, KEY, OPEN_TIMEOUT, TAIL, TRANSITORY_TIMEOUT, Boundary, timeout
 from hwdetect.counts.tables import COUNT, NO_PORT, VISIT, Batch
 from hwdetect.readers.capture.flow import FLOW, PROGRESS, Tables
-from hwdetect.readers.capture.ftp import EXPECTATION, EXPECTATION_SLOTS, expect, expectation_key
+from hwdetect.readers.capture.ftp import EXPECTATION, EXPECTATION_BUCKETS, expect, expectation_key
 from hwdetect.readers.capture.summaries import flow_key
 from hwdetect.readers.capture.tracker import close_minutes, rebuild, track
 from hwdetect.readers.services import FTP_DATA, FTP_DATA_PORT, uses_ports
@@ -25,14 +25,14 @@ class FlowTable:
     """Turns dissected packets into batches."""
 
     def __init__(self, ports: Array) -> None:
-        self._room = np.zeros(limits.FLOWS, FLOW)  # pages cost nothing until they are used
+        self._room = np.zeros(limits.FLOWS, FLOW)  # memory costs nothing until it is used
         size = min(_FIRST_FLOWS, limits.FLOWS)
         self._tables = Tables(
             progress=np.zeros(1, PROGRESS),
             flows=self._room[:size],
-            slots=np.zeros(2 * size, np.int64),
+            buckets=np.zeros(2 * size, np.int64),
             ports=ports,
-            expectations=np.zeros(EXPECTATION_SLOTS + 1, EXPECTATION),
+            expectations=np.zeros(EXPECTATION_BUCKETS + 1, EXPECTATION),
             counts=np.zeros(_ROWS, COUNT),
             count_rows=np.full(limits.SERVICES, -1),
             visits=np.zeros(_ROWS, VISIT),
@@ -91,7 +91,7 @@ class FlowTable:
             self.dropped += int(kept.sum()) - size // 2
             kept[np.argsort(seconds_left.clip(-1).astype(np.int16), kind="stable")[: size // 2]] = False
         yield from self._close(~kept)
-        self._tables = self._tables._replace(flows=self._room[:size], slots=np.zeros(2 * size, np.int64))
+        self._tables = self._tables._replace(flows=self._room[:size], buckets=np.zeros(2 * size, np.int64))
         self.progress["flows"] = rebuild(self._tables, kept)
 
     def boundary(self) -> Boundary:

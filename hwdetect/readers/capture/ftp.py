@@ -11,8 +11,8 @@ from hwdetect.counts.tables import IPV4_PREFIX
 from hwdetect.readers.capture.packet import be32, u8
 
 EXPECTATION = layout("key time")
-EXPECTATION_SLOTS = 1 << 14  # one more slot follows them, whose time is 1 once anything has been expected
-_WAYS = 4  # slots in which one expectation may lie
+EXPECTATION_BUCKETS = 1 << 14  # one more bucket follows them, whose time is 1 once anything has been expected
+_WAYS = 4  # buckets in which one expectation may lie
 _PASV, _EPSV, _PORT, _EPRT = (int.from_bytes(word) for word in (b"227 ", b"229 ", b"PORT", b"EPRT"))
 _UPPER_CASE = 0xDFDFDFDF
 _ZERO = ord("0")
@@ -29,27 +29,27 @@ def expectation_key(client_high: Any, client_low: Any, server_high: Any, server_
 
 
 def expect(expectations: Array, key: int, time: int) -> None:
-    """Expect a data connection, in place of the oldest expectation that shares its slots."""
-    first = (key >> 1) % (EXPECTATION_SLOTS // _WAYS) * _WAYS
+    """Expect a data connection, in place of the oldest expectation that shares its buckets."""
+    first = (key >> 1) % (EXPECTATION_BUCKETS // _WAYS) * _WAYS
     oldest = first
-    for slot in range(first, first + _WAYS):
-        if expectations[slot].key == key:
-            oldest = slot
+    for bucket in range(first, first + _WAYS):
+        if expectations[bucket].key == key:
+            oldest = bucket
             break
-        if expectations[slot].time < expectations[oldest].time:
-            oldest = slot
+        if expectations[bucket].time < expectations[oldest].time:
+            oldest = bucket
     expectations[oldest].key = key
     expectations[oldest].time = time
-    expectations[EXPECTATION_SLOTS].time = 1
+    expectations[EXPECTATION_BUCKETS].time = 1
 
 
 def take_expected(expectations: Array, key: int) -> bool:
     """Whether this connection was expected. It then no longer is."""
-    first = (key >> 1) % (EXPECTATION_SLOTS // _WAYS) * _WAYS
-    for slot in range(first, first + _WAYS):
-        if expectations[slot].key == key:
-            expectations[slot].key = 0
-            expectations[slot].time = 0
+    first = (key >> 1) % (EXPECTATION_BUCKETS // _WAYS) * _WAYS
+    for bucket in range(first, first + _WAYS):
+        if expectations[bucket].key == key:
+            expectations[bucket].key = 0
+            expectations[bucket].time = 0
             return True
     return False
 

@@ -57,8 +57,8 @@ ECHO_REQUESTS = (8, 128)
 MOST_LAYERS = 32
 
 # The first fragments of recent datagrams, from which later ones take their ports.
-FIRST_FRAGMENT = layout("datagram protocol source_high source_low target_high target_low source_port target_port")
-FRAGMENT_SLOTS = 1 << 14
+FIRST_FRAGMENT = layout("datagram protocol sender_high sender_low target_high target_low sender_port target_port")
+FRAGMENT_BUCKETS = 1 << 14
 
 Step = tuple[int, int]
 
@@ -135,14 +135,14 @@ def any_ip(data: Array, at: int, packet: Record) -> Step:
 def _addressed(packet: Record, protocol: int) -> None:
     packet.protocol = ICMP_PROTOCOL if protocol == ICMP6_PROTOCOL else protocol
     packet.shape = HEADLESS
-    packet.source_port = 0
+    packet.sender_port = 0
     packet.target_port = 0
 
 
 def _fragment_of(packet: Record, identity: int, later: bool) -> None:
     """Note the outermost fragmented datagram: by a positive number in its first fragment, negated in the rest."""
     if packet.datagram == 0:
-        ends = mix(mix(packet.source_high) + packet.source_low) + packet.target_high
+        ends = mix(mix(packet.sender_high) + packet.sender_low) + packet.target_high
         datagram = mix(mix(mix(ends) + packet.target_low) + identity) & (2**62 - 1) | 2**62
         packet.datagram = -datagram if later else datagram
 
@@ -153,8 +153,8 @@ def ipv4(data: Array, at: int, packet: Record) -> Step:
         return DONE, at
     protocol = u8(data, at + 9)
     fragment = be16(data, at + 6) & 0x3FFF
-    packet.source_high = 0
-    packet.source_low = IPV4_PREFIX | be32(data, at + 12)
+    packet.sender_high = 0
+    packet.sender_low = IPV4_PREFIX | be32(data, at + 12)
     packet.target_high = 0
     packet.target_low = IPV4_PREFIX | be32(data, at + 16)
     _addressed(packet, protocol if protocol < ARP_PROTOCOL else NO_PROTOCOL)
@@ -170,8 +170,8 @@ def ipv6(data: Array, at: int, packet: Record) -> Step:
     """RFC 8200."""
     if at + 40 > packet.end or u8(data, at) >> 4 != 6:
         return DONE, at
-    packet.source_high = be64(data, at + 8)
-    packet.source_low = be64(data, at + 16)
+    packet.sender_high = be64(data, at + 8)
+    packet.sender_low = be64(data, at + 16)
     packet.target_high = be64(data, at + 24)
     packet.target_low = be64(data, at + 32)
     _addressed(packet, NO_PROTOCOL)
@@ -197,11 +197,11 @@ def arp(data: Array, at: int, packet: Record) -> Step:
     packet.protocol = ARP_PROTOCOL
     packet.shape = BARE
     if at + 28 <= packet.end and be32(data, at + 2) == 0x08000604:
-        packet.source_high = 0
-        packet.source_low = IPV4_PREFIX | be32(data, at + 14)
+        packet.sender_high = 0
+        packet.sender_low = IPV4_PREFIX | be32(data, at + 14)
         packet.target_high = 0
         packet.target_low = IPV4_PREFIX | be32(data, at + 24)
-        packet.source_port = 0
+        packet.sender_port = 0
         packet.target_port = 0
         packet.shape = COMPLETE
     return DONE, at
@@ -211,7 +211,7 @@ def _ports(data: Array, at: int, packet: Record, protocol: int) -> bool:
     packet.protocol = protocol
     if at + 4 > packet.end:
         return False
-    packet.source_port = be16(data, at)
+    packet.sender_port = be16(data, at)
     packet.target_port = be16(data, at + 2)
     packet.shape = COMPLETE
     return True
@@ -245,8 +245,8 @@ def icmp(data: Array, at: int, packet: Record) -> Step:
         return DONE, at
     kind = u8(data, at)
     if kind in ECHO_REQUESTS or kind in ECHO_REPLIES:
-        packet.source_port = be16(data, at + 4)
-        packet.target_port = packet.source_port
+        packet.sender_port = be16(data, at + 4)
+        packet.target_port = packet.sender_port
     if kind in ECHO_REPLIES:
         packet.flags |= ECHO_REPLY
     return DONE, at
@@ -305,18 +305,18 @@ def below_ip(data: Array, at: int, packet: Record, layer: int) -> Step:
 
 
 def _copy_ends(known: Record, into: Record) -> None:
-    into.source_high = known.source_high
-    into.source_low = known.source_low
+    into.sender_high = known.sender_high
+    into.sender_low = known.sender_low
     into.target_high = known.target_high
     into.target_low = known.target_low
     into.protocol = known.protocol
-    into.source_port = known.source_port
+    into.sender_port = known.sender_port
     into.target_port = known.target_port
 
 
 def reunite(packet: Record, fragments: Array) -> None:
     """Remember a first fragment, or give a later one the addresses and ports of its first."""
-    first = fragments[abs(packet.datagram) % FRAGMENT_SLOTS]
+    first = fragments[abs(packet.datagram) % FRAGMENT_BUCKETS]
     if packet.datagram > 0 and packet.shape == COMPLETE:
         first.datagram = packet.datagram
         _copy_ends(packet, first)

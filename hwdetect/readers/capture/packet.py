@@ -8,8 +8,8 @@ from hwdetect.arrays import Array
 # From the headers, innermost where there are tunnels: the rest, with `start` moved on to any TCP payload.
 # `datagram` identifies a fragmented datagram, and is 0 for a whole one.
 PACKET = np.dtype(
-    [(name, "i8") for name in ("time", "source_high", "source_low", "target_high", "target_low", "datagram")]
-    + [(name, "i4") for name in ("nanos", "wire", "link", "start", "end", "source_port", "target_port")]
+    [(name, "i8") for name in ("time", "sender_high", "sender_low", "target_high", "target_low", "datagram")]
+    + [(name, "i4") for name in ("nanos", "wire", "link", "start", "end", "sender_port", "target_port")]
     + [("sequence", "u4"), ("protocol", "i2"), ("flags", "i2"), ("shape", "i4")]
 )
 # Shapes: without addresses; with addresses but no transport header; complete.

@@ -16,9 +16,9 @@ from hwdetect.readers.base import READ_AHEAD, DamagedInputError, Reader
 from hwdetect.readers.capture import other_links
 from hwdetect.readers.capture.duplicates import SAMPLED, share_of_doubles
 from hwdetect.readers.capture.flow_table import FlowTable
-from hwdetect.readers.capture.layers import FIRST_FRAGMENT, FRAGMENT_SLOTS, dissect
+from hwdetect.readers.capture.layers import FIRST_FRAGMENT, FRAGMENT_BUCKETS, dissect
 from hwdetect.readers.capture.packet import BARE, FAST_LINKS, PACKET
-from hwdetect.readers.capture.records import DAMAGED, NEEDS_MORE, Records
+from hwdetect.readers.capture.records import DAMAGED, NEEDS_MORE, RecordWalk
 from hwdetect.readers.capture.summaries import SUMMARY, SURVEY, survey
 
 _PACKETS = 1 << 15  # in one round of the kernels
@@ -39,11 +39,11 @@ class CaptureReader(Reader):
     def __init__(self, options: ReadOptions) -> None:
         super().__init__(options)
         self.flows = FlowTable(self.services.ports)
-        self._records = Records()
+        self._records = RecordWalk()
         shape = READ_AHEAD + 2, _PACKETS
         self._buffers = cycle(zip(np.zeros(shape, PACKET), np.zeros(shape, SUMMARY), strict=True))
         self._packets, self._summaries = next(self._buffers)
-        self._fragments = np.zeros(FRAGMENT_SLOTS, FIRST_FRAGMENT)
+        self._fragments = np.zeros(FRAGMENT_BUCKETS, FIRST_FRAGMENT)
         self._surveys = np.array([(np.iinfo(np.int64).max, 0, 0, self.flows.progress["seed"])], SURVEY)
         self.survey = self._surveys[0]
         self._sampled = 0

@@ -83,12 +83,12 @@ def _packet_block(data: Array, at: int, kind: int, cursor: Record, clocks: Array
         return 0
     clock = clocks[interface]
     ticks = np.uint64(u32(data, at + 12, big) << 32 | u32(data, at + 16, big))
-    whole = ticks // np.uint64(max(clock.ticks, 1))
-    seconds = np.int64(whole) + clock.offset
-    if clock.ticks == 0 or whole > np.uint64(1 << 62) or seconds < 0 or seconds >= LAST_USABLE_TIME:
+    elapsed = ticks // np.uint64(max(clock.ticks, 1))
+    seconds = np.int64(elapsed) + clock.offset
+    if clock.ticks == 0 or elapsed > np.uint64(1 << 62) or seconds < 0 or seconds >= LAST_USABLE_TIME:
         cursor.mistimed += 1
         return 0
-    rest = np.int64(ticks - whole * np.uint64(clock.ticks))
+    rest = np.int64(ticks - elapsed * np.uint64(clock.ticks))
     packet.time = seconds
     packet.nanos = np.int64(rest * (1e9 / clock.ticks))
     captured = u32(data, at + 20, big)
@@ -149,7 +149,7 @@ def walk_pcapng(data: Array, cursors: Array, clocks: Array, packets: Array) -> i
     return found
 
 
-class Records:
+class RecordWalk:
     """Where a walk through one file stands: its byte order, and each interface's link type and clock."""
 
     def __init__(self) -> None:

@@ -11,12 +11,12 @@ from hwdetect.counts.tally import CLOCK_SET
 from hwdetect.readers.capture.packet import BARE, FIN, RST, SYN
 
 # All that counting needs of a packet that only adds to its flow. `key` is a secret hash of that flow.
-SUMMARY = np.dtype([("key", "i8"), ("time", "u4"), ("marks", "u4")])
-# `marks` has these bits, and above them the length on the wire.
+SUMMARY = np.dtype([("key", "i8"), ("time", "u4"), ("traits", "u4")])
+# `traits` has these bits, and above them the length on the wire.
 DESCENDING = 1  # see `descends`
 IRREGULAR = 2  # it opens or closes a connection, or has no addresses
 PAYLOAD = 4
-MARK_BITS = 3
+TRAIT_BITS = 3
 SURVEY = layout("first_nanos last_nanos fingerprint seed")
 _CLOCK_SET_NANOS = CLOCK_SET * 10**9
 
@@ -37,22 +37,22 @@ def flow_key(one: tuple[Any, Any, Any], other: tuple[Any, Any, Any], protocol: A
 
 
 def descends(packet: Record) -> bool:
-    """Whether a packet's source sorts after its target. This tells the two directions of a flow apart."""
-    source = (packet.source_high + packet.source_low) * 65537 + packet.source_port
+    """Whether a packet's sender sorts after its target. This tells the two directions of a flow apart."""
+    sender = (packet.sender_high + packet.sender_low) * 65537 + packet.sender_port
     target = (packet.target_high + packet.target_low) * 65537 + packet.target_port
-    return source > target
+    return sender > target
 
 
-def _marks(packet: Record) -> int:
+def _traits(packet: Record) -> int:
     irregular = (packet.flags & (FIN | SYN | RST) != 0) | (packet.shape == BARE)
     has_payload = packet.start < packet.end
-    return packet.wire << MARK_BITS | has_payload * PAYLOAD | irregular * IRREGULAR | descends(packet) * DESCENDING
+    return packet.wire << TRAIT_BITS | has_payload * PAYLOAD | irregular * IRREGULAR | descends(packet) * DESCENDING
 
 
 def _digest(packet: Record) -> int:
     """Of what survives a conversion between pcap and pcapng: the time in microseconds, the length and the ends."""
     micros = packet.time * 10**6 + np.int64(np.uint32(packet.nanos) // np.uint32(1000))
-    ends = (packet.source_low * 65537 + packet.source_port) * 65599 + (packet.target_low << 16) + packet.target_port
+    ends = (packet.sender_low * 65537 + packet.sender_port) * 65599 + (packet.target_low << 16) + packet.target_port
     return mix(micros + (packet.wire << 50) + ends * 92821 * (packet.shape != BARE))
 
 
@@ -70,12 +70,12 @@ def survey(packets: Array, summaries: Array, surveys: Array) -> int:
         if packet.time >= CLOCK_SET or last < _CLOCK_SET_NANOS:  # a time in 1970 counts only until there is a real one
             first = nanos if first < _CLOCK_SET_NANOS <= nanos else min(first, nanos)
             last = max(last, nanos)
-        source = packet.source_high, packet.source_low, packet.source_port
+        sender = packet.sender_high, packet.sender_low, packet.sender_port
         target = packet.target_high, packet.target_low, packet.target_port
         summary = summaries[index]
         summary.time = packet.time
-        summary.marks = _marks(packet)
-        summary.key = flow_key(source, target, packet.protocol, seed)
+        summary.traits = _traits(packet)
+        summary.key = flow_key(sender, target, packet.protocol, seed)
         fingerprint += _digest(packet)
     found.first_nanos = first
     found.last_nanos = last

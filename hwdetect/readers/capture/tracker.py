@@ -9,7 +9,7 @@ from hwdetect.counts.connections import OPEN, STREAM, SYN_SEEN, timeout
 from hwdetect.counts.tally import CLOCK_SET
 from hwdetect.readers.capture.flow import Tables, add_packet, begin, close_minute, continues, follow_tcp, holds, is_full
 from hwdetect.readers.capture.packet import BARE, COMPLETE
-from hwdetect.readers.capture.summaries import DESCENDING, IRREGULAR, MARK_BITS, PAYLOAD, descends, flow_key
+from hwdetect.readers.capture.summaries import DESCENDING, IRREGULAR, PAYLOAD, TRAIT_BITS, descends, flow_key
 from hwdetect.readers.services import FTP, TCP, unnamed_service
 
 _PLACE_BITS = 22
@@ -17,15 +17,15 @@ _PLACE = (1 << _PLACE_BITS) - 1
 
 
 def find(packet: Record, key: int, tables: Tables) -> int:
-    """The slot that holds the packet's flow, or the empty one that should."""
-    slots = tables.slots
-    mask = len(tables.slots) - 1
-    slot = key & mask
-    while slots[slot] and (
-        (slots[slot] ^ key) >> _PLACE_BITS or not holds(tables.flows[(slots[slot] & _PLACE) - 1], packet)
+    """The bucket that holds the packet's flow, or the empty one that should."""
+    buckets = tables.buckets
+    mask = len(tables.buckets) - 1
+    bucket = key & mask
+    while buckets[bucket] and (
+        (buckets[bucket] ^ key) >> _PLACE_BITS or not holds(tables.flows[(buckets[bucket] & _PLACE) - 1], packet)
     ):
-        slot = (slot + 1) & mask
-    return slot
+        bucket = (bucket + 1) & mask
+    return bucket
 
 
 def _note_head(flow: Record, tables: Tables) -> None:
@@ -41,12 +41,12 @@ def _note_head(flow: Record, tables: Tables) -> None:
 def attribute(data: Array, packet: Record, key: int, tables: Tables) -> tuple[int, int]:
     """Add a packet to its flow. Returns its service, and 1 if it opens a session."""
     progress = tables.progress[0]
-    slot = find(packet, key, tables)
-    is_new = tables.slots[slot] == 0
+    bucket = find(packet, key, tables)
+    is_new = tables.buckets[bucket] == 0
     if is_new:
         progress.flows += 1
-        tables.slots[slot] = key & ~_PLACE | progress.flows
-    flow = tables.flows[(tables.slots[slot] & _PLACE) - 1]
+        tables.buckets[bucket] = key & ~_PLACE | progress.flows
+    flow = tables.flows[(tables.buckets[bucket] & _PLACE) - 1]
     if not is_new:
         if packet.time < CLOCK_SET <= flow.time:
             return flow.service, 0
@@ -92,28 +92,28 @@ def _add_plain(summaries: Array, start: int, tables: Tables) -> int:
     It does what `attribute` and `count` would, from the summaries alone. Two flows whose keys agree in
     some 60 bits would be taken for one here, which no capture is large enough to expect.
     """
-    slots = tables.slots
-    mask = len(tables.slots) - 1
+    buckets = tables.buckets
+    mask = len(tables.buckets) - 1
     for index in range(start, len(summaries)):
         summary = summaries[np.uintp(index)]
-        slot = summary.key & mask
+        bucket = summary.key & mask
         time = np.int64(summary.time)
-        while slots[np.uintp(slot)] and (slots[np.uintp(slot)] ^ summary.key) >> _PLACE_BITS:
-            slot = (slot + 1) & mask
-        if summary.marks & IRREGULAR or not slots[np.uintp(slot)]:
+        while buckets[np.uintp(bucket)] and (buckets[np.uintp(bucket)] ^ summary.key) >> _PLACE_BITS:
+            bucket = (bucket + 1) & mask
+        if summary.traits & IRREGULAR or not buckets[np.uintp(bucket)]:
             return index
-        flow = tables.flows[np.uintp((slots[np.uintp(slot)] & _PLACE) - 1)]
+        flow = tables.flows[np.uintp((buckets[np.uintp(bucket)] & _PLACE) - 1)]
         row = tables.count_rows[flow.service]
         idle = time - np.int64(flow.time)
-        if (row < 0) | (idle < 0) | (idle > time % MINUTE) | ((flow.service == FTP) & (summary.marks & PAYLOAD != 0)):
+        if (row < 0) | (idle < 0) | (idle > time % MINUTE) | ((flow.service == FTP) & (summary.traits & PAYLOAD != 0)):
             return index
         second = tables.counts[np.uintp(row)]
-        wire = np.int64(summary.marks) >> MARK_BITS
+        wire = np.int64(summary.traits) >> TRAIT_BITS
         if (second.time != time) | is_full(flow):
             return index
         flow.time = time
         flow.state |= (STREAM | OPEN) * (flow.protocol == TCP)
-        add_packet(flow, wire, np.int64(summary.marks) & DESCENDING)
+        add_packet(flow, wire, np.int64(summary.traits) & DESCENDING)
         second.packets += 1
         second.bytes += wire
     return len(summaries)
@@ -158,8 +158,8 @@ def close_minutes(tables: Tables, start: int, wanted: Array) -> int:
 
 @Kernel
 def rebuild(tables: Tables, kept: Array) -> int:
-    """Close up the kept flows, and index them in the emptied slots. Returns how many there are."""
-    mask = len(tables.slots) - 1
+    """Close up the kept flows, and index them in the emptied buckets. Returns how many there are."""
+    mask = len(tables.buckets) - 1
     found = 0
     for index in range(len(kept)):
         if kept[index]:
@@ -167,10 +167,10 @@ def rebuild(tables: Tables, kept: Array) -> int:
             client = flow.client_high, flow.client_low, flow.client_port
             server = flow.server_high, flow.server_low, flow.server_port
             key = flow_key(client, server, flow.protocol, tables.progress[0].seed)
-            slot = key & mask
-            while tables.slots[slot]:
-                slot = (slot + 1) & mask
+            bucket = key & mask
+            while tables.buckets[bucket]:
+                bucket = (bucket + 1) & mask
             tables.flows[found] = flow
             found += 1
-            tables.slots[slot] = key & ~_PLACE | found
+            tables.buckets[bucket] = key & ~_PLACE | found
     return found

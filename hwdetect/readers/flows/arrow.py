@@ -52,7 +52,7 @@ def _column(array: Any) -> Text | Numbers:
     return Numbers(np.frombuffer(data, dtype)[array.offset :][: len(array)], unset)
 
 
-def _whole(chunks: Any) -> Any:
+def _unchunked(chunks: Any) -> Any:
     return chunks.chunk(0) if chunks.num_chunks == 1 else pa.concat_arrays(chunks.chunks, _POOL)
 
 
@@ -82,7 +82,7 @@ def split_delimited(lines: bytes, delimiter: str, width: int, wanted: Mapping[st
         )
     except pa.ArrowInvalid:
         return None
-    columns = {name: _column(_whole(table[str(place)])) for name, place in wanted.items()} if len(table) else {}
+    columns = {name: _column(_unchunked(table[str(place)])) for name, place in wanted.items()} if len(table) else {}
     return Split(columns, len(table), misfits)
 
 
@@ -110,7 +110,7 @@ def split_json(lines: bytes, types: Mapping[Path, type], paths: Mapping[str, Seq
     columns = {}
     for name, options in paths.items():
         for outer, *inner in options:
-            array = _whole(table[outer])
+            array = _unchunked(table[outer])
             array = array.flatten(_POOL)[array.type.get_field_index(inner[0])] if inner else array
             if array.null_count < len(array):
                 columns[name] = _column(array)

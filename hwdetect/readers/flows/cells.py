@@ -37,7 +37,7 @@ def _is_unset(data: Array, start: int, end: int) -> bool:
     return start == end or (end - start == 1 and u8(data, start) == _DASH)
 
 
-def _whole(data: Array, start: int, end: int) -> int:
+def _integer(data: Array, start: int, end: int) -> int:
     return numbers(data, start, end, 0, 1, LARGEST_COUNT)
 
 
@@ -63,7 +63,7 @@ def read_counts(text: Text, out: Array) -> int:
     """Whole numbers."""
     for row in range(len(out)):
         start, end = _trimmed(text, row)
-        out[row] = UNSET if _is_unset(text.data, start, end) else _whole(text.data, start, end)
+        out[row] = UNSET if _is_unset(text.data, start, end) else _integer(text.data, start, end)
     return len(out)
 
 
@@ -73,7 +73,7 @@ def read_durations(text: Text, out: Array) -> int:
     for row in range(len(out)):
         start, end = _trimmed(text, row)
         point = _digits_end(text.data, start, end)
-        seconds = _whole(text.data, start, point)
+        seconds = _integer(text.data, start, point)
         thousandths, after = _fraction(text.data, point, end)
         if _is_unset(text.data, start, end):
             out[row] = UNSET
@@ -107,8 +107,8 @@ def _epoch(data: Array, start: int, point: int, end: int) -> int:
     if after != end or not digits:
         return ODD
     if digits <= 10:
-        return _whole(data, start, point) * 1000 + thousandths
-    return _whole(data, start, start + 13) if digits % 3 == 1 and digits <= _LONGEST_EPOCH else ODD
+        return _integer(data, start, point) * 1000 + thousandths
+    return _integer(data, start, start + 13) if digits % 3 == 1 and digits <= _LONGEST_EPOCH else ODD
 
 
 def _days(year: int, month: int, day: int) -> int:
@@ -140,8 +140,8 @@ def _offset_minutes(data: Array, at: int, end: int) -> int:
         return 0
     if end - at not in (5, 6) or u8(data, at) not in (_PLUS, _DASH):
         return BAD
-    hours = _whole(data, at + 1, at + 3)
-    minutes = _whole(data, end - 2, end)
+    hours = _integer(data, at + 1, at + 3)
+    minutes = _integer(data, end - 2, end)
     return BAD if min(hours, minutes) == BAD else hours * 60 + minutes
 
 

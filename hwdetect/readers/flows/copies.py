@@ -62,8 +62,8 @@ class Sightings(NamedTuple):
 
 
 def _key(ends: Ends, row: int) -> int:
-    source = mix(ends.source_high[row] * 65599 + ends.source_low[row]) + (ends.source_port[row] << 8)
-    target = mix(source + ends.protocol[row]) + ends.target_high[row] * 65599 + ends.target_low[row]
+    sender = mix(ends.sender_high[row] * 65599 + ends.sender_low[row]) + (ends.sender_port[row] << 8)
+    target = mix(sender + ends.protocol[row]) + ends.target_high[row] * 65599 + ends.target_low[row]
     return mix(mix(target) + ends.target_port[row]) | 1
 
 
@@ -152,7 +152,7 @@ class Copies:
     """The latest reports of one log."""
 
     def __init__(self, exporters: int) -> None:
-        self._reports = np.zeros(_REPORTS, _REPORT)  # pages cost nothing until they are used
+        self._reports = np.zeros(_REPORTS, _REPORT)  # memory costs nothing until it is used
         self._credit = np.zeros(exporters, np.int64)
 
     def among(self, ends: Ends, amounts: Amounts, seen: Sightings) -> Array:

@@ -30,7 +30,7 @@ _MISCOUNTS = {
 }
 
 
-class Findings:
+class RowRemarks:
     """Sentences on some rows, which are said once the rows have been counted."""
 
     def __init__(self) -> None:
@@ -79,8 +79,8 @@ class Exporters:
 
     def begin_anew(self) -> None:
         """Forget what there was to say of the rows so far."""
-        self._warnings = Findings()
-        self.notes = Findings()
+        self._warnings = RowRemarks()
+        self.notes = RowRemarks()
         self.unscaled: dict[str, Unscaled] = defaultdict(Unscaled)  # by exporter
 
     def inherit(self, last_rates: Mapping[str, LastRate]) -> None:
@@ -229,7 +229,7 @@ class Exporters:
 
     def doubts(self) -> list[str]:
         """The warnings so far."""
-        doubted = Findings()
+        doubted = RowRemarks()
         for address, unscaled in self.unscaled.items():
             if words := unscaled.warning:
                 doubted.add(address, "unscaled", unscaled.rows, words)

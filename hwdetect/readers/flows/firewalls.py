@@ -91,9 +91,9 @@ class Firewalls:
         if not len(rows := np.flatnonzero((events != Event.NONE) & (times.millis > 0))):
             return
         ends = flows.ends
-        source = ends.source_high, ends.source_low, ends.source_port
+        sender = ends.sender_high, ends.sender_low, ends.sender_port
         target = ends.target_high, ends.target_low, ends.target_port
-        keys = flow_key(source, target, ends.protocol, exporters)
+        keys = flow_key(sender, target, ends.protocol, exporters)
         columns = (column[rows].tolist() for column in (keys, events, flows.start.millis, times.millis))
         amounts = zip(*(column[rows].tolist() for column in flows.amounts), strict=True)
         starts, *added = np.array([self._piece(*row) for row in zip(*columns, amounts, strict=True)]).T

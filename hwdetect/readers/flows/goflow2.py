@@ -10,8 +10,8 @@ _START = ("time_flow_start_ns", "time_flow_start", "TimeFlowStart")
 _END = ("time_flow_end_ns", "time_flow_end", "TimeFlowEnd")
 _ENDS = EndNames(
     protocol=("proto", "Proto"),
-    source=("src_addr", "SrcAddr"),
-    source_port=("src_port", "SrcPort"),
+    sender=("src_addr", "SrcAddr"),
+    sender_port=("src_port", "SrcPort"),
     target=("dst_addr", "DstAddr"),
     target_port=("dst_port", "DstPort"),
 )
@@ -26,7 +26,7 @@ _DIRECTION = ("flow_direction", "FlowDirection")
 
 def is_goflow2_object(names: set[str]) -> bool:
     """Whether these are the fields of one of its records."""
-    return bool(names & {*_RECEIVED, *_START} and names & {*_ENDS.source})
+    return bool(names & {*_RECEIVED, *_START} and names & {*_ENDS.sender})
 
 
 def _times(columns: Columns, dates: TimeColumn, names: tuple[str, ...]) -> Times:
@@ -40,8 +40,8 @@ class Goflow2(LogFormat):
 
     name = "goflow2"
     fields = {
-        **dict.fromkeys([*_ENDS.protocol, *_ENDS.source, *_ENDS.target, *_EXPORTER], str),
-        **dict.fromkeys([*_RECEIVED, *_START, *_END, *_ENDS.source_port, *_ENDS.target_port], int),
+        **dict.fromkeys([*_ENDS.protocol, *_ENDS.sender, *_ENDS.target, *_EXPORTER], str),
+        **dict.fromkeys([*_RECEIVED, *_START, *_END, *_ENDS.sender_port, *_ENDS.target_port], int),
         **dict.fromkeys([*_PACKETS, *_BYTES, *_FLAGS, *_ICMP_TYPE, *_SAMPLING, *_DIRECTION], int),
     }
     in_pieces = True

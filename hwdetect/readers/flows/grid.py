@@ -17,7 +17,7 @@ _CELLS_A_ROW = 16  # with more, sorting the rows is quicker
 _SAMPLED = 64  # one row in so many shows where most of them lie
 
 
-class Grid(NamedTuple):
+class SecondsGrid(NamedTuple):
     """A line of cells for each second from `start` on, with one for each of the `services`."""
 
     start: int
@@ -37,24 +37,24 @@ class Grid(NamedTuple):
 
     def counts(self) -> Array:
         """All that has been added, in order and with one row for each key."""
-        out = np.empty(len(self.cells), COUNT)  # pages cost nothing until they are used
+        out = np.empty(len(self.cells), COUNT)  # memory costs nothing until it is used
         return out[: read_cells(self, np.zeros(len(self.services), _CELL), out)]
 
 
-def grid_for(parts: Sequence[tuple[Array, Array]], margin: int) -> Grid | None:
+def grid_for(tables: Sequence[tuple[Array, Array]], margin: int) -> SecondsGrid | None:
     """One for most of some visits and their seconds, unless they lie too thinly."""
-    times = np.sort(np.concatenate([visits["time"][::_SAMPLED] for visits, _ in parts]))
+    times = np.sort(np.concatenate([visits["time"][::_SAMPLED] for visits, _ in tables]))
     start, end = int(times[len(times) // 100]) - margin, int(times[-1 - len(times) // 100]) + margin
     is_used = np.zeros(SERVICE_NUMBERS, bool)
-    for visits, _ in parts:
+    for visits, _ in tables:
         is_used[visits["service"]] = True
     services = np.flatnonzero(is_used)
     cells = (end + 1 - start) * len(services)
-    if cells > min(_MOST_CELLS, _CELLS_A_ROW * sum(len(visits) for visits, _ in parts)):
+    if cells > min(_MOST_CELLS, _CELLS_A_ROW * sum(len(visits) for visits, _ in tables)):
         return None
     columns = np.empty(SERVICE_NUMBERS, np.int64)
     columns[services] = np.arange(len(services))
-    return Grid(start, services, columns, np.zeros(cells, _CELL))
+    return SecondsGrid(start, services, columns, np.zeros(cells, _CELL))
 
 
 def _add_rate(cells: Array, first: int, after: int, packets: int, size: int) -> None:
@@ -75,7 +75,7 @@ def _add_rest(cells: Array, first: int, width: int, amount: int, seconds: int, i
         _add_rate(cells, cell, cell + width, 1 - is_bytes, is_bytes)
 
 
-def _add_visit(visit: Record, seconds: int, grid: Grid) -> None:
+def _add_visit(visit: Record, seconds: int, grid: SecondsGrid) -> None:
     width = len(grid.services)
     first = (visit.time - grid.start) * width + grid.columns[visit.service]
     grid.cells[first].sessions += visit.sessions
@@ -88,7 +88,7 @@ def _add_visit(visit: Record, seconds: int, grid: Grid) -> None:
 
 
 @Kernel
-def add_visits(visits: Array, seconds: Array, wanted: Array, grid: Grid) -> int:
+def add_visits(visits: Array, seconds: Array, wanted: Array, grid: SecondsGrid) -> int:
     """Count the wanted ones: each session at its start, and the traffic evenly over its seconds."""
     for row in range(len(visits)):
         if wanted[row]:
@@ -97,7 +97,7 @@ def add_visits(visits: Array, seconds: Array, wanted: Array, grid: Grid) -> int:
 
 
 @Kernel
-def read_cells(grid: Grid, rates: Array, out: Array) -> int:
+def read_cells(grid: SecondsGrid, rates: Array, out: Array) -> int:
     """Write a count for each cell that has any. `rates` is room for one line, all zeros. Returns how many."""
     width = len(grid.services)
     written = 0

@@ -14,7 +14,7 @@ from hwdetect.readers.flows.columns import Columns, text_of
 from hwdetect.readers.flows.delimited import Unread
 
 _SAMPLED = 8  # lines that show whether a log spells a field as text or as a number
-_PARTS = 16  # lines that Arrow refuses are tried again in this many lots,
+_LOTS = 16  # lines that Arrow refuses are tried again in this many lots,
 _FEW_LINES = 256  # down to so few, which Python then reads
 _FLAT_OBJECT = re.compile(rb"\{[^{}]*\}")
 Path = tuple[str, ...]
@@ -92,7 +92,7 @@ def split_objects(lines: bytes, numbers: Array, fields: Mapping[str, type]) -> I
     if len(texts) <= _FEW_LINES:
         yield from _line_by_line(texts, numbers, fields)
         return
-    size = -(-len(texts) // _PARTS)
+    size = -(-len(texts) // _LOTS)
     for start in range(0, len(texts), size):
         yield from split_objects(b"\n".join([*texts[start : start + size], b""]), numbers[start : start + size], fields)
 

@@ -16,7 +16,7 @@ _EXPORTER = re.compile(r"SysID:\s*(\d+), IP:\s*(\S+), version: ([^,]+)")
 _SAMPLER = re.compile(r"Sampler.*interval\s*:\s*(\d+)(?:.*space\s*:\s*(\d+))?")
 
 
-class Header(NamedTuple):
+class FileHeader(NamedTuple):
     """A file's first bytes."""
 
     is_old: bool = False  # whether nfdump 1.6 wrote it
@@ -24,16 +24,16 @@ class Header(NamedTuple):
     needs_zstd: bool = False
 
 
-def header_of(path: str) -> Header:
+def header_of(path: str) -> FileHeader:
     """One that is cut short says nothing; nfdump will name the damage."""
     with open(path, "rb") as file:
         start = file.read(_HEADER.size)
     if len(start) < _HEADER.size:
-        return Header()
+        return FileHeader()
     _, layout, version, _, compression = _HEADER.unpack(start)
     if layout == _OLD_LAYOUT:
-        return Header(is_old=True)
-    return Header(lacks_rates=version % 2**28 < _HEARS_RATES, needs_zstd=compression == _ZSTD)
+        return FileHeader(is_old=True)
+    return FileHeader(lacks_rates=version % 2**28 < _HEARS_RATES, needs_zstd=compression == _ZSTD)
 
 
 class Listed(NamedTuple):
@@ -62,7 +62,7 @@ def exporters_in(listing: str) -> list[Listed]:
 class Facts(NamedTuple):
     """What one file says of itself and of its exporters."""
 
-    header: Header = Header()
+    header: FileHeader = FileHeader()
     exporters: tuple[Listed, ...] = ()
     has_unlisted_rates: bool = False
 

@@ -21,9 +21,9 @@ _BOTH_DIRECTIONS = "-o 'csv:%ts,%td,%pr,%sa,%sp,%da,%dp,%flg,%ipkt,%opkt,%ibyt,%
 _START = ("ts", "firstseen", "first", "t_first")
 _END = ("te", "lastseen", "last", "t_last")
 _RECEIVED = ("tr", "received", "t_received")
-_SOURCE = ("sa", "srcaddr", "src4_addr", "src6_addr", "src_addr")
+_SENDER = ("sa", "srcaddr", "src4_addr", "src6_addr", "src_addr")
 _TARGET = ("da", "dstaddr", "dst4_addr", "dst6_addr", "dst_addr")
-_SOURCE_PORT = ("sp", "src_port")
+_SENDER_PORT = ("sp", "src_port")
 _TARGET_PORT = ("dp", "dst_port")
 _AMOUNTS = (
     ("ipkt", "in_packets", "packets"),
@@ -36,7 +36,7 @@ _DIRECTION = ("dir", "direction")
 _INTERFACE = ("in", "input", "input_snmp")
 _EVENT = ("evt", "event")
 _EVENT_TIME = ("msec", "eventtime", "t_event")
-_NEW_SOURCE = ("xsa", "srcxip", "src4_xlt_ip")
+_NEW_SENDER = ("xsa", "srcxip", "src4_xlt_ip")
 _NEW_TARGET = ("xda", "dstxip", "dst4_xlt_ip")
 _NEW_TARGET_PORT = ("xdp", "dstxport", "dst_xlt_port")
 _WELL_KNOWN = 1024  # ports are below this
@@ -82,10 +82,10 @@ class Nfdump(LogFormat):
         {"firstseen", "proto", "srcaddr", "srcport", "dstaddr", "dstport"},
     )
     fields = {
-        **dict.fromkeys([*_START, *_END, *_RECEIVED, *_SOURCE, *_TARGET, "flg", "flags", "tcp_flags"], str),
-        **dict.fromkeys([*_SOURCE_PORT, *_TARGET_PORT, "pr", "proto", "icmp_type"], int),
+        **dict.fromkeys([*_START, *_END, *_RECEIVED, *_SENDER, *_TARGET, "flg", "flags", "tcp_flags"], str),
+        **dict.fromkeys([*_SENDER_PORT, *_TARGET_PORT, "pr", "proto", "icmp_type"], int),
         **dict.fromkeys([name for names in _AMOUNTS for name in names], int),
-        **dict.fromkeys([*_EXPORTER, *_EVENT, *_EVENT_TIME, *_NEW_SOURCE, *_NEW_TARGET], str),
+        **dict.fromkeys([*_EXPORTER, *_EVENT, *_EVENT_TIME, *_NEW_SENDER, *_NEW_TARGET], str),
         **dict.fromkeys([*_DIRECTION, *_INTERFACE, *_NEW_TARGET_PORT, "sampled"], int),
         "td": float,
         "duration": float,
@@ -141,12 +141,12 @@ class Nfdump(LogFormat):
         return 0 if sampled is None else common_divisors(flows.amounts, flows.exporters[1], sampled)
 
     def _ends(self, columns: Columns) -> Ends:
-        ends = read_ends(columns, EndNames(["pr", "proto"], _SOURCE, _SOURCE_PORT, _TARGET, _TARGET_PORT))
+        ends = read_ends(columns, EndNames(["pr", "proto"], _SENDER, _SENDER_PORT, _TARGET, _TARGET_PORT))
         if not columns.has(*_NEW_TARGET):
             return ends
-        _, source = columns.addresses(*_NEW_SOURCE)
+        _, sender = columns.addresses(*_NEW_SENDER)
         _, target = columns.addresses(*_NEW_TARGET)
-        return self._translation.inner(ends, Translated(source, target, columns.counts(*_NEW_TARGET_PORT)))
+        return self._translation.inner(ends, Translated(sender, target, columns.counts(*_NEW_TARGET_PORT)))
 
     def _check_replies(self, columns: Columns, ends: Ends) -> None:
         """With -B, a row is a client's direction, and the counts of its server's belong beside it."""
@@ -155,7 +155,7 @@ class Nfdump(LogFormat):
         elif columns.has("packets"):
             self.warnings[_DEFAULT_COLUMNS] = None
         elif columns.has("in_packets"):
-            self._has_replies |= bool(((ends.source_port < _WELL_KNOWN) & (ends.target_port >= _WELL_KNOWN)).any())
+            self._has_replies |= bool(((ends.sender_port < _WELL_KNOWN) & (ends.target_port >= _WELL_KNOWN)).any())
             self.warnings[_NO_REPLIES] = None
         if self._has_replies:
             self.warnings.pop(_NO_REPLIES, None)

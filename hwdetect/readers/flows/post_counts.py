@@ -31,7 +31,7 @@ class PostCounts:
         packets = amounts.packets - amounts.back_packets
         size = amounts.bytes - amounts.back_bytes
         has_data = (ends.protocol == TCP) & (size > _BARE_PACKET * packets)
-        is_query = (ends.protocol == UDP) & (ends.source_port != _NTP) & (ends.target_port != _NTP)
+        is_query = (ends.protocol == UDP) & (ends.sender_port != _NTP) & (ends.target_port != _NTP)
         is_telling = (has_data | is_query) & (packets > 0)
         is_alike = is_telling & (packets == amounts.back_packets) & (size == amounts.back_bytes)
         for counter, rows in ((self._telling, is_telling), (self._alike, is_alike)):

@@ -22,7 +22,7 @@ from hwdetect.readers.flows.rows import Hint, LogFormat, have, hint
 from hwdetect.readers.flows.sessions import Pairing, Sessions
 from hwdetect.readers.flows.splitter import Splitter
 from hwdetect.readers.flows.spreader import Spreader
-from hwdetect.readers.flows.timing import Clock, Timing
+from hwdetect.readers.flows.timing import Timekeeper, Timing
 from hwdetect.readers.rows import Amounts, Served, note_records, visits_of
 from hwdetect.readers.services import FTP_DATA, OTHER_TCP, TCP, uses_ports
 from hwdetect.readers.text import TextReader
@@ -32,7 +32,7 @@ _COPIES = Harmless("of traffic that another exporter or interface had reported a
 _LARGEST_AMOUNT = 2**52  # after scaling
 
 
-class Part(NamedTuple):
+class Chunk(NamedTuple):
     """Some rows, and the whole lines that they were split from."""
 
     columns: Columns
@@ -47,7 +47,7 @@ class Skipped(NamedTuple):
     line: int
 
 
-Prepared = Part | Skipped
+Prepared = Chunk | Skipped
 
 
 def _heard(seconds: Array) -> Batch:
@@ -63,7 +63,7 @@ class FlowLogReader(TextReader):
         self._log = log
         self._splitter = splitter
         self._dates = TimeColumn(options.date_order)
-        self._clock = Clock(options.zone or "UTC", log.of_exporters)
+        self._timekeeper = Timekeeper(options.zone or "UTC", log.of_exporters)
         self._exporters = Exporters() if log.of_exporters else None
         self._malformed = ""  # the reason for skipping such rows, with the first example
         self._pairing = Pairing() if log.in_pieces else None
@@ -95,7 +95,7 @@ class FlowLogReader(TextReader):
         for found in self._splitter.split(lines):
             if isinstance(found, Columns):
                 found.section = self._log.section
-                yield Part(found, lines, first_line)
+                yield Chunk(found, lines, first_line)
             elif reason := self._reason_to_skip(found.text):
                 yield Skipped(reason, found.line)
 
@@ -106,17 +106,17 @@ class FlowLogReader(TextReader):
         before_rows = self._log.required and not self._log.header and not line.lstrip().startswith(("{", "["))
         return self.HEADING if before_rows or line.startswith("#") else _MALFORMED
 
-    def _sound_rows(self, part: Part) -> tuple[Records, Array]:
+    def _sound_rows(self, chunk: Chunk) -> tuple[Records, Array]:
         """The rows to be counted; and the seconds in which rows were written that are sound, but left out."""
-        columns = part.columns
+        columns = chunk.columns
         flows = self._log.flows(columns, self._dates)
         wanted = np.ones(len(columns), bool)
         for reason, rows in flows.left_out.items():
             self.skip_rows(reason, rows & wanted, columns.lines)
             wanted &= ~rows
         if (malformed := columns.malformed & wanted).any():
-            self._skip_malformed(columns.lines[malformed], part)
-        times = self._clock.settle(flows, wanted & ~malformed)
+            self._skip_malformed(columns.lines[malformed], chunk)
+        times = self._timekeeper.check(flows, wanted & ~malformed)
         timed = times.start >= 0
         self.skip_rows("without a usable time", wanted & ~malformed & ~timed, columns.lines)
         self._unseen_delay = self._log.unseen_delay if flows.written is None else 0
@@ -127,15 +127,15 @@ class FlowLogReader(TextReader):
         left_out = np.empty(0, np.int64) if wanted.all() else times.timing().written[timed & ~wanted]
         return records.only(wanted & ~malformed & timed), left_out
 
-    def _skip_malformed(self, numbers: Array, part: Part) -> None:
+    def _skip_malformed(self, numbers: Array, chunk: Chunk) -> None:
         """A blank line or a summary may have as many cells as a row."""
-        example = part.columns.unread
+        example = chunk.columns.unread
         if not self._log.header:
             self._skip_lines(_MALFORMED, int(numbers[0]), len(numbers), example)
             return
-        texts = part.lines.split(b"\n")
+        texts = chunk.lines.split(b"\n")
         for number in numbers.tolist():
-            if reason := self._reason_to_skip(texts[number - part.first_line].decode()):
+            if reason := self._reason_to_skip(texts[number - chunk.first_line].decode()):
                 self._skip_lines(reason, number, example=example)
 
     def _skip_lines(self, reason: str, first: int, count: int = 1, example: str | None = None) -> None:
@@ -187,7 +187,7 @@ class FlowLogReader(TextReader):
     def _visits(self, rows: Records, timing: Timing) -> Array:
         ends = rows.ends
         opened = have(Hint.OPENED, rows.hints) & (ends.protocol == TCP)
-        service, flipped = self.services.classify(ends.protocol, ends.source_port, ends.target_port, opened)
+        service, flipped = self.services.classify(ends.protocol, ends.sender_port, ends.target_port, opened)
         service = np.where(have(Hint.FTP_DATA, rows.hints) & (service == OTHER_TCP), FTP_DATA, service)
         asked, conversing = np.zeros((2, rows.size), bool)
         found = Sessions(service.astype(np.int64), flipped, np.ones(rows.size, bool), asked, conversing)
@@ -226,7 +226,7 @@ class FlowLogReader(TextReader):
         if exporters and (released := exporters.released(self._has_ended)):
             yield from self._count(released)
         yield from self._spreader.flush()
-        doubts = [f"{count:,} of its rows {words}" for words, count in self._clock.doubts.items()]
+        doubts = [f"{count:,} of its rows {words}" for words, count in self._timekeeper.doubts.items()]
         self.warnings = [*self._log.warnings, *doubts]
         if exporters:
             self.warnings += exporters.doubts()

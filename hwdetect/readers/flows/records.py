@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hwdetect.arrays import Array
-from hwdetect.readers.flows.timing import Settled
+from hwdetect.readers.flows.timing import CheckedTimes
 from hwdetect.readers.rows import Amounts, Ends
 
 
@@ -14,7 +14,7 @@ class Records(NamedTuple):
 
     ends: Ends
     amounts: Amounts
-    times: Settled
+    times: CheckedTimes
     hints: Array
     exporter: Array  # its number
     place: Array

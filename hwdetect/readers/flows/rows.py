@@ -21,7 +21,7 @@ _FIN, _SYN, _RST, _PUSH, _ACK, _URGENT = (1 << bit for bit in range(6))
 class Hint(IntFlag):
     """What a row tells of its connection."""
 
-    OPENED = 1  # the source is known to have begun it
+    OPENED = 1  # the sender is known to have begun it
     FTP_DATA = 2  # the logger heard FTP agree on it
     ECHO_REPLY = 4
     MIDSTREAM = 8  # TCP without a SYN
@@ -54,8 +54,8 @@ class EndNames(NamedTuple):
     """The names that each of these columns may have."""
 
     protocol: Sequence[str]
-    source: Sequence[str]
-    source_port: Sequence[str]
+    sender: Sequence[str]
+    sender_port: Sequence[str]
     target: Sequence[str]
     target_port: Sequence[str]
 
@@ -78,9 +78,9 @@ def read_ends(
     has_ports = uses_ports(protocol)
     return Ends(
         protocol,
-        *columns.addresses(*names.source),
+        *columns.addresses(*names.sender),
         *columns.addresses(*names.target),
-        columns.ports(has_ports, names.source_port, read_odd_port),
+        columns.ports(has_ports, names.sender_port, read_odd_port),
         columns.ports(has_ports, names.target_port, read_odd_port),
     )
 

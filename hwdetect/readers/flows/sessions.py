@@ -29,7 +29,7 @@ _LASTING_SECONDS = 2
 _BOUNDARY_CONNECTIONS = 1 << 17  # remembered at each end of a file
 
 
-class Rows(NamedTuple):
+class Unpaired(NamedTuple):
     """What pairing reads of each row."""
 
     order: Array  # in which they began
@@ -37,14 +37,14 @@ class Rows(NamedTuple):
     start: Array
     end: Array
     state: Array
-    side: Array  # SEEN_UP or SEEN_DOWN: the direction in which its source sent
+    side: Array  # SEEN_UP or SEEN_DOWN: the direction in which its sender sent
 
 
 class Sessions(NamedTuple):
     """What pairing finds. `service` and `flipped` come in as each row's own ports suggest."""
 
     service: Array
-    flipped: Array  # whether the row's source is the server
+    flipped: Array  # whether the row's sender is the server
     opens: Array
     asked: Array  # whether the client's direction has been seen
     conversing: Array  # whether the row is one direction, and the other is known to exist
@@ -69,7 +69,7 @@ def _place(key: int, connections: Array) -> int:
 
 
 @Kernel
-def pair(rows: Rows, connections: Array, found: Sessions) -> int:
+def pair(rows: Unpaired, connections: Array, found: Sessions) -> int:
     """Give each row its connection's service and direction, and say whether it opens a session."""
     for row in rows.order:
         known = connections[_place(rows.key[row], connections)]
@@ -94,31 +94,31 @@ def pair(rows: Rows, connections: Array, found: Sessions) -> int:
     return len(rows.order)
 
 
-def _rows(ends: Ends, timing: Timing, hints: Array, has_replies: Array) -> Rows:
-    source = ends.source_high, ends.source_low, ends.source_port
+def _rows(ends: Ends, timing: Timing, hints: Array, has_replies: Array) -> Unpaired:
+    sender = ends.sender_high, ends.sender_low, ends.sender_port
     target = ends.target_high, ends.target_low, ends.target_port
-    source_rank, target_rank = ((high + low) * 65537 + port for high, low, port in (source, target))
-    side = np.where(source_rank > target_rank, SEEN_DOWN, SEEN_UP)
+    sender_rank, target_rank = ((high + low) * 65537 + port for high, low, port in (sender, target))
+    side = np.where(sender_rank > target_rank, SEEN_DOWN, SEEN_UP)
     seen = np.where(has_replies | have(Hint.BOTH_WAYS, hints), SEEN, side)
     lasting = (timing.seconds >= _LASTING_SECONDS) | have(Hint.RECURRING, hints)
     state = seen | (seen << LASTING_SHIFT) * lasting
     for which, bit in ((Hint.CLOSED, CLOSED), (Hint.MIDSTREAM, MIDSTREAM), (Hint.ESTABLISHED, ESTABLISHED)):
         state |= bit * have(which, hints)
     start = timing.start // 1000
-    key = flow_key(source, target, ends.protocol, np.zeros(1, np.int64))
-    return Rows(np.argsort(timing.start, kind="stable"), key, start, start + timing.seconds - 1, state, side)
+    key = flow_key(sender, target, ends.protocol, np.zeros(1, np.int64))
+    return Unpaired(np.argsort(timing.start, kind="stable"), key, start, start + timing.seconds - 1, state, side)
 
 
 class Pairing:
     """The latest connections of one log."""
 
     def __init__(self) -> None:
-        self._connections = np.zeros(_CONNECTIONS, _CONNECTION)  # pages cost nothing until they are used
+        self._connections = np.zeros(_CONNECTIONS, _CONNECTION)  # memory costs nothing until it is used
         self._heads: list[Array] = []
         self._most_heads = _BOUNDARY_CONNECTIONS
         self._first_written = 2**62
         self._last_written = 0
-        self._latest: Rows | None = None
+        self._latest: Unpaired | None = None
 
     def join(self, ends: Ends, timing: Timing, hints: Array, has_replies: Array, found: Sessions) -> None:
         """Fill in `found`."""

@@ -44,11 +44,14 @@ class Splitter:
     def _next_heading(self, lines: bytes, start: int) -> int:
         """Where the next line begins that may be a comment or a header."""
         found = len(lines)
-        for opening in {b"#", self._header_start}:
-            if lines.startswith(opening, start):
+        for beginning in {b"#", self._header_start}:
+            if lines.startswith(beginning, start):
                 return start
             # A search for one rare byte is many times quicker than one for a line feed and that byte.
-            if lines.find(opening[:1], start, found) >= 0 and (at := lines.find(b"\n" + opening, start, found)) >= 0:
+            if (
+                lines.find(beginning[:1], start, found) >= 0
+                and (at := lines.find(b"\n" + beginning, start, found)) >= 0
+            ):
                 found = at + 1
         return found
 

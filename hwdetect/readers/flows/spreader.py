@@ -77,7 +77,7 @@ def _counts(rows: Long) -> Iterator[Array]:
             yield counts
 
 
-def _part(amount: int, start: int, end: int, seconds: int) -> int:
+def _share(amount: int, start: int, end: int, seconds: int) -> int:
     """How much of an amount passes between two of its seconds."""
     each, rest = divmod(amount, seconds)
     return each * (end - start) + rest * end // seconds - rest * start // seconds
@@ -85,10 +85,10 @@ def _part(amount: int, start: int, end: int, seconds: int) -> int:
 
 def _narrow(visit: Record, start: int, end: int, seconds: int) -> None:
     """Leave a visit with what passes between two of its seconds."""
-    visit.packets = _part(visit.packets, start, end, seconds)
-    visit.bytes = _part(visit.bytes, start, end, seconds)
-    visit.reply_packets = min(_part(visit.reply_packets, start, end, seconds), visit.packets)
-    visit.reply_bytes = min(_part(visit.reply_bytes, start, end, seconds), visit.bytes)
+    visit.packets = _share(visit.packets, start, end, seconds)
+    visit.bytes = _share(visit.bytes, start, end, seconds)
+    visit.reply_packets = min(_share(visit.reply_packets, start, end, seconds), visit.packets)
+    visit.reply_bytes = min(_share(visit.reply_bytes, start, end, seconds), visit.bytes)
 
 
 @Kernel
@@ -146,15 +146,15 @@ class Spreader:
             counts["bytes"][rows] = 0
         return counts
 
-    def add(self, parts: Sequence[tuple[Array, Array]]) -> Iterator[Batch]:
+    def add(self, given: Sequence[tuple[Array, Array]]) -> Iterator[Batch]:
         """Count tables of visits, each with its rows' seconds. It cuts the visits down to their first minute.
 
         They make one batch, so that each minute's leaders are chosen only once.
         """
-        grid = grid_for(parts, _SHORT)
+        grid = grid_for(given, _SHORT)
         counts = []
         tables: list[Array] = []
-        for visits, seconds in parts:
+        for visits, seconds in given:
             is_laid = grid.holds(visits, seconds) if grid else np.zeros(len(visits), bool)
             if grid:
                 add_visits(visits, seconds, is_laid, grid)

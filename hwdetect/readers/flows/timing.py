@@ -45,7 +45,7 @@ class Fault(IntEnum):
     AHEAD = 2
 
 
-class Settled(NamedTuple):
+class CheckedTimes(NamedTuple):
     """Milliseconds in UTC. A row is of no use where `start` is negative."""
 
     start: Array
@@ -54,7 +54,7 @@ class Settled(NamedTuple):
     lag: Array  # from its end, as it gave that, to its receipt; or NO_LAG
     fault: Array
 
-    def ending_at_receipt(self, rows: Array) -> "Settled":
+    def ending_at_receipt(self, rows: Array) -> "CheckedTimes":
         """The same, with the rows that a mask marks moved."""
         return self._replace(start=np.where(rows, self.received - self.duration, self.start)) if rows.any() else self
 
@@ -82,7 +82,7 @@ def _unwrapped(start: Array, end: Array, received: Array) -> tuple[Array, Array]
     return np.where(torn, np.minimum(start + np.sign(end - start) * _WRAP, end), start), end
 
 
-class Clock:
+class Timekeeper:
     """Checks and corrects the times of one log's rows. An exporter has another clock than the one that receives."""
 
     def __init__(self, zone: str, of_exporters: bool = False) -> None:
@@ -167,7 +167,7 @@ class Clock:
         untimed = known & (start < _EARLIEST)
         return np.select([untimed, ends_ahead & ~is_overlong], [Fault.UNTIMED, Fault.AHEAD]), is_overlong & ~untimed
 
-    def settle(self, flows: Flows, wanted: Array) -> Settled:
+    def check(self, flows: Flows, wanted: Array) -> CheckedTimes:
         """The times of all rows. Only doubts about the wanted ones are counted, and exporters' faults elsewhere."""
         start, end = self._start_and_end(flows)
         start = np.where((start < _EARLIEST) & (end >= _EARLIEST) & (end < _LATEST), end, start)
@@ -191,4 +191,4 @@ class Clock:
             self._doubt(NO_TIME, (fault != Fault.NONE) & wanted)
         usable = (start >= 0) & (start < _LATEST)
         self._doubt(NO_DURATION, impossible & wanted & usable)
-        return Settled(np.where(usable, start, UNSET), duration, received, lag, fault)
+        return CheckedTimes(np.where(usable, start, UNSET), duration, received, lag, fault)

@@ -15,7 +15,7 @@ _MOST_OUTER = 1 << 16
 class Translated(NamedTuple):
     """The low halves of the IPv4 addresses that a router put in place of each row's, and the target's port; or 0."""
 
-    source: Array
+    sender: Array
     target: Array
     target_port: Array
 
@@ -29,18 +29,18 @@ def _is_changed(high: Array, low: Array, new: Array) -> Array:
 
 
 class Translation:
-    """A row keeps its source from before the translation, and takes its target from after it.
+    """A row keeps its sender from before the translation, and takes its target from after it.
 
     Some routers give the inner address first either way, so a target never becomes one of the router's outer addresses.
     """
 
     def __init__(self) -> None:
-        self._outer = np.empty(0, np.int64)  # the addresses that sources have been given
+        self._outer = np.empty(0, np.int64)  # the addresses that senders have been given
 
     def inner(self, ends: Ends, new: Translated) -> Ends:
         """The same rows, with the hosts' own addresses."""
-        if (leaves := _is_changed(ends.source_high, ends.source_low, new.source)).any():
-            self._outer = np.union1d(self._outer, new.source[leaves])[:_MOST_OUTER]
+        if (leaves := _is_changed(ends.sender_high, ends.sender_low, new.sender)).any():
+            self._outer = np.union1d(self._outer, new.sender[leaves])[:_MOST_OUTER]
         enters = _is_changed(ends.target_high, ends.target_low, new.target)
         if not enters.any():
             return ends

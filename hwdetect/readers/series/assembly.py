@@ -36,7 +36,7 @@ _OF_PACKETS = {"frame.len", "frame.number", "ip.len", "no."}
 _AMOUNT_UNITS = {"", "B", "b", "byte", "bytes", "Byte", "Bytes", "bit", "bits"}  # any other is a gauge's
 
 
-class Group(NamedTuple):
+class SeriesRows(NamedTuple):
     """The rows of one series, or of one for each column of values."""
 
     name: str
@@ -56,7 +56,7 @@ def _zone_from_offsets(instants: Array, stated: Array) -> str | None:
     return None
 
 
-def _varies(cells: Array, groups: list[Group]) -> bool:
+def _varies(cells: Array, groups: list[SeriesRows]) -> bool:
     return any((cells[group.rows] != cells[group.rows[0]]).any() for group in groups)
 
 
@@ -109,7 +109,7 @@ class Assembly:
             self._reader.notes.append(f"its series are told apart by {titles}")
         return keys
 
-    def _groups(self, keys: list[Key]) -> Iterator[Group]:
+    def _groups(self, keys: list[Key]) -> Iterator[SeriesRows]:
         combined = np.zeros(len(self._rows), np.int64)
         for key in keys:
             combined = refined(combined, key)
@@ -119,16 +119,16 @@ class Assembly:
         for places in np.split(np.argsort(combined, kind="stable"), np.cumsum(sizes)[:-1]):
             cells = [key.cells[key.which[places[0]]] for key in keys]
             if self._is_long:
-                yield Group(cells[0], cells[1].lower() if cells[1:] else "", self._rows[places])
+                yield SeriesRows(cells[0], cells[1].lower() if cells[1:] else "", self._rows[places])
                 continue
             name = "/".join(filter(None, map(self._label, keys, cells)))
-            yield Group(name, "", self._rows[places])
+            yield SeriesRows(name, "", self._rows[places])
 
     def _label(self, key: Key, cell: str) -> str:
         """A bare number makes no name, so it gets its column's."""
         return cell if key.is_text else f"{self._sheet.names[key.column] or 'id'}-{cell}"
 
-    def _value_columns(self, columns: list[int], groups: list[Group]) -> list[int]:
+    def _value_columns(self, columns: list[int], groups: list[SeriesRows]) -> list[int]:
         """Those asked for; else a column called value, beside keys; else all that are named, and are no key's label."""
         sheet = self._sheet
         if self._options.value_columns:
@@ -201,7 +201,7 @@ class Assembly:
         points["attacks"] = np.bincount(which, attacks)
         return points
 
-    def _name(self, group: Group, column: int, columns: list[int]) -> str:
+    def _name(self, group: SeriesRows, column: int, columns: list[int]) -> str:
         heading = self._sheet.names[column]
         if group.name:
             name = group.name if len(columns) == 1 else f"{group.name}/{heading or columns.index(column) + 1}"
@@ -217,7 +217,7 @@ class Assembly:
             return self._options.values or self._sheet.kind
         finding = kind_of(name, metric, bool(units - _AMOUNT_UNITS), points["time"][known], values[known])
         self._findings.setdefault(finding, []).append(name)
-        return finding.kind or (GAUGE if self._sheet.levels else None)
+        return finding.kind or (GAUGE if self._sheet.are_readings else None)
 
     def _check_sign(self, name: str, words: str, values: Array) -> None:
         """This changes the values of outbound traffic that is drawn downward."""
@@ -227,7 +227,7 @@ class Assembly:
         elif is_negative(values):
             self._signs["lies below zero. If it is traffic drawn downward, its floods will be drops"].append(name)
 
-    def _add(self, group: Group, column: int, name: str, values: Array, units: Array, attacks: Array) -> None:
+    def _add(self, group: SeriesRows, column: int, name: str, values: Array, units: Array, attacks: Array) -> None:
         key = _GUARDED.sub("", name)[: limits.NAME_CHARACTERS], (group.metric or "value")[: limits.NAME_CHARACTERS]
         if key in self._reader.series:
             raise HwdetectError(f"two of its series would be called '{name}'. Choose one with --value-column.")

@@ -99,7 +99,7 @@ def _queried(document: Any, stem: str) -> Sheet:
         for time, value in result["values"]
     ]
     sheet = Sheet.of_rows(["time", "service", "value"], rows)
-    sheet.levels = True
+    sheet.are_readings = True
     return sheet
 
 
@@ -138,12 +138,12 @@ def _mrtg(text: str, stem: str) -> Sheet:
 
 def loader_for(start: str) -> Loader | None:
     """How to read a file that begins so, if it is one of these."""
-    opening = start.lstrip()[:2000]
-    if opening.startswith("{") and re.search(r'"resultType"|"errorType"|"legend"\s*:', opening):
+    head = start.lstrip()[:2000]
+    if head.startswith("{") and re.search(r'"resultType"|"errorType"|"legend"\s*:', head):
         return _from_json
-    if opening.startswith("<") and "<xport>" in opening:
+    if head.startswith("<") and "<xport>" in head:
         return _exported_xml
-    if _MRTG.match(opening):
+    if _MRTG.match(head):
         return _mrtg
     first, second, *_ = [*filter(str.strip, start[:20_000].split("\n")), "", ""]
     return _fetched if _FETCHED_ROW.fullmatch(second) and ":" not in first else None

@@ -62,12 +62,12 @@ def _looks_polled(times: Array, values: Array) -> bool:
 def _keeps_level_as_polling_changes(times: Array, values: Array) -> bool:
     """A count would grow with the time since the last one."""
     gaps = np.diff(times)
-    settled = np.r_[False, gaps[1:] == gaps[:-1]][: len(gaps)]
-    steps, counts = np.unique(gaps[settled], return_counts=True)
+    is_regular = np.r_[False, gaps[1:] == gaps[:-1]][: len(gaps)]
+    steps, counts = np.unique(gaps[is_regular], return_counts=True)
     steps = steps[counts >= 10]
     if len(steps) < 2 or steps[-1] < 2 * steps[0]:
         return False
-    often, seldom = (values[1:][settled & (gaps == step)].mean() for step in (steps[0], steps[-1]))
+    often, seldom = (values[1:][is_regular & (gaps == step)].mean() for step in (steps[0], steps[-1]))
     return bool(seldom < often * np.sqrt(steps[-1] / steps[0]))
 
 

@@ -19,7 +19,7 @@ _LOOKED_ACROSS = 64  # cells
 _ROWS_AT_ONCE = 20_000
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     """Where things are. Names are in lower case, and empty for a column without one."""
 
     delimiter: str
@@ -61,7 +61,7 @@ def _header(above: list[_Row]) -> _Row | None:
     return next(reversed(named or headers), None)
 
 
-def _layout(text: str, delimiter: str, bare_numbers: bool) -> Layout | None:
+def _layout(text: str, delimiter: str, bare_numbers: bool) -> TableLayout | None:
     reader = _split(text, delimiter)
     rows = [_Row(reader.line_num, cells) for cells in islice(reader, _LOOKED_AT) if any(map(str.strip, cells))]
     data = [place for place, row in enumerate(rows) if _is_data(row.cells, bare_numbers)]
@@ -76,10 +76,10 @@ def _layout(text: str, delimiter: str, bare_numbers: bool) -> Layout | None:
     else:
         return None
     addresses = sum(read_address(cell) != UNKNOWN for cell in rows[data[0]].cells[:_LOOKED_ACROSS])
-    return Layout(delimiter, header.line if header else 0, names, len(data), addresses)
+    return TableLayout(delimiter, header.line if header else 0, names, len(data), addresses)
 
 
-def _layouts(text: str, delimiters: str, bare_numbers: bool) -> list[Layout]:
+def _layouts(text: str, delimiters: str, bare_numbers: bool) -> list[TableLayout]:
     found = []
     for delimiter in delimiters:
         try:
@@ -89,7 +89,7 @@ def _layouts(text: str, delimiters: str, bare_numbers: bool) -> list[Layout]:
     return [layout for layout in found if layout]
 
 
-def find_layout(text: str, time_is_named: bool) -> Layout | None:
+def find_layout(text: str, time_is_named: bool) -> TableLayout | None:
     """The layout under the delimiter that gives a header and most rows of data; None if none gives any.
 
     A table without dates is one only if a heading, or the user, says that a column is the time.
@@ -100,13 +100,13 @@ def find_layout(text: str, time_is_named: bool) -> Layout | None:
     return max(found, key=lambda layout: (any(layout.names), layout.rows), default=None)
 
 
-def read_sheet(text: str, layout: Layout) -> Sheet:
+def read_sheet(text: str, layout: TableLayout) -> Sheet:
     """All the rows below the header. One that repeats the header is none."""
     check_size(text.count("\n") - layout.first_line, len(layout.names))
     reader = _split(text, layout.delimiter)
     width = len(layout.names)
     sheet = Sheet(layout.names, [], np.empty(0, np.int64), semicolons=layout.delimiter == ";")
-    parts = []
+    chunks = []
     rows: list[list[str]] = []
     numbers = []
     previous = 0
@@ -125,16 +125,16 @@ def read_sheet(text: str, layout: Layout) -> Sheet:
                 rows.append((cells + [""] * width)[:width] if len(cells) != width else cells)
                 numbers.append(first)
             if len(rows) == _ROWS_AT_ONCE:
-                parts.append(np.array(rows, TEXT))
+                chunks.append(np.array(rows, TEXT))
                 rows = []
     except csv.Error as error:
         raise HwdetectError(f"line {reader.line_num}: {error}. Is a quotation mark not closed?") from None
-    parts.append(np.array(rows, TEXT).reshape(-1, width))
-    sheet.columns = [np.strings.strip(np.concatenate([part[:, place] for part in parts])) for place in range(width)]
+    chunks.append(np.array(rows, TEXT).reshape(-1, width))
+    sheet.columns = [np.strings.strip(np.concatenate([chunk[:, place] for chunk in chunks])) for place in range(width)]
     sheet.lines = np.array(numbers, np.int64)
     return sheet
 
 
-def _is_header(cells: list[str], layout: Layout) -> bool:
+def _is_header(cells: list[str], layout: TableLayout) -> bool:
     """The last cell rules most rows out quickly."""
     return cells[-1].lower() == layout.names[-1] and list(map(plain_heading, cells)) == layout.names

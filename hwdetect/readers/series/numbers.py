@@ -57,8 +57,8 @@ def read_number(text: str) -> tuple[float, float]:
     if text.isdecimal() and len(text) < 100:
         value = float(text)
         return value, value
-    whole, point, fraction = text.partition(".")
-    if point and len(fraction) != 3 and len(whole) < 100 and whole.isdecimal() and fraction.isdecimal():
+    integer, point, fraction = text.partition(".")
+    if point and len(fraction) != 3 and len(integer) < 100 and integer.isdecimal() and fraction.isdecimal():
         return float(text), UNREADABLE
     if text.strip().lower() in _MISSING:
         return math.nan, math.nan

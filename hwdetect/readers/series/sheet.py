@@ -24,7 +24,7 @@ class Sheet:
     columns: list[Array]  # of TEXT
     lines: Array  # each row's, in the file
     kind: str | None = None  # of all its values, where the format says so
-    levels: bool = False  # whether they are readings at an instant, and so never counts
+    are_readings: bool = False  # whether they are readings at an instant, and so never counts
     time: int | None = None  # the column of times, likewise
     semicolons: bool = False  # whether they lay between its cells, which hints at decimal commas
     skipped: list[tuple[str, int, int]] = field(default_factory=list)  # reason, rows, and the first one's line

@@ -33,11 +33,11 @@ def _without_empty_end(row: Sequence[Any]) -> Sequence[Any]:
 
 def _check_size(archive: zipfile.ZipFile) -> None:
     """Counting the tags takes a hundredth of the time that reading them would."""
-    check_size(0, 0, sum(part.file_size for part in archive.infolist()))
+    check_size(0, 0, sum(member.file_size for member in archive.infolist()))
     for name in archive.namelist():
         rows = cells = 0
-        with archive.open(name) as part:
-            while piece := part.read(_PIECE_BYTES):
+        with archive.open(name) as member:
+            while piece := member.read(_PIECE_BYTES):
                 rows += piece.count(b"</row>")
                 cells += piece.count(b"</c>")
                 check_sheet_rows(rows)

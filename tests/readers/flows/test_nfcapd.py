@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from hwdetect.readers.flows.nfcapd import _TOKENS
-from hwdetect.readers.flows.nfcapd_facts import Header, Listed, exporters_in
+from hwdetect.readers.flows.nfcapd_facts import FileHeader, Listed, exporters_in
 from hwdetect.readers.flows.programs import program
 from tests.build import connection, pcap, timed, until, write
 from tests.readers.flows.datagrams import (
@@ -213,7 +213,7 @@ def test_the_listing_of_old_and_new_versions():
 @pytest.mark.parametrize(("stated", "scale"), [(0, 10), (100, 100)])
 def test_a_file_of_version_1_6_whose_rates_are_not_listed(cli, nfcapd, monkeypatch, stated, scale):
     folder = collected(nfcapd, v5(20, stated))
-    monkeypatch.setattr("hwdetect.readers.flows.nfcapd_facts.header_of", lambda _: Header(is_old=True))
+    monkeypatch.setattr("hwdetect.readers.flows.nfcapd_facts.header_of", lambda _: FileHeader(is_old=True))
     listed = Listed(1, "127.0.0.1", False, True, [1])
     monkeypatch.setattr("hwdetect.readers.flows.nfcapd_facts.exporters_in", lambda _: [listed])
     cli("ingest", folder, "--sampling", 10)

@@ -243,7 +243,7 @@ def test_the_grid_counts_as_sorting_does(rows):
 
 
 def test_a_row_lies_on_the_grid_only_if_the_second_after_it_has_a_cell():
-    ten_seconds = grid.Grid(T0, np.array([0]), np.array([0]), np.zeros(10))
+    ten_seconds = grid.SecondsGrid(T0, np.array([0]), np.array([0]), np.zeros(10))
     visits = np.zeros(3, VISIT)
     visits["time"] = T0 - 1, T0, T0
     assert ten_seconds.holds(visits, np.array([1, 9, 10])).tolist() == [False, True, False]
@@ -257,7 +257,7 @@ def test_hours_are_closed_when_their_rows_fill_the_room_though_none_is_over(monk
     open_hours = hours.OpenHours()
     closed = []
     for _ in range(2):
-        open_hours.add(hours.Rows(counts, counts[:0], counts[:0]))
+        open_hours.add(hours.Tallied(counts, counts[:0], counts[:0]))
         closed.append(len([*open_hours.close_some()]))
     assert closed == [0, 1]
 
