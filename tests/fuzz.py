@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from hwdetect.errors import HwdetectError
 from hwdetect.ingestion.extraction import Extractor
 from hwdetect.options.ingest import ReadOptions
-from hwdetect.readers.capture.layers import FIRST_FRAGMENT, FRAGMENT_SLOTS, dissect
+from hwdetect.readers.capture.layers import FIRST_FRAGMENT, FRAGMENT_BUCKETS, dissect
 from hwdetect.readers.capture.packet import FAST_LINKS, PACKET
 from hwdetect.readers.capture.reader import CaptureReader
 from hwdetect.readers.truth_list import TruthListReader
@@ -42,10 +42,10 @@ def dissect_alone(frame, link):
     packets = np.zeros(1, PACKET)
     packets["link"], packets["end"] = link, len(frame)
     dissect(np.frombuffer(frame, np.uint8), packets, FRAGMENTS)
-    assert 0 <= packets["source_port"][0] < 65536 and 0 <= packets["protocol"][0] < 256
+    assert 0 <= packets["sender_port"][0] < 65536 and 0 <= packets["protocol"][0] < 256
 
 
-FRAGMENTS = np.zeros(FRAGMENT_SLOTS, FIRST_FRAGMENT)
+FRAGMENTS = np.zeros(FRAGMENT_BUCKETS, FIRST_FRAGMENT)
 
 
 def read(kind, content, rng):
