@@ -10,7 +10,7 @@ from hwdetect import limits
 from hwdetect.arrays import Array, layout, run_starts, stack
 from hwdetect.clock import YEAR
 from hwdetect.counts.block import by_minute, extended, make_block
-from hwdetect.counts.open_hours import OpenHours, Rows
+from hwdetect.counts.open_hours import OpenHours, Tallied
 from hwdetect.counts.shelf import Shelf
 from hwdetect.counts.spans import NO_SPANS, merged
 from hwdetect.counts.tables import COUNT, Batch, totalled
@@ -38,7 +38,7 @@ class Tally:
         self._open = OpenHours()
         self._thread = ThreadPoolExecutor(1)
         self._waiting: deque[Future[None]] = deque()
-        self._unset: list[Rows] = []
+        self._unset: list[Tallied] = []
 
     def add(self, batch: Batch) -> None:
         """Count a batch. Its memory may be reused afterwards, unless it is `lasting`: another thread counts those."""
@@ -57,7 +57,7 @@ class Tally:
             self._waiting.popleft().result()
 
     def _count(self, batch: Batch) -> None:
-        tables = Rows(totalled(batch.counts), totalled(batch.labels), talkers_of(batch.visits, self._networks))
+        tables = Tallied(totalled(batch.counts), totalled(batch.labels), talkers_of(batch.visits, self._networks))
         if any(len(table) and table["time"][0] < CLOCK_SET for table in tables):
             self._unset.append(tables.between(0, CLOCK_SET))
             tables = tables.between(CLOCK_SET, 2**62)
@@ -80,8 +80,8 @@ class Tally:
         if self.last.max() >= CLOCK_SET:
             self.active = self.active[self.active[:, 1] > CLOCK_SET]
 
-    def _seal(self, hours: Iterable[tuple[int, Rows]]) -> None:
-        active = [NO_SPANS[:, 0]]
+    def _seal(self, hours: Iterable[tuple[int, Tallied]]) -> None:
+        active = []
         for hour, (seconds, labels, talkers) in hours:
             if old := self.blocks.get(hour):
                 self.blocks.put(hour, extended(old, seconds, labels, talkers))
@@ -94,11 +94,12 @@ class Tally:
             times = np.ascontiguousarray(seconds["time"])
             self._note(seconds["service"], times, minutes)
             active.append(times[run_starts(times)])
-        if len(active) > 1 and not self._by_writing:
+        if active and not self._by_writing:
             self._note_active(np.concatenate(active))
 
     def _note(self, services: Array, times: Array, minutes: Array) -> None:
-        if (more := minutes["service"].max(initial=0) + 1 - len(self.totals)) > 0:
+        more = minutes["service"].max(initial=0) + 1 - len(self.totals)
+        if more > 0:
             self.totals = stack([self.totals, np.zeros(more, _TOTALS)], _TOTALS)
             self.first = np.r_[self.first, np.full(more, _NEVER)]
             self.last = np.r_[self.last, np.full(more, -1)]

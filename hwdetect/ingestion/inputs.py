@@ -52,7 +52,7 @@ def storable(path: str) -> str:
 
 def _natural(name: str) -> list[str]:
     """Sorts cap2 before cap10, as rotation wrote them."""
-    return [part.zfill(24) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]
+    return [run.zfill(24) if run.isdecimal() else run for run in re.split(r"(\d+)", name)]
 
 
 def _input(path: str, in_folder: bool) -> Input:
@@ -67,22 +67,21 @@ def _input(path: str, in_folder: bool) -> Input:
     return found._replace(size=status.st_size, stamp=stamp, modified=status.st_mtime)
 
 
-def _folder(path: str, store: Path, visited: set[str]) -> Iterator[Input]:
-    if (real := os.path.realpath(path)) in visited:
+def _folder(path: str, store: Path, entered: set[str]) -> Iterator[Input]:
+    if (real := os.path.realpath(path)) in entered:
         return
-    visited.add(real)
+    entered.add(real)
     try:
         entries = sorted(os.scandir(path), key=lambda entry: _natural(entry.name))
     except OSError as error:
         yield Input(storable(path), os.path.abspath(path), problem=f"{error.strerror}.")
         return
     for entry in entries:
-        if entry.name.startswith((".", OPEN_NFCAPD)) or (
-            entry.name.startswith(store.name) and real == str(store.parent)
-        ):
+        is_the_store = entry.name.startswith(store.name) and real == str(store.parent)
+        if is_the_store or entry.name.startswith((".", OPEN_NFCAPD)):
             continue
         if entry.is_dir():
-            yield from _folder(entry.path, store, visited)
+            yield from _folder(entry.path, store, entered)
         elif (found := _input(entry.path, in_folder=True)).stamp or found.problem:
             yield found
 

@@ -50,22 +50,22 @@ def _date(text: str, year_first: bool) -> tuple[int, int]:
     if quarter := re.fullmatch(r"(\d{4})[ -]?q([1-4])", text):
         return (_day(int(quarter[1]), int(quarter[2]) * 3 - 2, 1),) * 2
     plain = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bof\b", "", _WEEKDAY.sub("", text))
-    parts = re.findall(r"\d+", plain)
+    numbers = re.findall(r"\d+", plain)
     words = re.findall(r"[a-z]+", plain)
-    if re.search(r"[^a-z\d ,./年月日-]", plain) or not parts or max(map(len, parts)) > 4:
+    if re.search(r"[^a-z\d ,./年月日-]", plain) or not numbers or max(map(len, numbers)) > 4:
         return NO_TIME, NO_TIME
     day = NO_TIME
     if words:
         month = _MONTH_NUMBERS.get(words[0], 0) if len(words) == 1 else 0
-        if len(parts) == 2 or (len(parts) == 1 and len(parts[0]) == 4):
-            year, *rest = parts if len(parts[0]) == 4 or year_first else parts[::-1]
+        if len(numbers) == 2 or (len(numbers) == 1 and len(numbers[0]) == 4):
+            year, *rest = numbers if len(numbers[0]) == 4 or year_first else numbers[::-1]
             day = _day(full_year(year), month, int(rest[0]) if rest else 1)
-    elif len(parts) == 3 and (len(parts[0]) == 4 or year_first):
-        day = _day(full_year(parts[0]), int(parts[1]), int(parts[2]))
-    elif len(parts) == 3 and len(parts[2]) in (2, 4):
-        first = int(parts[0])
-        second = int(parts[1])
-        year_number = full_year(parts[2])
+    elif len(numbers) == 3 and (len(numbers[0]) == 4 or year_first):
+        day = _day(full_year(numbers[0]), int(numbers[1]), int(numbers[2]))
+    elif len(numbers) == 3 and len(numbers[2]) in (2, 4):
+        first = int(numbers[0])
+        second = int(numbers[1])
+        year_number = full_year(numbers[2])
         return _day(year_number, first, second), _day(year_number, second, first)
     elif month_only := re.fullmatch(r"(\d{4})[-/](\d\d?)|(\d\d?)[-/](\d{4})", plain):
         day = _day(int(month_only[1] or month_only[4]), int(month_only[2] or month_only[3]), 1)
@@ -91,12 +91,14 @@ def _spelled(text: str, year_first: bool) -> Reading:
         second = int(clock[3] or 0)
         if hour > (12 if clock[4] else 24) or minute > 59 or second > 60:
             return _UNREAD
-        seconds = (hour % 12 + 12 * (clock[4] == "p") if clock[4] else hour) * HOUR + minute * MINUTE + second
+        if clock[4]:
+            hour = hour % 12 + (12 if clock[4] == "p" else 0)
+        seconds = hour * HOUR + minute * MINUTE + second
         if clock[5] or clock[6]:
             offset = (int(clock[7] or 0) * HOUR + int(clock[8] or 0) * MINUTE) * (-1 if clock[6] == "-" else 1)
         text = text[: clock.start()] + text[clock.end() :]
-    month_first, day_first = _date(text, year_first)
-    return (month_first + seconds * (month_first != NO_TIME), day_first + seconds * (day_first != NO_TIME), offset)
+    month_first, day_first = (day if day == NO_TIME else day + seconds for day in _date(text, year_first))
+    return month_first, day_first, offset
 
 
 def read_time(text: str, year_first: bool = False) -> Reading:
@@ -107,7 +109,8 @@ def read_time(text: str, year_first: bool = False) -> Reading:
     if text.isdigit() and len(text) in (12, 14) and text[:2] in ("19", "20"):
         text = f"{text[:8]}T{text[8:]}"
     elif text[4:5] != "-" and _EPOCH_NUMBER.fullmatch(lowered := text.lower()):
-        return (seconds := _epoch(lowered)), seconds, 0
+        seconds = _epoch(lowered)
+        return seconds, seconds, 0
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:
@@ -123,7 +126,7 @@ def is_time(text: str) -> bool:
 
 
 class TimeColumn:
-    """Times whose order of day and month is settled once all of them have been seen."""
+    """Times whose order of day and month is decided once all of them have been seen."""
 
     def __init__(self, order: str | None) -> None:
         self.order = order
@@ -134,9 +137,8 @@ class TimeColumn:
         """Take more times."""
         texts = list(texts)
         year_first = self.order == "ymd"
-        if (
-            _EPOCH_SECONDS.fullmatch(joined := "\n".join(texts)) and joined.count("\n") == len(texts) - 1 and texts[-1]
-        ):  # in bulk
+        joined = "\n".join(texts)
+        if _EPOCH_SECONDS.fullmatch(joined) and joined.count("\n") == len(texts) - 1 and texts[-1]:  # in bulk
             seconds = np.array([int(text[:10]) for text in texts], np.int64)
             self._readings.append(np.column_stack([seconds, seconds, seconds * 0]))
             return
@@ -153,7 +155,7 @@ class TimeColumn:
         stated = (offset != NO_OFFSET) & (wall != NO_TIME)
         return (wall - offset)[stated], offset[stated]
 
-    def _settled(self) -> tuple[Array, Array]:
+    def _resolved(self) -> tuple[Array, Array]:
         """Each time's reading on its own clock, or NO_TIME; and its offset, or NO_OFFSET."""
         month_first, day_first, offset = np.concatenate(self._readings).T
         if self._doubtful and not self.order:
@@ -172,11 +174,11 @@ class TimeColumn:
         """Readings and offsets for times that cannot wait. The order of day and month is kept for the next."""
         self._readings = self._readings[:1]
         self.extend(texts)
-        return self._settled()
+        return self._resolved()
 
     def instants(self, zone: str) -> Array:
         """UTC seconds, or NO_TIME. A reading of the hour that the clock repeats is taken for its first pass."""
-        wall, offset = self._settled()
+        wall, offset = self._resolved()
         result = np.where(wall != NO_TIME, wall - offset, NO_TIME)
         local = self.local()
         result[local] = from_wall_clock(wall[local], zone)
@@ -184,5 +186,5 @@ class TimeColumn:
 
     def local(self) -> Array:
         """Which times are readings of a clock that they do not name."""
-        wall, offset = self._settled()
+        wall, offset = self._resolved()
         return (wall != NO_TIME) & (offset == NO_OFFSET)

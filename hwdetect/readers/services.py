@@ -106,6 +106,11 @@ _PROTOCOLS = {
 }
 
 
+def uses_ports(protocol: Array) -> Array:
+    """Which of some protocols are TCP or UDP."""
+    return (protocol == TCP) | (protocol == UDP)
+
+
 def usual_port(name: str) -> int | None:
     """A service's first port."""
     return next(((*tcp, *udp)[0] for known, tcp, udp in _TABLE if known == name and (tcp or udp)), None)
@@ -130,9 +135,8 @@ def protocol_number(text: str) -> int:
 class Services:
     """The built-in table, and the user's own ports."""
 
-    def __init__(self, own_ports: Mapping[str, str] | None = None) -> None:
-        own_ports = own_ports or {}
-        self.names = list(dict.fromkeys([*(name for name, _, _ in _TABLE), *own_ports.values()]))
+    def __init__(self, own_ports: Mapping[str, str]) -> None:
+        self.names = list(dict.fromkeys([*BUILT_IN, *own_ports.values()]))
         if len(self.names) > limits.SERVICES:
             raise UsageError(f"--port: a store holds at most {limits.SERVICES:,} services.")
         self.ids = {name: number for number, name in enumerate(self.names)}
@@ -146,26 +150,26 @@ class Services:
             self.ports[where] = self.ids[name]
             self.own[where] = True
 
-    def classify(self, protocol: Array, source: Array, target: Array, opened: Array) -> tuple[Array, Array]:
-        """Each flow's service, and whether its source is the server. `opened` says the source surely began it."""
+    def classify(self, protocol: Array, sender: Array, target: Array, opened: Array) -> tuple[Array, Array]:
+        """Each flow's service, and whether its sender is the server. `opened` says the sender surely began it."""
         udp = (protocol == UDP).astype(np.intp)
-        has_ports = (protocol == TCP) | (protocol == UDP)
-        from_source = self.ports[udp, source.clip(0)]
+        has_ports = uses_ports(protocol)
+        from_sender = self.ports[udp, sender.clip(0)]
         from_target = self.ports[udp, target.clip(0)]
-        flipped = has_ports & source_serves(from_source, from_target, source, target, opened)
-        named = np.where(flipped, from_source, from_target) * has_ports
+        flipped = has_ports & sender_serves(from_sender, from_target, sender, target, opened)
+        named = np.where(flipped, from_sender, from_target) * has_ports
         return np.where(named != OTHER, named, unnamed_service(protocol)), flipped
 
 
-def source_serves(from_source: Any, from_target: Any, source: Any, target: Any, opened: Any) -> Any:
-    """Whether a flow's source is its server, given the service of each port. For kernels and arrays.
+def sender_serves(from_sender: Any, from_target: Any, sender: Any, target: Any, opened: Any) -> Any:
+    """Whether a flow's sender is its server, given the service of each port. For kernels and arrays.
 
     Active FTP is opened by its server. Where the opener is not known, a named port or else the lower serves.
     """
-    source_named = from_source != OTHER
+    sender_named = from_sender != OTHER
     target_named = from_target != OTHER
-    guess = (source_named > target_named) | ((source_named == target_named) & (source < target))
-    active_ftp = (from_source == FTP_DATA) & (source == FTP_DATA_PORT) & (target >= 1024)
+    guess = (sender_named & (from_target == OTHER)) | ((sender_named == target_named) & (sender < target))
+    active_ftp = (from_sender == FTP_DATA) & (sender == FTP_DATA_PORT) & (target >= 1024)
     return active_ftp | ((opened == 0) & guess)
 
 

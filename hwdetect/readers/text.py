@@ -1,7 +1,6 @@
 """Text as people save it, turned into whole lines of UTF-8 that end in a line feed."""
 
 import codecs
-from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
@@ -10,7 +9,7 @@ from hwdetect.counts.tables import Batch
 from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.base import DamagedInputError, Reader
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -23,7 +22,7 @@ NOT_UTF8 = "it is not UTF-8, and was read as Windows-1252; if names look wrong, 
 
 def _shown_encoding(start: bytes) -> str | None:
     """The encoding that a byte-order mark shows, or the zero bytes of UTF-16 without one."""
-    for mark, name in _MARKS:
+    for mark, name in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return name
     even = start[0:256:2]
@@ -37,7 +36,8 @@ def _has_long_line(text: bytes) -> bool:
     start = 0
     while len(text) - start > limits.LINE_BYTES:
         end = start + limits.LINE_BYTES + 1
-        if (start := (text.rfind(b"\n", start, end) + 1 or text.rfind(b"\r", start, end) + 1)) == 0:
+        start = text.rfind(b"\n", start, end) + 1 or text.rfind(b"\r", start, end) + 1
+        if not start:
             return True
     return False
 
@@ -71,7 +71,8 @@ class Lines:
             lines = lines.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if last:
             lines = lines.rstrip(b"\x1a")  # the end-of-file mark of DOS
-            lines += b"\n" if lines and not lines.endswith(b"\n") else b""
+            if lines and not lines.endswith(b"\n"):
+                lines += b"\n"
         return lines if lines.isascii() else self._as_utf8(lines)
 
     def _as_utf8(self, lines: bytes) -> bytes:
@@ -86,7 +87,7 @@ class Lines:
 class TextReader(Reader):
     """A reader of text."""
 
-    part_bytes: ClassVar[int] = 3 << 20  # parsed at once
+    chunk_bytes: ClassVar[int] = 3 << 20  # parsed at once
 
     def __init__(self, options: ReadOptions) -> None:
         super().__init__(options)
@@ -98,8 +99,8 @@ class TextReader(Reader):
 
     def prepare(self, piece: bytes) -> Iterator[Any]:
         """Parse the lines that this piece completes."""
-        for start in range(0, len(piece), self.part_bytes):
-            if lines := self._lines.feed(piece[start : start + self.part_bytes]):
+        for start in range(0, len(piece), self.chunk_bytes):
+            if lines := self._lines.feed(piece[start : start + self.chunk_bytes]):
                 yield from self.parse(lines)
 
     def finish(self) -> Iterator[Batch]:
@@ -110,22 +111,3 @@ class TextReader(Reader):
         yield from self.flush()
         if self._lines.guessed:
             self.warnings.append(NOT_UTF8)
-
-
-class LineReader(TextReader):
-    """One that does all its work in the thread that counts."""
-
-    part_bytes = 3 << 19  # its rows take many times their own size while they are parsed
-
-    def __init__(self, options: ReadOptions) -> None:
-        super().__init__(options)
-        self.line = 0  # how many came before those now being read
-
-    @abstractmethod
-    def read(self, lines: bytes) -> Iterator[Batch]:
-        """Read whole lines."""
-
-    def take(self, prepared: bytes) -> Iterator[Batch]:
-        """Read lines, and count them."""
-        yield from self.read(prepared)
-        self.line += prepared.count(b"\n")

@@ -11,10 +11,10 @@ from hwdetect.arrays import Array, pick
 from hwdetect.counts.connections import HEAD, KEY, OPEN_TIMEOUT, TAIL, TRANSITORY_TIMEOUT, Boundary, timeout
 from hwdetect.counts.tables import COUNT, NO_PORT, VISIT, Batch
 from hwdetect.readers.capture.flow import FLOW, PROGRESS, Tables
-from hwdetect.readers.capture.ftp import EXPECTATION, EXPECTATION_SLOTS, expect, expectation_key
+from hwdetect.readers.capture.ftp import EXPECTATION, EXPECTATION_BUCKETS, expect, expectation_key
 from hwdetect.readers.capture.summaries import flow_key
 from hwdetect.readers.capture.tracker import close_minutes, rebuild, track
-from hwdetect.readers.services import FTP_DATA, FTP_DATA_PORT, TCP, UDP
+from hwdetect.readers.services import FTP_DATA, FTP_DATA_PORT, uses_ports
 
 _FIRST_FLOWS = 1 << 16
 _ROWS = 1 << 16  # of counts, and of visits, in a batch
@@ -25,14 +25,14 @@ class FlowTable:
     """Turns dissected packets into batches."""
 
     def __init__(self, ports: Array) -> None:
-        self._room = np.zeros(limits.FLOWS, FLOW)  # pages cost nothing until they are used
+        self._room = np.zeros(limits.FLOWS, FLOW)  # memory costs nothing until it is used
         size = min(_FIRST_FLOWS, limits.FLOWS)
         self._tables = Tables(
             progress=np.zeros(1, PROGRESS),
             flows=self._room[:size],
-            slots=np.zeros(2 * size, np.int64),
+            buckets=np.zeros(2 * size, np.int64),
             ports=ports,
-            expectations=np.zeros(EXPECTATION_SLOTS + 1, EXPECTATION),
+            expectations=np.zeros(EXPECTATION_BUCKETS + 1, EXPECTATION),
             counts=np.zeros(_ROWS, COUNT),
             count_rows=np.full(limits.SERVICES, -1),
             visits=np.zeros(_ROWS, VISIT),
@@ -49,12 +49,13 @@ class FlowTable:
 
     def add(self, data: Array, packets: Array, summaries: Array) -> Iterator[Batch]:
         """Count packets."""
-        done = 0
-        while (done := done + track(data, packets[done:], summaries[done:], self._tables)) < len(packets):
+        done = track(data, packets, summaries, self._tables)
+        while done < len(packets):
             if self.progress["flows"] == len(self._tables.flows):
                 yield from self._make_room()
             else:
                 yield self._take()
+            done += track(data, packets[done:], summaries[done:], self._tables)
 
     def flush(self) -> Iterator[Batch]:
         """All that has been counted and not yet handed over."""
@@ -90,15 +91,14 @@ class FlowTable:
             self.dropped += int(kept.sum()) - size // 2
             kept[np.argsort(seconds_left.clip(-1).astype(np.int16), kind="stable")[: size // 2]] = False
         yield from self._close(~kept)
-        self._tables = self._tables._replace(flows=self._room[:size], slots=np.zeros(2 * size, np.int64))
+        self._tables = self._tables._replace(flows=self._room[:size], buckets=np.zeros(2 * size, np.int64))
         self.progress["flows"] = rebuild(self._tables, kept)
 
     def boundary(self) -> Boundary:
         """The flows that may continue an earlier capture's, and those that a later one may continue."""
         starts = self._tables.heads[: self.progress["heads"]]
         heads = _keyed(starts, HEAD)
-        has_ports = (starts["protocol"] == TCP) | (starts["protocol"] == UDP)
-        heads["port"] = np.where(has_ports, starts["server_port"].astype(np.int64), NO_PORT)
+        heads["port"] = np.where(uses_ports(starts["protocol"]), starts["server_port"].astype(np.int64), NO_PORT)
         first_of_key = np.unique(heads["key"], return_index=True)[1]
 
         seconds_left = self._seconds_left()
@@ -109,9 +109,8 @@ class FlowTable:
         tails = _keyed(ends, TAIL)
 
         expectations = self._tables.expectations
-        agreed = expectations["key"][
-            (expectations["key"] != 0) & (expectations["time"] >= self.progress["now"] - TRANSITORY_TIMEOUT)
-        ]
+        is_recent = expectations["time"] >= self.progress["now"] - TRANSITORY_TIMEOUT
+        agreed = expectations["key"][is_recent & (expectations["key"] != 0)]
         data = pick(ends, (ends["service"] == FTP_DATA) & (ends["server_port"] != FTP_DATA_PORT))
         expected = np.sort(np.r_[agreed, expectation_key(*_addresses(data), data["server_port"].astype(np.int64))])
         return Boundary(pick(heads, first_of_key), pick(tails, np.argsort(tails["key"])), expected.view(KEY))

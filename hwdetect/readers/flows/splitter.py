@@ -44,11 +44,14 @@ class Splitter:
     def _next_heading(self, lines: bytes, start: int) -> int:
         """Where the next line begins that may be a comment or a header."""
         found = len(lines)
-        for opening in {b"#", self._header_start}:
-            if lines.startswith(opening, start):
+        for beginning in {b"#", self._header_start}:
+            if lines.startswith(beginning, start):
                 return start
             # A search for one rare byte is many times quicker than one for a line feed and that byte.
-            if lines.find(opening[:1], start, found) >= 0 and (at := lines.find(b"\n" + opening, start, found)) >= 0:
+            if (
+                lines.find(beginning[:1], start, found) >= 0
+                and (at := lines.find(b"\n" + beginning, start, found)) >= 0
+            ):
                 found = at + 1
         return found
 
@@ -65,7 +68,8 @@ class Splitter:
                 count = 1
                 line = lines[start : end - 1]
                 yield Unread(self.line, line.decode())
-                if (new := self._log.header) is not header and new and not line.startswith(b"#"):
+                new = self._log.header  # whoever took the line may have found it to be one
+                if new and new is not header and not line.startswith(b"#"):
                     self._header_start = line[: line.index(new.delimiter.encode(), 1) + 1]
             self.line += count
             start = end

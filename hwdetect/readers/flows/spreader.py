@@ -19,19 +19,12 @@ _MOST_PIECES = 1 << 20  # of visits. Beyond it, only the heaviest rows are among
 _SERVICE_STRIDE = 1 << 34  # above any time
 
 
-class Stretches(NamedTuple):
-    """Rows laid out on one line of seconds."""
-
-    first: Array
-    seconds: Array
-
-
 @Kernel
-def spread(rows: Stretches, amounts: Array, changes: Array, out: Array) -> int:
+def spread(firsts: Array, lengths: Array, amounts: Array, changes: Array, out: Array) -> int:
     """Add each amount evenly to its seconds of `out`. `changes` is room for one number more, all zeros."""
     for row in range(len(amounts)):
-        first = rows.first[row]
-        seconds = rows.seconds[row]
+        first = firsts[row]
+        seconds = lengths[row]
         each = amounts[row] // seconds
         rest = amounts[row] % seconds
         changes[first] += each
@@ -72,7 +65,7 @@ def _counts(rows: Long) -> Iterator[Array]:
         first = rows.start[within] - shifts[np.searchsorted(spans[:, 0], rows.start[within], side="right") - 1]
         packets, size = np.zeros((2, sizes.sum()), np.int64)
         for amounts, out in ((rows.packets, packets), (rows.bytes, size)):
-            spread(Stretches(first, rows.seconds[within]), amounts[within], np.zeros(len(out) + 1, np.int64), out)
+            spread(first, rows.seconds[within], amounts[within], np.zeros(len(out) + 1, np.int64), out)
         used = np.flatnonzero(packets | size)
         for start in range(0, len(used), _ROWS_A_BATCH):
             some = used[start : start + _ROWS_A_BATCH]
@@ -84,7 +77,7 @@ def _counts(rows: Long) -> Iterator[Array]:
             yield counts
 
 
-def _part(amount: int, start: int, end: int, seconds: int) -> int:
+def _share(amount: int, start: int, end: int, seconds: int) -> int:
     """How much of an amount passes between two of its seconds."""
     each, rest = divmod(amount, seconds)
     return each * (end - start) + rest * end // seconds - rest * start // seconds
@@ -92,10 +85,10 @@ def _part(amount: int, start: int, end: int, seconds: int) -> int:
 
 def _narrow(visit: Record, start: int, end: int, seconds: int) -> None:
     """Leave a visit with what passes between two of its seconds."""
-    visit.packets = _part(visit.packets, start, end, seconds)
-    visit.bytes = _part(visit.bytes, start, end, seconds)
-    visit.reply_packets = min(_part(visit.reply_packets, start, end, seconds), visit.packets)
-    visit.reply_bytes = min(_part(visit.reply_bytes, start, end, seconds), visit.bytes)
+    visit.packets = _share(visit.packets, start, end, seconds)
+    visit.bytes = _share(visit.bytes, start, end, seconds)
+    visit.reply_packets = min(_share(visit.reply_packets, start, end, seconds), visit.packets)
+    visit.reply_bytes = min(_share(visit.reply_bytes, start, end, seconds), visit.bytes)
 
 
 @Kernel
@@ -119,7 +112,8 @@ def later_minutes(visits: Array, seconds: Array, minutes: Array, pieces: Array) 
             piece.time += elapsed
             piece.sessions = 0
             piece.openings = 0
-            written += piece.packets > 0 or piece.bytes > 0
+            if piece.packets > 0 or piece.bytes > 0:
+                written += 1
     return written
 
 
@@ -152,15 +146,15 @@ class Spreader:
             counts["bytes"][rows] = 0
         return counts
 
-    def add(self, parts: Sequence[tuple[Array, Array]]) -> Iterator[Batch]:
-        """Count tables of visits that hold the whole of their rows, each with their seconds. This changes them.
+    def add(self, given: Sequence[tuple[Array, Array]]) -> Iterator[Batch]:
+        """Count tables of visits, each with its rows' seconds. It cuts the visits down to their first minute.
 
         They make one batch, so that each minute's leaders are chosen only once.
         """
-        grid = grid_for(parts, _SHORT)
+        grid = grid_for(given, _SHORT)
         counts = []
         tables: list[Array] = []
-        for visits, seconds in parts:
+        for visits, seconds in given:
             is_laid = grid.holds(visits, seconds) if grid else np.zeros(len(visits), bool)
             if grid:
                 add_visits(visits, seconds, is_laid, grid)
@@ -174,7 +168,8 @@ class Spreader:
                 tables += _pieces(pick(visits, now), seconds[now])
             first_minutes(visits, seconds, crossing)
             tables.append(visits)
-        counts += [grid.counts()] if grid else []
+        if grid:
+            counts.append(grid.counts())
         yield Batch(counts[0] if len(counts) == 1 else stack(counts, COUNT), stack(tables, VISIT), lasting=True)
         if max(sum(len(long.start) for long in self._long), sum(len(one) for one, _ in self._crossing)) > _HELD_ROWS:
             yield from self.flush()

@@ -45,7 +45,7 @@ class Fault(IntEnum):
     AHEAD = 2
 
 
-class Settled(NamedTuple):
+class CheckedTimes(NamedTuple):
     """Milliseconds in UTC. A row is of no use where `start` is negative."""
 
     start: Array
@@ -54,7 +54,7 @@ class Settled(NamedTuple):
     lag: Array  # from its end, as it gave that, to its receipt; or NO_LAG
     fault: Array
 
-    def ending_at_receipt(self, rows: Array) -> "Settled":
+    def ending_at_receipt(self, rows: Array) -> "CheckedTimes":
         """The same, with the rows that a mask marks moved."""
         return self._replace(start=np.where(rows, self.received - self.duration, self.start)) if rows.any() else self
 
@@ -82,8 +82,8 @@ def _unwrapped(start: Array, end: Array, received: Array) -> tuple[Array, Array]
     return np.where(torn, np.minimum(start + np.sign(end - start) * _WRAP, end), start), end
 
 
-class Clock:
-    """Settles the times of one log's rows. Those of exporters come from other clocks than the time of receipt."""
+class Timekeeper:
+    """Checks and corrects the times of one log's rows. An exporter has another clock than the one that receives."""
 
     def __init__(self, zone: str, of_exporters: bool = False) -> None:
         self._zone = zone
@@ -135,9 +135,8 @@ class Clock:
     def _start_and_end(self, flows: Flows) -> tuple[Array, Array]:
         """The end is UNSET where it is not given."""
         if flows.end is not None:
-            known = flows.end.millis != UNSET
-            end = self._in_order(Times(*(np.where(known, *pair) for pair in zip(flows.end, flows.start, strict=True))))
-            return self._not_after(flows.start, end), np.where(known, end, UNSET)
+            end = self._in_order(flows.end.or_else(flows.start))
+            return self._not_after(flows.start, end), np.where(flows.end.millis != UNSET, end, UNSET)
         duration = np.zeros_like(flows.start.millis) if flows.duration is None else np.maximum(flows.duration, 0)
         start = flows.start.millis
         if self._zone != "UTC" and flows.start.local.any():
@@ -157,7 +156,7 @@ class Clock:
         return np.where((received >= _EARLIEST) & (received < _LATEST), received, UNSET)
 
     def _faults(self, start: Array, duration: Array, received: Array) -> tuple[Array, Array]:
-        """Each row's; and which rows outlast their receipt by far, as rows do that nfdump has merged."""
+        """Each row's `Fault`; and which rows outlast their receipt by far, as rows do that nfdump has merged."""
         known = received != UNSET
         skew = _EXPORTERS_SKEW if self._of_exporters else _SKEW
         begins_ahead = known & (start > received + skew)
@@ -168,7 +167,7 @@ class Clock:
         untimed = known & (start < _EARLIEST)
         return np.select([untimed, ends_ahead & ~is_overlong], [Fault.UNTIMED, Fault.AHEAD]), is_overlong & ~untimed
 
-    def settle(self, flows: Flows, wanted: Array) -> Settled:
+    def check(self, flows: Flows, wanted: Array) -> CheckedTimes:
         """The times of all rows. Only doubts about the wanted ones are counted, and exporters' faults elsewhere."""
         start, end = self._start_and_end(flows)
         start = np.where((start < _EARLIEST) & (end >= _EARLIEST) & (end < _LATEST), end, start)
@@ -192,4 +191,4 @@ class Clock:
             self._doubt(NO_TIME, (fault != Fault.NONE) & wanted)
         usable = (start >= 0) & (start < _LATEST)
         self._doubt(NO_DURATION, impossible & wanted & usable)
-        return Settled(np.where(usable, start, UNSET), duration, received, lag, fault)
+        return CheckedTimes(np.where(usable, start, UNSET), duration, received, lag, fault)

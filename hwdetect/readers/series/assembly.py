@@ -16,7 +16,7 @@ from hwdetect.counts.tables import POINT
 from hwdetect.errors import HwdetectError
 from hwdetect.readers.base import Reader
 from hwdetect.readers.dates import NO_TIME
-from hwdetect.readers.series.keys import Key, are_strays, find_keys, repeats
+from hwdetect.readers.series.keys import Key, are_strays, find_keys, refined, repeats
 from hwdetect.readers.series.kinds import COUNT, COUNTER, GAUGE, Finding, is_drawn_downward, is_negative, kind_of
 from hwdetect.readers.series.numbers import UNREADABLE, NumberColumn, decimal_mark
 from hwdetect.readers.series.sheet import Sheet, numbered
@@ -36,7 +36,7 @@ _OF_PACKETS = {"frame.len", "frame.number", "ip.len", "no."}
 _AMOUNT_UNITS = {"", "B", "b", "byte", "bytes", "Byte", "Bytes", "bit", "bits"}  # any other is a gauge's
 
 
-class Group(NamedTuple):
+class SeriesRows(NamedTuple):
     """The rows of one series, or of one for each column of values."""
 
     name: str
@@ -56,8 +56,12 @@ def _zone_from_offsets(instants: Array, stated: Array) -> str | None:
     return None
 
 
+def _varies(cells: Array, groups: list[SeriesRows]) -> bool:
+    return any((cells[group.rows] != cells[group.rows[0]]).any() for group in groups)
+
+
 def _some_of(names: list[str]) -> str:
-    return f"'{names[0]}'" + f" and {len(names) - 1:,} more" * (len(names) > 1)
+    return f"'{names[0]}' and {len(names) - 1:,} more" if len(names) > 1 else f"'{names[0]}'"
 
 
 class Assembly:
@@ -85,9 +89,8 @@ class Assembly:
         if rows.any():
             first = int(rows.argmax())
             cell = str(self._sheet.columns[column][first])[:40]
-            self._reader.skip_rows(
-                f"{reason}, such as '{cell}' in {self._sheet.title(column)}", rows, self._sheet.lines
-            )
+            example = f"'{cell}' in {self._sheet.title(column)}"
+            self._reader.skip_rows(f"{reason}, such as {example}", rows, self._sheet.lines)
 
     def _key(self, column: int) -> Key:
         return Key(column, *numbered(self._sheet.columns[column][self._rows]), is_text=True)
@@ -102,30 +105,30 @@ class Assembly:
         if len(keys) == len(columns):  # then the last is what was measured
             keys.pop()
         if keys:
-            self._reader.notes.append(
-                f"its series are told apart by {' and '.join(sheet.title(k.column) for k in keys)}"
-            )
+            titles = " and ".join(sheet.title(key.column) for key in keys)
+            self._reader.notes.append(f"its series are told apart by {titles}")
         return keys
 
-    def _groups(self, keys: list[Key]) -> Iterator[Group]:
+    def _groups(self, keys: list[Key]) -> Iterator[SeriesRows]:
         combined = np.zeros(len(self._rows), np.int64)
         for key in keys:
-            combined = np.unique(combined * len(key.cells) + key.which, return_inverse=True)[1]
+            combined = refined(combined, key)
         sizes = np.bincount(combined)
         if len(sizes) > 4 * limits.SERVICES:
             raise HwdetectError(f"it names more than the limit of {limits.SERVICES:,} services.")
         for places in np.split(np.argsort(combined, kind="stable"), np.cumsum(sizes)[:-1]):
             cells = [key.cells[key.which[places[0]]] for key in keys]
             if self._is_long:
-                yield Group(cells[0], cells[1].lower() if cells[1:] else "", self._rows[places])
+                yield SeriesRows(cells[0], cells[1].lower() if cells[1:] else "", self._rows[places])
                 continue
-            names = (self._sheet.names[key.column] or "id" for key in keys)
-            parts = [
-                cell if key.is_text else f"{name}-{cell}" for key, name, cell in zip(keys, names, cells, strict=True)
-            ]
-            yield Group("/".join(filter(None, parts)), "", self._rows[places])
+            name = "/".join(filter(None, map(self._label, keys, cells)))
+            yield SeriesRows(name, "", self._rows[places])
 
-    def _value_columns(self, columns: list[int], groups: list[Group]) -> list[int]:
+    def _label(self, key: Key, cell: str) -> str:
+        """A bare number makes no name, so it gets its column's."""
+        return cell if key.is_text else f"{self._sheet.names[key.column] or 'id'}-{cell}"
+
+    def _value_columns(self, columns: list[int], groups: list[SeriesRows]) -> list[int]:
         """Those asked for; else a column called value, beside keys; else all that are named, and are no key's label."""
         sheet = self._sheet
         if self._options.value_columns:
@@ -135,18 +138,16 @@ class Assembly:
         named = [column for column in columns if sheet.names[column]] or columns
         if len(groups) == 1:
             return named
-        varying = [
-            n for n in named if any((sheet.columns[n][g.rows] != sheet.columns[n][g.rows[0]]).any() for g in groups)
-        ]
+        varying = [column for column in named if _varies(sheet.columns[column], groups)]
         if varying and (labels := [sheet.names[column] for column in named if column not in varying]):
             self._reader.notes.append(f"columns that never change within a series were left out: {', '.join(labels)}")
         return varying or named
 
-    def _numbers(self, columns: list[int], semicolons: bool) -> dict[int, tuple[Array, Array]]:
+    def _numbers(self, columns: list[int]) -> dict[int, tuple[Array, Array]]:
         """The values and units of those columns that hold numbers."""
         sheet = self._sheet
         read = {column: NumberColumn(sheet.columns[column]) for column in columns}
-        mark = {"point": ".", "comma": ","}.get(self._options.decimal or "") or decimal_mark(sheet, read, semicolons)
+        mark = {"point": ".", "comma": ","}.get(self._options.decimal or "") or decimal_mark(sheet, read)
         numbers = {}
         unreadable = np.zeros(len(sheet), bool)
         for column, cells in read.items():
@@ -182,14 +183,12 @@ class Assembly:
         """Points in order of time. A few rows with one time are averaged, and rows that are the same count once."""
         times = unfolded(self._times.instants[rows], self._times.local[rows], self._options.zone or "UTC")
         unique, which = np.unique(times, return_inverse=True)
-        differing = (
-            len(np.unique(np.column_stack([which, values.view(np.int64)]), axis=0)) - len(unique)
-            if repeats(which)
-            else 0
-        )
+        differing = 0  # rows that have the time of an earlier one, and another value
+        if repeats(which):
+            differing = len(np.unique(np.column_stack([which, values.view(np.int64)]), axis=0)) - len(unique)
         many = not are_strays(len(times) - len(unique), len(times))
-        copied = not differing and count_distinct(values) > 1
-        if many and not copied and not self._options.values:
+        are_duplicates = not differing and count_distinct(values) > 1
+        if many and not are_duplicates and not self._options.values:
             raise self._refuse_repeats(column, rows, times)
         known = np.isfinite(values)
         totals = np.bincount(which, np.where(known, values, 0))
@@ -202,7 +201,7 @@ class Assembly:
         points["attacks"] = np.bincount(which, attacks)
         return points
 
-    def _name(self, group: Group, column: int, columns: list[int]) -> str:
+    def _name(self, group: SeriesRows, column: int, columns: list[int]) -> str:
         heading = self._sheet.names[column]
         if group.name:
             name = group.name if len(columns) == 1 else f"{group.name}/{heading or columns.index(column) + 1}"
@@ -218,9 +217,9 @@ class Assembly:
             return self._options.values or self._sheet.kind
         finding = kind_of(name, metric, bool(units - _AMOUNT_UNITS), points["time"][known], values[known])
         self._findings.setdefault(finding, []).append(name)
-        return finding.kind or (GAUGE if self._sheet.levels else None)
+        return finding.kind or (GAUGE if self._sheet.are_readings else None)
 
-    def _settle_sign(self, name: str, words: str, values: Array) -> None:
+    def _check_sign(self, name: str, words: str, values: Array) -> None:
         """This changes the values of outbound traffic that is drawn downward."""
         if is_drawn_downward(words, values):
             values[:] = np.abs(values)
@@ -228,7 +227,7 @@ class Assembly:
         elif is_negative(values):
             self._signs["lies below zero. If it is traffic drawn downward, its floods will be drops"].append(name)
 
-    def _add(self, group: Group, column: int, name: str, values: Array, units: Array, attacks: Array) -> None:
+    def _add(self, group: SeriesRows, column: int, name: str, values: Array, units: Array, attacks: Array) -> None:
         key = _GUARDED.sub("", name)[: limits.NAME_CHARACTERS], (group.metric or "value")[: limits.NAME_CHARACTERS]
         if key in self._reader.series:
             raise HwdetectError(f"two of its series would be called '{name}'. Choose one with --value-column.")
@@ -237,13 +236,12 @@ class Assembly:
             return
         stated = set(units[rows].tolist()) - {""}
         if len(stated) > 1:
-            one, other = (
-                self._sheet.quoted(column, rows[(units[rows] == unit).argmax()]) for unit in sorted(stated)[:2]
-            )
+            firsts = [rows[(units[rows] == unit).argmax()] for unit in sorted(stated)[:2]]
+            one, other = (self._sheet.quoted(column, row) for row in firsts)
             raise HwdetectError(f"{one}, and {other}, are in different units. Leave it out with --value-column.")
         points = self._points(column, rows, values[rows], attacks[rows])
         full_name = f"{self._sheet.names[column]} {name}" if group.name else name
-        self._settle_sign(name, " ".join([self._sheet.names[column], name, *stated]), points["value"].view(np.float64))
+        self._check_sign(name, " ".join([self._sheet.names[column], name, *stated]), points["value"].view(np.float64))
         kind = self._kind(full_name, group.metric, stated, points)
         self._reader.series[key] = ReadyMade(points, kind)
 
@@ -265,11 +263,11 @@ class Assembly:
             reader.zone = zone
             reader.notes.append(f"its offsets change with daylight saving as in {zone}; give --tz for another clock")
 
-    def run(self, semicolons: bool) -> None:
-        """Do it all. Semicolons between cells hint at decimal commas."""
+    def run(self) -> None:
+        """Fill in the reader's series."""
         sheet = self._sheet
-        if _OF_PACKETS.intersection(sheet.names) and not self._options.values:
-            heading = min(_OF_PACKETS.intersection(sheet.names))
+        heading = min(_OF_PACKETS.intersection(sheet.names), default=None)
+        if heading and not self._options.values:
             raise HwdetectError(
                 f"it is a list of packets, with {sheet.quoted(sheet.names.index(heading), 0)}. Ingest the capture "
                 "instead, or add up a column with --values count and --value-column."
@@ -282,7 +280,7 @@ class Assembly:
             raise HwdetectError(
                 f"it has more columns than the limit of {limits.SERVICES:,} services. Give --value-column."
             )
-        numbers = self._numbers(wanted, semicolons)
+        numbers = self._numbers(wanted)
         attacks = np.zeros(len(sheet))
         if self._is_long and "attacks" in sheet.names:
             attacks = NumberColumn(sheet.columns[sheet.names.index("attacks")]).values(".")

@@ -30,7 +30,7 @@ _WRAP = 2**32
 
 
 class Finding(NamedTuple):
-    """`kind` is None if nothing settles it."""
+    """`kind` is None if nothing shows which it is."""
 
     kind: str | None
     why: str = ""
@@ -55,20 +55,19 @@ def _looks_polled(times: Array, values: Array) -> bool:
     steps = np.diff(values)
     rises = steps[steps > 0]
     often = len(values) >= _LEAST_UNNAMED and np.median(np.diff(times)) <= DAY
-    return bool(
-        often and (values % 1 == 0).all() and count_distinct(rises) > 5 and values.max() > 20 * np.median(rises)
-    )
+    is_integral = (values % 1 == 0).all()
+    return bool(often and is_integral and count_distinct(rises) > 5 and values.max() > 20 * np.median(rises))
 
 
 def _keeps_level_as_polling_changes(times: Array, values: Array) -> bool:
     """A count would grow with the time since the last one."""
     gaps = np.diff(times)
-    settled = np.r_[False, gaps[1:] == gaps[:-1]][: len(gaps)]
-    steps, counts = np.unique(gaps[settled], return_counts=True)
+    is_regular = np.r_[False, gaps[1:] == gaps[:-1]][: len(gaps)]
+    steps, counts = np.unique(gaps[is_regular], return_counts=True)
     steps = steps[counts >= 10]
     if len(steps) < 2 or steps[-1] < 2 * steps[0]:
         return False
-    often, seldom = (values[1:][settled & (gaps == step)].mean() for step in (steps[0], steps[-1]))
+    often, seldom = (values[1:][is_regular & (gaps == step)].mean() for step in (steps[0], steps[-1]))
     return bool(seldom < often * np.sqrt(steps[-1] / steps[0]))
 
 
@@ -100,10 +99,10 @@ def kind_of(name: str, metric: str, is_rate: bool, times: Array, values: Array) 
     name = name.lower().replace("_", " ")
     if is_rate:
         return Finding(GAUGE, "its unit is a rate's or a level's")
-    if metric not in TRAFFIC_METRICS and (counter := _as_counter(name, times, values)):
-        return counter
     if metric in TRAFFIC_METRICS:
         return Finding(COUNT)
+    if counter := _as_counter(name, times, values):
+        return counter
     if (values % 1 != 0).any() or (values < 0).any():
         return Finding(GAUGE)
     if _GAUGE_NAME.search(name):

@@ -26,20 +26,18 @@ def _text(value: Any) -> str:
 def _without_empty_end(row: Sequence[Any]) -> Sequence[Any]:
     """A cell that has only a style makes its row that long."""
     filled = len(row) - row.count(None)
-    return (
-        row[:filled]
-        if None not in row[:filled]
-        else row[: max(n for n, cell in enumerate(row) if cell is not None) + 1]
-    )
+    if None not in row[:filled]:
+        return row[:filled]
+    return row[: max(n for n, cell in enumerate(row) if cell is not None) + 1]
 
 
 def _check_size(archive: zipfile.ZipFile) -> None:
     """Counting the tags takes a hundredth of the time that reading them would."""
-    check_size(0, 0, sum(part.file_size for part in archive.infolist()))
+    check_size(0, 0, sum(member.file_size for member in archive.infolist()))
     for name in archive.namelist():
         rows = cells = 0
-        with archive.open(name) as part:
-            while piece := part.read(_PIECE_BYTES):
+        with archive.open(name) as member:
+            while piece := member.read(_PIECE_BYTES):
                 rows += piece.count(b"</row>")
                 cells += piece.count(b"</c>")
                 check_sheet_rows(rows)
