@@ -1,1 +1,1 @@
-"""From expected values to verdicts, incidents, probabilities and scores against the truth."""
+"""From expected values to a verdict on each point, and the probabilities that follow from those."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from hwdetect.arrays import Array
 from hwdetect.compiled import Bundle, Kernel
-from hwdetect.detection.measures import Measures, blank_measures
+from hwdetect.detection.measures import ROUNDING, Measures, blank_measures
 from hwdetect.models.fitting import forecaster
 from hwdetect.models.model import Model
 from hwdetect.models.recurrence import SEASONS
@@ -20,7 +20,6 @@ _DAILY = 0
 _WEEKLY = 1
 # Welford's running moments of the departures: `squares` is the sum of their squared distances from the mean.
 _MOMENTS = np.dtype([("points", "f8"), ("mean", "f8"), ("squares", "f8")])
-_ROUNDING = 1e-9  # of a value: an error this small is the arithmetic's
 
 
 @Kernel
@@ -44,7 +43,7 @@ def measure_classic(
             deviations[rows[season, time]] = size if math.isnan(old) else old + rates[season] * (size - old)
         beyond = size - moments.mean
         if moments.points >= _LEAST_DEPARTURES:
-            out.score[time] = beyond / max(sigma, _ROUNDING * size, 1e-300)
+            out.score[time] = beyond / max(sigma, ROUNDING * size, 1e-300)
         moments.points += 1
         moments.mean += beyond / moments.points
         moments.squares += beyond * (size - moments.mean)
@@ -72,7 +71,7 @@ class ClassicDetector:
         out.expected[:] = self._forecaster.advance(series)
         values = model.transform.forward(series.usable)
         errors = values - out.expected
-        errors[np.abs(errors) <= _ROUNDING * np.abs(values)] = 0
+        errors[np.abs(errors) <= ROUNDING * np.abs(values)] = 0
         # HWT2's seasons start at zero, so its deviations start after the first week.
         started = model.first + model.periods[1] - series.first if model.kind == "hwt2" else 0
         rows = np.stack(season_rows(model, series.first, len(series)))

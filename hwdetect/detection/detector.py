@@ -14,13 +14,14 @@ from hwdetect.detection.measures import Measures, blank_measures
 from hwdetect.detection.stages.band import pools_of
 from hwdetect.detection.stages.levels import CURRENT
 from hwdetect.detection.stages.pipeline import Points, detect
-from hwdetect.detection.stages.running_model import Running, bound_of, scaled
+from hwdetect.detection.stages.running_model import Running, scaled
 from hwdetect.detection.stages.state import StageState, first_state
 from hwdetect.detection.state_migration import is_of_old_layout, upgrade
 from hwdetect.detection.tuning import ACCEPT_AFTER, K, traits_of
 from hwdetect.models.model import Model
 from hwdetect.models.recurrence import ERROR, LEVEL, SEASONS, TREND
 from hwdetect.models.smoothing import Smoother, rules_of, season_rows
+from hwdetect.models.ssa import LEEWAY
 from hwdetect.models.ssa_decomposition import recurrence
 from hwdetect.series.series import Series
 
@@ -40,7 +41,7 @@ _latest_places: dict[tuple[object, ...], _Places] = {}
 
 
 def _places(model: Model, series: Series) -> _Places:
-    """One series after another has the same, so the latest are kept, under all that they depend on."""
+    """Most series of a store have the same places, so the latest are kept, keyed by all that they depend on."""
     key = model.kind, model.periods, model.clock, model.axis, series.axis, series.first, len(series)
     places = _latest_places.get(key)
     if places is None:
@@ -62,9 +63,8 @@ class Detector:
         self._model = model
         traits = traits_of(model, constants.TUNING, accept_after)
         weights = recurrence(model.arrays["basis"]) if model.kind == "ssa" else np.zeros(0)
-        state = first_state(model, len(weights), traits)
-        self._state = Bundle.of(state)
-        self._bound = bound_of(model)
+        self._state = Bundle.of(first_state(model, len(weights), traits))
+        self._bound = float(model.parameters.get("bound", 0)) / LEEWAY
         self._weights = pinned(weights)
         self._rules = pinned(rules_of(model))
         self._traits = pinned(traits)
@@ -87,13 +87,13 @@ class Detector:
         is_ssa = model.kind == "ssa"
         history = np.concatenate([state.array("window"), np.empty(len(series))]) if is_ssa else _NO_HISTORY
         running = Running(
-            state.array("model"),
-            self._rules,
-            places.daily_rows,
-            places.weekly_rows,
-            self._weights,
-            history,
-            self._bound,
+            state=state.array("model"),
+            rules=self._rules,
+            daily_rows=places.daily_rows,
+            weekly_rows=places.weekly_rows,
+            weights=self._weights,
+            history=history,
+            bound=self._bound,
         )
         values = model.transform.forward(series.usable)
         points = Points(values, series.partial, places.daily_pools, places.weekly_pools)

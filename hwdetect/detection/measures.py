@@ -9,6 +9,8 @@ import numpy as np
 from hwdetect.arrays import Array
 from hwdetect.compiled import Bundle, Form, Layout
 
+ROUNDING = 1e-9  # of a value: an error this small is the arithmetic's
+
 
 class Reason(IntEnum):
     """Why a point alerted, or what excused it. The first five are the views that `stages/judge.py` scores."""
@@ -41,7 +43,7 @@ class Measures(NamedTuple):
     blatant_upper: Array
     highest_view: Array  # the one that gave the score
     returning: Array  # whether it is far from the forecast only because it is on its way back to normal
-    side: Array  # of the episode that the point is part of: 1, -1, or 0 for none
+    side: Array  # of the episode that the point is in: 1, -1, or 0 for none
     waited: Array  # how many points before it that view took in
     course: Array  # see stages/episode.py
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from copy import copy
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from hwdetect.compiled import Bundle
 from hwdetect.detection import tuning
 from hwdetect.detection.brutlag import ClassicDetector
 from hwdetect.detection.detector import Detector
-from hwdetect.detection.measures import Measures, Reason
+from hwdetect.detection.measures import ROUNDING, Measures, Reason
 from hwdetect.detection.stages.episode import Course
 from hwdetect.detection.stages.habits import Clients, Excess, Habits, no_clients
 from hwdetect.detection.verdicts import BANDS, JUDGED, LEARNING, MAINTENANCE, NOT_CAPTURED, Judged, Verdicts
@@ -25,7 +24,6 @@ from hwdetect.series.series import OF_ONE_HOST, PERSISTENCE, Series
 
 _SIGMA_K = 3.0
 _HIGHEST_SCORE = 1e6
-_ROUNDING = 1e-9  # of a value: an error this small is the arithmetic's
 
 
 class Ruling(NamedTuple):
@@ -55,7 +53,6 @@ class Monitor:
         needed, points = rule.violations
         # A level that was accepted as soon as --window had filled, or before, could hardly alert.
         accept_after = max(rule.accept_seconds, 2 * points * model.axis.interval)
-        self._detector: Detector | ClassicDetector
         self._detector = ClassicDetector(model) if model.classic else Detector(model, accept_after)
         self._habits = Habits(model.axis.interval, tuning.TUNING)
         self._window = ViolationWindow(needed, points)
@@ -109,7 +106,7 @@ class Monitor:
         return self.judge(series, clients).verdicts()
 
     def judge(self, series: Series, clients: Clients = no_clients) -> Judged:
-        """The same. Most stretches are calm, and then their verdicts are worked out only if they are asked for."""
+        """As `advance`. Most stretches are calm, and then their verdicts are worked out only when asked for."""
         measures = self._measure(self._detector, series)
         judged = self._if_calm(series, measures) or self._judge_now(series, measures, clients)
         if measures:
@@ -145,10 +142,7 @@ class Monitor:
             return None
         if np.count_nonzero(measures.array("side")) or np.count_nonzero(measures.array("score") > self._k):
             return None
-        return Judged(calm=True, verdicts=partial(self._calm_verdicts, series, measures))
-
-    def _calm_verdicts(self, series: Series, measures: Bundle[Measures]) -> Verdicts:
-        return self._verdicts(series, measures.arrays(), no_clients)
+        return Judged(calm=True, verdicts=lambda: self._verdicts(series, measures.arrays(), no_clients))
 
     def _judge_now(self, series: Series, measures: Bundle[Measures] | None, clients: Clients) -> Judged:
         self._unshare()
@@ -207,9 +201,9 @@ class Monitor:
     def _watched_lines(self, found: Ruling, series: Series) -> tuple[Array, Array]:
         """Where no drop can alert, the lower line is zero, or absent if values can be negative."""
         lower = found.alert_lower
-        is_partial = series.partial & (self.rule.rule == "sigma" or not self.model.classic)
-        blind = (is_partial | (not self._watches_drops)) & ~np.isnan(lower)
-        lower = np.where(blind, 0.0 if self.model.nonnegative else np.nan, lower)
+        skips_partial_drops = self.rule.rule == "sigma" or not self.model.classic
+        blind = (series.partial & skips_partial_drops) if self._watches_drops else True
+        lower = np.where(blind & ~np.isnan(lower), 0.0 if self.model.nonnegative else np.nan, lower)
         upper = np.full(len(series), np.nan) if self.rule.direction == "down" else found.alert_upper
         return self._at_least_zero(lower, found.alert_upper), upper
 
@@ -232,7 +226,7 @@ class Monitor:
         model = self.model
         reach = (_SIGMA_K if self.rule.k is None else self.rule.k) * model.deviation
         away = series.usable - model.mean
-        rounding = _ROUNDING * abs(model.mean)
+        rounding = ROUNDING * abs(model.mean)
         outside = (np.abs(away) > reach + rounding) & ((away > 0) | ~series.partial)
         mean = np.full(len(series), model.mean)
         return Ruling(
@@ -256,11 +250,11 @@ class Monitor:
         rule = self.rule
         values = model.transform.forward(series.usable)
         error = values - measures.expected
-        size = np.abs(error) - _ROUNDING * np.abs(values)
+        size = np.abs(error) - ROUNDING * np.abs(values)
         deviation = np.fmin(measures.daily, measures.weekly)
         lower = model.values(measures.expected - rule.m * deviation)
         upper = model.values(measures.expected + rule.m * deviation)
-        band = (size > rule.m * measures.daily) + 2 * (size > rule.m * measures.weekly)
+        band = (size > rule.m * measures.daily) + 2 * (size > rule.m * measures.weekly)  # the bits of `BANDS`
         outside = (band > 0) & ((series.values < lower) | (series.values > upper))
         if not model.classic:
             outside &= (error > 0) | ~series.partial
@@ -276,7 +270,7 @@ class Monitor:
             violation=np.where(outside & (measures.returning == 0), np.sign(error), 0),
             episode=np.zeros(len(series), np.int8),
             new_level=measures.course == Course.NEW_LEVEL,
-            waited=measures.waited * (rule.rule == "both"),
+            waited=np.zeros(len(series), np.int32),
             reason=np.where(measures.returning, Reason.RETURN, Reason.BAND),
             band=band,
         )
@@ -291,6 +285,7 @@ class Monitor:
             score=np.where(np.isnan(deviation), np.nan, measures.score),
             violation=violation,
             episode=measures.side.copy(),
+            waited=measures.waited,
             reason=np.where(measures.returning & (violation == 0), Reason.RETURN, measures.highest_view),
         )
         self._excuse_habits(found, measures, series, clients)
@@ -307,7 +302,7 @@ class Monitor:
         )
 
     def _excuse_habits(self, found: Ruling, measures: Measures, series: Series, clients: Clients) -> None:
-        """Take habits out of the findings. Their lines and scores become those of what the habit allows."""
+        """Take habits out of a ruling. Their lines and scores become those of what the habit allows."""
         places = np.flatnonzero(self._watched(measures.side))
         if not len(places):
             return

@@ -27,26 +27,13 @@ _OLD_STINT = np.dtype(
     [("number", "i8"), ("incident", "i8"), ("onsets", "i8"), ("furthest", "f8"), ("record", "f8"), ("caution", "f8")]
 )
 _OLD_TRAIL = np.dtype([("smoothed", "f8"), ("missed", "f8"), ("trickled", "i8"), ("ordinary", "i8"), ("idle", "f8")])
-_OLD_CANDIDATE = np.dtype(
-    [
-        (name, "f8")  # by the names that the same sums have now
-        for name in (
-            "points",
-            "recent_value",
-            "recent_season",
-            "mean_value",
-            "mean_season",
-            "products",
-            "season_squares",
-            "last_value",
-            "steps",
-        )
-    ]
-)
+# By the names that the same sums have now.
+_OLD_SUMS = "points recent_value recent_season mean_value mean_season products season_squares last_value steps"
+_OLD_CANDIDATE = np.dtype([(name, "f8") for name in _OLD_SUMS.split()])
 
 
 def is_of_old_layout(saved: Saved) -> bool:
-    """Only that has this array."""
+    """Whether a saved state needs `upgrade`. Only the old layout has a candidate."""
     return "candidate" in saved
 
 
@@ -89,7 +76,7 @@ def upgrade(saved: Saved, state: StageState, traits: Traits) -> None:
     for name, array in unchanged.items():
         array[:] = np.frombuffer(saved[name], array.dtype)
     _upgrade_levels(saved, state.levels, traits)
-    if len(state.window) and np.isfinite(state.window).all():  # SSA's window held a part of the level
+    if len(state.window) and np.isfinite(state.window).all():  # SSA's window held some of the level
         state.model[LEVEL] += state.levels[CURRENT]["gain"] * state.window.mean()
         state.levels["usual"] += state.levels["gain"] * state.window.mean()
     _upgrade_calibration(saved, state)

@@ -26,9 +26,9 @@ class Tuning(NamedTuple):
     # band
     count_floor: float = 0.6  # σ is at least this many counts: a quiet service has no noise to go by
     relative_floor: float = 0.0075  # and this share of the level: nor has a flat one
-    # depart
+    # departures
     cushion: float = 8.0  # floors, added to both ends of a drop's ratio: a few counts fall to none by chance
-    # calibrate
+    # calibration
     block: int = 6 * HOUR  # the length of a stint, which gives one peak: enough to hold an ordinary burst
     memory: int = WEEK  # of peaks, deviations and levels: every weekday is in it
     trimmed: float = 0.05  # this share of the peaks is cut down to the next, so that one near miss adds little to σ
@@ -52,7 +52,7 @@ class Tuning(NamedTuple):
     at_home: float = 2 / 3  # of the week: a series that spends less at any one level switches rates by nature
     visits: int = 3  # and a level that it has come to so often is then one of those rates
     lost: float = 0.1  # of the level, or a fifth of the traffic: a day's errors above this may mean a wrong level
-    # excuse
+    # habits
     habit: float = 1.3  # sizes within this factor are about the same
 
 

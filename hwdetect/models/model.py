@@ -59,6 +59,11 @@ class Model:
         """Its series."""
         return self.service, self.metric
 
+    def scaled(self, series: Series) -> Array:
+        """The values that it learns from, on its own scale. Only the papers' equations learn from partial intervals."""
+        values = series.usable if self.classic else np.where(series.partial, np.nan, series.usable)
+        return self.transform.forward(values)
+
     def values(self, scaled: Array) -> Array:
         """Expected values on the series' own scale. Only the papers' equations may go below zero."""
         values = self.transform.back(scaled)
@@ -66,7 +71,7 @@ class Model:
 
 
 def of_rates(models: list[Model]) -> list[Model]:
-    """Those that tables show. Metrics of one host work behind the sessions, and show only when asked for alone."""
+    """The models that tables show. Those of one host's metrics show only when they are asked for alone."""
     models = [model for model in models if model.service != NEWCOMER]
     return [model for model in models if model.metric not in OF_ONE_HOST] or models
 

@@ -26,11 +26,11 @@ LEEWAY = 10  # ranges of the training values: past this, a recurrence has run aw
 SEEN, OFFSET, SCALE = range(3)
 
 
-def next_of_recurrence(history: Array, first: int, weights: Array, bound: float) -> float:
-    """The value that follows the window of `history` from `first` on. NaN if the window holds one."""
+def next_of_recurrence(history: Array, first: int, weights: Array, less: float, bound: float) -> float:
+    """The value that follows the window of `history` from `first` on, with `less` taken off each. NaN if one is."""
     guess = 0.0
     for lag in range(len(weights)):
-        guess += weights[lag] * history[first + lag]
+        guess += weights[lag] * (history[first + lag] - less)
     return guess if math.isnan(guess) else min(max(guess, -bound), bound)
 
 
@@ -39,7 +39,7 @@ def follow_ssa(history: Array, weights: Array, state: Array, rules: Rules, bound
     """Expect each value from those before it. `history` opens with the window's, and is cleaned in place."""
     for time in range(len(expected)):
         at = time + len(weights)
-        guess = next_of_recurrence(history, time, weights, bound)
+        guess = next_of_recurrence(history, time, weights, 0.0, bound)
         started = state[SEEN] >= len(weights)
         expected[time] = guess + state[OFFSET] if started else math.nan
         state[SEEN] += 1
@@ -59,9 +59,8 @@ def continued(tail: Array, weights: Array, horizon: int, bound: float) -> Array:
     """The recurrence run on from the last values of a series."""
     forecasts = np.empty(horizon)
     state = np.array([len(weights), 0.0, 0.0])
-    follow_ssa(
-        np.r_[tail[-len(weights) :], np.full(horizon, np.nan)], weights, state, Rules(0, 0, 0.0), bound, forecasts
-    )
+    history = np.r_[tail[-len(weights) :], np.full(horizon, np.nan)]
+    follow_ssa(history, weights, state, Rules(multiplicative=0, robust=0, floor=0.0), bound, forecasts)
     return forecasts
 
 
@@ -89,7 +88,7 @@ def filled(values: Array, phases: Array, period: int, robust: bool = False) -> A
 
 def analysed(model: Model, series: Series) -> Array:
     """The values that are decomposed: the latest of the training span, on the model's scale."""
-    values = model.transform.forward(np.where(series.partial & (not model.classic), np.nan, series.usable))
+    values = model.scaled(series)
     if not np.isfinite(values).any():
         values = model.transform.forward(series.usable)
     period = model.periods[0] if len(series) >= 2 * model.periods[0] else 1
@@ -104,16 +103,14 @@ def _best_window(values: Array, model: Model) -> tuple[int, int]:
     held = min(max(len(values) // 8, 1), max(7 * season, 50))
     past = values[:-held]
     most = min((len(values) - held - 1) // 2, LONGEST_WINDOW)
-    multiples = (
-        {season * n for n in (1, 2, 7, 14)} if season > 2 and model.axis.interval <= DAY else {season, 2 * season}
-    )
+    counts = (1, 2, 7, 14) if season > 2 and model.axis.interval <= DAY else (1, 2)
+    multiples = {season * count for count in counts}
     windows = sorted({w for w in multiples | {most // 2, most} if 2 < w <= most}, reverse=True) or [3]
 
     def error(window: int) -> float:
         basis = decompose(past - past.mean(), window, season).basis
-        forecast = continued(
-            reconstruct(past - past.mean(), basis), recurrence(basis), held, LEEWAY * float(np.ptp(values))
-        )
+        fitted = reconstruct(past - past.mean(), basis)
+        forecast = continued(fitted, recurrence(basis), held, LEEWAY * float(np.ptp(values)))
         return float(np.abs(values[-held:] - past.mean() - forecast).mean())
 
     return min(windows, key=error), len(windows)
@@ -138,12 +135,12 @@ def fit_ssa(model: Model, series: Series, options: FitOptions) -> None:
 
 
 def components(model: Model, series: Series) -> list[Array]:
-    """Each group's part of the end of the training span, on the model's scale. The noise is what is left."""
+    """Each group's component of the end of the training span, on the model's scale. The noise is what is left."""
     values = analysed(model, series) - model.parameters["centre"]
     basis = model.arrays["basis"]
     factors = correlate(values, basis)
-    parts = [average_diagonals(basis[:, g["columns"]], factors[:, g["columns"]]) for g in model.facts["groups"][:-1]]
-    return [*parts, values - sum(parts)]
+    found = [average_diagonals(basis[:, g["columns"]], factors[:, g["columns"]]) for g in model.facts["groups"][:-1]]
+    return [*found, values - sum(found)]
 
 
 class SsaForecaster:
@@ -161,8 +158,7 @@ class SsaForecaster:
         """Expect each point, then learn from it."""
         model = self._model
         expected = np.empty(len(series))
-        values = np.where(series.partial & (not model.classic), np.nan, model.transform.forward(series.usable))
-        history = np.r_[self._window, values - self._centre]
+        history = np.r_[self._window, model.scaled(series) - self._centre]
         follow_ssa(history, self._weights, self._state, rules_of(model), self._bound, expected)
         self._window[:] = history[-len(self._weights) :]
         return expected + self._centre

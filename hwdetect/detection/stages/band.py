@@ -46,7 +46,7 @@ def first_pools(model: Model) -> Array:
 
 
 def hours_of(model: Model, first: int, count: int) -> tuple[Array, int]:
-    """The hour of the day, or the like part of another season, for some intervals; and how many such there are."""
+    """The hour of the day, or the like share of another season, for some intervals; and how many such there are."""
     day, hours, _ = _layout(model)
     return model.axis.phases(range(first, first + count), day, model.clock) * hours // day, hours
 

@@ -1,4 +1,4 @@
-"""Blatant: the scores and lines of outages, and of bursts through the ceiling. The band can be wider than both."""
+"""The scores and lines of what is blatant: of outages, and of bursts through the ceiling. The band can hold both."""
 
 import math
 
@@ -25,7 +25,7 @@ def ceiling_line(k: float, expected: float, room: float) -> float:
 
 
 def outage_line(k: float, limits: LullLimits) -> float:
-    """The same for values below."""
+    """The value at or below which `blatant_score` is more than k. Minus infinity if there is none."""
     line = -math.inf
     for depth in range(DEPTHS):
         if limits.scores[depth] > k:

@@ -1,4 +1,4 @@
-"""Calibrate: how far ordinary traffic goes, for each view and side.
+"""Calibration: how far ordinary traffic goes, for each view and side.
 
 Time is cut into stints, and each stint gives its largest departure, its peak. The threshold is mean + kσ of the
 latest peaks. A stint with an incident gives none, so an incident does not raise the bar for the next.
@@ -52,12 +52,12 @@ def first_calibration(sigma: float, traits: Traits) -> Calibration:
     norms[UP]["sigma"] = sigma
     norms[DOWN]["sigma"] = math.inf
     return Calibration(
-        clock,
-        stints,
-        norms,
-        np.zeros((SIDES, CALIBRATED_VIEWS, traits.stints)),
-        np.zeros((SIDES, traits.stints), np.int64),
-        np.zeros(traits.stints),
+        clock=clock,
+        blocks=stints,
+        norms=norms,
+        peaks=np.zeros((SIDES, CALIBRATED_VIEWS, traits.stints)),
+        repeated=np.zeros((SIDES, traits.stints), np.int64),
+        gathered=np.zeros(traits.stints),
     )
 
 
@@ -78,10 +78,10 @@ def note_peaks(departures: Departures, side: int, calibration: Calibration) -> N
         norm.peak = max(norm.peak, departures[view])
 
 
-def spoil_stint(side: int, onset: bool, calibration: Calibration) -> None:
-    """Mark the open stint as no ordinary one on this side."""
+def spoil_stint(side: int, calibration: Calibration, onsets: int) -> None:
+    """Note that the open stint is no ordinary one on this side, and how many more episodes have begun in it."""
     calibration.blocks[side].incident = 1
-    calibration.blocks[side].onsets += onset
+    calibration.blocks[side].onsets += onsets
 
 
 def _sort(count: int, sizes: Array) -> None:
@@ -95,7 +95,7 @@ def _sort(count: int, sizes: Array) -> None:
         sizes[place] = size
 
 
-def _gather(side: int, view: int, repeated: int, count: int, kept: int, calibration: Calibration) -> int:
+def _gather(side: int, view: int, kept: int, calibration: Calibration, repeated: int, count: int) -> int:
     """Add the peaks of one kind of stint to the `count` in `gathered`. Returns how many it then holds."""
     for place in range(kept):
         if calibration.repeated[side, place] == repeated:
@@ -105,11 +105,11 @@ def _gather(side: int, view: int, repeated: int, count: int, kept: int, calibrat
 
 
 def _gather_ordinary_peaks(side: int, view: int, kept: int, calibration: Calibration, tuning: Tuning) -> int:
-    """Stints of repeated alerts are ignored, the highest first, up to a share of all. Any more are its nature."""
+    """Leave out the highest stints of repeated alerts, up to a share of all. With more, a series bursts by nature."""
     ignored = int(tuning.bursty * kept + 0.5)
-    count = _gather(side, view, 1, 0, kept, calibration)
+    count = _gather(side, view, kept, calibration, repeated=1, count=0)
     _sort(count, calibration.gathered)
-    return _gather(side, view, 0, max(count - ignored, 0), kept, calibration)
+    return _gather(side, view, kept, calibration, repeated=0, count=max(count - ignored, 0))
 
 
 def _highest_ordinary(peaks: Array, count: int, side: int, tuning: Tuning) -> float:
@@ -154,7 +154,7 @@ def _keep_stint(side: int, calibration: Calibration, traits: Traits, tuning: Tun
 
 
 def count_point(calibration: Calibration, traits: Traits, tuning: Tuning) -> None:
-    """Close the stint if this point ends it. The first stints are short, and double until they are whole."""
+    """Close the stint if this point ends it. The first stints are short, and double up to the full length."""
     clock = calibration.clock[0]
     clock.points += 1
     if clock.points < clock.block_ends:

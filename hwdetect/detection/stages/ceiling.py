@@ -14,7 +14,7 @@ from hwdetect.models.recurrence import CLIP
 from hwdetect.series.series import HANDFUL
 
 CALM = np.dtype([("points", "i8"), ("last_value", "f8")])
-_CALM_DAYS = 1.5  # under the two of the promise, for a series that takes some hours to settle
+_CALM_DAYS = 1.5  # less than `SETTLING_DAYS`, since a series may take some hours to settle
 _STEEP = 2.5  # times the traffic: the noise of a calm series does not jump so far
 _RECOVERY = 20  # times the traffic: a step back to a home this far above is the end of an outage, and no burst
 

@@ -1,4 +1,4 @@
-"""Depart: how far beyond normal a point lies. The distance has its inverse, from which the lines come."""
+"""Departures: how far beyond normal a point lies. The distance has its inverse, from which the lines come."""
 
 import math
 from typing import NamedTuple

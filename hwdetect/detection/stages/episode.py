@@ -57,14 +57,6 @@ def pass_quietly(episode: Record, traits: Traits, tuning: Tuning) -> None:
         end_episode(episode)
 
 
-def _open_episode(side: int, episode: Record) -> None:
-    episode.open = 1
-    episode.side = side
-    episode.beyond_threshold = 0
-    episode.age = 0
-    episode.outage = 0
-
-
 def follow_episode(sign: Sign, episode: Record, traits: Traits, tuning: Tuning) -> int:
     """The `Course` of a point. An alert opens an episode, or keeps it open.
 
@@ -75,14 +67,20 @@ def follow_episode(sign: Sign, episode: Record, traits: Traits, tuning: Tuning) 
     same_side = episode.open and episode.side == sign.side
     course = Course.GOES_ON.value
     if sign.alert and not same_side:
-        _open_episode(sign.side, episode)
+        episode.open = 1
+        episode.side = sign.side
+        episode.beyond_threshold = 0
+        episode.age = 0
+        episode.outage = 0
         course = Course.OPENS.value
     elif not (same_side and (sign.alert or failing)):
         pass_quietly(episode, traits, tuning)
         return Course.IN_BOUNDS.value
-    episode.beyond_threshold |= sign.alert and not sign.by_record_alone
+    if sign.alert and not sign.by_record_alone:
+        episode.beyond_threshold = 1
+    if failing and sign.silent:
+        episode.outage += 1
     episode.age += 1
-    episode.outage += failing and sign.silent
     episode.quiet = 0
     if episode.age - episode.outage < traits.accept_after and episode.age < traits.longest_outage:
         return course

@@ -1,4 +1,4 @@
-"""Excuse: habits, such as a nightly job that the model's seasons do not hold.
+"""Habits: what is excused because it comes every day, such as a nightly job that the model's seasons do not hold.
 
 Traffic that is out of bounds at the same time on two days running, at about the same size and from the same
 clients, is a habit. From then on it is excused. Its size is fixed when it forms, so what it excuses cannot grow.
@@ -17,7 +17,7 @@ Clients = Callable[[Span], Mapping[str, float]]
 Shares = dict[str, float]  # of the excess, by client
 
 _CELL = 15 * MINUTE  # the same time is this cell of the day, or the next on either side
-_MAJOR_SHARE = 0.25  # a client with this much on one occasion must have taken part in the other,
+_MAJOR_SHARE = 0.25  # a client with this much on one occasion must have been in the other,
 _MINOR_SHARE = 0.1  # with at least this much
 
 
@@ -72,21 +72,19 @@ def _shares(clients: Clients, span: Span, excess: float) -> Shares:
 
 
 def _same_clients(then: Shares, now: Shares) -> bool:
-    """No stranger has a large part in it, and those who had one are not all absent."""
+    """Whether no new client has a major share now, and those that had one then are not all absent."""
     strangers = [client for client, share in now.items() if share >= _MAJOR_SHARE and client not in then]
     regulars = [client for client, share in then.items() if share >= _MAJOR_SHARE]
     return not strangers and (not regulars or any(client in now for client in regulars))
 
 
 def _with_point(sighting: Sighting, point: Excess, alerted: bool) -> Sighting:
-    return Sighting(
-        sighting.day,
-        sighting.start,
-        point.end,
-        min(sighting.least, point.size),
-        max(sighting.most, point.size),
-        sighting.total + point.size,
-        sighting.alerted or alerted,
+    return sighting._replace(
+        end=point.end,
+        least=min(sighting.least, point.size),
+        most=max(sighting.most, point.size),
+        total=sighting.total + point.size,
+        alerted=sighting.alerted or alerted,
     )
 
 
@@ -128,7 +126,7 @@ class Habits:
         cell = self._cells.get(key)
         if cell and cell.latest.day == day:
             return cell
-        today = Sighting(day, point.start, point.end, point.size, point.size, 0.0, False)
+        today = Sighting(day, point.start, point.end, least=point.size, most=point.size, total=0.0, alerted=False)
         if cell and day - cell.latest.day <= min(max(cell.days - 1, 1), self._longest_absence):
             self._cells[key] = HabitCell(today, cell.latest, cell.days + 1, self._formed(cell, clients) or cell.habit)
         else:

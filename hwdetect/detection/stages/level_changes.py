@@ -1,4 +1,4 @@
-"""Moving to another level: back to a known one, or on to a new one."""
+"""Changes of level: back to a known one, or on to a new one."""
 
 from hwdetect.arrays import Record
 from hwdetect.detection.stages.band import OVERALL, noise_floor
@@ -74,7 +74,7 @@ def review_new_gain(model: Running, state: StageState, tuning: Tuning) -> None:
 def review_day(model: Running, state: StageState, traits: Traits, tuning: Tuning) -> None:
     """Take the day's own level if the forecasts had lost the series. A long episode ends by its own rules.
 
-    So it is if the seasons have outgrown the gain. The usual level is then too high at night, and each is an outage.
+    They have also lost it if the seasons have outgrown the gain: each night would then be an outage.
     """
     day = state.samples[OF_DAY]
     current = state.levels[CURRENT]

@@ -47,7 +47,8 @@ class Outlook(NamedTuple):
 def first_levels(usual: float, trend: float, held: int) -> Array:
     """The current level, and no former one."""
     levels = np.zeros(PLACES, PLACE)
-    levels[CURRENT] = usual, trend, 1, 1, held, 1, 1, 0, 0
+    levels[["usual", "trend", "held"]][CURRENT] = usual, trend, held
+    levels[["gain", "noise", "share", "visits"]][CURRENT] = 1
     return levels
 
 
@@ -85,7 +86,7 @@ def expected_at(level: Record, seasons: Seasons, model: Running, traits: Traits)
 
 
 def outlook_at(seasons: Seasons, model: Running, levels: Array, traits: Traits, tuning: Tuning) -> Outlook:
-    """The three expectations."""
+    """What the model, the current level and the home level expect of the next point."""
     current = levels[CURRENT]
     home = home_of(levels, tuning)
     return Outlook(
@@ -148,7 +149,8 @@ def place_for(
         former = levels[place]
         gap = abs(value - expected_at(former, seasons, model, traits))
         if former.held and gap < reach_of(former, deviation, traits, tuning):
-            former.held *= is_known(place, levels, tuning)  # or the stays of a repeated flood would add up
+            if not is_known(place, levels, tuning):
+                former.held = 0  # or the stays of a repeated flood would add up
             return place
         if former.held < levels[least_held].held:
             least_held = place

@@ -98,15 +98,17 @@ def note_for_lulls(value: float, limits: LullLimits, lulls: Lulls, traits: Trait
         lull.since_outage += 1
         lull.longest *= 1 - 1 / (_REMEMBERED * traits.memory)
         if value <= limits.lines[depth]:
-            lull.alerted |= limits.scores[depth] > 0
-            lull.length += limits.is_missed
-            lull.unbroken += limits.is_missed
+            if limits.scores[depth] > 0:
+                lull.alerted = 1
+            if limits.is_missed:
+                lull.length += 1
+                lull.unbroken += 1
         elif lull.length:
             _end(lull, traits, tuning)
 
 
 def forget_open_lulls(lulls: Lulls) -> None:
-    """They were measured from another level."""
+    """End the lulls that are going on, since they were measured from another level."""
     for depth in range(DEPTHS):
         _forget(lulls.depths[depth])
 

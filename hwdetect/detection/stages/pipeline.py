@@ -146,10 +146,9 @@ def _known_level_at(
             expected = expected_at(former, point.seasons, model, traits)
             near = is_near(point.value, expected, usual, reach_of(former, point.band.overall, traits, tuning))
         former.near = former.near + 1 if near else 0
-        excuses = near and (
-            not bursts or is_recovery(point.value, highest_usual, former, levels[CURRENT], state.calm[0], traits)
-        )
-        if excuses and (found == CURRENT or former.held > levels[found].held):
+        if not near or (found != CURRENT and former.held <= levels[found].held):
+            continue
+        if not bursts or is_recovery(point.value, highest_usual, former, levels[CURRENT], state.calm[0], traits):
             found = place
     return found
 
@@ -204,12 +203,12 @@ def _calibrate(
     in_bounds = course == Course.IN_BOUNDS
     note_peaks(departures, point.side, calibration)
     if not in_bounds and state.episode[0].beyond_threshold:
-        spoil_stint(point.side, course == Course.OPENS, calibration)
+        spoil_stint(point.side, calibration, onsets=1 if course == Course.OPENS else 0)
     else:
         note_for_record(point.value, not in_bounds, state.records, traits, tuning)
     for side in (UP, DOWN):  # all the way home is usual, so peaks on that side would shrink to nothing
         if point.outlook.unsettled or usual_border(point.outlook, side) != point.outlook.usual:
-            spoil_stint(side, False, calibration)
+            spoil_stint(side, calibration, onsets=0)
     is_ordinary = in_bounds or is_bursting(UP, calibration)
     note_for_calm(point.value, point.outlook.expected, is_ordinary, state.calm[0], traits)
     note_for_lulls(point.value, point.lull_limits, state.lulls, traits, tuning)
@@ -236,7 +235,7 @@ def _teach(point: Point, model: Running, state: StageState, traits: Traits, tuni
 def _look_for_new_level(
     point: Point, course: int, model: Running, state: StageState, traits: Traits, tuning: Tuning
 ) -> None:
-    """A part of an interval is in an episode only if it is a rise already, so there it counts like any other."""
+    """A partial interval is in an episode only if it is a rise already, so there it counts like any other."""
     season = point.seasons.daily + point.seasons.weekly
     if point.complete:
         add_to_sample(point.value, point.outlook.expected, season, state.samples[OF_DAY])

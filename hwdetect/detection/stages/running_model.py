@@ -1,4 +1,4 @@
-"""Expect: the model in motion. It learns from ordinary points alone, so an incident is a gap to it."""
+"""The running model, which gives the forecast. It learns from ordinary points alone: an incident is a gap to it."""
 
 import math
 from typing import Any, NamedTuple
@@ -26,7 +26,7 @@ from hwdetect.models.recurrence import (
     learn,
 )
 from hwdetect.models.smoothing import starting_state
-from hwdetect.models.ssa import LEEWAY
+from hwdetect.models.ssa import next_of_recurrence
 
 _SSA_ALPHA = 0.05
 
@@ -61,25 +61,11 @@ def starting_model(model: Model) -> Array:
     return state
 
 
-def bound_of(model: Model) -> float:
-    """See `Running`."""
-    return float(model.parameters.get("bound", 0)) / LEEWAY
-
-
 def _window_mean(model: Running, time: int) -> float:
     total = 0.0
     for lag in range(len(model.weights)):
         total += model.history[time + lag]
     return total / len(model.weights)
-
-
-def _ssa_season(model: Running, time: int) -> float:
-    """The recurrence on the window less its mean. With the mean it would hold a level too, and not only a season."""
-    mean = _window_mean(model, time)
-    season = 0.0
-    for lag in range(len(model.weights)):
-        season += model.weights[lag] * (model.history[time + lag] - mean)
-    return season if math.isnan(season) else min(max(season, -model.bound), model.bound)
 
 
 def _extend_window(season: float, time: int, model: Running) -> None:
@@ -89,7 +75,8 @@ def _extend_window(season: float, time: int, model: Running) -> None:
 def seasons_at(model: Running, time: int) -> Seasons:
     """The seasons at a point; NaN while SSA's window is still filling."""
     if len(model.weights):
-        return Seasons(_ssa_season(model, time), 0.0)
+        mean = _window_mean(model, time)  # with it, the recurrence would hold a level too, and not only a season
+        return Seasons(next_of_recurrence(model.history, time, model.weights, mean, model.bound), 0.0)
     return Seasons(model.state[model.daily_rows[time]], model.state[model.weekly_rows[time]])
 
 
@@ -153,12 +140,13 @@ def learn_from(time: int, error: float, level: Record, seasons: Seasons, at_home
     gain = max(level.gain, 1.0)  # it multiplies whatever the seasons learn, so they would overshoot
     if len(model.weights):
         state[LEVEL] += state[ALPHA] * lesson
-        _extend_window(seasons.daily + at_home * (1 - state[ALPHA]) * lesson / gain, time, model)
+        to_season = (1 - state[ALPHA]) * lesson / gain if at_home else 0.0
+        _extend_window(seasons.daily + to_season, time, model)
         return
     state[ERROR] = lesson + carried_error(model)
     old_daily = scaled(seasons.daily, level.gain, model.rules.multiplicative)
     before = state[LEVEL], state[TREND], old_daily, seasons.weekly
-    weights = state[ALPHA], at_home * state[BETA], state[GAMMA], state[DELTA]
+    weights = state[ALPHA], (state[BETA] if at_home else 0.0), state[GAMMA], state[DELTA]
     state[LEVEL], state[TREND], daily, weekly = learn(before, weights, state[ERROR], model.rules)
     if at_home:
         new_daily = seasons.daily + (daily - old_daily) / gain

@@ -65,7 +65,7 @@ def add_to_sample(value: float, expected: float, season: float, sample: Record) 
 
 
 def _slope(sample: Record, otherwise: float) -> float:
-    """Of the values on the season, if that has varied."""
+    """The slope of the values on the season, if that has varied."""
     return max(sample.products / sample.season_squares, 0.0) if sample.season_squares > 0 else otherwise
 
 
@@ -96,7 +96,7 @@ def gain_after_episode(sample: Record, current: Record, model: Running, traits: 
 
 
 def _squares_left_by(slope: float, sample: Record) -> float:
-    """By the best line of this slope."""
+    """The sum of the squared errors of the best line of this slope."""
     return sample.value_squares - 2 * slope * sample.products + slope**2 * sample.season_squares
 
 
@@ -111,7 +111,7 @@ def _are_far_off(squares: float, sample: Record, tuning: Tuning) -> bool:
 
 
 def shows_wrong_forecasts(sample: Record, tuning: Tuning) -> bool:
-    """Whether they were far off."""
+    """Whether the forecasts of its points were far off."""
     return _are_far_off(sample.error_squares, sample, tuning)
 
 

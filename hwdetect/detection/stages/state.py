@@ -22,7 +22,7 @@ from hwdetect.models.recurrence import LEVEL, SCALE, TREND
 
 
 class StageState(NamedTuple):
-    """Checkpoints keep these arrays by name. A change of their layout needs a step in `upgrading.py`."""
+    """Checkpoints keep these arrays by name. A change of their layout needs a step in `state_migration.py`."""
 
     model: Array
     window: Array  # SSA's latest values
