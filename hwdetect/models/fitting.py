@@ -37,7 +37,8 @@ def _unit(metric: str, values: Array, sampling: int) -> float:
         lower_quartile, median = np.quantile(values, [0.25, 0.5])
         if lower_quartile == 0 or np.median(np.abs(np.diff(values))) > median / 4:
             return max(_SMALL_SESSION[metric], sampled)
-    return max(float((values % 1 == 0).all()), sampled)
+    is_count = (values % 1 == 0).all()
+    return max(1.0 if is_count else 0.0, sampled)
 
 
 def _transform(series: Series, kind: str, values: Array, unit: float, classic: bool) -> Transform:
@@ -62,24 +63,22 @@ def fit_model(series: Series, options: FitOptions, clock: str, mapper: Mapper = 
         )
     series = series.cut(int(known[0]), len(series))
     choice = choose_model(series, options)
-    kind = choice.kind
-    periods = choice.periods
     values = series.usable[np.isfinite(series.usable)]
     unit = _unit(series.metric, values, 1 if options.classic else series.sampling)
-    transform = _transform(series, kind, values, unit, options.classic)
+    transform = _transform(series, choice.kind, values, unit, options.classic)
     middle = float(np.median(values))
     typical = typical_size(values)
     least_change = unit + typical / 100
     model = Model(
         service=series.service,
         metric=series.metric,
-        kind=kind,
+        kind=choice.kind,
         axis=series.axis,
         clock=clock,
         first=series.first,
         end=series.first + len(series),
         classic=options.classic,
-        periods=periods,
+        periods=choice.periods,
         transform=transform,
         unit=unit,
         floor=float(transform.forward(middle + least_change) - transform.forward(middle)) / 4,
@@ -89,7 +88,7 @@ def fit_model(series: Series, options: FitOptions, clock: str, mapper: Mapper = 
         facts={"median": middle, "typical": typical},
         options=options.as_dict(),
     )
-    if kind == "ssa":
+    if model.kind == "ssa":
         fit_ssa(model, series, options)
     else:
         fit_smoothing(model, series, options, mapper)
@@ -97,11 +96,11 @@ def fit_model(series: Series, options: FitOptions, clock: str, mapper: Mapper = 
     errors = np.abs(series.usable - expected)
     errors = errors[np.isfinite(errors)]
     model.facts |= error_measures(series.usable, expected) | {"points": len(values)}
-    model.facts |= {"reason": choice.told(), "learning": choice.learning}
+    reason = f"{choice.reason}; still learning {choice.learning}" if choice.learning else choice.reason
+    model.facts |= {"reason": reason, "learning": choice.learning}
     model.facts["strayed"] = Straying().after(model, series, expected).latest is not None
-    model.facts |= against_naive(series.usable, expected, max(periods))
+    model.facts |= against_naive(series.usable, expected, max(model.periods))
     if len(errors):
-        model.error_sigma = (
-            model.facts["mse"] ** 0.5 if options.classic else float(np.quantile(errors, 0.95)) / _SIGMAS_AT_95
-        )
+        robust_sigma = float(np.quantile(errors, 0.95)) / _SIGMAS_AT_95
+        model.error_sigma = model.facts["mse"] ** 0.5 if options.classic else robust_sigma
     return model

@@ -24,10 +24,6 @@ class Choice(NamedTuple):
     reason: str
     learning: str = ""  # the season that it still lacks the history for, and for how long
 
-    def told(self) -> str:
-        """The reason in full."""
-        return f"{self.reason}; still learning {self.learning}" if self.learning else self.reason
-
 
 class TooLittleHistoryError(HwdetectError):
     """A series is too short for what was asked."""
@@ -38,7 +34,7 @@ def natural_seasons(interval: int) -> tuple[int, int]:
     if interval < DAY:
         return (DAY // interval, WEEK // interval) if DAY % interval == 0 else (1, 1)
     if interval % MONTH == 0:
-        return max(YEAR // interval, 1) if YEAR % interval == 0 else 1, 1
+        return (YEAR // interval, 1) if YEAR % interval == 0 else (1, 1)
     return {DAY: 7, WEEK: 52}.get(interval, 1), 1
 
 
@@ -90,14 +86,16 @@ def choose_model(series: Series, options: FitOptions) -> Choice:
     """What to fit."""
     interval = series.axis.interval
     kind = options.model
-    history = spell_duration(len(series) * interval)
     if options.season is None:
         periods = natural_seasons(interval)
+    elif options.season == "auto":
+        periods = _found_seasons(series)
     else:
-        periods = _found_seasons(series) if options.season == "auto" else given_seasons(options.season, interval)
+        periods = given_seasons(options.season, interval)
     if kind == "auto":
-        return _by_history(series, periods, options, history)
-    if kind != "ssa" and periods[kind == "hwt2"] == 1:
+        return _by_history(series, periods, options)
+    longest = periods[1] if kind == "hwt2" else periods[0]
+    if kind != "ssa" and longest == 1:
         if options.season == "auto":
             raise HwdetectError(f"{series.service} shows no season. Give --season, or use --model auto.")
         lacking = "second season" if periods[0] > 1 else "season"
@@ -112,16 +110,15 @@ def choose_model(series: Series, options: FitOptions) -> Choice:
             f"{spell_duration(needed(kind, periods) * interval)}. "
             "Wait for more data, give a shorter --season, or use --model auto."
         )
-    found = (
-        f"; the periodicity test finds a season of {periods[0]} points"
-        if options.season == "auto" and periods[0] > 1
-        else ""
-    )
-    return Choice(kind, periods if kind == "hwt2" else (periods[0], 1), "as asked" + found)
+    reason = "as asked"
+    if options.season == "auto" and periods[0] > 1:
+        reason += f"; the periodicity test finds a season of {periods[0]} points"
+    return Choice(kind, periods if kind == "hwt2" else (periods[0], 1), reason)
 
 
-def _by_history(series: Series, periods: tuple[int, int], options: FitOptions, history: str) -> Choice:
+def _by_history(series: Series, periods: tuple[int, int], options: FitOptions) -> Choice:
     interval = series.axis.interval
+    history = spell_duration(len(series) * interval)
     if not _supports(series, "level", periods):
         raise TooLittleHistoryError(
             f"{series.service} has fewer than {LEAST_POINTS} points to fit {series.metric} on. "
@@ -134,12 +131,9 @@ def _by_history(series: Series, periods: tuple[int, int], options: FitOptions, h
     first_name, second_name = (season_name(points, interval) for points in periods)
 
     def wait(kind: str) -> str:
-        short = max(
-            needed(kind, periods) - len(series),
-            round(_CAPTURED * needed(kind, periods) - np.isfinite(series.usable).sum()),
-            1,
-        )
-        return spell_duration(short * interval)
+        too_short_by = needed(kind, periods) - len(series)
+        too_sparse_by = round(_CAPTURED * needed(kind, periods) - np.isfinite(series.usable).sum())
+        return spell_duration(max(too_short_by, too_sparse_by, 1) * interval)
 
     if second and _supports(series, "hwt2", periods):
         return Choice("hwt2", periods, f"{history} of history support a {first_name} and a {second_name} season")

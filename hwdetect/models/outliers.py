@@ -34,7 +34,7 @@ def _range_of_a_day(values: Array, day: int) -> tuple[float, float]:
 def one_offs(values: Array, day: int, period: int) -> Array:
     """Which values lie far outside the range of an ordinary day, while those a period before and after them do not.
 
-    The median of a season's phase would not do alone: of two weeks it is their mean, and of one it is that week.
+    The median at each phase of a season would not do alone: of two weeks it is their mean, and of one it is that week.
     """
     if period < 2 or not np.isfinite(values).any():
         return np.zeros(len(values), bool)

@@ -74,7 +74,7 @@ def _cycles(values: Array, phases: Array, period: int) -> Array:
 
 
 def _explains_the_rest(cycles: Array, width: int, daily: Array) -> bool:
-    """Whether a shape halves the errors in the phases that were seen only once, and so took part in no trial.
+    """Whether a shape halves the errors in the phases that were seen only once, and so were in no trial.
 
     In eleven days, those can be the only weekend.
     """

@@ -8,19 +8,7 @@ from hwdetect.counts.packing import DamagedTableError
 from hwdetect.models.model import Model
 from hwdetect.models.outliers import one_offs, starting_level
 from hwdetect.models.profile import profile
-from hwdetect.models.recurrence import (
-    BETA,
-    ERROR,
-    LEVEL,
-    PARAMETERS,
-    PHI,
-    SCALE,
-    SEASONS,
-    TREND,
-    Rules,
-    expect,
-    follow,
-)
+from hwdetect.models.recurrence import BETA, ERROR, LEVEL, PARAMETERS, PHI, SCALE, SEASONS, TREND, Rules, expect, follow
 from hwdetect.series.series import Series
 
 _STARTING_HISTORY = 2 * WEEK
@@ -59,9 +47,12 @@ def classic_start(model: Model, values: Array) -> Array:
     level = np.nanmean(one)
     state[LEVEL] = level
     state[TREND] = np.nanmean(changes) / period if np.isfinite(changes).any() else 0
-    shape = np.nan_to_num(one / level, nan=1) if model.kind == "multiplicative" else np.nan_to_num(one - level)
-    state[SEASONS : SEASONS + period] = model.kind == "multiplicative"
-    state[season_rows(model, model.first, period)[0]] = shape
+    rows = season_rows(model, model.first, period)[0]
+    if model.kind == "multiplicative":
+        state[SEASONS : SEASONS + period] = 1  # a change of clocks may skip some phases
+        state[rows] = np.nan_to_num(one / level, nan=1)
+    else:
+        state[rows] = np.nan_to_num(one - level)
     return state
 
 
@@ -82,12 +73,13 @@ def steady_trend(values: Array, period: int) -> float:
 def robust_start(model: Model, values: Array, shaping: slice, trended: bool) -> tuple[Array, float]:
     """A state whose seasons have the shape of `values[shaping]`, and the level as that stretch opens."""
     state = np.zeros(SEASONS + sum(model.periods))
-    (daily, weekly) = model.periods
+    daily, weekly = model.periods
     daily_rows, weekly_rows = season_rows(model, model.first, len(values))
     multiplicative = model.kind == "multiplicative"
     additive = np.log(values) if multiplicative else values
     times = np.arange(len(values))
-    flat = additive - trended * steady_trend(additive, max(model.periods)) * times
+    slope = steady_trend(additive, max(model.periods)) if trended else 0.0
+    flat = additive - slope * times
     daily_values = np.where(one_offs(values[shaping], daily, daily), np.nan, flat[shaping])
     day = profile(daily_values, daily_rows[shaping] - SEASONS, daily)
     state[SEASONS : SEASONS + daily] = day
@@ -98,7 +90,7 @@ def robust_start(model: Model, values: Array, shaping: slice, trended: bool) -> 
     if multiplicative:
         state[SEASONS : SEASONS + daily] = np.exp(state[SEASONS : SEASONS + daily])
         rest = np.exp(rest)
-    state[TREND] = trended * steady_trend(rest, max(model.periods))
+    state[TREND] = steady_trend(rest, max(model.periods)) if trended else 0.0
     rest -= state[TREND] * (times + 1)
     state[SCALE] = typical_step(rest)
     history = _STARTING_HISTORY // model.axis.interval
@@ -128,7 +120,7 @@ class Smoother:
         model = self._model
         expected = np.full(len(series), np.nan)
         skip = max(first_step(model) - series.first, 0) if model.classic else 0
-        values = model.transform.forward(np.where(series.partial & (not model.classic), np.nan, series.usable))
+        values = model.scaled(series)
         daily_rows, weekly_rows = season_rows(model, series.first, len(series))
         follow(values[skip:], daily_rows[skip:], weekly_rows[skip:], self._state, self._rules, expected[skip:])
         return expected
@@ -163,6 +155,7 @@ class Smoother:
         weights = alpha * (1 + beta * np.r_[0, self._trend_steps(horizon)[:-1]])
         weights += (1 - alpha) * (gamma * (lags % daily == 0) + delta * (lags % weekly == 0))
         weights[0] = 1
-        for lag in range(1, horizon if phi else 0):
-            weights[lag] += phi * weights[lag - 1]
+        if phi:
+            for lag in range(1, horizon):
+                weights[lag] += phi * weights[lag - 1]
         return self.forecasts(first, horizon), weights

@@ -35,9 +35,9 @@ _BUDGET_STEPS = 50
 
 def _ranges(model: Model, options: FitOptions) -> dict[str, tuple[float, float]]:
     """The parameters that the model has, and what each may be."""
-    names = ["alpha", "beta", *["gamma"] * (model.periods[0] > 1), *["delta"] * (model.periods[1] > 1)]
     ar1 = options.ar1 if options.ar1 is not None else options.model == "hwt2" and not options.classic
-    ranges = dict.fromkeys([*names, *["phi"] * (ar1 or options.phi is not None)], (0.0, 1.0))
+    lacks = {"gamma": model.periods[0] == 1, "delta": model.periods[1] == 1, "phi": not ar1 and options.phi is None}
+    ranges = {name: (0.0, 1.0) for name in PARAMETERS if not lacks.get(name)}
     if options.model == "auto" and not options.classic and model.axis.interval < DAY:
         top = AUTO_ALPHA[1] * min(max(model.axis.interval / (5 * MINUTE), 0.2), 1)
         ranges |= {"alpha": (AUTO_ALPHA[0], top), "beta": (0.0, 0.0)}
@@ -45,7 +45,7 @@ def _ranges(model: Model, options: FitOptions) -> dict[str, tuple[float, float]]
 
 
 def _objective(model: Model, series: Series, loss: str, trended: bool) -> tuple[Objective, Array]:
-    """What the loss is taken on, and the state that it starts from. Also gives the model its own."""
+    """What the loss is taken on, and the state that it starts from. It also sets the model's own starting state."""
     values = model.transform.forward(series.usable)
     weights = np.ones(len(series))
     cap = math.inf
@@ -54,8 +54,9 @@ def _objective(model: Model, series: Series, loss: str, trended: bool) -> tuple[
         model.arrays["start"] = start
         skip = first_step(model) - model.first
     else:
-        if (whole := ~series.partial & np.isfinite(values)).sum() > 1:
-            values = np.where(whole, values, np.nan)
+        complete = ~series.partial & np.isfinite(values)
+        if complete.sum() > 1:
+            values = np.where(complete, values, np.nan)
         # Seasons take their shape from the first half, and parameters are judged on the second.
         # Judged on the very points that shaped them, seasons would seem to need no learning.
         longest = max(model.periods)
@@ -67,7 +68,8 @@ def _objective(model: Model, series: Series, loss: str, trended: bool) -> tuple[
         start = model.arrays["start"].copy()
         start[LEVEL] = level
         cap = _LOSS_CAP * max(start[SCALE], model.floor)
-        weights[: half if half < len(values) else 0] = 0
+        if half < len(values):
+            weights[:half] = 0
     if loss == "mape":
         sizes = np.nan_to_num(np.abs(series.values))
         slope = 2 * np.abs(np.nan_to_num(values)) if model.transform.root else 1.0
@@ -97,11 +99,9 @@ def fit_smoothing(model: Model, series: Series, options: FitOptions, mapper: Map
     def losses(points: Array) -> Array:
         rows = parameters(points)
         size = LANES * max(_STEPS_A_TASK // (LANES * len(objective.values) + 1), 1)
-        return (
-            task(rows)
-            if len(rows) <= size
-            else np.concatenate([*mapper(task, np.split(rows, range(size, len(rows), size)))])
-        )
+        if len(rows) <= size:
+            return task(rows)
+        return np.concatenate([*mapper(task, np.split(rows, range(size, len(rows), size)))])
 
     problem = Problem(losses, [PARAMETERS[index] == "phi" for index in free])
     unsearched = _UNSEARCHED_CLASSIC if model.classic else _UNSEARCHED

@@ -79,7 +79,7 @@ def job_again(model: Model, catalog: Catalog, keep_interval: bool = False) -> Jo
 
 
 def _fitted_on(key: Key) -> Key:
-    """The newcomers' model is fitted on zeros, over the time that `all` covers."""
+    """The series whose time a model is fitted on. The newcomers' is fitted on zeros, over the time of `all`."""
     service, metric = key
     return (ALL, metric) if service == NEWCOMER else key
 

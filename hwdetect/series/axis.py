@@ -63,9 +63,10 @@ class Axis:
             return numbers * self.interval + self.phase
         if self.interval % MONTH:
             return from_wall_clock(numbers * self.interval + self.phase, self.zone)
-        months = numbers * (self.interval // MONTH) + self.month_phase + (self.phase == MONTH_END)
+        months_on, seconds_on = (1, -DAY) if self.phase == MONTH_END else (0, self.phase)
+        months = numbers * (self.interval // MONTH) + self.month_phase + months_on
         firsts = months.astype("M8[M]").astype("M8[s]").astype(np.int64)
-        return from_wall_clock(firsts + (-DAY if self.phase == MONTH_END else self.phase), self.zone)
+        return from_wall_clock(firsts + seconds_on, self.zone)
 
     def numbers(self, times: Array) -> Array:
         """The interval that holds each time."""
@@ -123,6 +124,7 @@ def _usual(gaps: Array) -> int:
         return commonest
     middle = int(np.sort(gaps)[(len(gaps) - 1) // 2])
     for unit in (DAY, HOUR, 1800, 300, 60, 10, 5):
-        if abs((rounded := round(middle / unit) * unit) - middle) <= middle / 20:
+        rounded = round(middle / unit) * unit
+        if abs(rounded - middle) <= middle / 20:
             return rounded
     return middle

@@ -19,7 +19,7 @@ from hwdetect.series.counted import Counted
 from hwdetect.series.maintenance import occurrences
 from hwdetect.series.misspellings import hint, meant
 from hwdetect.series.ready_made import ReadyMadeSeries
-from hwdetect.series.series import OF_ONE_HOST, Key, Series, one_host_metric
+from hwdetect.series.series import OF_ONE_HOST, VOLUMES, Key, Series, one_host_metric
 from hwdetect.store import Store, maintenance, open_store, pruning, ready_made
 from hwdetect.store.present import Present, present
 from hwdetect.store.traffic import NOTHING_KNOWN, Known, Traffic
@@ -128,7 +128,7 @@ class Catalog:
         return ready_made.gauges(self.store)
 
     def whole_of(self, key: Key) -> Key:
-        """The series that one is a part of: `all`, one side of a network, or for a ready-made one itself."""
+        """The series that holds one's traffic: `all`, one side of a network, or for a ready-made one itself."""
         service, metric = key
         if not self.is_traffic(key):
             return key
@@ -175,28 +175,23 @@ class Catalog:
 
     def extent(self, key: Key, axis: Axis, window: Span = ALWAYS) -> range:
         """The numbers of the intervals that have data. Strays, years from all the rest, are left out."""
-        spans = self.captured(key)
         if window.start < self.horizon:
             window = Span(axis.round_up(self.horizon), window.end)
         if not self.is_traffic(key):
-            return self._extent(key, spans, axis, window)
-        if (shared := (id(spans), key[1] in ("packets", "bytes"), axis, window)) not in self._extents:
+            starts = axis.starts(self.ready_made_series(key).numbers(axis))
+            return self._extent(key, starts[:, None] + [0, 1], axis, window)
+        spans = self.captured(key)
+        is_volume = key[1] in VOLUMES
+        shared = id(spans), is_volume, axis, window
+        if shared not in self._extents:
+            if len(spans) and not is_volume and spans is self.traffic.coverage(ALL, "sessions"):
+                spans = np.r_[spans, self.traffic.ends[-1:]]
+            if self.traffic.has_logs:  # a row's traffic may lie before the time that its log covers
+                spans = merged(np.r_[spans, self.traffic.ends])
             self._extents[shared] = self._extent(key, spans, axis, window)
         return self._extents[shared]
 
     def _extent(self, key: Key, spans: Array, axis: Axis, window: Span) -> range:
-        if (
-            self.is_traffic(key)
-            and len(spans)
-            and key[1] not in ("packets", "bytes")
-            and spans is self.traffic.coverage(ALL, "sessions")
-        ):
-            spans = np.r_[spans, self.traffic.ends[-1:]]
-        if self.is_traffic(key) and self.traffic.has_logs:
-            # A row's traffic may lie before the time that its log covers.
-            spans = merged(np.r_[spans, self.traffic.ends])
-        if not self.is_traffic(key):
-            spans = axis.starts(self.ready_made_series(key).numbers(axis))[:, None] + [0, 1]
         spans = spans[(spans[:, 1] > window.start) & (spans[:, 0] < window.end)].clip(*window)
         if not len(spans):
             return range(0)

@@ -38,7 +38,8 @@ class ReadyMadeSeries:
             self.values = increases(self.times, self.values, self.step)
         earliest = self.values[np.isfinite(self.values)][:1000]
         self._looks_counted = bool(((earliest >= 0) & (earliest % 1 == 0)).all())
-        if first := max(int(np.searchsorted(self.times, since - self.step)) - 1, 0):
+        first = int(np.searchsorted(self.times, since - self.step)) - 1
+        if first > 0:
             self.times = self.times[first:].copy()
             self.values = self.values[first:].copy()
             self.attacks = self.attacks[first:].copy()
@@ -48,9 +49,8 @@ class ReadyMadeSeries:
 
     def numbers(self, axis: Axis) -> Array:
         """The interval of each point: the nearest on its own step, or the coarser one that holds it."""
-        return axis.numbers(
-            self.times + (0 if self._is_coarser(axis) else min((axis.interval - 1) // 2, _LONGEST_REACH))
-        )
+        to_nearest = 0 if self._is_coarser(axis) else min((axis.interval - 1) // 2, _LONGEST_REACH)
+        return axis.numbers(self.times + to_nearest)
 
     def resampled(self, axis: Axis, numbers: range, edges: Array) -> Resampled:
         """Points that share an interval are averaged, or on a coarser grid added up if they are counts."""
@@ -60,13 +60,13 @@ class ReadyMadeSeries:
         sums = np.bincount(places[within], self.values[within], len(numbers))
         attacks = np.bincount(places[within], self.attacks[within], len(numbers))
         means = np.where(held > 0, sums / held.clip(1), np.nan)
-        whole = np.zeros(len(numbers), bool)
+        none_partial = np.zeros(len(numbers), bool)
         if self._kind == "gauge" or (axis.interval == self.step and self._kind != "count"):
-            return Resampled(means, whole, attacks, guessed=False)
+            return Resampled(means, none_partial, attacks, guessed=False)
         steps = np.diff(edges) / self.step
-        partial = held < COMPLETE * np.round(steps) if self._is_coarser(axis) else whole
+        partial = held < COMPLETE * np.round(steps) if self._is_coarser(axis) else none_partial
         if self._kind == "counter":
-            return Resampled((means * steps).round(6), whole, attacks, guessed=False)
+            return Resampled((means * steps).round(6), none_partial, attacks, guessed=False)
         if self._kind == "count" or (self._is_coarser(axis) and self._looks_counted):
             return Resampled(np.where(held > 0, sums, np.nan), partial, attacks, guessed=self._kind is None)
         return Resampled(means, partial, attacks, guessed=False)

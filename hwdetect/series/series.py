@@ -37,7 +37,7 @@ class Series:
     first: int
     edges: Array  # one more than there are points
     values: Array  # NaN where nothing was captured
-    partial: Array  # where only part of the interval was
+    partial: Array  # where only some of the interval was
     excused: Array  # where a maintenance window falls
     attacks: Array  # labelled sessions, which nothing on the way to a verdict reads
     uncovered: Array | None = None  # where no log was running, though a long row of one may reach there
