@@ -66,12 +66,12 @@ class _Recording:
         """Count the flows of some files. Returns what is wrong with any of them."""
         damage = None
         for path in files:
-            lines = self.reader.lines_read
+            before = self.reader.flows_printed
             try:
                 self.extractor.count(path.name, self.reader.read_file(str(path)))
             except DamagedInputError as error:
                 damage = f"a file of the collector is damaged, as a full disk would leave it: {error}"
-            reception.note_file(self.reader.facts, has_flows=self.reader.lines_read > lines)
+            reception.note_file(self.reader.facts, has_flows=self.reader.flows_printed > before)
         return damage
 
 

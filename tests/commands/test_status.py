@@ -41,6 +41,14 @@ def watching(option, *more):
             watch.kill()
 
 
+def test_a_real_collectors_empty_files_are_no_flows(cli, tool):
+    tool("nfcapd")
+    with watching("--netflow") as (port, log):
+        until(lambda: "no flow has arrived yet" in log() and "no flow has arrived yet" in status(cli))
+        send(port, v5(20))
+        until(lambda: "no flow has arrived" not in status(cli))
+
+
 def test_from_nothing_to_flows(cli, tool):
     tool("nfcapd")
     assert "does not exist" in cli("status", code=1).err

@@ -67,6 +67,7 @@ class _Printed(Nfdump):
         super().__init__()
         self.header = Header(",", list(_tokens(nfdump)))
         self.facts = Facts()  # of the file that is being read
+        self.count = 0  # flows
         self.unheard: set[str] = set()  # the exporters whose rates, if they state any, the collector has ignored
 
     def _times(self, columns: Columns, dates: TimeColumn, names: tuple[str, ...]) -> Times:
@@ -117,6 +118,7 @@ class _Printed(Nfdump):
 
     def flows(self, columns: Columns, dates: TimeColumn) -> Flows:
         """nfpcapd may have read a capture of any age, at any pace, so its time of receipt says nothing."""
+        self.count += len(columns)
         flows = super().flows(columns, dates)
         assert flows.written
         flows.written.millis[_are_of(_OF_A_CAPTURE, columns)] = UNSET
@@ -140,9 +142,9 @@ class NfcapdReader(FlowLogReader):
         return self._printed.facts
 
     @property
-    def lines_read(self) -> int:
-        """How many flows nfdump has printed."""
-        return self._splitter.line - 1
+    def flows_printed(self) -> int:
+        """How many nfdump has printed, held ones included. Its "No matching flows" is a line, but no flow."""
+        return self._printed.count
 
     def prepare(self, piece: bytes) -> Iterator[Prepared]:
         """Keep a piece."""
