@@ -30,7 +30,7 @@ from benchmarks.common import show
 from benchmarks.paging import SITES
 from hwdetect.cli import run
 from hwdetect.clock import DAY, HOUR, MINUTE, iso_time
-from hwdetect.garbage import give_memory_back
+from hwdetect.memory import give_memory_back
 from hwdetect.options.ingest import ReadOptions
 from hwdetect.options.precedence import resolve
 from hwdetect.readers.services import usual_port

@@ -14,6 +14,7 @@ from hwdetect import __version__
 from hwdetect.commands._messages import quiet_option, say, show_messages
 from hwdetect.commands._output import stdout_is_closed
 from hwdetect.errors import HwdetectError, UsageError
+from hwdetect.memory import keep_freed_memory
 
 COMMANDS = (
     *("ingest", "fit", "report", "detect", "watch", "status", "demo"),
@@ -100,18 +101,6 @@ def run(arguments: list[str] | None = None) -> int:
     return code if isinstance(code, int) else 0
 
 
-def _keep_freed_memory() -> None:
-    """glibc hands each large array back to the system, and the next one then pays for fresh pages."""
-    import ctypes
-
-    trim_threshold = -1  # from malloc.h
-    mmap_threshold = -3
-    with contextlib.suppress(OSError, AttributeError, TypeError):
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(mmap_threshold, 8 << 20)
-        mallopt(trim_threshold, 32 << 20)
-
-
 def _fill_closed_streams() -> None:
     """Python leaves a closed standard stream as None, and the next file to be opened would take its descriptor.
 
@@ -131,7 +120,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     sys.setswitchinterval(0.0005)  # a thread that comes out of a kernel should not wait 5 ms for the GIL
     gc.set_threshold(50_000)
-    _keep_freed_memory()
+    keep_freed_memory()
     code = run()
     with contextlib.suppress(OSError):
         sys.stdout.flush()

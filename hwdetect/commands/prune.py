@@ -36,8 +36,9 @@ def command(options: Options) -> None:
 def _prune(options: Options) -> str | None:
     """Drop old counts. Returns what was done, or with --dry-run what would be."""
     from hwdetect.incidents.quantities import with_prefix
-    from hwdetect.replay.pruning import KeepsTooLittleError, carry_out, give_space_back, plan_prune
+    from hwdetect.replay.pruning import KeepsTooLittleError, carry_out, plan_prune
     from hwdetect.store import open_store
+    from hwdetect.store.pruning import give_space_back
 
     if not options[Retention].keep:
         raise UsageError("prune needs --keep, such as --keep 90d.")

@@ -19,7 +19,7 @@ from numba.extending import intrinsic, lower_builtin, type_callable
 from numba.np.arrayobj import np_cfarray
 
 from hwdetect.compiled.cache import ENTRY, reachable, target_machine
-from hwdetect.garbage import collector_paused
+from hwdetect.memory import collector_paused
 
 _C_LIBRARY = {"exp", "exp2", "log", "pow", "sqrt", "memcpy", "memmove", "memset"}
 

@@ -9,8 +9,8 @@ import xxhash
 import zstandard
 
 from hwdetect.counts.packing import DamagedTableError
-from hwdetect.garbage import collector_paused
 from hwdetect.incidents.incident import Incident
+from hwdetect.memory import collector_paused
 from hwdetect.models.model import Model
 from hwdetect.replay.saved_incidents import described, incident_of
 from hwdetect.series.series import Key

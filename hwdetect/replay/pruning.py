@@ -1,6 +1,5 @@
 """Pruning: the state of the detector and the incidents so far take the place of old counts."""
 
-import sqlite3
 import time
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
@@ -25,7 +24,6 @@ from hwdetect.replay.saved_incidents import Archived, archive
 from hwdetect.replay.stored_models import all_stored, with_newcomers
 from hwdetect.series.catalog import Catalog
 from hwdetect.store import Store, checkpoints, pruning, sources
-from hwdetect.store.database import StoreError
 from hwdetect.store.fullness import Fullness
 from hwdetect.store.present import present
 
@@ -186,11 +184,3 @@ def carry_out(store: Store, plan: Plan) -> None:
         pruning.drop_before(store, plan.dropped.end, plan.spared_hours)
         store.set(pruning.RULE, vars(plan.rule))
     log.info("%s", plan.in_words(done=True))
-
-
-def give_space_back(store: Store) -> None:
-    """Shrink the file. A prune that came before this stands, whatever happens here."""
-    try:
-        store.shrink()
-    except (sqlite3.OperationalError, StoreError) as error:
-        log.warning("The file was not shrunk (%s). New data will use its free space, or prune again.", error)

@@ -16,7 +16,6 @@ from hwdetect.detection.monitor import Monitor
 from hwdetect.detection.stages.habits import Clients
 from hwdetect.detection.tuning import TUNING
 from hwdetect.detection.verdicts import Judged
-from hwdetect.garbage import collector_paused
 from hwdetect.incidents.allowances import Allowances
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark, marks_of
@@ -25,6 +24,7 @@ from hwdetect.incidents.silences import Silences
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.incidents.triage import Triage
 from hwdetect.incidents.triage_cache import TriageCache
+from hwdetect.memory import collector_paused
 from hwdetect.models.model import NEWCOMER, Model
 from hwdetect.options.general import Selection
 from hwdetect.options.rule import Rule

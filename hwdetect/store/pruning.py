@@ -1,6 +1,7 @@
 """Dropping old counts, and keeping the incidents that they showed."""
 
 import os
+import sqlite3
 from collections.abc import Collection
 
 import numpy as np
@@ -10,8 +11,9 @@ from hwdetect.clock import ALWAYS, HOUR, Span
 from hwdetect.counts.packing import pack, unpack
 from hwdetect.counts.source import Extract
 from hwdetect.counts.tables import POINT
+from hwdetect.errors import log
 from hwdetect.store import exporters
-from hwdetect.store.database import Store
+from hwdetect.store.database import Store, StoreError
 
 RULE = "pruned under"  # the setting with the fields of the `Rule` by which the last prune judged
 _TRIMMED = "what it holds from before the last prune is not counted"
@@ -84,3 +86,11 @@ def archive(store: Store, span: Span, description: str) -> None:
 def archived(store: Store, span: Span) -> list[str]:
     """The kept incidents that reach into a time."""
     return [text for (text,) in store.sql("SELECT description FROM incidents WHERE end > ? AND start < ?", span)]
+
+
+def give_space_back(store: Store) -> None:
+    """Shrink the file. A prune that came before this stands, whatever happens here."""
+    try:
+        store.shrink()
+    except (sqlite3.OperationalError, StoreError) as error:
+        log.warning("The file was not shrunk (%s). New data will use its free space, or prune again.", error)

@@ -9,7 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, Generic, TypeVar
 
-from hwdetect.garbage import give_memory_back
+from hwdetect.memory import give_memory_back
 from hwdetect.store import Store
 
 T = TypeVar("T")

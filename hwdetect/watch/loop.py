@@ -15,17 +15,18 @@ from hwdetect.options.general import Grid, Place
 from hwdetect.options.ingest import ReadOptions
 from hwdetect.options.watch import Collecting, Notifying, Publishing, Watching, parse_address
 from hwdetect.store import Store, open_store, outbox, watch_runs
+from hwdetect.store.guard import StoreGuard, guarded
 from hwdetect.watch.announcer import Emit
 from hwdetect.watch.errands import Errands
 from hwdetect.watch.exporter_log import RollCall
 from hwdetect.watch.feeds import Feed, Pipe, silence_is_real
 from hwdetect.watch.folder import Folder
 from hwdetect.watch.html_report import Page
+from hwdetect.watch.lock import only_watch
 from hwdetect.watch.metrics import MetricsServer
 from hwdetect.watch.notifying.couriers import Post
 from hwdetect.watch.notifying.messages import Line
 from hwdetect.watch.notifying.receivers import receivers_of
-from hwdetect.watch.ownership import StoreGuard, guarded, only_watch
 from hwdetect.watch.refitter import DEFAULT_INTERVAL
 from hwdetect.watch.routers import Routers
 from hwdetect.watch.step import Watch

@@ -7,8 +7,9 @@ from hwdetect.clock import ALWAYS, DAY
 from hwdetect.errors import FatalError, HwdetectError, log
 from hwdetect.options.general import Retention
 from hwdetect.options.rule import FILTERS, Rule
-from hwdetect.replay.pruning import Plan, carry_out, give_space_back, plan_prune
+from hwdetect.replay.pruning import Plan, carry_out, plan_prune
 from hwdetect.store import Store
+from hwdetect.store.pruning import give_space_back
 from hwdetect.watch.errands import Errand, Errands
 
 

@@ -12,10 +12,12 @@ from pathlib import Path
 import pytest
 
 from hwdetect.options.precedence import resolve
+from hwdetect.store import guard as guard_module
 from hwdetect.store import open_store, outbox
 from hwdetect.store.database import StoreError
-from hwdetect.watch import loop, ownership
-from hwdetect.watch.ownership import guarded, only_watch
+from hwdetect.store.guard import guarded
+from hwdetect.watch import lock, loop
+from hwdetect.watch.lock import only_watch
 from tests.build import COMMAND, dump, until, write
 from tests.history import days
 
@@ -50,7 +52,7 @@ def is_watched():
 
 @pytest.mark.parametrize("name", ["hwdetect.db", "in/../hwdetect.db", "link.db", "here/hwdetect.db"])
 def test_a_second_watch_is_refused_under_any_name_and_does_nothing(cli, trained, monkeypatch, name):
-    monkeypatch.setattr(ownership, "_RESTART_SECONDS", 0.1)
+    monkeypatch.setattr(lock, "_RESTART_SECONDS", 0.1)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
     monkeypatch.setattr(loop, "Watch", lambda *_, **__: pytest.fail("it began to watch"))
     os.symlink(STORE, "link.db")
@@ -79,7 +81,7 @@ def test_once_says_that_it_waits_and_can_be_interrupted(trained):
 
 
 def test_once_gives_up_in_the_end(cli, trained, monkeypatch):
-    monkeypatch.setattr(ownership, "_LONGEST_WAIT", 0.1)
+    monkeypatch.setattr(lock, "_LONGEST_WAIT", 0.1)
     with held():
         assert "ten minutes" in cli("watch", "in", "--once", code=1).err
 
@@ -93,7 +95,7 @@ def test_a_restart_gets_a_moment_for_the_last_run_to_end(caplog):
 
 
 def test_a_signal_ends_that_moment(monkeypatch):
-    monkeypatch.setattr(ownership.time, "sleep", pytest.fail)
+    monkeypatch.setattr(lock.time, "sleep", pytest.fail)
     with held(), pytest.raises(StoreError, match="another watch"), held(stopped=lambda: True):
         pass
 
@@ -102,7 +104,7 @@ def test_a_fault_in_reading_the_store_is_not_taken_for_its_loss():
     with closing(sqlite3.connect(STORE)) as writer, closing(sqlite3.connect(STORE, timeout=0)) as reader:
         writer.execute("BEGIN EXCLUSIVE")
         with pytest.raises(sqlite3.OperationalError, match="locked"):
-            ownership._mark_of(reader.execute)
+            guard_module._mark_of(reader.execute)
 
 
 def test_a_store_without_a_log_is_guarded_too():
@@ -305,16 +307,16 @@ def test_a_checkpoint_that_ends_while_the_file_is_read_is_no_loss(trained, monke
         until(lambda: os.utime(STORE) or STORE.stat().st_ctime_ns != before)
 
     def torn(run):
-        monkeypatch.setattr(ownership, "_mark_of", mark_of)
+        monkeypatch.setattr(guard_module, "_mark_of", mark_of)
         change_the_file()
-        return ownership._Mark(None, 0)
+        return guard_module._Mark(None, 0)
 
-    mark_of = ownership._mark_of
+    mark_of = guard_module._mark_of
     with open_store(STORE) as store, guarded(store) as guard:
         change_the_file()
-        monkeypatch.setattr(ownership, "_mark_of", torn)
+        monkeypatch.setattr(guard_module, "_mark_of", torn)
         guard.check()
-    assert ownership._mark_of is mark_of
+    assert guard_module._mark_of is mark_of
 
 
 def test_a_copy_that_lacks_nothing_is_read_afresh(trained):

@@ -1,83 +1,25 @@
-"""A watch's hold on its store: no second watch runs on it, and it is still the store that was opened."""
+"""Noticing that a store which stays open for long has been deleted, replaced or restored."""
 
-import fcntl
 import os
 import sqlite3
-import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from hwdetect.errors import log
 from hwdetect.store.database import Store, StoreError
-from hwdetect.store.watch_runs import lock_path
 
-_RESTART_SECONDS = 5  # in which a watch that was told to stop has let go
-_LONGEST_WAIT = 600  # seconds, under --once
 _MARK = "SELECT (SELECT value FROM settings WHERE name = 'watch run'), (SELECT total(seq) FROM sqlite_sequence)"
 _NO_STORE = (sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)  # the first is for a missing table
 
 
-def _inode(file: Path | int) -> tuple[int, int] | None:
+def inode_of(file: Path | int) -> tuple[int, int] | None:
     """What a path or a descriptor leads to, if anything."""
     try:
         status = os.stat(file)
     except (FileNotFoundError, NotADirectoryError):
         return None
     return status.st_dev, status.st_ino
-
-
-def _try_lock(path: Path) -> int | None:
-    """A descriptor that holds the lock, unless another process has it."""
-    try:
-        descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
-    except PermissionError:
-        if not path.exists():
-            raise
-        descriptor = os.open(path, os.O_RDONLY | os.O_NOFOLLOW)  # another user's watch has left it
-    with suppress(BlockingIOError):
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        if _inode(descriptor) == _inode(path):  # or its holder has just removed it
-            return descriptor
-    os.close(descriptor)
-    return None
-
-
-def _lock(path: Path, store: Path, wait: bool, stopped: Callable[[], bool]) -> int:
-    deadline = time.monotonic() + (_LONGEST_WAIT if wait else _RESTART_SECONDS)
-    descriptor = _try_lock(path)
-    if descriptor is None and wait:
-        log.info("Waiting for another watch to finish with %s.", store)
-    while descriptor is None:
-        if time.monotonic() > deadline or stopped():
-            problem = "has held it for ten minutes" if wait else "is running on it"
-            raise StoreError(f"{store}: another watch {problem}. Stop that one, or name another store with --store.")
-        time.sleep(0.05)
-        descriptor = _try_lock(path)
-    return descriptor
-
-
-@contextmanager
-def only_watch(store: Path, wait: bool, stopped: Callable[[], bool]) -> Iterator[None]:
-    """Keep other watches off a store. If one is there, wait for it to end, or else refuse.
-
-    The lock is on a file of its own, since closing any descriptor of the store would drop SQLite's locks.
-    """
-    path = lock_path(store)
-    try:
-        descriptor = _lock(path, store, wait, stopped)
-    except OSError as error:
-        raise StoreError(
-            f"{store} cannot be locked: {error.strerror}. Check that its folder exists and that you may write there."
-        ) from None
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            if _inode(path) == _inode(descriptor):
-                path.unlink()
-        os.close(descriptor)
 
 
 class _Mark(NamedTuple):
@@ -120,9 +62,9 @@ class StoreGuard:
             store.set("watch run", os.urandom(8).hex())
             self._mark = _mark_of(store.sql)
         self._file = store.path.resolve()
-        self._inode = _inode(self._file)
+        self._inode = inode_of(self._file)
         self._log = Path(f"{self._file}-wal")
-        self._log_inode = _inode(self._log)
+        self._log_inode = inode_of(self._log)
         self._mark_in_file: _Mark | None = None  # None while the mark is only in the log
         self._stamp = (0, 0)  # of the file, when that was read
         self.loss: str | None = None  # what has become of the store
@@ -140,7 +82,7 @@ class StoreGuard:
     @property
     def has_moved(self) -> bool:
         """Whether the store's path no longer leads to the file that was opened."""
-        return _inode(self._store.path) != self._inode
+        return inode_of(self._store.path) != self._inode
 
     def settle(self) -> None:
         """Check it, note how far it has come, and move its log into the file. No transaction may be open."""
@@ -187,7 +129,7 @@ class StoreGuard:
         with suppress(sqlite3.OperationalError):  # there may be no transaction
             self._store.sql("ROLLBACK")
         self._store.empty_log()
-        if self._log_inode and _inode(self._log) == self._log_inode:
+        if self._log_inode and inode_of(self._log) == self._log_inode:
             self._log.unlink()
             Path(f"{self._file}-shm").unlink(missing_ok=True)
 
