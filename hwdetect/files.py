@@ -38,9 +38,9 @@ def _others_may_write(status: os.stat_result) -> bool:
 def is_private(path: Path) -> bool:
     """Whether only this user and root can change a file or a folder, or put another in its place."""
     real = path.resolve()
-    for part in (real, *real.parents):
-        status = part.stat()
-        sticky = part != real and status.st_mode & stat.S_ISVTX  # as in /tmp, where each may only touch their own
+    for step in (real, *real.parents):
+        status = step.stat()
+        sticky = step != real and status.st_mode & stat.S_ISVTX  # as in /tmp, where each may only touch their own
         if status.st_uid not in (0, os.geteuid()) or (_others_may_write(status) and not sticky):
             return False
     return True

@@ -42,16 +42,14 @@ class AlertScores:
         self._labels = traffic.labels(self.span)
         watched = {model.service for model in models}
         if ALL not in watched:
-            self._labels = pick(
-                self._labels, np.isin(self._labels["service"], [traffic.numbers[name] for name in watched])
-            )
+            numbers = [traffic.numbers[name] for name in watched]
+            self._labels = pick(self._labels, np.isin(self._labels["service"], numbers))
         self._attacks = attacks_of(self._labels, traffic.attack_names, traffic.names)
 
     def _card_of(self, report: Report) -> Scorecard:
         traffic = self._catalog.traffic
-        return Scorecard(
-            report.incidents, self._labels, self._attacks, traffic.names, traffic.coverage(ALL, "sessions"), self.span
-        )
+        covered = traffic.coverage(ALL, "sessions")
+        return Scorecard(report.incidents, self._labels, self._attacks, traffic.names, covered, self.span)
 
     @cached_property
     def _card(self) -> Scorecard:
@@ -88,9 +86,8 @@ class AlertScores:
     def kinds(self) -> list[Row]:
         """The kind that each incident was given, against the largest attack in it."""
         largest: dict[int, str] = {}
-        for attack, incidents in sorted(
-            zip(self._attacks, self._card.matches, strict=True), key=lambda pair: pair[0].peak
-        ):
+        matches = zip(self._attacks, self._card.matches, strict=True)
+        for attack, incidents in sorted(matches, key=lambda match: match[0].peak):
             largest |= {id(incident): attack.name for incident in incidents}
         counts: dict[str, Counter[str]] = {}
         for incident in self._card.incidents:

@@ -8,6 +8,7 @@ import numpy as np
 from hwdetect.analysis.forecasts import horizon_points
 from hwdetect.analysis.lookahead import look_ahead
 from hwdetect.errors import HwdetectError, log
+from hwdetect.incidents.quantities import counted
 from hwdetect.models.error_measures import error_measures, grade, seasonal_naive
 from hwdetect.models.fitting import fit_model, forecaster
 from hwdetect.models.model import Model
@@ -34,8 +35,6 @@ def scores(model: Model, series: Series, horizon: int | str | None) -> dict[str,
         "metric": model.metric,
         "model": model.kind,
         "points": int(np.isfinite(held).sum()),
-    }
-    row |= {
         "search": None if model.kind == "ssa" else model.options["search"],
         "evaluations": model.facts["evaluations"],
     }
@@ -60,7 +59,7 @@ def _held_back(catalog: Catalog, models: list[Model]) -> Iterator[tuple[Model, S
             refitted += 1
         yield model, series
     if refitted:
-        log.info("%d models were trained on all the data, so they were fitted again on its first two thirds.", refitted)
+        log.info("Fitted %s again on two thirds of the data, to hold the rest back.", counted(refitted, "model"))
 
 
 def forecast_errors(catalog: Catalog, models: list[Model], horizon: int | str | None) -> list[dict[str, Any]]:
@@ -73,12 +72,11 @@ def compare_models(catalog: Catalog, models: list[Model], horizon: int | str | N
     rows = []
     for model, series in _held_back(catalog, models):
         shared = {name: model.options[name] for name in ("loss", "season", "seed", "classic")}
-        for kind in MODELS[1:]:
-            for search in SEARCHES[: 1 if kind == "ssa" else None]:
+        training = series.cut(0, model.end - series.first)
+        for kind in (kind for kind in MODELS if kind != "auto"):
+            for search in SEARCHES[:1] if kind == "ssa" else SEARCHES:  # SSA has no parameters to search for
                 try:
-                    other = fit_model(
-                        series.cut(0, model.end - series.first), FitOptions(kind, search, **shared), model.clock
-                    )
+                    other = fit_model(training, FitOptions(kind, search, **shared), model.clock)
                 except HwdetectError as error:
                     log.info("No %s: %s", kind, error)
                     break

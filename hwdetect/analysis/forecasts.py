@@ -1,5 +1,6 @@
 """Forecasts from the end of the training span."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,11 +18,8 @@ from hwdetect.series.catalog import Catalog
 def horizon_points(horizon: int | str, model: Model) -> int:
     """A number of points, or a duration in points."""
     text = str(horizon).strip()
-    points = (
-        int(text)
-        if text.removeprefix("-").isdecimal()
-        else -(-parse_duration(text, "--horizon") // model.axis.interval)
-    )
+    is_number = text.removeprefix("-").isdecimal()
+    points = int(text) if is_number else math.ceil(parse_duration(text, "--horizon") / model.axis.interval)
     most = min(limits.POINTS, LATEST // model.axis.interval - model.end)
     if not 1 <= points <= most:
         raise UsageError(f"--horizon must be from 1 to {most:,} points.")
@@ -43,9 +41,8 @@ def forecast(catalog: Catalog, models: list[Model], wishes: Forecasting) -> Iter
         wanted = [(model.key, model.axis, range(model.first, model.end)) for model in models]
         for model, points, training in zip(models, horizons, catalog.load(wanted), strict=True):
             lead = model.facts["lead"]  # uncaptured time between the last data and --train-until
-            expected, reach = (
-                array[lead:] for array in look_ahead(model, training, lead + points, wishes.method, wishes.level)
-            )
+            ahead = look_ahead(model, training, lead + points, wishes.method, wishes.level)
+            expected, reach = ahead.expected[lead:], ahead.reach[lead:]
             lower = expected - reach
             yield {
                 "timestamp": model.axis.starts(model.end + lead + np.arange(points)),

@@ -28,36 +28,38 @@ def span_of(period: Period, zone: str, newest: int) -> Span:
     return span
 
 
-def services(catalog: Catalog) -> list[Row]:
-    """Totals by service. A count that no source gives is left empty."""
+def _traffic_rows(catalog: Catalog) -> dict[str, dict[str, int]]:
+    """For each counted service, and for `all`."""
     traffic = catalog.traffic
-    rows = {}
     totals = np.zeros((len(_TOTALS), len(traffic.names)), np.int64)
     for table in traffic.counts(Span(catalog.horizon, ALWAYS.end), by_second=False):
         for sums, name in zip(totals, _TOTALS, strict=True):
             np.add.at(sums, table["service"], table[name])
-    for name, sums in [*zip(traffic.names, totals.T, strict=True), (ALL, totals[:, traffic.in_all].sum(axis=1))][
-        : 2 * len(traffic.names)
-    ]:
+    by_service = dict(zip(traffic.names, totals.T, strict=True))
+    if by_service:
+        by_service[ALL] = totals[:, traffic.in_all].sum(axis=1)
+    rows = {}
+    for name, sums in by_service.items():
         times = np.array([traffic.seen[name]] if name in traffic.seen else [*traffic.seen.values()])
-        counted = {
-            n: total for n, total in zip(_TOTALS, sums.tolist(), strict=True) if n in (*traffic.metrics, "attacks")
-        }
-        rows[name] = counted | {
-            "first": min(max(int(times.min()), catalog.horizon), int(times.max())),
-            "last": int(times.max()),
-        }
+        last = int(times.max())
+        given = dict(zip(_TOTALS, sums.tolist(), strict=True))
+        rows[name] = {metric: given[metric] for metric in _TOTALS if metric in (*traffic.metrics, "attacks")}
+        rows[name] |= {"first": min(max(int(times.min()), catalog.horizon), last), "last": last}
+    return rows
+
+
+def services(catalog: Catalog) -> list[Row]:
+    """Totals by service. A count that no source gives is left empty."""
+    rows = _traffic_rows(catalog)
     for name, metric in sorted(key for key in catalog.ready_made if not catalog.is_traffic(key)):
         series = catalog.ready_made_series((name, metric))
-        values = series.values
         row = rows.setdefault(name, {})
-        row |= {metric: round(np.nansum(values))} if metric in TRAFFIC_METRICS else {}
-        row |= {
-            "points": int(np.isfinite(values).sum()),
-            "attacks": max(int(series.attacks.sum()), row.get("attacks", 0)),
-        }
-        row |= {"first": min(int(series.times[0]), row.get("first", ALWAYS.end))}
-        row |= {"last": max(int(series.times[-1]), row.get("last", ALWAYS.start))}
+        if metric in TRAFFIC_METRICS:
+            row[metric] = round(np.nansum(series.values))
+        row["points"] = int(np.isfinite(series.values).sum())
+        row["attacks"] = max(int(series.attacks.sum()), row.get("attacks", 0))
+        row["first"] = min(int(series.times[0]), row.get("first", ALWAYS.end))
+        row["last"] = max(int(series.times[-1]), row.get("last", ALWAYS.start))
     return [rows[name] | {"service": name} for name in catalog.services]
 
 

@@ -126,9 +126,8 @@ class Report:
         for _, judged, own_marks in replay.run(self.talkers, self._stops):
             verdicts = judged.verdicts()
             shown = slice(verdicts.series.position(self.span.start), None)
-            labelled = (
-                self.labelled if self.catalog.is_traffic(verdicts.model.key) else verdicts.series.attacks[shown].any()
-            )
+            is_traffic = self.catalog.is_traffic(verdicts.model.key)
+            labelled = self.labelled if is_traffic else verdicts.series.attacks[shown].any()
             summaries.append(summary_of(verdicts, shown, bool(labelled)))
             marks += own_marks
             yield verdicts, shown
@@ -222,16 +221,11 @@ class Report:
         notes += [note_of(change, self.zone) for change in changes[-_NOTED_CHANGES:]]
         if len(changes) > _NOTED_CHANGES:
             notes.append(f"The exporters had {counted(len(changes) - _NOTED_CHANGES, 'more change')} before those.")
-        waiting = [
-            (m, row["learning"])
-            for m, row in zip(self.models, self.summaries, strict=True)
-            if row["learning"] and not row["points"]
-        ]
-        if waiting:
+        rows = zip(self.models, self.summaries, strict=True)
+        if waiting := [(model, row["learning"]) for model, row in rows if row["learning"] and not row["points"]]:
             model, seen = waiting[0]
-            more = spell_duration(
-                max((2 * max(model.periods) if model.classic else LEARNING_POINTS) - seen, 1) * model.axis.interval
-            )
+            needed = 2 * max(model.periods) if model.classic else LEARNING_POINTS
+            more = spell_duration(max(needed - seen, 1) * model.axis.interval)
             notes.append(
                 f"{len(waiting)} series are still learning their bands, for about {more} more, and judge nothing yet."
             )

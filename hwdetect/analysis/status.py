@@ -43,7 +43,8 @@ def _of_watch(run: watch_runs.Run | None, is_running: bool, data_end: int, zone:
         return [f"{state} {data or 'The store holds no traffic.'}"]
     feeds = " and ".join(run.feeds)
     if run.problems:
-        return [f"watch is running on {feeds}, but:", *(f"- {problem}" for problem in run.problems), *[data] * has_data]
+        lines = [f"watch is running on {feeds}, but:", *(f"- {problem}" for problem in run.problems)]
+        return [*lines, data] if has_data else lines
     return [f"watch is running on {feeds}. {data or 'Nothing has been stored yet.'}"]
 
 

@@ -15,10 +15,10 @@ from hwdetect.files import written_whole
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place
 from hwdetect.options.results import Destination, ReportDestination, ReportView
+from hwdetect.rendering.table import Table
 
 if TYPE_CHECKING:
     from hwdetect.analysis.report import Report
-    from hwdetect.rendering.table import Table
 
 _SUFFIXES = {
     "": "table",
@@ -66,7 +66,7 @@ class Output:
         self.format = kind
         self._colour = colour
 
-    def table(self, table: "Table") -> None:
+    def table(self, table: Table) -> None:
         """Write a table."""
         from hwdetect.rendering.table_writers import WRITERS
 

@@ -49,7 +49,7 @@ def demo(seed: int, keep: Path | None, options: Options) -> Iterator[Report]:
     """The report on four synthetic weeks, trained on the first two."""
     import tempfile
 
-    from hwdetect.clock import iso_time
+    from hwdetect.clock import iso_time, local_time
     from hwdetect.demo.files import ZONE, write_files
     from hwdetect.demo.traffic import PLANTED, START, TRAINING
 
@@ -60,12 +60,8 @@ def demo(seed: int, keep: Path | None, options: Options) -> Iterator[Report]:
             raise HwdetectError(f"{folder / 'demo.db'} exists already. Remove it, or keep the demo in another folder.")
         log.info("Generating four weeks of synthetic traffic, as a truth list, a capture and a series. Planted:")
         for planted in PLANTED:
-            log.info(
-                "  %s  %s on %s",
-                iso_time(START + planted.start, ZONE)[:16].replace("T", " "),
-                planted.kind,
-                planted.service,
-            )
+            start = local_time(START + planted.start, ZONE)
+            log.info("  %s  %s on %s", f"{start:%Y-%m-%d %H:%M}", planted.kind, planted.service)
         # The capture is too short to learn packets and bytes from.
         fixed = Selection(metric="sessions"), Training(train_until=iso_time(START + TRAINING, ZONE))
         options = options.replaced(*fixed, Place(folder / "demo.db"), Clock(ZONE), ReadOptions(ZONE))

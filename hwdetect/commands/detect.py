@@ -17,6 +17,7 @@ from hwdetect.commands.ingest import ingest
 from hwdetect.errors import HwdetectError
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place
+from hwdetect.rendering.progress import progress_bar
 
 if TYPE_CHECKING:
     from hwdetect.analysis.report import Report
@@ -32,7 +33,6 @@ def command(paths: tuple[str, ...], options: Options) -> int:
     Example:
       hwdetect detect capture.pcap
     """
-    from hwdetect.rendering.progress import progress_bar
 
     outcomes: list[Outcome] = []
     with results(options) as out, ExitStack() as stack:

@@ -11,10 +11,11 @@ from hwdetect.options.fit import FitOptions
 from hwdetect.options.general import Period, Selection, Training
 from hwdetect.options.results import Scoring
 from hwdetect.options.rule import Rule
+from hwdetect.rendering import layouts
+from hwdetect.rendering.table import Table
 
 if TYPE_CHECKING:
     from hwdetect.models.model import Model
-    from hwdetect.rendering.table import Table
     from hwdetect.series.catalog import Catalog
 
 
@@ -49,7 +50,6 @@ def evaluate(options: Options, several: bool = False) -> list[Table]:
     from hwdetect.analysis.alert_scores import AlertScores
     from hwdetect.analysis.forecast_errors import compare_models, forecast_errors
     from hwdetect.models.model import of_rates
-    from hwdetect.rendering import layouts
     from hwdetect.rendering.scores_table import scores_table
     from hwdetect.series.catalog import open_catalog
 
@@ -61,16 +61,13 @@ def evaluate(options: Options, several: bool = False) -> list[Table]:
         models = _models_to_score(catalog, options)
         if name == "models":
             return [layouts.COMPARISON.of_rows(compare_models(catalog, of_rates(models), horizon), catalog.zone)]
-        tables = []
-        of_alerts = [name] if name and name != "forecasts" else []
-        if not of_alerts:
-            tables.append(layouts.ERRORS.of_rows(forecast_errors(catalog, of_rates(models), horizon), catalog.zone))
+        if name and name != "forecasts":
+            return [scores_table(AlertScores(catalog, models, options[Rule], options[Period]), name, catalog.zone)]
+        tables = [layouts.ERRORS.of_rows(forecast_errors(catalog, of_rates(models), horizon), catalog.zone)]
         labelled = catalog.traffic.attack_names and any(catalog.is_traffic(model.key) for model in models)
         if several and labelled and not name:
-            of_alerts = ["attacks", "tradeoff", "alerts"]
-        if of_alerts:
             scores = AlertScores(catalog, models, options[Rule], options[Period])
-            tables += [scores_table(scores, one, catalog.zone) for one in of_alerts]
+            tables += [scores_table(scores, one, catalog.zone) for one in ("attacks", "tradeoff", "alerts")]
         return tables
 
 
@@ -88,7 +85,6 @@ def _models_to_score(catalog: Catalog, options: Options) -> list[Model]:
 
 def _adhani(catalog: Catalog, options: Options) -> Table:
     from hwdetect.analysis.adhani import PAPERS_OPTIONS, experiments
-    from hwdetect.rendering import layouts
 
     wishes = PAPERS_OPTIONS if options[FitOptions] == FitOptions() else options[FitOptions]
     rows = experiments(catalog, options[Selection], options[Training].seconds, wishes, options[Rule].k)

@@ -1,18 +1,14 @@
 """`hwdetect export`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 from hwdetect.commands._options import command_of
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Grid, Period, Selection
-
-if TYPE_CHECKING:
-    from hwdetect.rendering.table import Table
+from hwdetect.rendering import layouts
+from hwdetect.rendering.table import Table
 
 
 @command_of("export")
@@ -33,7 +29,6 @@ def command(options: Options) -> None:
 def export(options: Options) -> Iterator[Table]:
     """The series, which are read for as long as this is open."""
     from hwdetect.analysis import inventory
-    from hwdetect.rendering import layouts
     from hwdetect.series.catalog import open_catalog
 
     with open_catalog(options) as catalog:

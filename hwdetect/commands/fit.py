@@ -1,16 +1,10 @@
 """`hwdetect fit`."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from hwdetect.commands._options import command_of
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
 from hwdetect.options.results import FitView
-
-if TYPE_CHECKING:
-    from hwdetect.rendering.table import Table
+from hwdetect.rendering.table import Table
 
 
 @command_of("fit")

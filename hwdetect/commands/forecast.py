@@ -1,19 +1,15 @@
 """`hwdetect forecast`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 from hwdetect.commands._options import command_of
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Selection
 from hwdetect.options.results import Forecasting
-
-if TYPE_CHECKING:
-    from hwdetect.rendering.table import Table
+from hwdetect.rendering import layouts
+from hwdetect.rendering.table import Table
 
 
 @command_of("forecast")
@@ -33,7 +29,6 @@ def forecast(options: Options) -> Iterator[Table]:
     """The stored models' forecasts of rates, which are made for as long as this is open."""
     from hwdetect.analysis import forecasts
     from hwdetect.models.model import of_rates
-    from hwdetect.rendering import layouts
     from hwdetect.replay.stored_models import stored_models
     from hwdetect.series.catalog import open_catalog
 

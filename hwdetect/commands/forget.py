@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import click
@@ -13,16 +12,16 @@ from hwdetect.commands._output import results
 from hwdetect.errors import HwdetectError
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place
+from hwdetect.rendering import layouts
 
 if TYPE_CHECKING:
     from hwdetect.counts.source import Source
-    from hwdetect.rendering.table import Table
     from hwdetect.store import Store
 
 
 @command_of("forget")
-@click.argument("sources", nargs=-1, required=True)
-def command(sources: tuple[str, ...], options: Options) -> None:
+@click.argument("names", metavar="SOURCES...", nargs=-1, required=True)
+def command(names: tuple[str, ...], options: Options) -> None:
     """Take sources out of the store, by id, path or name.
 
     The files themselves are not touched. Models stay as they were fitted.
@@ -31,22 +30,14 @@ def command(sources: tuple[str, ...], options: Options) -> None:
     Example:
       hwdetect forget monday.pcap
     """
-    with results(options) as out:
-        out.table(_forget(sources, options))
-
-
-def _forget(names: Sequence[str], options: Options) -> Table:
-    """Remove sources, named by id, path or file name. Returns them."""
-    from hwdetect.rendering import layouts
     from hwdetect.store import admission, open_store, sources
 
-    with open_store(options[Place].path) as store, store.writing():
+    with results(options) as out, open_store(options[Place].path) as store, store.writing():
         held = sources.find(store)
-        zone = store.zone()
         chosen = {source.id: source for source in (_source_named(store, held, name) for name in names)}
+        out.table(layouts.SOURCES.of_rows([*map(vars, chosen.values())], store.zone()))
         for source in chosen.values():
             admission.forget(store, source)
-    return layouts.SOURCES.of_rows([*map(vars, chosen.values())], zone)
 
 
 def _source_named(store: Store, held: list[Source], name: str) -> Source:
@@ -60,9 +51,8 @@ def _source_named(store: Store, held: list[Source], name: str) -> Source:
         or [source for source in held if source.path == path or (known and source.id == known.source)]
         or [source for source in held if os.path.basename(source.path) == name]
     )
-    if len(found) != 1:
-        cause = (
-            f"{len(found)} sources are called '{name}': give an id" if found else f"The store has no source '{name}'"
-        )
-        raise HwdetectError(f"{cause}. `hwdetect sources` lists them.")
+    if not found:
+        raise HwdetectError(f"The store has no source '{name}'. `hwdetect sources` lists them.")
+    if len(found) > 1:
+        raise HwdetectError(f"{len(found)} sources are called '{name}': give an id. `hwdetect sources` lists them.")
     return found[0]

@@ -13,10 +13,12 @@ from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place
 from hwdetect.options.ingest import Cluster, Jobs, ReadOptions
+from hwdetect.rendering import layouts
+from hwdetect.rendering.progress import progress_bar
+from hwdetect.rendering.table import Table
 
 if TYPE_CHECKING:
     from hwdetect.ingestion.run import Outcome, Progress
-    from hwdetect.rendering.table import Table
 
 
 @command_of("ingest", short_help="Read captures, lists, flow logs and series into the store.")
@@ -40,7 +42,6 @@ def command(paths: tuple[str, ...], options: Options) -> int:
     """
     from hwdetect.ingestion.run import FAILED
     from hwdetect.rendering.ingest_summary import write_summary
-    from hwdetect.rendering.progress import progress_bar
 
     with results(options) as out:
         with progress_bar(not is_quiet()) as progress:
@@ -57,19 +58,12 @@ def ingest(paths: Sequence[str], options: Options, progress: Progress | None = N
     from hwdetect.ingestion import run
     from hwdetect.store import open_store
 
+    progress = progress or run.no_progress
     with open_store(options[Place].path, create=True) as store:
-        return run.ingest(
-            store,
-            paths,
-            options[ReadOptions],
-            options[Jobs].jobs,
-            options[Cluster].scheduler,
-            progress or run.no_progress,
-        )
+        return run.ingest(store, paths, options[ReadOptions], options[Jobs].jobs, options[Cluster].scheduler, progress)
 
 
 def outcomes_table(outcomes: list[Outcome]) -> Table:
     """A row for each file."""
-    from hwdetect.rendering import layouts
 
     return layouts.OUTCOMES.of_rows([*map(vars, outcomes)])

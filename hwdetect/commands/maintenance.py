@@ -1,9 +1,5 @@
 """`hwdetect maintenance`."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import click
 
 from hwdetect.commands._options import command_of
@@ -12,9 +8,7 @@ from hwdetect.errors import HwdetectError, UsageError
 from hwdetect.options.choices import RECURRENCES
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Clock, Place
-
-if TYPE_CHECKING:
-    from hwdetect.rendering.table import Table
+from hwdetect.rendering import layouts
 
 
 @click.group("maintenance")
@@ -71,20 +65,12 @@ def list_windows(options: Options) -> None:
     Example:
       hwdetect maintenance list
     """
-    with results(options) as out:
-        out.table(_table(options))
-
-
-def _table(options: Options) -> Table:
-    """Every window."""
-    from hwdetect.rendering import layouts
     from hwdetect.series.catalog import open_catalog
     from hwdetect.store import maintenance
 
-    with open_catalog(options) as catalog:
-        return layouts.WINDOWS.of_rows(
-            [window._asdict() for window in maintenance.windows(catalog.store)], catalog.zone
-        )
+    with results(options) as out, open_catalog(options) as catalog:
+        rows = [window._asdict() for window in maintenance.windows(catalog.store)]
+        out.table(layouts.WINDOWS.of_rows(rows, catalog.zone))
 
 
 @command_of("remove")

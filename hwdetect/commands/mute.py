@@ -1,9 +1,6 @@
 """`hwdetect mute`."""
 
-from __future__ import annotations
-
 import time
-from typing import TYPE_CHECKING
 
 import click
 
@@ -13,9 +10,7 @@ from hwdetect.errors import HwdetectError, UsageError, log
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Clock, Place
 from hwdetect.options.networks import parse_prefix
-
-if TYPE_CHECKING:
-    from hwdetect.rendering.table import Table
+from hwdetect.rendering import layouts
 
 
 @click.group("mute")
@@ -77,20 +72,13 @@ def list_mutes(options: Options) -> None:
     Example:
       hwdetect mute list
     """
-    with results(options) as out:
-        out.table(_table(options))
-
-
-def _table(options: Options) -> Table:
-    """Every mute."""
     from hwdetect.clock import iso_time
-    from hwdetect.rendering import layouts
     from hwdetect.store import mutes, open_store
 
-    with open_store(options[Place].path) as store, store.reading():
+    with results(options) as out, open_store(options[Place].path) as store, store.reading():
         zone = options[Clock].zone or store.zone()
         rows = [mute._asdict() | {"until": mute.until and iso_time(mute.until, zone)} for mute in mutes.mutes(store)]
-    return layouts.MUTES.of_rows(rows)
+        out.table(layouts.MUTES.of_rows(rows))
 
 
 @command_of("remove")

@@ -59,10 +59,7 @@ def _settle_backlog(options: Options, in_file: Notifying) -> None:
     from hwdetect.watch.notifying.receivers import receivers_of
 
     named = [receiver.digest for receiver in receivers_of(options[Notifying])]
-    path = options[Place].path
-    if not path.exists():
-        raise HwdetectError(f"The store {path} does not exist. Name the one that `watch` uses with --store.")
-    with open_store(path, create=True) as store, store.writing():
+    with open_store(options[Place].watched_path, create=True) as store, store.writing():
         targets = named or list(outbox.named_since(store))  # `watch` may have had them on its command line
         present = {*targets, *map(digest_of, (*in_file.urls, *in_file.commands))}
         if options[Backlog].drop_waiting:

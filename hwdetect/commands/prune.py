@@ -29,12 +29,6 @@ def command(options: Options) -> None:
       hwdetect prune --keep 90d --dry-run
       hwdetect prune --keep 90d
     """
-    if rehearsal := _prune(options):
-        click.echo(rehearsal)
-
-
-def _prune(options: Options) -> str | None:
-    """Drop old counts. Returns what was done, or with --dry-run what would be."""
     from hwdetect.incidents.quantities import with_prefix
     from hwdetect.replay.pruning import KeepsTooLittleError, carry_out, plan_prune
     from hwdetect.store import open_store
@@ -49,9 +43,10 @@ def _prune(options: Options) -> str | None:
             plan = plan_prune(store, options[Retention].seconds, _rule(store, options))
         except KeepsTooLittleError as error:
             log.warning("%s", error)
-            return None
+            return
         if options[Rehearsal].dry_run:
-            return plan.in_words(done=False) if plan else "No counts are that old."
+            click.echo(plan.in_words(done=False) if plan else "No counts are that old.")
+            return
         if plan:
             carry_out(store, plan)
         else:
@@ -60,7 +55,6 @@ def _prune(options: Options) -> str | None:
     after = path.stat().st_size
     if plan or after < before:
         log.info("The store went from %s to %s.", with_prefix(before, "B"), with_prefix(after, "B"))
-    return None
 
 
 def _rule(store: Store, options: Options) -> Rule:

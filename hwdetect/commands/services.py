@@ -1,15 +1,10 @@
 """`hwdetect services`."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from hwdetect.commands._options import command_of
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
-
-if TYPE_CHECKING:
-    from hwdetect.rendering.table import Table
+from hwdetect.rendering import layouts
+from hwdetect.rendering.table import Table
 
 
 @command_of("services")
@@ -27,7 +22,6 @@ def command(options: Options) -> None:
 def services(options: Options) -> Table:
     """Totals by service."""
     from hwdetect.analysis import inventory
-    from hwdetect.rendering import layouts
     from hwdetect.series.catalog import open_catalog
 
     with open_catalog(options) as catalog:

@@ -1,12 +1,11 @@
 """`hwdetect settings`."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+from hwdetect.analysis import Row
 from hwdetect.commands._messages import quiet_option
 from hwdetect.commands._options import click_option, given_values
 from hwdetect.commands._output import results
@@ -16,11 +15,8 @@ from hwdetect.options.general import Place
 from hwdetect.options.ingest import ReadOptions
 from hwdetect.options.precedence import resolve, settings_of
 from hwdetect.options.results import Destination
-
-if TYPE_CHECKING:
-    from hwdetect.analysis import Row
-    from hwdetect.rendering.table import Table
-
+from hwdetect.rendering import layouts
+from hwdetect.rendering.table import Table
 
 _SHOWN = [name for name in GROUPS if name not in ("list", "add", "remove")]
 
@@ -54,7 +50,6 @@ def _given(command: str, arguments: list[str]) -> dict[str, Any]:
 
 def _settings(command: str, given: Mapping[str, Any]) -> Table:
     """A row for each of a command's options, for each override, and for what the store remembers."""
-    from hwdetect.rendering import layouts
 
     declared = keys_of(command)
     needed = {keyword: "1" for keyword, one in declared.items() if one.required}
@@ -97,4 +92,6 @@ def _shown(keyword: str, value: Any) -> str:
         return shown_url(value)
     if keyword == "exec":
         return value.split()[0] + " ..." if value.strip() else ""
-    return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if value is None else str(value)

@@ -3,6 +3,7 @@
 from hwdetect.commands._options import command_of
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
+from hwdetect.rendering import layouts
 
 
 @command_of("sources")
@@ -13,7 +14,6 @@ def command(options: Options) -> None:
     Example:
       hwdetect sources
     """
-    from hwdetect.rendering import layouts
     from hwdetect.series.catalog import open_catalog
     from hwdetect.store import sources
 

@@ -1,6 +1,8 @@
 """`hwdetect watch`."""
 
 import errno
+import json
+import signal
 from collections.abc import Mapping
 
 import click
@@ -17,8 +19,6 @@ class _NotPrintedError(OSError):
 
 
 def _print_line(line: Mapping[str, object]) -> None:
-
-    import json
 
     try:
         print(json.dumps(line), flush=True)
@@ -42,14 +42,13 @@ def command(path: str | None, options: Options) -> None:
       tcpdump -U -w - | hwdetect watch -
       hwdetect watch --netflow 0.0.0.0:2055 --network campus=10.7.0.0/16
     """
-    import signal
-
     from hwdetect.watch.loop import watch
 
     once = options[Watching].once
     signals: list[int] = []
-    for number in () if once else (signal.SIGINT, signal.SIGTERM):  # end the step in hand, then stop
-        signal.signal(number, lambda number, frame: signals.append(number))
+    if not once:
+        for number in (signal.SIGINT, signal.SIGTERM):  # end the step in hand, then stop
+            signal.signal(number, lambda number, frame: signals.append(number))
     cannot_print = stdout_is_closed() and not once  # better to stop now than at the first incident
     try:
         watch(path, options, _print_line, stopped=lambda: cannot_print or bool(signals))

@@ -19,7 +19,7 @@ from numba.extending import intrinsic, lower_builtin, type_callable
 from numba.np.arrayobj import np_cfarray
 
 from hwdetect.compiled.cache import ENTRY, reachable, target_machine
-from hwdetect.memory import collector_paused
+from hwdetect.memory import gc_paused
 
 _C_LIBRARY = {"exp", "exp2", "log", "pow", "sqrt", "memcpy", "memmove", "memset"}
 
@@ -124,7 +124,7 @@ def _optimise(module: Any) -> None:
     passes.run(module, builder)
 
 
-@collector_paused()
+@gc_paused()
 def machine_code(kernel: FunctionType, types: tuple[Any, ...]) -> bytes:
     """An object file whose ENTRY takes the kernel's arguments flattened to pointers and numbers."""
     numba.config.DISABLE_JIT = False

@@ -1,6 +1,6 @@
-"""Many small arrays in one block of memory.
+"""Many small arrays in one buffer of memory.
 
-A detector's state is fourteen arrays, and so many objects take more room than the numbers in them. As one block they
+A detector's state is fourteen arrays, and so many objects take more room than the numbers in them. As one buffer they
 are also copied, and handed to a kernel, in one move.
 """
 
@@ -49,7 +49,7 @@ def _types_of(forms: Any) -> Any:
 
 
 class Layout:
-    """Where the arrays lie in a block: end to end, in the order of `forms`, which is nested named tuples of `Form`."""
+    """Where the arrays lie in a buffer: end to end, in the order of `forms`, which is nested named tuples of `Form`."""
 
     def __init__(self, forms: Any) -> None:
         self.forms = forms

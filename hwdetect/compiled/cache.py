@@ -64,11 +64,11 @@ def name_for(function: FunctionType, types: tuple[Any, ...]) -> str:
     import llvmlite
 
     digest = xxhash.xxh3_128(repr((types, _processor(), sys.platform, llvmlite.__version__)).encode())
-    parts = reachable(function)
-    for file in sorted({part.__code__.co_filename for part in parts} | {str(Path(__file__).with_name("build.py"))}):
+    functions = reachable(function)
+    for file in sorted({one.__code__.co_filename for one in functions} | {str(Path(__file__).with_name("build.py"))}):
         digest.update(Path(file).read_bytes())
-    for part in parts:
-        values = [part.__globals__.get(name) for name in part.__code__.co_names]
+    for one in functions:
+        values = [one.__globals__.get(name) for name in one.__code__.co_names]
         digest.update(repr([_constant(value) for value in values]).encode())
     return f"{function.__name__}-{digest.hexdigest()}.kernel"
 

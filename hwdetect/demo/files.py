@@ -22,12 +22,11 @@ _TCP = ((True, 0x02, 0), (False, 0x12, 0), (True, 0x18, 200), (False, 0x18, 1200
 
 def _list_lines(rows: Array) -> Iterator[str]:
     stamps = np.datetime_as_string(rows["time"].astype("M8[s]")).tolist()
-    for number, (stamp, (_, service, source, source_port, target, port, attack)) in enumerate(
-        zip(stamps, rows.tolist(), strict=True), 1
-    ):
+    for number, (stamp, row) in enumerate(zip(stamps, rows.tolist(), strict=True), 1):
+        _, service, client, client_port, server, port, attack = row
         name = port if service == BY_PORT else SERVICES[service][0]
-        ports = "- -" if service == ICMP else f"{source_port} {port}"
-        ends = f"{socket.inet_ntoa(source.to_bytes(4))} {socket.inet_ntoa(target.to_bytes(4))}"
+        ports = "- -" if service == ICMP else f"{client_port} {port}"
+        ends = f"{socket.inet_ntoa(client.to_bytes(4))} {socket.inet_ntoa(server.to_bytes(4))}"
         yield f"{number} {stamp[5:7]}/{stamp[8:10]}/{stamp[:4]} {stamp[11:]} 00:00:01 "
         yield f"{name} {ports} {ends} {min(attack, 1)} {ATTACKS[attack]}\n"
 
@@ -36,15 +35,14 @@ def _packets(rows: Array) -> Iterator[bytes]:
     for time, service, client, client_port, server, port, _ in rows.tolist():
         protocol = {DNS: 17, ICMP: 1}.get(service, 6)
         for step, (outward, flags, payload) in enumerate(_TCP if protocol == 6 else ((True, 0, 40), (False, 0, 90))):
-            ends, ports = (
-                ((client, server), (client_port, port)) if outward else ((server, client), (port, client_port))
-            )
+            ends = (client, server) if outward else (server, client)
+            ports = (client_port, port) if outward else (port, client_port)
             if protocol == 6:
                 header = struct.pack(">HHIIBBHI", *ports, time, 0, 0x50, flags, 8192, 0)
-            else:
-                header = struct.pack(
-                    ">HHHH", *((*ports, 8 + payload) if protocol == 17 else (0x800 * outward, 0, client_port)), 0
-                )
+            elif protocol == 17:
+                header = struct.pack(">HHHH", *ports, 8 + payload, 0)
+            else:  # an echo request, or its reply
+                header = struct.pack(">BBHHH", 8 if outward else 0, 0, 0, client_port, 0)
             size = 20 + len(header) + payload
             frame = bytes(12) + struct.pack(">HBBHIBBHII", 0x0800, 0x45, 0, size, 0, 64, protocol, 0, *ends) + header
             yield struct.pack("<IIII", time, 1000 * step, len(frame), 14 + size) + frame
@@ -60,8 +58,7 @@ def write_files(folder: Path, seed: int) -> list[str]:
         file.write(struct.pack("<IHHIIII", 0xA1B2C3D4, 2, 4, 0, 0, _SNAPLEN, 1))
         file.writelines(_packets(rows[rows["time"] > rows["time"][-1] - _CAPTURED]))
     with written_whole(paths[2]) as file:
-        points = (
-            f"{time},{SURGE.service},sessions,{count}\n" for time, count in zip(*gateway_counts(seed), strict=True)
-        )
+        times, counts = gateway_counts(seed)
+        points = (f"{time},{SURGE.service},sessions,{count}\n" for time, count in zip(times, counts, strict=True))
         file.write("".join(["timestamp,service,metric,value\n", *points]).encode())
     return [str(path) for path in paths]

@@ -10,7 +10,7 @@ from hwdetect.clock import DAY, HOUR, MINUTE, WEEK
 START = 1704672000  # a Monday's midnight on the wall clock, in a month without a clock change
 LENGTH = 4 * WEEK
 TRAINING = 2 * WEEK
-SESSION = layout("time service source source_port target target_port attack")
+SESSION = layout("time service client client_port server server_port attack")
 # Name in a list, port, and sessions a minute at the height of a working day.
 SERVICES = (
     ("http", 80, 9.0),
@@ -49,15 +49,15 @@ SURGE = Planted("surge", "vpn", 25 * DAY + 20 * HOUR, 20 * MINUTE)
 PLANTED = (FLOOD, SCAN, PING_FLOOD, CROWD, DROP, SURGE, REFLECTION)
 
 
-def _sessions(rng: np.random.Generator, times: Array, service: int, sources: Array, attack: int = 0) -> Array:
+def _sessions(rng: np.random.Generator, times: Array, service: int, clients: Array, attack: int = 0) -> Array:
     rows = np.zeros(len(times), SESSION)
     rows["time"] = times
     rows["service"] = service
-    rows["source"] = sources
+    rows["client"] = clients
     rows["attack"] = attack
-    rows["source_port"] = rng.integers(32768, 61000, len(times))
-    rows["target"] = _SERVERS + 10 + service
-    rows["target_port"] = SERVICES[service][1]
+    rows["client_port"] = rng.integers(32768, 61000, len(times))
+    rows["server"] = _SERVERS + 10 + service
+    rows["server_port"] = SERVICES[service][1]
     return rows
 
 
@@ -90,11 +90,11 @@ def sessions(seed: int) -> Array:
         return planted.start + rng.integers(0, planted.length, count)
 
     scan = _sessions(rng, np.sort(during(SCAN, 2000)), BY_PORT, np.array(_ATTACKER + 99), attack=2)
-    scan["target_port"] = 7000 + np.arange(len(scan))
+    scan["server_port"] = 7000 + np.arange(len(scan))
     replies = _sessions(rng, during(REFLECTION, 9000), DNS, _OUTSIDE + rng.integers(1, 3000, 9000), attack=4)
-    replies["target"] = _SERVERS + 10 + HTTP
-    replies["target_port"] = replies["source_port"]
-    replies["source_port"] = SERVICES[DNS][1]
+    replies["server"] = _SERVERS + 10 + HTTP
+    replies["server_port"] = replies["client_port"]
+    replies["client_port"] = SERVICES[DNS][1]
     rows = stack(
         [
             *(_ordinary(rng, service) for service in range(len(SERVICES))),

@@ -12,26 +12,16 @@ from typing import Any, NamedTuple
 from hwdetect import limits
 from hwdetect.errors import UsageError
 from hwdetect.options.commands import GROUPS, options_of
-from hwdetect.options.declarations import GENERAL, Option
+from hwdetect.options.declarations import Option
 from hwdetect.options.fit import FitOptions
+from hwdetect.options.general import Verbosity
 from hwdetect.options.rule import Rule
 
 EVERYWHERE = ""  # the scope of the keys at the top
 OVERRIDABLE = Rule, FitOptions
 BY_NAME = ("port", "network", "split")  # the options whose values look like NAME=VALUE
 COMMAND_LINE_ONLY = ("config", "move_waiting", "drop_waiting")
-QUIET = Option(
-    field="quiet",
-    keyword="quiet",
-    kind=bool,
-    default=False,
-    help="Print no progress or notes; warnings stay.",
-    metavar=None,
-    choices=(),
-    gather=None,
-    required=False,
-    heading=GENERAL,
-)  # it belongs to no group, since it is the command line that obeys it, and no command
+QUIET = Verbosity.options()[0]  # it is the command line that obeys it, and no command
 _SCOPES = ("service", "network")
 _KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
 _KEY = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""

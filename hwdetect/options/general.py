@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import get_args
 
-from hwdetect.errors import UsageError
+from hwdetect.errors import HwdetectError, UsageError
 from hwdetect.options.choices import Metric
 from hwdetect.options.declarations import Group, check_duration, option, repeated
 
@@ -26,6 +26,13 @@ class Place(Group):
         """The store that is named, or else the default one."""
         return Path(self.store or os.environ.get("HWDETECT_STORE") or "hwdetect.db")
 
+    @property
+    def watched_path(self) -> Path:
+        """The same, for a command that looks at the store of a `watch`, and so must not make one."""
+        if not self.path.exists():
+            raise HwdetectError(f"The store {self.path} does not exist. Name the one that `watch` uses with --store.")
+        return self.path
+
 
 @dataclass(frozen=True)
 class Configured(Group):
@@ -34,6 +41,13 @@ class Configured(Group):
     config: str | os.PathLike[str] | None = option(
         None, "The configuration file.  [default: $HWDETECT_CONFIG, or hwdetect.toml beside the store]", "FILE"
     )
+
+
+@dataclass(frozen=True)
+class Verbosity(Group):
+    """What goes to standard error."""
+
+    quiet: bool = option(False, "Print no progress or notes; warnings stay.")
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""A series' verdicts as the page's script takes them."""
+"""A series' verdicts as the HTML report's script takes them."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from hwdetect.clock import offsets
 from hwdetect.detection.verdicts import MAINTENANCE, REASONS, Verdicts
 from hwdetect.rendering.thinning import thin
 
-_PAGE_POINTS = 100_000
+_REPORT_POINTS = 100_000
 _SERIES_POINTS = 15_000
 _LEAST_POINTS = 100
 _LINES = ("expected", "lower", "upper", "alert_lower", "alert_upper")
@@ -35,7 +35,7 @@ def chart_of(verdicts: Verdicts, shown: slice) -> Chart:
 def _fair_share(sizes: list[int]) -> int:
     """The most points that any chart may have, when small charts leave their share to the others."""
     ordered = np.sort(sizes)
-    shares = (_PAGE_POINTS - np.r_[0, np.cumsum(ordered)[:-1]]) // np.arange(len(sizes), 0, -1)
+    shares = (_REPORT_POINTS - np.r_[0, np.cumsum(ordered)[:-1]]) // np.arange(len(sizes), 0, -1)
     share = next((share for share, size in zip(shares, ordered, strict=True) if size > share), _SERIES_POINTS)
     return max(int(share), _LEAST_POINTS)
 
@@ -74,7 +74,7 @@ def _data(chart: Chart, interval: int, zone: str) -> dict[str, Any]:
     }
 
 
-def page_data(charts: list[Chart], intervals: list[int], zone: str) -> list[dict[str, Any]]:
-    """The charts, thinned to fit on one page together. Times are on the zone's clock."""
+def chart_data(charts: list[Chart], intervals: list[int], zone: str) -> list[dict[str, Any]]:
+    """The charts, thinned to fit on one HTML report together. Times are on the zone's clock."""
     most = _fair_share([len(chart["time"]) for chart in charts])
     return [_data(_thinned(chart, most), interval, zone) for chart, interval in zip(charts, intervals, strict=True)]

@@ -23,6 +23,13 @@ _BLUE = "#2563a8"
 _RED = "#c62f2f"
 _AMBER = "#d98a00"
 _GREEN = "#2e7d4f"
+_STYLE: Any = {
+    "text.parse_math": False,
+    "axes.formatter.use_mathtext": False,
+    "date.converter": "concise",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+}
 _FLATTENED = 12  # a peak this many times the top of the band calls for a logarithmic axis
 
 
@@ -72,10 +79,8 @@ def _draw_rate(axes: Any, verdicts: Verdicts, shown: slice, zone: str) -> None:
     usual_top = max(np.quantile(band_tops, 0.75), 1) if len(band_tops) else np.inf
     if np.nanmax(series.values[at], initial=0) > _FLATTENED * usual_top:
         axes.set_yscale("symlog", linthresh=usual_top)
-    unit = (
-        "value" if model.metric == "value" else f"{printable(model.metric)} in {format_duration(model.axis.interval)}"
-    )
-    axes.set_ylabel(unit)
+    unit = f"{printable(model.metric)} in {format_duration(model.axis.interval)}"
+    axes.set_ylabel("value" if model.metric == "value" else unit)
     axes.set_title(f"{printable(model.service)} ({model.kind})", loc="left")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=7, frameon=False, borderaxespad=0, fontsize="small")
 
@@ -86,17 +91,14 @@ def _components(verdicts: Verdicts, zone: str) -> list[tuple[str, Array, Array]]
     training = series.cut(max(model.first - series.first, 0), max(model.end - series.first, 0))
     if model.kind != "ssa" or not np.isfinite(training.usable).any() or len(training) <= model.facts["window"]:
         return []
-    parts = components(model, training)
+    curves = components(model, training)
     groups = model.facts["groups"][:-1][:_COMPONENTS]
     names = [f"{g['kind']}\n{g['period']:.1f} points" if g["period"] else g["kind"] for g in groups]
-    rest = "noise" if len(parts) == len(groups) + 1 else "noise and\nsmaller parts"
-    times = _wall(training.times[-len(parts[0]) :], zone)
-    return [
-        (name, times, part)
-        for name, part in zip(
-            [*names, rest], [*parts[: len(groups)], np.sum(parts[len(groups) :], axis=0)], strict=True
-        )
-    ]
+    drawn = list(zip(names, curves, strict=False))
+    rest = curves[len(groups) :]
+    drawn.append(("noise" if len(rest) == 1 else "noise and\nsmaller parts", np.sum(rest, axis=0)))
+    times = _wall(training.times[-len(curves[0]) :], zone)
+    return [(name, times, curve) for name, curve in drawn]
 
 
 def write_figure(report: Report, out: BinaryIO, kind: str) -> None:
@@ -111,25 +113,20 @@ def write_figure(report: Report, out: BinaryIO, kind: str) -> None:
             f"One figure takes at most {_PANELS} series, not {len(report.models)}. Choose some with --service."
         )
     panels = report.each(lambda verdicts, shown: (verdicts, shown, _components(verdicts, report.zone)), lines=True)
-    heights = [height for _, _, parts in panels for height in (3, *[1] * len(parts))]
-    style = {
-        "text.parse_math": False,
-        "date.converter": "concise",
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-    }
-    with rc_context(style | {"axes.formatter.use_mathtext": False}), warnings.catch_warnings():  # type: ignore[arg-type]
+    heights = [height for _, _, curves in panels for height in (3, *[1] * len(curves))]
+    with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
         figure = Figure(figsize=(11, 0.6 + 1.05 * sum(heights)), dpi=120, layout="constrained")
         rows = iter(figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0])
-        for verdicts, shown, parts in panels:
-            _draw_rate(axes := next(rows), verdicts, shown, report.zone)
+        for verdicts, shown, curves in panels:
+            axes = next(rows)
+            _draw_rate(axes, verdicts, shown, report.zone)
             axes.yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
-            for name, times, values in parts:
-                (axes := next(rows)).plot(times, values, color=_BLUE, lw=0.6)
+            for name, times, values in curves:
+                axes = next(rows)
+                axes.plot(times, values, color=_BLUE, lw=0.6)
                 axes.set_ylabel(name, fontsize="small")
-        axes.set_xlim(
-            *_wall(np.array([report.extent.start, max(report.extent.end, report.extent.start + 1)]), report.zone)
-        )
+        start, end = report.extent
+        axes.set_xlim(*_wall(np.array([start, max(end, start + 1)]), report.zone))
         axes.set_xlabel(f"time ({report.zone})")
         figure.savefig(out, format=kind)

@@ -1,4 +1,4 @@
-"""The report as one page that needs no network."""
+"""The report as one HTML file that needs no network."""
 
 import json
 from importlib.util import find_spec
@@ -16,12 +16,12 @@ from hwdetect.incidents.explanation import incident_row
 from hwdetect.incidents.headline import impact_text, size_text
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.quantities import share_text
-from hwdetect.rendering.charts import Chart, chart_of, page_data
+from hwdetect.rendering.charts import Chart, chart_data, chart_of
 from hwdetect.rendering.text import printable
 from hwdetect.rendering.timeline import timeline_of
 from hwdetect.rendering.verdict import folded_parts, legend, percent, probabilities, verdict
 
-_PAGE = Path(__file__).with_name("templates")
+_TEMPLATES = Path(__file__).with_name("templates")
 _INCIDENTS = 500
 _CHARTS = 400  # past this many series, only those in an incident are drawn
 
@@ -34,7 +34,7 @@ def _plotly() -> str:
 
 def _environment(zone: str) -> Environment:
     environment = Environment(
-        loader=FileSystemLoader(_PAGE),
+        loader=FileSystemLoader(_TEMPLATES),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -48,7 +48,7 @@ def _environment(zone: str) -> Environment:
 
 
 def _anchors(incidents: list[Incident], zone: str) -> list[str]:
-    """A name for each incident that a later page gives it too, so that a link to it keeps working."""
+    """A name for each incident that a later report gives it too, so that a link to it keeps working."""
     anchors: list[str] = []
     for incident in incidents:
         first_series = xxhash.xxh32_hexdigest(ascii([next(iter(incident.traces)), incident.side]).encode())[:4]
@@ -77,18 +77,17 @@ def write_html(report: Report, out: TextIO) -> None:
         incidents.append(row | extras | {"chart": places.get(incident.peak.key, 0)})
     summaries = [*map(with_interval, report.summaries)]
     parts = folded_parts({row["service"] for row in summaries})
-    page = _environment(report.zone).get_template("report.html")
-    page.stream(
+    in_view = [one for one in report.incidents if one.end > report.extent.start]
+    template = _environment(report.zone).get_template("report.html")
+    template.stream(
         report=report,
         summaries=[row for row in summaries if row["service"] not in parts],
         of_parts=[row for row in summaries if row["service"] in parts],
         verdict=verdict(report),
-        timeline=timeline_of(
-            [one for one in report.incidents if one.end > report.extent.start], report.extent, report.zone
-        ),
+        timeline=timeline_of(in_view, report.extent, report.zone),
         incidents=incidents,
         models=[model for model, _ in charted],
-        charts=page_data([chart for _, chart in charted], [model.axis.interval for model, _ in charted], report.zone),
+        charts=chart_data([chart for _, chart in charted], [model.axis.interval for model, _ in charted], report.zone),
         probabilities=probabilities(report),
         legend=legend(report),
         plotly=_plotly(),

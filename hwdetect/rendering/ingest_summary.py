@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import TextIO
 
+from hwdetect.incidents.quantities import counted
 from hwdetect.ingestion.run import Outcome
 
 _STATUSES = {
@@ -16,7 +17,7 @@ def write_summary(outcomes: list[Outcome], out: TextIO) -> None:
     """A line for the files, and one for each format that gave something."""
     statuses = Counter(outcome.status for outcome in outcomes)
     told = ", ".join(f"{count:,} {_STATUSES.get(status, status)}" for status, count in statuses.items())
-    out.write(f"{len(outcomes):,} file{'s' * (len(outcomes) != 1)}: {told}.\n")
+    out.write(f"{counted(len(outcomes), 'file')}: {told}.\n")
     for kind in dict.fromkeys(outcome.format for outcome in outcomes if outcome.records or outcome.skipped):
         own = [outcome for outcome in outcomes if outcome.format == kind]
         fields = ("records",) if kind == "series" else ("sessions", "packets", "bytes", "attacks")

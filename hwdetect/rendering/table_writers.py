@@ -22,9 +22,9 @@ def _plain(value: Any) -> Any:
     """Whole floats as integers, and None for what is not a number."""
     if not isinstance(value, float):
         return value
-    return (
-        None if not math.isfinite(value) else int(value) if value.is_integer() and abs(value) < _EXACT else float(value)
-    )
+    if not math.isfinite(value):
+        return None
+    return int(value) if value.is_integer() and abs(value) < _EXACT else float(value)
 
 
 def _cells(name: str, values: Any, zone: str) -> list[Any]:
@@ -48,13 +48,6 @@ def _batches(table: Table, names: Sequence[str]) -> Iterator[list[list[Any]]]:
             yield [_cells(name, chunk[name][start : start + _ROWS_AT_ONCE], table.zone) for name in names]
 
 
-def rows_of(table: Table) -> Iterator[dict[str, Any]]:
-    """Each row, as JSON has it."""
-    for columns in _batches(table, table.columns):
-        for row in zip(*columns, strict=True):
-            yield dict(zip(table.columns, row, strict=True))
-
-
 def _is_text(column: list[Any]) -> bool:
     return isinstance(next((cell for cell in column if cell is not None), None), str)
 
@@ -64,33 +57,33 @@ def write_csv(table: Table, out: TextIO) -> None:
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(table.columns)
     for columns in _batches(table, table.columns):
-        safe = [
-            [cell and spreadsheet_safe(cell) for cell in column]
-            if name not in TIME_COLUMNS and _is_text(column)
-            else column
-            for name, column in zip(table.columns, columns, strict=True)
-        ]
-        writer.writerows(zip(*safe, strict=True))
+        for name, column in zip(table.columns, columns, strict=True):
+            if name not in TIME_COLUMNS and _is_text(column):
+                column[:] = [cell and spreadsheet_safe(cell) for cell in column]
+        writer.writerows(zip(*columns, strict=True))
 
 
 def write_json(table: Table, out: TextIO) -> None:
     """A list of objects, one a line."""
     separator = "[\n"
-    for row in rows_of(table):
-        out.write(separator + json.dumps(row))
-        separator = ",\n"
+    for columns in _batches(table, table.columns):
+        for row in zip(*columns, strict=True):
+            out.write(separator + json.dumps(dict(zip(table.columns, row, strict=True))))
+            separator = ",\n"
     out.write("[]\n" if separator == "[\n" else "\n]\n")
 
 
-def cell_text(value: Any) -> str:
+def _cell_text(value: Any) -> str:
     """A value for people: four significant digits, and all of the whole ones."""
-    if isinstance(value, float):
-        if abs(value) >= 1e12 or abs(value) < 1e-4:
-            return f"{value:.2g}"
-        return (
-            f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}" if abs(value) >= 1 else f"{value:.4f}".rstrip("0")
-        )
-    return "-" if value is None else f"{value:,}" if isinstance(value, int) else printable(str(value))
+    if value is None:
+        return "-"
+    if not isinstance(value, float):
+        return f"{value:,}" if isinstance(value, int) else printable(str(value))
+    if abs(value) >= 1e12 or abs(value) < 1e-4:
+        return f"{value:.2g}"
+    if abs(value) >= 1000:
+        return f"{value:,.0f}"
+    return f"{value:.4g}" if abs(value) >= 1 else f"{value:.4f}".rstrip("0")
 
 
 def _agreeing(names: list[str], columns: list[list[Any]], texts: list[list[str]]) -> None:
@@ -101,17 +94,27 @@ def _agreeing(names: list[str], columns: list[list[Any]], texts: list[list[str]]
     for bound in (names.index("lower"), names.index("upper")):
         for row, (value, limit) in enumerate(zip(columns[seen], columns[bound], strict=True)):
             if texts[seen][row] == texts[bound][row] and value != limit:
-                digits = next(
-                    n for n in range(5, 18) if f"{value:.{n}g}" != f"{limit:.{n}g}" and n > len(str(int(value)))
-                )
+                enough = range(max(5, len(str(int(value))) + 1), 18)
+                digits = next(n for n in enough if f"{value:.{n}g}" != f"{limit:.{n}g}")
                 texts[seen][row] = f"{value:,.{digits}g}"
                 texts[bound][row] = f"{limit:,.{digits}g}"
 
 
 def _short_times(times: list[str]) -> list[str]:
     """Without the offset, and without seconds or time of day where all are zero."""
-    keep = 19 if any(t[16:19] != ":00" for t in times) else 16 if any(t[11:16] != "00:00" for t in times) else 10
-    return [time[:keep].replace("T", " ") for time in times]
+    shown = [time[:19].replace("T", " ") for time in times]
+    for zeros in (":00", " 00:00"):
+        if not all(time.endswith(zeros) for time in shown):
+            break
+        shown = [time.removesuffix(zeros) for time in shown]
+    return shown
+
+
+def write_sentences(sentences: Sequence[str], out: TextIO, break_on_hyphens: bool = True) -> None:
+    """Each on a line of its own, wrapped to the terminal."""
+    room = max(shutil.get_terminal_size().columns, 40)
+    for sentence in map(printable, sentences):
+        out.write(textwrap.fill(sentence, room, subsequent_indent="  ", break_on_hyphens=break_on_hyphens) + "\n")
 
 
 def write_text(table: Table, out: TextIO) -> None:
@@ -124,14 +127,13 @@ def write_text(table: Table, out: TextIO) -> None:
         out.write(f"{printable(table.title)}\n")
     for columns in _batches(table, names):
         texts = [
-            _short_times(c) if name in TIME_COLUMNS else [*map(cell_text, c)]
+            _short_times(c) if name in TIME_COLUMNS else [*map(_cell_text, c)]
             for name, c in zip(names, columns, strict=True)
         ]
         _agreeing(names, columns, texts)
         if not widths:
-            shown = [
-                i for i, c in enumerate(columns) if not isinstance(table.chunks, list) or any(x is not None for x in c)
-            ]
+            is_short = isinstance(table.chunks, list)
+            shown = [i for i, c in enumerate(columns) if not is_short or any(cell is not None for cell in c)]
             left = [_is_text(column) for column in columns]
             widths = [0] * len(names)
             texts = [[headings[name], *column] for name, column in zip(names, texts, strict=True)]
@@ -140,9 +142,11 @@ def write_text(table: Table, out: TextIO) -> None:
         for row in zip(*texts, strict=True):
             padded = ((row[i], " " * (widths[i] - width(row[i])), left[i]) for i in shown)
             out.write(gap.join(text + pad if is_left else pad + text for text, pad, is_left in padded).rstrip() + "\n")
-    notes = [*table.notes, *[f"Times are in {table.zone}."] * bool(widths and TIME_COLUMNS.intersection(names))]
-    out.write("Nothing to show.\n" * (not widths))
-    out.writelines(textwrap.fill(printable(note), max(room, 40), subsequent_indent="  ") + "\n" for note in notes)
+    if not widths:
+        out.write("Nothing to show.\n")
+    write_sentences(table.notes, out)
+    if widths and TIME_COLUMNS.intersection(names):
+        write_sentences([f"Times are in {table.zone}."], out)
 
 
 WRITERS = {"table": write_text, "csv": write_csv, "json": write_json}

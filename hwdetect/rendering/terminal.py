@@ -31,22 +31,18 @@ Row = tuple[dict[str, Any], list[Cell]]  # a series' summary, and its spark
 def _when(instant: int, zone: str, interval: int) -> str:
     if interval >= DAY:
         return f"{local_time(instant, zone):%Y-%m-%d}"
-    return f"{local_time(instant, zone):%Y-%m-%d %H:%M}" + f":{instant % MINUTE:02}" * (interval < MINUTE)
+    seconds = f":{instant % MINUTE:02}" if interval < MINUTE else ""
+    return f"{local_time(instant, zone):%Y-%m-%d %H:%M}{seconds}"
 
 
 def _say(console: Console, text: str, style: str = "", indent: str = "") -> None:
-    lines = textwrap.wrap(
-        printable(text),
-        console.width,
-        initial_indent=indent,
-        subsequent_indent=indent,
-        break_on_hyphens=False,
-    )
-    console.print("\n".join(lines), style=style)
+    wrapper = textwrap.TextWrapper(console.width, indent, indent, break_on_hyphens=False)
+    console.print(wrapper.fill(printable(text)), style=style)
 
 
 def _who_and_how_hard(row: dict[str, Any]) -> str:
-    who = f"to {row['target']}" if row["target"] else f"from {row['origin']}" if row["origin"] else ""
+    origin = f"from {row['origin']}" if row["origin"] else ""
+    who = f"to {row['target']}" if row["target"] else origin
     has_size = row["peak_bps"] or row["peak_pps"] or row["direction"] == "down"
     return ", ".join(filter(None, [who, size_text(row) if has_size else ""]))
 
@@ -76,6 +72,10 @@ def _headings(report: Report) -> list[str]:
     return ["points", "alerts", *(one.heading for one in probabilities(report).values())]
 
 
+def _bar(cell: Cell) -> tuple[str, str]:
+    return " " if cell.height == GAP else _BARS[cell.height], "bold red" if cell.alerts else "cyan"
+
+
 def _bayes_table(report: Report, rows: list[Row], name_width: int) -> Table:
     table = Table(box=None, pad_edge=False, padding=(0, 1, 0, 0), header_style="bold")
     table.add_column("service", width=name_width, overflow="fold")
@@ -85,15 +85,11 @@ def _bayes_table(report: Report, rows: list[Row], name_width: int) -> Table:
         table.add_column(heading.replace(" ", "\n"), justify="right", no_wrap=True)
     named = set()
     for row, cells in rows:
-        name = (
-            Text(f"  {printable(row['metric'])}", "dim") if row["service"] in named else Text(printable(row["service"]))
-        )
-        named.add(row["service"])
-        bars = (
-            (" " if cell.height == GAP else _BARS[cell.height], "bold red" if cell.alerts else "cyan") for cell in cells
-        )
+        service = row["service"]
+        name = Text(f"  {printable(row['metric'])}", "dim") if service in named else Text(printable(service))
+        named.add(service)
         figures = f"{row['points']:,}", f"{row['anomalies']:,}", *(percent(row.get(share)) for share in shares)
-        table.add_row(name, Text.assemble(*bars), *figures)
+        table.add_row(name, Text.assemble(*map(_bar, cells)), *figures)
     return table
 
 
@@ -131,14 +127,8 @@ def _print_probabilities(console: Console, report: Report, rows: list[Row], name
 
 def write_report(report: Report, out: TextIO, colour: bool, table: str = "summary") -> None:
     """The summary; or for the table `incidents`, all of them in order of time."""
-    console = Console(
-        file=out,
-        force_terminal=colour,
-        color_system="standard" if colour else None,
-        markup=False,
-        highlight=False,
-        emoji=False,
-    )
+    as_text: dict[str, Any] = {"markup": False, "highlight": False, "emoji": False}
+    console = Console(file=out, force_terminal=colour, color_system="standard" if colour else None, **as_text)
     console.width = max(min(console.width, 120), 76)
     if table == "incidents":
         _print_incidents(console, report, report.incidents)

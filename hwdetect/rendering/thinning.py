@@ -13,14 +13,10 @@ def _extremes(values: Array, buckets: int) -> Array:
     size = -(-len(values) // buckets)
     table = np.r_[values, np.full(-len(values) % size, values[-1])].reshape(-1, size)
     gaps = np.isnan(table)
-    places = (
-        np.where(gaps, np.inf, table).argmin(axis=1),
-        np.where(gaps, -np.inf, table).argmax(axis=1),
-        gaps.argmax(axis=1),
-    )
-    chosen = np.arange(len(table)) * size + np.array(
-        [places[0], places[1], np.where(gaps.any(axis=1), places[2], places[0])]
-    )
+    lowest = np.where(gaps, np.inf, table).argmin(axis=1)
+    highest = np.where(gaps, -np.inf, table).argmax(axis=1)
+    first_gap = np.where(gaps.any(axis=1), gaps.argmax(axis=1), lowest)
+    chosen = np.arange(len(table)) * size + np.array([lowest, highest, first_gap])
     return chosen.reshape(-1).clip(max=len(values) - 1)
 
 
@@ -54,8 +50,8 @@ def thin(observed: Array, upper: Array, marked: Array, most: int) -> Array:
     kept[_extremes(observed, max(most // 4, 1))] = True
     near = np.convolve(marked, np.ones(2 * _CONTEXT + 1))[_CONTEXT:-_CONTEXT] > 0
     for wanted in (marked, _changes(missing.astype(float)), near):
-        if (wanted := wanted & needed).sum() <= most // 2:
-            kept |= wanted
+        if (wanted & needed).sum() <= most // 2:
+            kept |= wanted & needed
     if marked.sum() > most // 2:
         kept[_extremes(np.where(marked, observed, np.nan), max(most // 4, 1))] = True
     kept[[0, -1]] = True

@@ -1,4 +1,4 @@
-"""The page's timeline: a lane for each service, cut into cells that show the worst incident in them."""
+"""The HTML report's timeline: a lane for each service, cut into cells that show the worst incident in them."""
 
 from typing import NamedTuple
 

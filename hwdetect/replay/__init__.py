@@ -1,1 +1,1 @@
-"""What has been learned, between its objects and the store's rows."""
+"""Running the stored models through the store, and keeping where they got to: checkpoints, and what a prune leaves."""

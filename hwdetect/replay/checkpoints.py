@@ -10,7 +10,7 @@ import zstandard
 
 from hwdetect.counts.packing import DamagedTableError
 from hwdetect.incidents.incident import Incident
-from hwdetect.memory import collector_paused
+from hwdetect.memory import gc_paused
 from hwdetect.models.model import Model
 from hwdetect.replay.saved_incidents import described, incident_of
 from hwdetect.series.series import Key
@@ -56,7 +56,7 @@ def _compressed(pieces: list[bytes]) -> bytes:
     return b"".join([*(stream.compress(b"".join(batch)) for batch in batches), stream.flush()])
 
 
-@collector_paused()
+@gc_paused()
 def packed(state: State, basis: str) -> Checkpoint:
     """The arrays go end to end in one blob, and the description has their lengths."""
     arrays: list[bytes] = []
@@ -64,9 +64,8 @@ def packed(state: State, basis: str) -> Checkpoint:
     for key, one in state.series.items():
         own = one.monitor["arrays"]
         arrays += own.values()
-        series.append(
-            (key, one._replace(monitor=one.monitor | {"arrays": {name: len(data) for name, data in own.items()}}))
-        )
+        lengths = {name: len(data) for name, data in own.items()}
+        series.append((key, one._replace(monitor=one.monitor | {"arrays": lengths})))
     arrays += state.histories.values()
     histories = [(track, len(data)) for track, data in state.histories.items()]
     description = {"known": state.known, "series": series, "live": [*map(described, state.live)], "days": histories}

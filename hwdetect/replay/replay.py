@@ -24,7 +24,7 @@ from hwdetect.incidents.silences import Silences
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.incidents.triage import Triage
 from hwdetect.incidents.triage_cache import TriageCache
-from hwdetect.memory import collector_paused
+from hwdetect.memory import gc_paused
 from hwdetect.models.model import NEWCOMER, Model
 from hwdetect.options.general import Selection
 from hwdetect.options.rule import Rule
@@ -43,8 +43,8 @@ BEGINNING = State(ALWAYS.start, NOTHING_KNOWN, {}, [])
 
 def basis_of(store: Store, selection: Selection, rule: Rule) -> str:
     """A digest of all that a state depends on, but for the data."""
-    parts = __version__, TUNING, store.setting("fits"), selection, rule, maintenance.windows(store), mutes(store)
-    return xxhash.xxh3_128_hexdigest(ascii(parts).encode())
+    basis = __version__, TUNING, store.setting("fits"), selection, rule, maintenance.windows(store), mutes(store)
+    return xxhash.xxh3_128_hexdigest(ascii(basis).encode())
 
 
 def base_state(store: Store) -> State:
@@ -96,7 +96,7 @@ class Position(NamedTuple):
 
 
 def _wholes_wanted(wanted: list[Wanted], whole_of: dict[Key, Key]) -> list[Wanted]:
-    """The wholes of some counted series, each for as long as any of its parts. They need no model."""
+    """The wholes of some counted series, each for as long as any of those. They need no model."""
     ranges: dict[tuple[Key, Axis], list[range]] = {}
     for key, axis, numbers in wanted:
         if key in whole_of:
@@ -151,7 +151,7 @@ class Replay:
         start = first.start if first else model.end
         return Position(monitor, start if state is BEGINNING else max(start, model.axis.number(state.time)))
 
-    @collector_paused()
+    @gc_paused()
     def state(self) -> State:
         """Where it stands. Its going on does not change that."""
         self._check_not_previewed()
@@ -159,9 +159,8 @@ class Replay:
             key: SeriesState(identity(one.monitor.model), one.next, one.monitor.saved())
             for key, one in self.positions.items()
         }
-        return State(
-            self.time, self.known, series, [incident.copy() for incident in self.triage.live], dict(self._histories)
-        )
+        live = [incident.copy() for incident in self.triage.live]
+        return State(self.time, self.known, series, live, dict(self._histories))
 
     def _check_not_previewed(self) -> None:
         if self._has_previewed:
@@ -186,7 +185,9 @@ class Replay:
     def admit_newcomers(self, catalog: Catalog) -> None:
         """Give each service that has just appeared a monitor that has seen nothing but zeros."""
         spares = [one for (service, _), one in self.positions.items() if service == NEWCOMER]
-        for service in newcomers([one.monitor.model for one in self.positions.values()], catalog) if spares else ():
+        if not spares:
+            return
+        for service in newcomers([one.monitor.model for one in self.positions.values()], catalog):
             for spare in spares:
                 model = replace(spare.monitor.model, service=service)
                 if catalog.has(model.key):
@@ -259,7 +260,7 @@ class Replay:
                 stops[key] = stop
         return stops
 
-    @collector_paused()
+    @gc_paused()
     def advance(
         self, catalog: Catalog, end: int, eager: bool = False, kept: list[Judged] | None = None
     ) -> list[Incident]:

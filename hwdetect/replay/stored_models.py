@@ -33,15 +33,13 @@ def keep(store: Store, models: list[Model], replacing: Selection | None = None) 
 def _model(record: saved.Saved) -> Model:
     description, arrays = record
     try:
-        axis = _shared_axis(**description["axis"])
-        transform = Transform(**description["transform"])
-        parts: dict[str, Any] = {
-            "axis": axis,
-            "transform": transform,
+        typed: dict[str, Any] = {
+            "axis": _shared_axis(**description["axis"]),
+            "transform": Transform(**description["transform"]),
             "periods": tuple(description["periods"]),
             "arrays": arrays,
         }
-        return Model(**description | parts)
+        return Model(**description | typed)
     except (KeyError, TypeError):
         raise DamagedTableError("a model cannot be read") from None
 

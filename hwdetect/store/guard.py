@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from hwdetect.store.database import Store, StoreError
 
-_MARK = "SELECT (SELECT value FROM settings WHERE name = 'watch run'), (SELECT total(seq) FROM sqlite_sequence)"
+_IDENTITY = "SELECT (SELECT value FROM settings WHERE name = 'watch run'), (SELECT total(seq) FROM sqlite_sequence)"
 _NO_STORE = (sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)  # the first is for a missing table
 
 
@@ -22,13 +22,13 @@ def inode_of(file: Path | int) -> tuple[int, int] | None:
     return status.st_dev, status.st_ino
 
 
-class _Mark(NamedTuple):
+class _Identity(NamedTuple):
     """What tells a store from any other, and from an earlier copy of itself."""
 
     run: str | None  # a token of the watch that last started on it
     rows: float  # how many numbered rows it has ever had: changes of data, announcements, mutes and so on
 
-    def follows(self, earlier: "_Mark") -> bool:
+    def follows(self, earlier: "_Identity") -> bool:
         return self.run == earlier.run and self.rows >= earlier.rows
 
 
@@ -42,15 +42,15 @@ def _first_row(run: Callable[[str], sqlite3.Cursor], query: str) -> tuple[object
         return None
 
 
-def _mark_of(run: Callable[[str], sqlite3.Cursor]) -> _Mark:
-    return _Mark._make(_first_row(run, _MARK) or (None, 0))
+def _identity_of(run: Callable[[str], sqlite3.Cursor]) -> _Identity:
+    return _Identity._make(_first_row(run, _IDENTITY) or (None, 0))
 
 
 class StoreGuard:
     """Notices that the store is no longer the one that was opened, before anything is written to it.
 
-    Deleting or moving it changes the inode. A copy over it changes the mark in the file. A restore through SQLite
-    changes the mark that the connection sees.
+    Deleting or moving it changes the inode. A copy over it changes the identity in the file. A restore through SQLite
+    changes the identity that the connection sees.
 
     SQLite finds the write-ahead log by name, and would apply its pages to whatever file has taken the store's place.
     So the log is kept empty, and what it still holds is kept from that file.
@@ -60,12 +60,12 @@ class StoreGuard:
         self._store = store
         with store.writing():
             store.set("watch run", os.urandom(8).hex())
-            self._mark = _mark_of(store.sql)
+            self._identity = _identity_of(store.sql)
         self._file = store.path.resolve()
         self._inode = inode_of(self._file)
         self._log = Path(f"{self._file}-wal")
         self._log_inode = inode_of(self._log)
-        self._mark_in_file: _Mark | None = None  # None while the mark is only in the log
+        self._identity_in_file: _Identity | None = None  # None while the identity is only in the log
         self._stamp = (0, 0)  # of the file, when that was read
         self.loss: str | None = None  # what has become of the store
         self.settle()
@@ -88,7 +88,7 @@ class StoreGuard:
         """Check it, note how far it has come, and move its log into the file. No transaction may be open."""
         with self._store.reading():
             self.check()
-            self._mark = _mark_of(self._store.sql)
+            self._identity = _identity_of(self._store.sql)
         if self._log.exists() and self._log.stat().st_size:
             self._store.empty_log()
             self.check()
@@ -102,26 +102,26 @@ class StoreGuard:
                 os.truncate(self._log, 0)  # or closing the store would write the log's pages into the copy
             return "overwritten by a copy"
         with self._store.reading():
-            return None if _mark_of(self._store.sql).follows(self._mark) else "restored or overwritten"
+            return None if _identity_of(self._store.sql).follows(self._identity) else "restored or overwritten"
 
     def _file_stamp(self) -> tuple[int, int]:
         status = self._file.stat()
         return status.st_size, status.st_ctime_ns
 
     def _is_overwritten(self) -> bool:
-        """Whether the file, without its log, is a sound store that has lost the mark that it had."""
+        """Whether the file, without its log, is a sound store that has lost the identity that it had."""
         stamp = self._file_stamp()
         if stamp == self._stamp:
             return False
         self._store.sql("PRAGMA shrink_memory")  # SQLite would go on trusting the pages that it has read
         with closing(sqlite3.connect(f"{self._file.as_uri()}?immutable=1", uri=True)) as file:
-            mark = _mark_of(file.execute)
-            if mark.follows(self._mark_in_file or self._mark):
-                self._mark_in_file = mark
+            identity = _identity_of(file.execute)
+            if identity.follows(self._identity_in_file or self._identity):
+                self._identity_in_file = identity
                 self._stamp = stamp
                 return False
             # Half way through another process's checkpoint, the file alone may show anything.
-            is_whole = self._mark_in_file and _first_row(file.execute, "PRAGMA quick_check(1)") == ("ok",)
+            is_whole = self._identity_in_file and _first_row(file.execute, "PRAGMA quick_check(1)") == ("ok",)
             return bool(is_whole) and stamp == self._file_stamp()
 
     def _leave_moved_file(self) -> None:

@@ -1,1 +1,1 @@
-"""Following traffic as it arrives: `following` stores it, `judging` keeps up with it, `announcing` tells."""
+"""`hwdetect watch`. `loop` runs it: `feeds` store what arrives, and each `step` judges that and tells of incidents."""

@@ -93,19 +93,35 @@ def _said_it_all(told: Announcement, found: Found) -> bool:
     return not (went_on or incident.severity > told_severity(told) or told.line.get("withdrawn"))
 
 
-def _misfit(told: Announcement, incident: Incident, lead: str) -> tuple[int, ...]:
-    """The least pair up first.
+class _Misfit(NamedTuple):
+    """How badly an id suits an incident. Those with the least pair up first, field by field."""
 
-    A closed id keeps an incident that has not moved. Open ids come next, so that an incident which has swallowed an
-    earlier one stays open under the id that it has.
+    turn: int
+    start_moved: int
+    minus_shared_hosts: int
+    has_another_lead: bool
+    end_moved: int
+    severity_moved: int
+    id: int
+
+
+def _misfit(told: Announcement, incident: Incident, lead: str) -> _Misfit:
+    """A closed id keeps an incident that has not moved, and other closed ids come last.
+
+    Open ids come between, so that an incident which has swallowed an earlier one stays open under the id that it has.
     """
-    has_not_moved = (told.start, told.end) == (incident.start, incident.end)
-    turn = 1 if not told.closed else 0 if has_not_moved else 2
+    has_moved = (told.start, told.end) != (incident.start, incident.end)
+    turn_if_closed = 2 if has_moved else 0
     hosts = f";{told.line.get('sources')};{told.line.get('destinations')}"
-    common_hosts = sum(f";{leader.name} " in hosts for leader in incident.leaders)
-    moved = abs(told.start - incident.start), abs(told.end - incident.end)
-    other_lead = not _is_led_by(told, lead)
-    return turn, moved[0], -common_hosts, other_lead, moved[1], abs(told_severity(told) - incident.severity), told.id
+    return _Misfit(
+        turn=turn_if_closed if told.closed else 1,
+        start_moved=abs(told.start - incident.start),
+        minus_shared_hosts=-sum(f";{leader.name} " in hosts for leader in incident.leaders),
+        has_another_lead=not _is_led_by(told, lead),
+        end_moved=abs(told.end - incident.end),
+        severity_moved=abs(told_severity(told) - incident.severity),
+        id=told.id,
+    )
 
 
 def _days(start: int, end: int) -> range:

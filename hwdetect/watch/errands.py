@@ -1,4 +1,4 @@
-"""Long work that no alert should wait for: fitting, replaying the past, planning a prune and writing the page.
+"""Long work that no alert should wait for: fitting, replaying the past, planning a prune and writing the HTML report.
 
 An errand only reads the store. The watch's own thread takes its result, and does any writing.
 """

@@ -10,7 +10,7 @@ def _sampling_text(rate: int) -> str:
     return f"sampled 1 in {rate:,}" if rate > 1 else "unsampled (if it samples without saying so, give --sampling)"
 
 
-class RollCall:
+class ExporterLog:
     """It reads the store, and so serves every kind of feed."""
 
     def __init__(self, store: Store) -> None:

@@ -1,4 +1,4 @@
-"""Getting the new part of a pipe or a file into the store."""
+"""Getting what is new in a pipe or a file into the store."""
 
 import os
 import select
@@ -76,16 +76,15 @@ class Follower:
             if not self.extractor:
                 self._start += piece
                 try:
-                    self.extractor = Extractor(
-                        reader_for(self._start, self.path, self._options, whole=not data), self.path
-                    )
-                    piece = self._start
+                    reader = reader_for(self._start, self.path, self._options, whole=not data)
                 except (ForeignFileError, EmptyFileError):
                     if data and len(self._start) < _SNIFFED_BYTES:
                         continue
                     raise
                 with self._store.reading():
-                    self.extractor.reader.inherit(inherited_now(self._store))
+                    reader.inherit(inherited_now(self._store))
+                self.extractor = Extractor(reader, self.path)
+                piece = self._start
             self.extractor.feed([piece])
 
     @property

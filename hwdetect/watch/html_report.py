@@ -20,20 +20,20 @@ from hwdetect.options.general import Period
 from hwdetect.store import Store, checkpoints
 from hwdetect.watch.errands import Errand, Errands
 
-_REST = 10  # times as long as the page last took, so that it never has more than a tenth of a core
+_REST = 10  # times as long as the HTML report last took, so that it never has more than a tenth of a core
 
 
 class _Written(NamedTuple):
     """What the errand brings back."""
 
-    offers: list[checkpoints.Offer]  # from which the next page can go on
+    offers: list[checkpoints.Offer]  # from which the next HTML report can go on
     error: OSError | HwdetectError | None
     rest_until: float  # by the machine's clock
 
 
 @contextmanager
 def _each_warning_once(said: set[object]) -> Iterator[None]:
-    """For this thread. The report would repeat its warnings with every page."""
+    """For this thread. The report would repeat its warnings with every HTML report."""
     thread = threading.get_ident()
 
     def is_new(record: logging.LogRecord) -> bool:
@@ -71,7 +71,7 @@ def _write(store: Store, path: Path, options: Options, said: set[object]) -> _Wr
     return _Written(offers, failure, ended + _REST * (ended - began))
 
 
-class Page:
+class HtmlReport:
     """The last week's report, written whole by an errand."""
 
     def __init__(self, path: Path, store: Store, options: Options, errands: Errands) -> None:

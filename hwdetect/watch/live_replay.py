@@ -124,9 +124,8 @@ class LiveReplay:
         is_due = safe >= max(self.settled.time, self._saved_at + _SAVED_EVERY)
         if is_due and self.fitness is Fitness.EXACT:
             self._settle_until(store, safe, now)
-            self._unsaved = checkpoints.Offer(
-                packed(self.settled.state(), self.basis), self.seen_change, self._saved_at
-            )
+            checkpoint = packed(self.settled.state(), self.basis)
+            self._unsaved = checkpoints.Offer(checkpoint, self.seen_change, self._saved_at)
             self._saved_at = safe
         self._settle_until(store, target, now)
         self._settled_for = now.time

@@ -18,10 +18,10 @@ from hwdetect.store import Store, open_store, outbox, watch_runs
 from hwdetect.store.guard import StoreGuard, guarded
 from hwdetect.watch.announcer import Emit
 from hwdetect.watch.errands import Errands
-from hwdetect.watch.exporter_log import RollCall
+from hwdetect.watch.exporter_log import ExporterLog
 from hwdetect.watch.feeds import Feed, Pipe, silence_is_real
 from hwdetect.watch.folder import Folder
-from hwdetect.watch.html_report import Page
+from hwdetect.watch.html_report import HtmlReport
 from hwdetect.watch.lock import only_watch
 from hwdetect.watch.metrics import MetricsServer
 from hwdetect.watch.notifying.couriers import Post
@@ -52,15 +52,15 @@ def _check(path: str | None, options: Options) -> None:
 
 
 class _Publisher:
-    """What `status` reads, the log of the exporters, and the gauges and the page if they are asked for."""
+    """What `status` reads, the log of the exporters, and the gauges and the HTML report if they are asked for."""
 
     def __init__(self, store: Store, options: Options, errands: Errands, stack: ExitStack) -> None:
         publishing = options[Publishing]
         self._store = store
         self._interval = options[Grid].seconds or DEFAULT_INTERVAL
         self._run: watch_runs.Run | None = None
-        self._roll_call = RollCall(store)
-        self._page = Page(Path(publishing.page), store, options, errands) if publishing.page else None
+        self._exporter_log = ExporterLog(store)
+        self._html = HtmlReport(Path(publishing.page), store, options, errands) if publishing.page else None
         self._metrics = None
         if publishing.metrics:
             self._metrics = MetricsServer(parse_address(publishing.metrics, "--metrics"))
@@ -68,8 +68,8 @@ class _Publisher:
 
     def note_news(self) -> None:
         """A line has been printed."""
-        if self._page:
-            self._page.note_news()
+        if self._html:
+            self._html.note_news()
 
     def note_feeds(self, feeds: list[Feed]) -> None:
         """Keep their names and their problems, if those have changed."""
@@ -82,13 +82,13 @@ class _Publisher:
 
     def publish(self, watcher: Watch, final: bool) -> None:
         """Show what a step has found."""
-        self._roll_call.update(watcher.now)
+        self._exporter_log.update(watcher.now)
         if self._metrics:
             with self._store.reading():
                 waiting = sum(outbox.waiting(self._store).values())
-            self._metrics.update(watcher.standing, watcher.newest, waiting, self._roll_call.healths)
-        if self._page:
-            self._page.refresh(watcher.standing.until, final)
+            self._metrics.update(watcher.standing, watcher.newest, waiting, self._exporter_log.healths)
+        if self._html:
+            self._html.refresh(watcher.standing.until, final)
 
 
 @contextmanager

@@ -91,7 +91,7 @@ class Reception:
     def _nothing_comes(self) -> list[str]:
         if self._last_flow is not None:
             is_long = time.monotonic() > self._last_flow + _LONG_AGO
-            return [f"no flow has arrived for over {spell_duration(_LONG_AGO)}"] * is_long
+            return [f"no flow has arrived for over {spell_duration(_LONG_AGO)}"] if is_long else []
         if time.monotonic() < self._started + _FIRST_WAIT:
             return []
         advice = "Check the address and port that the router exports to, and this machine's firewall"

@@ -31,7 +31,7 @@ class Wanted:
         self._are_names_checked = False
 
     def selection(self, now: int) -> Selection | None:
-        """The part of the selection that the store holds by now; None if there is none."""
+        """As much of the selection as the store holds by now; None if there is none."""
         spellings = self._selection.services
         has_data = now > ALWAYS.start
         if any(not meant(spelling, self._held) for spelling in spellings):

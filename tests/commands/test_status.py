@@ -14,7 +14,7 @@ from hwdetect.options.watch import Address
 from hwdetect.readers.flows.nfcapd_facts import Facts, Listed
 from hwdetect.store import exporters, open_store, outbox
 from hwdetect.watch import reception
-from hwdetect.watch.exporter_log import RollCall
+from hwdetect.watch.exporter_log import ExporterLog
 from tests.build import COMMAND, DAY, HOUR, T0, conn, conn_log, free_port, until, write
 from tests.readers.flows.datagrams import flow, send, sflow, v5, v9
 from tests.readers.flows.synthetic import NOON, A, B, flows, goflow2, judged, samples, shifted, syn_flood
@@ -188,11 +188,11 @@ def test_the_log_tells_of_each_exporter_once_and_then_of_its_changes(cli, caplog
         samples(T0 + 2 * HOUR, T0 + 3 * HOUR, 500),
     ]
     with open_store("hwdetect.db") as store:
-        roll_call = RollCall(store)
+        exporter_log = ExporterLog(store)
         for number, rows in enumerate(hours, 1):
             cli("ingest", goflow2(rows, name=f"{number}.json"))
             for _ in range(2):
-                roll_call.update(T0 + number * HOUR)
+                exporter_log.update(T0 + number * HOUR)
     assert [one.getMessage() for one in caplog.records if one.module == "exporter_log"] == [
         f"Flows are arriving from {A}, sampled 1 in 1,000.",
         f"The flows from {A} are on time again.",
@@ -203,9 +203,9 @@ def test_the_log_tells_of_each_exporter_once_and_then_of_its_changes(cli, caplog
 def test_one_that_has_been_silent_for_a_week_leaves_the_gauges(cli):
     cli("ingest", goflow2(flows(T0, T0 + HOUR), flows(T0 + 2 * DAY, T0 + 2 * DAY + HOUR, exporter=B)))
     with open_store("hwdetect.db") as store:
-        roll_call = RollCall(store)
-        roll_call.update(T0 + 8 * DAY)
-    assert [health.exporter for health in roll_call.healths] == [B]
+        exporter_log = ExporterLog(store)
+        exporter_log.update(T0 + 8 * DAY)
+    assert [health.exporter for health in exporter_log.healths] == [B]
 
 
 def test_a_slot_grows_with_its_source_and_keeps_the_last_stated_rate(cli):

@@ -390,7 +390,7 @@ def test_the_page_is_written_once_at_a_time_and_leaves_a_checkpoint(scene, cli, 
     monkeypatch.setattr(html_report, "_REST", 0)
     cli("ingest", write("week.log", conn_log(usual(0, 5 * 1440, ["http"]))))
     scene.errands.are_slow = True
-    kept = html_report.Page(Path("page.html"), scene.store, resolve("watch", {}), scene.errands)
+    kept = html_report.HtmlReport(Path("page.html"), scene.store, resolve("watch", {}), scene.errands)
     now = at(5 * 1440)
     kept.refresh(now - HOUR, final=False)
     kept.refresh(now, final=False)

@@ -141,7 +141,7 @@ def test_the_page_is_written_each_minute_and_for_news(flooded, monkeypatch):
     monkeypatch.setattr(html_report, "_REST", 0)
     now = T0 + 2 * DAY
     with open_store("hwdetect.db") as store:
-        kept = html_report.Page(path, store, resolve("watch", {}), Errands(store))
+        kept = html_report.HtmlReport(path, store, resolve("watch", {}), Errands(store))
         assert not is_written(ALWAYS.start, final=True)
         assert [is_written(now + seconds) for seconds in (0, 3, 59, 60)] == [True, False, False, True]
         kept.note_news()
@@ -152,7 +152,7 @@ def test_the_page_is_written_each_minute_and_for_news(flooded, monkeypatch):
 
 def test_each_line_is_news_for_the_page(cli, flooded, monkeypatch):
     news = []
-    monkeypatch.setattr(html_report.Page, "note_news", lambda self: news.append(1))
+    monkeypatch.setattr(html_report.HtmlReport, "note_news", lambda self: news.append(1))
     assert len(cli("watch", "in", "--once", "--tz", "UTC", "--page", "page.html").out.splitlines()) == len(news) == 2
 
 
@@ -199,7 +199,7 @@ def test_a_pipe_hears_from_its_first_records_on(monkeypatch):
 def test_a_page_that_cannot_be_written_is_warned_of_once_each_time_that_it_starts_to_fail(flooded, caplog):
     path = Path("site/page.html")
     with open_store("hwdetect.db") as store:
-        kept = html_report.Page(path, store, resolve("watch", {}), Errands(store))
+        kept = html_report.HtmlReport(path, store, resolve("watch", {}), Errands(store))
         for has_folder, warnings in ((False, 1), (False, 1), (True, 1), (False, 2)):
             if has_folder:
                 path.parent.mkdir()
@@ -213,7 +213,7 @@ def test_a_page_that_cannot_be_written_is_warned_of_once_each_time_that_it_start
 def test_news_is_written_to_the_page_once(flooded, monkeypatch):
     monkeypatch.setattr(html_report, "_REST", 0)
     with open_store("hwdetect.db") as store:
-        kept = html_report.Page(Path("page.html"), store, resolve("watch", {}), Errands(store))
+        kept = html_report.HtmlReport(Path("page.html"), store, resolve("watch", {}), Errands(store))
         kept.note_news()
         kept.refresh(T0 + 2 * DAY, final=False)
         os.remove("page.html")
@@ -262,7 +262,7 @@ def test_the_reports_warnings_are_not_repeated_with_every_page(cli, flooded, cap
     cli("ingest", write("stray.list", list_row(T0 + 30 * DAY)), "--tz", "UTC")
     caplog.clear()
     with open_store("hwdetect.db") as store:
-        kept = html_report.Page(Path("page.html"), store, resolve("watch", {}), Errands(store))
+        kept = html_report.HtmlReport(Path("page.html"), store, resolve("watch", {}), Errands(store))
         for _ in range(2):
             kept.refresh(T0 + 2 * DAY, final=True)
     assert caplog.text.count("Some rows are dated") == 1 and "Some rows are dated" in cli("report").err

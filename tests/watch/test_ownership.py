@@ -104,7 +104,7 @@ def test_a_fault_in_reading_the_store_is_not_taken_for_its_loss():
     with closing(sqlite3.connect(STORE)) as writer, closing(sqlite3.connect(STORE, timeout=0)) as reader:
         writer.execute("BEGIN EXCLUSIVE")
         with pytest.raises(sqlite3.OperationalError, match="locked"):
-            guard_module._mark_of(reader.execute)
+            guard_module._identity_of(reader.execute)
 
 
 def test_a_store_without_a_log_is_guarded_too():
@@ -307,16 +307,16 @@ def test_a_checkpoint_that_ends_while_the_file_is_read_is_no_loss(trained, monke
         until(lambda: os.utime(STORE) or STORE.stat().st_ctime_ns != before)
 
     def torn(run):
-        monkeypatch.setattr(guard_module, "_mark_of", mark_of)
+        monkeypatch.setattr(guard_module, "_identity_of", identity_of)
         change_the_file()
-        return guard_module._Mark(None, 0)
+        return guard_module._Identity(None, 0)
 
-    mark_of = guard_module._mark_of
+    identity_of = guard_module._identity_of
     with open_store(STORE) as store, guarded(store) as guard:
         change_the_file()
-        monkeypatch.setattr(guard_module, "_mark_of", torn)
+        monkeypatch.setattr(guard_module, "_identity_of", torn)
         guard.check()
-    assert guard_module._mark_of is mark_of
+    assert guard_module._identity_of is identity_of
 
 
 def test_a_copy_that_lacks_nothing_is_read_afresh(trained):

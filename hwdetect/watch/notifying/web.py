@@ -24,11 +24,11 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
         return None
 
 
-def _parts_of(url: str) -> SplitResult:
+def _split(url: str) -> SplitResult:
     try:
-        parts = urlsplit(url)
-        if parts.hostname and parts.port != 0:
-            return parts
+        address = urlsplit(url)
+        if address.hostname and address.port != 0:
+            return address
     except ValueError:
         pass
     raise UsageError("--notify: a URL has no usable host or port. Write it like https://example.org/hook.")
@@ -39,19 +39,21 @@ class Web(Receiver):
 
     def __init__(self, url: str) -> None:
         super().__init__(url, shown_url(url))
-        parts = _parts_of(url)
-        host = str(parts.hostname)
-        path = parts.path
-        if parts.scheme.startswith("alertmanager"):
+        address = _split(url)
+        host = str(address.hostname)
+        path = address.path
+        if address.scheme.startswith("alertmanager"):
             path = path.rstrip("/").removesuffix(ALERTS_PATH) + ALERTS_PATH
         self._is_alertmanager = path.endswith(ALERTS_PATH)
         self._room = room_at(host, path)
         self.is_for_people = self._is_alertmanager or bool(self._room and self._room.is_certain)
-        plain = parts._replace(scheme=WEB_SCHEMES[parts.scheme], netloc=parts.netloc.rpartition("@")[2], path=path)
+        plain = address._replace(
+            scheme=WEB_SCHEMES[address.scheme], netloc=address.netloc.rpartition("@")[2], path=path
+        )
         self._url = quote(plain.geturl(), safe="%/:?#[]@!$&'()*+,;=")
         self._headers = {"Content-Type": "application/json", "User-Agent": f"hwdetect/{__version__}"}
-        if parts.username is not None:
-            login = unquote(f"{parts.username}:{parts.password or ''}").encode()
+        if address.username is not None:
+            login = unquote(f"{address.username}:{address.password or ''}").encode()
             self._headers["Authorization"] = f"Basic {base64.b64encode(login).decode()}"
         is_local = host in ("localhost", "::1") or host.startswith("127.")
         self._opener = urllib.request.build_opener(_NoRedirects, urllib.request.ProxyHandler({} if is_local else None))
