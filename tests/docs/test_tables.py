@@ -12,7 +12,7 @@ from hwdetect import limits
 from hwdetect.clock import as_duration
 from hwdetect.detection.tuning import TUNING
 from hwdetect.detection.verdicts import REASONS, STATES
-from hwdetect.options.choices import EVALUATE_TABLES
+from hwdetect.options.commands import options_of
 from tests.build import daily, series_csv, write
 from tests.docs.manual import DOCUMENTS, ROOT
 
@@ -49,7 +49,8 @@ def test_the_column_lists_are_the_real_columns(cli):
 
 
 def test_every_table_state_reason_and_function_is_described():
-    assert {f"--table {name}" for name in EVALUATE_TABLES} | {*STATES, *hwdetect.__all__} <= set(COMMANDS.spans)
+    tables = {f"--table {name}" for command in ("report", "evaluate") for name in options_of(command)["table"].choices}
+    assert {*tables, *STATES, *hwdetect.__all__} <= set(COMMANDS.spans)
     first_cells = " ".join(row[0] for row in DOCUMENTS["docs/detection.md"].rows)
     assert set(filter(None, REASONS)) <= set(re.findall(r"`(\w+)`", first_cells))
 
