@@ -1,6 +1,7 @@
 """One watch on a store, and a store that is taken away under it."""
 
 import fcntl
+import json
 import os
 import shutil
 import signal
@@ -167,6 +168,13 @@ def test_a_store_in_no_folder_is_an_error(cli):
     assert "folder exists" in cli("watch", "in", "--once", "--store", "nowhere/x.db", code=1).err
 
 
+def has_ended_its_first_step():
+    """A copy that lands in the middle of a write gets that write's pages, and can then pass for the store."""
+    with closing(sqlite3.connect(STORE)) as connection:
+        bookmark = connection.execute("SELECT value FROM settings WHERE name = 'watch'").fetchone()
+        return bookmark and json.loads(bookmark[0])["basis"] and not os.path.getsize(f"{STORE}-wal")
+
+
 def back_up(source=STORE, target="backup.db"):
     with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(target)) as new:
         old.backup(new)
@@ -204,7 +212,7 @@ def assert_is_the_backup():
 def test_an_idle_watch_stops_when_its_store_is_lost(trained, cause, lose):
     back_up()
     with started() as process:
-        until(is_watched)
+        until(has_ended_its_first_step)
         lose()
         assert process.wait(60) == 1
         error = process.stderr.read().splitlines()[-1]
