@@ -48,7 +48,8 @@ class Drop(Weighed):
     @cached_property
     def _sessions_before(self) -> float:
         """The whole's sessions in an interval, going by that hour. On a day off, the forecast is no guide."""
-        return self.total_in(self._hour_before, "sessions") * self.mark.seconds / HOUR
+        before = self.talkers.minutes([self.whole_service], self._hour_before)
+        return before["sessions"].sum() * self.mark.seconds / HOUR
 
     @property
     def _least_low(self) -> float:
@@ -88,7 +89,7 @@ class Drop(Weighed):
         """Whether the whole carries not a packet, and is no network that is merely at rest."""
         if is_network(self.whole_service) and self._may_be_at_rest():
             return False
-        return not self.total_in(self.mark.span, "packets")
+        return not self.talkers.minutes([self.whole_service], self.mark.span)["packets"].any()
 
     def _may_be_at_rest(self) -> bool:
         """Whether the whole is silent for as long on most days, and from about the same hour on."""

@@ -4,7 +4,6 @@ from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
-from hwdetect.clock import Span
 from hwdetect.incidents.marks import Mark, Yardstick
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.incidents.units import BITS, PACKETS, SESSIONS, unit_in
@@ -53,10 +52,6 @@ class Weighed:
     def whole_service(self) -> str:
         """The name of its whole."""
         return self.talkers.catalog.whole_of(self.mark.key)[0]
-
-    def total_in(self, span: Span, metric: str) -> int:
-        """What its whole carried in the minutes of a span."""
-        return self.talkers.minutes([self.whole_service], span)[metric].sum()
 
     @cached_property
     def least(self) -> float:

@@ -99,7 +99,8 @@ class Rise(Weighed):
         missing = mark.seconds - seconds_within(complete, np.array(mark.span))[0]
         if not missing:
             return 0
-        return float(self.total_in(hour_before(self.began), counted_in(mark.metric)) * missing / HOUR)
+        before = self.talkers.minutes([self.whole_service], hour_before(self.began))
+        return float(before[counted_in(mark.metric)].sum() * missing / HOUR)
 
     @property
     def _dwarfs_the_rest(self) -> bool:
