@@ -38,7 +38,7 @@ class Ruling(NamedTuple):
     violation: Array  # its side
     episode: Array  # its side
     new_level: Array
-    waited: Array  # the points before a violation that were part of it
+    waited: Array  # the points before a violation that counted towards it
     reason: Array  # for a violation, or an excuse
     band: Array
 
@@ -131,7 +131,7 @@ class Monitor:
         self.straying = self.straying.after(self.model, series, expected, alerts)
 
     def _in_incident(self, measures: Bundle[Measures], verdicts: Verdicts) -> Array:
-        """The points that alert, or that keep an episode open without. --direction and the excuses play no part."""
+        """The points that alert, or only keep an episode open. --direction and the excuses are ignored."""
         score = measures.array("score")
         in_episode = measures.array("side") != 0
         is_outside = (verdicts.series.values < verdicts.lower) | (verdicts.series.values > verdicts.upper)
@@ -176,10 +176,10 @@ class Monitor:
             alert_upper=alert_upper,
             score=np.where(judged, found.score.clip(max=_HIGHEST_SCORE), np.nan),
             alert=alert,
-            holding=self._watched(found.episode * (alert == 0)),
+            holding=self._watched(np.where(alert == 0, found.episode, 0)),
             new_level=found.new_level,
             reason=reason,
-            band=found.band * (violation != 0),
+            band=np.where(violation != 0, found.band, 0),
             since=np.minimum(since, series.times - found.waited.astype(np.int64) * series.axis.interval),
             state=state,
             pause=self._pause,
@@ -259,7 +259,7 @@ class Monitor:
         if not model.classic:
             outside &= (error > 0) | ~series.partial
         if model.kind != "hwt2":
-            band = (band > 0) * BANDS.index("daily" if model.periods[0] > 1 else "level")
+            band = np.where(band > 0, BANDS.index("daily" if model.periods[0] > 1 else "level"), 0)
         found = Ruling(
             expected=np.where(np.isfinite(measures.expected), model.values(measures.expected), np.nan),
             lower=lower,

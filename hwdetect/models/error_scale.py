@@ -45,7 +45,7 @@ def _hour_factors(sizes: Array, hours: Array, count: int) -> Array:
 
 
 def fit_error_scale(errors: Array, expected: Array, hours: Array, count: int, offset: float) -> ErrorScale:
-    """The scale that makes errors most alike. `hours` numbers each point's part of the day, below `count`."""
+    """The scale that makes errors most alike. `hours` numbers each point's time of day, below `count`."""
     known = np.isfinite(errors)
     sizes = np.abs(errors[known])
     if len(sizes) < _LEAST_POINTS or not _clipped(sizes).any():
@@ -55,7 +55,7 @@ def fit_error_scale(errors: Array, expected: Array, hours: Array, count: int, of
     def cost(power: float) -> float:
         """Minus the log likelihood of Laplace errors."""
         spread = _clipped(sizes / levels**power).mean()
-        return float(np.log(spread) + power * np.log(levels).mean() + _WORTH_A_POWER * (power > 0))
+        return float(np.log(spread) + power * np.log(levels).mean() + (_WORTH_A_POWER if power else 0))
 
     power = min(_POWERS, key=cost)
     return ErrorScale(power, offset, _hour_factors(_clipped(sizes / levels**power), hours[known], count))

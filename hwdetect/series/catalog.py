@@ -197,7 +197,8 @@ class Catalog:
             return range(0)
         islands = merged(spans, max(YEAR, 100 * axis.interval))
         if len(islands) > 1 and (islands[-1, 1] - islands[0, 0]) // axis.interval > _SPARSE_POINTS:
-            lengths = np.diff(islands).ravel() * (islands[:, 0] <= self.present.time)  # doubted rows are never the rest
+            is_past = islands[:, 0] <= self.present.time  # rows that are dated ahead are never the bulk
+            lengths = np.where(is_past, np.diff(islands).ravel(), 0)
             islands = islands[[len(islands) - 1 - lengths[::-1].argmax()]]
             if self._warns_of_strays:
                 start, end = (iso_time(time, self.zone) for time in islands[0])
