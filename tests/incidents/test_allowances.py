@@ -6,13 +6,14 @@ import pytest
 
 from hwdetect.clock import Span
 from hwdetect.incidents.allowances import Allowances
+from hwdetect.incidents.exporter_changes import changes_in
 from hwdetect.incidents.grouping import incidents_of
 from hwdetect.incidents.marks import Mark, Yardstick
 from hwdetect.incidents.peaks import Peaks
 from hwdetect.store import open_store
 from hwdetect.watch.agreement import _is_about
 from tests.build import HOUR, T0
-from tests.readers.flows.synthetic import A, B, flows, goflow2, samples
+from tests.readers.flows.synthetic import A, B, flows, goflow2, samples, shifted
 
 CHANGE, END = T0 + 2 * HOUR, T0 + 4 * HOUR
 
@@ -63,3 +64,19 @@ def test_a_silence_that_watch_has_told_is_about_its_own_exporter_alone(origin):
     (incident,) = incidents_of([mark(T0, 0, metric="flows", exporter=B)])
     told = SimpleNamespace(line={"kind": "silent exporter", "origin": origin})
     assert _is_about(told, incident, "all") == (origin == B)
+
+
+def test_a_leap_of_the_clock_explains_no_rise(cli):
+    rise = mark(CHANGE - 300, 5000)
+    (kept,) = allowed(cli, [shifted(flows(T0, END), -480, until=CHANGE)], rise)
+    assert kept.expected == rise.expected
+
+
+@pytest.mark.parametrize(("away", "is_new"), [(20 * HOUR, False), (30 * HOUR, True)])
+def test_an_exporter_that_was_away_for_over_a_day_begins_anew(cli, away, is_new):
+    back = T0 + HOUR + away
+    rows = flows(T0, back + HOUR, 0.05), flows(T0, T0 + HOUR, exporter=B), flows(back, back + HOUR, exporter=B)
+    cli("ingest", goflow2(*rows))
+    with open_store("hwdetect.db") as store, store.reading():
+        began = [change.exporter for change in changes_in(store, Span(T0 + 2 * HOUR, back + HOUR))]
+    assert began == ([B] if is_new else [])

@@ -194,3 +194,8 @@ def test_a_sweep_of_syns_is_no_syn_flood(cli):
 def test_one_hosts_large_sessions_are_no_transfer_if_they_go_one_way(cli):
     carpet = talks(moments(640), FAR, addresses("10.7.4.0", 640), 27015, (700, 10**6), (0, 0), 1, "UDP")
     assert kind(cli, "other-udp", 640, carpet) == "scan"
+
+
+def test_a_flood_without_ports_names_none(cli):
+    store(cli, talks(moments(600), FAR, VICTIM, 0, (1, 84), (0, 0), 0, "ICMP"))
+    assert told(at_noon("icmp", 600))["ports"] is None

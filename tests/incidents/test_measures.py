@@ -124,3 +124,10 @@ def test_units_by_name(name, is_gauge, unit):
 )
 def test_a_metric_gives_the_unit_before_a_name_does(key, is_gauge, unit):
     assert unit_of(key, is_gauge) == unit
+
+
+def test_nothing_is_an_attack_beside_an_ordinary_peak_of_zero():
+    values = np.zeros(12 * 24)
+    values[3 * 24 :: 24] = 100
+    _, stretch = followed(b"", series(values))
+    assert stretch.peaks["ordinary"][-1] == 100
