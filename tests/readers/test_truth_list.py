@@ -124,3 +124,9 @@ def test_the_kernel_agrees_with_the_pattern(rows):
     assert blocks(text) == blocks(
         re.sub(r" (?=00:00:01 \w+ 40000)", ".000 ", text)
     )  # fractions are left to the pattern
+
+
+def test_an_impossible_port_skips_its_row_and_an_impossible_address_does_not(cli):
+    rows = list_row(T0) + list_row(T0 + 1, port=70_000) + list_row(T0 + 2, source="10.0.0.300")
+    assert "1 skipped" in cli("ingest", write("l", rows)).out
+    assert cli.sessions()["all"] == 2

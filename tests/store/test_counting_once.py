@@ -178,3 +178,22 @@ def test_a_silence_grows_as_it_is_noted_again(cli):
         for end in (1200, 1800):
             sources.note_silence(store, 1, T0 + 599, T0 + end)
     assert [row["value"] for row in cli.rows("export", "--service", "http", "--interval", "10m")] == [300, 0, 0]
+
+
+def test_a_list_of_another_day_under_the_same_name_and_long_heading_adds_up(cli):
+    for day in range(2):
+        cli("ingest", write("l", "#" * 3000 + "\n" + list_row(T0 + day * build.DAY)))
+    assert cli.sessions()["all"] == 2
+
+
+def test_an_open_connection_is_one_session_across_a_long_pause_between_files(cli):
+    talk = connection(40000, 22)
+    cli("ingest", write("a", pcap(timed(talk[:4]))), write("b", pcap(timed(talk[4:], T0 + 1000))))
+    assert cli.sessions()["ssh"] == 1
+
+
+def test_a_later_files_missing_value_does_not_replace_an_earlier_files_value(cli):
+    for name, values in (("a.csv", [1, 2, 3]), ("b.csv", [4, "NA", 6])):
+        rows = "".join(f"{build.iso(T0 + n * build.HOUR)},{value}\n" for n, value in enumerate(values))
+        cli("ingest", write(name, "time,link\n" + rows))
+    assert [row["value"] for row in cli.rows("export")] == [4, 2, 6]
