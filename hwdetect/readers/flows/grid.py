@@ -12,6 +12,7 @@ from hwdetect.counts.tables import COUNT, SERVICE_NUMBERS
 STEADY = 64  # a second: above this, it does not matter which seconds get one more
 # `packets` and `bytes` are changes of rate: a row adds to its first second, and takes away after its last.
 _CELL = layout("sessions packets bytes")
+_ONE_PACKET, _ONE_BYTE = (1, 0), (0, 1)  # as packets and bytes
 _MOST_CELLS = 1 << 21
 _CELLS_A_ROW = 16  # with more, sorting the rows is quicker
 _SAMPLED = 64  # one row in so many shows where most of them lie
@@ -64,15 +65,15 @@ def _add_rate(cells: Array, first: int, after: int, packets: int, size: int) -> 
     cells[after].bytes -= size
 
 
-def _add_rest(cells: Array, first: int, width: int, amount: int, seconds: int, is_bytes: int) -> None:
+def _add_rest(cells: Array, first: int, width: int, amount: int, seconds: int, unit: tuple[int, int]) -> None:
     """What an even share for each second leaves of an amount goes to some of them, as in `spreader.spread`."""
     each, rest = divmod(amount, seconds)
     if each >= STEADY:
-        _add_rate(cells, first, first + rest * width, 1 - is_bytes, is_bytes)
+        _add_rate(cells, first, first + rest * width, unit[0], unit[1])
         return
     for number in range(rest):
         cell = first + number * seconds // rest * width
-        _add_rate(cells, cell, cell + width, 1 - is_bytes, is_bytes)
+        _add_rate(cells, cell, cell + width, unit[0], unit[1])
 
 
 def _add_visit(visit: Record, seconds: int, grid: SecondsGrid) -> None:
@@ -83,8 +84,8 @@ def _add_visit(visit: Record, seconds: int, grid: SecondsGrid) -> None:
         _add_rate(grid.cells, first, first + width, visit.packets, visit.bytes)
         return
     _add_rate(grid.cells, first, first + seconds * width, visit.packets // seconds, visit.bytes // seconds)
-    _add_rest(grid.cells, first, width, visit.packets, seconds, 0)
-    _add_rest(grid.cells, first, width, visit.bytes, seconds, 1)
+    _add_rest(grid.cells, first, width, visit.packets, seconds, _ONE_PACKET)
+    _add_rest(grid.cells, first, width, visit.bytes, seconds, _ONE_BYTE)
 
 
 @Kernel
