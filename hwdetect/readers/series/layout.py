@@ -121,7 +121,9 @@ def read_sheet(text: str, layout: TableLayout) -> Sheet:
                 sheet.skipped.append(("with more cells than the header", spanned, first))
             elif spanned > 1 and (len(cells) < width or any(cell.count(layout.delimiter) >= width for cell in cells)):
                 sheet.skipped.append(("inside a quotation mark that is not closed", spanned, first))
-            elif not (cells[0].startswith("#") or _is_header(cells, layout)):
+            elif not (
+                cells[0].startswith("#") or (cells[-1].lower() == layout.names[-1] and _is_header(cells, layout))
+            ):
                 rows.append((cells + [""] * width)[:width] if len(cells) != width else cells)
                 numbers.append(first)
             if len(rows) == _ROWS_AT_ONCE:
@@ -136,5 +138,4 @@ def read_sheet(text: str, layout: TableLayout) -> Sheet:
 
 
 def _is_header(cells: list[str], layout: TableLayout) -> bool:
-    """The last cell rules most rows out quickly."""
-    return cells[-1].lower() == layout.names[-1] and list(map(plain_heading, cells)) == layout.names
+    return list(map(plain_heading, cells)) == layout.names
