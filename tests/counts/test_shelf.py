@@ -4,6 +4,7 @@ import _thread
 import operator
 import pickle
 import resource
+import signal
 import tracemalloc
 
 import numpy as np
@@ -43,7 +44,9 @@ def test_a_temporary_folder_without_room_is_named():
             resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
-def test_an_interrupt_that_comes_as_a_shelf_is_dropped_is_not_lost():
+def test_an_interrupt_that_comes_as_a_shelf_is_dropped_is_not_lost(request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     held = [Shelf()]
     with pytest.raises(KeyboardInterrupt):
         # No Python code runs between these two calls, so the interrupt is still pending when the shelf goes.
