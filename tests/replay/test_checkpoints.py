@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from hwdetect.counts.source import Scan
+from hwdetect.counts.source import Extract
 from hwdetect.detection.monitor import Monitor
 from hwdetect.store import admission, checkpoints, database, open_store, sources
 from tests.build import COMMAND, DAY, HOUR, T0, conn, conn_log, daily, iso, series_csv, write
@@ -198,7 +198,7 @@ def test_a_longer_silence_in_a_growing_file_outdates_the_gap_before_it(store):
         source = sources.with_id(opened, 6)
         for quiet, earliest in ((source.quiet, source.last), (source.quiet + 600, source.first)):
             seen = checkpoints.last_change(opened)
-            admission.extend(opened, Scan(replace(source, quiet=quiet)))
+            admission.extend(opened, Extract(replace(source, quiet=quiet)))
             assert checkpoints.changed_from(opened, seen) == earliest
 
 
