@@ -88,8 +88,10 @@ def captures() -> Rows:
         rate = PACKETS / ours.seconds / (packets / theirs.seconds)
         yield ["the same", str(ours), f"{peer}, on {packets:,}", str(theirs), f"{rate:,.0f}× its packets a second"]
     synthetic.write_capture(Path("big.pcap"), 10 * PACKETS)
-    big, small = race(ingest("big.pcap"), ingest("c.pcap"), runs=3)
-    yield ["ingest 50M packets", str(big), "itself, on 5M", str(small), _growth(big, small)]
+    counting = [["capinfos", "-c", "big.pcap"]] if shutil.which("capinfos") else []
+    big, small, *others = race(ingest("big.pcap"), ingest("c.pcap"), *counting, runs=3)
+    yield from (versus("ingest 50M packets", big, "capinfos", theirs) for theirs in others)
+    yield ["the same", str(big), "itself, on 5M", str(small), _growth(big, small)]
     synthetic.write_syn_flood(Path("big.pcap"), 10_000_000)
     yield ["ingest a SYN flood of 10M flows", str(*race(ingest("big.pcap"), runs=1)), "", "", ""]
     Path("big.pcap").unlink()
@@ -182,7 +184,8 @@ def starting() -> Rows:
     )
     yield versus("`hwdetect --help`", ours, "`import click, rich`", theirs)
     first, second = (once([*COMMAND, "demo"], HWDETECT_CACHE="empty-cache") for _ in range(2))
-    yield ["the first `hwdetect demo`, which compiles", str(first), "the second", str(second), ""]
+    compiling = f"{first.seconds - second.seconds:.1f} s of compiling"
+    yield ["the first `hwdetect demo`, which compiles", str(first), "the second", str(second), compiling]
 
 
 def main() -> None:

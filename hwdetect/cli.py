@@ -11,7 +11,8 @@ from importlib import import_module
 import click
 
 from hwdetect import __version__
-from hwdetect.commands._messages import quiet_option, say, show_messages
+from hwdetect.commands._messages import say, show_messages
+from hwdetect.commands._options import QUIET_OPTION
 from hwdetect.commands._output import stdout_is_closed
 from hwdetect.errors import HwdetectError, UsageError
 from hwdetect.memory import keep_freed_memory
@@ -47,10 +48,10 @@ class _InOrder(click.Group):
 @click.group(
     cls=_InOrder,
     commands=_Commands(),
+    params=[QUIET_OPTION],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="hwdetect")
-@quiet_option
 def hwdetect() -> None:
     """Find and explain anomalies in network traffic.
 

@@ -8,9 +8,7 @@ from typing import TextIO
 
 import click
 
-from hwdetect.commands._help import HeadedOption
 from hwdetect.errors import log
-from hwdetect.options.configuration import QUIET
 
 _COLOURS = {"warning": "yellow", "error": "red"}
 
@@ -48,26 +46,3 @@ def show_messages() -> None:
 def is_quiet() -> bool:
     """Whether --quiet is in force."""
     return not log.isEnabledFor(logging.INFO)
-
-
-def quieten() -> None:
-    """Leave only warnings and errors."""
-    log.setLevel(logging.WARNING)
-
-
-def _note_quiet(context: click.Context, parameter: click.Parameter, quiet: bool | None) -> None:
-    """The flag may stand before the command's name or after it, and `meta` is common to both."""
-    if quiet is not None:
-        context.meta[QUIET.keyword] = quiet
-
-
-quiet_option = click.option(
-    "-q",
-    "--quiet/--no-quiet",
-    cls=HeadedOption,
-    heading=QUIET.heading,
-    default=None,
-    expose_value=False,
-    callback=_note_quiet,
-    help=QUIET.help,
-)

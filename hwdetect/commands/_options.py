@@ -1,22 +1,20 @@
 """Turning the declared options into click's, and click's values into `Options`."""
 
-from collections.abc import Callable
-from functools import wraps
+import logging
+from functools import cache
 from typing import Any
 
 import click
 from click.core import ParameterSource
 
-from hwdetect.commands._help import HeadedCommand, HeadedOption
-from hwdetect.commands._messages import quiet_option, quieten
-from hwdetect.errors import HwdetectError
-from hwdetect.options.commands import options_of
+from hwdetect.errors import HwdetectError, log
+from hwdetect.options.commands import USUAL, options_of
 from hwdetect.options.configuration import COMMAND_LINE_ONLY, EVERYWHERE, QUIET
-from hwdetect.options.declarations import Option
+from hwdetect.options.declarations import GENERAL, Option
 from hwdetect.options.precedence import options_from, resolve, settings_of
 
-Function = Callable[..., Any]
-_SHORT_FLAGS = {"output": ["-o"], "jobs": ["-j"]}
+_SHORT_FLAGS = {"output": ["-o"], "jobs": ["-j"], "quiet": ["-q"]}
+_USUAL = "Usual options"
 
 
 def _complete_service(context: click.Context, parameter: click.Parameter, begun: str) -> list[str]:
@@ -29,28 +27,45 @@ def _complete_service(context: click.Context, parameter: click.Parameter, begun:
         return []
 
 
-def click_option(one: Option) -> Callable[[Function], Function]:
-    """The decorator for one option."""
-    settings: dict[str, Any] = {"cls": HeadedOption, "heading": one.heading, "help": one.help}
+class _Option(click.Option):
+    """One that knows its heading in `--help`."""
+
+    def __init__(self, one: Option, **settings: Any) -> None:
+        flags = [*_SHORT_FLAGS.get(one.keyword, []), one.flag]
+        if one.kind is bool and one.keyword not in COMMAND_LINE_ONLY:
+            flags[-1] += f"/--no-{one.flag.removeprefix('--')}"
+        super().__init__(flags, help=one.help + ("  [required]" if one.required else ""), **settings)
+        self.heading = one.heading
+
+
+def _click_option(one: Option) -> _Option:
     if one.kind is bool:
-        opposite = "" if one.keyword in COMMAND_LINE_ONLY else f"/--no-{one.flag.removeprefix('--')}"
-        return click.option(one.flag + opposite, is_flag=True, default=one.default, **settings)
-    if one.required:
-        settings["help"] += "  [required]"
-    if one.choices:
-        settings["type"] = click.Choice(one.choices, case_sensitive=False)
-    else:
-        settings["type"] = click.Path(readable=False) if one.metavar == "FILE" else one.kind
-    return click.option(
-        *_SHORT_FLAGS.get(one.keyword, []),
-        one.flag,
+        return _Option(one, is_flag=True, default=one.default)
+    kind: Any = click.Path(readable=False) if one.metavar == "FILE" else one.kind
+    return _Option(
+        one,
+        type=click.Choice(one.choices, case_sensitive=False) if one.choices else kind,
         default=one.default or None,
         show_default=True,
         multiple=bool(one.gather),
         metavar=one.metavar,
         shell_complete=_complete_service if one.keyword == "service" else None,
-        **settings,
     )
+
+
+def _note_quiet(context: click.Context, parameter: click.Parameter, quiet: bool | None) -> None:
+    """The flag may stand before the command's name or after it, and `meta` is common to both."""
+    if quiet is not None:
+        context.meta[QUIET.keyword] = quiet
+
+
+QUIET_OPTION = _Option(QUIET, default=None, expose_value=False, callback=_note_quiet)
+
+
+@cache
+def click_options(command: str) -> list[click.Parameter]:
+    """Those that a command takes."""
+    return [*map(_click_option, options_of(command).values()), QUIET_OPTION]
 
 
 def given_values(context: click.Context, command: str) -> dict[str, Any]:
@@ -59,23 +74,34 @@ def given_values(context: click.Context, command: str) -> dict[str, Any]:
     return {name: context.params[name] for name in typed} | {QUIET.keyword: context.meta.get(QUIET.keyword)}
 
 
-def command_of(command: str, **settings: Any) -> Callable[[Function], click.Command]:
-    """Make a function the command of that name. It gets the command's `options`, beside its own arguments."""
-    declared = options_of(command)
+class Command(click.Command):
+    """A command with the options that `options/commands.py` lists under its name.
 
-    def apply(function: Function) -> click.Command:
-        @wraps(function)
-        def run(**values: Any) -> Any:
-            own = {name: value for name, value in values.items() if name not in declared}
-            scopes = settings_of(command, given_values(click.get_current_context(), command))
-            quiet = scopes[EVERYWHERE].get(QUIET.keyword)
-            if quiet and quiet.value:
-                quieten()
-            return function(options=options_from(command, scopes), **own)
+    Its function gets them as `options`, beside its own arguments. They are made only for the command that is run.
+    """
 
-        decorated: Function = quiet_option(run)
-        for one in reversed(declared.values()):
-            decorated = click_option(one)(decorated)
-        return click.command(command, cls=HeadedCommand, **settings)(decorated)
+    name: str
 
-    return apply
+    def get_params(self, ctx: click.Context) -> list[click.Parameter]:
+        return [*click_options(self.name), *super().get_params(ctx)]
+
+    def invoke(self, ctx: click.Context) -> Any:
+        scopes = settings_of(self.name, given_values(ctx, self.name))
+        quiet = scopes[EVERYWHERE].get(QUIET.keyword)
+        if quiet and quiet.value:
+            log.setLevel(logging.WARNING)
+        own = {one.name: ctx.params[one.name] for one in self.params if one.name}
+        ctx.params = own | {"options": options_from(self.name, scopes)}
+        return super().invoke(ctx)
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """The usual options come first, and the general ones last. Those that a command declares itself are usual."""
+        options = {one.name: one for one in self.get_params(ctx) if isinstance(one, click.Option)}
+        sections = {_USUAL: [options.pop(name) for name in USUAL.get(self.name, "").split()]}
+        for one in options.values():
+            heading = GENERAL if one is self.get_help_option(ctx) else getattr(one, "heading", _USUAL)
+            sections.setdefault(heading, []).append(one)
+        for heading in sorted(sections, key=lambda heading: heading == GENERAL):
+            if rows := [row for one in sections[heading] if (row := one.get_help_record(ctx))]:
+                with formatter.section(heading):
+                    formatter.write_dl(rows)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from hwdetect.commands._options import command_of
+from hwdetect.commands._options import Command
 from hwdetect.commands._output import results
 from hwdetect.commands.detect import detect
 from hwdetect.errors import HwdetectError, log
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from hwdetect.analysis.report import Report
 
 
-@command_of("demo")
+@click.command("demo", cls=Command)
 @click.option("--seed", type=click.IntRange(0), default=0, help="Another seed gives other traffic.")
 @click.option(
     "--keep",

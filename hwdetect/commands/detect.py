@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 from hwdetect.commands._messages import is_quiet
-from hwdetect.commands._options import command_of
+from hwdetect.commands._options import Command
 from hwdetect.commands._output import results
 from hwdetect.commands.fit import fit
 from hwdetect.commands.ingest import ingest
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from hwdetect.ingestion.run import Outcome, Progress
 
 
-@command_of("detect")
+@click.command("detect", cls=Command)
 @click.argument("paths", nargs=-1, required=True, type=click.Path(readable=False, allow_dash=True))
 def command(paths: tuple[str, ...], options: Options) -> int:
     """Ingest, fit and report in one go, leaving no store.

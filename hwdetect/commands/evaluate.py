@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from hwdetect.commands._options import command_of
+import click
+
+from hwdetect.commands._options import Command
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
 from hwdetect.options.fit import FitOptions
@@ -19,7 +21,7 @@ if TYPE_CHECKING:
     from hwdetect.series.catalog import Catalog
 
 
-@command_of("evaluate")
+@click.command("evaluate", cls=Command)
 def command(options: Options) -> None:
     """Score forecasts and alerts against what followed.
 

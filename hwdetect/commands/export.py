@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from hwdetect.commands._options import command_of
+import click
+
+from hwdetect.commands._options import Command
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Grid, Period, Selection
@@ -11,7 +13,7 @@ from hwdetect.rendering import layouts
 from hwdetect.rendering.table import Table
 
 
-@command_of("export")
+@click.command("export", cls=Command)
 def command(options: Options) -> None:
     """Write the series, a row for each point.
 

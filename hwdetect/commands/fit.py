@@ -1,13 +1,15 @@
 """`hwdetect fit`."""
 
-from hwdetect.commands._options import command_of
+import click
+
+from hwdetect.commands._options import Command
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
 from hwdetect.options.results import FitView
 from hwdetect.rendering.table import Table
 
 
-@command_of("fit")
+@click.command("fit", cls=Command)
 def command(options: Options) -> None:
     """Fit and store a model for each series.
 

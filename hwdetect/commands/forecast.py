@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from hwdetect.commands._options import command_of
+import click
+
+from hwdetect.commands._options import Command
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Selection
@@ -12,7 +14,7 @@ from hwdetect.rendering import layouts
 from hwdetect.rendering.table import Table
 
 
-@command_of("forecast")
+@click.command("forecast", cls=Command)
 def command(options: Options) -> None:
     """Forecast from the end of the training span.
 

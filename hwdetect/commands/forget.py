@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from hwdetect.commands._options import command_of
+from hwdetect.commands._options import Command
 from hwdetect.commands._output import results
 from hwdetect.errors import HwdetectError
 from hwdetect.options.commands import Options
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from hwdetect.store import Store
 
 
-@command_of("forget")
+@click.command("forget", cls=Command)
 @click.argument("names", metavar="SOURCES...", nargs=-1, required=True)
 def command(names: tuple[str, ...], options: Options) -> None:
     """Take sources out of the store, by id, path or name.

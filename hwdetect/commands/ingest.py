@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from hwdetect.commands._messages import is_quiet
-from hwdetect.commands._options import command_of
+from hwdetect.commands._options import Command
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from hwdetect.ingestion.run import Outcome, Progress
 
 
-@command_of("ingest", short_help="Read captures, lists, flow logs and series into the store.")
+@click.command("ingest", cls=Command, short_help="Read captures, lists, flow logs and series into the store.")
 @click.argument("paths", nargs=-1, required=True, type=click.Path(readable=False, allow_dash=True))
 def command(paths: tuple[str, ...], options: Options) -> int:
     """Read files, folders or - (standard input) into the store.

@@ -2,7 +2,7 @@
 
 import click
 
-from hwdetect.commands._options import command_of
+from hwdetect.commands._options import Command
 from hwdetect.commands._output import results
 from hwdetect.errors import HwdetectError, UsageError
 from hwdetect.options.choices import RECURRENCES
@@ -21,7 +21,7 @@ def command() -> None:
     """
 
 
-@command_of("add")
+@command.command("add", cls=Command)
 @click.argument("start")
 @click.argument("end")
 @click.option("--service", "services", multiple=True, metavar="NAME", help="Only for this service. May be repeated.")
@@ -57,7 +57,7 @@ def add(start: str, end: str, services: tuple[str, ...], note: str, every: str |
             maintenance.add(store, Window(0, begins, ends, service, storable(note), every, catalog.zone))
 
 
-@command_of("list")
+@command.command("list", cls=Command)
 def list_windows(options: Options) -> None:
     """List the windows.
 
@@ -73,7 +73,7 @@ def list_windows(options: Options) -> None:
         out.table(layouts.WINDOWS.of_rows(rows, catalog.zone))
 
 
-@command_of("remove")
+@command.command("remove", cls=Command)
 @click.argument("number", metavar="ID", type=click.IntRange(1, 2**62))
 def remove(number: int, options: Options) -> None:
     """Unmark a window.
@@ -87,8 +87,3 @@ def remove(number: int, options: Options) -> None:
     with open_store(options[Place].path) as store, store.writing():
         if not maintenance.remove(store, number):
             raise HwdetectError(f"There is no maintenance window {number}. `hwdetect maintenance list` shows them.")
-
-
-command.add_command(add)
-command.add_command(list_windows)
-command.add_command(remove)

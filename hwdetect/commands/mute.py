@@ -4,7 +4,7 @@ import time
 
 import click
 
-from hwdetect.commands._options import command_of
+from hwdetect.commands._options import Command
 from hwdetect.commands._output import results
 from hwdetect.errors import HwdetectError, UsageError, log
 from hwdetect.options.commands import Options
@@ -25,7 +25,7 @@ def command() -> None:
     """
 
 
-@command_of("add")
+@command.command("add", cls=Command)
 @click.option("--source", metavar="CIDR", help="The clients: an address or a prefix.")
 @click.option("--destination", metavar="CIDR", help="The servers.")
 @click.option("--service", metavar="NAME", help="Only this service.")
@@ -64,7 +64,7 @@ def add_mute(
         log.info("Added mute %d.", mutes.add(store, mute))
 
 
-@command_of("list")
+@command.command("list", cls=Command)
 def list_mutes(options: Options) -> None:
     """List the mutes.
 
@@ -81,7 +81,7 @@ def list_mutes(options: Options) -> None:
         out.table(layouts.MUTES.of_rows(rows))
 
 
-@command_of("remove")
+@command.command("remove", cls=Command)
 @click.argument("number", metavar="ID", type=click.IntRange(1, 2**62))
 def remove_mute(number: int, options: Options) -> None:
     """Remove a mute.
@@ -95,8 +95,3 @@ def remove_mute(number: int, options: Options) -> None:
     with open_store(options[Place].path) as store, store.writing():
         if not mutes.remove(store, number):
             raise HwdetectError(f"There is no mute {number}. `hwdetect mute list` shows them.")
-
-
-command.add_command(add_mute)
-command.add_command(list_mutes)
-command.add_command(remove_mute)

@@ -2,7 +2,7 @@
 
 import click
 
-from hwdetect.commands._options import command_of, given_values
+from hwdetect.commands._options import Command, given_values
 from hwdetect.errors import HwdetectError, UsageError, log
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place
@@ -12,7 +12,7 @@ from hwdetect.options.watch import Backlog, Notifying
 _NO_RECEIVER = "There is no receiver. Give --notify or --exec, here or in hwdetect.toml."
 
 
-@command_of("notify")
+@click.command("notify", cls=Command)
 def command(options: Options) -> int:
     """Send a test message to each receiver of `watch`.
 

@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
-from hwdetect.commands._options import command_of
+import click
+
+from hwdetect.commands._options import Command
 from hwdetect.commands._output import output_file
 from hwdetect.errors import UsageError
 from hwdetect.options.commands import Options
@@ -10,7 +12,7 @@ from hwdetect.options.general import Place
 from hwdetect.options.results import Picture
 
 
-@command_of("plot")
+@click.command("plot", cls=Command)
 def command(options: Options) -> None:
     """Draw rate, forecast, band and anomalies.
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from hwdetect.commands._options import command_of
+from hwdetect.commands._options import Command
 from hwdetect.errors import UsageError, log
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place, Rehearsal, Retention
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from hwdetect.store import Store
 
 
-@command_of("prune")
+@click.command("prune", cls=Command)
 def command(options: Options) -> None:
     """Drop old counts, and give the disk space back.
 

@@ -1,11 +1,13 @@
 """`hwdetect report`."""
 
-from hwdetect.commands._options import command_of
+import click
+
+from hwdetect.commands._options import Command
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
 
 
-@command_of("report")
+@click.command("report", cls=Command)
 def command(options: Options) -> int:
     """Show anomalies, incidents and Bayes probabilities.
 

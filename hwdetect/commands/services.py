@@ -1,13 +1,15 @@
 """`hwdetect services`."""
 
-from hwdetect.commands._options import command_of
+import click
+
+from hwdetect.commands._options import Command
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
 from hwdetect.rendering import layouts
 from hwdetect.rendering.table import Table
 
 
-@command_of("services")
+@click.command("services", cls=Command)
 def command(options: Options) -> None:
     """List the services and their totals.
 

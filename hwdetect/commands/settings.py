@@ -6,10 +6,9 @@ from typing import Any
 import click
 
 from hwdetect.analysis import Row
-from hwdetect.commands._messages import quiet_option
-from hwdetect.commands._options import click_option, given_values
+from hwdetect.commands._options import click_options, given_values
 from hwdetect.commands._output import results
-from hwdetect.options.commands import GROUPS, Options, options_of
+from hwdetect.options.commands import GROUPS, Options
 from hwdetect.options.configuration import EVERYWHERE, Setting, keys_of
 from hwdetect.options.general import Place
 from hwdetect.options.ingest import ReadOptions
@@ -41,10 +40,7 @@ def command(arguments: tuple[str, ...], format: str | None) -> None:
 
 def _given(command: str, arguments: list[str]) -> dict[str, Any]:
     """What some arguments would set for a command."""
-    parser: Any = click.Command(command)
-    for one in options_of(command).values():
-        click_option(one)(parser)
-    quiet_option(parser)
+    parser = click.Command(command, params=click_options(command))
     return given_values(parser.make_context(f"hwdetect settings {command}", arguments), command)
 
 

@@ -1,12 +1,14 @@
 """`hwdetect sources`."""
 
-from hwdetect.commands._options import command_of
+import click
+
+from hwdetect.commands._options import Command
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
 from hwdetect.rendering import layouts
 
 
-@command_of("sources")
+@click.command("sources", cls=Command)
 def command(options: Options) -> None:
     """List the files that the store has counts from.
 

@@ -1,12 +1,14 @@
 """`hwdetect status`."""
 
-from hwdetect.commands._options import command_of
+import click
+
+from hwdetect.commands._options import Command
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Clock, Place
 
 
-@command_of("status")
+@click.command("status", cls=Command)
 def command(options: Options) -> None:
     """Say whether it is working.
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import click
 
-from hwdetect.commands._options import command_of
+from hwdetect.commands._options import Command
 from hwdetect.commands._output import drop_stdout, stdout_is_closed
 from hwdetect.errors import HwdetectError
 from hwdetect.options.commands import Options
@@ -28,7 +28,7 @@ def _print_line(line: Mapping[str, object]) -> None:
         raise _NotPrintedError(causes.get(error.errno or 0, error.strerror)) from None
 
 
-@command_of("watch")
+@click.command("watch", cls=Command)
 @click.argument("path", required=False, type=click.Path(readable=False, allow_dash=True))
 def command(path: str | None, options: Options) -> None:
     """Follow a folder, a pipe or routers, and print incidents.

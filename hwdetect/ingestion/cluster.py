@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from importlib.metadata import version
 from typing import Any
 
 from hwdetect import __version__
@@ -55,6 +54,8 @@ def check_versions(versions: Any) -> None:
 
 @contextmanager
 def _connected(address: str) -> Iterator[Any]:
+    from importlib.metadata import version  # it would add a tenth to the start of every ingest
+
     try:
         import distributed
     except ImportError:

@@ -9,7 +9,7 @@ from hwdetect.options.general import Clock, Configured, Grid, Period, Place, Reh
 from hwdetect.options.ingest import Cluster, Jobs, ReadOptions
 from hwdetect.options.results import Destination, FitView, Forecasting, Picture, ReportDestination, ReportView, Scoring
 from hwdetect.options.rule import Rule
-from hwdetect.options.watch import Backlog, Collecting, Notifying, Publishing, Watching
+from hwdetect.options.watch import Backlog, Notifying, Watching
 
 G = TypeVar("G", bound=Group)
 _LISTING = Place, Clock, Destination
@@ -19,20 +19,7 @@ GROUPS: dict[str, tuple[type[Group], ...]] = {
     "fit": (Place, Selection, Training, FitOptions, Refitting, Clock, FitView, Destination),
     "report": (Place, Selection, Clock, *_REPORTING),
     "detect": (ReadOptions, Clock, Jobs, Selection, Training, FitOptions, *_REPORTING),
-    "watch": (
-        Watching,
-        Collecting,
-        Notifying,
-        Publishing,
-        Retention,
-        Place,
-        ReadOptions,
-        Clock,
-        Selection,
-        Grid,
-        FitOptions,
-        Rule,
-    ),
+    "watch": (Watching, Notifying, Retention, Place, ReadOptions, Clock, Selection, Grid, FitOptions, Rule),
     "demo": _REPORTING,
     "services": _LISTING,
     "export": (Place, Selection, Grid, Period, Clock, Destination),

@@ -10,7 +10,7 @@ from hwdetect.options.choices import DateOrder, DecimalMark, ValueKind
 from hwdetect.options.declarations import Group, option, repeated
 from hwdetect.options.networks import parse_networks, parse_splits
 
-ROUTERS = "Routers and networks"
+_ROUTERS = "Routers and networks"
 _SERIES_FILES = "Files of series, such as CSV"
 
 
@@ -58,21 +58,21 @@ class ReadOptions(Group):
         choices=get_args(ValueKind),
         heading=_SERIES_FILES,
     )
-    sampling: int | None = option(None, "The sampling rate, 1 in N, of flows that state none.", "N", heading=ROUTERS)
-    replay: bool = option(False, "Old traffic is being sent to the collector: believe its times.", heading=ROUTERS)
+    sampling: int | None = option(None, "The sampling rate, 1 in N, of flows that state none.", "N", heading=_ROUTERS)
+    replay: bool = option(False, "Old traffic is being sent to the collector: believe its times.", heading=_ROUTERS)
     networks: Mapping[str, list[str]] = repeated(
         parse_networks,
         "Add the series NAME:in and NAME:out. The store remembers it.",
         "NAME=PREFIX,...",
         keyword="network",
-        heading=ROUTERS,
+        heading=_ROUTERS,
     )
     splits: Mapping[str, list[int]] = repeated(
         parse_splits,
         "Add an :in and an :out series for each /24, say, of a network.",
         "NAME=24",
         keyword="split",
-        heading=ROUTERS,
+        heading=_ROUTERS,
     )
 
     @property

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from hwdetect.errors import UsageError
 from hwdetect.options.declarations import Group, check_duration, option, repeated
-from hwdetect.options.ingest import ROUTERS
 
 
 class Address(NamedTuple):
@@ -29,7 +28,7 @@ def parse_address(text: str | int, flag: str) -> Address:
 
 @dataclass(frozen=True)
 class Watching(Group):
-    """Its pace, and what it prints."""
+    """Where it listens, its pace, and what it gives out."""
 
     HEADING = "Watching"
     refit: str = option("1w", "How often to fit again. A young store is fitted sooner.", "DURATION")
@@ -38,32 +37,27 @@ class Watching(Group):
     )
     updates: bool = option(False, "Also print a line when an open incident's severity, kind, target or rate changes.")
     once: bool = option(False, "Take what the folder holds now, tell of new incidents, and stop.")
+    netflow: str | None = option(None, "Collect NetFlow and IPFIX here. A bare port is on 127.0.0.1.", "[HOST:]PORT")
+    sflow: str | None = option(None, "Collect sFlow here. A bare port is on 127.0.0.1.", "[HOST:]PORT")
+    metrics: str | None = option(None, "Serve gauges for Prometheus. A bare port is on 127.0.0.1.", "[HOST:]PORT")
+    page: str | None = option(None, "Keep the last week's HTML report in this file.", "FILE")
 
     def check(self) -> None:
-        """Durations are durations."""
         check_duration(self.refit, "--refit")
         check_duration(self.grace, "--grace")
 
-
-@dataclass(frozen=True)
-class Collecting(Group):
-    """The ports on which routers are heard."""
-
-    HEADING = ROUTERS
-    netflow: str | None = option(None, "Collect NetFlow and IPFIX here. A bare port is on 127.0.0.1.", "[HOST:]PORT")
-    sflow: str | None = option(None, "Collect sFlow here. A bare port is on 127.0.0.1.", "[HOST:]PORT")
-
     @property
     def addresses(self) -> dict[str, Address]:
-        """Those that are given, by protocol."""
-        return {name: parse_address(text, f"--{name}") for name, text in self.as_dict().items() if text}
+        """Where routers are heard, by protocol."""
+        given = {"netflow": self.netflow, "sflow": self.sflow}
+        return {name: parse_address(text, f"--{name}") for name, text in given.items() if text}
 
 
 @dataclass(frozen=True)
 class Notifying(Group):
     """Who is told of incidents."""
 
-    HEADING = "Output"
+    HEADING = "Watching"
     urls: tuple[str, ...] = repeated(
         tuple, "Send each incident here: http(s)://, alertmanager:// or any URL of Apprise.", "URL", keyword="notify"
     )
@@ -84,12 +78,3 @@ class Backlog(Group):
         """One or the other."""
         if self.move_waiting and self.drop_waiting:
             raise UsageError("Give --move-waiting or --drop-waiting, and not both.")
-
-
-@dataclass(frozen=True)
-class Publishing(Group):
-    """What is kept fresh for others to look at."""
-
-    HEADING = "Output"
-    metrics: str | None = option(None, "Serve gauges for Prometheus. A bare port is on 127.0.0.1.", "[HOST:]PORT")
-    page: str | None = option(None, "Keep the last week's HTML report in this file.", "FILE")

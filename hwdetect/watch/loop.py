@@ -13,7 +13,7 @@ from hwdetect.ingestion.run import remember, with_remembered
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Grid, Place
 from hwdetect.options.ingest import ReadOptions
-from hwdetect.options.watch import Collecting, Notifying, Publishing, Watching, parse_address
+from hwdetect.options.watch import Notifying, Watching, parse_address
 from hwdetect.store import Store, open_store, outbox, watch_runs
 from hwdetect.store.guard import StoreGuard, guarded
 from hwdetect.watch.announcer import Emit
@@ -37,12 +37,12 @@ _LAST_WAIT = 2.0  # for a receiver, once told to stop
 
 
 def _check(path: str | None, options: Options) -> None:
-    collecting = options[Collecting].addresses
+    collecting = options[Watching].addresses
     if not (path or collecting):
         raise UsageError("Give a folder, a file or - to watch, or a port with --netflow or --sflow.")
     if collecting and options[Watching].once:
         raise UsageError("--once takes what a folder holds now, so it cannot listen to routers.")
-    if page := options[Publishing].page:
+    if page := options[Watching].page:
         if Path(page).resolve() == options[Place].path.resolve():
             raise UsageError(f"--page {page} is the store. Name another file.")
         if not Path(page).parent.is_dir():
@@ -55,15 +55,15 @@ class _Publisher:
     """What `status` reads, the log of the exporters, and the gauges and the HTML report if they are asked for."""
 
     def __init__(self, store: Store, options: Options, errands: Errands, stack: ExitStack) -> None:
-        publishing = options[Publishing]
+        watching = options[Watching]
         self._store = store
         self._interval = options[Grid].seconds or DEFAULT_INTERVAL
         self._run: watch_runs.Run | None = None
         self._exporter_log = ExporterLog(store)
-        self._html = HtmlReport(Path(publishing.page), store, options, errands) if publishing.page else None
+        self._html = HtmlReport(Path(watching.page), store, options, errands) if watching.page else None
         self._metrics = None
-        if publishing.metrics:
-            self._metrics = MetricsServer(parse_address(publishing.metrics, "--metrics"))
+        if watching.metrics:
+            self._metrics = MetricsServer(parse_address(watching.metrics, "--metrics"))
             stack.callback(self._metrics.close)
 
     def note_news(self) -> None:
@@ -111,7 +111,7 @@ def _open_feeds(path: str | None, store: Store, reading: ReadOptions, options: O
         remember(store, reading)
     with ExitStack() as stack:
         ports = []
-        for protocol, address in options[Collecting].addresses.items():
+        for protocol, address in options[Watching].addresses.items():
             ports.append(Routers(store, protocol, address, reading))
             stack.callback(ports[-1].stop)
         feeds: list[Feed] = [*ports]

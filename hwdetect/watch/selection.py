@@ -9,7 +9,7 @@ from hwdetect.errors import FatalError, log
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Selection
 from hwdetect.options.rule import Rule
-from hwdetect.options.watch import Collecting
+from hwdetect.options.watch import Watching
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.misspellings import hint, meant, possible_names, warn_of_idle_tables
 from hwdetect.store import Store, checkpoints
@@ -25,7 +25,7 @@ class Wanted:
         self._selection = options[Selection]
         self._rule = options[Rule]
         self._scopes = options.tables
-        self._hears_routers = bool(options[Collecting].addresses)
+        self._hears_routers = bool(options[Watching].addresses)
         self._held: set[str] = set()
         self._seen_change: int | None = None  # the store's last change when it was last looked at
         self._are_names_checked = False

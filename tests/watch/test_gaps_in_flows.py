@@ -19,10 +19,10 @@ from hwdetect.readers.base import DamagedInputError
 from hwdetect.readers.flows.nfcapd import NfcapdReader
 from hwdetect.store import open_store, sources
 from hwdetect.store.database import StoreError
+from hwdetect.store.guard import guarded
 from hwdetect.store.traffic import Traffic
 from hwdetect.watch import collector, routers, spool
 from hwdetect.watch.feeds import silence_is_real
-from hwdetect.watch.lock import guarded
 from tests.build import HOUR, T0, free_port, until, write
 from tests.readers.flows.datagrams import is_drained
 from tests.watch.test_routers import collectors, listening, netflow, send
