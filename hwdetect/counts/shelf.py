@@ -2,6 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from hwdetect.counts.block import Block
@@ -10,10 +11,10 @@ from hwdetect.errors import HwdetectError
 _KIB_IN_MEMORY = 16 << 10
 
 
-class _Database(sqlite3.Connection):
-    """Closes without running Python code, since a Ctrl-C that lands in a finalizer is printed and then ignored."""
+class _Finalizer(partial[None]):
+    """Makes its call when it is dropped, without running Python code: a Ctrl-C that landed there would be ignored."""
 
-    __del__ = sqlite3.Connection.close
+    __del__ = partial.__call__
 
 
 class Shelf(Mapping[int, Block]):
@@ -21,7 +22,8 @@ class Shelf(Mapping[int, Block]):
 
     def __init__(self) -> None:
         self._hours: set[int] = set()
-        self._database = _Database("", isolation_level=None, check_same_thread=False)
+        self._database = sqlite3.connect("", isolation_level=None, check_same_thread=False)
+        self._closing = _Finalizer(self._database.close)  # a connection refers to itself, so it would stay open
         self._database.executescript(
             f"""PRAGMA page_size = 65536; PRAGMA journal_mode = OFF; PRAGMA cache_size = -{_KIB_IN_MEMORY};
                 CREATE TABLE blocks (hour INTEGER PRIMARY KEY, seconds, minutes, labels, talkers)"""

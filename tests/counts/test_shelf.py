@@ -5,6 +5,7 @@ import operator
 import pickle
 import resource
 import signal
+import sqlite3
 import tracemalloc
 
 import numpy as np
@@ -51,6 +52,14 @@ def test_an_interrupt_that_comes_as_a_shelf_is_dropped_is_not_lost(request):
     with pytest.raises(KeyboardInterrupt):
         # No Python code runs between these two calls, so the interrupt is still pending when the shelf goes.
         list(map(operator.call, [_thread.interrupt_main, held.clear]))
+
+
+def test_a_dropped_shelf_gives_its_memory_and_its_file_back_at_once():
+    shelf = Shelf()
+    database = shelf._database
+    del shelf
+    with pytest.raises(sqlite3.ProgrammingError, match="closed"):
+        database.execute("SELECT 1")
 
 
 def test_a_packed_table_holds_no_more_memory_than_its_size():
