@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 
 @contextmanager
 def gc_paused() -> Iterator[None]:
-    """Thousands of series make so many objects that it would search the whole heap, for 0.2 s, at every step."""
+    """Thousands of series make so many objects that Python would search the whole heap, for 0.2 s, at every step."""
     if not gc.isenabled():  # whoever paused it ends the pause, perhaps in another thread
         yield
         return

@@ -65,7 +65,6 @@ class AlertScores:
         return [self._card_of(report).totals() | {"k": k} for k, report in zip(_KS, reports, strict=True)]
 
     def attacks(self) -> list[Row]:
-        """By name."""
         return [*map(self._attack_row, sorted({attack.name for attack in self._attacks}))]
 
     def _attack_row(self, name: str) -> Row:

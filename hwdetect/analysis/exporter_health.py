@@ -53,5 +53,4 @@ def _health(store: Store, exporter: str, now: int) -> Health:
 
 
 def healths(store: Store, now: int) -> list[Health]:
-    """Those of all the store's exporters."""
     return [_health(store, exporter, now) for exporter in exporters.addresses(store)]

@@ -63,7 +63,6 @@ def _held_back(catalog: Catalog, models: list[Model]) -> Iterator[tuple[Model, S
 
 
 def forecast_errors(catalog: Catalog, models: list[Model], horizon: int | str | None) -> list[dict[str, Any]]:
-    """How each model did."""
     return [scores(model, series, horizon) for model, series in _held_back(catalog, models)]
 
 

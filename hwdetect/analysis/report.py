@@ -205,7 +205,6 @@ class Report:
         return past.evidence if past else evidence_for(incident, self.talkers)
 
     def explained(self, incidents: list[Incident]) -> list[dict[str, Any]]:
-        """Rows for incidents, with their evidence."""
         return [incident_row(one, self.evidence(one), self.outcome(one)) for one in incidents]
 
     def notes(self) -> list[str]:
@@ -232,5 +231,4 @@ class Report:
         return notes
 
     def suggestions(self) -> list[Suggestion]:
-        """What might be muted."""
         return suggestions(self.incidents, self.evidence, self.catalog.store.path) if self.keeps_store else []

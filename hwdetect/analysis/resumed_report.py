@@ -70,7 +70,7 @@ def report_on(
 
 @contextmanager
 def open_report(options: Options, one_metric: bool = False) -> Iterator[Report]:
-    """The same, for the store that the options name."""
+    """`report_on` the store that the options name."""
     with open_store(options[Place].path) as store, report_on(store, options, one_metric) as result:
         warn_of_idle_tables(options.tables, store, result.catalog.services)
         yield result

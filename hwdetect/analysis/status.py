@@ -93,7 +93,7 @@ def _of_incidents(store: Store, zone: str) -> list[str]:
 
 
 def status_of(store: Store, zone: str | None) -> Status:
-    """Use it within a transaction."""
+    """What `status` shows. Call it within a transaction."""
     zone = zone or (store.zone() if store.exists else "UTC")
     now = present(store)
     run = watch_runs.last_run(store)

@@ -19,7 +19,6 @@ def wants_colour(stream: TextIO) -> bool:
 
 
 def say(level: str, message: str) -> None:
-    """One line."""
     from hwdetect.rendering.text import printable
 
     label = f"{level}: " if level in _COLOURS else ""
@@ -44,5 +43,4 @@ def show_messages() -> None:
 
 
 def is_quiet() -> bool:
-    """Whether --quiet is in force."""
     return not log.isEnabledFor(logging.INFO)

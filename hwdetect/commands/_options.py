@@ -64,7 +64,6 @@ QUIET_OPTION = _Option(QUIET, default=None, expose_value=False, callback=_note_q
 
 @cache
 def click_options(command: str) -> list[click.Parameter]:
-    """Those that a command takes."""
     return [*map(_click_option, options_of(command).values()), QUIET_OPTION]
 
 

@@ -59,15 +59,12 @@ def output_file(name: str, store: Path) -> Iterator[BinaryIO]:
 
 
 class Output:
-    """A command's results."""
-
     def __init__(self, stream: TextIO, kind: str, colour: bool) -> None:
         self.stream = stream
         self.format = kind
         self._colour = colour
 
     def table(self, table: Table) -> None:
-        """Write a table."""
         from hwdetect.rendering.table_writers import WRITERS
 
         WRITERS[self.format](table, self.stream)

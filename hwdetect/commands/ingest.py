@@ -64,6 +64,4 @@ def ingest(paths: Sequence[str], options: Options, progress: Progress | None = N
 
 
 def outcomes_table(outcomes: list[Outcome]) -> Table:
-    """A row for each file."""
-
     return layouts.OUTCOMES.of_rows([*map(vars, outcomes)])

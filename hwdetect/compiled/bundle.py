@@ -82,7 +82,6 @@ class Bundle(Generic[T]):
         return bundle
 
     def copy(self) -> "Bundle[T]":
-        """An independent one."""
         return Bundle(self.layout, self.memory.copy())
 
     def contents(self) -> dict[str, memoryview]:
@@ -101,7 +100,6 @@ class Bundle(Generic[T]):
         return np.ndarray(form.shape, form.dtype, self.memory, start)
 
     def arrays(self) -> T:
-        """All of them."""
         return self._filled_in(self.layout.forms, map(self.array, self.layout.places))
 
     def _filled_in(self, forms: Any, arrays: Iterator[Array]) -> Any:

@@ -1,9 +1,6 @@
 """The values that options take."""
 
-from collections.abc import Sequence
 from typing import Literal, get_args
-
-from hwdetect.errors import UsageError
 
 ModelKind = Literal["auto", "additive", "multiplicative", "hwt2", "ssa"]
 Search = Literal["grid", "golden", "genetic"]
@@ -25,9 +22,3 @@ TABLE_FORMATS = ("table", "csv", "json")
 SEVERITIES: tuple[str, ...] = get_args(SeverityName)
 MODELS: tuple[str, ...] = get_args(ModelKind)
 SEARCHES: tuple[str, ...] = get_args(Search)
-
-
-def check_choice(option: str, value: str | None, choices: Sequence[str]) -> None:
-    """Refuse a value that is given and is not one of the choices."""
-    if value is not None and value not in choices:
-        raise UsageError(f"{option}: '{value}' is not one of {', '.join(choices)}.")

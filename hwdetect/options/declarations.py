@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields, replace
 from functools import cache
 from types import UnionType
-from typing import Any, ClassVar, NamedTuple, Self, TypeVar, get_args
+from typing import Any, ClassVar, NamedTuple, Self, TypedDict, TypeVar, Unpack, get_args
 
-from hwdetect.options.choices import check_choice
+from hwdetect.errors import UsageError
 
 T = TypeVar("T")
 GENERAL = "General"  # the last heading
@@ -21,56 +21,40 @@ class Option(NamedTuple):
     default: Any
     help: str
     metavar: str | None
-    choices: Sequence[str]
-    gather: Callable[[Sequence[str]], Any] | None  # makes the field of an option that may be repeated
-    required: bool
     heading: str  # under which `--help` lists it
+    choices: Sequence[str] = ()
+    gather: Callable[[Sequence[str]], Any] | None = None  # makes the field of an option that may be repeated
+    required: bool = False
 
     @property
     def flag(self) -> str:
-        """Its name on the command line."""
         return ("-" if len(self.keyword) == 1 else "--") + self.keyword.replace("_", "-")
 
 
-def option(
-    default: T,
-    help: str,
-    metavar: str | None = None,
-    *,
-    keyword: str | None = None,
-    choices: Sequence[str] = (),
-    required: bool = False,
-    heading: str | None = None,
-) -> T:
-    """A field of a group that users can set. Its type comes from its annotation, and its heading from its group."""
-    facts = {"help": help, "metavar": metavar, "keyword": keyword, "choices": choices, "required": required}
-    return field(default=default, metadata=facts | {"heading": heading})
+class _Facts(TypedDict, total=False):
+    keyword: str  # by default the field's name
+    heading: str  # by default the group's
+    choices: Sequence[str]
+    required: bool
 
 
-def repeated(
-    gather: Callable[[Sequence[str]], T], help: str, metavar: str, *, keyword: str, heading: str | None = None
-) -> T:
+def option(default: T, help: str, metavar: str | None = None, **facts: Unpack[_Facts]) -> T:
+    """A field of a group that users can set. Its type comes from its annotation."""
+    return field(default=default, metadata={"help": help, "metavar": metavar, **facts})
+
+
+def repeated(gather: Callable[[Sequence[str]], T], help: str, metavar: str, **facts: Unpack[_Facts]) -> T:
     """A field that `gather` makes of all the values that an option was given."""
-    facts = {"help": help, "metavar": metavar, "keyword": keyword, "gather": gather, "heading": heading}
-    return field(default_factory=lambda: gather(()), metadata=facts)
+    metadata = {"help": help, "metavar": metavar, "gather": gather, **facts}
+    return field(default_factory=lambda: gather(()), metadata=metadata)
 
 
 def _declared(one: Field[Any], heading: str) -> Option:
-    facts = one.metadata
-    gather = facts.get("gather")
     kinds = get_args(one.type) if isinstance(one.type, UnionType) else (one.type,)
-    return Option(
-        field=one.name,
-        keyword=facts["keyword"] or one.name,
-        kind=next((kind for kind in (str, bool, float, int) if kind in kinds), str),
-        default=() if gather else one.default,
-        help=facts["help"],
-        metavar=facts["metavar"],
-        choices=facts.get("choices", ()),
-        gather=gather,
-        required=facts.get("required", False),
-        heading=facts["heading"] or heading,
-    )
+    kind = next((kind for kind in (str, bool, float, int) if kind in kinds), str)
+    default = () if "gather" in one.metadata else one.default
+    facts: dict[str, Any] = {"keyword": one.name, "heading": heading, **one.metadata}
+    return Option(field=one.name, kind=kind, default=default, **facts)
 
 
 @dataclass(frozen=True)
@@ -82,7 +66,6 @@ class Group:
     @classmethod
     @cache
     def options(cls) -> tuple[Option, ...]:
-        """Its options, in order."""
         return tuple(_declared(one, cls.HEADING) for one in fields(cls) if one.metadata)
 
     @classmethod
@@ -106,8 +89,9 @@ class Group:
 
     def __post_init__(self) -> None:
         for one in self.options():
-            if one.choices:
-                check_choice(one.flag, getattr(self, one.field), one.choices)
+            value = getattr(self, one.field)
+            if one.choices and value is not None and value not in one.choices:
+                raise UsageError(f"{one.flag}: '{value}' is not one of {', '.join(one.choices)}.")
         self.check()
 
     def check(self) -> None:

@@ -35,7 +35,6 @@ class FitOptions(Overridable):
     classic: bool = option(False, "Use the papers' equations exactly.")
 
     def check(self) -> None:
-        """Each parameter is in range, and belongs to the model."""
         for name in ("alpha", "beta", "gamma", "delta", "phi"):
             if (value := getattr(self, name)) is None:
                 continue

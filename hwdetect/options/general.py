@@ -36,8 +36,6 @@ class Place(Group):
 
 @dataclass(frozen=True)
 class Configured(Group):
-    """The configuration file."""
-
     config: str | os.PathLike[str] | None = option(
         None, "The configuration file.  [default: $HWDETECT_CONFIG, or hwdetect.toml beside the store]", "FILE"
     )
@@ -58,13 +56,11 @@ class Retention(Group):
     keep: str | None = option(None, "Drop the counts that are older than this, and keep their incidents.", "90d")
 
     def check(self) -> None:
-        """It is a day at least."""
         if self.keep is not None and self.seconds < 86_400:
             raise UsageError("--keep must be a day or more. Write it like 90d.")
 
     @property
     def seconds(self) -> int:
-        """That time."""
         from hwdetect.clock import parse_duration
 
         return parse_duration(self.keep or "", "--keep")
@@ -79,8 +75,6 @@ class Rehearsal(Group):
 
 @dataclass(frozen=True)
 class Clock(Group):
-    """The time zone."""
-
     zone: str | None = option(None, "The time zone of times and seasons, if not the store's.", "ZONE", keyword="tz")
 
 
@@ -101,7 +95,6 @@ class Grid(Group):
     interval: str | None = option(None, "The time that a point covers. By default, what suits the history.", "5m")
 
     def check(self) -> None:
-        """It is a duration."""
         check_duration(self.interval, "--interval")
 
     @property

@@ -81,7 +81,6 @@ class ReadOptions(Group):
         return self.name, self.time_column, self.value_columns, self.values
 
     def check(self) -> None:
-        """The zone and the encoding exist."""
         from hwdetect.clock import get_zone
 
         if self.sampling is not None and not 1 <= self.sampling < 2**31:
@@ -105,7 +104,6 @@ class Jobs(Group):
     jobs: int | None = option(None, "Files read at once. By default, one for each core.", "N")
 
     def check(self) -> None:
-        """There is one at least."""
         if self.jobs is not None and self.jobs < 1:
             raise UsageError("--jobs must be 1 or more.")
 

@@ -21,8 +21,6 @@ class Destination(Group):
 
 @dataclass(frozen=True)
 class ReportDestination(Destination):
-    """The same for a report."""
-
     format: str | None = option(None, _FORMAT, choices=(*TABLE_FORMATS, "html", "prometheus"))
     fail_on_anomaly: bool = option(False, "Exit with 3 if there is an incident.")
 
@@ -36,8 +34,6 @@ class Picture(Group):
 
 @dataclass(frozen=True)
 class FitView(Group):
-    """What `fit` shows."""
-
     HEADING = "Output"
     table: str = option(
         "models", "A row for each model, or for each component of --model ssa.", choices=get_args(FitTable)
@@ -46,8 +42,6 @@ class FitView(Group):
 
 @dataclass(frozen=True)
 class ReportView(Group):
-    """What `report` shows."""
-
     HEADING = "Output"
     table: str = option(
         "summary", "What to show. In a terminal, summary includes the worst incidents.", choices=get_args(ReportTable)
@@ -57,23 +51,18 @@ class ReportView(Group):
 
 @dataclass(frozen=True)
 class Forecasting(Group):
-    """What `forecast` shows."""
-
     HEADING = "Output"
     horizon: int | str = option(0, "How far ahead: a number of points, or a duration.", "N", required=True)
     level: float = option(95, "The percentage that the interval should hold.")
     method: str = option("recurrent", "How --model ssa forecasts.", choices=get_args(SsaMethod))
 
     def check(self) -> None:
-        """The level is a percentage."""
         if not 0 < self.level < 100:
             raise UsageError("--level is a percentage, above 0 and below 100.")
 
 
 @dataclass(frozen=True)
 class Scoring(Group):
-    """What `evaluate` shows."""
-
     HEADING = "Output"
     table: str | None = option(
         None, "By default forecasts; a terminal also gets the alerts' scores.", choices=get_args(EvaluateTable)

@@ -32,7 +32,6 @@ class Rule(Overridable):
     min_bytes: float | None = option(None, "In place of --min-size, for bytes.", "N")
 
     def check(self) -> None:
-        """Each number is in range."""
         check_duration(self.accept_after, "--accept-after")
         for flag, size in (("size", self.min_size), ("packets", self.min_packets), ("bytes", self.min_bytes)):
             if size is not None and not 0 <= size < math.inf:

@@ -9,8 +9,6 @@ from hwdetect.options.declarations import Group, check_duration, option, repeate
 
 
 class Address(NamedTuple):
-    """Where something listens."""
-
     host: str
     port: int
 
@@ -75,6 +73,5 @@ class Backlog(Group):
     drop_waiting: bool = option(False, "Drop the messages that wait for a former receiver.")
 
     def check(self) -> None:
-        """One or the other."""
         if self.move_waiting and self.drop_waiting:
             raise UsageError("Give --move-waiting or --drop-waiting, and not both.")

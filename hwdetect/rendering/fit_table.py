@@ -72,7 +72,7 @@ def _comparison(model: Model) -> str:
 
 
 def _comparisons(models: list[Model]) -> str:
-    """The same, for many."""
+    """How many models do better than the seasonal-naive forecast, and how many worse."""
     relatives = np.array([m.facts["relative_mae"] for m in models if m.facts["relative_mae"] is not None])
     counts = {
         "better for": int((relatives < 1 - _LEVEL_WITH).sum()),

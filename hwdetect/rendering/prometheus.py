@@ -73,14 +73,12 @@ def write_newest(out: TextIO, newest: int | None) -> None:
 
 
 def write_exporters(out: TextIO, exporters: Sequence[Health]) -> None:
-    """Their health."""
     for name, (field, description) in _EXPORTERS.items():
         samples = {_labels(exporter=one.exporter): getattr(one, field) for one in exporters}
         write_gauge(out, f"exporter_{name}", description, samples)
 
 
 def write_prometheus(report: Report, out: TextIO) -> None:
-    """A report's gauges."""
     latest = report.each(lambda verdicts, shown: latest_of(verdicts))
     rows = [summary | point for summary, point in zip(report.summaries, latest, strict=True)]
     write_gauges(out, rows, report.incidents)

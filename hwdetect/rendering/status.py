@@ -9,7 +9,6 @@ from hwdetect.rendering.table_writers import write_sentences, write_text
 
 
 def exporters_table(status: Status) -> Table:
-    """A row for each."""
     return layouts.EXPORTERS.of_rows([one._asdict() for one in status.exporters], status.zone)
 
 

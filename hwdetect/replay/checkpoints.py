@@ -73,7 +73,6 @@ def packed(state: State, basis: str) -> Checkpoint:
 
 
 def unpacked(checkpoint: Checkpoint) -> State:
-    """The state that was packed."""
     try:
         description = json.loads(zstandard.decompress(checkpoint.description))
         data = memoryview(zstandard.decompress(checkpoint.arrays))

@@ -51,7 +51,6 @@ class Plan(NamedTuple):
     spared_hours: Collection[int] = ()
 
     def in_words(self, done: bool) -> str:
-        """For the user."""
         start, end, now = (iso_time(one, self.zone) for one in (*self.dropped, self.now))
         share = f"{(self.hours < self.dropped.end).sum():,} of the {len(self.hours):,} hours that have any"
         drop, keep = ("Dropped", "kept") if done else ("Would drop", "keep")

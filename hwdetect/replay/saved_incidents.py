@@ -41,7 +41,6 @@ def _trace(fields: list[Any]) -> Trace:
 
 
 def incident_of(description: dict[str, Any]) -> Incident:
-    """The incident that was described so."""
     incident = Incident(**{name: value for name, value in description.items() if name != "parts"})
     incident.traces = {trace.peak.key: trace for trace in map(_trace, description["parts"])}
     incident.leaders = {Party(*party) for party in description["leaders"]}

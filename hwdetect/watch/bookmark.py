@@ -45,7 +45,6 @@ class Bookmark:
         return bookmark
 
     def save(self, store: Store) -> None:
-        """Keep it."""
         with store.writing():
             store.set(BOOKMARK, asdict(self))
 

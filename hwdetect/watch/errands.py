@@ -94,7 +94,6 @@ class Errand(Generic[T]):
         return self._future is not None and self._future.done()
 
     def start(self, work: Callable[[Store], T], at_once: bool = False) -> None:
-        """See `Errands.start`."""
         self._future = self._errands.start(work, at_once)
 
     def wait(self, seconds: float | None = None) -> None:

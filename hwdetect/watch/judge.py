@@ -103,7 +103,7 @@ def _from_archive(past: Archived) -> Found:
 
 
 class Judge:
-    """Call it outside any transaction."""
+    """Keeps a live replay that fits the store. Call its methods outside any transaction."""
 
     def __init__(self, store: Store, rule: Rule, bookmark: Bookmark, errands: Errands) -> None:
         self._store = store

@@ -132,12 +132,10 @@ class _Pace:
 
     @property
     def is_resting(self) -> bool:
-        """Whether the next step should wait."""
         return time.monotonic() < self._rest_until
 
     @contextmanager
     def stepping(self) -> Iterator[None]:
-        """Time a step."""
         began = time.monotonic()
         yield
         took = time.monotonic() - began

@@ -91,6 +91,5 @@ class MetricsServer(ThreadingHTTPServer):
         return self._series[1] + out.getvalue()
 
     def close(self) -> None:
-        """Stop serving."""
         self.shutdown()
         self.server_close()

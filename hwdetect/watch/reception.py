@@ -40,8 +40,6 @@ def _is_loopback(host: str) -> bool:
 
 
 class Reception:
-    """That of one collector."""
-
     def __init__(self, protocol: str, address: Address) -> None:
         self._protocol = protocol
         self._address = address

@@ -141,7 +141,6 @@ class Refitter:
         return now >= (due if is_calm else due + self._every)
 
     def start(self, selection: Selection, until: int, at_once: bool) -> None:
-        """Fit up to a time."""
         self._until = until
         work = partial(refit, options=self._options.replaced(selection), until=until)
         self.fitting.start(work, at_once)

@@ -46,7 +46,7 @@ class Spool:
         return all(abs(later - earlier) <= LONGEST_PAUSE for earlier, later in pairwise(times))
 
     def remove(self, files: list[Path]) -> None:
-        """They have been stored."""
+        """Delete files that have been stored."""
         for path in files:
             self._last_closed = [path.stat().st_mtime]
             path.unlink()

@@ -186,7 +186,6 @@ class Watch:
         self.standing = Standing(findings.now, findings.stretches, ongoing)
 
     def _should_tell(self, found: Found, findings: Findings, final: bool) -> bool:
-        """Whether an untold incident is told now."""
         incident = found.incident
         is_drop = incident.side < 0
         if findings.are_provisional:

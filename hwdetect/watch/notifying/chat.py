@@ -67,7 +67,6 @@ class Room(NamedTuple):
     takes_line: bool = True  # the JSON line goes too, in case it is a program after all; these services ignore it
 
     def body(self, message: Message) -> Line:
-        """What is posted."""
         shown = self.form(f"{message.title}\n{message.text} ({message.key})")
         return message.body | shown if self.takes_line else shown
 

@@ -101,7 +101,6 @@ class Post:
 
     @property
     def reaches_people(self) -> bool:
-        """Whether any receiver is for people."""
         return any(receiver.is_for_people for receiver in self._receivers)
 
     def put(self, line: Line, previous: Line | None, to_people: bool = True, to_programs: bool = True) -> None:
@@ -113,7 +112,7 @@ class Post:
                 outbox.put(self._store, receiver.digest, message._asdict())
 
     def wake(self) -> None:
-        """That transaction is over."""
+        """Tell the couriers of new messages, once the transaction that put them is over."""
         for courier in self._couriers:
             courier.mail.set()
 

@@ -23,7 +23,6 @@ class Message(NamedTuple):
 
     @property
     def body(self) -> Line:
-        """The line, with its key."""
         return self.line | {"key": self.key}
 
     @property

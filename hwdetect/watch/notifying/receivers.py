@@ -9,7 +9,7 @@ from hwdetect.watch.notifying.web import Web
 
 
 def receivers_of(notifying: Notifying) -> list[Receiver]:
-    """Each once."""
+    """One for each URL and command, however often it was given."""
     receivers: list[Receiver] = []
     for url in dict.fromkeys(notifying.urls):
         if "://" not in url:

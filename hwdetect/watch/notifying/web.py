@@ -64,7 +64,6 @@ class Web(Receiver):
         return self._room.body(message) if self._room else message.body
 
     def send(self, message: Message) -> None:
-        """POST it."""
         body = json.dumps(self._body(message)).encode()
         request = urllib.request.Request(self._url, body, self._headers | {"Idempotency-Key": message.key})
         try:
