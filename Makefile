@@ -2,14 +2,25 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 ROUNDS ?= 100000
+LOWEST = $(shell sed -n '/^dependencies/,/^dev/p' pyproject.toml | grep -o '"[^"]*>=[^"]*"' | sed 's/>=/==/')
 
-.PHONY: demo test lint reproduce bench fuzz clean
+.PHONY: demo test lowest-resolve lowest lint reproduce bench fuzz clean
 
 demo: $(VENV)/.product
 	$(BIN)/hwdetect demo
 
 test: $(VENV)/.tools
 	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+# Whether the lowest versions can be installed together. It installs nothing.
+lowest-resolve: $(VENV)/.product
+	$(BIN)/python -m pip install --quiet --dry-run --ignore-installed $(LOWEST)
+
+# The tests, on the lowest version that pyproject.toml allows of each dependency.
+lowest:
+	$(PYTHON) -m venv --clear $(VENV)/lowest
+	$(VENV)/lowest/bin/python -m pip install --quiet --editable '.[dev]' $(LOWEST)
+	$(VENV)/lowest/bin/pytest -q -n auto --maxprocesses 4
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
