@@ -8,26 +8,22 @@ from hwdetect.arrays import Array, Record, layout
 from hwdetect.compiled import Kernel
 from hwdetect.counts.row_groups import mix
 from hwdetect.counts.tables import IPV4_PREFIX
-from hwdetect.readers.capture.packet import (
-    ACK,
-    BARE,
-    COMPLETE,
-    ECHO_REPLY,
-    HEADLESS,
-    LINK_ARP,
-    LINK_ETHERNET,
-    LINK_LOOP,
-    LINK_NFLOG,
-    LINK_NULL,
-    LINK_SLL,
-    LINK_SLL2,
-    RAW_LINKS,
-    be16,
-    be32,
-    be64,
-    u8,
-)
+from hwdetect.readers.capture.packet import ACK, BARE, COMPLETE, ECHO_REPLY, HEADLESS, be16, be32, be64, u8
 from hwdetect.readers.services import ARP_PROTOCOL, ECHO_REPLIES, ICMP6_PROTOCOL, ICMP_PROTOCOL, NO_PROTOCOL, TCP, UDP
+
+# Link types, as tcpdump.org numbers them.
+LINK_NULL = 0
+LINK_ETHERNET = 1
+LINK_RAW = 101
+LINK_LOOP = 108
+LINK_SLL = 113
+LINK_SLL2 = 276
+LINK_NFLOG = 239
+RAW_LINKS = (12, 14, LINK_RAW, 228, 229)
+FAST_LINKS = (LINK_NULL, LINK_ETHERNET, LINK_LOOP, LINK_SLL, LINK_SLL2, LINK_NFLOG, *RAW_LINKS)
+# What scapy leaves of a frame of another link type.
+LINK_ARP = -1
+LINK_OPAQUE = -2
 
 IPV4 = 0x0800
 ARP = 0x0806

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hwdetect.arrays import Array
-from hwdetect.readers.capture.packet import FAST_LINKS, LINK_ARP, LINK_OPAQUE, LINK_RAW
+from hwdetect.readers.capture.layers import FAST_LINKS, LINK_ARP, LINK_OPAQUE, LINK_RAW
 
 _HEADER_BYTES = 20
 

@@ -22,20 +22,6 @@ RST = 0x04
 ACK = 0x10
 ECHO_REPLY = 0x100  # a flag of our own, for ICMP
 
-# Link types, as tcpdump.org numbers them.
-LINK_NULL = 0
-LINK_ETHERNET = 1
-LINK_RAW = 101
-LINK_LOOP = 108
-LINK_SLL = 113
-LINK_SLL2 = 276
-LINK_NFLOG = 239
-RAW_LINKS = (12, 14, LINK_RAW, 228, 229)
-FAST_LINKS = (LINK_NULL, LINK_ETHERNET, LINK_LOOP, LINK_SLL, LINK_SLL2, LINK_NFLOG, *RAW_LINKS)
-# What scapy leaves of a frame of another link type.
-LINK_ARP = -1
-LINK_OPAQUE = -2
-
 
 # Indexes are made unsigned to spare the test for a negative one, which lets LLVM fuse the loads.
 def u8(data: Array, at: int) -> int:

@@ -16,8 +16,8 @@ from hwdetect.readers.base import READ_AHEAD, DamagedInputError, Reader
 from hwdetect.readers.capture import other_links
 from hwdetect.readers.capture.duplicates import SAMPLED, share_of_doubles
 from hwdetect.readers.capture.flow_table import FlowTable
-from hwdetect.readers.capture.layers import FIRST_FRAGMENT, FRAGMENT_BUCKETS, dissect
-from hwdetect.readers.capture.packet import BARE, FAST_LINKS, PACKET
+from hwdetect.readers.capture.layers import FAST_LINKS, FIRST_FRAGMENT, FRAGMENT_BUCKETS, dissect
+from hwdetect.readers.capture.packet import BARE, PACKET
 from hwdetect.readers.capture.records import DAMAGED, NEEDS_MORE, RecordWalk
 from hwdetect.readers.capture.summaries import SUMMARY, SURVEY, survey
 
