@@ -86,30 +86,24 @@ def _crossed(
     return whole, _series(left, OUT), _series(entered, IN)
 
 
-def _write_request(visit: Record, series: int, replier_opens: bool, out: Record) -> None:
-    out.service = series
-    out.packets = visit.packets - visit.reply_packets
-    out.bytes = visit.bytes - visit.reply_bytes
+def _write_direction(visit: Record, series: int, is_reply: bool, replier_opens: bool, out: Record) -> None:
+    """Leave a visit's copy with one direction. Here whoever sends is the client, so a reply's ends change places."""
+    if is_reply:
+        out.service = series ^ 1
+        out.client_high = visit.server_high
+        out.client_low = visit.server_low
+        out.server_high = visit.client_high
+        out.server_low = visit.client_low
+        out.packets = visit.reply_packets
+        out.bytes = visit.reply_bytes
+        out.unasked = Unasked.CLIENT.value if visit.unasked == Unasked.SERVER else Unasked.NEITHER.value
+    else:
+        out.service = series
+        out.packets = visit.packets - visit.reply_packets
+        out.bytes = visit.bytes - visit.reply_bytes
     out.reply_packets = 0
     out.reply_bytes = 0
-    if replier_opens:
-        out.sessions = 0
-        out.openings = 0
-
-
-def _write_reply(visit: Record, series: int, replier_opens: bool, out: Record) -> None:
-    """In a network's series whoever sends is the client, so the ends change places."""
-    out.service = series
-    out.client_high = visit.server_high
-    out.client_low = visit.server_low
-    out.server_high = visit.client_high
-    out.server_low = visit.client_low
-    out.packets = visit.reply_packets
-    out.bytes = visit.reply_bytes
-    out.reply_packets = 0
-    out.reply_bytes = 0
-    out.unasked = Unasked.CLIENT.value if visit.unasked == Unasked.SERVER else Unasked.NEITHER.value
-    if not replier_opens:
+    if is_reply != replier_opens:
         out.sessions = 0
         out.openings = 0
 
@@ -133,10 +127,7 @@ def cross_visits(
                 continue
             for is_reply in (False, True):
                 out[written] = visit
-                if is_reply:
-                    _write_reply(visit, series ^ 1, replier_opens, out[written])
-                else:
-                    _write_request(visit, series, replier_opens, out[written])
+                _write_direction(visit, series, is_reply, replier_opens, out[written])
                 origins[written] = row
                 if out[written].sessions | out[written].packets | out[written].bytes:
                     written += 1
