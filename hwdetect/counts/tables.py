@@ -84,8 +84,8 @@ class Unasked(IntEnum):
 class Batch(NamedTuple):
     """What every reader of traffic yields. Rows come in any order, and their keys may repeat."""
 
-    counts: Array
-    visits: Array
+    counts: Array = np.empty(0, COUNT)
+    visits: Array = np.empty(0, VISIT)
     labels: Array = np.empty(0, LABEL)
     heard: Array | None = None  # when a flow log's rows were written. That, and not their traffic, shows it was running
     lasting: bool = False  # whether its reader is done with its memory

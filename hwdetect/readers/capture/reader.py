@@ -10,7 +10,7 @@ from hwdetect.arrays import Array
 from hwdetect.clock import MINUTE
 from hwdetect.counts.connections import Boundary
 from hwdetect.counts.source import Inherited
-from hwdetect.counts.tables import COUNT, VISIT, Batch
+from hwdetect.counts.tables import COUNT, Batch
 from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.base import READ_AHEAD, DamagedInputError, Reader
 from hwdetect.readers.capture import other_links
@@ -104,7 +104,7 @@ class CaptureReader(Reader):
         data, packets, summaries = prepared
         self.records += len(packets)
         for counts in self.networks.packet_counts(packets, BARE):
-            yield Batch(counts, np.empty(0, VISIT))
+            yield Batch(counts)
         yield from self._with_networks(self.flows.add(data, packets, summaries))
 
     def _with_networks(self, batches: Iterator[Batch]) -> Iterator[Batch]:

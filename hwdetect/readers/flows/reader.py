@@ -9,7 +9,7 @@ from hwdetect.arrays import Array
 from hwdetect.counts.connections import Boundary
 from hwdetect.counts.exporters import Slot
 from hwdetect.counts.source import Delay, Inherited
-from hwdetect.counts.tables import COUNT, VISIT, Batch, Unasked
+from hwdetect.counts.tables import Batch, Unasked
 from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.base import Harmless
 from hwdetect.readers.dates import TimeColumn
@@ -48,10 +48,6 @@ class Skipped(NamedTuple):
 
 
 Prepared = Chunk | Skipped
-
-
-def _heard(seconds: Array) -> Batch:
-    return Batch(np.empty(0, COUNT), np.empty(0, VISIT), heard=seconds)
 
 
 class FlowLogReader(TextReader):
@@ -159,7 +155,7 @@ class FlowLogReader(TextReader):
     def _count(self, seen: Records) -> Iterator[Batch]:
         """Count rows whose times are known. --sampling serves those that state no rate."""
         timing = seen.times.timing()
-        yield _heard(timing.written)
+        yield Batch(heard=timing.written)
         if not seen.size:
             return
         self._note_live(timing.written, seen.times.received)
@@ -212,7 +208,7 @@ class FlowLogReader(TextReader):
             return
         records, left_out = self._sound_rows(prepared)
         if len(left_out):
-            yield _heard(left_out)
+            yield Batch(heard=left_out)
         yield from self._count(self._exporters.on_time(records, self.options.replay) if self._exporters else records)
 
     @property

@@ -179,9 +179,9 @@ class Spreader:
         if self._long:
             rows = Long(*map(np.concatenate, zip(*self._long, strict=True)))
             self._long = []
-            yield from (Batch(counts, np.empty(0, VISIT), lasting=True) for counts in _counts(rows))
+            yield from (Batch(counts, lasting=True) for counts in _counts(rows))
         if self._crossing:
             visits, seconds = zip(*self._crossing, strict=True)
             self._crossing = []
             for pieces in _pieces(stack(visits, VISIT), np.concatenate(seconds)):
-                yield Batch(np.empty(0, COUNT), pieces, lasting=True)
+                yield Batch(visits=pieces, lasting=True)
