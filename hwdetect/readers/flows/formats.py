@@ -14,7 +14,6 @@ from hwdetect.readers.flows.json_lines import field_of, parsed
 from hwdetect.readers.flows.nfdump import Nfdump, is_nfdump_object
 from hwdetect.readers.flows.reader import FlowLogReader
 from hwdetect.readers.flows.rows import LogFormat
-from hwdetect.readers.flows.splitter import Splitter
 from hwdetect.readers.flows.suricata import Suricata
 from hwdetect.readers.flows.vpc import Vpc, default_header
 
@@ -46,9 +45,7 @@ def _of_heading(line: str) -> LogFormat | None:
         if header_of(line, kind.required):
             return kind()
     if header := default_header(line):
-        log = Vpc()
-        log.header = header
-        return log
+        return Vpc(header)
     return None
 
 
@@ -61,7 +58,7 @@ def _of_array(text: str, options: ReadOptions) -> FlowLogReader | None:
         return None
     if isinstance(log, Suricata) or any(isinstance(value, dict) for value in first.values()):
         raise ForeignFileError("it is a JSON array, and this log has an object a line. Convert it with `jq -c '.[]'`.")
-    return FlowLogReader(options, log, Splitter(log, is_json=True, is_array=True))
+    return FlowLogReader(options, log, is_json=True, is_array=True)
 
 
 def flow_log_reader(text: str, lines: list[str], name: str, options: ReadOptions) -> FlowLogReader | None:
@@ -78,7 +75,7 @@ def flow_log_reader(text: str, lines: list[str], name: str, options: ReadOptions
         if isinstance(log, zeek.Zeek) and zeek.repeats_connections(name):
             raise ForeignFileError(_OPEN_CONNECTIONS)
         if log:
-            return FlowLogReader(options, log, Splitter(log, is_json=row is not None))
+            return FlowLogReader(options, log, is_json=row is not None)
         of_zeek |= line.startswith("#fields") or bool(row and "ts" in row and ("uid" in row or "_path" in row))
     if of_zeek:
         raise ForeignFileError(_OTHER_ZEEK_LOG)

@@ -25,7 +25,6 @@ from hwdetect.readers.flows.nfdump import Nfdump, common_divisors
 from hwdetect.readers.flows.programs import Program, environment, program
 from hwdetect.readers.flows.reader import FlowLogReader, Prepared
 from hwdetect.readers.flows.rows import Flows
-from hwdetect.readers.flows.splitter import Splitter
 from hwdetect.readers.stream import PIECE_BYTES, read_ahead
 
 # Every version from 1.7.1 on has these tokens. Times are seconds since 1970, so no zone matters.
@@ -133,7 +132,7 @@ class NfcapdReader(FlowLogReader):
     def __init__(self, options: ReadOptions) -> None:
         self._nfdump = program("nfdump")
         self._printed = _Printed(self._nfdump)
-        super().__init__(options, self._printed, Splitter(self._printed, is_json=False))
+        super().__init__(options, self._printed)
         self._pieces = tempfile.NamedTemporaryFile(prefix="hwdetect-")  # noqa: SIM115
 
     @property

@@ -53,11 +53,11 @@ Prepared = Chunk | Skipped
 class FlowLogReader(TextReader):
     """Lines are split into columns by the thread that prepares. The one that takes reads and counts them."""
 
-    def __init__(self, options: ReadOptions, log: LogFormat, splitter: Splitter) -> None:
+    def __init__(self, options: ReadOptions, log: LogFormat, is_json: bool = False, is_array: bool = False) -> None:
         super().__init__(options)
         self.format = log.name
         self._log = log
-        self._splitter = splitter
+        self._splitter = Splitter(log, is_json, is_array)
         self._dates = TimeColumn(options.date_order)
         self._timekeeper = Timekeeper(options.zone or "UTC", log.of_exporters)
         self._exporters = Exporters() if log.of_exporters else None

@@ -122,8 +122,8 @@ class LogFormat(ABC):
     of_exporters: ClassVar[bool] = False  # whether routers or the like sent its rows, and so may repeat one another
     unseen_delay: ClassVar[int] = 0  # seconds for which a row is held back, if it does not say when it was written
 
-    def __init__(self) -> None:
-        self.header: Header | None = None
+    def __init__(self, header: Header | None = None) -> None:
+        self.header = header
         self.hides_rates = False  # whether its counts may have been scaled by rates that it does not state
         self.hides_scaling = False  # whether it does not even say which have been
         self.section = ""  # what the log has last called itself, as in Zeek's `#path`

@@ -18,7 +18,7 @@ def _count(lines: bytes, start: int, end: int) -> int:
 class Splitter:
     """Lines that are no rows are given back one by one, before the rows that follow them: one may be a header."""
 
-    def __init__(self, log: LogFormat, is_json: bool, is_array: bool = False) -> None:
+    def __init__(self, log: LogFormat, is_json: bool, is_array: bool) -> None:
         self._log = log
         self._is_json = is_json
         self._array = FlatObjects() if is_array else None
