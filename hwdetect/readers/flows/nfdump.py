@@ -13,7 +13,7 @@ from hwdetect.readers.flows.columns import Columns, Times
 from hwdetect.readers.flows.firewalls import Firewalls, event_of
 from hwdetect.readers.flows.post_counts import PostCounts
 from hwdetect.readers.flows.rows import EndNames, Flows, Hint, LogFormat, flag_hints, hint, read_ends
-from hwdetect.readers.flows.translation import Translated, Translation
+from hwdetect.readers.flows.translation import Translation
 from hwdetect.readers.rows import Amounts, Ends
 from hwdetect.readers.services import ICMP_PROTOCOL
 
@@ -146,7 +146,7 @@ class Nfdump(LogFormat):
             return ends
         _, sender = columns.addresses(*_NEW_SENDER)
         _, target = columns.addresses(*_NEW_TARGET)
-        return self._translation.inner(ends, Translated(sender, target, columns.counts(*_NEW_TARGET_PORT)))
+        return self._translation.inner(ends, sender, target, columns.counts(*_NEW_TARGET_PORT))
 
     def _check_replies(self, columns: Columns, ends: Ends) -> None:
         """With -B, a row is a client's direction, and the counts of its server's belong beside it."""

@@ -188,14 +188,14 @@ class FlowLogReader(TextReader):
         asked, conversing = np.zeros((2, rows.size), bool)
         found = Sessions(service.astype(np.int64), flipped, np.ones(rows.size, bool), asked, conversing)
         if self._pairing:
-            self._pairing.join(ends, timing, rows.hints, rows.amounts.back_packets > 0, found)
+            joined = self._pairing.join(ends, timing, rows.hints, rows.amounts.back_packets > 0, found)
         served = Served(found.service, found.flipped, uses_ports(ends.protocol), opened, found.conversing)
         visits = visits_of(timing.start // 1000, ends, rows.amounts, served)
         if self._pairing:
             visits["sessions"] = found.opens
             visits["openings"] *= found.opens
             visits["unasked"] *= ~found.asked | have(Hint.BOTH_WAYS, rows.hints)
-            self._pairing.note_heads(visits)
+            self._pairing.note_heads(joined, visits)
         # An exporter that gives no type shows 0, which is an echo reply's. So these are not turned round.
         lone_replies = have(Hint.ECHO_REPLY, rows.hints) & found.opens & (rows.amounts.back_packets == 0)
         visits["unasked"][lone_replies] = Unasked.CLIENT

@@ -118,25 +118,24 @@ class Pairing:
         self._most_heads = _BOUNDARY_CONNECTIONS
         self._first_written = 2**62
         self._last_written = 0
-        self._latest: Unpaired | None = None
 
-    def join(self, ends: Ends, timing: Timing, hints: Array, has_replies: Array, found: Sessions) -> None:
-        """Fill in `found`."""
-        self._latest = _rows(ends, timing, hints, has_replies)
+    def join(self, ends: Ends, timing: Timing, hints: Array, has_replies: Array, found: Sessions) -> Unpaired:
+        """Fill in `found`. Returns the rows, for `note_heads`."""
+        rows = _rows(ends, timing, hints, has_replies)
         self._first_written = min(self._first_written, int(timing.written.min()))
         self._last_written = max(self._last_written, int(timing.written.max()))
-        pair(self._latest, self._connections, found)
+        pair(rows, self._connections, found)
+        return rows
 
     def stop_noting_heads(self) -> None:
         """Later rows are joined here, and need not be joined again in the store."""
         self._heads = []
         self._most_heads = 0
 
-    def note_heads(self, visits: Array) -> None:
+    def note_heads(self, rows: Unpaired, visits: Array) -> None:
         """Of the rows just joined, keep those whose sessions may have begun in an earlier file."""
-        rows = self._latest
         room = self._most_heads - sum(map(len, self._heads))
-        if rows is None or room <= 0:
+        if room <= 0:
             return
         reach = np.where(rows.state & MIDSTREAM, OPEN_TIMEOUT, TRANSITORY_TIMEOUT)
         early = np.flatnonzero((visits["sessions"] > 0) & (rows.start <= self._first_written + reach))[:room]

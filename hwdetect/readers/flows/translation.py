@@ -1,7 +1,5 @@
 """Giving both directions of a translated connection the address of the host behind the router."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hwdetect.arrays import Array
@@ -10,14 +8,6 @@ from hwdetect.readers.rows import Ends
 
 _PRIVATE = ((0x0A000000, 8), (0xAC100000, 12), (0xC0A80000, 16), (0x64400000, 10))  # RFC 1918 and RFC 6598
 _MOST_OUTER = 1 << 16
-
-
-class Translated(NamedTuple):
-    """The low halves of the IPv4 addresses that a router put in place of each row's, and the target's port; or 0."""
-
-    sender: Array
-    target: Array
-    target_port: Array
 
 
 def _is_private(low: Array) -> Array:
@@ -37,17 +27,17 @@ class Translation:
     def __init__(self) -> None:
         self._outer = np.empty(0, np.int64)  # the addresses that senders have been given
 
-    def inner(self, ends: Ends, new: Translated) -> Ends:
-        """The same rows, with the hosts' own addresses."""
-        if (leaves := _is_changed(ends.sender_high, ends.sender_low, new.sender)).any():
-            self._outer = np.union1d(self._outer, new.sender[leaves])[:_MOST_OUTER]
-        enters = _is_changed(ends.target_high, ends.target_low, new.target)
+    def inner(self, ends: Ends, new_sender: Array, new_target: Array, new_port: Array) -> Ends:
+        """With the hosts' own addresses, given the low halves and the target's port that a router put in; or 0."""
+        if (leaves := _is_changed(ends.sender_high, ends.sender_low, new_sender)).any():
+            self._outer = np.union1d(self._outer, new_sender[leaves])[:_MOST_OUTER]
+        enters = _is_changed(ends.target_high, ends.target_low, new_target)
         if not enters.any():
             return ends
-        is_outer = np.isin(new.target, self._outer) | (_is_private(ends.target_low) & ~_is_private(new.target))
+        is_outer = np.isin(new_target, self._outer) | (_is_private(ends.target_low) & ~_is_private(new_target))
         enters &= ~is_outer
-        has_port = enters & (new.target_port > 0) & (ends.target_port > 0)
+        has_port = enters & (new_port > 0) & (ends.target_port > 0)
         return ends._replace(
-            target_low=np.where(enters, new.target, ends.target_low),
-            target_port=np.where(has_port, new.target_port, ends.target_port),
+            target_low=np.where(enters, new_target, ends.target_low),
+            target_port=np.where(has_port, new_port, ends.target_port),
         )
