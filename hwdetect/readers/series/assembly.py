@@ -92,13 +92,11 @@ class Assembly:
             example = f"'{cell}' in {self._sheet.title(column)}"
             self._reader.skip_rows(f"{reason}, such as {example}", rows, self._sheet.lines)
 
-    def _key(self, column: int) -> Key:
-        return Key(column, *numbered(self._sheet.columns[column][self._rows]), is_text=True)
-
     def _keys(self, columns: list[int]) -> list[Key]:
         sheet = self._sheet
         if self._is_long:
-            return [self._key(sheet.names.index(name)) for name in ("service", "metric") if name in sheet.names]
+            naming = [sheet.names.index(name) for name in ("service", "metric") if name in sheet.names]
+            return [Key(column, *numbered(sheet.columns[column][self._rows]), is_text=True) for column in naming]
         values = [sheet.place(name) for name in self._options.value_columns]
         others = [column for column in columns if column not in values]
         keys = find_keys(sheet, others, self._rows, self._times.instants[self._rows])
@@ -120,9 +118,9 @@ class Assembly:
             cells = [key.cells[key.which[places[0]]] for key in keys]
             if self._is_long:
                 yield SeriesRows(cells[0], cells[1].lower() if cells[1:] else "", self._rows[places])
-                continue
-            name = "/".join(filter(None, map(self._label, keys, cells)))
-            yield SeriesRows(name, "", self._rows[places])
+            else:
+                name = "/".join(filter(None, map(self._label, keys, cells)))
+                yield SeriesRows(name, "", self._rows[places])
 
     def _label(self, key: Key, cell: str) -> str:
         """A bare number makes no name, so it gets its column's."""
@@ -158,10 +156,8 @@ class Assembly:
                 self._skip("with a value that is not a number", column, bad & ~unreadable)
                 unreadable |= bad
             elif sheet.names[column] and np.isfinite(values).any():
-                quoted = sheet.quoted(column, int(bad.argmax()))
-                self._reader.warnings.append(
-                    f"{sheet.title(column)} was left out: most of it is no number, like {quoted}"
-                )
+                why = f"most of it is no number, like {sheet.quoted(column, int(bad.argmax()))}"
+                self._reader.warnings.append(f"{sheet.title(column)} was left out: {why}")
             elif sheet.names[column]:
                 self._reader.notes.append(f"{sheet.title(column)} holds no numbers, and was left out")
         if not numbers:

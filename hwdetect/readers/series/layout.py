@@ -2,6 +2,7 @@
 
 import csv
 import io
+from contextlib import suppress
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -26,12 +27,7 @@ class TableLayout(NamedTuple):
     first_line: int  # of data, from 0
     names: list[str]
     rows: int  # of data, among those looked at
-    addresses: int  # how many columns hold IP addresses
-
-    @property
-    def is_of_flows(self) -> bool:
-        """Whether its rows have two ends, as those of a flow log or a list of packets do."""
-        return self.addresses > 1
+    is_of_flows: bool  # whether its rows have two IP addresses, as those of a flow log or a list of packets do
 
 
 class _Row(NamedTuple):
@@ -76,16 +72,14 @@ def _layout(text: str, delimiter: str, bare_numbers: bool) -> TableLayout | None
     else:
         return None
     addresses = sum(read_address(cell) != UNKNOWN for cell in rows[data[0]].cells[:_LOOKED_ACROSS])
-    return TableLayout(delimiter, header.line if header else 0, names, len(data), addresses)
+    return TableLayout(delimiter, header.line if header else 0, names, len(data), is_of_flows=addresses > 1)
 
 
 def _layouts(text: str, delimiters: str, bare_numbers: bool) -> list[TableLayout]:
     found = []
     for delimiter in delimiters:
-        try:
+        with suppress(csv.Error):
             found.append(_layout(text, delimiter, bare_numbers))
-        except csv.Error:
-            continue
     return [layout for layout in found if layout]
 
 
@@ -117,13 +111,12 @@ def read_sheet(text: str, layout: TableLayout) -> Sheet:
             spanned = previous - first + 1
             if previous <= layout.first_line or not any(map(str.strip, cells)):
                 continue
+            is_header = cells[-1].lower() == layout.names[-1] and list(map(plain_heading, cells)) == layout.names
             if len(cells) > width and any(map(str.strip, cells[width:])):
                 sheet.skipped.append(("with more cells than the header", spanned, first))
             elif spanned > 1 and (len(cells) < width or any(cell.count(layout.delimiter) >= width for cell in cells)):
                 sheet.skipped.append(("inside a quotation mark that is not closed", spanned, first))
-            elif not (
-                cells[0].startswith("#") or (cells[-1].lower() == layout.names[-1] and _is_header(cells, layout))
-            ):
+            elif not (is_header or cells[0].startswith("#")):
                 rows.append((cells + [""] * width)[:width] if len(cells) != width else cells)
                 numbers.append(first)
             if len(rows) == _ROWS_AT_ONCE:
@@ -135,7 +128,3 @@ def read_sheet(text: str, layout: TableLayout) -> Sheet:
     sheet.columns = [np.strings.strip(np.concatenate([chunk[:, place] for chunk in chunks])) for place in range(width)]
     sheet.lines = np.array(numbers, np.int64)
     return sheet
-
-
-def _is_header(cells: list[str], layout: TableLayout) -> bool:
-    return list(map(plain_heading, cells)) == layout.names
