@@ -32,7 +32,8 @@ _EPOCH_SECONDS = re.compile(r"(?:[0-9]{10}(?:\.[0-9]*+)?(?:\n|$))++")
 TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?", re.IGNORECASE)
 
 
-def _day(year: int, month: int, day: int) -> int:
+def midnight(year: int, month: int, day: int) -> int:
+    """Seconds since 1970 on the wall, or NO_TIME if there is no such day."""
     try:
         return (date(year, month, day).toordinal() - _EPOCH.toordinal()) * DAY
     except (ValueError, OverflowError):
@@ -48,7 +49,7 @@ def full_year(digits: str) -> int:
 def _date(text: str, year_first: bool) -> tuple[int, int]:
     """A date's midnight if the month comes first, and if the day does."""
     if quarter := re.fullmatch(r"(\d{4})[ -]?q([1-4])", text):
-        return (_day(int(quarter[1]), int(quarter[2]) * 3 - 2, 1),) * 2
+        return (midnight(int(quarter[1]), int(quarter[2]) * 3 - 2, 1),) * 2
     plain = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bof\b", "", _WEEKDAY.sub("", text))
     numbers = re.findall(r"\d+", plain)
     words = re.findall(r"[a-z]+", plain)
@@ -59,18 +60,18 @@ def _date(text: str, year_first: bool) -> tuple[int, int]:
         month = _MONTH_NUMBERS.get(words[0], 0) if len(words) == 1 else 0
         if len(numbers) == 2 or (len(numbers) == 1 and len(numbers[0]) == 4):
             year, *rest = numbers if len(numbers[0]) == 4 or year_first else numbers[::-1]
-            day = _day(full_year(year), month, int(rest[0]) if rest else 1)
+            day = midnight(full_year(year), month, int(rest[0]) if rest else 1)
     elif len(numbers) == 3 and (len(numbers[0]) == 4 or year_first):
-        day = _day(full_year(numbers[0]), int(numbers[1]), int(numbers[2]))
+        day = midnight(full_year(numbers[0]), int(numbers[1]), int(numbers[2]))
     elif len(numbers) == 3 and len(numbers[2]) in (2, 4):
         first = int(numbers[0])
         second = int(numbers[1])
         year_number = full_year(numbers[2])
-        return _day(year_number, first, second), _day(year_number, second, first)
+        return midnight(year_number, first, second), midnight(year_number, second, first)
     elif month_only := re.fullmatch(r"(\d{4})[-/](\d\d?)|(\d\d?)[-/](\d{4})", plain):
-        day = _day(int(month_only[1] or month_only[4]), int(month_only[2] or month_only[3]), 1)
+        day = midnight(int(month_only[1] or month_only[4]), int(month_only[2] or month_only[3]), 1)
     elif re.fullmatch(r"1[6-9]\d\d|2[01]\d\d", plain):
-        day = _day(int(plain), 1, 1)
+        day = midnight(int(plain), 1, 1)
     return day, day
 
 

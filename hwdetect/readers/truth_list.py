@@ -6,7 +6,6 @@ attack flag, attack name.
 
 import re
 from collections.abc import Iterator
-from datetime import date
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from hwdetect.errors import HwdetectError
 from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.addresses import read_address
 from hwdetect.readers.base import LAST_USABLE_TIME
-from hwdetect.readers.dates import NO_TIME, TimeColumn, full_year, read_time
+from hwdetect.readers.dates import NO_TIME, TimeColumn, full_year, midnight, read_time
 from hwdetect.readers.rows import Amounts, Ends, Served, note_records, visits_of
 from hwdetect.readers.services import ICMP, ICMP_PROTOCOL, NO_PROTOCOL, OTHER, TCP, UDP, plain_name, unnamed_service
 from hwdetect.readers.text import TextReader
@@ -117,8 +116,7 @@ class TruthListReader(TextReader):
         if not order and month_first != day_first and day_first != NO_TIME and (month_first == NO_TIME or "." in text):
             raise HwdetectError(f"the date '{text}' is not month/day/year. Give --date-order dmy or --date-order mdy.")
         if month_first == NO_TIME and (late := re.fullmatch(r"(0?[1-9]|1[0-2])/(29|3[0-2])/(\d\d|[12]\d{3})", text)):
-            first = date(full_year(late[3]), int(late[1]), 1).toordinal() - date(1970, 1, 1).toordinal()
-            return (first + int(late[2]) - 1) * DAY
+            return midnight(full_year(late[3]), int(late[1]), 1) + (int(late[2]) - 1) * DAY
         return month_first
 
     def _service(self, spelling: str) -> tuple[int, int]:
