@@ -76,11 +76,8 @@ def offer(store: Store, offered: Offer) -> None:
         statement = "DELETE FROM checkpoints WHERE basis = ? AND time IN (?, ?)"
         store.sql(statement, (checkpoint.basis, replaced, checkpoint.time))
         store.sql("INSERT INTO checkpoints VALUES (NULL, ?, ?, ?, ?)", checkpoint)
-        store.sql(
-            """DELETE FROM checkpoints WHERE id IN (
-               SELECT id FROM checkpoints WHERE basis != ? ORDER BY id DESC LIMIT -1 OFFSET ?)""",
-            (BASE, _KEPT),
-        )
+        surplus = "SELECT id FROM checkpoints WHERE basis != ? ORDER BY id DESC LIMIT -1 OFFSET ?"
+        store.sql(f"DELETE FROM checkpoints WHERE id IN ({surplus})", (BASE, _KEPT))
 
 
 def set_base(store: Store, checkpoint: Checkpoint) -> None:

@@ -19,9 +19,8 @@ class Window(NamedTuple):
 
 def windows(store: Store) -> list[Window]:
     """Every window, in order of time."""
-    return [
-        Window(*row) for row in store.sql(f"SELECT {', '.join(Window._fields)} FROM maintenance ORDER BY start, id")
-    ]
+    query = f"SELECT {', '.join(Window._fields)} FROM maintenance ORDER BY start, id"
+    return [Window(*row) for row in store.sql(query)]
 
 
 def add(store: Store, window: Window) -> None:

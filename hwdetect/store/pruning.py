@@ -42,14 +42,10 @@ def trim(store: Store, extract: Extract) -> None:
 
 
 def _trim_series(store: Store, before: int) -> None:
-    store.sql(
-        """DELETE FROM series WHERE rowid IN (
-           SELECT old.rowid FROM series AS old JOIN sources ON id = old.source WHERE last < ?1 AND EXISTS (
-               SELECT 1 FROM series AS next JOIN sources AS its ON its.id = next.source
-               WHERE (next.service, next.metric) = (old.service, old.metric)
-               AND its.last > sources.last AND its.first < ?1))""",
-        (before,),
-    )
+    superseded = """SELECT old.rowid FROM series AS old JOIN sources ON id = old.source WHERE last < ?1 AND EXISTS (
+        SELECT 1 FROM series AS next JOIN sources AS its ON its.id = next.source
+        WHERE (next.service, next.metric) = (old.service, old.metric) AND its.last > sources.last AND its.first < ?1)"""
+    store.sql(f"DELETE FROM series WHERE rowid IN ({superseded})", (before,))
     query = "SELECT series.rowid FROM series JOIN sources ON id = source WHERE first < ?"
     for (row,) in store.sql(query, (before,)).fetchall():
         points = unpack(store.value("SELECT points FROM series WHERE rowid = ?", (row,)), POINT)

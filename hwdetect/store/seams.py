@@ -89,12 +89,10 @@ def save_boundary(store: Store, source: Source, boundary: Boundary) -> None:
     store.sql("INSERT OR REPLACE INTO boundaries VALUES (NULL, ?, ?, ?, ?, ?)", (source.id, size, *blobs))
     _join(store, source, undo=False)
     rejoin_after(store, source, undo=False)
-    store.sql(
-        """DELETE FROM boundaries WHERE turn IN (SELECT turn FROM (
-               SELECT turn, sum(size) OVER later AS total, row_number() OVER later AS age FROM boundaries
-               WINDOW later AS (ORDER BY turn DESC)) WHERE age > 2 AND (total > ? OR age > ?))""",
-        (_KEPT_BYTES, _KEPT_FILES),
-    )
+    aged = """SELECT turn, sum(size) OVER later AS total, row_number() OVER later AS age FROM boundaries
+        WINDOW later AS (ORDER BY turn DESC)"""
+    surplus = f"SELECT turn FROM ({aged}) WHERE age > 2 AND (total > ? OR age > ?)"
+    store.sql(f"DELETE FROM boundaries WHERE turn IN ({surplus})", (_KEPT_BYTES, _KEPT_FILES))
 
 
 def rejoin_after(store: Store, source: Source, undo: bool) -> None:

@@ -151,10 +151,8 @@ def note_silence(store: Store, source: int, start: int, end: int) -> None:
     """Record that a source was being followed, so that its silence in that time is zeros."""
     known_end = store.value("SELECT end FROM silences WHERE source = ? AND start = ?", (source, start))
     checkpoints.outdate(store, known_end or start)
-    store.sql(
-        "INSERT INTO silences VALUES (?, ?, ?) ON CONFLICT (source, start) DO UPDATE SET end = max(end, excluded.end)",
-        (source, start, end),
-    )
+    or_lengthen = "ON CONFLICT (source, start) DO UPDATE SET end = max(end, excluded.end)"
+    store.sql(f"INSERT INTO silences VALUES (?, ?, ?) {or_lengthen}", (source, start, end))
 
 
 def was_listening(store: Store, span: Span) -> bool:
