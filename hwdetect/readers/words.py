@@ -23,9 +23,8 @@ class Words(NamedTuple):
 
 def room_for(most: int) -> Words:
     """No words yet."""
-    return Words(
-        np.empty(most, _EXTENT), np.zeros(1 << (most + most // 3).bit_length(), np.int32), np.zeros(1, np.int64)
-    )
+    buckets = np.zeros(1 << (most + most // 3).bit_length(), np.int32)
+    return Words(np.empty(most, _EXTENT), buckets, used=np.zeros(1, np.int64))
 
 
 def spelled(words: Words, data: bytes | memoryview) -> list[str]:

@@ -112,7 +112,8 @@ class FlowTable:
         is_recent = expectations["time"] >= self.progress["now"] - TRANSITORY_TIMEOUT
         agreed = expectations["key"][is_recent & (expectations["key"] != 0)]
         data = pick(ends, (ends["service"] == FTP_DATA) & (ends["server_port"] != FTP_DATA_PORT))
-        expected = np.sort(np.r_[agreed, expectation_key(*_addresses(data), data["server_port"].astype(np.int64))])
+        addresses = data["client_high"], data["client_low"], data["server_high"], data["server_low"]
+        expected = np.sort(np.r_[agreed, expectation_key(*addresses, data["server_port"].astype(np.int64))])
         return Boundary(pick(heads, first_of_key), pick(tails, np.argsort(tails["key"])), expected.view(KEY))
 
 
@@ -124,10 +125,6 @@ def meets_expectation(heads: Array, expected: Array) -> bool:
     forward = expectation_key(*client, *server, np.stack([heads["port"], -heads["client_port"]]))
     backward = expectation_key(*server, *client, np.stack([heads["client_port"], -heads["port"]]))
     return bool(np.isin(expected["key"], np.r_[forward, backward]).any())
-
-
-def _addresses(flows: Array) -> tuple[Array, Array, Array, Array]:
-    return flows["client_high"], flows["client_low"], flows["server_high"], flows["server_low"]
 
 
 def _keyed(flows: Array, dtype: np.dtype[Any]) -> Array:

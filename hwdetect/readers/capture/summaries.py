@@ -31,9 +31,8 @@ def flow_key(one: tuple[Any, Any, Any], other: tuple[Any, Any, Any], protocol: A
     spread = mix(seed + 1) | 1
     high, low, port = one
     other_high, other_low, other_port = other
-    return mix(
-        _end_key(high, low, port, protocol, spread) + _end_key(other_high, other_low, other_port, protocol, spread)
-    )
+    key = _end_key(high, low, port, protocol, spread)
+    return mix(key + _end_key(other_high, other_low, other_port, protocol, spread))
 
 
 def descends(packet: Record) -> bool:

@@ -36,6 +36,8 @@ _PORT_NAMES = {
     "ircd": 6667,
 }
 _UDP_IN_DISGUISE = {"rtp", "rtcp", "udt"}
+_FLOW_COLUMNS = ("starttime", "lasttime", "dur", "proto", "srcaddr", "sport", "dir", "dstaddr", "dport", "state")
+_AMOUNT_COLUMNS = ("totpkts", "srcpkts", "dstpkts", "totbytes", "srcbytes", "dstbytes")
 _ENDS = EndNames(["proto"], ["srcaddr"], ["sport"], ["dstaddr"], ["dport"])
 
 
@@ -80,13 +82,7 @@ class Argus(LogFormat):
 
     name = "argus"
     required = ({"starttime", "proto", "srcaddr", "dstaddr"},)
-    fields = dict.fromkeys(
-        [
-            *("starttime", "lasttime", "dur", "proto", "srcaddr", "sport", "dir", "dstaddr", "dport", "state"),
-            *("totpkts", "srcpkts", "dstpkts", "totbytes", "srcbytes", "dstbytes"),
-        ],
-        str,
-    )
+    fields = dict.fromkeys([*_FLOW_COLUMNS, *_AMOUNT_COLUMNS], str)
     in_pieces = True
 
     def flows(self, columns: Columns, dates: TimeColumn) -> Flows:

@@ -64,20 +64,14 @@ def split_delimited(lines: bytes, delimiter: str, width: int, wanted: Mapping[st
         misfits.append(row.number - 1)
         return "skip"
 
-    chosen = [str(place) for place in set(wanted.values())]
+    types = {str(place): pa.string() for place in set(wanted.values())}
+    quote = '"' if b'"' in lines else False
     try:
         table = csv.read_csv(
             pa.py_buffer(lines),
             csv.ReadOptions(column_names=[*map(str, range(width))], use_threads=False, block_size=len(lines) + 1),
-            csv.ParseOptions(
-                delimiter=delimiter,
-                quote_char='"' if b'"' in lines else False,
-                ignore_empty_lines=False,
-                invalid_row_handler=note,
-            ),
-            csv.ConvertOptions(
-                check_utf8=False, column_types=dict.fromkeys(chosen, pa.string()), include_columns=chosen
-            ),
+            csv.ParseOptions(delimiter=delimiter, quote_char=quote, ignore_empty_lines=False, invalid_row_handler=note),
+            csv.ConvertOptions(check_utf8=False, column_types=types, include_columns=list(types)),
             _POOL,
         )
     except pa.ArrowInvalid:

@@ -211,7 +211,6 @@ class Columns:
             return Times(millis.astype(np.int64), np.zeros(len(self), bool))
         times = self.times(dates, name)
         if len(short := np.flatnonzero(np.diff(column.offsets) < _NANOS_DIGITS)):
-            times.millis[short] = self.meaning(
-                lambda text: int(text) // 10**6 if text.isdecimal() else UNSET, name, rows=short
-            )
+            millis = self.meaning(lambda text: int(text) // 10**6 if text.isdecimal() else UNSET, name, rows=short)
+            times.millis[short] = millis
         return times

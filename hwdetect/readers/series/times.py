@@ -182,9 +182,8 @@ def find_times(sheet: Sheet, options: ReadOptions, warnings: list[str]) -> Candi
     title = sheet.title(best.column)
     for other in others:
         if 2 * other.distinct > best.distinct and other.spelled and np.mean(other.instants != best.instants) > 0.5:
-            warnings.append(
-                f"its times were taken from {title}, and not {sheet.title(other.column)}; see --time-column"
-            )
+            other_title = sheet.title(other.column)
+            warnings.append(f"its times were taken from {title}, and not {other_title}; see --time-column")
     if best.serial and "date" not in sheet.names[best.column]:
         warnings.append(f"{sheet.quoted(best.column, 0)}, was taken for a spreadsheet's count of days")
     return best
