@@ -324,8 +324,8 @@ def reunite(packet: Record, fragments: Array) -> None:
 
 @Kernel
 def dissect(data: Array, packets: Array, fragments: Array) -> int:
-    """Fill in each packet's addresses, ports and flags. Returns the number of fragments left without ports."""
-    orphans = 0
+    """Fill in each packet's addresses, ports and flags."""
+    orphans = 0  # fragments without ports
     for index in range(len(packets)):
         packet = packets[index]
         packet.protocol = NO_PROTOCOL
@@ -351,5 +351,4 @@ def dissect(data: Array, packets: Array, fragments: Array) -> int:
         packet = packets[index]
         if packet.datagram < 0 and packet.shape != COMPLETE:
             reunite(packet, fragments)
-            orphans -= packet.shape == COMPLETE
-    return orphans
+    return len(packets)
