@@ -25,12 +25,10 @@ class Tallied(NamedTuple):
     talkers: Array
 
     def between(self, start: int, end: int) -> "Tallied":
-        """Those of some time."""
         return Tallied(*(pick(table, (table["time"] >= start) & (table["time"] < end)) for table in self))
 
     @property
     def size(self) -> int:
-        """How many there are in all."""
         return sum(map(len, self))
 
 
@@ -68,7 +66,6 @@ class OpenHours:
         self._reached = 0  # by nearly all rows of the last batch. A few may be misdated
 
     def add(self, rows: Tallied) -> None:
-        """Take in those of a batch."""
         for hour, own in _by_hour(rows):
             self._batches[hour] = [*self._batches.pop(hour, ()), own]
         self._rows += rows.size
@@ -93,5 +90,4 @@ class OpenHours:
                 yield self._closed(hour)
 
     def close_all(self) -> Iterator[tuple[int, Tallied]]:
-        """Take out every hour."""
         return map(self._closed, list(self._batches))

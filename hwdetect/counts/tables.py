@@ -140,7 +140,6 @@ def totalled(table: Array, step: int = 1) -> Array:
 
 @Kernel
 def count_visits(visits: Array, counts: Array) -> int:
-    """Write a count for each visit."""
     for row in range(len(visits)):
         visit = visits[row]
         count = counts[row]

@@ -97,8 +97,6 @@ def _result(future: Any, client: Any, address: str) -> Extract | HwdetectError:
 
 @contextmanager
 def cluster_workers(address: str, advance: Callable[[int], None]) -> Iterator[Workers]:
-    """The workers of the scheduler at an address."""
-
     def start(item: Input, options: ReadOptions, inherited: Inherited | None) -> Callable[[], Extract]:
         if not item.stamp:
             return partial(extract_file, item.path, options, inherited, advance)

@@ -135,7 +135,6 @@ class TimeColumn:
         self._doubtful: str | None = None
 
     def extend(self, texts: Iterable[str]) -> None:
-        """Take more times."""
         texts = list(texts)
         year_first = self.order == "ymd"
         joined = "\n".join(texts)

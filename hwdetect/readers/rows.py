@@ -94,7 +94,6 @@ def write_visits(times: Array, ends: Ends, amounts: Amounts, served: Served, vis
 
 
 def visits_of(times: Array, ends: Ends, amounts: Amounts, served: Served) -> Array:
-    """One visit of one session for each row."""
     visits = np.empty(len(times), VISIT)
     write_visits(times, ends, amounts, served._replace(service=served.service.astype(np.int64, copy=False)), visits)
     return visits

@@ -142,7 +142,6 @@ class Identity:
         self._opening = b""
 
     def update(self, piece: bytes) -> None:
-        """Take in the next piece."""
         self._hash.update(piece)
         self._opening += piece[: _OPENING_BYTES - len(self._opening)]
 

@@ -85,8 +85,6 @@ class Lines:
 
 
 class TextReader(Reader):
-    """A reader of text."""
-
     chunk_bytes: ClassVar[int] = 3 << 20  # parsed at once
 
     def __init__(self, options: ReadOptions) -> None:

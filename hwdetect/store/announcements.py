@@ -25,7 +25,6 @@ def since(store: Store, time: int) -> list[Announcement]:
 
 
 def still_open(store: Store) -> list[Announcement]:
-    """Those that have not been closed."""
     return since(store, ALWAYS.end)
 
 

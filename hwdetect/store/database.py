@@ -52,7 +52,6 @@ class Store:
         self._syncs = True
 
     def sql(self, statement: str, parameters: Sequence[Any] | Mapping[str, Any] = ()) -> sqlite3.Cursor:
-        """Run one statement."""
         assert self._connection
         if self.abandoned and self.abandoned.is_set():
             raise StoreError(f"The work on {self.path} was abandoned.")
@@ -67,7 +66,6 @@ class Store:
         return self.sql(statement, parameters).lastrowid or 0
 
     def setting(self, name: str, default: Any = None) -> Any:
-        """A named value."""
         text = self.value("SELECT value FROM settings WHERE name = ?", (name,)) if self.exists else None
         return default if text is None else json.loads(text)
 
@@ -237,7 +235,6 @@ class Store:
         self.sql(f"PRAGMA busy_timeout = {_SHORT_WAIT}")
 
     def close(self) -> None:
-        """Let go of the file."""
         if self._connection:
             self._connection.close()
             self._connection = None

@@ -25,7 +25,6 @@ def of_receivers(store: Store, receivers: Collection[str]) -> list[tuple[int, di
 
 
 def clear(store: Store, receiver: str) -> None:
-    """Remove all of a receiver's messages."""
     store.sql("DELETE FROM outbox WHERE receiver = ?", (receiver,))
 
 

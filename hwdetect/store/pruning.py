@@ -75,7 +75,6 @@ def drop_before(store: Store, before: int, spared: Collection[int]) -> None:
 
 
 def archive(store: Store, span: Span, description: str) -> None:
-    """Keep an incident."""
     store.sql("INSERT INTO incidents VALUES (?, ?, ?)", (*span, description))
 
 

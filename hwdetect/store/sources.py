@@ -108,7 +108,6 @@ def save(store: Store, source: Source) -> None:
 
 
 def block_of(store: Store, source: int, hour: int) -> Block | None:
-    """One hour of a source."""
     row = store.sql(f"SELECT {_BLOCK_COLUMNS} FROM blocks WHERE hour = ? AND source = ?", (hour, source)).fetchone()
     return row and Block(*row)
 
@@ -119,7 +118,6 @@ def hours_of(store: Store, source: int) -> list[int]:
 
 
 def put_block(store: Store, source: int, hour: int, block: Block) -> None:
-    """Write one hour of a source."""
     store.sql(f"REPLACE INTO blocks (hour, source, {_BLOCK_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?)", (hour, source, *block))
 
 

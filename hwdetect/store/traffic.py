@@ -75,7 +75,6 @@ class _Roll:
         self.by_source[source] = services.numbers, places.astype(np.min_scalar_type(len(known)))
 
     def seen(self) -> dict[str, tuple[int, int]]:
-        """Each service's first and last second."""
         return dict(zip(self.places, zip(self._first.tolist(), self._last.tolist(), strict=True), strict=True))
 
 

@@ -48,7 +48,6 @@ class FlowTable:
             expect(self._tables.expectations.view(np.recarray), key, 1)
 
     def add(self, data: Array, packets: Array, summaries: Array) -> Iterator[Batch]:
-        """Count packets."""
         done = track(data, packets, summaries, self._tables)
         while done < len(packets):
             if self.progress["flows"] == len(self._tables.flows):

@@ -25,7 +25,6 @@ ECHO_REPLY = 0x100  # a flag of our own, for ICMP
 
 # Indexes are made unsigned to spare the test for a negative one, which lets LLVM fuse the loads.
 def u8(data: Array, at: int) -> int:
-    """One byte."""
     return np.int64(data[np.uintp(at)])  # type: ignore[return-value]
 
 

@@ -100,7 +100,6 @@ class CaptureReader(Reader):
             self._doubles += count * share_of_doubles(data, packets[:count], summaries[:count])
 
     def take(self, prepared: tuple[Array, Array, Array]) -> Iterator[Batch]:
-        """Count dissected packets."""
         data, packets, summaries = prepared
         self.records += len(packets)
         for counts in self.networks.packet_counts(packets, BARE):
@@ -121,7 +120,6 @@ class CaptureReader(Reader):
                 yield Batch(counts, crossing)
 
     def flush(self) -> Iterator[Batch]:
-        """Hand over the counts so far."""
         yield from self._with_networks(self.flows.flush())
         self.fingerprint = int(self.survey["fingerprint"])
         for field, reason in _SKIPPED.items():
@@ -159,5 +157,4 @@ class CaptureReader(Reader):
             )
 
     def boundary(self) -> Boundary:
-        """The flows at its two ends."""
         return self.flows.boundary()

@@ -86,7 +86,6 @@ class Argus(LogFormat):
     in_pieces = True
 
     def flows(self, columns: Columns, dates: TimeColumn) -> Flows:
-        """A record a row."""
         own_reports = columns.meaning(lambda text: text.lower() in ("man", "evt"), "proto") > 0
         start = columns.times(dates, "starttime")
         if (start.millis == UNSET).any() and any(map(TIME_OF_DAY.fullmatch, columns.distinct("starttime")[0])):

@@ -60,7 +60,6 @@ def _fraction(data: Array, at: int, end: int) -> tuple[int, int]:
 
 @Kernel
 def read_counts(text: Text, out: Array) -> int:
-    """Whole numbers."""
     for row in range(len(out)):
         start, end = _trimmed(text, row)
         out[row] = UNSET if _is_unset(text.data, start, end) else _integer(text.data, start, end)

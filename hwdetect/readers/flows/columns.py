@@ -41,7 +41,6 @@ class Times(NamedTuple):
 
 
 def text_of(values: Sequence[str]) -> Text:
-    """A column of these cells."""
     encoded = [value.encode(errors="replace") for value in values]
     offsets = np.r_[0, np.cumsum([len(cell) for cell in encoded])].astype(np.int32)
     return Text(offsets, np.frombuffer(b"".join(encoded), np.uint8))
@@ -83,7 +82,6 @@ class Columns:
         return next((self._columns[name] for name in names if name in self._columns), None)
 
     def has(self, *names: str) -> bool:
-        """Whether any of these is there."""
         return self._first(names) is not None
 
     def quoted(self, cell: str, *names: str) -> str:

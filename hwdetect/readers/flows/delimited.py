@@ -34,7 +34,6 @@ def plain(name: str) -> str:
 
 
 def cells(line: str, delimiter: str) -> list[str]:
-    """One line's cells."""
     if '"' in line:
         try:
             return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))

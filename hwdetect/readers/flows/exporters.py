@@ -153,7 +153,6 @@ class Exporters:
 
     @property
     def is_holding(self) -> bool:
-        """Whether any rows are held back."""
         return self._held is not None
 
     def released(self, has_ended: bool) -> Records | None:

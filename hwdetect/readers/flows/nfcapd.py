@@ -146,7 +146,6 @@ class NfcapdReader(FlowLogReader):
         return self._printed.count
 
     def prepare(self, piece: bytes) -> Iterator[Prepared]:
-        """Keep a piece."""
         self._pieces.write(piece)
         yield from ()
 

@@ -35,7 +35,6 @@ class Program(NamedTuple):
 
 
 def environment() -> dict[str, str]:
-    """The environment in which the programs run."""
     return os.environ | {"TZ": "UTC", "LC_ALL": "C"}
 
 

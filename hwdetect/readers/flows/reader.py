@@ -202,7 +202,6 @@ class FlowLogReader(TextReader):
         return visits
 
     def take(self, prepared: Prepared) -> Iterator[Batch]:
-        """Count rows."""
         if isinstance(prepared, Skipped):
             self._skip_lines(prepared.reason, prepared.line)
             return
@@ -230,11 +229,9 @@ class FlowLogReader(TextReader):
             self.unscaled = {address for address, unscaled in exporters.unscaled.items() if unscaled.rows and address}
 
     def take_slots(self) -> list[Slot]:
-        """What has been heard of its exporters since the last call."""
         return self._exporters.take_slots() if self._exporters else []
 
     def finish(self) -> Iterator[Batch]:
-        """The file has ended."""
         self._has_ended = True
         yield from super().finish()
         self._is_joined = False
@@ -242,11 +239,9 @@ class FlowLogReader(TextReader):
             self.skip(self.CUT_SHORT)
 
     def delays(self) -> dict[int | None, Delay]:
-        """How long after the traffic its rows are written, by service."""
         return self._delays.by_service(self._unseen_delay)
 
     def usual_delay(self) -> int:
-        """The median delay of all sessions."""
         return self._delays.usual
 
     def boundary(self) -> Boundary | None:

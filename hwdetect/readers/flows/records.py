@@ -24,7 +24,6 @@ class Records(NamedTuple):
 
     @property
     def size(self) -> int:
-        """How many rows."""
         return len(self.hints)
 
     def only(self, rows: Array) -> "Records":

@@ -66,14 +66,12 @@ def hint(which: Hint, rows: Array) -> Array:
 
 
 def have(which: Hint, hints: Array) -> Array:
-    """Which rows have a hint."""
     return hints & which.value != 0
 
 
 def read_ends(
     columns: Columns, names: EndNames, read_protocol: CellReader = protocol_number, read_odd_port: CellReader = amount
 ) -> Ends:
-    """Who spoke to whom."""
     protocol = columns.meaning(read_protocol, *names.protocol)
     has_ports = uses_ports(protocol)
     return Ends(

@@ -102,7 +102,6 @@ class Unscaled:
         self._others_state = False  # whether other rows of the exporter have stated a rate
 
     def add(self, records: Records, rows: Array, others_state: bool) -> None:
-        """Take in some more."""
         self.rows += len(rows)
         self._others_state |= others_state
         rows = rows[:_LOOKED_AT]

@@ -260,7 +260,6 @@ class Assembly:
             reader.notes.append(f"its offsets change with daylight saving as in {zone}; give --tz for another clock")
 
     def run(self) -> None:
-        """Fill in the reader's series."""
         sheet = self._sheet
         heading = min(_OF_PACKETS.intersection(sheet.names), default=None)
         if heading and not self._options.values:

@@ -28,7 +28,6 @@ class SeriesReader(Reader):
         self._held = bytearray()
 
     def take(self, prepared: bytes) -> Iterator[Batch]:
-        """Hold a piece."""
         self._held += prepared
         check_size(0, 0, len(self._held))
         yield from ()
@@ -42,7 +41,6 @@ class TableReader(SeriesReader):
         self._loader = loader
 
     def finish(self) -> Iterator[Batch]:
-        """Fill in `series`."""
         lines = Lines(self.options.encoding, long_lines=True)
         text = lines.feed(bytes(self._held), last=True).decode()
         if lines.guessed:
@@ -57,7 +55,6 @@ class ExportReader(TableReader):
     """A monitoring tool's own format."""
 
     def take(self, prepared: bytes) -> Iterator[Batch]:
-        """Hold a piece."""
         yield from super().take(prepared)
         if len(self._held) > limits.EXPORT_BYTES and self._held[:_LOOKED_AT].lstrip(b"\xef\xbb\xbf \t\r\n")[0] in b"<{":
             raise HwdetectError(
@@ -70,7 +67,6 @@ class WorkbookReader(SeriesReader):
     """The first worksheet that holds a table."""
 
     def finish(self) -> Iterator[Batch]:
-        """Fill in `series`."""
         for title, text in sheets_as_text(bytes(self._held)):
             if not (layout := find_layout(text[:_LOOKED_AT], bool(self.options.time_column))):
                 continue
