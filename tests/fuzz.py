@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from hwdetect.errors import HwdetectError
 from hwdetect.ingestion.extraction import Extractor
 from hwdetect.options.ingest import ReadOptions
-from hwdetect.readers.capture.layers import FIRST_FRAGMENT, FRAGMENT_BUCKETS, dissect
-from hwdetect.readers.capture.packet import FAST_LINKS, PACKET
+from hwdetect.readers.capture.layers import FAST_LINKS, FIRST_FRAGMENT, FRAGMENT_BUCKETS, dissect
+from hwdetect.readers.capture.packet import PACKET
 from hwdetect.readers.capture.reader import CaptureReader
 from hwdetect.readers.truth_list import TruthListReader
 from tests import build
