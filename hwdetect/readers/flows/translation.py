@@ -28,7 +28,10 @@ class Translation:
         self._outer = np.empty(0, np.int64)  # the addresses that senders have been given
 
     def inner(self, ends: Ends, new_sender: Array, new_target: Array, new_port: Array) -> Ends:
-        """With the hosts' own addresses, given the low halves and the target's port that a router put in; or 0."""
+        """The same rows, with the hosts' own addresses.
+
+        The rest is what a router put in their place, or 0: the low halves of IPv4 addresses, and the target's port.
+        """
         if (leaves := _is_changed(ends.sender_high, ends.sender_low, new_sender)).any():
             self._outer = np.union1d(self._outer, new_sender[leaves])[:_MOST_OUTER]
         enters = _is_changed(ends.target_high, ends.target_low, new_target)
