@@ -26,7 +26,7 @@ _TOTALS = layout("sessions packets bytes attacks")
 class Tally:
     """The blocks of one source, and its totals by service. Read them only after `finish`."""
 
-    def __init__(self, networks: int = 0) -> None:
+    def __init__(self, networks: int) -> None:
         self._networks = networks  # how many the source is read with
         self.blocks = Shelf()
         self.active = NO_SPANS  # the seconds with any traffic, or in which a flow log wrote a row

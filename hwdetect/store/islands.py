@@ -75,12 +75,12 @@ def _of_large_file(store: Store, source: Source) -> Iterator[Island]:
     yield Island(spans[-1][0], spans[-1][1], max(source.records - counted, 0), source.id)
 
 
-def _of_series_file(store: Store, source: Source) -> tuple[list[Island], int]:
-    """Its last points, and its step."""
+def _of_series_file(store: Store, source: Source) -> list[Island]:
+    """Its last points, of which there is at least one."""
     endings = [points["time"][-_LAST_POINTS:] for _, points in ready_made.of_source(store, source.id)]
     times = np.unique(np.concatenate([[source.last], *endings]))[-_LAST_POINTS:]
     step = max((int(np.median(np.diff(ending))) for ending in endings if len(ending) > 1), default=0)
-    return [Island(one, one + 1, POINT_ROWS, 0, step) for one in times.tolist()], step
+    return [Island(one, one + 1, POINT_ROWS, 0, step) for one in times.tolist()]
 
 
 def _joined(islands: list[Island], bridge: float) -> list[Island]:
@@ -108,9 +108,8 @@ def islands_of(store: Store, newest: list[Source]) -> list[Island]:
     pauses = []
     for source in newest:
         if source.format == "series":
-            points, step = _of_series_file(store, source)
-            islands += points
-            pauses.append(step)
+            islands += _of_series_file(store, source)
+            pauses.append(islands[-1].step)
         elif source.records > FEW:
             islands += _of_large_file(store, source)
             pauses.append(source.quiet)

@@ -85,7 +85,7 @@ def _unwrapped(start: Array, end: Array, received: Array) -> tuple[Array, Array]
 class Timekeeper:
     """Checks and corrects the times of one log's rows. An exporter has another clock than the one that receives."""
 
-    def __init__(self, zone: str, of_exporters: bool = False) -> None:
+    def __init__(self, zone: str, of_exporters: bool) -> None:
         self._zone = zone
         self._of_exporters = of_exporters
         self._latest = 0  # reading so far, in the hour that the clock repeats
