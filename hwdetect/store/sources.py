@@ -108,7 +108,6 @@ def save(store: Store, source: Source) -> None:
 
 
 def block_of(store: Store, source: int, hour: int) -> Block | None:
-    """One hour of a source."""
     row = store.sql(f"SELECT {_BLOCK_COLUMNS} FROM blocks WHERE hour = ? AND source = ?", (hour, source)).fetchone()
     return row and Block(*row)
 
@@ -119,7 +118,6 @@ def hours_of(store: Store, source: int) -> list[int]:
 
 
 def put_block(store: Store, source: int, hour: int, block: Block) -> None:
-    """Write one hour of a source."""
     store.sql(f"REPLACE INTO blocks (hour, source, {_BLOCK_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?)", (hour, source, *block))
 
 
@@ -151,10 +149,8 @@ def note_silence(store: Store, source: int, start: int, end: int) -> None:
     """Record that a source was being followed, so that its silence in that time is zeros."""
     known_end = store.value("SELECT end FROM silences WHERE source = ? AND start = ?", (source, start))
     checkpoints.outdate(store, known_end or start)
-    store.sql(
-        "INSERT INTO silences VALUES (?, ?, ?) ON CONFLICT (source, start) DO UPDATE SET end = max(end, excluded.end)",
-        (source, start, end),
-    )
+    or_lengthen = "ON CONFLICT (source, start) DO UPDATE SET end = max(end, excluded.end)"
+    store.sql(f"INSERT INTO silences VALUES (?, ?, ?) {or_lengthen}", (source, start, end))
 
 
 def was_listening(store: Store, span: Span) -> bool:

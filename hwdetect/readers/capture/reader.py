@@ -10,14 +10,14 @@ from hwdetect.arrays import Array
 from hwdetect.clock import MINUTE
 from hwdetect.counts.connections import Boundary
 from hwdetect.counts.source import Inherited
-from hwdetect.counts.tables import COUNT, VISIT, Batch
+from hwdetect.counts.tables import COUNT, Batch
 from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.base import READ_AHEAD, DamagedInputError, Reader
 from hwdetect.readers.capture import other_links
 from hwdetect.readers.capture.duplicates import SAMPLED, share_of_doubles
 from hwdetect.readers.capture.flow_table import FlowTable
-from hwdetect.readers.capture.layers import FIRST_FRAGMENT, FRAGMENT_BUCKETS, dissect
-from hwdetect.readers.capture.packet import BARE, FAST_LINKS, PACKET
+from hwdetect.readers.capture.layers import FAST_LINKS, FIRST_FRAGMENT, FRAGMENT_BUCKETS, dissect
+from hwdetect.readers.capture.packet import BARE, PACKET
 from hwdetect.readers.capture.records import DAMAGED, NEEDS_MORE, RecordWalk
 from hwdetect.readers.capture.summaries import SUMMARY, SURVEY, survey
 
@@ -100,11 +100,10 @@ class CaptureReader(Reader):
             self._doubles += count * share_of_doubles(data, packets[:count], summaries[:count])
 
     def take(self, prepared: tuple[Array, Array, Array]) -> Iterator[Batch]:
-        """Count dissected packets."""
         data, packets, summaries = prepared
         self.records += len(packets)
         for counts in self.networks.packet_counts(packets, BARE):
-            yield Batch(counts, np.empty(0, VISIT))
+            yield Batch(counts)
         yield from self._with_networks(self.flows.add(data, packets, summaries))
 
     def _with_networks(self, batches: Iterator[Batch]) -> Iterator[Batch]:
@@ -121,7 +120,6 @@ class CaptureReader(Reader):
                 yield Batch(counts, crossing)
 
     def flush(self) -> Iterator[Batch]:
-        """Hand over the counts so far."""
         yield from self._with_networks(self.flows.flush())
         self.fingerprint = int(self.survey["fingerprint"])
         for field, reason in _SKIPPED.items():
@@ -159,5 +157,4 @@ class CaptureReader(Reader):
             )
 
     def boundary(self) -> Boundary:
-        """The flows at its two ends."""
         return self.flows.boundary()

@@ -36,6 +36,8 @@ _PORT_NAMES = {
     "ircd": 6667,
 }
 _UDP_IN_DISGUISE = {"rtp", "rtcp", "udt"}
+_FLOW_COLUMNS = ("starttime", "lasttime", "dur", "proto", "srcaddr", "sport", "dir", "dstaddr", "dport", "state")
+_AMOUNT_COLUMNS = ("totpkts", "srcpkts", "dstpkts", "totbytes", "srcbytes", "dstbytes")
 _ENDS = EndNames(["proto"], ["srcaddr"], ["sport"], ["dstaddr"], ["dport"])
 
 
@@ -80,17 +82,10 @@ class Argus(LogFormat):
 
     name = "argus"
     required = ({"starttime", "proto", "srcaddr", "dstaddr"},)
-    fields = dict.fromkeys(
-        [
-            *("starttime", "lasttime", "dur", "proto", "srcaddr", "sport", "dir", "dstaddr", "dport", "state"),
-            *("totpkts", "srcpkts", "dstpkts", "totbytes", "srcbytes", "dstbytes"),
-        ],
-        str,
-    )
+    fields = dict.fromkeys([*_FLOW_COLUMNS, *_AMOUNT_COLUMNS], str)
     in_pieces = True
 
     def flows(self, columns: Columns, dates: TimeColumn) -> Flows:
-        """A record a row."""
         own_reports = columns.meaning(lambda text: text.lower() in ("man", "evt"), "proto") > 0
         start = columns.times(dates, "starttime")
         if (start.millis == UNSET).any() and any(map(TIME_OF_DAY.fullmatch, columns.distinct("starttime")[0])):

@@ -9,7 +9,7 @@ from hwdetect.arrays import Array
 from hwdetect.counts.connections import Boundary
 from hwdetect.counts.exporters import Slot
 from hwdetect.counts.source import Delay, Inherited
-from hwdetect.counts.tables import COUNT, VISIT, Batch, Unasked
+from hwdetect.counts.tables import Batch, Unasked
 from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.base import Harmless
 from hwdetect.readers.dates import TimeColumn
@@ -50,18 +50,14 @@ class Skipped(NamedTuple):
 Prepared = Chunk | Skipped
 
 
-def _heard(seconds: Array) -> Batch:
-    return Batch(np.empty(0, COUNT), np.empty(0, VISIT), heard=seconds)
-
-
 class FlowLogReader(TextReader):
     """Lines are split into columns by the thread that prepares. The one that takes reads and counts them."""
 
-    def __init__(self, options: ReadOptions, log: LogFormat, splitter: Splitter) -> None:
+    def __init__(self, options: ReadOptions, log: LogFormat, is_json: bool = False, is_array: bool = False) -> None:
         super().__init__(options)
         self.format = log.name
         self._log = log
-        self._splitter = splitter
+        self._splitter = Splitter(log, is_json, is_array)
         self._dates = TimeColumn(options.date_order)
         self._timekeeper = Timekeeper(options.zone or "UTC", log.of_exporters)
         self._exporters = Exporters() if log.of_exporters else None
@@ -159,7 +155,7 @@ class FlowLogReader(TextReader):
     def _count(self, seen: Records) -> Iterator[Batch]:
         """Count rows whose times are known. --sampling serves those that state no rate."""
         timing = seen.times.timing()
-        yield _heard(timing.written)
+        yield Batch(heard=timing.written)
         if not seen.size:
             return
         self._note_live(timing.written, seen.times.received)
@@ -192,27 +188,26 @@ class FlowLogReader(TextReader):
         asked, conversing = np.zeros((2, rows.size), bool)
         found = Sessions(service.astype(np.int64), flipped, np.ones(rows.size, bool), asked, conversing)
         if self._pairing:
-            self._pairing.join(ends, timing, rows.hints, rows.amounts.back_packets > 0, found)
+            joined = self._pairing.join(ends, timing, rows.hints, rows.amounts.back_packets > 0, found)
         served = Served(found.service, found.flipped, uses_ports(ends.protocol), opened, found.conversing)
         visits = visits_of(timing.start // 1000, ends, rows.amounts, served)
         if self._pairing:
             visits["sessions"] = found.opens
             visits["openings"] *= found.opens
             visits["unasked"] *= ~found.asked | have(Hint.BOTH_WAYS, rows.hints)
-            self._pairing.note_heads(visits)
+            self._pairing.note_heads(joined, visits)
         # An exporter that gives no type shows 0, which is an echo reply's. So these are not turned round.
         lone_replies = have(Hint.ECHO_REPLY, rows.hints) & found.opens & (rows.amounts.back_packets == 0)
         visits["unasked"][lone_replies] = Unasked.CLIENT
         return visits
 
     def take(self, prepared: Prepared) -> Iterator[Batch]:
-        """Count rows."""
         if isinstance(prepared, Skipped):
             self._skip_lines(prepared.reason, prepared.line)
             return
         records, left_out = self._sound_rows(prepared)
         if len(left_out):
-            yield _heard(left_out)
+            yield Batch(heard=left_out)
         yield from self._count(self._exporters.on_time(records, self.options.replay) if self._exporters else records)
 
     @property
@@ -234,11 +229,9 @@ class FlowLogReader(TextReader):
             self.unscaled = {address for address, unscaled in exporters.unscaled.items() if unscaled.rows and address}
 
     def take_slots(self) -> list[Slot]:
-        """What has been heard of its exporters since the last call."""
         return self._exporters.take_slots() if self._exporters else []
 
     def finish(self) -> Iterator[Batch]:
-        """The file has ended."""
         self._has_ended = True
         yield from super().finish()
         self._is_joined = False
@@ -246,11 +239,9 @@ class FlowLogReader(TextReader):
             self.skip(self.CUT_SHORT)
 
     def delays(self) -> dict[int | None, Delay]:
-        """How long after the traffic its rows are written, by service."""
         return self._delays.by_service(self._unseen_delay)
 
     def usual_delay(self) -> int:
-        """The median delay of all sessions."""
         return self._delays.usual
 
     def boundary(self) -> Boundary | None:
