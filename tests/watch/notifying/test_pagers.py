@@ -118,6 +118,8 @@ def test_an_action_in_the_address_has_no_effect(stand_in, monkeypatch, actions):
     url = "pagertree://int_abcdefgh"
     pager = stand_in(url)
     plugin = type(apprise.Apprise.instantiate(url))
+    if not set(actions) <= set(plugin.template_args["action"]["values"]):
+        pytest.skip("this Apprise is from before the action `map`")
     monkeypatch.setitem(plugin.template_args["action"], "values", dict(zip(actions, actions, strict=True)))
     used = []
     notify = plugin.send
