@@ -121,7 +121,8 @@ class Columns:
                 unread[number] = True
         if unread.any():
             self.malformed[slice(None) if rows is None else rows] |= unread[which]
-            self.unread = self.unread or self.quoted(texts[unread.argmax()], *names)
+            if not self.unread and self.has(*names):
+                self.unread = self.quoted(texts[unread.argmax()], *names)
         return meanings[which]
 
     def _integers(self, names: Sequence[str], read_odd: CellReader, wanted: Array | None = None) -> Array:

@@ -128,3 +128,8 @@ def test_an_unknown_flow_log_is_not_taken_for_a_series(cli):
 @pytest.mark.parametrize("harm", [(",TCP,", ",,"), (",100,", ",1.234,")])
 def test_a_doubtful_field_is_skipped_and_not_misread(cli, harm):
     assert "skipped 1 row" in cli("ingest", write("log", nfdump().replace(*harm, 1))).err
+
+
+def test_an_eve_json_without_a_flow_yet_is_no_fault(cli):
+    path = write("eve.json", suricata().splitlines(keepends=True)[0])
+    assert "skipped 1 row of other events than flows" in cli("ingest", path).err
