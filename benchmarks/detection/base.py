@@ -10,9 +10,10 @@ import hwdetect
 from hwdetect.arrays import Array
 from hwdetect.detection.monitor import Monitor
 from hwdetect.detection.tuning import pause
-from hwdetect.incidents.grouping import incidents_of
+from hwdetect.incidents.culprits import NOBODY, FindCulprits
+from hwdetect.incidents.grouping import Grouper
 from hwdetect.incidents.incident import Incident
-from hwdetect.incidents.marks import marks_of
+from hwdetect.incidents.marks import Mark, marks_of
 from hwdetect.models.fitting import fit_model
 from hwdetect.models.model import Model
 from hwdetect.options.commands import Options
@@ -58,6 +59,13 @@ class DataSet(Protocol):
 
     def peer(self, verdicts: Peer) -> Score:
         """Another detector's."""
+
+
+def incidents_of(marks: list[Mark], find_culprits: FindCulprits = lambda mark, began: NOBODY) -> list[Incident]:
+    """The incidents in all the marks that there are, in order of start. It needs no store, and grades nothing."""
+    grouper = Grouper()
+    closed = grouper.add(marks, find_culprits)
+    return sorted(closed + grouper.live, key=lambda incident: (incident.start, incident.raised))
 
 
 class Trained:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from benchmarks.detection.base import incidents_of
 from hwdetect.detection.measures import Reason
 from hwdetect.detection.monitor import Monitor
-from hwdetect.incidents.grouping import incidents_of
 from hwdetect.incidents.marks import marks_of
 from hwdetect.models.fitting import fit_model
 from hwdetect.options.fit import FitOptions

@@ -4,11 +4,11 @@ from contextlib import contextmanager
 from ipaddress import IPv4Address
 from pathlib import Path
 
+from benchmarks.detection.base import incidents_of
 from hwdetect.counts.tables import IPV4_PREFIX, Role
 from hwdetect.incidents.culprits import NOBODY, Culprits
 from hwdetect.incidents.evidence import evidence_for
 from hwdetect.incidents.explanation import incident_row
-from hwdetect.incidents.grouping import incidents_of
 from hwdetect.incidents.marks import Mark, Yardstick
 from hwdetect.incidents.peaks import Peaks
 from hwdetect.incidents.severity import graded

@@ -4,10 +4,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from benchmarks.detection.base import incidents_of
 from hwdetect.clock import Span
 from hwdetect.incidents.allowances import Allowances
 from hwdetect.incidents.exporter_changes import changes_in
-from hwdetect.incidents.grouping import incidents_of
 from hwdetect.incidents.marks import Mark, Yardstick
 from hwdetect.incidents.peaks import Peaks
 from hwdetect.store import open_store
