@@ -42,11 +42,6 @@ NOBODY = Culprits({}, frozenset(), False)
 FindCulprits = Callable[[Mark, int], Culprits]
 
 
-def nobody(mark: Mark, began: int) -> Culprits:
-    """For series without addresses."""
-    return NOBODY
-
-
 def _senders_and_targets(excess: dict[Party, float], total: float) -> dict[Party, float]:
     """Clients and servers. Whoever gets replies that it never asked for is the target, and stands as the server."""
     unasked = sum(amount for party, amount in excess.items() if party.role == Role.VICTIM)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from hwdetect.clock import HOUR
 from hwdetect.counts.tables import ALL, Role, is_network, is_one_service
 from hwdetect.incidents.carpets import belongs_to_carpet, carpet_behind, may_be_one
-from hwdetect.incidents.culprits import NOBODY, Culprits, FindCulprits, nobody
+from hwdetect.incidents.culprits import NOBODY, Culprits, FindCulprits
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.talkers import Party
@@ -181,7 +181,7 @@ class Grouper:
     def __init__(self, live: Iterable[Incident] = ()) -> None:
         self.live = [incident.copy() for incident in live]
 
-    def add(self, marks: Iterable[Mark], find_culprits: FindCulprits = nobody) -> list[Incident]:
+    def add(self, marks: Iterable[Mark], find_culprits: FindCulprits) -> list[Incident]:
         """Take in marks that end later than all before them. Returns the incidents that this has closed."""
         closed: list[Incident] = []
         for mark in _in_order([*marks]):
@@ -262,10 +262,3 @@ class Grouper:
                 home.strangers |= other.leaders
                 if _goes_on_beneath(other, mark, culprits):
                     other.hold_open(mark)
-
-
-def incidents_of(marks: Iterable[Mark], find_culprits: FindCulprits = nobody) -> list[Incident]:
-    """The incidents in all the marks that there are, in order of start."""
-    grouper = Grouper()
-    closed = grouper.add(marks, find_culprits)
-    return sorted(closed + grouper.live, key=lambda incident: (incident.start, incident.raised))

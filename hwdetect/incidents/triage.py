@@ -78,7 +78,7 @@ class Triage:
         """The same, with a halt after each time at which marks end: that time, and the incidents closed by it."""
         muter = Muter(mutes, talkers)
         for end, own in by_end(marks).items():
-            closed = self._alerting.add(mark for mark in own if mark.exporter)
+            closed = self._alerting.add([mark for mark in own if mark.exporter], muter.finder)
             group = [mark for mark in own if not mark.exporter]
             if rule.overrides:
                 group = _without_tolerated(group, rule)
