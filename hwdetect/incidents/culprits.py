@@ -1,30 +1,18 @@
 """Who made the extra traffic of one mark. This is what tells one cause from another."""
 
 from collections.abc import Callable, Collection
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple
 
-import numpy as np
-
-from hwdetect.arrays import pick
 from hwdetect.clock import HOUR, Span
 from hwdetect.counts.tables import Role
 from hwdetect.incidents.activity import in_all_roles
 from hwdetect.incidents.marks import Mark
-from hwdetect.incidents.talkers import (
-    Party,
-    Talkers,
-    busy_seconds,
-    counted_in,
-    our_role,
-    totals_by_party,
-    whole_minutes,
-)
-from hwdetect.series.series import BUSIEST, PERSISTENCE, Key
+from hwdetect.incidents.talkers import Party, Talkers, busy_seconds, our_role, whole_minutes
+from hwdetect.series.series import BUSIEST, PERSISTENCE
 
 LEADING = 0.25  # of the excess
 _DOMINANT = 0.5
-_HOSTS = (Role.CLIENT, Role.SERVER, Role.REFLECTOR, Role.VICTIM, Role.SENDER, Role.RECEIVER)
 _AS_THEY_ARE: dict[int, Role] = {Role.CLIENT: Role.CLIENT, Role.SERVER: Role.SERVER}
 _TURNED: dict[int, Role] = {Role.REFLECTOR: Role.CLIENT, Role.VICTIM: Role.SERVER}
 
@@ -49,20 +37,13 @@ def _senders_and_targets(excess: dict[Party, float], total: float) -> dict[Party
     return {party.as_role(roles[party.role]): amount for party, amount in excess.items() if party.role in roles}
 
 
-def _amounts(talkers: Talkers, key: Key, span: Span) -> dict[Party, int]:
-    service, metric = key
-    rows = talkers.rows([service], span)
-    rows = pick(rows, np.isin(rows["role"], _HOSTS))
-    return totals_by_party(rows, rows[counted_in(metric)])
-
-
 class CulpritFinder:
     """A `FindCulprits` that reads the store."""
 
     def __init__(self, talkers: Talkers) -> None:
         self._talkers = talkers
-        self._usual = lru_cache(maxsize=256)(partial(_amounts, talkers))
-        self._during = lru_cache(maxsize=8)(partial(_amounts, talkers))  # each mute asks for the same mark's again
+        self._usual = lru_cache(maxsize=256)(talkers.by_host)
+        self._during = lru_cache(maxsize=8)(talkers.by_host)  # each mute asks for the same mark's again
 
     def _most_persistent(self, mark: Mark, muted: Collection[Party]) -> Culprits:
         seconds = busy_seconds(self._talkers.rows([mark.service], mark.span))

@@ -17,6 +17,7 @@ from hwdetect.series.series import OF_ONE_HOST, Key
 from hwdetect.store.traffic import Traffic
 
 _CACHED_HOURS = 12
+_HOSTS = (Role.CLIENT, Role.SERVER, Role.REFLECTOR, Role.VICTIM, Role.SENDER, Role.RECEIVER)
 
 
 class Party(NamedTuple):
@@ -156,14 +157,20 @@ class Talkers:
         counts = stack([*tables], COUNT)
         return pick(counts, (counts["time"] >= span.start) & (counts["time"] < span.end))
 
+    def by_host(self, key: Key, span: Span) -> dict[Party, int]:
+        """What each leading host sent or got in a series, in each of its roles."""
+        service, metric = key
+        rows = self.rows([service], span)
+        rows = pick(rows, np.isin(rows["role"], _HOSTS))
+        return totals_by_party(rows, rows[counted_in(metric)])
+
     def clients_of(self, key: Key) -> Clients:
         """Who sent a series' traffic, for telling a habit from a stranger at its hour."""
         return partial(self._clients, key) if self.catalog.is_traffic(key) else no_clients
 
     def _clients(self, key: Key, span: Span) -> Counter[str]:
         service, metric = key
-        rows = self.rows([service], span)
-        totals = totals_by_party(rows, rows[counted_in(metric)])
+        totals = self.by_host(key, span)
         clients = Counter({party.name: total for party, total in totals.items() if party.role == Role.CLIENT})
         if max(clients.values(), default=0) >= self.minutes([service], span)[counted_in(metric)].sum() / 4:
             return clients
