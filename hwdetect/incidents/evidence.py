@@ -11,7 +11,7 @@ from hwdetect.counts.tables import Role
 from hwdetect.errors import log
 from hwdetect.incidents import kinds
 from hwdetect.incidents.activity import Activity, in_all_roles
-from hwdetect.incidents.extra_traffic import DECISIVE, UNANSWERED, Amounts, Extra
+from hwdetect.incidents.extra_traffic import DECISIVE, UNANSWERED, Amounts, Extra, largest_first
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.kinds import DIRECT_FLOODS, DROP, REFLECTION, SURGE, TRANSFER, is_syn_flood, kind_of
 from hwdetect.incidents.rates import Whose, by_minute, peak_rate
@@ -54,10 +54,6 @@ class Evidence(NamedTuple):
     peak_pps: float | None = None
     half_open: bool = False  # whether it is a SYN flood
     unanswered: bool = False  # whether most of it went one way; in a drop, whether clients tried in vain
-
-
-def _largest_first(amounts: Mapping[Party, float]) -> list[Party]:
-    return sorted(amounts, key=lambda party: -amounts[party])
 
 
 def _shares(order: list[Party], amounts: Mapping[Party, float], total: int) -> list[Share]:
@@ -123,9 +119,9 @@ class _Rise:
     def _leaders(self, role: Role) -> list[Share]:
         extra = self._extra
         bystanders = self._bystanders(role)
-        order = [party for party in _largest_first(extra.at_end(role)) if party not in bystanders]
+        order = [party for party in largest_first(extra.at_end(role)) if party not in bystanders]
         if self._persistent and role == Role.CLIENT:
-            order = _largest_first(busy_seconds(extra.during.rows(Role.CLIENT)))
+            order = largest_first(busy_seconds(extra.during.rows(Role.CLIENT)))
         return _shares(order, extra.at_end(role, beyond_usual=False), extra.during.total_of(role, extra.metric))
 
     def _ports(self) -> list[Share]:
@@ -133,7 +129,7 @@ class _Rise:
         if self._kind not in DIRECT_FLOODS or not extra.is_unanswered:
             return self._leaders(Role.PORT)
         got = {port: more for port, more in extra.ports_as_sent.items() if more > 0}
-        return _shares(_largest_first(got), got, extra.own)
+        return _shares(largest_first(got), got, extra.own)
 
     def _senders(self, role: Role) -> int:
         """At least so many sent it."""
@@ -234,7 +230,7 @@ def _of_drop(incident: Incident, talkers: Talkers) -> Evidence:
     by_travel = metric != "sessions" and len(before.rows(Role.SENDER))
     sender, receiver = (Role.SENDER, Role.RECEIVER) if by_travel else (Role.CLIENT, Role.SERVER)
     amounts = [before.amounts(role, metric) for role in (sender, receiver, Role.PORT)]
-    senders, receivers, ports = (_shares(_largest_first(one), one, before.totals[metric]) for one in amounts)
+    senders, receivers, ports = (_shares(largest_first(one), one, before.totals[metric]) for one in amounts)
     unanswered = goes_unanswered(before, Activity(talkers, incident.counted_services, incident.peak.span))
     return Evidence(DROP, senders, receivers, ports, clients=before.at_least(sender) or None, unanswered=unanswered)
 

@@ -7,7 +7,7 @@ from copy import copy
 from hwdetect.clock import Span
 from hwdetect.counts.tables import Manner, Role, is_network, other_side
 from hwdetect.incidents.activity import Activity
-from hwdetect.incidents.talkers import Party, Talkers, hour_before
+from hwdetect.incidents.talkers import ENDS, Party, Talkers, hour_before
 from hwdetect.readers.services import TCP
 
 DECISIVE = 0.8  # of the extra traffic: whoever has this share is named as its target or origin
@@ -22,6 +22,10 @@ Amounts = dict[Party, float]
 def largest(amounts: Mapping[Party, float], count: int) -> float:
     """The sum of so many of the largest."""
     return sum(sorted(amounts.values(), reverse=True)[:count])
+
+
+def largest_first(amounts: Mapping[Party, float]) -> list[Party]:
+    return sorted(amounts, key=lambda party: -amounts[party])
 
 
 def rivals(amounts: Amounts) -> Amounts:
@@ -167,7 +171,7 @@ class Extra:
         def amounts(role: Role) -> Amounts:
             return self.of(role) if beyond_usual else dict(self.during.amounts(role, self.metric))
 
-        if role not in (Role.CLIENT, Role.SERVER) or not self._has_turned_sessions():
+        if role not in ENDS or not self._has_turned_sessions():
             return amounts(role)
         joins, leaves = (Role.REFLECTOR, Role.VICTIM) if role == Role.CLIENT else (Role.VICTIM, Role.REFLECTOR)
         stored = amounts(role)

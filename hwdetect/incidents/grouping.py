@@ -8,11 +8,11 @@ from hwdetect.incidents.carpets import belongs_to_carpet, carpet_behind, may_be_
 from hwdetect.incidents.culprits import NOBODY, Culprits, FindCulprits
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
-from hwdetect.incidents.talkers import Party
+from hwdetect.incidents.talkers import ENDS, Party
 from hwdetect.incidents.traces import STANDS_OUT
 from hwdetect.series.series import OF_ONE_HOST, PERSISTENCE
 
-_BOTH_ENDS = {Role.CLIENT, Role.SERVER}
+_BOTH_ENDS = set(ENDS)
 
 
 def _in_order(marks: list[Mark]) -> list[Mark]:
@@ -160,10 +160,8 @@ def _is_its_tail(incident: Incident, mark: Mark, culprits: Culprits) -> bool:
 
 def _has_turned(incident: Incident, culprits: Culprits) -> bool:
     """Whether an incident's clients now send most of their extra to others than its servers."""
-    sent, got = (
-        sum(culprits.excess.get(party, 0) for party in incident.leaders if party.role == role)
-        for role in (Role.CLIENT, Role.SERVER)
-    )
+    sent = sum(culprits.excess.get(party, 0) for party in incident.leaders if party.role == Role.CLIENT)
+    got = sum(culprits.excess.get(party, 0) for party in incident.leaders if party.role == Role.SERVER)
     # Once it is over, both sums stir about zero.
     return _roles(incident.leaders) == _BOTH_ENDS and sent > 2 * abs(got)
 

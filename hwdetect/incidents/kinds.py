@@ -1,8 +1,8 @@
 """What kind of event a rise likely is."""
 
 from hwdetect.counts.tables import Manner, Role
-from hwdetect.incidents.extra_traffic import DECISIVE, Extra, largest, rivals
-from hwdetect.incidents.talkers import Party
+from hwdetect.incidents.extra_traffic import DECISIVE, Extra, largest, largest_first, rivals
+from hwdetect.incidents.talkers import ENDS, Party
 from hwdetect.readers.services import ICMP6_PROTOCOL, ICMP_PROTOCOL, TCP
 
 FLOOD = "flood"
@@ -104,9 +104,9 @@ def _is_transfer(extra: Extra) -> bool:
         return False
     size = extra.in_metric("bytes")
     sessions = extra.in_metric("sessions")
-    for role in (Role.CLIENT, Role.SERVER) if extra.is_of_network else (Role.CLIENT,):
+    for role in ENDS if extra.is_of_network else (Role.CLIENT,):
         amounts = extra.of(role)
-        few = sorted(rivals(amounts), key=lambda party: -amounts[party])[:_FEW]
+        few = largest_first(rivals(amounts))[:_FEW]
         carried, opened = (sum(one.of(role).get(party, 0) for party in few) for one in (size, sessions))
         if largest(amounts, _FEW) >= extra.excess / 2 and carried >= _LARGE_SESSION * opened:
             return True

@@ -1,8 +1,6 @@
 """How much of a mark one mute accounts for."""
 
 from collections.abc import Iterator
-from functools import lru_cache
-from ipaddress import ip_address, ip_network
 from typing import NamedTuple
 
 from hwdetect.counts.tables import ALL, Role, is_network, is_one_service
@@ -10,7 +8,7 @@ from hwdetect.incidents.culprits import CulpritFinder
 from hwdetect.incidents.extra_traffic import Amounts, Extra
 from hwdetect.incidents.marks import Mark
 from hwdetect.incidents.requesters import at_either_end, without_unasked
-from hwdetect.incidents.talkers import Party, Talkers, counted_in
+from hwdetect.incidents.talkers import ENDS, Party, Talkers, counted_in, lies_in
 from hwdetect.store.mutes import Mute
 
 _Reading = tuple[Amounts, Role, Role]  # the hosts' amounts, and the roles of a mute's source and destination
@@ -24,13 +22,8 @@ class MutedShare(NamedTuple):
     destinations: frozenset[Party] = frozenset()
 
 
-@lru_cache(maxsize=1 << 14)
-def _lies_in(party: Party, prefix: str) -> bool:
-    return ip_address(party.name) in ip_network(prefix)
-
-
 def _hosts_in(prefix: str | None, role: Role, excess: Amounts) -> frozenset[Party]:
-    return frozenset(party for party in excess if prefix and party.role == role and _lies_in(party, prefix))
+    return frozenset(party for party in excess if prefix and party.role == role and lies_in(party, prefix))
 
 
 def _share_by_address(mute: Mute, mark: Mark, excess: Amounts, sender: Role, target: Role) -> MutedShare:
@@ -92,11 +85,8 @@ class MutedShares:
         ports = muted.of(Role.PORT)
         on_its_ports = sum(more for port, more in network.of(Role.PORT).items() if port in ports)
         on_other_ports = sum(max(more, 0) for port, more in network.of(Role.PORT).items() if port not in ports)
-        hosts = {host.name for role in (Role.CLIENT, Role.SERVER) for host in muted.of(role)}
-        by_its_hosts = (
-            sum(more for host, more in network.of(role).items() if host.name in hosts)
-            for role in (Role.CLIENT, Role.SERVER)
-        )
+        hosts = {host.name for role in ENDS for host in muted.of(role)}
+        by_its_hosts = (sum(more for host, more in network.of(role).items() if host.name in hosts) for role in ENDS)
         return min(max(on_its_ports, *by_its_hosts), network.size() - on_other_ports)
 
     def _of_service(self, service: str) -> float:
@@ -133,4 +123,4 @@ class MutedShares:
             most = max(excess.values(), default=0)
             return {party.name for party, more in excess.items() if more > most / 2}
         hosts = self._finder.excess_by_party(mark, self._began)
-        return {party.name for party in hosts if mute.destination and _lies_in(party, mute.destination)}
+        return {party.name for party in hosts if mute.destination and lies_in(party, mute.destination)}

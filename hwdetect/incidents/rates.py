@@ -9,10 +9,9 @@ from hwdetect.clock import MINUTE, Span
 from hwdetect.counts.tables import Role
 from hwdetect.incidents.activity import STRANGERS_ENDS, Activity
 from hwdetect.incidents.extra_traffic import UNANSWERED, Extra
-from hwdetect.incidents.talkers import Party
+from hwdetect.incidents.talkers import ENDS, Party
 
 _WINDOW = 10  # seconds
-_ENDS = (Role.CLIENT, Role.SERVER)
 
 
 class Whose(NamedTuple):
@@ -20,7 +19,7 @@ class Whose(NamedTuple):
 
     unanswered: bool = False
     host: Party | None = None
-    roles: tuple[Role, ...] = _ENDS  # in which that address counts
+    roles: tuple[Role, ...] = ENDS  # in which that address counts
 
 
 def _summed(rows: Array, metric: str, span: Span, step: int) -> Array:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
+from statistics import median_low
 from typing import NamedTuple
 
 from hwdetect.clock import DAY, HOUR
@@ -47,8 +48,8 @@ def _keep_to(period: int, incidents: list[Incident]) -> bool:
 def _is_regular(incidents: list[Incident]) -> bool:
     if len({one.start // DAY for one in incidents}) < _DAYS:
         return False
-    gaps = sorted(later.start - earlier.start for earlier, later in pairwise(incidents))
-    return _keep_to(DAY, incidents) or _keep_to(gaps[(len(gaps) - 1) // 2], incidents)
+    usual_gap = median_low(later.start - earlier.start for earlier, later in pairwise(incidents))
+    return _keep_to(DAY, incidents) or _keep_to(usual_gap, incidents)
 
 
 def _could_be_a_job(evidence: Evidence) -> bool:

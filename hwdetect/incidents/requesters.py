@@ -6,10 +6,9 @@ from hwdetect.counts.tables import ALL, Manner, Role
 from hwdetect.incidents.activity import Activity
 from hwdetect.incidents.extra_traffic import DECISIVE, Amounts, Extra
 from hwdetect.incidents.kinds import is_conversation, is_download
-from hwdetect.incidents.talkers import Party
+from hwdetect.incidents.talkers import ENDS, Party
 
 _OF_UNKNOWN_PORTS = ("other-tcp", "other-udp")  # the lower of two such ports is taken for the server's
-_ENDS = (Role.CLIENT, Role.SERVER)
 
 
 def _with_requests(extra: Extra) -> set[Party]:
@@ -46,7 +45,7 @@ def at_either_end(excess: Amounts, extra: Extra) -> Amounts:
         return {}
     hosts: Counter[Party] = Counter()
     for party, more in excess.items():
-        if party.role in _ENDS:
-            hosts.update({party.as_role(end): more for end in _ENDS})
+        if party.role in ENDS:
+            hosts.update({party.as_role(end): more for end in ENDS})
     answered = extra.share([Manner.TWO_WAY]) * extra.size()
     return {party: min(more, answered) for party, more in hosts.items()}

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache, partial
+from ipaddress import ip_address, ip_network
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import OF_ONE_HOST, Key
 from hwdetect.store.traffic import Traffic
 
+ENDS = (Role.CLIENT, Role.SERVER)  # of a session
 _CACHED_HOURS = 12
 _HOSTS = (Role.CLIENT, Role.SERVER, Role.REFLECTOR, Role.VICTIM, Role.SENDER, Role.RECEIVER)
 
@@ -35,6 +37,11 @@ class Party(NamedTuple):
     def as_role(self, role: Role) -> "Party":
         """The same address or port in another role."""
         return Party(role, self.high, self.low)
+
+
+@lru_cache(maxsize=1 << 14)
+def lies_in(host: Party, prefix: str) -> bool:
+    return ip_address(host.name) in ip_network(prefix)
 
 
 def _narrow(column: Array) -> Array:

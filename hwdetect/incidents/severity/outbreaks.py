@@ -1,10 +1,8 @@
 """Telling a worm or a spammer among our hosts from other scans."""
 
-from ipaddress import ip_address, ip_network
-
 from hwdetect.counts.tables import Role
 from hwdetect.incidents.extra_traffic import Extra
-from hwdetect.incidents.talkers import Party
+from hwdetect.incidents.talkers import Party, lies_in
 
 _CALLED = 1000  # outsiders
 _PRIVATE = ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "fc00::/7")  # RFC 1918 and RFC 4193
@@ -13,7 +11,7 @@ _PRIVATE = ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "fc00::/7")  # RFC 
 def _is_ours(host: Party, extra: Extra) -> bool:
     """Whether it lies in a named network; or, where none is named, has a private address."""
     networks = extra.talkers.catalog.traffic.prefixes.values() or [_PRIVATE]
-    return any(ip_address(host.name) in ip_network(prefix) for prefixes in networks for prefix in prefixes)
+    return any(lies_in(host, prefix) for prefixes in networks for prefix in prefixes)
 
 
 def _more_servers(extra: Extra) -> float:
