@@ -37,10 +37,6 @@ class Drop(Weighed):
         return self.is_traffic and self.mark.metric == "sessions"
 
     @property
-    def _has_lasted(self) -> bool:
-        return self.mark.end - self.began >= _LASTING
-
-    @property
     def _hour_before(self) -> Span:
         """The hour before the drop, or before the whole fell silent. A dip may have begun at a busier time."""
         return hour_before(self.began if self.total else max(self.began, self.mark.time - int(self.whole.silence)))
@@ -108,7 +104,8 @@ class Drop(Weighed):
         if self.impact >= _CRITICAL_LOSS and (is_even or is_below_any_night or self._is_link_dead()):
             return Severity.CRITICAL
         is_no_day_off = is_even and self.total < self.whole.low
-        return major_if(is_below_any_night or (is_no_day_off and self.impact >= _MAJOR_LOSS and self._has_lasted))
+        has_lasted = mark.end - self.began >= _LASTING
+        return major_if(is_below_any_night or (is_no_day_off and self.impact >= _MAJOR_LOSS and has_lasted))
 
     def _is_link_dead(self) -> bool:
         return self.is_traffic and (goes_unanswered(*self._before_and_now(self.whole_service)) or self._is_cut_off())

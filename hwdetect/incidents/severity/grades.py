@@ -47,11 +47,7 @@ class Weighed:
         self.began = began
         self.talkers = talkers
         self.is_traffic = talkers.catalog.is_traffic(mark.key)
-
-    @cached_property
-    def whole_service(self) -> str:
-        """The name of its whole."""
-        return self.talkers.catalog.whole_of(self.mark.key)[0]
+        self.whole_service = talkers.catalog.whole_of(mark.key)[0]
 
     @cached_property
     def least(self) -> float:
