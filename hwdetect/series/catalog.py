@@ -15,7 +15,7 @@ from hwdetect.errors import HwdetectError, UsageError, log
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Clock, Place
 from hwdetect.series.axis import Axis
-from hwdetect.series.counted import Counted
+from hwdetect.series.counted import counted_series
 from hwdetect.series.maintenance import occurrences
 from hwdetect.series.misspellings import hint, meant
 from hwdetect.series.ready_made import ReadyMadeSeries
@@ -226,7 +226,7 @@ class Catalog:
             counted = {
                 (s.service, s.metric, *grid): s
                 for grid, keys in grids.items()
-                for s in Counted(self.traffic, *grid).series(keys, self.excused)
+                for s in counted_series(self.traffic, *grid, keys, self.excused)
             }
             for key, axis, numbers in wanted[at:stop]:
                 yield counted[*key, axis, numbers] if self.is_traffic(key) else self._resample(key, axis, numbers)
