@@ -75,12 +75,12 @@ class Detector:
         """As it stands now. Only for reading."""
         return self._state.arrays()
 
-    def advance(self, series: Series, k: float = math.nan) -> Measures:
-        """Measure each point, then learn from it."""
-        return self.measure(series, k).arrays()
+    def advance(self, series: Series) -> Measures:
+        """Measure each point, then learn from it. The lines are left out."""
+        return self.measure(series, math.nan).arrays()
 
     def measure(self, series: Series, k: float) -> Bundle[Measures]:
-        """The same, for a caller that may need few of the measures."""
+        """The same with the lines at `k`, for a caller that may need few of the measures."""
         model = self._model
         state = self._state.copy()
         places = _places(model, series)

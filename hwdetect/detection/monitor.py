@@ -296,10 +296,9 @@ class Monitor:
         if not self._lines:
             return measures.lower_line, measures.upper_line
         values = self.model.values
-        return (
-            np.fmax(np.minimum(lower, values(measures.lower_line)), values(measures.blatant_lower)),
-            np.fmin(np.maximum(upper, values(measures.upper_line)), values(measures.blatant_upper)),
-        )
+        lower = np.minimum(lower, values(measures.lower_line))
+        upper = np.maximum(upper, values(measures.upper_line))
+        return np.fmax(lower, values(measures.blatant_lower)), np.fmin(upper, values(measures.blatant_upper))
 
     def _excuse_habits(self, found: Ruling, measures: Measures, series: Series, clients: Clients) -> None:
         """Take habits out of a ruling. Their lines and scores become those of what the habit allows."""

@@ -56,9 +56,8 @@ def _upgrade_levels(saved: Saved, levels: Array, traits: Traits) -> None:
 
 def _upgrade_calibration(saved: Saved, state: StageState) -> None:
     calibration = state.calibration
-    old_clock = np.frombuffer(saved["calibration.clock"], calibration.clock.dtype)
+    calibration.clock[:] = np.frombuffer(saved["calibration.clock"], calibration.clock.dtype)
     old_stints = np.frombuffer(saved["calibration.blocks"], _OLD_STINT)
-    calibration.clock[:] = old_clock
     if not old_stints["number"].all():  # it was still learning, so the first σ stands
         return
     _copy_shared_fields(old_stints, calibration.blocks)

@@ -24,10 +24,9 @@ def season_rows(model: Model, first: int, count: int) -> tuple[Array, Array]:
     """The rows of the state that hold each interval's two seasons."""
     numbers = range(first, first + count)
     daily, weekly = model.periods
-    return (
-        SEASONS + model.axis.phases(numbers, daily, model.clock),
-        SEASONS + daily + model.axis.phases(numbers, weekly, model.clock),
-    )
+    in_day = model.axis.phases(numbers, daily, model.clock)
+    in_week = model.axis.phases(numbers, weekly, model.clock)
+    return SEASONS + in_day, SEASONS + daily + in_week
 
 
 def first_step(model: Model) -> int:

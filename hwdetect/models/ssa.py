@@ -75,7 +75,7 @@ def vector_forecast(last_window: Array, basis: Array, horizon: int, bound: float
     return average_diagonals(basis, coordinates[1:])[len(basis) - 1 :][:horizon].clip(-bound, bound)
 
 
-def filled(values: Array, phases: Array, period: int, robust: bool = False) -> Array:
+def filled(values: Array, phases: Array, period: int, robust: bool) -> Array:
     """A series without gaps: its season's shape on a line between their ends. If robust, without spikes too."""
     shape = profile(values, phases, period)[phases]
     rest = values - shape
@@ -124,12 +124,9 @@ def fit_ssa(model: Model, series: Series, options: FitOptions) -> None:
     window, tried = (options.ssa_window, 1) if options.ssa_window else _best_window(values, model)
     centre = float(values.mean())
     season = model.periods[0]
-    basis, groups = decompose(values - centre, window, season if season > 1 else math.ceil(find_season(values) or 1))
-    model.arrays = {
-        "basis": basis,
-        "last": values[-window:] - centre,
-        "tail": reconstruct(values - centre, basis)[-window:],
-    }
+    centred = values - centre
+    basis, groups = decompose(centred, window, season if season > 1 else math.ceil(find_season(values) or 1))
+    model.arrays = {"basis": basis, "last": centred[-window:], "tail": reconstruct(centred, basis)[-window:]}
     model.parameters = {"centre": centre, "bound": LEEWAY * float(np.ptp(values)), "scale": typical_step(values)}
     model.facts |= {"evaluations": tried, "window": window, "groups": groups}
 
