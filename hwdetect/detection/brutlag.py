@@ -84,16 +84,13 @@ class ClassicDetector:
         return self._forecaster.arrays() | {"deviations": self._deviations, "moments": self._moments}
 
     def saved(self) -> Mapping[str, bytes | memoryview]:
-        """The bytes of its state's arrays, by name."""
         return {name: array.tobytes() for name, array in self._arrays().items()}
 
     def restore(self, saved: Mapping[str, bytes | memoryview]) -> None:
-        """Go on from a saved state."""
         for name, array in self._arrays().items():
             array.view(np.uint8).data[:] = saved[name]
 
     def copy(self) -> "ClassicDetector":
-        """An independent one in the same state."""
         other = ClassicDetector(self._model)
         other.restore(self.saved())
         return other

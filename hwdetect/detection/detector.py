@@ -119,7 +119,6 @@ class Detector:
         return self._state.contents()
 
     def restore(self, saved: Mapping[str, bytes | memoryview]) -> None:
-        """Go on from a saved state."""
         if is_of_old_layout(saved):
             traits = traits_of(self._model, constants.TUNING, ACCEPT_AFTER)
             state = first_state(self._model, len(self.state.window), traits)
@@ -130,5 +129,4 @@ class Detector:
         self._state.fill(saved)
 
     def copy(self) -> "Detector":
-        """An independent one in the same state."""
         return copy(self)

@@ -36,7 +36,6 @@ class ViolationWindow:
         return {"violated": self._violated.tolist(), "times": self._times.tolist()}
 
     def restore(self, saved: dict[str, list[int]]) -> None:
-        """Go on from a saved state."""
         if self._length == 1:
             return
         self._violated = np.array(saved["violated"], bool)[1 - self._length :]

@@ -52,7 +52,6 @@ class Activity:
 
     @property
     def seconds(self) -> int:
-        """Its length."""
         return self.span.end - self.span.start
 
     def rows(self, role: Role) -> Array:

@@ -190,7 +190,6 @@ class _Rise:
         return round(8 * size, 1), round(packets, 1) if extra.during.totals["packets"] else None
 
     def evidence(self) -> Evidence:
-        """Its kind, its leaders and its rates."""
         extra = self._extra
         if not extra.senders:
             return Evidence(SURGE)

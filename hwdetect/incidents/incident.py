@@ -49,7 +49,6 @@ class Incident:
         return cls(mark.since, mark.end, mark.time, mark.side, mark.interval, mark.end)
 
     def copy(self) -> "Incident":
-        """An independent one in the same state."""
         return replace(
             self,
             traces=dict(self.traces),
@@ -110,7 +109,6 @@ class Incident:
 
     @property
     def direction(self) -> str:
-        """`up` or `down`."""
         return "up" if self.side > 0 else "down"
 
     @property

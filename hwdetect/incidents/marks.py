@@ -51,17 +51,14 @@ class Mark(NamedTuple):
 
     @property
     def key(self) -> Key:
-        """Its series."""
         return self.service, self.metric
 
     @property
     def span(self) -> Span:
-        """Its interval."""
         return Span(self.time, self.end)
 
     @property
     def seconds(self) -> int:
-        """Its length."""
         return self.end - self.time
 
     @property
@@ -102,7 +99,6 @@ class Mark(NamedTuple):
 
 
 def marks_of(verdicts: Verdicts) -> list[Mark]:
-    """The marks of one series."""
     at = np.flatnonzero(verdicts.alert | verdicts.holding)
     if not len(at):
         return []

@@ -35,7 +35,6 @@ class Party(NamedTuple):
         return str(self.low) if self.role in PORT_ROLES else address_text(self.high, self.low)
 
     def as_role(self, role: Role) -> "Party":
-        """The same address or port in another role."""
         return Party(role, self.high, self.low)
 
 

@@ -56,7 +56,6 @@ class Model:
 
     @property
     def key(self) -> Key:
-        """Its series."""
         return self.service, self.metric
 
     def scaled(self, series: Series) -> Array:

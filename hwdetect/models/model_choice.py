@@ -83,7 +83,6 @@ def season_name(points: int, interval: int) -> str:
 
 
 def choose_model(series: Series, options: FitOptions) -> Choice:
-    """What to fit."""
     interval = series.axis.interval
     kind = options.model
     if options.season is None:

@@ -16,7 +16,6 @@ _STEADY = 0.7  # the mean sign of the changes
 
 
 def rules_of(model: Model) -> Rules:
-    """How its equations run."""
     return Rules(int(model.kind == "multiplicative"), int(not model.classic), float(model.floor))
 
 
@@ -115,7 +114,6 @@ class Smoother:
         self._state = starting_state(model) if state is None else state
 
     def advance(self, series: Series) -> Array:
-        """Expect each point, then learn from it."""
         model = self._model
         expected = np.full(len(series), np.nan)
         skip = max(first_step(model) - series.first, 0) if model.classic else 0
@@ -125,7 +123,6 @@ class Smoother:
         return expected
 
     def arrays(self) -> dict[str, Array]:
-        """Its state, by name."""
         return {"model": self._state}
 
     def _trend_steps(self, horizon: int) -> Array:
@@ -147,7 +144,6 @@ class Smoother:
         return seasonal + state[ERROR] * state[PHI] ** steps
 
     def ahead(self, first: int, horizon: int, method: str) -> tuple[Array, Array]:
-        """Forecasts, and the weight of an error after each number of steps."""
         alpha, beta, gamma, delta, phi = self._state[: len(PARAMETERS)]
         daily, weekly = self._model.periods
         lags = np.arange(horizon)

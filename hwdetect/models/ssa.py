@@ -152,7 +152,6 @@ class SsaForecaster:
         self._state = np.array([0.0, 0.0, model.parameters["scale"]])
 
     def advance(self, series: Series) -> Array:
-        """Expect each point, then learn from it."""
         model = self._model
         expected = np.empty(len(series))
         history = np.r_[self._window, model.scaled(series) - self._centre]
@@ -161,7 +160,6 @@ class SsaForecaster:
         return expected + self._centre
 
     def arrays(self) -> dict[str, Array]:
-        """Its state, by name."""
         return {"model": self._state, "window": self._window}
 
     def ahead(self, first: int, horizon: int, method: str) -> tuple[Array, Array]:

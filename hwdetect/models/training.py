@@ -142,7 +142,6 @@ def run_jobs(catalog: Catalog, jobs: list[Job], window: Span, named: bool) -> li
 
 
 def fit_models(catalog: Catalog, selection: Selection, training: Training, options: FitOptions) -> list[Model]:
-    """New models for a selection."""
     window = window_of(catalog, selection, training)
     jobs = new_jobs(catalog, selection, lambda _: training.seconds, options, window.end)
     return run_jobs(catalog, jobs, window, named=bool(selection.services))

@@ -106,7 +106,6 @@ class Catalog:
         return [*(f"network.{name}" for name in self.traffic.networks_of(service)), f"service.{service.lower()}"]
 
     def has(self, key: Key) -> bool:
-        """Whether there is such a series."""
         return key in self.ready_made or self._is_counted(key)
 
     def _is_counted(self, key: Key) -> bool:

@@ -40,7 +40,6 @@ def _layout(model: Model) -> tuple[int, int, int]:
 
 
 def first_pools(model: Model) -> Array:
-    """Pools that have seen nothing."""
     _, daily_pools, weekly_pools = _layout(model)
     return np.zeros(1 + daily_pools + weekly_pools, POOL)
 

@@ -164,7 +164,6 @@ class Habits:
         return [Span(one.start, one.end) for cell in rises for one in (cell.latest, cell.before) if one]
 
     def copy(self) -> "Habits":
-        """Independent ones in the same state."""
         other = copy(self)
         other._cells = {key: HabitCell(one.latest, one.before, one.days, one.habit) for key, one in self._cells.items()}
         return other
@@ -175,7 +174,6 @@ class Habits:
         return {"cells": cells, "alerting": self._alerting, "undersized": self._undersized}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
-        """Go on from a saved state."""
         self._cells = {
             (side, number): HabitCell(Sighting(*latest), before and Sighting(*before), days, habit and Habit(*habit))
             for (side, number), latest, before, days, habit in saved["cells"]

@@ -45,7 +45,6 @@ class LullLimits(NamedTuple):
 
 
 def first_lulls() -> Lulls:
-    """None so far."""
     return Lulls(np.zeros(DEPTHS, LULL), np.zeros(1, IDLENESS))
 
 
@@ -92,7 +91,6 @@ def _end(lull: Record, traits: Traits, tuning: Tuning) -> None:
 
 
 def note_for_lulls(value: float, limits: LullLimits, lulls: Lulls, traits: Traits, tuning: Tuning) -> None:
-    """Take in a point."""
     for depth in range(DEPTHS):
         lull = lulls.depths[depth]
         lull.since_outage += 1

@@ -45,7 +45,6 @@ def empty_sample(sample: Record) -> None:
 
 
 def add_to_sample(value: float, expected: float, season: float, sample: Record) -> None:
-    """Take in a point."""
     sample.steps += abs(value - sample.last_value) if sample.points else 0.0
     sample.last_value = value
     sample.error_squares += (value - expected) ** 2

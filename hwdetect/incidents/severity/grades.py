@@ -31,7 +31,6 @@ _LEAST_RATES = {BITS: 1e6, PACKETS: 100, SESSIONS: 0.2}  # a second: less harms 
 
 
 def major_if(condition: bool) -> Severity:
-    """Major if a condition holds, and otherwise minor."""
     return Severity.MAJOR if condition else Severity.MINOR
 
 
@@ -58,7 +57,6 @@ class Weighed:
 
     @property
     def is_small(self) -> bool:
-        """Whether its excess is less than `least`."""
         return self.mark.excess < self.least
 
     @property
