@@ -75,12 +75,12 @@ class Detector:
         """As it stands now. Only for reading."""
         return self._state.arrays()
 
-    def advance(self, series: Series, k: float = math.nan) -> Measures:
-        """Measure each point, then learn from it."""
-        return self.measure(series, k).arrays()
+    def advance(self, series: Series) -> Measures:
+        """Measure each point, then learn from it. The lines are left out."""
+        return self.measure(series, math.nan).arrays()
 
     def measure(self, series: Series, k: float) -> Bundle[Measures]:
-        """The same, for a caller that may need few of the measures."""
+        """The same with the lines at `k`, for a caller that may need few of the measures."""
         model = self._model
         state = self._state.copy()
         places = _places(model, series)
@@ -119,7 +119,6 @@ class Detector:
         return self._state.contents()
 
     def restore(self, saved: Mapping[str, bytes | memoryview]) -> None:
-        """Go on from a saved state."""
         if is_of_old_layout(saved):
             traits = traits_of(self._model, constants.TUNING, ACCEPT_AFTER)
             state = first_state(self._model, len(self.state.window), traits)
@@ -130,5 +129,4 @@ class Detector:
         self._state.fill(saved)
 
     def copy(self) -> "Detector":
-        """An independent one in the same state."""
         return copy(self)

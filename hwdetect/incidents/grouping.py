@@ -5,14 +5,14 @@ from collections.abc import Iterable
 from hwdetect.clock import HOUR
 from hwdetect.counts.tables import ALL, Role, is_network, is_one_service
 from hwdetect.incidents.carpets import belongs_to_carpet, carpet_behind, may_be_one
-from hwdetect.incidents.culprits import NOBODY, Culprits, FindCulprits, nobody
+from hwdetect.incidents.culprits import NOBODY, Culprits, FindCulprits
 from hwdetect.incidents.incident import Incident
 from hwdetect.incidents.marks import Mark
-from hwdetect.incidents.talkers import Party
+from hwdetect.incidents.talkers import ENDS, Party
 from hwdetect.incidents.traces import STANDS_OUT
 from hwdetect.series.series import OF_ONE_HOST, PERSISTENCE
 
-_BOTH_ENDS = {Role.CLIENT, Role.SERVER}
+_BOTH_ENDS = set(ENDS)
 
 
 def _in_order(marks: list[Mark]) -> list[Mark]:
@@ -160,10 +160,8 @@ def _is_its_tail(incident: Incident, mark: Mark, culprits: Culprits) -> bool:
 
 def _has_turned(incident: Incident, culprits: Culprits) -> bool:
     """Whether an incident's clients now send most of their extra to others than its servers."""
-    sent, got = (
-        sum(culprits.excess.get(party, 0) for party in incident.leaders if party.role == role)
-        for role in (Role.CLIENT, Role.SERVER)
-    )
+    sent = sum(culprits.excess.get(party, 0) for party in incident.leaders if party.role == Role.CLIENT)
+    got = sum(culprits.excess.get(party, 0) for party in incident.leaders if party.role == Role.SERVER)
     # Once it is over, both sums stir about zero.
     return _roles(incident.leaders) == _BOTH_ENDS and sent > 2 * abs(got)
 
@@ -181,7 +179,7 @@ class Grouper:
     def __init__(self, live: Iterable[Incident] = ()) -> None:
         self.live = [incident.copy() for incident in live]
 
-    def add(self, marks: Iterable[Mark], find_culprits: FindCulprits = nobody) -> list[Incident]:
+    def add(self, marks: Iterable[Mark], find_culprits: FindCulprits) -> list[Incident]:
         """Take in marks that end later than all before them. Returns the incidents that this has closed."""
         closed: list[Incident] = []
         for mark in _in_order([*marks]):
@@ -262,10 +260,3 @@ class Grouper:
                 home.strangers |= other.leaders
                 if _goes_on_beneath(other, mark, culprits):
                     other.hold_open(mark)
-
-
-def incidents_of(marks: Iterable[Mark], find_culprits: FindCulprits = nobody) -> list[Incident]:
-    """The incidents in all the marks that there are, in order of start."""
-    grouper = Grouper()
-    closed = grouper.add(marks, find_culprits)
-    return sorted(closed + grouper.live, key=lambda incident: (incident.start, incident.raised))

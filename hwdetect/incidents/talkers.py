@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache, partial
+from ipaddress import ip_address, ip_network
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,9 @@ from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import OF_ONE_HOST, Key
 from hwdetect.store.traffic import Traffic
 
+ENDS = (Role.CLIENT, Role.SERVER)  # of a session
 _CACHED_HOURS = 12
+_HOSTS = (Role.CLIENT, Role.SERVER, Role.REFLECTOR, Role.VICTIM, Role.SENDER, Role.RECEIVER)
 
 
 class Party(NamedTuple):
@@ -32,8 +35,12 @@ class Party(NamedTuple):
         return str(self.low) if self.role in PORT_ROLES else address_text(self.high, self.low)
 
     def as_role(self, role: Role) -> "Party":
-        """The same address or port in another role."""
         return Party(role, self.high, self.low)
+
+
+@lru_cache(maxsize=1 << 14)
+def lies_in(host: Party, prefix: str) -> bool:
+    return ip_address(host.name) in ip_network(prefix)
 
 
 def _narrow(column: Array) -> Array:
@@ -156,14 +163,20 @@ class Talkers:
         counts = stack([*tables], COUNT)
         return pick(counts, (counts["time"] >= span.start) & (counts["time"] < span.end))
 
+    def by_host(self, key: Key, span: Span) -> dict[Party, int]:
+        """What each leading host sent or got in a series, in each of its roles."""
+        service, metric = key
+        rows = self.rows([service], span)
+        rows = pick(rows, np.isin(rows["role"], _HOSTS))
+        return totals_by_party(rows, rows[counted_in(metric)])
+
     def clients_of(self, key: Key) -> Clients:
         """Who sent a series' traffic, for telling a habit from a stranger at its hour."""
         return partial(self._clients, key) if self.catalog.is_traffic(key) else no_clients
 
     def _clients(self, key: Key, span: Span) -> Counter[str]:
         service, metric = key
-        rows = self.rows([service], span)
-        totals = totals_by_party(rows, rows[counted_in(metric)])
+        totals = self.by_host(key, span)
         clients = Counter({party.name: total for party, total in totals.items() if party.role == Role.CLIENT})
         if max(clients.values(), default=0) >= self.minutes([service], span)[counted_in(metric)].sum() / 4:
             return clients

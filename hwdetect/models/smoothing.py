@@ -16,7 +16,6 @@ _STEADY = 0.7  # the mean sign of the changes
 
 
 def rules_of(model: Model) -> Rules:
-    """How its equations run."""
     return Rules(int(model.kind == "multiplicative"), int(not model.classic), float(model.floor))
 
 
@@ -24,10 +23,9 @@ def season_rows(model: Model, first: int, count: int) -> tuple[Array, Array]:
     """The rows of the state that hold each interval's two seasons."""
     numbers = range(first, first + count)
     daily, weekly = model.periods
-    return (
-        SEASONS + model.axis.phases(numbers, daily, model.clock),
-        SEASONS + daily + model.axis.phases(numbers, weekly, model.clock),
-    )
+    in_day = model.axis.phases(numbers, daily, model.clock)
+    in_week = model.axis.phases(numbers, weekly, model.clock)
+    return SEASONS + in_day, SEASONS + daily + in_week
 
 
 def first_step(model: Model) -> int:
@@ -116,7 +114,6 @@ class Smoother:
         self._state = starting_state(model) if state is None else state
 
     def advance(self, series: Series) -> Array:
-        """Expect each point, then learn from it."""
         model = self._model
         expected = np.full(len(series), np.nan)
         skip = max(first_step(model) - series.first, 0) if model.classic else 0
@@ -126,7 +123,6 @@ class Smoother:
         return expected
 
     def arrays(self) -> dict[str, Array]:
-        """Its state, by name."""
         return {"model": self._state}
 
     def _trend_steps(self, horizon: int) -> Array:
@@ -148,7 +144,6 @@ class Smoother:
         return seasonal + state[ERROR] * state[PHI] ** steps
 
     def ahead(self, first: int, horizon: int, method: str) -> tuple[Array, Array]:
-        """Forecasts, and the weight of an error after each number of steps."""
         alpha, beta, gamma, delta, phi = self._state[: len(PARAMETERS)]
         daily, weekly = self._model.periods
         lags = np.arange(horizon)

@@ -31,7 +31,6 @@ _LEAST_RATES = {BITS: 1e6, PACKETS: 100, SESSIONS: 0.2}  # a second: less harms 
 
 
 def major_if(condition: bool) -> Severity:
-    """Major if a condition holds, and otherwise minor."""
     return Severity.MAJOR if condition else Severity.MINOR
 
 
@@ -47,11 +46,7 @@ class Weighed:
         self.began = began
         self.talkers = talkers
         self.is_traffic = talkers.catalog.is_traffic(mark.key)
-
-    @cached_property
-    def whole_service(self) -> str:
-        """The name of its whole."""
-        return self.talkers.catalog.whole_of(self.mark.key)[0]
+        self.whole_service = talkers.catalog.whole_of(mark.key)[0]
 
     @cached_property
     def least(self) -> float:
@@ -62,7 +57,6 @@ class Weighed:
 
     @property
     def is_small(self) -> bool:
-        """Whether its excess is less than `least`."""
         return self.mark.excess < self.least
 
     @property
