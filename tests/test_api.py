@@ -7,7 +7,6 @@ import sys
 from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
-from typing import Literal, Optional
 
 import pandas as pd
 import pytest
@@ -24,9 +23,6 @@ OF_THE_COMMAND_LINE = {"format", "output", "fail_on_anomaly"}
 def type_of(command, option):
     if option.gather:
         return str | Sequence[str] | None
-    if option.choices:
-        kind = Literal[tuple(option.choices)]
-        return Optional[kind] if option.default is None else kind  # noqa: UP045
     group = next(group for group in (*GROUPS[command], Configured) if option in group.options())
     return next(field.type for field in fields(group) if field.name == option.field)
 

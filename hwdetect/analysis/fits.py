@@ -5,7 +5,7 @@ from hwdetect.errors import UsageError
 from hwdetect.models.model import NEWCOMER, Model
 from hwdetect.models.training import fit_models, job_again, run_jobs, window_of
 from hwdetect.options.commands import Options
-from hwdetect.options.fit import FitOptions, Refitting
+from hwdetect.options.fit import FitCommand, FitOptions
 from hwdetect.options.general import Clock, Grid, Place, Selection, Training
 from hwdetect.replay.stored_models import all_stored, chosen, keep
 from hwdetect.series.catalog import Catalog
@@ -29,7 +29,7 @@ def _fit_again(catalog: Catalog, options: Options) -> list[Model]:
 def fit_and_keep(options: Options) -> tuple[list[Model], str]:
     """Fit and store models. Returns them, and the zone in which to show their times."""
     selection = options[Selection]
-    again = options[Refitting].again
+    again = options[FitCommand].again
     with open_store(options[Place].path) as store:
         with store.reading():
             catalog = Catalog(store, options[Clock].zone)

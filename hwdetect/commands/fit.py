@@ -5,7 +5,7 @@ import click
 from hwdetect.commands._options import Command
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
-from hwdetect.options.results import FitView
+from hwdetect.options.fit import FitCommand
 from hwdetect.rendering.table import Table
 
 
@@ -28,4 +28,4 @@ def fit(options: Options) -> Table:
 
     models, zone = fit_and_keep(options)
     explain_choices(models)
-    return fit_table(models, zone, options[FitView].table)
+    return fit_table(models, zone, options[FitCommand].table)

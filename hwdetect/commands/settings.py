@@ -8,6 +8,7 @@ import click
 from hwdetect.analysis import Row
 from hwdetect.commands._options import click_options, given_values
 from hwdetect.commands._output import results
+from hwdetect.options.choices import TableFormat
 from hwdetect.options.commands import GROUPS, Options
 from hwdetect.options.configuration import EVERYWHERE, Setting, keys_of
 from hwdetect.options.general import Place
@@ -23,7 +24,7 @@ _SHOWN = [name for name in GROUPS if name not in ("list", "add", "remove")]
 @click.command("settings", context_settings={"ignore_unknown_options": True})
 @click.argument("arguments", nargs=-1, type=click.UNPROCESSED, metavar="[COMMAND] [ITS OPTIONS]")
 @click.option("--format", type=click.Choice(Destination.options()[0].choices), help="By default table.")
-def command(arguments: tuple[str, ...], format: str | None) -> None:
+def command(arguments: tuple[str, ...], format: TableFormat | None) -> None:
     """Show the settings in force, and where each came from.
 
     They are those of `watch`, unless another command is named.

@@ -16,9 +16,10 @@ Metric = Literal["sessions", "packets", "bytes", "persistence", "busiest", "valu
 FitTable = Literal["models", "components"]
 ReportTable = Literal["summary", "incidents", "points"]
 EvaluateTable = Literal["forecasts", "models", "adhani", "alerts", "attacks", "tradeoff", "kinds"]
+TableFormat = Literal["table", "csv", "json"]
+ReportFormat = Literal[TableFormat, "html", "prometheus"]
 
 RECURRENCES = ("day", "week", "month")
-TABLE_FORMATS = ("table", "csv", "json")
 SEVERITIES: tuple[str, ...] = get_args(SeverityName)
-MODELS: tuple[str, ...] = get_args(ModelKind)
-SEARCHES: tuple[str, ...] = get_args(Search)
+MODELS: tuple[ModelKind, ...] = get_args(ModelKind)
+SEARCHES: tuple[Search, ...] = get_args(Search)

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from typing import TypeVar, cast
 
 from hwdetect.options.declarations import Group, Option
-from hwdetect.options.fit import FitOptions, Refitting
+from hwdetect.options.fit import FitCommand, FitOptions
 from hwdetect.options.general import Clock, Configured, Grid, Period, Place, Rehearsal, Retention, Selection, Training
 from hwdetect.options.ingest import Cluster, Jobs, ReadOptions
-from hwdetect.options.results import Destination, FitView, Forecasting, Picture, ReportDestination, ReportView, Scoring
+from hwdetect.options.results import Destination, Forecasting, Picture, ReportDestination, ReportView, Scoring
 from hwdetect.options.rule import Rule
 from hwdetect.options.watch import Backlog, Notifying, Watching
 
@@ -16,7 +16,7 @@ _LISTING = Place, Clock, Destination
 _REPORTING = ReportView, Rule, Period, ReportDestination
 GROUPS: dict[str, tuple[type[Group], ...]] = {
     "ingest": (Place, ReadOptions, Jobs, Cluster, Destination),
-    "fit": (Place, Selection, Training, FitOptions, Refitting, Clock, FitView, Destination),
+    "fit": (Place, Selection, Training, FitOptions, FitCommand, Clock, Destination),
     "report": (Place, Selection, Clock, *_REPORTING),
     "detect": (ReadOptions, Clock, Jobs, Selection, Training, FitOptions, *_REPORTING),
     "watch": (Watching, Notifying, Retention, Place, ReadOptions, Clock, Selection, Grid, FitOptions, Rule),

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields, replace
 from functools import cache
 from types import UnionType
-from typing import Any, ClassVar, NamedTuple, Self, TypedDict, TypeVar, Unpack, get_args
+from typing import Any, ClassVar, Literal, NamedTuple, Self, TypedDict, TypeVar, Union, Unpack, get_args, get_origin
 
 from hwdetect.errors import UsageError
 
@@ -34,12 +34,11 @@ class Option(NamedTuple):
 class _Facts(TypedDict, total=False):
     keyword: str  # by default the field's name
     heading: str  # by default the group's
-    choices: Sequence[str]
     required: bool
 
 
 def option(default: T, help: str, metavar: str | None = None, **facts: Unpack[_Facts]) -> T:
-    """A field of a group that users can set. Its type comes from its annotation."""
+    """A field of a group that users can set. Its type, or its choices, come from its annotation."""
     return field(default=default, metadata={"help": help, "metavar": metavar, **facts})
 
 
@@ -50,11 +49,12 @@ def repeated(gather: Callable[[Sequence[str]], T], help: str, metavar: str, **fa
 
 
 def _declared(one: Field[Any], heading: str) -> Option:
-    kinds = get_args(one.type) if isinstance(one.type, UnionType) else (one.type,)
+    kinds = get_args(one.type) if get_origin(one.type) in (Union, UnionType) else (one.type,)
+    choices = get_args(kinds[0]) if get_origin(kinds[0]) is Literal else ()
     kind = next((kind for kind in (str, bool, float, int) if kind in kinds), str)
     default = () if "gather" in one.metadata else one.default
     facts: dict[str, Any] = {"keyword": one.name, "heading": heading, **one.metadata}
-    return Option(field=one.name, kind=kind, default=default, **facts)
+    return Option(field=one.name, kind=kind, default=default, choices=choices, **facts)
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,9 @@
 """What a user may ask of a fit."""
 
 from dataclasses import dataclass
-from typing import get_args
 
 from hwdetect.errors import UsageError
-from hwdetect.options.choices import MODELS, SEARCHES, Loss
+from hwdetect.options.choices import FitTable, Loss, ModelKind, Search
 from hwdetect.options.declarations import Group, Overridable, option
 
 _BY_HAND = "Parameters (searched for unless given)"
@@ -15,9 +14,9 @@ class FitOptions(Overridable):
     """A parameter that is given is fixed, and the others are searched for."""
 
     HEADING = "Model"
-    model: str = option("auto", "auto takes the richest model that the history supports.", choices=MODELS)
-    search: str = option("grid", "How to find the parameters.", choices=SEARCHES)
-    loss: str = option("mae", "What the search minimises.", choices=get_args(Loss))
+    model: ModelKind = option("auto", "auto takes the richest model that the history supports.")
+    search: Search = option("grid", "How to find the parameters.")
+    loss: Loss = option("mae", "What the search minimises.")
     season: str | int | None = option(
         None, "The period: a duration, a number of points, two of those (1d,1w), or auto.", "1d"
     )
@@ -51,8 +50,9 @@ class FitOptions(Overridable):
 
 
 @dataclass(frozen=True)
-class Refitting(Group):
-    """Whether a fit repeats the last."""
+class FitCommand(Group):
+    """The options of `fit` that no other command shares."""
 
     HEADING = "Model"
     again: bool = option(False, "Fit the stored models again on all data, each with the options that it last had.")
+    table: FitTable = option("models", "A row for each model, or for each component of --model ssa.", heading="Output")

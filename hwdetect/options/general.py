@@ -4,7 +4,6 @@ import os
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import get_args
 
 from hwdetect.errors import HwdetectError, UsageError
 from hwdetect.options.choices import Metric
@@ -84,7 +83,7 @@ class Selection(Group):
 
     HEADING = "Series"
     services: tuple[str, ...] = repeated(tuple, "Only this service. May be repeated.", "NAME", keyword="service")
-    metric: str | None = option(None, "Only this metric.", choices=get_args(Metric))
+    metric: Metric | None = option(None, "Only this metric.")
 
 
 @dataclass(frozen=True)

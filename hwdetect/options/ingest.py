@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import Any
 
 from hwdetect.errors import UsageError
 from hwdetect.options.choices import DateOrder, DecimalMark, ValueKind
@@ -47,16 +47,11 @@ class ReadOptions(Group):
     value_columns: tuple[str, ...] = repeated(
         tuple, "A column to read. By default, all with numbers.", "NAME", keyword="value_column", heading=_SERIES_FILES
     )
-    date_order: str | None = option(None, "How to read dates like 01/02/2024.", choices=get_args(DateOrder))
-    decimal: str | None = option(
-        None, "The decimal mark, for numbers like 1.234.", choices=get_args(DecimalMark), heading=_SERIES_FILES
-    )
+    date_order: DateOrder | None = option(None, "How to read dates like 01/02/2024.")
+    decimal: DecimalMark | None = option(None, "The decimal mark, for numbers like 1.234.", heading=_SERIES_FILES)
     encoding: str | None = option(None, "The encoding of text that is not UTF-8 and has no BOM.", "NAME")
-    values: str | None = option(
-        None,
-        "What a series' values are. By default, what the file shows.",
-        choices=get_args(ValueKind),
-        heading=_SERIES_FILES,
+    values: ValueKind | None = option(
+        None, "What a series' values are. By default, what the file shows.", heading=_SERIES_FILES
     )
     sampling: int | None = option(None, "The sampling rate, 1 in N, of flows that state none.", "N", heading=_ROUTERS)
     replay: bool = option(False, "Old traffic is being sent to the collector: believe its times.", heading=_ROUTERS)

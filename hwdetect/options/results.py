@@ -1,10 +1,9 @@
 """Which results a command gives, and where they go."""
 
 from dataclasses import dataclass
-from typing import get_args
 
 from hwdetect.errors import UsageError
-from hwdetect.options.choices import TABLE_FORMATS, EvaluateTable, FitTable, ReportTable, SsaMethod
+from hwdetect.options.choices import EvaluateTable, ReportFormat, ReportTable, SsaMethod, TableFormat
 from hwdetect.options.declarations import Group, option
 
 _FORMAT = "By default table, or what the suffix of -o says."
@@ -15,13 +14,13 @@ class Destination(Group):
     """Where the command line writes a table."""
 
     HEADING = "Output"
-    format: str | None = option(None, _FORMAT, choices=TABLE_FORMATS)
+    format: TableFormat | None = option(None, _FORMAT)
     output: str | None = option(None, "Write to this file, whole or not at all.", "FILE")
 
 
 @dataclass(frozen=True)
 class ReportDestination(Destination):
-    format: str | None = option(None, _FORMAT, choices=(*TABLE_FORMATS, "html", "prometheus"))
+    format: ReportFormat | None = option(None, _FORMAT)  # type: ignore[assignment]
     fail_on_anomaly: bool = option(False, "Exit with 3 if there is an incident.")
 
 
@@ -33,19 +32,9 @@ class Picture(Group):
 
 
 @dataclass(frozen=True)
-class FitView(Group):
-    HEADING = "Output"
-    table: str = option(
-        "models", "A row for each model, or for each component of --model ssa.", choices=get_args(FitTable)
-    )
-
-
-@dataclass(frozen=True)
 class ReportView(Group):
     HEADING = "Output"
-    table: str = option(
-        "summary", "What to show. In a terminal, summary includes the worst incidents.", choices=get_args(ReportTable)
-    )
+    table: ReportTable = option("summary", "What to show. In a terminal, summary includes the worst incidents.")
     muted: bool = option(False, "Show muted incidents too.")
 
 
@@ -54,7 +43,7 @@ class Forecasting(Group):
     HEADING = "Output"
     horizon: int | str = option(0, "How far ahead: a number of points, or a duration.", "N", required=True)
     level: float = option(95, "The percentage that the interval should hold.")
-    method: str = option("recurrent", "How --model ssa forecasts.", choices=get_args(SsaMethod))
+    method: SsaMethod = option("recurrent", "How --model ssa forecasts.")
 
     def check(self) -> None:
         if not 0 < self.level < 100:
@@ -64,7 +53,5 @@ class Forecasting(Group):
 @dataclass(frozen=True)
 class Scoring(Group):
     HEADING = "Output"
-    table: str | None = option(
-        None, "By default forecasts; a terminal also gets the alerts' scores.", choices=get_args(EvaluateTable)
-    )
+    table: EvaluateTable | None = option(None, "By default forecasts; a terminal also gets the alerts' scores.")
     horizon: int | str | None = option(None, "Score forecasts only this far past the training span.", "N")

@@ -3,10 +3,9 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import get_args
 
 from hwdetect.errors import UsageError
-from hwdetect.options.choices import SEVERITIES, Direction, RuleKind
+from hwdetect.options.choices import SEVERITIES, Direction, RuleKind, SeverityName
 from hwdetect.options.declarations import Overridable, check_duration, option
 
 LONGEST_WINDOW = 1000
@@ -18,15 +17,13 @@ class Rule(Overridable):
     """`k` is by default 6 for the threshold on departures, and 3 for the papers' rules."""
 
     HEADING = "Alerts"
-    rule: str = option(
-        "both", "Alert outside Brutlag's band, beyond mean + k sigma, or only on both.", choices=get_args(RuleKind)
-    )
+    rule: RuleKind = option("both", "Alert outside Brutlag's band, beyond mean + k sigma, or only on both.")
     m: float = option(2.5, "The band's width, in deviations.")
     k: float | None = option(None, "The threshold, in sigmas.  [default: 6; 3 for sigma and classic]")
     window: str = option("1/1", "Alert on this many violations in this many points.", "7/9")
-    direction: str = option("both", "Alert on rises, drops or both.", choices=get_args(Direction))
+    direction: Direction = option("both", "Alert on rises, drops or both.")
     accept_after: str = option("6h", "Take a change that lasts this long for the new normal.", "DURATION")
-    min_severity: str = option("minor", "Leave out milder incidents.", choices=SEVERITIES)
+    min_severity: SeverityName = option("minor", "Leave out milder incidents.")
     min_size: float = option(0.0, "Ignore points that are nearer than this to the forecast.", "N")
     min_packets: float | None = option(None, "In place of --min-size, for packets.", "N")
     min_bytes: float | None = option(None, "In place of --min-size, for bytes.", "N")

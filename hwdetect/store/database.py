@@ -8,12 +8,15 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from hwdetect.counts.packing import DamagedTableError
 from hwdetect.errors import FatalError, log
 from hwdetect.store.location import allows_wal, is_writable, journals
 from hwdetect.store.schema import APPLICATION_ID, MIGRATIONS
+
+if TYPE_CHECKING:
+    from hwdetect.store.guard import StoreGuard
 
 BOOKMARK = "watch"  # the setting that every store has once it has been watched
 OLDEST_SQLITE = (3, 25)  # for window functions, and renaming a column
@@ -28,16 +31,6 @@ class StoreError(FatalError):
     """The store cannot be used."""
 
 
-class Guard(Protocol):
-    """Looks after a store that stays open for long."""
-
-    def check(self) -> None:
-        """Raise an error if it must not be written to."""
-
-    def settle(self) -> None:
-        """A write has been committed."""
-
-
 class Store:
     """An open store. It is created by its first write."""
 
@@ -46,7 +39,7 @@ class Store:
         self._connection: sqlite3.Connection | None = None
         self.exists = False
         self.read_only = False
-        self.guard: Guard | None = None
+        self.guard: StoreGuard | None = None
         self.abandoned: threading.Event | None = None  # by which another thread ends this one's work
         self._journal_chosen = False
         self._syncs = True
