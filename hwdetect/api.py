@@ -5,7 +5,7 @@ Each function hands its `locals()` on as the options that were given, so it does
 
 import os
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
 from functools import wraps
@@ -27,22 +27,27 @@ from hwdetect.commands import services as services_command
 from hwdetect.errors import HwdetectError
 from hwdetect.ingestion.run import Outcome
 from hwdetect.options import choices
-from hwdetect.options.commands import Options
+from hwdetect.options.commands import Options, options_of
 from hwdetect.options.precedence import resolve
 from hwdetect.options.results import ReportView
 from hwdetect.rendering.report_table import report_table
 from hwdetect.rendering.table import TIME_COLUMNS, Table
 
 _Path: TypeAlias = str | os.PathLike[str]
-_Data: TypeAlias = "_Path | Sequence[_Path] | pd.Series[Any] | pd.DataFrame"
-_Texts: TypeAlias = str | Sequence[str]  # for an option that may be repeated
+_Data: TypeAlias = _Path | Iterable[_Path] | pd.Series | pd.DataFrame
+_Texts: TypeAlias = str | Collection[str]  # for an option that may be repeated
 _Time: TypeAlias = str | datetime
 _P = ParamSpec("_P")
 
 
 def _command(function: Callable[_P, pd.DataFrame]) -> Callable[_P, pd.DataFrame]:
-    """Pass None for each keyword that the caller leaves out, so that the configuration file can set it."""
-    left_out = dict.fromkeys(function.__kwdefaults__ or ())
+    """Pass None for each keyword that the caller leaves out, so that the configuration file can set it.
+
+    A keyword whose default is not the command's keeps that default.
+    """
+    declared = options_of(function.__name__)
+    defaults = function.__kwdefaults__ or {}
+    left_out = {keyword: None for keyword, default in defaults.items() if default == declared[keyword].default}
 
     @wraps(function)
     def call(*args: _P.args, **given: _P.kwargs) -> pd.DataFrame:
@@ -107,7 +112,7 @@ def ingest(
     encoding: str | None = None,
     values: choices.ValueKind | None = None,
     sampling: int | None = None,
-    replay: bool = False,
+    replay: bool | None = False,
     network: _Texts | None = (),
     split: _Texts | None = (),
     jobs: int | None = None,
@@ -160,9 +165,9 @@ def fit(
     metric: choices.Metric | None = None,
     interval: str | None = None,
     train_until: _Time | None = None,
-    model: choices.ModelKind = "auto",
-    search: choices.Search = "grid",
-    loss: choices.Loss = "mae",
+    model: choices.ModelKind | None = "auto",
+    search: choices.Search | None = "grid",
+    loss: choices.Loss | None = "mae",
     season: int | str | None = None,
     alpha: float | None = None,
     beta: float | None = None,
@@ -172,11 +177,11 @@ def fit(
     ar1: bool | None = None,
     error_budget: float | None = None,
     ssa_window: int | None = None,
-    seed: int = 0,
-    classic: bool = False,
-    again: bool = False,
+    seed: int | None = 0,
+    classic: bool | None = False,
+    again: bool | None = False,
     tz: str | None = None,
-    table: choices.FitTable = "models",
+    table: choices.FitTable | None = "models",
     config: _Path | None = None,
 ) -> pd.DataFrame:
     """Fit and store a model for each series. Returns a row for each."""
@@ -190,16 +195,16 @@ def report(
     service: _Texts | None = (),
     metric: choices.Metric | None = None,
     tz: str | None = None,
-    table: choices.ReportTable = "summary",
-    muted: bool = False,
-    rule: choices.RuleKind = "both",
-    m: float = 2.5,
+    table: choices.ReportTable | None = "summary",
+    muted: bool | None = False,
+    rule: choices.RuleKind | None = "both",
+    m: float | None = 2.5,
     k: float | None = None,
-    window: str = "1/1",
-    direction: choices.Direction = "both",
-    accept_after: str = "6h",
-    min_severity: choices.SeverityName = "minor",
-    min_size: float = 0.0,
+    window: str | None = "1/1",
+    direction: choices.Direction | None = "both",
+    accept_after: str | None = "6h",
+    min_severity: choices.SeverityName | None = "minor",
+    min_size: float | None = 0.0,
     min_packets: float | None = None,
     min_bytes: float | None = None,
     since: _Time | None = None,
@@ -216,8 +221,8 @@ def report(
 def forecast(
     horizon: int | str,
     *,
-    level: float = 95,
-    method: choices.SsaMethod = "recurrent",
+    level: float | None = 95,
+    method: choices.SsaMethod | None = "recurrent",
     store: _Path | None = None,
     service: _Texts | None = (),
     metric: choices.Metric | None = None,
@@ -239,9 +244,9 @@ def evaluate(
     metric: choices.Metric | None = None,
     interval: str | None = None,
     train_until: _Time | None = None,
-    model: choices.ModelKind = "auto",
-    search: choices.Search = "grid",
-    loss: choices.Loss = "mae",
+    model: choices.ModelKind | None = "auto",
+    search: choices.Search | None = "grid",
+    loss: choices.Loss | None = "mae",
     season: int | str | None = None,
     alpha: float | None = None,
     beta: float | None = None,
@@ -251,16 +256,16 @@ def evaluate(
     ar1: bool | None = None,
     error_budget: float | None = None,
     ssa_window: int | None = None,
-    seed: int = 0,
-    classic: bool = False,
-    rule: choices.RuleKind = "both",
-    m: float = 2.5,
+    seed: int | None = 0,
+    classic: bool | None = False,
+    rule: choices.RuleKind | None = "both",
+    m: float | None = 2.5,
     k: float | None = None,
-    window: str = "1/1",
-    direction: choices.Direction = "both",
-    accept_after: str = "6h",
-    min_severity: choices.SeverityName = "minor",
-    min_size: float = 0.0,
+    window: str | None = "1/1",
+    direction: choices.Direction | None = "both",
+    accept_after: str | None = "6h",
+    min_severity: choices.SeverityName | None = "minor",
+    min_size: float | None = 0.0,
     min_packets: float | None = None,
     min_bytes: float | None = None,
     since: _Time | None = None,
@@ -286,7 +291,7 @@ def detect(
     encoding: str | None = None,
     values: choices.ValueKind | None = None,
     sampling: int | None = None,
-    replay: bool = False,
+    replay: bool | None = False,
     network: _Texts | None = (),
     split: _Texts | None = (),
     jobs: int | None = None,
@@ -294,9 +299,9 @@ def detect(
     metric: choices.Metric | None = None,
     interval: str | None = None,
     train_until: _Time | None = None,
-    model: choices.ModelKind = "auto",
-    search: choices.Search = "grid",
-    loss: choices.Loss = "mae",
+    model: choices.ModelKind | None = "auto",
+    search: choices.Search | None = "grid",
+    loss: choices.Loss | None = "mae",
     season: int | str | None = None,
     alpha: float | None = None,
     beta: float | None = None,
@@ -306,18 +311,18 @@ def detect(
     ar1: bool | None = None,
     error_budget: float | None = None,
     ssa_window: int | None = None,
-    seed: int = 0,
-    classic: bool = False,
-    table: choices.ReportTable = "incidents",
-    muted: bool = False,
-    rule: choices.RuleKind = "both",
-    m: float = 2.5,
+    seed: int | None = 0,
+    classic: bool | None = False,
+    table: choices.ReportTable | None = "incidents",
+    muted: bool | None = False,
+    rule: choices.RuleKind | None = "both",
+    m: float | None = 2.5,
     k: float | None = None,
-    window: str = "1/1",
-    direction: choices.Direction = "both",
-    accept_after: str = "6h",
-    min_severity: choices.SeverityName = "minor",
-    min_size: float = 0.0,
+    window: str | None = "1/1",
+    direction: choices.Direction | None = "both",
+    accept_after: str | None = "6h",
+    min_severity: choices.SeverityName | None = "minor",
+    min_size: float | None = 0.0,
     min_packets: float | None = None,
     min_bytes: float | None = None,
     since: _Time | None = None,
@@ -325,9 +330,8 @@ def detect(
     config: _Path | None = None,
 ) -> pd.DataFrame:
     """Ingest, fit and report in one go, leaving no store behind."""
-    table = table or "incidents"
     with (
         _as_files("detect", locals()) as (paths, options),
         detect_command.detect(paths, options, _raise_failures) as result,
     ):
-        return _frame(report_table(result, table))
+        return _frame(report_table(result, options[ReportView].table))

@@ -4,7 +4,7 @@ import inspect
 import os
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection
 from dataclasses import fields
 from pathlib import Path
 
@@ -22,9 +22,10 @@ OF_THE_COMMAND_LINE = {"format", "output", "fail_on_anomaly"}
 
 def type_of(command, option):
     if option.gather:
-        return str | Sequence[str] | None
+        return str | Collection[str] | None
     group = next(group for group in (*GROUPS[command], Configured) if option in group.options())
-    return next(field.type for field in fields(group) if field.name == option.field)
+    declared = next(field.type for field in fields(group) if field.name == option.field)
+    return declared if option.required else declared | None
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
@@ -47,6 +48,7 @@ def test_mypy_refuses_mistakes_and_accepts_the_rest():
         'frame: pd.DataFrame = fit(model="hwt2", seed=1, service=["ftp"], store=Path("a.db"), alpha=0.1, season=24)',
         'ingest([Path("a"), "b"], network="lan=10.0.0.0/8"); ingest(pd.Series([1.0])); hwdetect.detect(data="a")',
         'report(since=datetime.now(), until="1h", k=3, service=None); forecast(12); forecast(horizon="1d")',
+        'fit(model=None, seed=None, service={"ftp"}); ingest(Path().glob("*.csv"))',
     ]
     wrong = [
         'fit(modle="hwt2")',
@@ -56,6 +58,7 @@ def test_mypy_refuses_mistakes_and_accepts_the_rest():
         'fit(model="hwt3")',
         'report(table="models")',
         "forecast()",
+        "ingest(123)",
         "number: int = report()",
     ]
     write("program.py", "\n".join(right + wrong))
@@ -77,3 +80,4 @@ def test_detect_gives_incidents_unless_asked_otherwise():
     values = pd.Series(daily(), pd.date_range("2024-01-01", periods=len(daily()), freq="h"))
     assert "raised" in hwdetect.detect(values)
     assert hwdetect.detect(data=values, table="summary").service.tolist() == ["series"]
+    assert "p_anomaly" in hwdetect.detect(values, table=None)  # as for any keyword, the command's own default

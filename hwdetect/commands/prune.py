@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 def command(options: Options) -> None:
     """Drop old counts, and give the disk space back.
 
-    Their incidents stay in the report, and what the detector learned from them is kept. --keep counts back from where
-    the bulk of the data ends. Files from before then no longer count.
+    It needs --keep, which counts back from where most of the data ends. The incidents of the dropped time stay in the
+    report, and what the detector learned is kept. Files from that time are ignored if you ingest them later.
 
     \b
     Example:

@@ -10,9 +10,9 @@ from hwdetect.options.general import Clock, Place
 
 @click.command("status", cls=Command)
 def command(options: Options) -> None:
-    """Say whether it is working.
+    """Say whether `watch` is working.
 
-    It shows the watch, each exporter, what has been learned, the open incidents and the outbox. As CSV or JSON, it
+    It shows the feeds, each exporter, what has been learned, the open incidents and the outbox. As CSV or JSON, it
     gives the table of exporters.
 
     \b

@@ -81,7 +81,7 @@ class Clock(Group):
 class Selection(Group):
     """Some series. Without a name or a metric, all."""
 
-    HEADING = "Series"
+    HEADING = "Series and time"
     services: tuple[str, ...] = repeated(tuple, "Only this service. May be repeated.", "NAME", keyword="service")
     metric: Metric | None = option(None, "Only this metric.")
 
@@ -90,7 +90,7 @@ class Selection(Group):
 class Grid(Group):
     """The step of a series."""
 
-    HEADING = "Series"
+    HEADING = "Series and time"
     interval: str | None = option(None, "The time that a point covers. By default, what suits the history.", "5m")
 
     def check(self) -> None:
@@ -115,6 +115,6 @@ class Training(Grid):
 class Period(Group):
     """The time that is shown."""
 
-    HEADING = "Output"
+    HEADING = "Series and time"
     since: When = option(None, "From this time, or this duration before the newest data.", "TIME")
     until: When = option(None, "Up to this time, or this duration before the newest data.", "TIME")

@@ -38,7 +38,7 @@ class ReadOptions(Group):
         keyword="tz",
     )
     ports: Mapping[str, str] = repeated(
-        parse_ports, "Name a port of your own. The store remembers it.", "8080=web", keyword="port"
+        parse_ports, "Name a port of your own. A store remembers it.", "8080=web", keyword="port"
     )
     name: str | None = option(
         None, "The series' name. Files with the same name are joined.", "SERVICE", heading=_SERIES_FILES
@@ -54,10 +54,12 @@ class ReadOptions(Group):
         None, "What a series' values are. By default, what the file shows.", heading=_SERIES_FILES
     )
     sampling: int | None = option(None, "The sampling rate, 1 in N, of flows that state none.", "N", heading=_ROUTERS)
-    replay: bool = option(False, "Old traffic is being sent to the collector: believe its times.", heading=_ROUTERS)
+    replay: bool = option(
+        False, "Believe the times of old flows that were sent to a collector again.", heading=_ROUTERS
+    )
     networks: Mapping[str, list[str]] = repeated(
         parse_networks,
-        "Add the series NAME:in and NAME:out. The store remembers it.",
+        "Add the series NAME:in and NAME:out. A store remembers them.",
         "NAME=PREFIX,...",
         keyword="network",
         heading=_ROUTERS,

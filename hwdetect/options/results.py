@@ -40,7 +40,7 @@ class ReportView(Group):
 
 @dataclass(frozen=True)
 class Forecasting(Group):
-    HEADING = "Output"
+    HEADING = "Forecasts"
     horizon: int | str = option(0, "How far ahead: a number of points, or a duration.", "N", required=True)
     level: float = option(95, "The percentage that the interval should hold.")
     method: SsaMethod = option("recurrent", "How --model ssa forecasts.")
@@ -52,6 +52,6 @@ class Forecasting(Group):
 
 @dataclass(frozen=True)
 class Scoring(Group):
-    HEADING = "Output"
+    HEADING = "Scores"
     table: EvaluateTable | None = option(None, "By default forecasts; a terminal also gets the alerts' scores.")
     horizon: int | str | None = option(None, "Score forecasts only this far past the training span.", "N")
