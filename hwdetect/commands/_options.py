@@ -90,8 +90,8 @@ class Command(click.Command):
         if quiet and quiet.value:
             log.setLevel(logging.WARNING)
         own = {one.name: ctx.params[one.name] for one in self.params if one.name}
-        ctx.params = own | {"options": options_from(self.name, scopes)}
-        return super().invoke(ctx)
+        assert self.callback
+        return ctx.invoke(self.callback, options=options_from(self.name, scopes), **own)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         """The usual options come first, and the general ones last. Those that a command declares itself are usual."""
