@@ -19,7 +19,8 @@ def _start(folder: Path) -> subprocess.Popen[bytes]:
     series = folder / "compiling.csv"
     rows = (f"2024-01-{1 + hour // 24:02}T{hour % 24:02}:00Z,{100 + hour % 24 + hour % 7}\n" for hour in range(96))
     series.write_text("timestamp,value\n" + "".join(rows))
-    environment = {_IS_SECOND: "1", "TMPDIR": str(folder), "PYTHONPATH": os.pathsep.join(sys.path)}
+    searched = [entry for entry in sys.path if isinstance(entry, str)]  # imports pass over any other
+    environment = {_IS_SECOND: "1", "TMPDIR": str(folder), "PYTHONPATH": os.pathsep.join(searched)}
     return subprocess.Popen(
         [sys.executable, "-P", "-m", "hwdetect", "detect", series, "--config", os.devnull],
         env=os.environ | environment,

@@ -80,3 +80,12 @@ def test_none_is_started_where_it_would_not_help(started, monkeypatch, hindrance
     with _second_core.compiling_the_detector(Path()):
         compile_something()
     assert not started
+
+
+def test_a_path_object_in_sys_path_is_passed_over(monkeypatch):
+    """Notebooks often append one. Python's imports ignore it too."""
+    given = {}
+    monkeypatch.setattr(subprocess, "Popen", lambda arguments, **settings: given.update(settings))
+    monkeypatch.setattr(sys, "path", ["first", Path("lib"), "last"])
+    _second_core._start(Path())
+    assert given["env"]["PYTHONPATH"].split(os.pathsep) == ["first", "last"]
