@@ -88,8 +88,9 @@ def _best_within(basis: Array, images: Array) -> tuple[Array, bool]:
     strengths = strengths[::-1][:COMPONENTS]
     weights = weights[:, ::-1][:, :COMPONENTS]
     vectors = basis @ weights
-    errors = np.linalg.norm(images @ weights - vectors * strengths, axis=0)
-    return vectors, bool((errors <= _TOLERANCE * strengths + _ROUNDING * strengths[0]).all())
+    # As shares of the first strength: these are squares of the values, and the norm squares them again.
+    errors = np.linalg.norm((images @ weights - vectors * strengths) / strengths[0], axis=0)
+    return vectors, bool((errors <= _TOLERANCE * strengths / strengths[0] + _ROUNDING).all())
 
 
 def _frequency_of(factor: Array, spectrum: Spectrum, window: int, length: int) -> float | None:

@@ -84,3 +84,11 @@ def test_lanczos_finds_the_strengths_that_a_dense_method_does(values, rank, wind
     assert_allclose(vectors.T @ vectors, np.eye(40), atol=1e-9)
     strengths = np.linalg.norm(vectors.T @ matrix, axis=1)
     assert_allclose(strengths[:rank], np.linalg.svd(matrix, compute_uv=False)[:rank], rtol=1e-9)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("scale", [1e-100, 1e99])
+def test_lanczos_takes_the_largest_and_the_smallest_values(scale):
+    values = FAST + noise(3)
+    overlaps = eigenvectors(scale * values, 200).T @ eigenvectors(values, 200)
+    assert_allclose(np.abs(overlaps.diagonal()), 1, atol=1e-6)
