@@ -77,3 +77,11 @@ def test_detect_gives_incidents_unless_asked_otherwise():
     values = pd.Series(daily(), pd.date_range("2024-01-01", periods=len(daily()), freq="h"))
     assert "raised" in hwdetect.detect(values)
     assert hwdetect.detect(data=values, table="summary").service.tolist() == ["series"]
+
+
+def test_a_name_and_a_zone_that_are_given_win_over_the_series_own():
+    times = pd.date_range("2024-01-01", periods=len(daily()), freq="h", tz="Asia/Tokyo")
+    values = pd.Series(daily(), times, name="its own")
+    points = hwdetect.detect(values, table="points", name="given", tz="Europe/Oslo")
+    assert set(points.service) == {"given"}
+    assert str(points.timestamp.dt.tz) == "Europe/Oslo"

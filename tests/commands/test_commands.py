@@ -287,3 +287,28 @@ def test_the_python_api(spiked):
     with pytest.raises(TypeError, match="modle"):
         hwdetect.fit(modle="hwt2")
     assert all(callable(getattr(hwdetect, name)) for name in hwdetect.__all__)
+
+
+def completed_services():
+    words = {"_HWDETECT_COMPLETE": "bash_complete", "COMP_WORDS": "hwdetect fit --service f", "COMP_CWORD": "3"}
+    done = subprocess.run(COMMAND, env=os.environ | words, capture_output=True, text=True)
+    return done.stdout.split(), done.stderr
+
+
+def test_completion_without_a_store_is_silent():
+    assert completed_services() == ([], "")
+
+
+def test_completion_offers_no_name_that_a_terminal_would_act_on(cli):
+    for number, name in enumerate(["fine", "f\x1b[2J"]):
+        cli("ingest", write(f"{number}.csv", series_csv(daily(seed=number))), "--name", name)
+    assert completed_services() == (["plain,fine"], "")
+
+
+def test_a_switch_that_no_file_can_set_has_no_opposite(cli):
+    assert "No such option" in cli("notify", "--no-drop-waiting", code=2).err
+
+
+def test_a_table_of_evaluate_that_is_named_comes_alone(cli, demo_store):
+    alone = cli("evaluate", "--service", "smtp", "--table", "forecasts").out
+    assert cli("evaluate", "--service", "smtp").out.startswith(alone + "\n")

@@ -89,3 +89,25 @@ def test_a_path_object_in_sys_path_is_passed_over(monkeypatch):
     monkeypatch.setattr(sys, "path", ["first", Path("lib"), "last"])
     _second_core._start(Path())
     assert given["env"]["PYTHONPATH"].split(os.pathsep) == ["first", "last"]
+
+
+def test_one_that_cannot_be_started_is_done_without(monkeypatch):
+    monkeypatch.setattr(_second_core, "cores", lambda: 2)
+    monkeypatch.setattr(sys, "executable", str(Path("no python").resolve()))
+    with _second_core.compiling_the_detector(Path()):
+        compile_something()
+    assert Path("compiling.csv").exists()
+
+
+def test_it_works_whatever_the_users_configuration_holds(monkeypatch):
+    monkeypatch.setenv("HWDETECT_CONFIG", str(write("mine.toml", 'service = ["http"]')))
+    assert _second_core._start(Path.cwd()).wait() == 0
+
+
+def test_it_knows_that_it_is_the_second_and_has_its_temporary_files_in_the_folder(monkeypatch):
+    """It may be killed, and then only the folder is removed."""
+    stand_in = write("python", f'#!/bin/sh\necho "${_second_core._IS_SECOND} $TMPDIR" > said\n')
+    stand_in.chmod(0o755)
+    monkeypatch.setattr(sys, "executable", str(stand_in.resolve()))
+    _second_core._start(Path.cwd()).wait()
+    assert Path("said").read_text() == f"1 {Path.cwd()}\n"

@@ -1,3 +1,4 @@
+import math
 import os
 import subprocess
 from pathlib import Path
@@ -6,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from hwdetect.compiled import Bundle, kernel
+from hwdetect.compiled import Bundle, cache, kernel
 from tests.build import COMMAND, T0, list_row, write
 
 
@@ -91,3 +92,28 @@ def test_a_kernel_takes_a_bundle_for_its_arrays():
 def test_a_bundle_takes_no_contents_of_another_size():
     with pytest.raises(ValueError):
         Bundle.of(Pair(np.zeros(2), np.zeros(0))).fill({"one": bytes(8), "other": bytes(8)})
+
+
+def test_a_folder_that_cannot_be_written_is_no_cache(monkeypatch):
+    monkeypatch.setattr(cache, "_folders", lambda: [Path("cache")])
+    assert cache.can_write()
+    monkeypatch.setattr(os, "access", lambda path, mode: False)  # root may write whatever the mode
+    assert not cache.can_write()
+
+
+def test_code_that_would_need_numba_at_run_time_is_refused():
+    from hwdetect.compiled.build import machine_code
+
+    def log_factorial(number):
+        return int(math.lgamma(number))
+
+    with pytest.raises(LookupError, match="would need numba's own"):
+        machine_code(log_factorial, (float,))
+
+
+def test_under_numba_a_field_is_not_taken_for_the_function_of_its_name():
+    from hwdetect.compiled.jit import under_numba
+
+    scope = {"__name__": "hwdetect.made_up"}
+    exec("def real(number): return number.real", scope)
+    assert under_numba(scope["real"])(3) == 3

@@ -92,3 +92,12 @@ def test_lanczos_takes_the_largest_and_the_smallest_values(scale):
     values = FAST + noise(3)
     overlaps = eigenvectors(scale * values, 200).T @ eigenvectors(values, 200)
     assert_allclose(np.abs(overlaps.diagonal()), 1, atol=1e-6)
+
+
+def test_lanczos_stops_early_on_a_series_without_noise(monkeypatch):
+    """Its weak vectors are rounding errors, which never settle."""
+    sizes = []
+    eigh = np.linalg.eigh
+    monkeypatch.setattr(np.linalg, "eigh", lambda matrix: sizes.append(len(matrix)) or eigh(matrix))
+    eigenvectors(FAST + SLOW, 480)
+    assert max(sizes) <= 80
