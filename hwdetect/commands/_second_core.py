@@ -12,6 +12,10 @@ from hwdetect.ingestion.workers import cores
 
 _IS_SECOND = "HWDETECT_COMPILING"  # set for that process, so that it starts no third
 _LONGEST_WAIT = 120  # seconds
+# Its standard input ends when this process does, even by a kill.
+_PROGRAM = """import os, threading, hwdetect.cli
+threading.Thread(target=lambda: os.read(0, 1) or os._exit(1), daemon=True).start()
+hwdetect.cli.main()"""
 
 
 def _start(folder: Path) -> subprocess.Popen[bytes]:
@@ -19,11 +23,12 @@ def _start(folder: Path) -> subprocess.Popen[bytes]:
     series = folder / "compiling.csv"
     rows = (f"2024-01-{1 + hour // 24:02}T{hour % 24:02}:00Z,{100 + hour % 24 + hour % 7}\n" for hour in range(96))
     series.write_text("timestamp,value\n" + "".join(rows))
-    environment = {_IS_SECOND: "1", "TMPDIR": str(folder), "PYTHONPATH": os.pathsep.join(sys.path)}
+    searched = [entry for entry in sys.path if isinstance(entry, str)]  # imports pass over any other
+    environment = {_IS_SECOND: "1", "TMPDIR": str(folder), "PYTHONPATH": os.pathsep.join(searched)}
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", "hwdetect", "detect", series, "--config", os.devnull],
+        [sys.executable, "-P", "-c", _PROGRAM, "detect", series, "--config", os.devnull],
         env=os.environ | environment,
-        stdin=subprocess.DEVNULL,
+        stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     )
@@ -52,4 +57,4 @@ def compiling_the_detector(folder: Path) -> Iterator[None]:
         kernel.before_first_build.remove(start)
         for process in started:
             process.kill()
-            process.wait()
+            process.communicate()
