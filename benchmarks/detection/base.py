@@ -93,7 +93,7 @@ class Trained:
         if classic not in self._models:
             training = self.series.cut(0, self.points)
             self._models[classic] = fit_model(training, FitOptions(classic=classic), self._zone)
-        verdicts = Monitor(self._models[classic], Rule(), lines=False).advance(series or self.series)
+        verdicts = Monitor(self._models[classic], Rule(), lines=False).judge(series or self.series).verdicts()
         return [Alarm.of(incident) for incident in incidents_of(marks_of(verdicts))]
 
 

@@ -10,6 +10,7 @@ import click
 from hwdetect.commands._messages import is_quiet
 from hwdetect.commands._options import Command
 from hwdetect.commands._output import results
+from hwdetect.errors import HwdetectError
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place
 from hwdetect.options.ingest import Cluster, Jobs, ReadOptions
@@ -55,12 +56,17 @@ def command(paths: tuple[str, ...], options: Options) -> int:
 
 def ingest(paths: Sequence[str], options: Options, progress: Progress | None = None) -> list[Outcome]:
     """Read files into the store."""
-    from hwdetect.ingestion import run
+    from hwdetect.ingestion.inputs import list_inputs
+    from hwdetect.ingestion.run import PASSED_OVER, ingest_inputs, with_remembered
     from hwdetect.store import open_store
 
-    progress = progress or run.no_progress
     with open_store(options[Place].path, create=True) as store:
-        return run.ingest(store, paths, options[ReadOptions], options[Jobs].jobs, options[Cluster].scheduler, progress)
+        inputs = list_inputs(paths, store.path)
+        reading = with_remembered(store, options[ReadOptions])
+        outcomes = ingest_inputs(store, inputs, reading, options[Jobs].jobs, options[Cluster].scheduler, progress)
+    if all(outcome.status == PASSED_OVER for outcome in outcomes):
+        raise HwdetectError("None of these files is a capture, list, flow log or series. Check the path.")
+    return outcomes
 
 
 def outcomes_table(outcomes: list[Outcome]) -> Table:

@@ -101,12 +101,8 @@ class Monitor:
         """The times whose clients it may yet ask for."""
         return self._habits.sightings()
 
-    def advance(self, series: Series, clients: Clients = no_clients) -> Verdicts:
-        """Judge the points that follow those already seen."""
-        return self.judge(series, clients).verdicts()
-
     def judge(self, series: Series, clients: Clients = no_clients) -> Judged:
-        """As `advance`. Most stretches are calm, and then their verdicts are worked out only when asked for."""
+        """Judge the points that follow those already seen. A calm stretch gets its verdicts only when asked."""
         measures = self._measure(self._detector, series)
         judged = self._if_calm(series, measures) or self._judge_now(series, measures, clients)
         if measures:

@@ -40,8 +40,7 @@ def _given(marks: list[Mark], talkers: Talkers) -> str:
 def _timeless(catalog: Catalog) -> tuple[object, ...]:
     """What grading reads of a store that belongs to no one time."""
     traffic = catalog.traffic
-    ready_made = {key: catalog.is_gauge(key) for key in catalog.ready_made}
-    return traffic.names, traffic.formats, traffic.networks, ready_made, catalog.horizon
+    return traffic.names, traffic.formats, traffic.networks, catalog.ready_made, catalog.gauges, catalog.horizon
 
 
 def _copied(incidents: list[Incident]) -> list[Incident]:

@@ -55,4 +55,4 @@ def unit_of(key: Key, is_gauge: bool = False) -> Unit | None:
 
 def unit_in(catalog: Catalog, key: Key) -> Unit | None:
     """The unit of one of a store's series."""
-    return unit_of(key, not catalog.is_traffic(key) and catalog.is_gauge(key))
+    return unit_of(key, not catalog.is_traffic(key) and key in catalog.gauges)

@@ -1,7 +1,7 @@
 """An ingest: read files side by side, and commit them one by one, in order."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import xxhash
@@ -11,7 +11,7 @@ from hwdetect.counts.exporters import LastRate, Slot, seconds_of
 from hwdetect.counts.source import Extract, Inherited
 from hwdetect.errors import FatalError, HwdetectError, log
 from hwdetect.ingestion.cluster import cluster_workers
-from hwdetect.ingestion.inputs import Input, list_inputs, storable
+from hwdetect.ingestion.inputs import Input, storable
 from hwdetect.ingestion.remarks import Remarks
 from hwdetect.ingestion.workers import Workers, cores, local_workers
 from hwdetect.options.ingest import ReadOptions
@@ -43,11 +43,6 @@ class Outcome:
     bytes: int = 0
     attacks: int = 0
     error: str = ""
-    first: int | None = None
-
-
-def no_progress(size: int, total: int) -> None:
-    """Shows nothing."""
 
 
 def with_remembered(store: Store, options: ReadOptions) -> ReadOptions:
@@ -67,39 +62,24 @@ def remember(store: Store, options: ReadOptions) -> None:
             store.set(name, named)
 
 
-def ingest(
-    store: Store,
-    paths: Iterable[str],
-    options: ReadOptions,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    progress: Progress = no_progress,
-) -> list[Outcome]:
-    """Read files into the store. A file that fails is logged, and the rest go on."""
-    inputs = list_inputs(paths, store.path)
-    outcomes = ingest_inputs(store, inputs, with_remembered(store, options), jobs, scheduler, progress)
-    if all(outcome.status == PASSED_OVER for outcome in outcomes):
-        raise HwdetectError("None of these files is a capture, list, flow log or series. Check the path.")
-    return outcomes
-
-
 def ingest_inputs(
     store: Store,
     inputs: list[Input],
     options: ReadOptions,
     jobs: int | None = None,
     scheduler: str | None = None,
-    progress: Progress = no_progress,
+    progress: Progress | None = None,
     remarks: Remarks | None = None,
 ) -> list[Outcome]:
-    """`ingest`, for files that have been found."""
+    """Read files into the store. A file that fails is logged, and the rest go on."""
     with store.reading():
         outcomes = {item: outcome for item in inputs if (outcome := _without_reading(store, item, options))}
     unread = [item for item in inputs if item not in outcomes]
     total = sum(item.size for item in unread)
 
     def advance(size: int) -> None:
-        progress(size, total)
+        if progress:
+            progress(size, total)
 
     remarks = remarks or Remarks()
     with cluster_workers(scheduler, advance) if scheduler else local_workers(jobs or cores(), advance) as workers:
@@ -224,6 +204,5 @@ def _commit(store: Store, item: Input, extract: Extract, options: ReadOptions) -
     if status != UNCHANGED:
         outcome.records = source.records
         outcome.skipped = source.skipped
-        outcome.first = source.first
         outcome.sessions, outcome.packets, outcome.bytes, outcome.attacks = extract.totals
     return outcome

@@ -176,15 +176,10 @@ class TimeColumn:
         self.extend(texts)
         return self._resolved()
 
-    def instants(self, zone: str) -> Array:
-        """UTC seconds, or NO_TIME. A reading of the hour that the clock repeats is taken for its first pass."""
+    def instants(self, zone: str) -> tuple[Array, Array]:
+        """UTC seconds, or NO_TIME; and which were readings of the zone's clock. A repeated hour is its first pass."""
         wall, offset = self._resolved()
         result = np.where(wall != NO_TIME, wall - offset, NO_TIME)
-        local = self.local()
+        local = (wall != NO_TIME) & (offset == NO_OFFSET)
         result[local] = from_wall_clock(wall[local], zone)
-        return result
-
-    def local(self) -> Array:
-        """Which times are readings of a clock that they do not name."""
-        wall, offset = self._resolved()
-        return (wall != NO_TIME) & (offset == NO_OFFSET)
+        return result, local

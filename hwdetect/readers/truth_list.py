@@ -104,7 +104,7 @@ class TruthListReader(TextReader):
             table[index]["service"] = 2 * index
             table[index]["attack"] = 2 * index + 1 if row["flag"] == "1" else NO_ATTACK
             texts += [row["service"], row["attack"] or "-"]
-        rows["time"] = times.instants(self.zone)
+        rows["time"], _ = times.instants(self.zone)
         yield from self._batches(rows, table, texts)
 
     def _midnight(self, text: str) -> int:

@@ -93,20 +93,16 @@ class Axis:
         """The first start of an interval at or after a time."""
         return self.start(self.number(time - 1) + 1)
 
+    @lru_cache(maxsize=4)  # noqa: B019 - the series of a store mostly share one grid, and each has two seasons
     def phases(self, numbers: range, period: int, clock: str) -> Array:
         """Each interval's place in a season of `period` points. Whole days keep to the local clock. Read-only."""
-        return _phases(self, numbers, period, clock)
-
-
-@lru_cache(maxsize=4)  # the series of a store mostly share one grid, and each has two seasons
-def _phases(axis: Axis, numbers: range, period: int, clock: str) -> Array:
-    places = np.arange(numbers.start, numbers.stop)
-    if axis.interval < DAY and period * axis.interval % DAY == 0 and (axis.interval <= HOUR or clock != axis.zone):
-        times = axis.starts(places)
-        places = (times + offsets(times, clock)) // axis.interval
-    places %= period
-    places.flags.writeable = False
-    return places
+        places = np.arange(numbers.start, numbers.stop)
+        if self.interval < DAY and period * self.interval % DAY == 0 and (self.interval <= HOUR or clock != self.zone):
+            times = self.starts(places)
+            places = (times + offsets(times, clock)) // self.interval
+        places %= period
+        places.flags.writeable = False
+        return places
 
 
 def _commonest(values: Array) -> int:

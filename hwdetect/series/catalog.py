@@ -118,12 +118,9 @@ class Catalog:
         """Whether a series is counted from traffic. Such a one hides a ready-made one of its name."""
         return key not in self.ready_made or self._is_counted(key)
 
-    def is_gauge(self, key: Key) -> bool:
-        """Whether a ready-made series holds readings of a level or a rate, and not amounts."""
-        return key in self._gauges
-
     @cached_property
-    def _gauges(self) -> set[Key]:
+    def gauges(self) -> set[Key]:
+        """The ready-made series that hold readings of a level or a rate, and not amounts."""
         return ready_made.gauges(self.store)
 
     def whole_of(self, key: Key) -> Key:

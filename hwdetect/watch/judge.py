@@ -52,11 +52,6 @@ class Findings(NamedTuple):
     ready_made: set[Key]
     are_provisional: bool = False  # they are a stand-in's, and a replay is on its way
 
-    @classmethod
-    def of_nothing(cls, now: int) -> "Findings":
-        """Those where there is nothing to judge."""
-        return cls(now, [], [], set())
-
 
 class _Replayed(NamedTuple):
     """What an errand brings back."""

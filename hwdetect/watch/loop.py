@@ -124,23 +124,10 @@ def _open_feeds(path: str | None, store: Store, reading: ReadOptions, options: O
             port.close()
 
 
-class _Pace:
+def _end_of_rest(step_began: float) -> float:
     """After a slow step, the feeds get as long again, so that they keep up."""
-
-    def __init__(self) -> None:
-        self._rest_until = 0.0
-
-    @property
-    def is_resting(self) -> bool:
-        return time.monotonic() < self._rest_until
-
-    @contextmanager
-    def stepping(self) -> Iterator[None]:
-        began = time.monotonic()
-        yield
-        took = time.monotonic() - began
-        if took > _SLOW_STEP:
-            self._rest_until = time.monotonic() + took
+    took = time.monotonic() - step_began
+    return step_began + 2 * took if took > _SLOW_STEP else 0.0
 
 
 def watch(path: str | None, options: Options, emit: Emit, stopped: Callable[[], bool]) -> None:
@@ -165,7 +152,7 @@ def watch(path: str | None, options: Options, emit: Emit, stopped: Callable[[], 
         watcher = Watch(store, options, tell, post, errands)
         feeds = stack.enter_context(_open_feeds(path, store, reading, options))
         publisher.note_feeds(feeds)
-        pace = _Pace()
+        rest_until = 0.0
         has_ended = final = False
         while not (final or stopped()):
             for feed in feeds:
@@ -174,9 +161,10 @@ def watch(path: str | None, options: Options, emit: Emit, stopped: Callable[[], 
             publisher.note_feeds(feeds)
             has_ended = any(feed.ended for feed in feeds)
             final = has_ended or (once and path != STDIN)
-            if final or not pace.is_resting:
-                with pace.stepping():
-                    watcher.step(final=final, hears=silence_is_real(feeds))
+            if final or time.monotonic() >= rest_until:
+                began = time.monotonic()
+                watcher.step(final=final, hears=silence_is_real(feeds))
+                rest_until = _end_of_rest(began)
                 publisher.publish(watcher, final)
     if has_ended:
         log.log(logging.INFO if once else logging.WARNING, "Standard input has ended, so nothing more is watched.")

@@ -65,13 +65,14 @@ class _Recording:
     def read(self, files: list[Path], reception: Reception) -> str | None:
         """Count the flows of some files. Returns what is wrong with any of them."""
         damage = None
+        printed = self.reader.printed
         for path in files:
-            before = self.reader.flows_printed
+            before = printed.count
             try:
                 self.extractor.count(path.name, self.reader.read_file(str(path)))
             except DamagedInputError as error:
                 damage = f"a file of the collector is damaged, as a full disk would leave it: {error}"
-            reception.note_file(self.reader.facts, has_flows=self.reader.flows_printed > before)
+            reception.note_file(printed.facts, has_flows=printed.count > before)
         return damage
 
 

@@ -18,8 +18,6 @@ def _number(name: str) -> int:
 
 
 class Spool:
-    """The folder in which the collector's closed files wait."""
-
     def __init__(self, folder: Path, stored: list[str]) -> None:
         """`stored` names the files of the last commit, which a kill may have left behind."""
         self._folder = folder

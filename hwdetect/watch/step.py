@@ -109,7 +109,7 @@ class Watch:
         with self._store.reading():
             selection = self._wanted.selection(now)
         if selection is None:  # nothing of what is watched is in the store
-            self._agree_with(Findings.of_nothing(now), final)
+            self._agree_with(Findings(now, found=[], stretches=[], ready_made=set()), final)
             return
         has_work_left = self._judge.needs_a_step or self._refitter.fitting.is_back or self._pruner.planning.is_back
         last_situation = self._situation

@@ -192,7 +192,7 @@ def test_the_more_parts_are_watched_the_further_each_must_stray():
 
     def line(service, parts):
         chosen = replace(model, service=service, facts=model.facts | {"parts": parts})
-        return Monitor(chosen, Rule()).advance(whole).alert_upper[-1]
+        return Monitor(chosen, Rule()).judge(whole).verdicts().alert_upper[-1]
 
     assert line("http", 512) == line("10.7.0.0/24:in", 64) < line("10.7.0.0/24:in", 512) < line("10.7.0.0/24:in", 4096)
 

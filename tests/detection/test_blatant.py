@@ -132,7 +132,7 @@ def test_there_is_none_over_next_to_nothing(rng, unit):
     values[AT - 2 * DAY :] = 1
     values[AT] = 30
     whole = series((values - (unit < 1)) * unit, 300, T0 // 300)
-    assert not Monitor(fitted(whole), Rule()).advance(whole).alert[AT]
+    assert not Monitor(fitted(whole), Rule()).judge(whole).verdicts().alert[AT]
 
 
 def test_an_outage_that_is_also_a_record_sets_none(rng):

@@ -116,7 +116,7 @@ def test_the_line_that_is_drawn_is_the_line_that_alerts(rng, metric, rule, kind,
     values = eventful(rng, 30, 48) + (kind != "auto")
     values[-1] = 1e9
     whole = as_series(values, metric, 1800)
-    found = Monitor(fitted(whole, 14 * 48, model=kind, classic=classic), rule).advance(whole)
+    found = Monitor(fitted(whole, 14 * 48, model=kind, classic=classic), rule).judge(whole).verdicts()
     judged = found.state == JUDGED
     beyond = (whole.values > found.alert_upper).astype(int) - (whole.values < found.alert_lower)
     assert found.alert[judged].any() and (beyond == found.alert)[judged].all()

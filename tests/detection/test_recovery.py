@@ -63,7 +63,7 @@ def check(seed, model):
         return
 
     def verdicts(values):
-        return Monitor(fit, Rule(), lines=False).advance(as_series(values, step=step))
+        return Monitor(fit, Rule(), lines=False).judge(as_series(values, step=step)).verdicts()
 
     day = slice(told.settled, told.settled + told.per_day)
     off = np.abs(np.log((verdicts(told.values).expected[day] + 1) / told.usual[day]))

@@ -45,12 +45,12 @@ def test_neither_a_preview_nor_a_copy_moves_a_monitor(whole, rule, options):
         saved = monitor.saved()
         before = frozen(saved)
         preview = monitor.preview(some)
-        of_copy = monitor.copy().advance(some)
+        of_copy = monitor.copy().judge(some).verdicts()
         monitor.copy().restore(Monitor(model, rule).saved())
         assert frozen(monitor.saved()) == before
 
-        monitor.advance(some)
-        expected = plain.advance(some)
+        monitor.judge(some)
+        expected = plain.judge(some).verdicts()
         assert frozen(saved) == before
         assert_same(preview.verdicts(), expected)
         assert_same(of_copy, expected)

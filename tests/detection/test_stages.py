@@ -36,11 +36,11 @@ def test_a_saved_monitor_goes_on_as_if_it_had_not_stopped(seed, kind, classic, c
     whole = as_series(eventful(np.random.default_rng(seed), 30, 24) + 1, step=3600)
     model, rule = fitted(whole, 14 * 24, model=kind, classic=classic), Rule(window="2/3")
     first, second = Monitor(model, rule), Monitor(model, rule)
-    first.advance(whole.cut(0, cut))
+    first.judge(whole.cut(0, cut))
     saved = first.saved()
-    first.advance(whole.cut(cut, len(whole)))
+    first.judge(whole.cut(cut, len(whole)))
     second.restore({name: part if name == "arrays" else json.loads(json.dumps(part)) for name, part in saved.items()})
-    resumed, at_once = second.advance(whole.cut(cut, len(whole))), Monitor(model, rule).advance(whole)
+    resumed, at_once = second.judge(whole.cut(cut, len(whole))).verdicts(), Monitor(model, rule).judge(whole).verdicts()
     for name in ("expected", "alert_upper", "alert_lower", "score", "alert", "holding", "reason", "since"):
         assert_array_equal(getattr(resumed, name), getattr(at_once, name)[cut:], name)
 

@@ -40,14 +40,14 @@ def test_a_refit_whose_span_begins_in_a_flood_judges_the_time_before_it_as_ever(
     values[10 * DAY - HOUR : 10 * DAY + HOUR] *= 100
     whole = as_series(values)
     model = fitted(whole.cut(10 * DAY, len(whole)), 20 * DAY)
-    alerts = Monitor(model, Rule()).advance(whole).alert
+    alerts = Monitor(model, Rule()).judge(whole).verdicts().alert
     assert np.flatnonzero(alerts).tolist() == [*range(10 * DAY - HOUR, 10 * DAY + HOUR)]
 
 
 def test_a_series_that_has_grown_since_its_first_day_opens_with_no_incident(rng):
     whole = as_series(noisy(rng, wave(30) * np.linspace(1, 2.5, 30 * DAY), 0.005))
     model = fitted(whole.cut(16 * DAY, len(whole)))
-    assert not Monitor(model, Rule()).advance(whole).alert[:DAY].any()
+    assert not Monitor(model, Rule()).judge(whole).verdicts().alert[:DAY].any()
 
 
 @pytest.mark.parametrize("factor", [100, 0.01])
@@ -55,7 +55,7 @@ def test_a_stored_model_that_starts_far_off_finds_its_series(rng, factor):
     whole = as_series(noisy(rng, wave(15)))
     model = fitted(whole)
     model.arrays["start"][LEVEL] *= np.sqrt(factor)
-    verdicts = Monitor(model, Rule()).advance(whole)
+    verdicts = Monitor(model, Rule()).judge(whole).verdicts()
     assert verdicts.expected[2 * DAY :] == pytest.approx(wave(13), rel=0.15) and not verdicts.alert[2 * DAY :].any()
 
 

@@ -55,7 +55,7 @@ class Run:
 
     def __init__(self, values, metric="value", step=STEP, trained=TRAINED, rule=None, **options):
         whole = as_series(values, metric, step)
-        self.verdicts = Monitor(fitted(whole, trained, **options), rule or Rule()).advance(whole)
+        self.verdicts = Monitor(fitted(whole, trained, **options), rule or Rule()).judge(whole).verdicts()
         found = [((i.start - T0) // step, (i.end - T0) // step, i.side) for i in incidents_of(marks_of(self.verdicts))]
         self.incidents = sorted(incident for incident in found if incident[1] > trained)
         self.rises = [(start, end) for start, end, side in self.incidents if side > 0]

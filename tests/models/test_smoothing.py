@@ -22,7 +22,7 @@ SEEDS = st.integers(0, 1000)
 
 def judged(values, rule=None, **options):
     whole = series(values)
-    return Monitor(fit_model(whole, FitOptions(**options), "UTC"), rule or Rule("band", m=2)).advance(whole)
+    return Monitor(fit_model(whole, FitOptions(**options), "UTC"), rule or Rule("band", m=2)).judge(whole).verdicts()
 
 
 @given(st.sampled_from(["additive", "multiplicative"]), SHARE, SHARE, SHARE, SEEDS)
@@ -100,7 +100,7 @@ def test_no_look_ahead(which, rule, seed, cut):
     """Nothing before a point depends on it or on what follows, and neither does its own band."""
     one, other = eventful(seed), eventful(seed)
     other[cut:] = 5000
-    first, second = (Monitor(MODELS[which], rule).advance(series(values)) for values in (one, other))
+    first, second = (Monitor(MODELS[which], rule).judge(series(values)).verdicts() for values in (one, other))
     for name, reach in (("expected", 1), ("lower", 1), ("upper", 1), ("score", 0), ("alert", 0)):
         assert_array_equal(getattr(first, name)[: cut + reach], getattr(second, name)[: cut + reach])
 
@@ -108,8 +108,8 @@ def test_no_look_ahead(which, rule, seed, cut):
 @given(st.sampled_from(list(MODELS)), RULES, SEEDS, st.lists(st.integers(0, 576), max_size=4))
 def test_a_series_in_parts_gets_the_verdicts_of_the_whole(which, rule, seed, cuts):
     whole, monitor, edges = series(eventful(seed)), Monitor(MODELS[which], rule), [0, *sorted(cuts), 576]
-    parts = [monitor.advance(whole.cut(a, b)) for a, b in itertools.pairwise(edges)]
-    at_once = Monitor(MODELS[which], rule).advance(whole)
+    parts = [monitor.judge(whole.cut(a, b)).verdicts() for a, b in itertools.pairwise(edges)]
+    at_once = Monitor(MODELS[which], rule).judge(whole).verdicts()
     for name in ("expected", "upper", "score", "alert", "holding"):
         assert_array_equal(np.concatenate([getattr(part, name) for part in parts]), getattr(at_once, name))
 

@@ -85,9 +85,9 @@ def test_a_few_counts_are_never_far_and_gaps_do_not_end_a_run():
         whole = as_series(values, step=HOUR)
         model = fitted(whole, 96, classic=True, model="additive", alpha=0, beta=0, gamma=0)
         monitor, resumed = Monitor(model, Rule(k=1e9)), Monitor(model, Rule(k=1e9))
-        monitor.advance(whole.cut(0, 110))
+        monitor.judge(whole.cut(0, 110))
         resumed.restore(monitor.saved())
-        resumed.advance(whole.cut(110, len(whole)))
+        resumed.judge(whole.cut(110, len(whole)))
         return resumed.straying.latest
 
     assert strays(np.r_[[1] * 100, [9] * 30]) is None
@@ -110,7 +110,7 @@ def test_a_point_inside_the_band_is_no_incident_however_high_it_scores(cli):
 def stray_of(values, step, trained):
     whole = series(values, step, T0 // step)
     monitor = Monitor(fitted(whole, trained, classic=True, model="additive", alpha=0, beta=0, gamma=0), Rule(k=1e9))
-    monitor.advance(whole)
+    monitor.judge(whole)
     return monitor.straying.latest
 
 
@@ -130,7 +130,7 @@ def test_an_episode_that_stays_open_without_alerts_is_no_straying():
     values[3 * DAY] = 0
     whole = as_series(values)
     monitor = Monitor(fitted(whole, 3 * DAY), Rule(accept_after="3d"))
-    verdicts = monitor.advance(whole)
+    verdicts = monitor.judge(whole).verdicts()
     assert verdicts.holding[3 * DAY + 1 : 4 * DAY + 8 * 12].all() and monitor.straying.latest is None
 
 

@@ -21,7 +21,7 @@ LEVEL, TREND = VALUES[:24].mean(), (VALUES[24:48] - VALUES[:24]).sum() / 24**2
 
 def ours(kind, values=VALUES, beta=BETA):
     options = FitOptions(kind, alpha=ALPHA, beta=beta, gamma=GAMMA, classic=True)
-    return Monitor(fit_model(series(values), options, "UTC"), Rule("band", m=2)).advance(series(values))
+    return Monitor(fit_model(series(values), options, "UTC"), Rule("band", m=2)).judge(series(values)).verdicts()
 
 
 def test_sutrianis_table_to_the_printed_digit_and_every_search_as_good():

@@ -70,7 +70,7 @@ class Exporters:
         self._implied_rates: dict[str, int] = {}
         self._known = [_Exporter("", Lateness(), Sampler())]
         self._numbers = {"": UNNAMED}
-        self._last_rates: Mapping[str, LastRate] = {}
+        self.last_rates: Mapping[str, LastRate] = {}  # as the store knows them. Set before any row
         self._copies = Copies(limits.EXPORTERS + 1)
         self._held: Records | None = None
         self._heard_at = np.zeros(limits.EXPORTERS + 1)  # on the monotonic clock
@@ -83,10 +83,6 @@ class Exporters:
         self.notes = RowRemarks()
         self.unscaled: dict[str, Unscaled] = defaultdict(Unscaled)  # by exporter
 
-    def inherit(self, last_rates: Mapping[str, LastRate]) -> None:
-        """Take what the store knows, before any row."""
-        self._last_rates = last_rates
-
     def _number(self, text: str, rows: int) -> int:
         halves = read_address(text)
         address = "" if halves == UNKNOWN or text == "0.0.0.0" else address_text(*halves)
@@ -95,7 +91,7 @@ class Exporters:
                 self._warnings.add("", "many", rows, f"are from exporters beyond the limit of {limits.EXPORTERS:,}")
                 return UNNAMED
             self._numbers[address] = len(self._known)
-            self._known.append(_Exporter(address, Lateness(), Sampler(self._last_rates.get(address, NO_RATE))))
+            self._known.append(_Exporter(address, Lateness(), Sampler(self.last_rates.get(address, NO_RATE))))
         return self._numbers[address]
 
     def numbers(self, texts: list[str], which: Array) -> Array:

@@ -65,8 +65,8 @@ class _Printed(Nfdump):
     def __init__(self, nfdump: Program) -> None:
         super().__init__()
         self.header = Header(",", list(_tokens(nfdump)))
-        self.facts = Facts()  # of the file that is being read
-        self.count = 0  # flows
+        self.facts = Facts()  # of the file that was read last
+        self.count = 0  # flows, held ones included. Its "No matching flows" is a line, but no flow
         self.unheard: set[str] = set()  # the exporters whose rates, if they state any, the collector has ignored
 
     def _times(self, columns: Columns, dates: TimeColumn, names: tuple[str, ...]) -> Times:
@@ -131,19 +131,9 @@ class NfcapdReader(FlowLogReader):
 
     def __init__(self, options: ReadOptions) -> None:
         self._nfdump = program("nfdump")
-        self._printed = _Printed(self._nfdump)
-        super().__init__(options, self._printed)
+        self.printed = _Printed(self._nfdump)
+        super().__init__(options, self.printed)
         self._pieces = tempfile.NamedTemporaryFile(prefix="hwdetect-")  # noqa: SIM115
-
-    @property
-    def facts(self) -> Facts:
-        """What the last file that was read says of itself."""
-        return self._printed.facts
-
-    @property
-    def flows_printed(self) -> int:
-        """How many nfdump has printed, held ones included. Its "No matching flows" is a line, but no flow."""
-        return self._printed.count
 
     def prepare(self, piece: bytes) -> Iterator[Prepared]:
         self._pieces.write(piece)
@@ -167,8 +157,8 @@ class NfcapdReader(FlowLogReader):
 
     def read_file(self, path: str) -> Iterator[Batch]:
         """Read a whole file. Several may follow one another, as one log."""
-        self._printed.facts = Facts.of(path, self._nfdump)
-        if self.facts.header.needs_zstd and not self._nfdump.has_zstd:
+        self.printed.facts = Facts.of(path, self._nfdump)
+        if self.printed.facts.header.needs_zstd and not self._nfdump.has_zstd:
             raise HwdetectError(
                 f"it is compressed with zstd, which this nfdump, version {self._nfdump.version_text}, cannot read. "
                 "Install one whose `nfdump -V` names ZSTD."
@@ -180,7 +170,7 @@ class NfcapdReader(FlowLogReader):
     def flush(self) -> Iterator[Batch]:
         """Also name a collector that may have ignored a sampling rate."""
         yield from super().flush()
-        if unheard := sorted(self._printed.unheard & self.unscaled):
+        if unheard := sorted(self.printed.unheard & self.unscaled):
             self.advice = [
                 "nfcapd 1.7.1 ignores the standard ways to state a sampling rate in NetFlow 9 and IPFIX, so the flows "
                 f"from {unheard[0]} count as unsampled. Give --sampling N, or --sampling 1 if they are; or collect "

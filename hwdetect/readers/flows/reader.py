@@ -83,7 +83,7 @@ class FlowLogReader(TextReader):
     def inherit(self, inherited: Inherited) -> None:
         """The exporters' last sampling rates."""
         if self._exporters:
-            self._exporters.inherit(inherited.rates)
+            self._exporters.last_rates = inherited.rates
 
     def parse(self, lines: bytes) -> Iterator[Prepared]:
         """Each row that cannot be read is counted, and the rest go on."""

@@ -109,14 +109,14 @@ def _read(sheet: Sheet, column: int, options: ReadOptions, chosen: bool) -> Cand
     times = TimeColumn(options.date_order)
     times.extend(texts)
     try:
-        instants = times.instants(zone)[which]
+        instants, local = (distinct[which] for distinct in times.instants(zone))
     except HwdetectError as error:
         raise HwdetectError(f"in {sheet.title(column)}, {error}") from None
     if bare and not named:
         low, high = _PLAUSIBLE if len(sample[0]) in (4, 8) else _PLAUSIBLE_EPOCH
         if not (_acts_like_time(instants) and low < np.median(instants) < high and (len(sample[0]) > 8 or not column)):
             return None
-    return Candidate(column, instants, times.local()[which], not bare, stated=times.stated_offsets(), clock=clock)
+    return Candidate(column, instants, local, not bare, stated=times.stated_offsets(), clock=clock)
 
 
 def _refusal(sheet: Sheet, column: int | None) -> HwdetectError:
