@@ -1,5 +1,6 @@
 """The experiment of Adhani et al.: train on two weeks, forecast the third, and call each point normal or not."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,15 @@ from hwdetect.detection.bayes import after_normal
 from hwdetect.errors import HwdetectError
 from hwdetect.models.fitting import fit_model, forecaster
 from hwdetect.models.model_choice import TooLittleHistoryError
+from hwdetect.options.commands import Options
 from hwdetect.options.fit import FitOptions
-from hwdetect.options.general import Selection
+from hwdetect.options.general import Selection, Training
+from hwdetect.options.rule import Rule
 from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import Series
 
-PAPERS_OPTIONS = FitOptions(model="additive", loss="mape", classic=True)
+_PAPERS_OPTIONS = FitOptions(model="additive", loss="mape", classic=True)
 _KS = np.arange(31) / 10
 _ASSUMED = 0.5  # the paper's P(B|A)
 
@@ -62,26 +65,25 @@ def experiment(series: Series, split: int, options: FitOptions, clock: str, k: f
     }
 
 
-def experiments(
-    catalog: Catalog, selection: Selection, interval: int | None, options: FitOptions, k: float | None
-) -> list[dict[str, Any]]:
+def experiments(catalog: Catalog, options: Options) -> list[dict[str, Any]]:
     """A row for each series and each run of three calendar weeks."""
+    selection = options[Selection]
+    wishes = _PAPERS_OPTIONS if options[FitOptions] == FitOptions() else options[FitOptions]
     wanted = []
     rows = []
     for key in catalog.keys(selection.services, selection.metric):
         if selection.metric or key[1] in ("sessions", "value"):
-            axis = catalog.axis(key, interval or max(HOUR, catalog.axis(key).interval))
+            axis = catalog.axis(key, options[Training].seconds or max(HOUR, catalog.axis(key).interval))
             wanted.append((key, axis, catalog.extent(key, axis)))
     for series in catalog.load(wanted):
         weeks = Axis.aligned(WEEK, catalog.zone, 0)
         numbers = np.arange(weeks.number(series.edges[0]), weeks.number(series.edges[-1] - 1) + 2)
         places = np.searchsorted(series.times, weeks.starts(numbers)).tolist()
         for start, split, end in zip(places, places[2:], places[3:], strict=False):
-            if np.isfinite(series.usable[split:end]).any():
-                try:
-                    rows.append(experiment(series.cut(start, end), split - start, options, catalog.zone, k))
-                except TooLittleHistoryError:
-                    continue
+            if not np.isfinite(series.usable[split:end]).any():
+                continue
+            with suppress(TooLittleHistoryError):
+                rows.append(experiment(series.cut(start, end), split - start, wishes, catalog.zone, options[Rule].k))
     if not rows:
         raise HwdetectError("Adhani's experiment needs data in three calendar weeks in a row. Ingest more.")
     return rows

@@ -1,4 +1,4 @@
-"""A fit of a store: the models that the options ask for take the place of the last."""
+"""The models that a command's options ask for: `fit` keeps them in place of the last, and `evaluate` scores them."""
 
 from hwdetect.analysis.stray_warnings import warn_of_strays_in_training
 from hwdetect.errors import UsageError
@@ -7,7 +7,7 @@ from hwdetect.models.training import fit_models, job_again, run_jobs, window_of
 from hwdetect.options.commands import Options
 from hwdetect.options.fit import FitCommand, FitOptions
 from hwdetect.options.general import Clock, Grid, Place, Selection, Training
-from hwdetect.replay.stored_models import all_stored, chosen, keep
+from hwdetect.replay.stored_models import all_stored, chosen, chosen_with_spares, keep
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.misspellings import warn_of_idle_tables
 from hwdetect.store import open_store
@@ -18,11 +18,7 @@ def _fit_again(catalog: Catalog, options: Options) -> list[Model]:
         if one.keyword in options.given:
             raise UsageError(f"--again takes each model's last options. Leave out {one.flag}, or --again.")
     selection = options[Selection]
-    held = all_stored(catalog.store)
-    last = chosen(held, catalog, selection)
-    if not selection.services:
-        last += [model for model in held if model.service == NEWCOMER and selection.metric in (None, model.metric)]
-    jobs = [job_again(model, catalog) for model in last]
+    jobs = [job_again(model, catalog) for model in chosen_with_spares(all_stored(catalog.store), catalog, selection)]
     return run_jobs(catalog, jobs, window_of(catalog, selection, options[Training]), named=bool(selection.services))
 
 
@@ -41,3 +37,12 @@ def fit_and_keep(options: Options) -> tuple[list[Model], str]:
             warn_of_strays_in_training(catalog, models)
         keep(store, models, replacing=None if again else selection)
     return models, catalog.zone
+
+
+def models_to_score(catalog: Catalog, options: Options) -> list[Model]:
+    """The stored ones, unless there are none or the options ask for others. Nothing is stored."""
+    asks_for_others = options[FitOptions] != FitOptions() or options[Training] != Training()
+    if not asks_for_others and (held := all_stored(catalog.store)):
+        return chosen(held, catalog, options[Selection])
+    models = fit_models(catalog, options[Selection], options[Training], options[FitOptions])
+    return [model for model in models if model.service != NEWCOMER]

@@ -1,24 +1,15 @@
 """`hwdetect evaluate`."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import click
 
 from hwdetect.commands._options import Command
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
-from hwdetect.options.fit import FitOptions
-from hwdetect.options.general import Period, Selection, Training
+from hwdetect.options.general import Period
 from hwdetect.options.results import Scoring
 from hwdetect.options.rule import Rule
 from hwdetect.rendering import layouts
 from hwdetect.rendering.table import Table
-
-if TYPE_CHECKING:
-    from hwdetect.models.model import Model
-    from hwdetect.series.catalog import Catalog
 
 
 @click.command("evaluate", cls=Command)
@@ -49,7 +40,9 @@ def command(options: Options) -> None:
 
 def evaluate(options: Options, several: bool = False) -> list[Table]:
     """The table that is named, or else the forecasts' errors. If `several` will do, labels add the alerts' scores."""
+    from hwdetect.analysis.adhani import experiments
     from hwdetect.analysis.alert_scores import AlertScores
+    from hwdetect.analysis.fits import models_to_score
     from hwdetect.analysis.forecast_errors import compare_models, forecast_errors
     from hwdetect.models.model import of_rates
     from hwdetect.rendering.scores_table import scores_table
@@ -59,8 +52,8 @@ def evaluate(options: Options, several: bool = False) -> list[Table]:
     horizon = options[Scoring].horizon
     with open_catalog(options) as catalog:
         if name == "adhani":
-            return [_adhani(catalog, options)]
-        models = _models_to_score(catalog, options)
+            return [layouts.ADHANI.of_rows(experiments(catalog, options), catalog.zone)]
+        models = models_to_score(catalog, options)
         if name == "models":
             return [layouts.COMPARISON.of_rows(compare_models(catalog, of_rates(models), horizon), catalog.zone)]
         if name and name != "forecasts":
@@ -71,23 +64,3 @@ def evaluate(options: Options, several: bool = False) -> list[Table]:
             scores = AlertScores(catalog, models, options[Rule], options[Period])
             tables += [scores_table(scores, one, catalog.zone) for one in ("attacks", "tradeoff", "alerts")]
         return tables
-
-
-def _models_to_score(catalog: Catalog, options: Options) -> list[Model]:
-    """The stored ones, unless there are none or the options ask for others. Nothing is stored."""
-    from hwdetect.models.model import NEWCOMER
-    from hwdetect.models.training import fit_models
-    from hwdetect.replay.stored_models import all_stored, stored_models
-
-    if options[FitOptions] == FitOptions() and options[Training] == Training() and all_stored(catalog.store):
-        return stored_models(catalog, options[Selection])
-    models = fit_models(catalog, options[Selection], options[Training], options[FitOptions])
-    return [model for model in models if model.service != NEWCOMER]
-
-
-def _adhani(catalog: Catalog, options: Options) -> Table:
-    from hwdetect.analysis.adhani import PAPERS_OPTIONS, experiments
-
-    wishes = PAPERS_OPTIONS if options[FitOptions] == FitOptions() else options[FitOptions]
-    rows = experiments(catalog, options[Selection], options[Training].seconds, wishes, options[Rule].k)
-    return layouts.ADHANI.of_rows(rows, catalog.zone)

@@ -1,20 +1,11 @@
 """`hwdetect prune`."""
 
-from __future__ import annotations
-
-from dataclasses import replace
-from typing import TYPE_CHECKING
-
 import click
 
 from hwdetect.commands._options import Command
 from hwdetect.errors import UsageError, log
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Place, Rehearsal, Retention
-from hwdetect.options.rule import FILTERS, Rule
-
-if TYPE_CHECKING:
-    from hwdetect.store import Store
 
 
 @click.command("prune", cls=Command)
@@ -30,7 +21,7 @@ def command(options: Options) -> None:
       hwdetect prune --keep 90d
     """
     from hwdetect.incidents.quantities import with_prefix
-    from hwdetect.replay.pruning import KeepsTooLittleError, carry_out, plan_prune
+    from hwdetect.replay.pruning import KeepsTooLittleError, carry_out, plan_prune, rule_for_prune
     from hwdetect.store import open_store
     from hwdetect.store.pruning import give_space_back
 
@@ -40,7 +31,7 @@ def command(options: Options) -> None:
     with open_store(path, upgrade=not options[Rehearsal].dry_run) as store:
         before = path.stat().st_size
         try:
-            plan = plan_prune(store, options[Retention].seconds, _rule(store, options))
+            plan = plan_prune(store, options[Retention].seconds, rule_for_prune(store, options))
         except KeepsTooLittleError as error:
             log.warning("%s", error)
             return
@@ -55,15 +46,3 @@ def command(options: Options) -> None:
     after = path.stat().st_size
     if plan or after < before:
         log.info("The store went from %s to %s.", with_prefix(before, "B"), with_prefix(after, "B"))
-
-
-def _rule(store: Store, options: Options) -> Rule:
-    """That of the last `watch`, so that incidents stay as they were told; but for what the user sets for `prune`."""
-    from hwdetect.store.database import BOOKMARK
-
-    with store.reading():
-        watched = store.setting(BOOKMARK, {}).get("rule", {})
-    own = vars(options[Rule])
-    default = vars(Rule())
-    left_open = {name for name in own if own[name] == default[name]} - options.given - set(FILTERS)
-    return replace(options[Rule], **{name: value for name, value in watched.items() if name in left_open})

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from hwdetect.arrays import Array
@@ -15,15 +16,17 @@ from hwdetect.incidents.talkers import Talkers
 from hwdetect.models.model import NEWCOMER, Model
 from hwdetect.models.model_choice import TooLittleHistoryError
 from hwdetect.models.training import fit_models
+from hwdetect.options.commands import Options
 from hwdetect.options.fit import FitOptions
 from hwdetect.options.general import Selection, Training
-from hwdetect.options.rule import Rule
+from hwdetect.options.rule import FILTERS, Rule
 from hwdetect.replay.checkpoints import State, packed
 from hwdetect.replay.replay import BEGINNING, Replay, base_state, basis_of, catalog_after
 from hwdetect.replay.saved_incidents import Archived, archive
 from hwdetect.replay.stored_models import all_stored, with_newcomers
 from hwdetect.series.catalog import Catalog
 from hwdetect.store import Store, checkpoints, pruning, sources
+from hwdetect.store.database import BOOKMARK
 from hwdetect.store.fullness import Fullness
 from hwdetect.store.present import present
 
@@ -130,6 +133,16 @@ def _with_what_was_learned(store: Store, plan: Plan, base: State) -> Plan | None
         incidents=[Archived(incident, evidence_if_possible(incident, talkers)) for incident in closed],
         spared_hours=_spared_hours(replay),
     )
+
+
+def rule_for_prune(store: Store, options: Options) -> Rule:
+    """That of the last `watch`, so that incidents stay as they were told; but for what the user sets for `prune`."""
+    with store.reading():
+        watched = store.setting(BOOKMARK, {}).get("rule", {})
+    own = vars(options[Rule])
+    default = vars(Rule())
+    left_open = {name for name in own if own[name] == default[name]} - options.given - set(FILTERS)
+    return replace(options[Rule], **{name: value for name, value in watched.items() if name in left_open})
 
 
 def plan_prune(store: Store, keep: int, rule: Rule) -> Plan | None:

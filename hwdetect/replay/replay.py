@@ -29,7 +29,7 @@ from hwdetect.models.model import NEWCOMER, Model
 from hwdetect.options.general import Selection
 from hwdetect.options.rule import Rule
 from hwdetect.replay.checkpoints import SeriesState, State, identity, unpacked
-from hwdetect.replay.stored_models import chosen, newcomers
+from hwdetect.replay.stored_models import chosen_with_spares, newcomers
 from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog
 from hwdetect.series.series import Key, Series
@@ -134,8 +134,7 @@ class Replay:
     @classmethod
     def of_store(cls, catalog: Catalog, held: list[Model], selection: Selection, rule: Rule, state: State) -> "Replay":
         """That of a selection's stored models, and of the models for newcomers."""
-        spares = [model for model in held if model.service == NEWCOMER and selection.metric in (None, model.metric)]
-        return cls(catalog, chosen(held, catalog, selection) + ([] if selection.services else spares), rule, state)
+        return cls(catalog, chosen_with_spares(held, catalog, selection), rule, state)
 
     def _monitor(self, catalog: Catalog, model: Model) -> Monitor:
         rule = self.rule.within(catalog.scopes(model.service)) if self.rule.overrides else self.rule

@@ -93,6 +93,12 @@ def chosen(held: list[Model], catalog: Catalog, selection: Selection) -> list[Mo
     return sorted(models, key=lambda one: (order[one.service], (*_METRIC_ORDER, one.metric).index(one.metric)))
 
 
+def chosen_with_spares(held: list[Model], catalog: Catalog, selection: Selection) -> list[Model]:
+    """The same; and unless it names services, the models for those that are yet to come."""
+    spares = [model for model in held if model.service == NEWCOMER and selection.metric in (None, model.metric)]
+    return chosen(held, catalog, selection) + ([] if selection.services else spares)
+
+
 def stored_models(catalog: Catalog, selection: Selection | None = None) -> list[Model]:
     """The stored models of some series, or of all."""
     return chosen(all_stored(catalog.store), catalog, selection or Selection())

@@ -1,6 +1,7 @@
 """Sources and their blocks: writing, finding and removing them."""
 
 import json
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from hwdetect.counts.packing import pack, unpack
 from hwdetect.counts.source import Delay, Source
 from hwdetect.counts.spans import FAR, seconds_within
 from hwdetect.counts.tables import ALL
+from hwdetect.errors import HwdetectError
 from hwdetect.options.networks import Network
 from hwdetect.store import checkpoints
 from hwdetect.store.database import Store
@@ -59,6 +61,21 @@ def find(store: Store, where: str = "1", parameters: Sequence[Any] = ()) -> list
 def with_id(store: Store, number: int) -> Source | None:
     """One source, unless it has been forgotten."""
     return next(iter(find(store, "id = ?", (number,))), None)
+
+
+def named(store: Store, held: list[Source], name: str, path: str) -> Source:
+    """The one that a user means by an id, a path or a file's name. `path` is what the name would be as a path."""
+    known = stamp_of(store, path)
+    found = (
+        [source for source in held if name == str(source.id)]
+        or [source for source in held if source.path == path or (known and source.id == known.source)]
+        or [source for source in held if os.path.basename(source.path) == name]
+    )
+    if not found:
+        raise HwdetectError(f"The store has no source '{name}'. `hwdetect sources` lists them.")
+    if len(found) > 1:
+        raise HwdetectError(f"{len(found)} sources are called '{name}': give an id. `hwdetect sources` lists them.")
+    return found[0]
 
 
 def newest(store: Store, count: int) -> list[Source]:
