@@ -89,3 +89,10 @@ def test_a_name_and_a_zone_that_are_given_win_over_the_series_own():
     points = hwdetect.detect(values, table="points", name="given", tz="Europe/Oslo")
     assert set(points.service) == {"given"}
     assert str(points.timestamp.dt.tz) == "Europe/Oslo"
+
+
+@pytest.mark.parametrize(("name", "keyword"), [("fit", "interval"), ("report", "accept_after")])
+@pytest.mark.parametrize("duration", [3600, pd.Timedelta(hours=1)])
+def test_a_duration_that_is_no_text_is_refused_by_name(name, keyword, duration):
+    with pytest.raises(hwdetect.HwdetectError, match=f"--{keyword.replace('_', '-')}: .* Write it like 30s"):
+        getattr(hwdetect, name)(**{keyword: duration})

@@ -112,9 +112,8 @@ class Overridable(Group):
         return replace(self, overrides={}, **changed)
 
 
-def check_duration(text: str | None, flag: str) -> None:
-    """Refuse text that is given and is no duration."""
+def seconds_in(duration: object, flag: str) -> int:
+    """The seconds of an option's duration, or 0 if it is not given."""
     from hwdetect.clock import parse_duration
 
-    if text is not None:
-        parse_duration(text, flag)
+    return 0 if duration is None else parse_duration(str(duration), flag)

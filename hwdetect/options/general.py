@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hwdetect.errors import HwdetectError, UsageError
 from hwdetect.options.choices import Metric
-from hwdetect.options.declarations import Group, check_duration, option, repeated
+from hwdetect.options.declarations import Group, option, repeated, seconds_in
 
 When = str | datetime | None
 
@@ -60,9 +60,7 @@ class Retention(Group):
 
     @property
     def seconds(self) -> int:
-        from hwdetect.clock import parse_duration
-
-        return parse_duration(self.keep or "", "--keep")
+        return seconds_in(self.keep, "--keep")
 
 
 @dataclass(frozen=True)
@@ -94,14 +92,12 @@ class Grid(Group):
     interval: str | None = option(None, "The time that a point covers. By default, what suits the history.", "5m")
 
     def check(self) -> None:
-        check_duration(self.interval, "--interval")
+        seconds_in(self.interval, "--interval")
 
     @property
     def seconds(self) -> int | None:
         """The interval, if one is given."""
-        from hwdetect.clock import as_duration
-
-        return as_duration(self.interval) if self.interval else None
+        return seconds_in(self.interval, "--interval") or None
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from hwdetect.errors import UsageError
 from hwdetect.options.choices import SEVERITIES, Direction, RuleKind, SeverityName
-from hwdetect.options.declarations import Overridable, check_duration, option
+from hwdetect.options.declarations import Overridable, option, seconds_in
 
 LONGEST_WINDOW = 1000
 FILTERS = ("direction", "min_severity")  # the options that can also choose among the incidents of pruned time
@@ -29,7 +29,7 @@ class Rule(Overridable):
     min_bytes: float | None = option(None, "In place of --min-size, for bytes.", "N")
 
     def check(self) -> None:
-        check_duration(self.accept_after, "--accept-after")
+        seconds_in(self.accept_after, "--accept-after")
         for flag, size in (("size", self.min_size), ("packets", self.min_packets), ("bytes", self.min_bytes)):
             if size is not None and not 0 <= size < math.inf:
                 raise UsageError(f"--min-{flag} must be a number, 0 or more.")
@@ -49,9 +49,7 @@ class Rule(Overridable):
     @property
     def accept_seconds(self) -> int:
         """How long traffic is out of bounds before it becomes the new normal."""
-        from hwdetect.clock import parse_duration
-
-        return parse_duration(self.accept_after, "--accept-after")
+        return seconds_in(self.accept_after, "--accept-after")
 
     @property
     def least_severity(self) -> int:

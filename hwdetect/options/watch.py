@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from hwdetect.errors import UsageError
-from hwdetect.options.declarations import Group, check_duration, option, repeated
+from hwdetect.options.declarations import Group, option, repeated, seconds_in
 
 
 class Address(NamedTuple):
@@ -41,8 +41,8 @@ class Watching(Group):
     page: str | None = option(None, "Keep the last week's HTML report in this file.", "FILE")
 
     def check(self) -> None:
-        check_duration(self.refit, "--refit")
-        check_duration(self.grace, "--grace")
+        seconds_in(self.refit, "--refit")
+        seconds_in(self.grace, "--grace")
 
     @property
     def addresses(self) -> dict[str, Address]:
