@@ -23,7 +23,7 @@ def scores(model: Model, series: Series, horizon: int | str | None) -> dict[str,
     split = model.end - series.first
     if horizon is not None:
         series = series.cut(0, split + model.facts.get("lead", 0) + horizon_points(horizon, model))
-    observed = np.where(series.partial, np.nan, series.usable)
+    observed = series.usable_if_complete
     period = max(model.periods)
     naive = seasonal_naive(observed, period)[split:]
     naive_far = seasonal_naive(np.r_[observed[:split], np.full(len(naive), np.nan)], period)[split:]

@@ -47,7 +47,7 @@ class Paths(NamedTuple):
 
 def look_ahead(model: Model, training: Series, horizon: int, method: str = "recurrent", level: float = 95) -> Ahead:
     """The points after the training series, with intervals that should hold `level` percent of them."""
-    observed = np.where(training.partial, np.nan, training.usable)
+    observed = training.usable_if_complete
     with np.errstate(all="ignore"):
         if model.classic or model.kind == "ssa" or np.isfinite(observed).sum() < _LEAST_POINTS:
             return _by_formula(model, training, observed, horizon, method, level)

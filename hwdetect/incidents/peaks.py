@@ -172,5 +172,5 @@ def followed(history: bytes, series: Series) -> tuple[bytes, Stretch]:
     days = np.frombuffer(state, _DAY, _REMEMBERED + 1)
     hours = np.frombuffer(state, "<f8", offset=days_bytes)
     peaks = np.empty(len(series), _PEAKS)
-    follow_peaks(np.where(series.partial | series.excused, np.nan, series.values), series.edges, days, hours, peaks)
+    follow_peaks(series.usable_if_complete, series.edges, days, hours, peaks)
     return bytes(state), Stretch(series, peaks)

@@ -60,8 +60,7 @@ class Model:
 
     def scaled(self, series: Series) -> Array:
         """The values that it learns from, on its own scale. Only the papers' equations learn from partial intervals."""
-        values = series.usable if self.classic else np.where(series.partial, np.nan, series.usable)
-        return self.transform.forward(values)
+        return self.transform.forward(series.usable if self.classic else series.usable_if_complete)
 
     def values(self, scaled: Array) -> Array:
         """Expected values on the series' own scale. Only the papers' equations may go below zero."""

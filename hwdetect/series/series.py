@@ -56,6 +56,11 @@ class Series:
         """The values that may be judged and learned from."""
         return np.where(self.excused, np.nan, self.values)
 
+    @property
+    def usable_if_complete(self) -> Array:
+        """The same, without the partial intervals."""
+        return np.where(self.partial | self.excused, np.nan, self.values)
+
     def phases(self, period: int, clock: str) -> Array:
         """Each point's place in a season."""
         return self.axis.phases(range(self.first, self.first + len(self)), period, clock)
