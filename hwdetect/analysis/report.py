@@ -8,7 +8,7 @@ from typing import Any
 from hwdetect.analysis.inventory import span_of
 from hwdetect.analysis.stray_warnings import strays_of, warn_of_strays
 from hwdetect.clock import ALWAYS, Span, as_duration, iso_time, spell_duration
-from hwdetect.detection.summary import summary_of
+from hwdetect.detection.bayes import summary_of
 from hwdetect.detection.tuning import LEARNING_POINTS
 from hwdetect.detection.verdicts import Verdicts
 from hwdetect.errors import log

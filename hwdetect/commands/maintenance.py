@@ -40,9 +40,8 @@ def add(start: str, end: str, services: tuple[str, ...], note: str, every: str |
     from hwdetect.counts.tables import ALL
     from hwdetect.ingestion.inputs import storable
     from hwdetect.series.catalog import Catalog
-    from hwdetect.series.maintenance import PERIODS
     from hwdetect.store import maintenance, open_store
-    from hwdetect.store.maintenance import Window
+    from hwdetect.store.maintenance import PERIODS, Window
 
     with open_store(options[Place].path) as store, store.writing():
         catalog = Catalog(store, options[Clock].zone)

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from hwdetect.arrays import Array
+from hwdetect.clock import format_duration
+from hwdetect.detection.verdicts import JUDGED, LEARNING, Verdicts
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 _NEWTON_STEPS = 10  # enough for eight digits and more
@@ -94,3 +96,21 @@ def given_truth(alert: Array, attack: Array) -> dict[str, Any]:
         "p_attack_given_alert": _share(caught, alerts),
         "p_attack_given_no_alert": _share(attacks - caught, len(alert) - alerts),
     }
+
+
+def summary_of(verdicts: Verdicts, shown: slice, labelled: bool = False) -> dict[str, Any]:
+    """The counts and probabilities of some points. With labels, also those of alerts against attacks."""
+    model = verdicts.model
+    judged = verdicts.state[shown] == JUDGED
+    alert = verdicts.alert[shown] != 0
+    row = {
+        "service": model.service,
+        "metric": model.metric,
+        "model": model.kind,
+        "interval": format_duration(model.axis.interval),
+        "points": int(judged.sum()),
+        "anomalies": int(alert.sum()),
+        "learning": int((verdicts.state[shown] == LEARNING).sum()),
+    }
+    truth = given_truth(alert[judged], verdicts.series.attacks[shown][judged] > 0) if labelled else {}
+    return row | after_normal(alert, judged) | truth

@@ -16,7 +16,6 @@ from hwdetect.options.commands import Options
 from hwdetect.options.general import Clock, Place
 from hwdetect.series.axis import Axis
 from hwdetect.series.counted import counted_series
-from hwdetect.series.maintenance import occurrences
 from hwdetect.series.misspellings import hint, meant
 from hwdetect.series.ready_made import ReadyMadeSeries
 from hwdetect.series.series import OF_ONE_HOST, VOLUMES, Key, Series, one_host_metric
@@ -232,7 +231,8 @@ class Catalog:
     def excused(self, service: str, edges: Array) -> Array:
         """Which of some intervals meet a window of maintenance."""
         windows = [window for window in self._windows if window.service in (None, service) or service == ALL]
-        spans = [span for window in windows for span in occurrences(window, Span(int(edges[0]), int(edges[-1])))]
+        extent = Span(int(edges[0]), int(edges[-1]))
+        spans = [span for window in windows for span in maintenance.occurrences(window, extent)]
         return seconds_within(merged(np.array(spans)), edges) > 0 if spans else np.zeros(len(edges) - 1, bool)
 
     def _resample(self, key: Key, axis: Axis, numbers: range) -> Series:

@@ -6,9 +6,9 @@ import numpy as np
 
 from hwdetect.arrays import Array
 from hwdetect.clock import DAY
+from hwdetect.counts.counters import increases
 from hwdetect.counts.tables import TRAFFIC_METRICS
 from hwdetect.series.axis import Axis
-from hwdetect.series.counters import increases
 from hwdetect.series.series import COMPLETE
 from hwdetect.store.ready_made import Stored
 

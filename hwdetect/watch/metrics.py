@@ -9,7 +9,7 @@ from typing import Any
 
 from hwdetect.analysis.exporter_health import Health
 from hwdetect.clock import ALWAYS, HOUR
-from hwdetect.detection.summary import summary_of
+from hwdetect.detection.bayes import summary_of
 from hwdetect.errors import HwdetectError
 from hwdetect.options.watch import Address
 from hwdetect.rendering.prometheus import (

@@ -7,8 +7,7 @@ from datetime import UTC, datetime
 import pytest
 
 from hwdetect.clock import Span, iso_time
-from hwdetect.series.maintenance import occurrences
-from hwdetect.store.maintenance import Window
+from hwdetect.store.maintenance import Window, occurrences
 from tests.build import DAY, HOUR, T0, iso
 from tests.history import ATTACKER, BACKUP, days, flood, listed
 

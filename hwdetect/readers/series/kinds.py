@@ -7,7 +7,7 @@ import numpy as np
 
 from hwdetect.arrays import Array, count_distinct
 from hwdetect.clock import DAY
-from hwdetect.counts.counter_readings import without_stray_readings
+from hwdetect.counts.counters import without_stray_readings
 from hwdetect.counts.tables import TRAFFIC_METRICS
 
 COUNT = "count"

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from hwdetect import limits
-from hwdetect.counts.counter_readings import without_stray_readings
+from hwdetect.counts.counters import without_stray_readings
 from tests.build import HOUR, T0, daily, iso, write
 
 LEVELS = daily(3).round().astype(int).tolist()

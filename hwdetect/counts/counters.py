@@ -1,4 +1,4 @@
-"""The readings of a cumulative counter that cannot be true."""
+"""Cumulative counters: the readings that cannot be true, and how much a counter rose."""
 
 import numpy as np
 
@@ -8,6 +8,9 @@ _FAR = 10  # times the usual rise
 _FAR_AT_FIRST = 1000
 _LONGEST_RUN = 12  # of strays that are not zeros
 _WRAP = 2**32
+_WIDTHS = (2**32, 2**64)
+_NEIGHBOURS = 6  # on each side
+_PLAUSIBLE = 1.5  # times their fastest pace
 
 
 def _is_a_wrap(steps: Array, fall: int) -> bool:
@@ -47,3 +50,25 @@ def without_stray_readings(readings: Array) -> Array:
     result = readings.copy()
     result[known[is_stray]] = np.nan
     return result
+
+
+def increases(times: Array, readings: Array, step: int) -> Array:
+    """At each reading, the rise since the last, scaled to `step` seconds so that late or missed polls make no spike.
+
+    A fall is a wrap if that gives about the pace of its neighbours. Otherwise it is a restart, and the rise is unknown.
+    """
+    readings = without_stray_readings(readings)
+    result = np.full(len(readings), np.nan)
+    known = np.flatnonzero(np.isfinite(readings))
+    if len(known) < 2:
+        return result
+    before = readings[known][:-1]
+    rises = np.diff(readings[known])
+    seconds = np.diff(times[known])
+    paces = np.pad(rises / seconds, _NEIGHBOURS)
+    for fall in np.flatnonzero(rises < 0).tolist():
+        fastest = paces[fall : fall + 2 * _NEIGHBOURS + 1].max()
+        wrapped = rises[fall] + next((width for width in _WIDTHS if before[fall] < width), np.inf)
+        rises[fall] = wrapped if wrapped <= _PLAUSIBLE * fastest * seconds[fall] else np.nan
+    result[known[1:]] = rises * step / seconds
+    return result.round() if (before % 1 == 0).all() else result
