@@ -95,7 +95,8 @@ def eventful(seed):
     return values
 
 
-@given(st.sampled_from(list(MODELS)), RULES, SEEDS, st.integers(336, 570))
+@pytest.mark.parametrize("which", MODELS, ids=str)
+@given(RULES, SEEDS, st.integers(336, 570))
 def test_no_look_ahead(which, rule, seed, cut):
     """Nothing before a point depends on it or on what follows, and neither does its own band."""
     one, other = eventful(seed), eventful(seed)
@@ -105,7 +106,8 @@ def test_no_look_ahead(which, rule, seed, cut):
         assert_array_equal(getattr(first, name)[: cut + reach], getattr(second, name)[: cut + reach])
 
 
-@given(st.sampled_from(list(MODELS)), RULES, SEEDS, st.lists(st.integers(0, 576), max_size=4))
+@pytest.mark.parametrize("which", MODELS, ids=str)
+@given(RULES, SEEDS, st.lists(st.integers(0, 576), max_size=4))
 def test_a_series_in_parts_gets_the_verdicts_of_the_whole(which, rule, seed, cuts):
     whole, monitor, edges = series(eventful(seed)), Monitor(MODELS[which], rule), [0, *sorted(cuts), 576]
     parts = [monitor.judge(whole.cut(a, b)).verdicts() for a, b in itertools.pairwise(edges)]
