@@ -20,9 +20,9 @@ from hwdetect.clock import ALWAYS, DAY, MINUTE, Span, parse_instant
 from hwdetect.counts.tables import ALL
 from hwdetect.incidents.scorecard import BIN, attacks_of
 from hwdetect.options.commands import Options
-from hwdetect.options.general import Place
+from hwdetect.options.general import Place, Selection
 from hwdetect.options.rule import Rule
-from hwdetect.replay.stored_models import stored_models
+from hwdetect.replay.stored_models import all_stored, chosen
 from hwdetect.series.catalog import open_catalog
 
 TRAINED_UNTIL = "1998-06-15"
@@ -73,7 +73,7 @@ class Darpa:
             hwdetect.fit(store=self._store, train_until=TRAINED_UNTIL, classic=classic)
             self._classic = classic
         with open_catalog(Options(Place(self._store))) as catalog:
-            report = Report(catalog, stored_models(catalog), Rule(direction="up"))
+            report = Report(catalog, chosen(all_stored(catalog.store), catalog, Selection()), Rule(direction="up"))
             return self._score([Alarm.of(incident) for incident in report.incidents])
 
     def peer(self, verdicts: Peer) -> Score:

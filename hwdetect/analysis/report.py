@@ -41,7 +41,7 @@ def newest_of(catalog: Catalog, models: list[Model]) -> int:
     extents = {(model.axis, catalog.extent(model.key, model.axis)) for model in models}
     ends = [(axis.start(numbers.stop), axis) for axis, numbers in extents if numbers]
     if catalog.present.ahead:
-        return max((min(end, catalog.last_interval_end(axis)) for end, axis in ends), default=ALWAYS.start)
+        return max((min(end, axis.round_up(catalog.present.time)) for end, axis in ends), default=ALWAYS.start)
     return max((end for end, _ in ends), default=ALWAYS.start)
 
 

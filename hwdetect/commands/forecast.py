@@ -31,9 +31,9 @@ def forecast(options: Options) -> Iterator[Table]:
     """The stored models' forecasts of rates, which are made for as long as this is open."""
     from hwdetect.analysis import forecasts
     from hwdetect.models.model import of_rates
-    from hwdetect.replay.stored_models import stored_models
+    from hwdetect.replay.stored_models import all_stored, chosen
     from hwdetect.series.catalog import open_catalog
 
     with open_catalog(options) as catalog:
-        rates = of_rates(stored_models(catalog, options[Selection]))
+        rates = of_rates(chosen(all_stored(catalog.store), catalog, options[Selection]))
         yield layouts.FORECAST.of_chunks(forecasts.forecast(catalog, rates, options[Forecasting]), catalog.zone)

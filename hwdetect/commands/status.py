@@ -6,6 +6,7 @@ from hwdetect.commands._options import Command
 from hwdetect.commands._output import results
 from hwdetect.options.commands import Options
 from hwdetect.options.general import Clock, Place
+from hwdetect.rendering import layouts
 
 
 @click.command("status", cls=Command)
@@ -20,12 +21,18 @@ def command(options: Options) -> None:
       hwdetect status
     """
     from hwdetect.analysis.status import status_of
-    from hwdetect.rendering.status import exporters_table, write_status
+    from hwdetect.rendering.table_writers import write_sentences
     from hwdetect.store import open_store
 
     with results(options) as out, open_store(options[Place].watched_path, create=True) as store, store.reading():
         status = status_of(store, options[Clock].zone)
-        if out.format == "table":
-            write_status(status, out.stream)
-        else:
-            out.table(exporters_table(status))
+        exporters = layouts.EXPORTERS.of_rows([one._asdict() for one in status.exporters], status.zone)
+        if out.format != "table":
+            out.table(exporters)
+            return
+        write_sentences(status.watch, out.stream, break_on_hyphens=False)
+        if status.exporters:
+            out.stream.write("\n")
+            out.table(exporters)
+        out.stream.write("\n")
+        write_sentences(status.details, out.stream, break_on_hyphens=False)

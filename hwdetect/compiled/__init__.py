@@ -4,11 +4,8 @@ Importing numba and loading a function from its cache takes half a second, which
 walking five million packets. So numba compiles a kernel once, to plain machine code, and later runs
 load that code through llvmlite alone. Calls release the GIL, so threads spread kernels over cores.
 
-A kernel is an ordinary function under `@Kernel`. It may call other plain functions of this package, which have
-no default arguments.
-It takes C-contiguous arrays, numbers and named tuples of those, allocates nothing, raises nothing
-and returns an integer. With NUMBA_BOUNDSCHECK=1 it runs under numba with every index checked.
-If building or loading the machine code fails, kernels run under plain numba, with one note.
+If building or loading the machine code fails, kernels run under plain numba, with one note. With NUMBA_BOUNDSCHECK=1
+they do so with every index checked. docs/architecture.md says how to write a kernel.
 """
 
 from hwdetect.compiled.bundle import Bundle, Form, Layout

@@ -7,15 +7,15 @@ from hwdetect.arrays import Array
 _FAR = 10  # times the usual rise
 _FAR_AT_FIRST = 1000
 _LONGEST_RUN = 12  # of strays that are not zeros
-_WRAP = 2**32
-_WIDTHS = (2**32, 2**64)
+WRAP = 2**32
+_WIDTHS = (WRAP, 2**64)
 _NEIGHBOURS = 6  # on each side
 _PLAUSIBLE = 1.5  # times their fastest pace
 
 
 def _is_a_wrap(steps: Array, fall: int) -> bool:
     """In a flood, a counter of 32 bits may wrap at every other poll. Then it keeps the pace of a step beside it."""
-    rise = steps[fall] + _WRAP
+    rise = steps[fall] + WRAP
     beside = steps[max(fall - 1, 0) : fall + 2]
     return bool(((rise / 2 < beside) & (beside < 2 * rise)).any())
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 from functools import lru_cache
 from typing import NamedTuple
 
-from hwdetect.clock import HOUR, Span
+from hwdetect.clock import HOUR, MINUTE, Span
 from hwdetect.counts.tables import Role
 from hwdetect.incidents.activity import in_all_roles
 from hwdetect.incidents.marks import Mark
@@ -55,7 +55,7 @@ class CulpritFinder:
         """A party's usual amount is that of the hour before, and at most what was expected of the series in all."""
         during = whole_minutes(mark.span)
         length = during.end - during.start
-        calm_until = whole_minutes(Span(began, began)).start
+        calm_until = began // MINUTE * MINUTE
         calm = max(HOUR, length)
         usual = self._usual(mark.key, Span(calm_until - calm, calm_until))
         most_usual = mark.expected * length / mark.seconds

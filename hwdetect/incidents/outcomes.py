@@ -66,7 +66,7 @@ def _counted_until(incident: Incident, catalog: Catalog) -> int:
 
 def _read_until(key: Key, axis: Axis, catalog: Catalog) -> int:
     """When a ready-made series ends, misdated points aside."""
-    end = min(axis.start(catalog.extent(key, axis).stop), catalog.last_interval_end(axis))
+    end = min(axis.start(catalog.extent(key, axis).stop), axis.round_up(catalog.present.time))
     return max(end, catalog.present.time - _GIVEN_UP_AFTER)
 
 

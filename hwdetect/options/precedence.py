@@ -9,7 +9,7 @@ from typing import Any
 from hwdetect.errors import UsageError
 from hwdetect.files import is_private
 from hwdetect.options.commands import GROUPS, Options, options_of
-from hwdetect.options.configuration import BY_NAME, EVERYWHERE, OVERRIDABLE, Configuration, Setting, keys_of
+from hwdetect.options.configuration import BY_NAME, EVERYWHERE, Configuration, Setting, keys_of
 from hwdetect.options.declarations import Group, Overridable
 from hwdetect.options.general import Place
 from hwdetect.options.rule import FILTERS, Rule
@@ -125,7 +125,7 @@ def options_from(command: str, by_scope: Mapping[str, Settings]) -> Options:
     groups = []
     for kind in GROUPS[command]:
         group = _group(kind, settings)
-        if kind in OVERRIDABLE and isinstance(group, Overridable):
+        if isinstance(group, Overridable):
             for own in scopes.values():
                 _group(kind, settings | own)
             overrides = {scope: fields for scope, own in scopes.items() if (fields := kind.fields_of(_values(own)))}

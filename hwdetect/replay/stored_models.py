@@ -97,8 +97,3 @@ def chosen_with_spares(held: list[Model], catalog: Catalog, selection: Selection
     """The same; and unless it names services, the models for those that are yet to come."""
     spares = [model for model in held if model.service == NEWCOMER and selection.metric in (None, model.metric)]
     return chosen(held, catalog, selection) + ([] if selection.services else spares)
-
-
-def stored_models(catalog: Catalog, selection: Selection | None = None) -> list[Model]:
-    """The stored models of some series, or of all."""
-    return chosen(all_stored(catalog.store), catalog, selection or Selection())

@@ -140,10 +140,6 @@ class Catalog:
         times = self.ready_made_series(key).times
         return np.column_stack([times, times + 1])
 
-    def last_interval_end(self, axis: Axis) -> int:
-        """When the interval that holds the present ends."""
-        return axis.round_up(self.present.time)
-
     def newest(self, keys: Iterable[Key]) -> int:
         """When the data of these series ends, misdated rows aside."""
         end = max((int(spans[-1, 1]) for spans in map(self.captured, keys) if len(spans)), default=0)
@@ -181,7 +177,7 @@ class Catalog:
         if shared not in self._extents:
             if len(spans) and not is_volume and spans is self.traffic.coverage(ALL, "sessions"):
                 spans = np.r_[spans, self.traffic.ends[-1:]]
-            if self.traffic.has_logs:  # a row's traffic may lie before the time that its log covers
+            if self.traffic.logs:  # a row's traffic may lie before the time that its log covers
                 spans = merged(np.r_[spans, self.traffic.ends])
             self._extents[shared] = self._extent(key, spans, axis, window)
         return self._extents[shared]

@@ -82,6 +82,6 @@ def counted_series(
             partial=gaps_in(traffic.complete(service, metric)).partial,
             excused=excused_in[service],
             attacks=sums[rows[service, "attacks"]] if labels else no_attacks,
-            uncovered=gaps.uncovered if traffic.has_logs else None,
+            uncovered=gaps.uncovered if traffic.logs else None,
             sampling=traffic.sampling,
         )

@@ -183,7 +183,7 @@ class Traffic:
     def complete(self, service: str, metric: str) -> Array:
         """`coverage`, without the last moments before each gap: a flow log had not yet written all their rows."""
         spans = self.coverage(service, metric)
-        logs = self._logs_by_end
+        logs = self.logs
         if not logs or not len(spans):
             return spans
         by_volume = metric in ("packets", "bytes")
@@ -200,13 +200,9 @@ class Traffic:
         return [int(seconds_within(self.complete(ALL, metric), np.array(span))[0]) for metric in ("sessions", "bytes")]
 
     @cached_property
-    def _logs_by_end(self) -> list[Source]:
+    def logs(self) -> list[Source]:
+        """The sources that say how late their rows are written, in the order in which they end."""
         return sorted((source for source in self.sources.values() if source.delays), key=lambda one: one.last_nanos)
-
-    @property
-    def has_logs(self) -> bool:
-        """Whether any source says how late its rows are written."""
-        return bool(self._logs_by_end)
 
     @cached_property
     def ends(self) -> Array:

@@ -11,7 +11,7 @@ from typing import Protocol
 from hwdetect.counts.block import Block, joined
 from hwdetect.counts.exporters import Slot, summed
 from hwdetect.counts.source import Extract, Inherited
-from hwdetect.errors import HwdetectError
+from hwdetect.errors import FatalError, HwdetectError
 from hwdetect.ingestion.extraction import Extractor
 from hwdetect.ingestion.inputs import STDIN
 from hwdetect.ingestion.remarks import Messages
@@ -20,7 +20,6 @@ from hwdetect.readers.base import EmptyFileError, ForeignFileError
 from hwdetect.readers.formats import reader_for
 from hwdetect.readers.stream import Decompressor
 from hwdetect.store import Store, admission, exporters, seams, sources
-from hwdetect.store.database import StoreError
 
 _OPENING_BYTES = 256
 _SNIFFED_BYTES = 1 << 16
@@ -139,7 +138,7 @@ class Pipe:
             self._read_until(time.monotonic() + wait)
             if self.ended or follower.offset > before or follower.is_holding:
                 follower.commit(last=self.ended)
-        except StoreError:
+        except FatalError:
             raise
         except HwdetectError as error:
             follower.commit()

@@ -3,14 +3,13 @@
 import os
 import time
 
-from hwdetect.errors import HwdetectError, log
+from hwdetect.errors import FatalError, HwdetectError, log
 from hwdetect.ingestion.inputs import Input, list_inputs, storable
 from hwdetect.ingestion.remarks import Remarks
 from hwdetect.ingestion.run import FAILED, PASSED_OVER, Outcome, ingest_inputs
 from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.stream import PIECE_BYTES
 from hwdetect.store import Store
-from hwdetect.store.database import StoreError
 from hwdetect.watch.feeds import Follower
 
 _IDLE = 120  # seconds without growth, after which a file is let go
@@ -64,7 +63,7 @@ class Folder:
             if self._stamps.get(item.path) != item.stamp:
                 try:
                     self._read_on(item, may_grow=item is newest or item.path in self._stamps)
-                except StoreError:
+                except FatalError:
                     raise
                 except (HwdetectError, OSError):  # an ordinary ingest reads it, or says what is wrong
                     whole.append(item)
@@ -119,7 +118,7 @@ class Folder:
             if follower.offset:
                 follower.feed(b"")
             follower.commit(last=True)
-        except StoreError:
+        except FatalError:
             raise
         except HwdetectError as error:
             log.warning("%s: %s", follower.path, error)

@@ -52,11 +52,12 @@ def _check(path: str | None, options: Options) -> None:
 
 
 class _Publisher:
-    """What `status` reads, the log of the exporters, and the gauges and the HTML report if they are asked for."""
+    """The lines, what `status` reads, the exporters' log, and the gauges and the HTML report if they are asked for."""
 
-    def __init__(self, store: Store, options: Options, errands: Errands, stack: ExitStack) -> None:
+    def __init__(self, store: Store, options: Options, emit: Emit, errands: Errands, stack: ExitStack) -> None:
         watching = options[Watching]
         self._store = store
+        self._emit = emit
         self._interval = options[Grid].seconds or DEFAULT_INTERVAL
         self._run: watch_runs.Run | None = None
         self._exporter_log = ExporterLog(store)
@@ -66,8 +67,9 @@ class _Publisher:
             self._metrics = MetricsServer(parse_address(watching.metrics, "--metrics"))
             stack.callback(self._metrics.close)
 
-    def note_news(self) -> None:
-        """A line has been printed."""
+    def tell(self, line: Line) -> None:
+        """Print a line. The HTML report is then out of date."""
+        self._emit(line)
         if self._html:
             self._html.note_news()
 
@@ -140,16 +142,11 @@ def watch(path: str | None, options: Options, emit: Emit, stopped: Callable[[], 
         store = stack.enter_context(open_store(options[Place].path, create=True))
         reading = with_remembered(store, options[ReadOptions])
         errands = Errands(store)
-        publisher = _Publisher(store, options, errands, stack)
+        publisher = _Publisher(store, options, emit, errands, stack)
         guard = stack.enter_context(guarded(store))
         post = stack.enter_context(_posting(Post(store, receivers), guard, stopped))
         stack.enter_context(errands.background())
-
-        def tell(line: Line) -> None:
-            emit(line)
-            publisher.note_news()
-
-        watcher = Watch(store, options, tell, post, errands)
+        watcher = Watch(store, options, publisher.tell, post, errands)
         feeds = stack.enter_context(_open_feeds(path, store, reading, options))
         publisher.note_feeds(feeds)
         rest_until = 0.0

@@ -14,11 +14,10 @@ from pyarrow import csv, json
 from hwdetect import limits
 from hwdetect.arrays import Array
 from hwdetect.readers.flows.cells import Text
-from hwdetect.readers.flows.columns import Numbers
+from hwdetect.readers.flows.columns import FieldPath, Numbers
 
 _POOL = pa.system_memory_pool()
 _TYPES = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_(), list: pa.list_(pa.string())}
-Path = tuple[str, ...]  # of a field in a JSON object
 
 
 class Split(NamedTuple):
@@ -80,7 +79,7 @@ def split_delimited(lines: bytes, delimiter: str, width: int, wanted: Mapping[st
     return Split(columns, len(table), misfits)
 
 
-def _fields(types: Mapping[Path, type]) -> list[Any]:
+def _fields(types: Mapping[FieldPath, type]) -> list[Any]:
     fields = []
     for name in dict.fromkeys(path[0] for path in types):
         inner = {path[1:]: kind for path, kind in types.items() if path[0] == name}
@@ -88,7 +87,7 @@ def _fields(types: Mapping[Path, type]) -> list[Any]:
     return fields
 
 
-def split_json(lines: bytes, types: Mapping[Path, type], paths: Mapping[str, Sequence[Path]]) -> Split | None:
+def split_json(lines: bytes, types: Mapping[FieldPath, type], paths: Mapping[str, Sequence[FieldPath]]) -> Split | None:
     """Columns by name, each from the first of its paths that any row has. None if a line does not fit the types."""
     try:
         table = json.read_json(

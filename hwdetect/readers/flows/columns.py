@@ -19,6 +19,7 @@ _EMPTY = ("", "-", "(empty)")
 _NANOS_DIGITS = 19  # of a time after 2001
 _LARGEST_SECONDS = 10**11  # an epoch count above this is in a smaller unit
 CellReader = Callable[[str], int]
+FieldPath = tuple[str, ...]  # the keys that lead to a field of a JSON object
 
 
 class Numbers(NamedTuple):

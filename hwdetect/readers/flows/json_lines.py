@@ -10,14 +10,13 @@ import numpy as np
 from hwdetect import limits
 from hwdetect.arrays import Array
 from hwdetect.readers.base import DamagedInputError
-from hwdetect.readers.flows.columns import Columns, text_of
+from hwdetect.readers.flows.columns import Columns, FieldPath, text_of
 from hwdetect.readers.flows.delimited import Unread
 
 _SAMPLED = 8  # lines that show whether a log spells a field as text or as a number
 _LOTS = 16  # lines that Arrow refuses are tried again in this many lots,
 _FEW_LINES = 256  # down to so few, which Python then reads
 _FLAT_OBJECT = re.compile(rb"\{[^{}]*\}")
-Path = tuple[str, ...]
 
 
 def parsed(line: str | bytes) -> dict[str, Any] | None:
@@ -29,12 +28,12 @@ def parsed(line: str | bytes) -> dict[str, Any] | None:
     return value if isinstance(value, dict) else None
 
 
-def _paths(name: str) -> list[Path]:
+def _paths(name: str) -> list[FieldPath]:
     """`id.orig_h` may be spelled so, or be nested, or be `id_orig_h`."""
     return [(name,), tuple(name.split(".")), (name.replace(".", "_"),)] if "." in name else [(name,)]
 
 
-def _at(row: Any, path: Path) -> Any:
+def _at(row: Any, path: FieldPath) -> Any:
     for key in path:
         row = row.get(key) if isinstance(row, dict) else None
     return row
@@ -61,13 +60,13 @@ def _line_by_line(lines: list[bytes], numbers: Array, fields: Mapping[str, type]
         yield Columns({name: text_of(cells) for name, cells in columns.items() if any(cells)}, numbers[sound])
 
 
-def _schema(lines: bytes, fields: Mapping[str, type]) -> tuple[dict[Path, type], dict[str, list[Path]]]:
+def _schema(lines: bytes, fields: Mapping[str, type]) -> tuple[dict[FieldPath, type], dict[str, list[FieldPath]]]:
     """The types of the paths to look at, and each field's paths.
 
     The first lines may show which way a field is spelled, and that it has text for a number or a number for text.
     """
     rows = [row for line in lines[: 1 << 14].split(b"\n")[:_SAMPLED] if (row := parsed(line))]
-    types: dict[Path, type] = {}
+    types: dict[FieldPath, type] = {}
     paths = {}
     for name, usual in fields.items():
         found = ((path, value) for path in _paths(name) for row in rows if (value := _at(row, path)) is not None)

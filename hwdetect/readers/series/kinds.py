@@ -7,7 +7,7 @@ import numpy as np
 
 from hwdetect.arrays import Array, count_distinct
 from hwdetect.clock import DAY
-from hwdetect.counts.counters import without_stray_readings
+from hwdetect.counts.counters import WRAP, without_stray_readings
 from hwdetect.counts.tables import TRAFFIC_METRICS
 
 COUNT = "count"
@@ -26,7 +26,6 @@ _NEGATIVES_A_STRAY = 100
 _MOST_FALLS = 0.4  # of a counter's steps. One of 32 bits may wrap every few polls
 _LEAST_POINTS = 5  # to tell a counter that has a counter's name,
 _LEAST_UNNAMED = 24  # and one that has not
-_WRAP = 2**32
 
 
 class Finding(NamedTuple):
@@ -44,7 +43,7 @@ def _climbs(values: Array) -> bool:
     rises = steps[steps > 0]
     if values.min() < 0 or len(rises) < len(steps) / 10:
         return False
-    wrapped = falls & (values[:-1] < _WRAP) & (steps + _WRAP <= 2 * rises.max())
+    wrapped = falls & (values[:-1] < WRAP) & (steps + WRAP <= 2 * rises.max())
     resets = falls & ~wrapped
     restarted = values[1:][resets] <= np.maximum(values[:-1][resets] / 2, rises.max())
     return bool(falls.mean() < _MOST_FALLS and resets.sum() <= max(len(steps) / 50, 1) and restarted.all())

@@ -96,9 +96,6 @@ class Post:
         for courier in self._couriers:
             courier.start()
 
-    def __bool__(self) -> bool:
-        return bool(self._receivers)
-
     @property
     def reaches_people(self) -> bool:
         return any(receiver.is_for_people for receiver in self._receivers)

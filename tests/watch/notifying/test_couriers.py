@@ -102,7 +102,7 @@ def test_people_and_programs_get_their_own_lines_as_soon_as_they_are_woken(store
     post.close()
     assert [sent.line["id"] for sent in (*person.taken, *program.taken)] == [1, 2, -1, -2]
     assert not any(isinstance(thread, Courier) for thread in threading.enumerate())
-    assert post and post.reaches_people and not Post(store, []) and not Post(store, []).reaches_people
+    assert post.reaches_people and not Post(store, []).reaches_people
 
 
 def test_a_store_keeps_its_keys_and_another_has_others(store):
