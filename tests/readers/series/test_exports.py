@@ -4,6 +4,7 @@ import json
 import subprocess
 import zipfile
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -284,3 +285,99 @@ def test_a_workbook_is_refused_for_its_true_extent(cli, monkeypatch, limit, old,
     path = workbook(lambda xml: xml.replace(old, new))
     monkeypatch.setattr(limits, limit, 1000)
     assert "limit of" in cli("ingest", path, code=1).err
+
+
+def xport(rows, step=HOUR):
+    meta = f"<start>{T0 + HOUR}</start><step>{step}</step><legend><entry>in</entry><entry>out</entry></legend>"
+    return f"<xport><meta>{meta}</meta><data>{rows}</data></xport>"
+
+
+ROW = "<row><v>1</v><v>2</v></row>"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('<!DOCTYPE xport [<!ENTITY a "1">]>' + xport(ROW * 3), "it declares entities"),
+        (xport(ROW * 3)[:-20], "its XML is damaged or cut short"),
+        (xport(ROW * 3, step="hourly"), "its XML is damaged or cut short"),
+        (xport(ROW + "<row><v>1</v></row>"), "do not have a value for each entry of its legend"),
+        (xport(""), "it holds no rows"),
+        ('{"status": "error", "errorType": "timeout", "error": "too slow"}', "error, and no series: too slow"),
+        ('{"data": {"resultType": "matrix", "result": []}}', "it holds no rows"),
+        ('{"data": {"resultType": "matrix", "result": [{"metr', "its JSON is damaged or cut short"),
+        ('{"data": {"resultType": "matrix", "result": [{"metric": {}}]}}', "JSON of an unknown shape"),
+        ('{"meta": {"legend": ["in"]}, "data": 5}', "JSON of an unknown shape"),
+    ],
+    ids=[
+        "entities",
+        "half of the XML",
+        "a step that is no number",
+        "a short row",
+        "XML without rows",
+        "a query that failed",
+        "a query that matched nothing",
+        "half of the JSON",
+        "a result without values",
+        "data that is no list",
+    ],
+)
+def test_an_export_that_went_wrong_is_refused_with_the_cause(cli, text, cause):
+    assert cause in cli("ingest", write("s", text), code=1).err
+
+
+def test_a_long_answer_of_prometheus_may_be_all_on_one_line(cli):
+    result = [{"metric": {"__name__": "up"}, "values": [[T0 + 60 * n, str(n % 7)] for n in range(10_000)]}]
+    cli("ingest", write("q.json", json.dumps({"data": {"resultType": "matrix", "result": result}})))
+    assert values(cli, "up") == [n % 7 for n in range(10_000)]
+
+
+@pytest.mark.parametrize(
+    ("step", "level"), [(300, 0), (1800, 7)], ids=["zeros from before it began", "means of half an hour"]
+)
+def test_the_old_end_of_mrtgs_log_is_left_out(cli, step, level):
+    rows = [f"{T0 + 300 * n} {one} 5 {one} 5\n" for n, one in enumerate(LEVELS)]
+    older = [f"{T0 - step * n} {level} {level} {level} {level}\n" for n in range(1, 11)]
+    text = f"{T0 + 300 * 71} 987654321 123456789\n" + "".join([*reversed(rows), *older])
+    said = cli("ingest", write("wan.log", text)).err
+    assert "skipped 10 rows of coarser means, or from before MRTG began (first at line 74)" in said
+    assert "warning" not in said and values(cli, "wan-in") == LEVELS
+
+
+def worksheets(**sheets):
+    book = pytest.importorskip("openpyxl").Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save("s.xlsx")
+    return "s.xlsx"
+
+
+def hourly_rows(name):
+    return [["time", name], *([iso(T0 + n * HOUR), level] for n, level in enumerate(LEVELS))]
+
+
+def test_the_first_worksheet_with_a_table_is_read_and_later_ones_are_named(cli):
+    said = cli("ingest", worksheets(Cover=[["Our links"]], Wan=hourly_rows("wan"), Lan=hourly_rows("lan"))).err
+    assert "worksheet 'Lan' was left out" in said and "Cover" not in said
+    assert list(cli.totals()) == ["wan"] and values(cli, "wan") == LEVELS
+
+
+def test_a_workbook_without_a_table_is_refused(cli):
+    path = worksheets(Cover=[["Our links"]], Empty=[])
+    assert "no worksheet has rows with both a time and a number" in cli("ingest", path, code=1).err
+
+
+def test_an_empty_cell_in_a_worksheet_is_a_gap_and_the_cells_after_it_are_kept(cli):
+    rows = [[iso(T0 + n * HOUR), *cells] for n, cells in enumerate([(1, 6), (None, 4), (3, 5)])]
+    cli("ingest", worksheets(Links=[["time", "wan", "lan"], *rows]))
+    assert (values(cli, "wan"), values(cli, "lan")) == ([1, None, 3], [6, 4, 5])
+
+
+@pytest.mark.parametrize("is_cut", [True, False], ids=["half of the archive", "half of the sheet"])
+def test_a_damaged_workbook_is_refused(cli, is_cut):
+    path = Path(workbook(lambda xml: xml if is_cut else xml[: len(xml) // 2]))
+    path.write_bytes(path.read_bytes()[: -100 if is_cut else None])
+    assert "the workbook is damaged" in cli("ingest", path, code=1).err
