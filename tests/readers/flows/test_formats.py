@@ -3,7 +3,8 @@ import subprocess
 
 import pytest
 
-from tests.build import CLIENT, SERVER, T0, connection, iso, pcap, timed, udp, write
+from tests import build
+from tests.build import CLIENT, SERVER, T0, conn, conn_log, connection, iso, pcap, timed, udp, write
 
 # Protocol, source port, destination port.
 FLOWS = [
@@ -133,3 +134,108 @@ def test_a_doubtful_field_is_skipped_and_not_misread(cli, harm):
 def test_an_eve_json_without_a_flow_yet_is_no_fault(cli):
     path = write("eve.json", suricata().splitlines(keepends=True)[0])
     assert "skipped 1 row of other events than flows" in cli("ingest", path).err
+
+
+@pytest.mark.parametrize("port", ["0x0050", "80.0", "8e+01"])
+def test_argus_may_spell_a_port_in_hexadecimal_or_as_a_spreadsheet_saved_it(cli, port):
+    cli("ingest", write("ra.csv", argus().replace(",http,", f",{port},")))
+    assert cli.totals()["http"] == (1, 3, 150)
+
+
+@pytest.mark.parametrize(("names", "cells"), [("TotPkts,TotBytes", "10,1000"), ("DstPkts,DstBytes", "8,900")])
+def test_argus_gives_each_direction_its_own_amounts(cli, names, cells):
+    heading = f"StartTime,Proto,SrcAddr,Sport,Dir,DstAddr,Dport,SrcPkts,SrcBytes,{names}\n"
+    row = f"{T0},tcp,{CLIENT},40000,->,198.51.100.9,80,2,100,{cells}\n"
+    cli("ingest", write("ra.csv", heading + row), "--network", "lan=10.0.0.0/24")
+    assert (cli.totals()["lan:out"], cli.totals()["lan:in"]) == ((1, 2, 100), (0, 8, 900))
+
+
+def test_an_empty_amount_is_none_and_its_row_still_counts(cli):
+    result = cli("ingest", write("conn.log", zeek().replace("\t1\t50\n", "\t(empty)\t(empty)\n", 1)))
+    assert "0 skipped" in result.out and cli.totals()["http"] == (1, 2, 100)
+
+
+def test_cells_beyond_the_last_column_are_forgiven_and_too_few_are_not(cli):
+    text = nfdump().replace(",1,50\n", ",1,50,checked\n", 1).replace(",443,TCP,...AP.S.,2,100,1,50", ",443")
+    assert "1 skipped" in cli("ingest", write("log", text)).out
+    assert cli.totals()["http"] == (1, 3, 150) and "https" not in cli.totals()
+
+
+@pytest.mark.parametrize("length", [1, 200_000], ids=["short", "longer than a cell may be"])
+def test_a_quotation_mark_that_is_not_closed_costs_only_its_own_row(cli, length):
+    result = cli("ingest", write("log", nfdump().replace(",UDP,", ',"' + "U" * length + ",")))
+    assert "(line 3)" in result.err and "1 skipped" in result.out
+    assert cli.totals()["all"] == (5, 15, 750)
+
+
+def test_one_bad_line_among_many_objects_is_found_and_the_rest_count(cli):
+    lines = zeek_json().splitlines(keepends=True) * 100
+    lines.insert(450, '{"ts": \n')
+    result = cli("ingest", write("conn.log", "".join(lines)))
+    assert "(line 451)" in result.err and "1 skipped" in result.out
+    assert cli.totals()["all"] == (600, 1800, 90_000)
+
+
+def tunnelled():
+    """An outer flow that only its uid gives away, and two flows inside it."""
+    http, dns, _, outer, *_ = (dict(zip(ZEEK_FIELDS, row, strict=True)) for row in zeek_rows())
+    rows = [http | {"tunnel_parents": ["Couter"]}, dns | {"tunnel_parents": []}, outer | {"uid": "Couter"}]
+    return "".join(json.dumps(row) + "\n" for row in rows)
+
+
+@pytest.mark.parametrize("more", ["", "[1]\n"], ids=["sound", "beside a bad line"])
+def test_a_flow_that_zeeks_json_names_as_a_tunnel_is_left_out(cli, more):
+    assert "skipped 1 row of tunnels" in cli("ingest", write("conn.log", tunnelled() + more)).err
+    assert cli.sessions() == {"dns": 1, "http": 1, "all": 2}
+
+
+def test_only_the_latest_tunnels_are_remembered(cli, monkeypatch):
+    monkeypatch.setattr("hwdetect.readers.flows.zeek._MOST_PARENTS", 1)
+    fields = f"{build.ZEEK_FIELDS} tunnel_parents"
+    old, new = conn(T0, 22), conn(T0, 25)
+    first = conn_log([[*conn(T0 + 1), f"{old[1]},Cother"]], fields)
+    second = conn_log([[*conn(T0 + 2), new[1]], [*old, "-"], [*new, "-"]], fields)
+    cli("ingest", write("conn.log", first + second))
+    assert cli.sessions() == {"http": 2, "ssh": 1, "all": 3}
+
+
+@pytest.mark.parametrize(("syn", "service"), [(True, "https"), (False, "http")])
+def test_suricatas_syn_tells_which_of_two_known_ports_is_the_servers(cli, syn, service):
+    event = {"timestamp": iso(T0), "event_type": "flow", "proto": "TCP", "src_ip": CLIENT, "dest_ip": SERVER}
+    event |= {"src_port": 80, "dest_port": 443, "flow": {"pkts_toserver": 1}, "tcp": {"syn": syn}}
+    cli("ingest", write("eve.json", json.dumps(event) + "\n"))
+    assert list(cli.totals()) == [service, "all"]
+
+
+def test_zeeks_columns_may_come_as_csv(cli):
+    cli("ingest", write("conn.csv", "".join(",".join(map(str, row)) + "\n" for row in [ZEEK_FIELDS, *zeek_rows()])))
+    assert cli.totals() == dict.fromkeys(NAMES, (1, 3, 150)) | {"all": (6, 18, 900)}
+
+
+def array_of(lines):
+    return json.dumps([*map(json.loads, lines.splitlines())], indent=1)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (array_of(suricata()), "Convert it with `jq -c '.[]'`"),
+        (array_of(zeek_json().replace('"uid"', '"tags": {}, "uid"')), "Convert it with `jq -c '.[]'`"),
+        (array_of(zeek_json())[:40], "JSON of an unknown shape"),
+    ],
+    ids=["of events", "of objects that hold others", "without one whole object"],
+)
+def test_an_array_that_cannot_be_read_is_refused(cli, text, cause):
+    assert cause in cli("ingest", write("log", text), code=1).err
+
+
+def test_an_array_that_ends_inside_an_object_gives_those_before_it(cli):
+    text = array_of(zeek_json())
+    result = cli("ingest", write("log", text[: text.rindex('"proto"')]))
+    assert "1 row that the end of the file cuts short" in result.err and "1 skipped" in result.out
+    assert cli.totals()["all"] == (5, 15, 750)
+
+
+def test_an_object_that_never_ends_is_an_error(cli):
+    text = array_of(zeek_json()).removesuffix("\n]") + ", {\n" + f'"note": "{"x" * 1000}",\n' * 1100
+    assert "an object is longer than the limit of 1 MiB" in cli("ingest", write("log", text), code=1).err

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from hwdetect.readers.flows.nfcapd import _TOKENS
-from hwdetect.readers.flows.nfcapd_facts import FileHeader, Listed, exporters_in
+from hwdetect.readers.flows.nfcapd_facts import FileHeader, Listed, exporters_in, header_of
 from hwdetect.readers.flows.programs import program
 from tests.build import connection, pcap, timed, until, write
 from tests.readers.flows.datagrams import (
@@ -294,3 +294,15 @@ def test_a_capture_that_nfpcapd_has_read_keeps_its_times_without_a_word(cli, too
     write("c.pcap", pcap(timed(connection(40000, 80), step=0.01)))
     subprocess.run([tool("nfpcapd"), "-r", "c.pcap", "-w", "flows"], check=True, capture_output=True)
     assert "replay" not in cli("ingest", "flows").err and cli.sessions()["http"] == 1
+
+
+def test_an_nfdump_that_does_not_run_is_named(cli, monkeypatch):
+    path = write("bin/nfdump", b"\0 built for another machine").absolute()
+    path.chmod(0o755)
+    monkeypatch.setenv("PATH", str(path.parent))
+    assert f"{path} does not run" in cli("ingest", write("nfcapd.202401010000", header()), code=1).err
+
+
+def test_a_file_of_the_old_layout_has_neither_a_version_nor_a_compression_to_read():
+    path = write("nfcapd.202401010000", struct.pack("<HHIqB", 0xA50C, 1, 0, 0, 4))
+    assert header_of(str(path)) == FileHeader(is_old=True)

@@ -2,11 +2,13 @@
 
 import json
 
+import pytest
+
 from hwdetect.ingestion.extraction import Extractor
 from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.flows import firewalls
 from hwdetect.readers.formats import reader_for
-from tests.build import HOUR, T0, write
+from tests.build import HOUR, T0, iso, write
 from tests.readers.flows.datagrams import FAR, HOST, OUTER
 
 HEADING = "ts,td,pr,sa,sp,da,dp,ipkt,ibyt,opkt,obyt"
@@ -78,3 +80,10 @@ def test_json_with_exporters_of_both_families(cli):
     ]
     cli("ingest", write("flows.json", json.dumps(rows, indent=1)))
     assert [one["exporter"] for one in cli.rows("status")] == ["192.0.2.1", "2001:db8::1"]
+
+
+@pytest.mark.parametrize("word", ["UPDATE", "DELETE"])
+def test_an_event_without_a_start_counts_at_its_own_time(cli, word):
+    cli("ingest", write("flows.csv", EVENTS + event(word, HOUR, 300).replace(str(T0), "0", 1)))
+    rows = cli.rows("export", "--service", "all", "--metric", "bytes", "--interval", "1s")
+    assert [(row["timestamp"], row["value"]) for row in rows] == [(iso(T0 + HOUR), 300)]

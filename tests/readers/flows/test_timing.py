@@ -273,3 +273,49 @@ def test_nfdumps_csv_with_a_spreadsheets_serial_dates(cli, mark):
 def test_a_cell_that_is_refused_is_named_with_its_column(cli):
     text = NFDUMP + nfdump_row(T0, 1, "S").replace(",1000,", ',"14,000",')
     assert "'14,000' in column 'ibyt'" in cli("ingest", write("flows.csv", text), code=1).err
+
+
+@pytest.mark.parametrize(
+    ("rows", "first_hour", "is_doubted"), [(30, 0, True), (90, 1, False)], ids=["and ends there", "and runs on"]
+)
+def test_a_log_that_begins_in_the_repeated_hour_is_placed_by_what_follows(cli, rows, first_hour, is_doubted):
+    midnight = int(datetime(2024, 10, 27, tzinfo=UTC).timestamp())  # 02:00 in Prague, as it is again an hour later
+    lines = (
+        nfdump_row(midnight + HOUR + 60 * n, 0, "S", 2000 + n, zone=ZoneInfo("Europe/Prague")) for n in range(rows)
+    )
+    said = cli("ingest", write("flows.csv", NFDUMP + "".join(lines)), "--tz", "Europe/Prague").err
+    assert (f"{rows} of its rows lie in the hour that the clock repeats" in said) == is_doubted
+    points = cli.rows("export", "--service", "ssh", "--interval", "1m", "--tz", "UTC")
+    assert [(row["timestamp"], row["value"]) for row in points] == [
+        (iso(midnight + first_hour * HOUR + 60 * n), 1) for n in range(rows)
+    ]
+
+
+def test_a_duration_that_is_no_number_counts_at_the_start_with_a_warning(cli):
+    text = f"{NFDUMP}{T0},long,6,{CLIENT},40000,{SERVER},22,S,10,0,1000,0\n"
+    assert "1 of its rows" in cli("ingest", write("flows.csv", text), "-q").err
+    assert values(cli, "ssh", "bytes", "1s") == [1000]
+
+
+@pytest.mark.parametrize(("flags", "sessions"), [("0x1b", 3), ("0X1B", 3), ("0x18", 1)])
+def test_flags_in_hexadecimal_tell_whole_connections_from_pieces(cli, flags, sessions):
+    cli("ingest", write("flows.csv", NFDUMP + "".join(nfdump_row(T0 + 30 * n, 1, flags) for n in range(3))))
+    assert cli.sessions()["ssh"] == sessions
+
+
+def test_a_file_with_too_many_open_connections_hands_on_the_latest(cli, monkeypatch):
+    monkeypatch.setattr("hwdetect.readers.flows.sessions._BOUNDARY_CONNECTIONS", 2)
+    write("in/1.csv", NFDUMP + "".join(nfdump_row(T0 + n, 60, "...AP.S.", 2000 + n) for n in range(5)))
+    write("in/2.csv", NFDUMP + "".join(nfdump_row(T0 + 60 + n, 60, "...AP...", 2000 + n) for n in (0, 4)))
+    cli("ingest", "in")
+    assert cli.sessions()["ssh"] == 5 + 1  # the oldest was forgotten, and counts again
+
+
+def test_long_rows_are_counted_as_soon_as_too_many_are_held(monkeypatch):
+    monkeypatch.setattr("hwdetect.readers.flows.spreader._HELD_ROWS", 2)
+    visits = np.zeros(3, VISIT)
+    visits["time"], visits["packets"] = T0, DAY
+    spreader = Spreader()
+    batches = list(spreader.add([(visits, np.full(3, DAY))]))
+    assert sum(batch.counts["packets"].sum() for batch in batches) == 3 * DAY
+    assert list(spreader.flush()) == []
