@@ -130,3 +130,21 @@ def test_an_impossible_port_skips_its_row_and_an_impossible_address_does_not(cli
     rows = list_row(T0) + list_row(T0 + 1, port=70_000) + list_row(T0 + 2, source="10.0.0.300")
     assert "1 skipped" in cli("ingest", write("l", rows)).out
     assert cli.sessions()["all"] == 2
+
+
+@pytest.mark.parametrize("end", ["1 -", "1"])
+def test_a_row_that_is_flagged_without_a_name_is_still_an_attack(cli, end):
+    cli("ingest", write("l", ROWS.replace("1 pod", end)))
+    assert {row["service"]: row["attacks"] for row in cli.rows("services")} == {
+        "dns": 0,
+        "http": 0,
+        "icmp": 1,
+        "all": 1,
+    }
+
+
+@pytest.mark.parametrize(("names", "code"), [(3, 0), (4, 1)])
+def test_a_list_that_names_too_many_attacks_is_refused(cli, monkeypatch, names, code):
+    monkeypatch.setattr(limits, "ATTACK_NAMES", 3)
+    path = write("l", "".join(list_row(T0 + n, attack=f"worm{n}") for n in range(names)))
+    assert ("more than the limit of 3 attacks" in cli("ingest", path, code=code).err) == bool(code)

@@ -10,7 +10,22 @@ from hwdetect.counts.packing import unpack
 from hwdetect.counts.tables import TALKER
 from hwdetect.ingestion.extraction import extract_file
 from hwdetect.options.ingest import ReadOptions
-from tests.build import CLIENT, SERVER, T0, block, enhanced, ether, pcap, pcapng, tcp, timed, udp, write
+from tests.build import (
+    CLIENT,
+    SERVER,
+    T0,
+    block,
+    enhanced,
+    ether,
+    interface,
+    pcap,
+    pcapng,
+    syns,
+    tcp,
+    timed,
+    udp,
+    write,
+)
 from tests.readers.capture.frames import INNER, OUTER, passive_ftp
 
 ONE = [(T0, tcp(40000, 80))]
@@ -81,3 +96,16 @@ def test_pairs_of_packets_are_duplicates_and_a_flood_of_one_is_not():
     pairs = [(T0, tcp(40000 + n // 2, 80)) for n in range(20)]
     assert "are there twice" in extract(pcap(pairs)).warnings[0]
     assert extract(pcap(ONE * 20)).warnings == []
+
+
+def test_reading_ends_at_one_interface_too_many(monkeypatch):
+    monkeypatch.setattr("hwdetect.readers.capture.records.INTERFACES", 2)
+    assert not extract(pcapng(ONE) + interface()).damage
+    found = extract(pcapng(ONE) + interface() * 2)
+    assert "more than the limit of 2 interfaces" in found.damage and found.source.records == 1
+
+
+def test_a_capture_with_more_rows_of_counts_than_a_batch_holds_keeps_exact_totals(cli, monkeypatch):
+    monkeypatch.setattr("hwdetect.readers.capture.flow_table._ROWS", 16)
+    cli("ingest", write("c", pcap(syns(range(T0, T0 + 200)))))
+    assert cli.totals()["http"] == (200, 200, 200 * 54)
