@@ -208,3 +208,10 @@ def test_a_new_format_outdates_checkpoints_though_its_data_is_later(cli, store):
     log = write("conn.log", conn_log([conn(T0 + 5 * DAY + 10 * n, 443) for n in range(2000)]))
     cli("ingest", log)
     assert results(cli) == replayed(cli)
+
+
+@pytest.mark.parametrize("column", ["description", "arrays"])
+def test_a_base_checkpoint_that_cannot_be_unpacked_is_damage(cli, store, column):
+    cli("prune", "--keep", "4d")
+    sql(f"UPDATE checkpoints SET {column} = zeroblob(40)")
+    assert "hwdetect.db is damaged" in cli("report", code=1).err
