@@ -205,3 +205,23 @@ def test_a_part_of_two_networks_counts_once(cli, inner):
     sessions = {name: count for name, count in cli.sessions().items() if count and ":" in name}
     parts = {"10.7.1.0/24:out": 3, "10.7.2.0/24:in": 1, "10.7.9.0/24:in": 1}
     assert sessions == parts | {f"{inner}:out": 2, "m:out": 1}
+
+
+def test_the_busiest_host_is_given_by_the_minute_and_no_finer(cli):
+    clients = ["10.7.1.1"] * 3 + ["10.7.1.2"] * 2
+    log = write("conn.log", conn_log([conn(T0 + n, client=client) for n, client in enumerate(clients)]))
+    cli("ingest", log, "--network", "campus=10.7.0.0/16")
+    asked = ["export", "--service", "campus:out", "--metric", "busiest", "--interval"]
+    assert [row["value"] for row in cli.rows(*asked, "1m")] == [3]
+    assert "busiest is kept by the minute" in cli(*asked, "90s", code=2).err
+
+
+@pytest.mark.parametrize("was_split", [True, False])
+def test_a_new_part_is_judged_at_once_only_if_its_network_was_split_at_the_fit(cli, was_split):
+    before = [conn(T0 + time, client="10.7.1.1") for time in range(0, 6 * HOUR, 20)]
+    after = [conn(T0 + time, client="10.7.2.1") for time in range(6 * HOUR, 7 * HOUR, 2)]
+    split = ["--split", "campus=24"]
+    cli("ingest", write("a.log", conn_log(before)), "--network", "campus=10.7.0.0/16", *split * was_split)
+    cli("fit", "--interval", "5m")
+    cli("ingest", write("b.log", conn_log(after)), *split)
+    assert any(point["service"] == "10.7.2.0/24:out" for point in cli.points()) == was_split
