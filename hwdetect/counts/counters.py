@@ -60,8 +60,6 @@ def increases(times: Array, readings: Array, step: int) -> Array:
     readings = without_stray_readings(readings)
     result = np.full(len(readings), np.nan)
     known = np.flatnonzero(np.isfinite(readings))
-    if len(known) < 2:
-        return result
     before = readings[known][:-1]
     rises = np.diff(readings[known])
     seconds = np.diff(times[known])

@@ -80,7 +80,8 @@ def _folder(path: str, store: Path, entered: set[str]) -> Iterator[Input]:
         is_the_store = entry.name.startswith(store.name) and real == str(store.parent)
         if is_the_store or entry.name.startswith((".", OPEN_NFCAPD)):
             continue
-        if entry.is_dir():
+        is_folder = os.path.isdir(entry) if entry.is_symlink() else entry.is_dir()  # that would raise for a bad link
+        if is_folder:
             yield from _folder(entry.path, store, entered)
         elif (found := _input(entry.path, in_folder=True)).stamp or found.problem:
             yield found

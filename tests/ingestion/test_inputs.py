@@ -19,6 +19,20 @@ def test_a_link_back_to_a_folder_is_not_followed_round(cli):
     assert [row["file"] for row in cli.rows("ingest", "in")] == ["in/day/a.list"]
 
 
+def test_a_link_to_itself_is_an_error_and_the_rest_is_stored(cli):
+    write("in/a.list", list_row(T0))
+    os.symlink("loop", "in/loop")
+    assert f"error: in/loop: {os.strerror(errno.ELOOP)}" in cli("ingest", "in", code=1).err
+    assert cli.sessions()["all"] == 1
+
+
+def test_a_link_to_another_folder_is_followed(cli):
+    write("in/a.list", list_row(T0))
+    write("elsewhere/b.list", list_row(T0 + 1))
+    os.symlink("../elsewhere", "in/more")
+    assert [row["file"] for row in cli.rows("ingest", "in")] == ["in/a.list", "in/more/b.list"]
+
+
 def test_a_pipe_is_read_if_it_is_named(cli):
     os.mkfifo("pipe")
     threading.Thread(target=write, args=("pipe", list_row(T0)), daemon=True).start()

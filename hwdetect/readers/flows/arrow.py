@@ -98,8 +98,6 @@ def split_json(lines: bytes, types: Mapping[FieldPath, type], paths: Mapping[str
         )
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         return None
-    if not len(table):
-        return Split({}, 0, [])
     columns = {}
     for name, options in paths.items():
         for outer, *inner in options:

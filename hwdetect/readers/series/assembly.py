@@ -100,7 +100,7 @@ class Assembly:
         values = [sheet.place(name) for name in self._options.value_columns]
         others = [column for column in columns if column not in values]
         keys = find_keys(sheet, others, self._rows, self._times.instants[self._rows])
-        if len(keys) == len(columns):  # then the last is what was measured
+        if keys and len(keys) == len(columns):  # then the last is what was measured
             keys.pop()
         if keys:
             titles = " and ".join(sheet.title(key.column) for key in keys)

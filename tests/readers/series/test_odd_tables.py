@@ -85,8 +85,9 @@ def test_a_counter_falls_only_to_near_nothing(cli, fall, is_counter):
             "no column holds numbers beside a time: it has 'up' in column 'state', line 2",
         ),
         ("host,state\nwan,up\nlan,down\n", [], "no row has both a time and a number, such as 'lan,down' under 'host,"),
+        ("date,time\n20240101,10:00\n20240102,11:00\n", [], "no column holds numbers beside a time."),
     ],
-    ids=["no dates", "names for times", "a far year", "words for values", "only words"],
+    ids=["no dates", "names for times", "a far year", "words for values", "only words", "only times"],
 )
 def test_a_table_without_times_or_numbers_is_refused_with_an_example(cli, text, options, cause):
     assert cause in cli("ingest", write("s.csv", text), *options, code=1).err
