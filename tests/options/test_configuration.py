@@ -5,10 +5,13 @@ from pathlib import Path
 import pytest
 
 import hwdetect
+from hwdetect.models.model import NEWCOMER
 from hwdetect.options.commands import GROUPS
 from hwdetect.options.configuration import keys_of
 from hwdetect.options.rule import Rule
-from tests.build import DAY, write
+from hwdetect.replay.stored_models import all_stored
+from hwdetect.store import open_store
+from tests.build import DAY, T0, write
 from tests.history import days, flood, listed
 
 
@@ -72,6 +75,7 @@ def test_where_the_file_is_found(cli, store, monkeypatch):
         ("[port.tcp]\n8080 = 'web'", "line 1: port is a key, and no table"),
         ("\n[watch.service.ssh]\nk = 5", "line 2: a service's table serves every command. Begin it like [service.ssh]"),
         ("[watch.network.dmz]\nk = 5", "Begin it like [network.dmz]"),
+        ("[service]\nk = 5", "line 2: begin a service's table like [service.ftp]"),
     ],
 )
 def test_an_error_names_its_line(cli, text, said):
@@ -197,3 +201,33 @@ def test_prune_judges_as_watch_does(cli):
 def test_a_file_that_is_nested_too_deeply_is_refused(cli, text):
     write("hwdetect.toml", text)
     assert "limit of 32 levels" in cli("services", code=2).err
+
+
+def test_a_file_that_is_not_utf_8_is_refused(cli):
+    write("hwdetect.toml", "# síť".encode("cp1250"))
+    assert "hwdetect.toml: it is not UTF-8." in cli("report", code=2).err
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [("'page-me --token SECRET'", "page-me ..."), ("['a SECRET', ' b SECRET']", "a ... b ..."), ("' '", "")],
+)
+def test_settings_show_only_the_first_word_of_a_command(cli, text, shown):
+    write("hwdetect.toml", f"exec = {text}").chmod(0o644)
+    assert in_force(cli)["exec"] == shown
+
+
+def test_fitting_again_renews_the_models_for_services_that_are_yet_to_come(cli, store):
+    def spares():
+        with open_store("hwdetect.db") as opened:
+            return {model.metric: model.end * 300 for model in all_stored(opened) if model.service == NEWCOMER}
+
+    before = spares()
+    assert before["sessions"] == T0 + 2 * DAY
+    cli("ingest", *days([2], floods=False), "--tz", "UTC")
+    cli("fit", "--again", "--service", "ssh")
+    assert spares() == before
+    cli("fit", "--again")
+    assert spares() == dict.fromkeys(before, T0 + 3 * DAY)
+    cli("ingest", listed("new", flood(3 * DAY, service=("telnet", 23))), "--tz", "UTC")
+    assert alerting(cli, "--service", "telnet") == ["telnet"]
