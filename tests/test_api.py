@@ -96,3 +96,19 @@ def test_a_name_and_a_zone_that_are_given_win_over_the_series_own():
 def test_a_duration_that_is_no_text_is_refused_by_name(name, keyword, duration):
     with pytest.raises(hwdetect.HwdetectError, match=f"--{keyword.replace('_', '-')}: .* Write it like 30s"):
         getattr(hwdetect, name)(**{keyword: duration})
+
+
+def test_each_period_of_an_index_is_taken_at_its_start():
+    hwdetect.ingest(pd.Series([3.0, 1.0, 4.0, 1.0], pd.period_range("2024-01-01", periods=4, freq="W")))
+    exported = hwdetect.export()
+    assert exported.timestamp.tolist() == [pd.Timestamp(2024, 1, day, tz="UTC") for day in (1, 8, 15, 22)]
+    assert exported.value.tolist() == [3, 1, 4, 1]
+
+
+def test_a_forecast_needs_its_horizon():
+    with pytest.raises(hwdetect.HwdetectError, match="forecast needs --horizon"):
+        hwdetect.forecast(None)
+
+
+def test_the_package_lists_its_public_names_alone():
+    assert dir(hwdetect) == sorted([*hwdetect.__all__, "__version__"])

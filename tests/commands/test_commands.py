@@ -1,9 +1,11 @@
+import errno
 import os
 import re
 import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest.mock import Mock
 
 import click
 import numpy as np
@@ -81,6 +83,10 @@ def test_errors_without_a_store_leave_none(cli, command, advice):
         ("fit --tz Mars/Olympus", 2, "unknown time zone"),
         ("fit --train-until yesterday", 2, "2024-05-01"),
         ("report --window 9/7", 2, "7/9"),
+        ("maintenance add 2024-01-02 2024-01-01", 2, "must end after it starts"),
+        ("maintenance add 2024-01-02 2024-01-02", 2, "must end after it starts"),
+        ("maintenance remove 7", 1, "There is no maintenance window 7. `hwdetect maintenance list`"),
+        ("mute remove 7", 1, "There is no mute 7. `hwdetect mute list`"),
         ("export --since 2025-01-01 --until 2024-01-01", 2, "before"),
     ],
 )
@@ -236,15 +242,8 @@ def test_a_closed_pipe_is_no_error(demo_store):
 
 @pytest.mark.parametrize(("no_color", "coloured"), [("", True), ("1", False)])
 def test_colour_on_a_terminal(demo_store, no_color, coloured):
-    script = "import pty, sys; pty.spawn(sys.argv[1:])"
-    environment = os.environ | {"NO_COLOR": no_color, "TERM": "xterm"}
-    done = subprocess.run(
-        [sys.executable, "-c", script, *COMMAND, "report"],
-        env=environment,
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-    )
-    assert b"incidents" in done.stdout and (b"\x1b[" in done.stdout) == coloured
+    shown = on_a_terminal("report", NO_COLOR=no_color)
+    assert b"incidents" in shown and (b"\x1b[" in shown) == coloured
 
 
 def test_evaluate_beside_the_seasonal_naive_forecast(cli, spiked):
@@ -312,3 +311,52 @@ def test_a_switch_that_no_file_can_set_has_no_opposite(cli):
 def test_a_table_of_evaluate_that_is_named_comes_alone(cli, demo_store):
     alone = cli("evaluate", "--service", "smtp", "--table", "forecasts").out
     assert cli("evaluate", "--service", "smtp").out.startswith(alone + "\n")
+
+
+@pytest.mark.parametrize(
+    ("error", "said"),
+    [
+        (PermissionError(errno.EACCES, "Permission denied", "a.db"), "a.db: Permission denied."),
+        (OSError(errno.ENOSPC, "No space left on device"), "No space left on device."),
+        (OSError("It has no number"), "It has no number."),
+        (MemoryError(), "Out of memory. Try a longer --interval, fewer services or --jobs 1."),
+    ],
+)
+def test_a_failure_of_the_machine_is_one_line(cli, monkeypatch, error, said):
+    monkeypatch.setattr("hwdetect.commands.fit.fit", Mock(side_effect=error))
+    assert cli("fit", code=1).err == f"error: {said}\n"
+
+
+def test_completion_for_an_unknown_shell_fails():
+    assert subprocess.run(COMMAND, env=os.environ | {"_HWDETECT_COMPLETE": "nosh_source"}).returncode == 1
+
+
+def on_a_terminal(*arguments, **environment):
+    """What a command writes to a terminal, through either stream."""
+    return subprocess.run(
+        [sys.executable, "-c", "import pty, sys; pty.spawn(sys.argv[1:])", *COMMAND, *arguments],
+        env=os.environ | {"NO_COLOR": "", "TERM": "xterm"} | environment,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+    ).stdout
+
+
+@pytest.mark.parametrize(
+    ("environment", "label"),
+    [({}, b"\x1b[31m\x1b[1merror: \x1b[0m"), ({"NO_COLOR": "1"}, b"error: "), ({"TERM": "dumb"}, b"error: ")],
+)
+def test_an_errors_label_is_bold_and_red_on_a_terminal(environment, label):
+    assert on_a_terminal("fit", "--alpha", "2", **environment).startswith(label + b"--alpha must be")
+
+
+def test_a_terminal_shows_how_much_has_been_read_unless_it_is_to_be_quiet():
+    size = write("s.csv", series_csv(range(10))).stat().st_size
+    shown = on_a_terminal("ingest", "s.csv")
+    assert b"Reading" in shown and f"{size}/{size} bytes".encode() in shown
+    assert on_a_terminal("ingest", "s.csv", "--store", "other.db", "--quiet") == b""
+
+
+def test_the_demo_leaves_the_store_of_an_earlier_one_alone(cli):
+    kept = write("kept/demo.db", "mine")
+    assert f"{kept} exists already" in cli("demo", "--keep", "kept", code=1).err
+    assert os.listdir("kept") == ["demo.db"] and kept.read_text() == "mine"

@@ -1,5 +1,6 @@
 """`status`, and what `watch` says of its exporters. All traffic goes to the loopback address."""
 
+import re
 import subprocess
 import time
 from contextlib import contextmanager
@@ -126,7 +127,15 @@ def port(monkeypatch):
     return made
 
 
-@pytest.mark.parametrize(("host", "advice"), [("127.0.0.1", "--netflow 0.0.0.0:2055"), ("0.0.0.0", "firewall")])
+@pytest.mark.parametrize(
+    ("host", "advice"),
+    [
+        ("127.0.0.1", "--netflow 0.0.0.0:2055"),
+        ("localhost", "--netflow 0.0.0.0:2055"),
+        ("0.0.0.0", "firewall"),
+        ("collector.example", "firewall"),
+    ],
+)
 def test_nothing_comes(port, caplog, host, advice):
     one = port(host)
     assert one.after(15) == "" and advice in one.after(10) and advice in one.after(10)
@@ -258,3 +267,44 @@ def test_a_network_that_a_running_watch_has_yet_to_learn_needs_no_fit(cli, monke
     cli("ingest", goflow2(flows(NOON, NOON + 600), name="new.json"), "--network", "lan=10.7.0.0/16")
     monkeypatch.setattr("hwdetect.store.watch_runs.is_running", lambda _: True)
     assert "`watch` is still learning it" in cli("report", "--service", "lan:out", code=1).err
+
+
+@pytest.fixture
+def two_exporters(cli, monkeypatch):
+    """Each sends a flow a second, which comes 15 seconds after its end. B stops after an hour, and A after four."""
+
+    def steady(hours, **more):
+        rows = samples(T0, T0 + hours * HOUR, a_second=more["one_in"], **more)
+        return rows.assign(start=T0 - 15 + rows.index, received=T0 + rows.index)
+
+    cli("ingest", goflow2(steady(4, one_in=1000), steady(1, one_in=10, exporter=B)))
+    monkeypatch.setattr("hwdetect.analysis.status.time", SimpleNamespace(time=lambda: T0 + 9 * HOUR))
+
+
+def test_the_text_has_the_watch_then_the_exporters_then_the_rest(cli, two_exporters):
+    watch, table, rest = cli("status").out.split("\n\n")
+    assert re.fullmatch(r"watch is not running. The newest traffic is from 2024-01-01T\S+, 5\s+hours ago.", watch)
+    assert table.splitlines() == [
+        "exporter   heard                flows/s   1-in  clock(s)",
+        "192.0.2.1  2024-01-01 03:59:59        1  1,000       -15",
+        "192.0.2.2  2024-01-01 00:59:59        0     10       -15",
+        "Times are in UTC.",
+    ]
+    assert rest.splitlines() == [
+        f"{B} has been silent for 3 hours.",
+        "There is no model yet. `hwdetect fit` makes them, and so does `hwdetect watch`.",
+    ]
+
+
+def test_csv_has_the_exporters_alone(cli, two_exporters):
+    assert cli("status", "--format", "csv", "--tz", "Asia/Tokyo").out.splitlines() == [
+        "exporter,last_heard,flows_per_second,sampling,clock_offset,repeated",
+        f"{A},2024-01-01T12:59:59+09:00,1,1000,-15,0",
+        f"{B},2024-01-01T09:59:59+09:00,0,10,-15,0",
+    ]
+
+
+def test_without_exporters_the_text_has_no_table(cli):
+    cli("ingest", write("conn.log", conn_log([conn(T0)])))
+    watch, rest = cli("status").out.split("\n\n")
+    assert watch.startswith("watch is not running.") and rest.startswith("There is no model yet.")
