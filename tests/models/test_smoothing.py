@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,7 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from hwdetect.counts.packing import DamagedTableError
 from hwdetect.detection.monitor import Monitor
+from hwdetect.errors import HwdetectError
 from hwdetect.models.fitting import fit_model, forecaster
 from hwdetect.models.recurrence import LANES, total_losses
 from hwdetect.models.smoothing import rules_of
@@ -172,3 +175,33 @@ def test_forecasts_carry_on_trend_and_season_in_a_widening_interval(cli, options
     assert_allclose([row["expected"] for row in rows], truth[672:], atol=8)
     assert (np.diff([row["upper"] - row["lower"] for row in rows]) > 0).all()
     assert "half" in cli("forecast", "--horizon", 337).err and not cli("forecast", "--horizon", 336).err
+
+
+@pytest.mark.parametrize("model", ["additive", "multiplicative"])
+def test_a_classic_interval_grows_as_the_ar1_correction_carries_each_error_on(cli, model):
+    """With every other weight at 0, the errors are an AR(1) process. Each point also adds 1/n, for the level."""
+    cli("ingest", write("s.csv", series_csv(daily(10))))
+    weights = "--alpha", 0, "--beta", 0, "--gamma", 0, "--phi", 0.5
+    (fitted,) = cli.rows("fit", "--classic", "--model", model, *weights)
+    variances = fitted["mse"] * (np.cumsum([1, 1 / 4, 1 / 16, 1 / 64]) + np.arange(4) / 240)
+    reaches = [row["upper"] - row["expected"] for row in cli.rows("forecast", "--horizon", 4)]
+    assert_allclose(reaches, 1.959964 * np.sqrt(variances), rtol=1e-6)
+
+
+def test_a_starting_state_that_does_not_match_the_seasons_is_not_run():
+    """The kernel checks no bounds."""
+    with pytest.raises(DamagedTableError, match="does not match its seasons"):
+        forecaster(replace(MODELS["additive", False], periods=(48, 1)))
+
+
+def test_a_search_without_a_finite_error_is_refused():
+    with np.errstate(all="ignore"), pytest.raises(HwdetectError, match="s: no parameters give finite errors"):
+        fit_model(series(daily(3) * 1e160), FitOptions("additive", loss="mse", classic=True), "UTC")
+
+
+def test_a_second_season_need_not_be_a_multiple_of_the_first(cli):
+    time = np.arange(480)
+    truth = 1000 + 30 * np.sin(2 * np.pi * time / 24) + 20 * np.sin(2 * np.pi * time / 60)
+    cli("ingest", write("s.csv", series_csv(truth + np.random.default_rng(0).normal(0, 1, 480))))
+    (row,) = cli.rows("fit", "--model", "hwt2", "--season", "24,60")
+    assert (row["season"], row["second_season"]) == (24, 60) and row["mae"] < 2

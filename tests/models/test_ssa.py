@@ -1,10 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hwdetect.models.periodicity import find_season, gph
+from hwdetect.models.fitting import fit_model
+from hwdetect.models.periodicity import find_season, gph, has_peak
 from hwdetect.models.ssa_decomposition import decompose, eigenvectors, reconstruct
-from tests.build import series_csv, write
+from hwdetect.options.fit import FitOptions
+from tests.build import series, series_csv, write
 
 TIME = np.arange(2000)
 TREND, FAST, SLOW = 0.02 * TIME, 8 * np.sin(2 * np.pi * TIME / 24), 5 * np.sin(2 * np.pi * TIME / 100 + 1)
@@ -101,3 +105,37 @@ def test_lanczos_stops_early_on_a_series_without_noise(monkeypatch):
     monkeypatch.setattr(np.linalg, "eigh", lambda matrix: sizes.append(len(matrix)) or eigh(matrix))
     eigenvectors(FAST + SLOW, 480)
     assert max(sizes) <= 80
+
+
+def test_fit_lists_each_group_of_components_with_its_share(cli):
+    """A sine takes two eigenvectors, and its variance is half the square of its height."""
+    cli("ingest", write("s.csv", series_csv(50 + FAST + SLOW + noise(0))))
+    rows = cli.rows("fit", "--model", "ssa", "--classic", "--ssa-window", 600, "--table", "components")
+    assert list(rows[0]) == ["service", "metric", "kind", "period", "share", "eigenvectors"]
+    assert {(row["service"], row["metric"]) for row in rows} == {("s", "value")}
+    assert [(row["kind"], row["period"] and round(row["period"]), row["eigenvectors"]) for row in rows] == [
+        ("seasonal", 24, 2),
+        ("cyclic", 100, 2),
+        ("noise", None, None),
+    ]
+    assert_allclose([row["share"] for row in rows], np.array([32, 12.5, 1]) / 45.5, atol=0.01)
+    assert cli.rows("fit", "--model", "additive", "--table", "components") == []
+
+
+def test_a_window_must_be_under_half_of_the_series(cli):
+    cli("ingest", write("s.csv", series_csv(50 + FAST[:100])))
+    assert cli.rows("fit", "--model", "ssa", "--ssa-window", 49)[0]["ssa_window"] == 49
+    assert "under half of the 100 points of s." in cli("fit", "--model", "ssa", "--ssa-window", 50, code=1).err
+
+
+def test_a_series_of_partial_intervals_alone_is_still_decomposed():
+    partial = replace(series(50 + FAST[:240]), partial=np.ones(240, bool))
+    groups = fit_model(partial, FitOptions("ssa"), "UTC").facts["groups"]
+    assert (groups[0]["kind"], round(groups[0]["period"])) == ("seasonal", 24)
+
+
+def test_too_few_values_or_only_zeros_show_no_trend_and_no_peak():
+    assert gph(np.array([1.0, 2.0, 3.0])) == 0
+    assert not has_peak(np.array([1.0, -1.0, 1.0, -1.0]))
+    with np.errstate(all="raise"):
+        assert not has_peak(np.zeros(100))
