@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hwdetect.rendering.thinning import steadied, thin
-from tests.build import daily, series_csv, write
+from tests.build import HOUR, daily, series_csv, write
 
 HOSTILE = '</script><img src=x onerror=document.title=1>"$\\x$'
 
@@ -160,3 +160,68 @@ def test_prometheus_passes_its_own_checker(cli, hostile, tool):
     )
     done = subprocess.run([tool("promtool"), "check", "metrics"], input=text, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_more_alerts_than_there_is_room_for_are_thinned_too_and_the_highest_stays():
+    """The alerts are neither the highest nor the lowest points of their surroundings."""
+    values = np.resize([0.0, 50.0, 100.0], 30_000)
+    marked = values == 50
+    values[15_001] = 60
+    kept = thin(values, values + 9, marked, 100)
+    assert 15_001 in kept and 25 <= marked[kept].sum() <= 50 and len(kept) <= 130
+
+
+@pytest.fixture
+def drawn(cli, monkeypatch):
+    """Fits some values, plots them, and gives the panel."""
+    figure = pytest.importorskip("matplotlib.figure")
+    panels = []
+    monkeypatch.setattr(figure.Figure, "savefig", lambda self, *_, **__: panels.append(self.axes[0]))
+
+    def draw(values, *options, step=HOUR):
+        cli("ingest", write("s.csv", series_csv(values, step)))
+        cli("fit", *options)
+        cli("plot", "-o", "p.png")
+        return panels[0]
+
+    return draw
+
+
+@pytest.mark.parametrize(("peak", "scale"), [(1000, "linear"), (3000, "symlog")])
+def test_a_peak_that_would_flatten_the_band_gets_a_logarithmic_axis(drawn, peak, scale):
+    assert drawn([*daily(), peak]).get_yscale() == scale
+
+
+def test_a_habit_is_drawn_as_an_anomaly_twice_and_then_as_excused(drawn):
+    values = daily(8, per_day=288)
+    values[4 * 288 + 36 :: 288] = 900
+    panel = drawn(values, "--train-until", "2024-01-05", step=300)
+    days = {line.get_label(): [time.day for time in line.get_xdata().tolist()] for line in panel.lines}
+    assert (days["anomaly"], days["excused"]) == ([5, 6], [7, 8])
+
+
+def test_a_figure_takes_a_dozen_series(cli, monkeypatch):
+    figure = pytest.importorskip("matplotlib.figure")
+    monkeypatch.setattr(figure.Figure, "savefig", lambda *_, **__: None)
+    names = list("abcdefghijklm")
+    rows = series_csv(daily(1)).splitlines()[1:]
+    cli("ingest", write("s.csv", "\n".join([",".join(["time", *names]), *(row + ",5" * 12 for row in rows)])))
+    cli("fit")
+    assert "at most 12 series, not 13. Choose some with --service" in cli("plot", "-o", "p.png", code=1).err
+    assert not Path("p.png").exists()
+    cli("plot", "-o", "p.png", *(f"--service={name}" for name in names[:12]))
+
+
+@pytest.mark.parametrize(("command", "name"), [("report", "report.html"), ("plot", "p.svg")])
+def test_a_time_without_points_can_be_drawn(cli, hostile, command, name):
+    pytest.importorskip("matplotlib")
+    cli(command, "--since", "2025-01-01", "-o", name)
+    assert Path(name).stat().st_size
+
+
+def test_a_series_that_has_judged_nothing_has_no_gauges_of_its_latest_point(cli):
+    cli("ingest", write("s.csv", series_csv(daily()[:5])))
+    cli("fit")
+    samples = [line for line in cli("report", "--format", "prometheus").out.splitlines() if not line.startswith("#")]
+    assert 'hwdetect_incidents{direction="up"} 0' in samples
+    assert not [line for line in samples if line.startswith(("hwdetect_observed", "hwdetect_anomaly{"))]
