@@ -3,6 +3,7 @@ import os
 import subprocess
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -117,3 +118,63 @@ def test_under_numba_a_field_is_not_taken_for_the_function_of_its_name():
     scope = {"__name__": "hwdetect.made_up"}
     exec("def real(number): return number.real", scope)
     assert under_numba(scope["real"])(3) == 3
+
+
+@pytest.fixture
+def warnings(caplog):
+    cache._warn_once.cache_clear()
+    yield lambda: [record.getMessage() for record in caplog.records]
+    cache._warn_once.cache_clear()
+
+
+@pytest.mark.parametrize(("name", "times_said"), [("open", 1), ("__pycache__", 0)])
+def test_code_is_not_kept_where_others_can_write_and_a_chosen_folder_is_warned_of(
+    monkeypatch, warnings, name, times_said
+):
+    Path(name).mkdir()
+    Path(name).chmod(0o777)
+    monkeypatch.setattr(cache, "_folders", lambda: [Path(name), Path("own")])
+    cache.write("a", b"code")
+    cache.write("b", b"code")
+    assert os.listdir(name) == [] and sorted(os.listdir("own")) == ["a", "b"]
+    assert [said.partition(",")[0] for said in warnings()] == ["Other users can write to open"] * times_said
+
+
+def test_code_that_cannot_be_saved_is_warned_of_once(monkeypatch, warnings):
+    write("cache", "a file, so that even root cannot write below it").chmod(0o644)
+    monkeypatch.setattr(cache, "_folders", lambda: [Path("cache")])
+    cache.write("a", b"code")
+    cache.write("b", b"code")
+    (said,) = warnings()
+    assert said.startswith("Compiled code cannot be saved") and "HWDETECT_CACHE" in said
+
+
+def test_a_processor_whose_features_cannot_be_listed_is_known_by_its_name(monkeypatch):
+    import llvmlite.binding as llvm
+
+    monkeypatch.setattr(llvm, "get_host_cpu_features", Mock(side_effect=RuntimeError))
+    assert cache._processor.__wrapped__() == (llvm.get_host_cpu_name(), "")
+
+
+def test_an_array_with_strides_is_refused():
+    """The kernel would get its address and shape alone, and read the wrong items."""
+    every_other = np.arange(6)[::2]
+    every_other.flags.writeable = False
+    with pytest.raises(ValueError, match="C-contiguous"):
+        kernel._flatten(every_other, [])
+
+
+def test_under_numba_a_pinned_argument_is_passed_as_it_was(monkeypatch):
+    def total(pair):
+        return pair.one[1] + pair.other
+
+    monkeypatch.setenv("NUMBA_BOUNDSCHECK", "1")
+    assert kernel.Kernel(total)(kernel.pinned(Pair(np.array([1, 20]), 300))) == 320
+
+
+def test_code_without_an_entry_is_not_called():
+    import llvmlite.binding as llvm
+
+    code = cache.target_machine().emit_object(llvm.parse_assembly("define i64 @other() { ret i64 0 }"))
+    with pytest.raises(LookupError, match="no entry"):
+        kernel._load(code, [])
