@@ -184,3 +184,12 @@ def test_a_suspended_one_is_woken_to_drain_its_socket_and_a_dead_one_is_not_wait
     for _ in range(2):
         made.stop()
     assert made._process.returncode == -signal.SIGTERM and clock.slept.count(collector._DRAINING) == 1
+
+
+def test_one_that_dies_as_it_is_looked_at_is_not_taken_for_suspended(start, monkeypatch):
+    def has_died(*_):
+        raise ChildProcessError
+
+    made = start()
+    monkeypatch.setattr(os, "waitid", has_died, raising=False)
+    assert made.fault() is None

@@ -4,6 +4,7 @@ import os
 import sys
 import time
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 
@@ -12,6 +13,7 @@ from hwdetect.errors import HwdetectError
 from hwdetect.ingestion.remarks import Messages
 from hwdetect.options.ingest import ReadOptions
 from hwdetect.readers.flows import exporters
+from hwdetect.store.database import StoreError
 from hwdetect.watch.feeds import Follower, Pipe
 from tests.build import HOUR, T0, conn_log, pcap, syns, timed, write
 from tests.readers.capture.test_captures import passive_ftp
@@ -201,3 +203,11 @@ def test_a_file_that_grows_beyond_what_was_stored_keeps_its_earlier_slots(follow
         follower.feed(text.encode())
         follower.commit()
     assert follower._store.value("SELECT sum(flows) FROM exports") == cli.sessions()["all"] == 1440
+
+
+def test_a_failure_of_the_store_is_not_blamed_on_the_pipe(pipe, monkeypatch):
+    feed, writer = pipe
+    writer.write(pcap(syns(range(T0, T0 + 50))))
+    monkeypatch.setattr(Follower, "commit", Mock(side_effect=[StoreError("it is lost"), None]))
+    with pytest.raises(StoreError, match=r"^it is lost"):
+        feed.poll(0.2)

@@ -201,3 +201,15 @@ def test_a_folder_without_data_is_warned_of_once(empty, caplog, content, follow,
     feed.poll(0)
     feed.poll(0)
     assert caplog.messages == [said]
+
+
+def test_a_failure_of_the_store_is_not_blamed_on_a_file_that_is_let_go(feed, monkeypatch):
+    def fail(self, last=False):
+        raise StoreError("it is lost")
+
+    append("a.list", rows(0, 50))
+    feed.poll(0)
+    monkeypatch.setattr(Follower, "commit", fail)
+    monkeypatch.setattr(folder, "_IDLE", -1)
+    with pytest.raises(StoreError):
+        feed.poll(0)

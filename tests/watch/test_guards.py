@@ -1,10 +1,13 @@
 """Small conditions of `watch`, each of which is easy to lose."""
 
+from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 
 from hwdetect.clock import ALWAYS
+from hwdetect.errors import FatalError
 from hwdetect.incidents.severity.rises import Rise
 from hwdetect.incidents.talkers import Talkers
 from hwdetect.options.general import Selection
@@ -14,7 +17,7 @@ from hwdetect.series.axis import Axis
 from hwdetect.series.catalog import Catalog
 from hwdetect.store import announcements, checkpoints, open_store
 from hwdetect.store.present import present
-from hwdetect.watch import clock, judge, pruner, selection, step
+from hwdetect.watch import clock, html_report, judge, pruner, selection, step
 from hwdetect.watch import refitter as refitting
 from hwdetect.watch.announcer import Announcer, _is_worth_an_update
 from hwdetect.watch.bookmark import Bookmark
@@ -536,3 +539,10 @@ def test_an_id_is_saved_again_only_if_its_times_have_moved_or_it_has_a_line(scen
     scene.step(usual(19, 20))
     assert not saved
     assert scene.step(usual(20, 90), flood(20, 25)) == [("close", 1)] and len(saved) == 1
+
+
+def test_a_fatal_error_in_the_html_report_ends_the_watch(scene, monkeypatch):
+    monkeypatch.setattr(html_report, "report_on", Mock(side_effect=FatalError("it is lost")))
+    report = html_report.HtmlReport(Path("report.html"), scene.store, resolve("watch", {}), scene.errands)
+    with pytest.raises(FatalError, match="it is lost"):
+        report.refresh(at(0), final=True)

@@ -70,3 +70,9 @@ def test_a_watch_that_has_ended_leaves_its_port_free(cli):
     cli("watch", write("a.list", list_row(T0)), "--once", "--tz", "UTC", "--metrics", f"127.0.0.1:{port}")
     with pytest.raises(ConnectionRefusedError):
         socket.create_connection(("127.0.0.1", port))
+
+
+def test_a_port_that_is_taken_is_named(cli, server):
+    port = server.server_address[1]
+    said = cli("watch", write("a.list", list_row(T0)), "--once", "--tz", "UTC", "--metrics", port, code=1).err
+    assert f"--metrics cannot listen on 127.0.0.1:{port}: Address already in use." in said

@@ -1,6 +1,7 @@
 """When and how `watch` fits again, and which services it watches."""
 
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
@@ -304,3 +305,11 @@ def test_a_model_that_strays_is_warned_of_once(scene, caplog, monkeypatch):
     for start in (0, 70, 140):
         scene.step(usual(start, start + 70))
     assert caplog.text.count("was far from its series") == 1
+
+
+def test_a_fatal_error_in_a_refit_is_not_put_off(scene, monkeypatch):
+    scene.start(refit="1h")
+    scene.step(usual(0, 10))
+    monkeypatch.setattr(refitter, "refit", Mock(side_effect=FatalError("it is lost")))
+    with pytest.raises(FatalError, match="it is lost"):
+        scene.step(usual(10, 90))
