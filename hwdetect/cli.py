@@ -72,14 +72,15 @@ def _cause_of(error: OSError) -> str:
 def run(arguments: list[str] | None = None) -> int:
     """Run a command, and give its exit code. This is the one place where errors are caught."""
     show_messages()
+    stdout = sys.stdout
     try:
         code = hwdetect.main(arguments, "hwdetect", standalone_mode=False)
         sys.stdout.flush()
     except click.ClickException as error:
         error.show()
         return error.exit_code
-    except SystemExit as leaving:  # click leaves with 1 when help meets a closed pipe
-        if not isinstance(leaving.__context__, BrokenPipeError):
+    except SystemExit:  # when help meets a closed pipe, click wraps standard output and leaves with 1
+        if sys.stdout is stdout:
             raise
         return 0
     except (click.Abort, KeyboardInterrupt):

@@ -88,7 +88,7 @@ def _shown(keyword: str, value: Any) -> str:
     if keyword == "notify":
         return shown_url(value)
     if keyword == "exec":
-        return value.split()[0] + " ..." if value.strip() else ""
+        return value.split()[0].partition("=")[0] + " ..." if value.strip() else ""  # as in `TOKEN=... command`
     if isinstance(value, bool):
         return str(value).lower()
     return "" if value is None else str(value)

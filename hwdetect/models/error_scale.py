@@ -33,8 +33,6 @@ def _hour_factors(sizes: Array, hours: Array, count: int) -> Array:
     """Each hour's mean size over that of all, drawn towards 1 by as much as chance explains."""
     points = np.bincount(hours, minlength=count)
     seen = points > 0
-    if seen.sum() < 2 or not sizes.any():
-        return np.ones(count)
     sizes = sizes / sizes.mean()
     means = np.where(seen, np.bincount(hours, sizes, count) / points.clip(1), 1.0)
     by_chance = np.mean((sizes - means[hours]) ** 2) * np.mean(1 / points[seen])

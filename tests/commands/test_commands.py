@@ -234,8 +234,9 @@ def test_completion_offers_the_stores_services(demo_store):
     assert subprocess.run(COMMAND, env=environment, capture_output=True, text=True).stdout.split() == ["plain,ftp"]
 
 
-def test_a_closed_pipe_is_no_error(demo_store):
-    process = subprocess.Popen([*COMMAND, "export"], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+@pytest.mark.parametrize("argument", ["export", "--help"])
+def test_a_closed_pipe_is_no_error(demo_store, argument):
+    process = subprocess.Popen([*COMMAND, argument], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
     process.stdout.close()
     assert (process.stderr.read(), process.wait()) == (b"", 0)
 

@@ -210,7 +210,12 @@ def test_a_file_that_is_not_utf_8_is_refused(cli):
 
 @pytest.mark.parametrize(
     ("text", "shown"),
-    [("'page-me --token SECRET'", "page-me ..."), ("['a SECRET', ' b SECRET']", "a ... b ..."), ("' '", "")],
+    [
+        ("'page-me --token SECRET'", "page-me ..."),
+        ("'TOKEN=SECRET page-me'", "TOKEN ..."),
+        ("['a SECRET', ' b SECRET']", "a ... b ..."),
+        ("' '", ""),
+    ],
 )
 def test_settings_show_only_the_first_word_of_a_command(cli, text, shown):
     write("hwdetect.toml", f"exec = {text}").chmod(0o644)
