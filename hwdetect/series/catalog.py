@@ -93,6 +93,8 @@ class Catalog:
                 counted = (metric,)
             own = [one for one in _READY_MADE_METRICS if (service, one) in self.ready_made]
             keys += [(service, m) for m in dict.fromkeys([*counted, *own]) if metric in (None, m)]
+        if not (keys or self.services):
+            raise HwdetectError(f"The store {self.store.path} holds no data. Run `hwdetect ingest PATH` first.")
         if not keys:
             held = ", ".join(dict.fromkeys(m for _, m in self.keys(services)))
             raise HwdetectError(

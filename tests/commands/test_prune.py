@@ -177,3 +177,11 @@ def test_a_long_interval_that_holds_the_cut_keeps_its_counts(cli):
     cli("fit")
     assert f"before {iso(T0 + 45 * 7 * DAY)}" in cli("prune", "--keep", "10d").err
     assert "No counts" in cli("prune", "--keep", "9d").err
+
+
+@pytest.mark.parametrize("command", ["fit", "export", "evaluate"])
+def test_a_pruned_store_whose_sources_are_all_forgotten_says_that_it_is_empty(cli, command):
+    cli("ingest", write("s.csv", series_csv(daily(10))))
+    cli("prune", *KEEP)
+    cli("forget", "s.csv")
+    assert "holds no data. Run `hwdetect ingest PATH` first." in cli(command, code=1).err

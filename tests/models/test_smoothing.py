@@ -119,6 +119,14 @@ def test_a_series_in_parts_gets_the_verdicts_of_the_whole(which, rule, seed, cut
         assert_array_equal(np.concatenate([getattr(part, name) for part in parts]), getattr(at_once, name))
 
 
+@pytest.mark.parametrize("which", MODELS, ids=str)
+def test_the_detector_expects_of_ordinary_data_about_what_the_forecaster_does(which):
+    """Without the season, the two would differ by about the spread of the values."""
+    model, whole = MODELS[which], series(daily(24))
+    apart = Monitor(model, Rule()).judge(whole).verdicts().expected - model.values(forecaster(model).advance(whole))
+    assert np.abs(apart[14 * 24 :]).mean() < whole.values.std() / 10
+
+
 def test_later_data_changes_neither_the_fit_nor_an_earlier_verdict(cli):
     values, results = eventful(1), []
     for store, length in (("short.db", 450), ("long.db", 576)):
