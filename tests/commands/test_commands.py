@@ -236,9 +236,11 @@ def test_completion_offers_the_stores_services(demo_store):
 
 @pytest.mark.parametrize("argument", ["export", "--help"])
 def test_a_closed_pipe_is_no_error(demo_store, argument):
-    process = subprocess.Popen([*COMMAND, argument], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
-    process.stdout.close()
-    assert (process.stderr.read(), process.wait()) == (b"", 0)
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open(writing, "wb") as pipe:
+        done = subprocess.run([*COMMAND, argument], stdout=pipe, stderr=subprocess.PIPE)
+    assert (done.stderr, done.returncode) == (b"", 0)
 
 
 @pytest.mark.parametrize(("no_color", "coloured"), [("", True), ("1", False)])

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from hwdetect import limits
+from hwdetect.ingestion.inputs import list_inputs
 from hwdetect.readers.services import BUILT_IN
 from tests.build import HOUR, T0, list_row, write
 
@@ -48,10 +49,10 @@ def test_a_pipe_that_takes_the_output_is_written_to_and_not_replaced(cli):
         assert Path("pipe").is_fifo() and pipe.read().splitlines()[1].startswith("http,1,")
 
 
-def test_a_pipe_in_a_folder_is_not_waited_for(cli):
+def test_a_pipe_in_a_folder_is_not_waited_for():
     write("in/a.list", list_row(T0))
     os.mkfifo("in/pipe")
-    assert [row["file"] for row in cli.rows("ingest", "in")] == ["in/a.list"]
+    assert [item.shown for item in list_inputs(["in"], Path("hwdetect.db"))] == ["in/a.list"]
 
 
 def refusing(real, name):

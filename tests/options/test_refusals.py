@@ -25,6 +25,9 @@ LEVEL = "--level is a percentage, above 0 and below 100."
         ("fit --seed -1", "--seed must be 0 or more."),
         ("fit --interval 5parsecs", "--interval: '5parsecs' is not a duration"),
         ("fit --interval 1h5ms", "--interval: '1h5ms' is not a duration"),
+        ("fit --interval ''", "--interval: '' is not a duration"),
+        ("watch s.csv --once --refit soon", "--refit: 'soon' is not a duration"),
+        ("watch s.csv --once --grace soon", "--grace: 'soon' is not a duration"),
         ("prune --keep 23h59m", "--keep must be a day or more."),
         ("ingest s.csv --sampling 0", "--sampling is the N of 1 in N packets"),
         (f"ingest s.csv --sampling {2**31}", "--sampling is the N of 1 in N packets"),
@@ -82,6 +85,6 @@ def test_the_first_and_the_last_port_are_taken():
 
 @pytest.mark.parametrize("flag", ["--netflow", "--sflow", "--metrics"])
 def test_watch_names_the_option_that_has_no_port(cli, flag):
+    """Without --once, it would take over this process's signals, and listen for ever if it accepted the port."""
     write("in/s.csv", series_csv(daily(3)))
-    feed = ["in", "--once"] if flag == "--metrics" else []
-    assert f"{flag}: '65536' is no port." in cli("watch", *feed, flag, 65536, code=2).err
+    assert f"{flag}: '65536' is no port." in cli("watch", "in", "--once", flag, 65536, code=2).err
