@@ -124,3 +124,10 @@ def test_adhani_passes_over_training_weeks_with_too_little_in_them(cli):
 def test_adhani_needs_three_calendar_weeks(cli):
     ingest(cli, daily(14))
     assert "needs data in three calendar weeks in a row" in cli("evaluate", "--table", "adhani", code=1).err
+
+
+def test_adhani_passes_over_a_third_week_without_data(cli):
+    values = daily(28)
+    values[2 * WEEK : 3 * WEEK] = np.nan
+    ingest(cli, values)
+    assert [row["train_end"] for row in adhani(cli)] == [iso(T0 + 21 * DAY)]

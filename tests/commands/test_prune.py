@@ -96,6 +96,14 @@ def test_what_is_given_to_prune_wins(cli, store, option):
     assert starts(cli, *option) == before != []
 
 
+def test_so_does_what_the_file_sets_for_prune(cli, store):
+    cli("watch", "in", "--once", "-k", 500, "--tz", "UTC")
+    before = starts(cli, "-k", 3)
+    write("hwdetect.toml", "[prune]\nk = 3\n")
+    cli("prune", *KEEP)
+    assert starts(cli, "-k", 3) == before != []
+
+
 def test_before_any_fit_default_models_find_the_incidents(cli, unfitted):
     cli("prune", *KEEP)
     assert "no model" in cli("report", code=1).err

@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 
-from tests.build import DAY, HOUR, T0, daily, iso, series_csv, write
+from hwdetect.incidents.units import unit_in
+from hwdetect.series.catalog import Catalog
+from hwdetect.store import open_store
+from tests.build import DAY, HOUR, T0, daily, iso, list_row, series_csv, write
 from tests.incidents.site import severities
 
 PER_DAY = 288
@@ -204,3 +207,15 @@ def test_a_drop_has_not_lasted_since_the_rise_before_it(cli):
     values[1100] /= 3
     found = cli.rows("detect", write("s.csv", series_csv(values, 300)), "--table", "incidents")
     assert [row["severity"] for row in found] == ["minor", "minor"]
+
+
+def test_a_gauge_that_traffic_hides_does_not_lend_it_its_unit(cli):
+    def is_per_second():
+        with open_store("hwdetect.db") as store, store.reading():
+            return unit_in(Catalog(store), ("http", "sessions")).per_second
+
+    rows = "".join(f"{iso(T0 + n * HOUR)},http,sessions,{n}\n" for n in range(3))
+    cli("ingest", write("s.csv", "timestamp,service,metric,value\n" + rows), "--values", "gauge")
+    assert is_per_second()
+    cli("ingest", write("l", list_row(T0)))
+    assert not is_per_second()

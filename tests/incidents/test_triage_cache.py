@@ -111,6 +111,13 @@ def test_later_data_counts_only_if_it_bears_on_earlier_marks(cli, again, change)
     assert again(rises()) == ([20] if change == "none" else [0, 1, 2, 20])
 
 
+def test_so_does_a_later_file_that_shows_a_series_to_be_a_gauge(cli, again):
+    for hours, kind in ((1, "count"), (4, "gauge")):
+        later = write(f"{kind}.csv", series_csv([1, 2, 3], start=T0 + NOON + hours * HOUR))
+        cli("ingest", later, "--name", "link", "--values", kind)
+        assert again(rises()) == [0, 1, 2, 20]
+
+
 def test_talkers_are_freed_without_the_collector_of_cycles(cli):
     ingest(cli, 0, HOUR)
     gc.disable()

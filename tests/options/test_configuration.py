@@ -232,6 +232,8 @@ def test_fitting_again_renews_the_models_for_services_that_are_yet_to_come(cli, 
     cli("ingest", *days([2], floods=False), "--tz", "UTC")
     cli("fit", "--again", "--service", "ssh")
     assert spares() == before
+    cli("fit", "--again", "--metric", "persistence")
+    assert spares()["sessions"] == before["sessions"]
     cli("fit", "--again")
     assert spares() == dict.fromkeys(before, T0 + 3 * DAY)
     cli("ingest", listed("new", flood(3 * DAY, service=("telnet", 23))), "--tz", "UTC")

@@ -197,3 +197,22 @@ def test_a_later_files_missing_value_does_not_replace_an_earlier_files_value(cli
         rows = "".join(f"{build.iso(T0 + n * build.HOUR)},{value}\n" for n, value in enumerate(values))
         cli("ingest", write(name, "time,link\n" + rows))
     assert [row["value"] for row in cli.rows("export")] == [4, 2, 6]
+
+
+@pytest.mark.parametrize("name", ["y/a.list", "copy"])
+def test_a_source_is_forgotten_by_any_path_that_held_it(cli, name):
+    cli("ingest", write("x/a.list", "".join(ROWS[:100])), write("y/a.list", list_row(T0 + 9999, "ftp", 21)))
+    cli("ingest", shutil.copy("y/a.list", "copy"))
+    cli("forget", name)
+    assert cli.sessions() == {"http": 100, "all": 100}
+
+
+def test_a_source_whose_name_is_not_utf_8_can_be_forgotten(cli):
+    name = os.fsdecode(b"caf\xe9.list")
+    try:
+        write(name, list_row(T0 + 9999, "ftp", 21))
+    except OSError:
+        pytest.skip("this file system takes only UTF-8 names")
+    cli("ingest", name, write("a.list", "".join(ROWS[:100])))
+    cli("forget", name)
+    assert cli.sessions() == {"http": 100, "all": 100}

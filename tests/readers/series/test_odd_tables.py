@@ -165,3 +165,9 @@ def test_days_as_a_spreadsheet_counts_them_get_a_warning_unless_they_are_called_
 def test_a_quarter_is_dated_by_its_first_day(cli, between):
     cli("ingest", write("s.csv", "period,value\n" + "".join(f"2023{between}Q{n},{n % 3}\n" for n in (1, 2, 3, 4))))
     assert [row["timestamp"][:10] for row in cli.rows("export")] == [f"2023-{month:02}-01" for month in (1, 4, 7, 10)]
+
+
+def test_a_row_without_a_time_is_skipped_in_any_zone(cli):
+    path = write("s.csv", "time,value\n2024-01-01 01:00,3\n2024-01-01 02:00,1\nlost,9\n2024-01-01 03:00,2\n")
+    assert "skipped 1 row without a readable time" in cli("ingest", path, "--tz", "Europe/Prague").err
+    assert values(cli) == [3, 1, 2]
