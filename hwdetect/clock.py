@@ -169,8 +169,8 @@ def parse_instant(
     value: str | datetime, zone: str, option: str, newest: int | None = None, forward: bool = False
 ) -> int:
     """`now`, a time on the zone's clock unless it has an offset, or a duration back (or on) from `newest`."""
-    if isinstance(value, str):
-        text = value.strip()
+    if not isinstance(value, datetime):
+        text = str(value).strip()
         if text.lower() == "now":
             return int(datetime.now(UTC).timestamp())
         if newest is not None and (back := as_duration(text)):

@@ -112,3 +112,10 @@ def test_a_forecast_needs_its_horizon():
 
 def test_the_package_lists_its_public_names_alone():
     assert dir(hwdetect) == sorted([*hwdetect.__all__, "__version__"])
+
+
+@pytest.mark.parametrize("since", [3600, pd.Timedelta(hours=2)])
+def test_a_time_that_is_neither_text_nor_a_datetime_is_refused_by_name(since):
+    hwdetect.ingest(write("s.csv", series_csv(daily())))
+    with pytest.raises(hwdetect.HwdetectError, match=r"--since: .* is not a time"):
+        hwdetect.export(since=since)

@@ -1,4 +1,4 @@
-"""Bayes's theorem on the verdicts: A is "this point is anomalous", B "the point before was normal"."""
+"""A series' summary, and Bayes's theorem on it: A is "this point is anomalous", B "the point before was normal"."""
 
 import math
 from functools import lru_cache
