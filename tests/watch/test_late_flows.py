@@ -28,7 +28,8 @@ def file_of(tool):
 
 
 @pytest.fixture
-def feed(monkeypatch):
+def feed(monkeypatch, tool):
+    tool("nfdump")
     monkeypatch.setattr(routers, "Collector", Played)
     numbers = itertools.count(202401010000)
     with open_store("hwdetect.db", create=True) as store:
