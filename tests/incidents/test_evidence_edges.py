@@ -231,6 +231,15 @@ def test_the_usual_of_a_long_interval_is_taken_over_as_long(cli):
     assert culprits(at_noon("http", 1200, 600, interval=2 * HOUR)) == set()
 
 
+def test_a_rise_within_a_minute_is_set_against_the_whole_minutes_before_it(cli):
+    steady = talks(np.arange(NOON - 2 * HOUR, NOON + 60), FAR, VICTIM, 80)
+    store(cli, steady, talks(spread(NOON + 30, 20, 600), HOST, outsiders(600), 80))
+    rise = mark((NOON + 30) / STEP, "http", 630, 30, interval=30)
+    with stored_talkers() as talkers:
+        excess = CulpritFinder(talkers).excess_by_party(rise, rise.time)
+    assert (excess[party(Role.CLIENT, FAR)], excess[party(Role.CLIENT, HOST)]) == (0, 600)
+
+
 def test_senders_that_take_turns_are_all_counted(cli):
     store(cli, *(flood(NOON + 60 * n, 59, senders=outsiders(15)[3 * n : 3 * n + 3]) for n in range(5)))
     assert [told(at_noon(f"{series} bytes", GB))["clients"] for series in ("other-udp", "lan:in")] == [15, 15]

@@ -207,6 +207,13 @@ def test_a_source_is_forgotten_by_any_path_that_held_it(cli, name):
     assert cli.sessions() == {"http": 100, "all": 100}
 
 
+def test_a_path_that_held_two_sources_forgets_neither(cli):
+    cli("ingest", write("a.list", "".join(ROWS[:100])))
+    cli("ingest", write("a.list", list_row(T0 + 9999, "ftp", 21)))
+    assert "2 sources are called 'a.list': give an id." in cli("forget", "a.list", code=1).err
+    assert cli.sessions() == {"http": 100, "ftp": 1, "all": 101}
+
+
 def test_a_source_whose_name_is_not_utf_8_can_be_forgotten(cli):
     name = os.fsdecode(b"caf\xe9.list")
     try:
